@@ -1,0 +1,3 @@
+from jaxrail.cli import main
+
+main()

@@ -1,0 +1,39 @@
+"""The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input."""
+
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from jaxrail.cli import inspecting, instances, listing, solving
+from jaxrail.core.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(solving.solve)
+app.command()(inspecting.check)
+app.command()(inspecting.plot)
+app.add_typer(instances.generators, name="generate")
+app.command("list")(listing.list_all)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print("jaxrail", version("jaxrail"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Population optimisers for railway scheduling, vectorised with JAX."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="jaxrail")
+    except InputError as error:
+        print(f"jaxrail: error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,41 @@
+"""`jaxrail list`."""
+
+import jax
+
+import jaxrail
+from jaxrail.cli import options
+from jaxrail.formats import bundled
+from jaxrail.methods.parameters import declared
+from jaxrail.search import devices
+from jaxrail.search.catalogue import PROBLEMS, RECIPES
+from jaxrail.search.configure import configure
+
+
+def _list_methods(example: jaxrail.Problem) -> None:
+    for name, recipe in RECIPES[type(example)].items():
+        setup = configure(example, name, None, {}, jax.default_backend())
+        limits = "".join(f", {key} {value:,}" for key, value in recipe.limits.given().items())
+        print(f"  --method {name} (population {setup.method.population:,}{limits})")
+        sized = recipe.sized(setup.method.model) if recipe.sized else {}
+        for key, field in declared(recipe.method).items():
+            setting = f"{key}={'(by size)' if key in sized else setup.parameters[key]}"
+            print(f"      {setting:<22} {field.metadata['parameter'].meaning}")
+
+
+def list_all() -> None:
+    """Show the bundled instances, the methods with their parameters, and the devices found."""
+    options.use_all_cores()
+    found = devices.find(None)
+    problems = [jaxrail.load(name) for name in bundled.stored_names()]
+    for kind, problem_type in PROBLEMS.items():
+        own = [problem for problem in problems if problem.kind == kind]
+        print(kind)
+        for problem in own:
+            print(f"  {problem.name:<20} {problem.size}")
+        if kind == "multitrack":
+            print(f"  {'ta001 ... ta120':<20} Taillard's: 20 to 500 trains, 5 to 20 single-track segments")
+        _list_methods(own[0])
+        for setting in problem_type.settings:
+            print(f"  --set {setting}=... changes the instance's own")
+        print(f"  --view {', '.join(own[0].views())}, convergence\n")
+    print("devices:", ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in found))

@@ -1,0 +1,42 @@
+"""Arguments and start-up that several commands share."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import jax
+from typer import Argument, Option
+
+from jaxrail.core.errors import require
+from jaxrail.formats import files
+from jaxrail.search.configure import usable_cores
+
+Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
+ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter; see `jaxrail list`.")]
+View = Annotated[str | None, Option(help="Which picture: `convergence`, or one that `jaxrail list` names.")]
+
+
+def pairs(settings: list[str] | None) -> dict[str, Any]:
+    for setting in settings or ():
+        require("=" in setting, f"--set takes KEY=VALUE, not {setting!r}")
+    split = (setting.partition("=") for setting in settings or ())
+    return {key.strip().replace("-", "_"): value.strip() for key, _, value in split}
+
+
+def require_outputs(outputs: list[Path | None], inputs: list[str | Path]) -> None:
+    """Every output can be written, and replaces neither an input nor another output."""
+    taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
+    for path in filter(None, outputs):
+        require(os.path.realpath(path) not in taken, f"{path}: this command already uses that file")
+        taken.add(os.path.realpath(path))
+        files.require_writable(path)
+
+
+def use_all_cores(devices: int | None = None) -> None:
+    """One CPU device for each core, unless the user has told JAX otherwise or it has started already."""
+    chosen = jax.config.jax_num_cpu_devices > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")  # type: ignore[attr-defined]
+    if devices or not chosen:
+        with contextlib.suppress(RuntimeError):
+            jax.config.update("jax_num_cpu_devices", devices or usable_cores())

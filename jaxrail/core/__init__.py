@@ -1,0 +1,1 @@
+"""What problems and methods have in common: genomes, prices, random streams and shards."""

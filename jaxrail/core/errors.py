@@ -1,0 +1,31 @@
+"""The one error that users are meant to see."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, name or argument cannot be used. The message gives the place and the cause."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    names = list(known)
+    if len(names) <= 12:
+        return InputError(f"unknown {what} {name!r}; choose from: {', '.join(names) or '(there are none)'}")
+    close = difflib.get_close_matches(str(name), names, n=1)
+    return InputError(f"unknown {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else ""))

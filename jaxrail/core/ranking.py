@@ -1,0 +1,50 @@
+"""Ordering prices, whole or floating, where failure and NaN always come last."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike, DTypeLike
+
+FAILED = np.iinfo(np.int32).max
+
+
+def worst(dtype: DTypeLike) -> Array:
+    """The price of a genome that has no schedule."""
+    return jnp.asarray(jnp.inf if jnp.issubdtype(dtype, jnp.floating) else FAILED, dtype)
+
+
+def succeeded(prices: Array) -> Array:
+    return prices < worst(prices.dtype)
+
+
+def without_nan(prices: Array) -> Array:
+    return jnp.where(succeeded(prices), prices, worst(prices.dtype))
+
+
+def _as_ordered_words(prices: Array) -> Array:
+    if jnp.issubdtype(prices.dtype, jnp.floating):
+        bits = lax.bitcast_convert_type(without_nan(prices).astype(jnp.float32), jnp.int32)
+        prices = jnp.where(bits < 0, bits ^ FAILED, bits)
+    return lax.bitcast_convert_type(prices.astype(jnp.int32), jnp.uint32) ^ np.uint32(1 << 31)
+
+
+def cheapest(prices: Array, count: ArrayLike) -> Array:
+    """Mark the `count` cheapest successes, the first on a tie. Bisection is far quicker than XLA's sort."""
+    words = _as_ordered_words(prices)
+
+    def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
+        return jnp.where(jnp.sum(words < (threshold | bit)) < count, threshold | bit, threshold), None
+
+    threshold, _ = lax.scan(settle_bit, jnp.uint32(0), np.uint32(1) << np.arange(31, -1, -1, dtype=np.uint32))
+    below, tied = words < threshold, words == threshold
+    return (below | (tied & (jnp.cumsum(tied) <= count - jnp.sum(below)))) & succeeded(prices)
+
+
+def ranks(prices: Array) -> Array:
+    """0 for the cheapest, ties in order of index."""
+    order = jnp.argsort(without_nan(prices), stable=True)
+    return jnp.zeros(len(prices), jnp.int32).at[order].set(jnp.arange(len(prices), dtype=jnp.int32))
+
+
+def elite_count(share: ArrayLike, population: int) -> Array:
+    return jnp.clip(jnp.round(jnp.float32(share) * population).astype(jnp.int32), 1, population)

@@ -1,0 +1,1 @@
+"""Reading and writing files. Readers return plain dictionaries in the JSON form."""

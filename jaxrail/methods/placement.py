@@ -1,0 +1,111 @@
+"""Sampling sequences from a matrix of place-by-symbol probabilities, and counting what was placed.
+
+Each place draws among the symbols that are left, in proportion to its row. Weights are integers, so all
+the samplers here give the same sequence from the same stream.
+"""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrail.core.kernels import take
+from jaxrail.core.model import SequenceModel
+from jaxrail.core.shards import Shards
+from jaxrail.core.streams import Streams
+
+_UNROLLED = 32  # most symbols, or bytes of symbols, that get code of their own
+_TABLE_PAYS_FROM = 128  # population
+
+
+class Wheel(NamedTuple):
+    weights: Array  # int32[places, symbols]
+    byte_mass: Array | None  # int32[places, bytes, 256]: total weight of each subset of eight symbols
+
+
+def integer_weights(probabilities: Array) -> Array:
+    """At least 1 each, so that what is left can always be drawn."""
+    return (probabilities * 2**29).astype(jnp.int32) + 1
+
+
+def build_wheel(model: SequenceModel, matrix: Array, population: int) -> Wheel:
+    weights = integer_weights(matrix)
+    if model.counts is not None or model.symbols > 8 * _UNROLLED or population < _TABLE_PAYS_FROM:
+        return Wheel(weights, None)
+    eights = jnp.pad(weights, ((0, 0), (0, -model.symbols % 8))).reshape(model.length, -1, 8, 1)
+    subsets = np.arange(256, dtype=np.int32)
+    return Wheel(weights, sum(eights[:, :, bit] * (subsets >> bit & 1) for bit in range(8)))  # type: ignore[arg-type]
+
+
+def spin(model: SequenceModel, wheel: Wheel, streams: Streams) -> Array:
+    """int32[members, places]"""
+    if wheel.byte_mass is not None:
+        return _spin_bytes(wheel.byte_mass, model.symbols, streams).T
+    counts = jnp.ones(model.symbols, jnp.int32) if model.counts is None else model.counts
+    return (_spin_few if model.symbols <= _UNROLLED else _spin_many)(wheel.weights, counts, streams).T
+
+
+def _land(streams: Streams, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
+    """The slot that a random point of the total mass falls in, and how far into it."""
+    ends = list(accumulate(masses))
+    point = streams.below(place, ends[-1])
+    slot, passed = jnp.zeros_like(point), jnp.zeros_like(point)
+    for end in ends[:-1]:
+        slot, passed = slot + (point >= end), jnp.where(point >= end, end, passed)
+    return slot, point - passed
+
+
+def _spin_few(weights: Array, counts: Array, streams: Streams) -> Array:
+    def fill(left: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
+        place, row = step
+        symbol, _ = _land(streams, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
+        return [n - (symbol == s) for s, n in enumerate(left)], symbol
+
+    left = [jnp.full(streams.lanes.shape, count) for count in counts]
+    return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
+
+
+def _spin_many(weights: Array, counts: Array, streams: Streams) -> Array:
+    def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        place, row = step
+        ends = jnp.cumsum(jnp.where(left > 0, row[:, None], 0), axis=0)
+        symbol = jnp.sum(streams.below(place, ends[-1]) >= ends, axis=0, dtype=jnp.int32)
+        return left - (jnp.arange(len(left))[:, None] == symbol), symbol
+
+    left = jnp.tile(counts[:, None], (1, len(streams.lanes)))
+    return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
+
+
+def _spin_bytes(byte_mass: Array, symbols: int, streams: Streams) -> Array:
+    """Keep the free symbols as bits: one look-up weighs eight of them, and three more find the one."""
+    byte_count = byte_mass.shape[1]
+    first = jnp.arange(byte_count, dtype=jnp.int32)[:, None]
+
+    def fill(free: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        place, table = step
+        slot, point = _land(streams, place, list(take(table, 256 * first + free)))
+        byte = sum(jnp.where(slot == number, free[number], 0) for number in range(byte_count))
+        bit = jnp.zeros_like(slot)
+        for half in (4, 2, 1):
+            lower = take(table, 256 * slot + (byte & ((1 << (bit + half)) - 1)))
+            bit = jnp.where(point >= lower, bit + half, bit)
+        symbol = 8 * slot + bit
+        return jnp.where(first == symbol >> 3, free ^ (1 << (symbol & 7)), free), symbol
+
+    full = np.packbits(np.ones(symbols, bool), bitorder="little").astype(np.int32)
+    free = jnp.tile(full[:, None], (1, len(streams.lanes)))
+    return lax.scan(fill, free, (jnp.arange(symbols), byte_mass.reshape(symbols, -1)))[1]
+
+
+def count_placements(model: SequenceModel, genomes: Array, chosen: Array, shards: Shards) -> Array:
+    """int32[places, symbols]: how many of the chosen genomes have the symbol in the place."""
+
+    def add(counts: Array, rows: Array, weights: Array) -> Array:
+        cells = rows + model.symbols * jnp.arange(model.length)
+        return counts.at[cells].add(weights[:, None], mode="promise_in_bounds", wrap_negative_indices=False)
+
+    zeros = jnp.zeros(model.length * model.symbols, jnp.int32)
+    return shards.tally(add, zeros, genomes, chosen.astype(jnp.int32)).reshape(model.length, model.symbols)

@@ -1,0 +1,1 @@
+"""The railway problems, one folder each. They know nothing of the methods."""

@@ -1,0 +1,42 @@
+"""Exact arithmetic and occupation counting for the checkers. No decoder uses this."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+Exact = int | Fraction
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict:
+    """A checker's finding: the cost of a valid schedule, or each rule that it breaks."""
+
+    cost: int | float | None
+    broken: tuple[str, ...] = ()
+
+    @property
+    def valid(self) -> bool:
+        return not self.broken
+
+
+def exact(number: float) -> Exact:
+    """The decimal that was meant, without binary noise."""
+    return number if isinstance(number, int) else Fraction(f"{round(number, 9):.15g}")
+
+
+def plain(number: Exact) -> int | float:
+    return int(number) if number.denominator == 1 else float(number)
+
+
+def verdict(broken: list[str], cost: Exact = 0) -> Verdict:
+    return Verdict(None, tuple(broken)) if broken else Verdict(plain(cost))
+
+
+def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[tuple[int | float, str]]:
+    """Each time at which a stay `(start, end, who)` makes more than `capacity`, and who is there."""
+    present: list[tuple[Exact, str]] = []
+    for start, end, who in sorted(stay for stay in stays if stay[1] > stay[0]):
+        present = [*(other for other in present if other[0] > start), (end, who)]
+        if len(present) > capacity:
+            names = [name for _, name in present[-8:]]
+            yield plain(start), ", ".join(["..."] * (len(present) > 8) + names)

@@ -1,0 +1,87 @@
+"""A user's own cost function over permutations, as a problem."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrail.core.errors import InputError, require
+from jaxrail.core.model import SequenceModel
+from jaxrail.core.pytree import static
+from jaxrail.core.ranking import without_nan
+from jaxrail.problems import schema
+from jaxrail.problems.base import Problem
+from jaxrail.problems.checking import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class UserCost(SequenceModel):
+    function: Callable[..., Array] = static()
+    elements: int = static()
+    data: tuple[Any, ...]
+
+    price_dtype = jnp.float32
+
+    @property
+    def length(self) -> int:
+        return self.elements
+
+    def price(self, genome: Array) -> Array:
+        return without_nan(jnp.asarray(self.function(genome, *self.data), jnp.float32))
+
+
+class Row(schema.Row):
+    position: int
+    element: int
+
+
+_price = jax.jit(UserCost.price)
+
+
+class CustomPermutation(Problem):
+    kind = "permutation"
+    row_type = Row
+    lower_bound = None
+
+    model: UserCost
+
+    def __init__(self, model: UserCost) -> None:
+        super().__init__(schema.Header(format=schema.FORMAT, problem=self.kind))
+        self.model = model
+
+    @property
+    def size(self) -> str:
+        return f"{self.model.length} elements"
+
+    def tabulate(self, model: UserCost, genome: np.ndarray) -> list[Row]:
+        return [Row(position, int(element)) for position, element in enumerate(genome)]
+
+    def encode(self, model: UserCost, rows: list[Row]) -> np.ndarray:
+        return np.array([row.element for row in sorted(rows, key=lambda row: row.position)], np.int32)
+
+    def judge(self, rows: list[Row]) -> Verdict:
+        if sorted(row.element for row in rows) != list(range(self.model.length)):
+            return Verdict(None, (f"the elements are not each of 0 to {self.model.length - 1} once",))
+        cost = float(_price(self.model, self.encode(self.model, rows)))
+        return Verdict(cost) if np.isfinite(cost) else Verdict(None, ("the cost is not a finite number",))
+
+    def draw(self, rows: list[Row], ax: "Axes") -> None:
+        raise InputError("a permutation of your own has no picture; try view='convergence'")
+
+
+def permutation_problem(cost: Callable[..., Array], length: int, *data: Any) -> Problem:
+    """The problem of ordering `0 .. length - 1` so that `cost(order, *data)` is least.
+
+    `cost` is written in JAX and returns a scalar; NaN or infinity rules an order out. Arrays passed as
+    `data` are traced, so others of the same shape compile nothing again.
+    """
+    require(isinstance(length, int | np.integer) and length >= 1, f"length must be at least 1, not {length!r}")
+    model = UserCost(scale=np.float32(1), function=cost, elements=int(length), data=jax.tree.map(jnp.asarray, data))
+    shape = jax.eval_shape(model.price, jnp.arange(length)).shape
+    require(shape == (), f"the cost function must return a scalar, not an array of shape {shape}")
+    return CustomPermutation(model)

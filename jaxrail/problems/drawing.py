@@ -1,0 +1,62 @@
+"""What the pictures share. matplotlib is imported late, as most runs draw nothing."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+WAITING = {"facecolors": "white", "edgecolors": "#c0392b", "hatch": "//////", "linewidths": 0.4}
+MOST_LABELS = 60
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a name as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def colour(index: int) -> Any:
+    from matplotlib import colormaps
+
+    strong_first = index % 10 * 2 + index // 10 % 2
+    return colormaps["tab20"](strong_first)
+
+
+def bars(ax: "Axes", spans: Sequence[tuple[float, float, float]], height: float = 0.76, **style: Any) -> None:
+    """Draw `(row, start, end)` spans as one collection, which stays quick for many thousands."""
+    from matplotlib.collections import PolyCollection
+
+    half = height / 2
+    corners = [[(a, y - half), (b, y - half), (b, y + half), (a, y + half)] for y, a, b in spans]
+    ax.add_collection(PolyCollection(corners, **style))
+    ax.autoscale_view()
+
+
+def label_bars(ax: "Axes", labels: Sequence[tuple[float, float, float, str]], span: float) -> None:
+    """Write each `(row, start, end, text)` on its bar, if it fits."""
+    characters_across = ax.get_window_extent().width / ax.figure.dpi * 72 / 4.6
+    for row, start, end, text in labels:
+        if (end - start) * characters_across >= len(text) * span > 0:
+            ax.text((start + end) / 2, row, literal(text), ha="center", va="center", fontsize=7)
+
+
+def label_rows(ax: "Axes", names: Sequence[str], heights: Sequence[float] | None = None) -> None:
+    every = -(-len(names) // MOST_LABELS) or 1
+    positions = list(heights if heights is not None else range(len(names)))
+    size = 9 if len(names) <= 30 else 7
+    ax.set_yticks(positions[::every], [literal(name) for name in names[::every]], fontsize=size)
+
+
+def legend(ax: "Axes", entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+    """A key under the picture. A style with a `color` is a line; any other is that of `bars`."""
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    handles = [
+        Line2D([], [], **style)
+        if "color" in style
+        else Patch(**{key.removesuffix("s"): value for key, value in style.items()})
+        for _, style in entries
+    ]
+    labels = [literal(label) for label, _ in entries]
+    ax.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=7, frameon=False)

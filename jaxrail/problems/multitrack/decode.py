@@ -1,0 +1,94 @@
+"""Wang and Wang's decoder: each train in turn takes, in each segment, the track that it clears first."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrail.core.kernels import take
+from jaxrail.core.model import SequenceModel
+from jaxrail.core.pytree import static
+
+MOST_UNROLLED = 64  # tracks; a longer line is scanned, to keep compilation short
+
+
+def _enter(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tuple[Array, Array, Array]:
+    """The track that a train clears first, the lowest on a tie, and when it enters and clears it."""
+    track, enter = jnp.zeros_like(ready), jnp.maximum(ready, free[0])
+    clear = enter + travel[0]
+    for other in range(1, len(free)):
+        start = jnp.maximum(ready, free[other])
+        sooner = start + travel[other] < clear
+        track, enter = jnp.where(sooner, other, track), jnp.where(sooner, start, enter)
+        clear = jnp.minimum(start + travel[other], clear)
+    return track, enter, clear
+
+
+def _run_unrolled(tracks: tuple[int, ...], free: Array, travel: Array) -> tuple[Array, Array, Array]:
+    firsts = np.cumsum((0, *tracks))
+    clear = jnp.zeros_like(free[0])
+    taken, times = [], []
+    for first, end in zip(firsts, firsts[1:]):
+        track, enter, clear = _enter(clear, list(free[first:end]), list(travel[first:end]))
+        taken.append(track)
+        times.append(enter)
+    times.append(clear)
+    released = [
+        times[segment + 1] if count == 1 else jnp.where(taken[segment] == k, times[segment + 1], free[first + k])
+        for segment, (first, count) in enumerate(zip(firsts, tracks))
+        for k in range(count)
+    ]
+    return jnp.stack(released), jnp.stack(taken), jnp.stack(times)
+
+
+def _run_scanned(tracks: tuple[int, ...], free: Array, travel: Array) -> tuple[Array, Array, Array]:
+    segment_of = np.repeat(np.arange(len(tracks)), tracks)
+    track_of = np.concatenate([np.arange(count) for count in tracks])
+    # Narrow segments repeat their last track, which loses every tie.
+    grid = np.cumsum((0, *tracks[:-1]))[:, None] + np.minimum(np.arange(max(tracks)), np.array(tracks)[:, None] - 1)
+
+    def cross(ready: Array, segment: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        start = jnp.maximum(ready, segment[0])
+        track = jnp.argmin(start + segment[1], axis=0).astype(jnp.int32)
+        return (start + segment[1]).min(axis=0), (track, jnp.take_along_axis(start, track[None], 0)[0])
+
+    clear, (taken, enters) = lax.scan(cross, jnp.zeros_like(free[0]), (free[grid], travel[grid]))
+    times = jnp.concatenate([enters, clear[None]])
+    used = taken[segment_of] == track_of.reshape((-1,) + (1,) * clear.ndim)
+    return jnp.where(used, times[segment_of + 1], free), taken, times
+
+
+class TrainOrder(SequenceModel):
+    """A genome is a permutation of the trains. Inside the scan the population is on the last axis."""
+
+    times: Array  # int32[trains, all tracks]
+    tracks: tuple[int, ...] = static()
+
+    @property
+    def length(self) -> int:
+        return self.times.shape[0]
+
+    def run(self, free: Array, travel: Array) -> tuple[Array, Array, Array]:
+        """Send one train down the line, given when each track is free and its time on each.
+
+        Returns when each track is free afterwards, the track taken in each segment, and the times at which
+        it enters each segment and leaves the last.
+        """
+        return (_run_unrolled if len(free) <= MOST_UNROLLED else _run_scanned)(self.tracks, free, travel)
+
+    def simulate(self, order: Array) -> tuple[Array, tuple[Array, Array]]:
+        """`order` is [trains] or [trains, population]. Returns the makespan, and each train's tracks and times."""
+
+        def send(free: Array, train: Array) -> tuple[Array, tuple[Array, Array]]:
+            free, taken, times = self.run(free, take(self.times, train).T)
+            return free, (taken, times)
+
+        free, runs = lax.scan(send, jnp.zeros((sum(self.tracks), *order.shape[1:]), jnp.int32), order)
+        return free.max(axis=0), runs
+
+    def price(self, genome: Array) -> Array:
+        return self.simulate(genome)[0]
+
+    def prices(self, genomes: Array) -> Array:
+        return self.simulate(genomes.T)[0]

@@ -1,0 +1,74 @@
+"""The multitrack instance file, its arrays and its lower bound."""
+
+from typing import Annotated
+
+import numpy as np
+
+from jaxrail.core.errors import require
+from jaxrail.problems import schema
+from jaxrail.problems.schema import Amount, Name, NonEmpty, PositiveCount, at_most, index_names
+from jaxrail.problems.ticks import Ticks
+
+
+class Segment(schema.Record):
+    name: Name
+    tracks: PositiveCount
+
+
+class Train(schema.Record):
+    name: Name
+    times: list[list[Amount]]
+
+
+class Instance(schema.Header):
+    segments: Annotated[list[Segment], NonEmpty]
+    trains: Annotated[list[Train], NonEmpty]
+
+
+class Row(schema.Row):
+    train: str
+    segment: str
+    track: int
+    enter: schema.Number
+    leave: schema.Number
+
+
+def validate(instance: Instance) -> None:
+    segments = instance.segments
+    at_most("trains", len(instance.trains), 10_000)
+    at_most("tracks", sum(segment.tracks for segment in segments), 2_000)
+    index_names("segments", segments)
+    index_names("trains", instance.trains)
+    for train in instance.trains:
+        place = f"train {train.name!r}"
+        require(
+            len(train.times) == len(segments),
+            f"{place}: `times` has {len(train.times)} rows for {len(segments)} segments",
+        )
+        for segment, times in zip(segments, train.times):
+            require(
+                len(times) == segment.tracks,
+                f"{place}, segment {segment.name!r}: {len(times)} times for {segment.tracks} tracks",
+            )
+
+
+def travel_ticks(instance: Instance) -> tuple[Ticks, np.ndarray]:
+    """int32[trains, tracks]: the tracks of all segments side by side."""
+    times = np.array([[time for row in train.times for time in row] for train in instance.trains], float)
+    ticks = Ticks(times.flat)
+    ticks.require_room("times", sum(max(row) for train in instance.trains for row in train.times))
+    return ticks, ticks.array(times)
+
+
+def lower_bound(times: np.ndarray, tracks: tuple[int, ...]) -> int:
+    """The slowest train alone, or the busiest segment with the quickest ways to and from it."""
+    fastest = np.minimum.reduceat(times.astype(np.int64), np.cumsum((0, *tracks[:-1])), axis=1)
+    before = np.cumsum(fastest, axis=1) - fastest
+    after = fastest.sum(axis=1, keepdims=True) - before - fastest
+    idle = np.cumsum(np.sort(before, axis=0) + np.sort(after, axis=0), axis=0)
+    bound = fastest.sum(axis=1).max()
+    for segment, count in enumerate(tracks):
+        # A schedule need not use every track, so take the most hopeful number in use.
+        used = np.arange(1, min(count, len(times)) + 1)
+        bound = max(bound, (-(-(idle[used - 1, segment] + fastest[:, segment].sum()) // used)).min())
+    return int(bound)

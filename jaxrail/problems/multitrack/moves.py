@@ -1,0 +1,120 @@
+"""What `auto` knows about multitrack: a profile-fitting start, and block moves priced all at once."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrail.core import orders
+from jaxrail.core.kernels import at, one_by_one, take
+from jaxrail.core.model import Walk
+from jaxrail.core.ranking import FAILED
+from jaxrail.core.streams import Streams
+from jaxrail.problems.multitrack.decode import MOST_UNROLLED, TrainOrder
+
+_LONGEST_BLOCK = 10
+
+
+def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
+    """When a train leaves each single track, behind one that left them at `ahead`."""
+    time, leaves = ahead[0], []
+    for segment, duration in enumerate(travel):
+        time = time + duration
+        if segment + 1 < len(travel):
+            time = jnp.maximum(time, ahead[segment + 1])
+        leaves.append(time)
+    return leaves
+
+
+def insertion_prices(times: Array, order: Array, first: Array, count: Array) -> Array:
+    """The makespan with the block `order[first:first + count]` moved to start at each place.
+
+    Heads (when the trains before a gap leave each segment) and tails (the same for the trains after it, on
+    the reversed line) take one pass; then the block is run into all gaps together.
+    """
+    trains, segments = times.shape
+    place = jnp.arange(trains)
+    rest = take(order, jnp.minimum(jnp.where(place < first, place, place + count), trains - 1))
+
+    def extend(carry: Any, place: Array) -> tuple[Any, Any]:
+        head, tail = carry
+        early, late = at(times, at(rest, place)), at(times, at(rest, trains - 1 - place))
+        tail = [jnp.where(place < count, 0, time) for time in _follow(tail, list(late)[::-1])]
+        return (_follow(head, list(early)), tail), (head, tail)
+
+    def run_block(number: Array, ahead: list[Array]) -> list[Array]:
+        return _follow(ahead, list(at(times, at(order, first + number))))
+
+    zeros = [jnp.int32(0)] * segments
+    _, (heads, tails) = lax.scan(extend, (zeros, zeros), place)
+    leaves = lax.fori_loop(0, count, run_block, heads)
+    makespans = functools.reduce(jnp.maximum, [leave + tail[::-1] for leave, tail in zip(leaves, tails[::-1])])
+    return jnp.where(place <= trains - count, makespans, FAILED)
+
+
+def _move_blocks(shared: tuple[Array, ...], member: tuple[Array, Walk]) -> Walk:
+    """One chain: lift a random block and drop it in a gap drawn from the Boltzmann distribution."""
+    (times, salt, temperature, steps), (lane, chain) = shared, member
+    stream = Streams(lanes=lane, salt=salt)
+    trains = len(times)
+    place = jnp.arange(trains)
+
+    def step(number: Array, chain: Walk) -> Walk:
+        draws = stream.fork(number)
+        count = 1 + (draws.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
+        first = draws.below(-2, trains - count + 1)
+        prices = insertion_prices(times, chain.genome, first, count)
+        gumbel = -jnp.log(draws.exponential(place))
+        gap = jnp.argmin((prices - chain.price).astype(jnp.float32) - temperature * gumbel).astype(jnp.int32)
+        low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
+        source = orders.rotate(place, low, high, jnp.where(gap <= first, count, gap - first))
+        return chain.moved_to(take(chain.genome, source), at(prices, gap))
+
+    return lax.fori_loop(0, steps, step, chain)
+
+
+class GuidedTrainOrder(TrainOrder):
+    tries = 128
+
+    @property
+    def single_track(self) -> bool:
+        """Whether heads and tails are exact, and the line short enough to unroll them."""
+        return max(self.tracks) == 1 and len(self.tracks) <= MOST_UNROLLED
+
+    def _quickest(self) -> Array:
+        firsts = np.cumsum((0, *self.tracks))
+        return jnp.stack([self.times[:, a:b].min(axis=1) for a, b in zip(firsts, firsts[1:])], axis=1)
+
+    def heat(self) -> Array:
+        return self._quickest().sum().astype(jnp.float32) / (self.length * len(self.tracks))
+
+    def construct(self, streams: Streams) -> Array:
+        """Profile fitting: always append the train that leaves the tracks least idle and blocked."""
+        work = self._quickest().sum(axis=1)
+
+        def append(carry: tuple[Array, Array], forced: Array) -> tuple[tuple[Array, Array], Array]:
+            free, waiting = carry
+            after = self.run(jnp.broadcast_to(free[:, None], self.times.T.shape), self.times.T)[0]
+            waste = (after - free[:, None]).astype(jnp.float32).sum(axis=0) - work
+            train = jnp.where(forced < 0, jnp.argmin(jnp.where(waiting, waste, jnp.inf)), forced)
+            return (after[:, train], waiting.at[train].set(False)), train
+
+        def build(first: Array) -> Array:
+            empty = jnp.zeros(self.times.shape[1], jnp.int32), jnp.ones(self.length, bool)
+            return lax.scan(append, empty, jnp.full(self.length, -1).at[0].set(first))[1].astype(jnp.int32)
+
+        # Chains differ in their first train, one of the quickest quarter.
+        return jax.vmap(build)(jnp.argsort(work)[streams.below(0, max(self.length // 4, 1))])
+
+    @property
+    def prices_per_step(self) -> int:
+        return self.length if self.single_track else self.tries
+
+    def walk(self, streams: Streams, chains: Walk, temperature: Array, steps: Any, progress: Array) -> Walk:
+        if not self.single_track:
+            return super().walk(streams, chains, temperature, steps, progress)
+        return one_by_one(_move_blocks, (self.times, streams.salt, temperature, steps), (streams.lanes, chains))

@@ -1,0 +1,38 @@
+"""The track occupation chart."""
+
+from typing import TYPE_CHECKING
+
+from jaxrail.problems import drawing
+from jaxrail.problems.multitrack.instance import Instance, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+    tracks = [(segment.name, track + 1) for segment in instance.segments for track in range(segment.tracks)]
+    height = {track: number for number, track in enumerate(tracks)}
+    segment_number = {segment.name: number for number, segment in enumerate(instance.segments)}
+    times = {train.name: train.times for train in instance.trains}
+    by_entry = dict.fromkeys(row.train for row in sorted(rows, key=lambda row: row.enter))
+    colours = {train: drawing.colour(number) for number, train in enumerate(by_entry)}
+
+    running, blocking = [], []
+    for row in rows:
+        y = height[row.segment, row.track]
+        clear = row.enter + times[row.train][segment_number[row.segment]][row.track - 1]
+        running.append((y, row.enter, clear))
+        if row.leave > clear + 1e-9:
+            blocking.append((y, clear, row.leave))
+    drawing.bars(ax, running, facecolors=[colours[row.train] for row in rows], edgecolors="white", linewidths=0.3)
+    drawing.bars(ax, blocking, **drawing.WAITING)
+
+    makespan = max(row.leave for row in rows)
+    drawing.label_bars(ax, [(*span, row.train) for span, row in zip(running, rows)], makespan)
+    for (_, track), y in height.items():
+        if track == 1 and y:
+            ax.axhline(y - 0.5, color="0.8", linewidth=0.6)
+    drawing.label_rows(ax, [f"{segment}/{track}" for segment, track in tracks])
+    ax.set(xlim=(0, makespan or 1), ylim=(len(tracks) - 0.5, -0.5), xlabel="time", ylabel="segment/track")
+    key = [("running (a colour for each train)", {"facecolors": drawing.colour(0)}), ("blocking", drawing.WAITING)]
+    drawing.legend(ax, key)

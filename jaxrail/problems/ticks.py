@@ -1,0 +1,43 @@
+"""Decimal numbers as exact integers, for the decoders."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxrail.core.errors import InputError, require
+
+MOST_DECIMALS = 6
+LARGEST = 2**30 - 1  # so that the sum of two still fits 32 bits
+
+
+class Ticks:
+    """The coarsest power of ten in which all the given numbers are whole."""
+
+    def __init__(self, numbers: Iterable[float]) -> None:
+        values = np.fromiter(numbers, float)
+        for decimals in range(MOST_DECIMALS + 1):
+            self.scale: int = 10**decimals
+            scaled = values * self.scale
+            # The tolerance forgives binary noise such as 0.1 + 0.2, and nothing else.
+            ragged = np.abs(scaled - np.rint(scaled)) > 1e-15 * np.abs(scaled) + 1e-10 * self.scale
+            if not ragged.any():
+                return
+        raise InputError(f"{values[ragged][0]} has more than {MOST_DECIMALS} decimals; round it")
+
+    def of(self, number: float) -> int:
+        return round(number * self.scale)
+
+    def array(self, numbers: Any) -> np.ndarray:
+        return np.rint(np.asarray(numbers, float) * self.scale).astype(np.int32)
+
+    def number(self, ticks: Any) -> int | float:
+        whole, rest = divmod(int(ticks), self.scale)
+        return int(ticks) / self.scale if rest else whole
+
+    def require_room(self, what: str, largest: float, limit: int = LARGEST) -> None:
+        require(
+            largest * self.scale <= limit,
+            f"{what} could reach {largest:g}, which would overflow: in steps of {1 / self.scale:g} the "
+            f"limit is {limit / self.scale:g}. Use a coarser unit or fewer decimals",
+        )

@@ -1,0 +1,53 @@
+"""Which methods suit which problem, and with what defaults. A new problem is one entry here."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxrail.core.errors import unknown
+from jaxrail.methods.anneal import Anneal
+from jaxrail.methods.base import Method
+from jaxrail.methods.eda import EDA
+from jaxrail.methods.random_search import RandomSearch
+from jaxrail.problems.base import Problem
+from jaxrail.problems.custom import CustomPermutation
+from jaxrail.problems.multitrack import Multitrack
+from jaxrail.search.limits import Limits
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    method: type[Method]
+    population: int | None  # None: annealed chains, as many as suit the device
+    limits: Limits  # when a run is given none
+    defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    encoding: str = "default"
+    sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
+
+
+def _multitrack_steps(model: Any) -> dict[str, Any]:
+    cells = model.times.size * (1 if model.single_track else 16)
+    return {"steps": min(max(500_000 // cells, 1), model.length**2)}
+
+
+_RANDOM = Recipe(RandomSearch, 1000, Limits(evaluations=100_000))
+_EDA = Recipe(EDA, 20, Limits(evaluations=10_000))
+_COOLING = Limits(generations=1000)
+
+RECIPES: dict[type[Problem], dict[str, Recipe]] = {
+    Multitrack: {
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 0.2, "cold": 0.04}, sized=_multitrack_steps),
+        "eda": _EDA,
+        "random": _RANDOM,
+    },
+    CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, "random": _RANDOM},
+}
+
+PROBLEMS = {problem.kind: problem for problem in RECIPES if problem is not CustomPermutation}
+
+
+def recipe_for(problem: Problem, method: str) -> Recipe:
+    recipes = RECIPES[type(problem)]
+    if method not in recipes:
+        raise unknown(f"{problem.kind} method", method, recipes)
+    return recipes[method]

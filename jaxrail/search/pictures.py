@@ -1,0 +1,77 @@
+"""Figures around the problems' own drawings, and the convergence plot."""
+
+import inspect
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxrail.core.errors import require, unknown
+from jaxrail.formats import files
+from jaxrail.problems.base import Problem
+from jaxrail.problems.drawing import literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxrail.search.result import Result
+
+_SIZE = (12, 6.5)
+_KINDS = ("png", "svg", "pdf")
+
+
+def readable(cost: float) -> str:
+    """Exact where it is short, else to two decimals."""
+    return str(cost) if round(cost, 6) == cost else f"{cost:.2f}"
+
+
+def require_view(problem: Problem, view: str | None, options: dict[str, Any]) -> None:
+    views = problem.views()
+    if view is not None and view not in (*views, "convergence"):
+        raise unknown("view", view, (*views, "convergence"))
+    known = [] if view == "convergence" else list(inspect.signature(problem.view(view)).parameters)[2:]
+    for option in options:
+        if option not in known:
+            raise unknown("picture option", option, known)
+
+
+def require_picture_path(path: files.PathLike) -> None:
+    require(Path(path).suffix[1:].lower() in _KINDS, f"{path}: a picture's name must end in .png, .svg or .pdf")
+    files.require_writable(path)
+
+
+def _draw_convergence(result: "Result", ax: "Axes") -> None:
+    history = result.history
+    require(len(history), "this result has no history to draw")
+    ax.plot(history.evaluations, history["mean"], color="0.6", linewidth=0.8, label="mean of the generation")
+    ax.plot(history.evaluations, history.best, drawstyle="steps-post", marker=".", markevery=[-1], label="best so far")
+    if result.lower_bound:
+        ax.axhline(result.lower_bound, color="0.2", linestyle=":", label="lower bound")
+    ax.set(xlabel="evaluations", ylabel="cost")
+    ax.legend(frameon=False)
+
+
+def draw(result: "Result", ax: "Axes | None", view: str | None, options: dict[str, Any]) -> "Axes":
+    problem = result.problem
+    require_view(problem, view, options)
+    require(view == "convergence" or result.status != "no-solution", "there is no schedule to draw")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+    cost = "" if result.cost is None else f": cost {readable(result.cost)}"
+    ax.set_title(literal(problem.name) + cost)
+    if view == "convergence":
+        _draw_convergence(result, ax)
+    else:
+        problem.view(view)(problem.rows(result.schedule), ax, **options)
+    return ax
+
+
+def save(result: "Result", path: files.PathLike, view: str | None = None, **options: Any) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=_SIZE, layout="constrained")
+    draw(result, figure.add_subplot(), view, options)
+    content = io.BytesIO()
+    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=130)
+    files.write_bytes(path, content.getvalue())
