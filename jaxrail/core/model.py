@@ -41,7 +41,7 @@ class Model(PyTree):
     replaced for speed or quality.
     """
 
-    scale: ArrayLike  # float32[]
+    scale: Any  # float32[]
 
     price_dtype: ClassVar[DTypeLike] = jnp.int32
     cpu_chunk: ClassVar[int] = 512

@@ -35,7 +35,7 @@ def cheapest(prices: Array, count: ArrayLike) -> Array:
     def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
         return jnp.where(jnp.sum(words < (threshold | bit)) < count, threshold | bit, threshold), None
 
-    threshold, _ = lax.scan(settle_bit, jnp.uint32(0), np.uint32(1) << np.arange(31, -1, -1, dtype=np.uint32))
+    threshold, _ = lax.scan(settle_bit, jnp.uint32(0), 1 << jnp.arange(32, dtype=jnp.uint32)[::-1])
     below, tied = words < threshold, words == threshold
     return (below | (tied & (jnp.cumsum(tied) <= count - jnp.sum(below)))) & succeeded(prices)
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxrail.core.pytree import PyTree
 
 _GOLDEN = np.uint32(0x9E3779B9)
+_GUMBEL = -np.log(-np.log((np.arange(4096) + 0.5) / 4096)).astype(np.float32)
 
 
 def _mix(word: Array) -> Array:
@@ -58,3 +59,7 @@ class Streams(PyTree):
 
     def exponential(self, counter: ArrayLike) -> Array:
         return -jnp.log(self.uniform(counter))
+
+    def gumbel(self, counter: ArrayLike) -> Array:
+        """From a table of quantiles: two logarithms for each would double the cost of a block move."""
+        return jnp.asarray(_GUMBEL).at[self.bits(counter) >> 20].get(mode="promise_in_bounds")

@@ -31,9 +31,7 @@ class EDA(PositionalMethod):
     def evaluations(self) -> int:
         return self.population + len(_MOVES) * int(self.local_steps)
 
-    def step(
-        self, key: Array, state: MatrixState, shards: Shards, progress: Array
-    ) -> tuple[MatrixState, Generation]:
+    def step(self, key: Array, state: MatrixState, shards: Shards, progress: Array) -> tuple[MatrixState, Generation]:
         genomes, prices = self.breed(key, state, shards)
         best, price = self._polish(jax.random.fold_in(key, 1), *shards.best(genomes, prices))
         leader = jnp.argmin(prices)

@@ -11,7 +11,7 @@ from jaxrail.methods.base import Method
 
 
 def declared(method: type[Method]) -> dict[str, dataclasses.Field]:
-    return {field.name: field for field in dataclasses.fields(method) if "parameter" in field.metadata}  # type: ignore[arg-type]
+    return {field.name: field for field in dataclasses.fields(method) if "parameter" in field.metadata}
 
 
 def parse_number(name: str, value: Any, kind: type, low: float, high: float) -> Any:
@@ -48,6 +48,5 @@ def as_fields(method: type[Method], values: dict[str, Any]) -> dict[str, Any]:
     types: dict[type, Any] = {bool: np.bool_, int: np.int32, float: np.float32}
     fields = declared(method)
     return {
-        name: value if fields[name].metadata["static"] else types[type(value)](value)
-        for name, value in values.items()
+        name: value if fields[name].metadata["static"] else types[type(value)](value) for name, value in values.items()
     }

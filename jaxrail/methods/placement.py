@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrail.core.hints import native, unfused
 from jaxrail.core.kernels import take
 from jaxrail.core.model import SequenceModel
 from jaxrail.core.shards import Shards
@@ -43,9 +44,9 @@ def build_wheel(model: SequenceModel, matrix: Array, population: int) -> Wheel:
 def spin(model: SequenceModel, wheel: Wheel, streams: Streams) -> Array:
     """int32[members, places]"""
     if wheel.byte_mass is not None:
-        return _spin_bytes(wheel.byte_mass, model.symbols, streams).T
+        return native(_spin_bytes, wheel.byte_mass, streams).T
     counts = jnp.ones(model.symbols, jnp.int32) if model.counts is None else model.counts
-    return (_spin_few if model.symbols <= _UNROLLED else _spin_many)(wheel.weights, counts, streams).T
+    return native(_spin_few if model.symbols <= _UNROLLED else _spin_many, wheel.weights, counts, streams).T
 
 
 def _land(streams: Streams, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
@@ -58,10 +59,14 @@ def _land(streams: Streams, place: Array, masses: Sequence[Array]) -> tuple[Arra
     return slot, point - passed
 
 
+def _select(slot: Array, options: Sequence[Array]) -> Array:
+    return sum((jnp.where(slot == number, option, 0) for number, option in enumerate(options)), jnp.int32(0))
+
+
 def _spin_few(weights: Array, counts: Array, streams: Streams) -> Array:
     def fill(left: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
         place, row = step
-        symbol, _ = _land(streams, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
+        symbol, _ = unfused(_land, streams, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
         return [n - (symbol == s) for s, n in enumerate(left)], symbol
 
     left = [jnp.full(streams.lanes.shape, count) for count in counts]
@@ -79,24 +84,24 @@ def _spin_many(weights: Array, counts: Array, streams: Streams) -> Array:
     return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
 
 
-def _spin_bytes(byte_mass: Array, symbols: int, streams: Streams) -> Array:
+def _spin_bytes(byte_mass: Array, streams: Streams) -> Array:
     """Keep the free symbols as bits: one look-up weighs eight of them, and three more find the one."""
-    byte_count = byte_mass.shape[1]
-    first = jnp.arange(byte_count, dtype=jnp.int32)[:, None]
+    symbols = len(byte_mass)
 
-    def fill(free: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+    def fill(free: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
         place, table = step
-        slot, point = _land(streams, place, list(take(table, 256 * first + free)))
-        byte = sum(jnp.where(slot == number, free[number], 0) for number in range(byte_count))
+        masses = [take(table, 256 * number + byte) for number, byte in enumerate(free)]
+        slot, point = unfused(_land, streams, place, masses)
+        byte = unfused(_select, slot, free)
         bit = jnp.zeros_like(slot)
         for half in (4, 2, 1):
             lower = take(table, 256 * slot + (byte & ((1 << (bit + half)) - 1)))
             bit = jnp.where(point >= lower, bit + half, bit)
-        symbol = 8 * slot + bit
-        return jnp.where(first == symbol >> 3, free ^ (1 << (symbol & 7)), free), symbol
+        rest = byte ^ (1 << bit)
+        return [jnp.where(slot == number, rest, old) for number, old in enumerate(free)], 8 * slot + bit
 
-    full = np.packbits(np.ones(symbols, bool), bitorder="little").astype(np.int32)
-    free = jnp.tile(full[:, None], (1, len(streams.lanes)))
+    full = np.packbits(np.ones(symbols, bool), bitorder="little")
+    free = [jnp.full(streams.lanes.shape, byte, jnp.int32) for byte in full]
     return lax.scan(fill, free, (jnp.arange(symbols), byte_mass.reshape(symbols, -1)))[1]
 
 

@@ -25,9 +25,13 @@ class Recipe:
     sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
 
 
-def _multitrack_steps(model: Any) -> dict[str, Any]:
-    cells = model.times.size * (1 if model.single_track else 16)
-    return {"steps": min(max(500_000 // cells, 1), model.length**2)}
+def _multitrack_cooling(model: Any) -> dict[str, Any]:
+    if not model.single_track:
+        return {"steps": min(max(12_000 // model.times.size, 1), model.length), "hot": 0.3, "cold": 0.06}
+    # Longer orders get fewer sweeps in the same time, so they cannot afford to be as hot.
+    warmth = min(10 / model.length**0.5, 2.5)
+    steps = min(max(400_000 // model.times.size, 1), model.length**2)
+    return {"steps": steps, "hot": round(0.09 * warmth, 4), "cold": round(0.022 * warmth, 4)}
 
 
 _RANDOM = Recipe(RandomSearch, 1000, Limits(evaluations=100_000))
@@ -36,7 +40,7 @@ _COOLING = Limits(generations=1000)
 
 RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     Multitrack: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 0.2, "cold": 0.04}, sized=_multitrack_steps),
+        "auto": Recipe(Anneal, None, _COOLING, sized=_multitrack_cooling),
         "eda": _EDA,
         "random": _RANDOM,
     },

@@ -45,9 +45,7 @@ def require_known(problem: Problem, method: str, given: Mapping[str, Any]) -> No
             raise unknown(f"{method} parameter", name, known)
 
 
-def configure(
-    problem: Problem, name: str, population: int | None, given: Mapping[str, Any], platform: str
-) -> Setup:
+def configure(problem: Problem, name: str, population: int | None, given: Mapping[str, Any], platform: str) -> Setup:
     recipe = recipe_for(problem, name)
     require_known(problem, name, given)
     problem = problem.with_settings(given)

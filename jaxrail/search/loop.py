@@ -49,7 +49,7 @@ def first_orders(setup: Setup, limits: Limits, seed: int) -> Orders:
     if bound is None:
         price = -np.inf if dtype.kind == "f" else -1
     else:
-        price = bound * float(model.scale) if dtype.kind == "f" else round(bound * float(model.scale))  # type: ignore[arg-type]
+        price = bound * float(model.scale) if dtype.kind == "f" else round(bound * float(model.scale))
     return Orders(
         seed=np.uint32(seed),
         generations=np.int32(1),
@@ -103,7 +103,7 @@ def _deferred_signals() -> Iterator[threading.Event]:
 
 
 def _history_rows(setup: Setup, trace: Trace, first: int, last: int, began: float, ended: float) -> np.recarray:
-    scale, count = float(setup.method.model.scale), last - first  # type: ignore[arg-type]
+    scale, count = float(setup.method.model.scale), last - first
     generations = np.arange(first + 1, last + 1)
     columns = {
         "generation": generations,

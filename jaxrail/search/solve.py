@@ -70,7 +70,7 @@ def conclude(result: Result, setup: Setup, run: Any) -> None:
     problem, model = setup.problem, setup.method.model
     result.generations = int(run.generation)
     result.evaluations = result.generations * setup.method.evaluations()
-    claimed = float(loop.as_costs(np.asarray(run.price), model.scale))  # type: ignore[arg-type]
+    claimed = float(loop.as_costs(np.asarray(run.price), model.scale))
     if not math.isfinite(claimed):
         return
     genome = np.asarray(run.genome)

@@ -1,16 +1,23 @@
 """Wang and Wang's decoder: each train in turn takes, in each segment, the track that it clears first."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrail.core.hints import native, unfused
 from jaxrail.core.kernels import take
 from jaxrail.core.model import SequenceModel
 from jaxrail.core.pytree import static
 
 MOST_UNROLLED = 64  # tracks; a longer line is scanned, to keep compilation short
+
+# When each track is free after a train, the track that it takes in each segment, and when it enters each
+# segment and leaves the last.
+Passage = tuple[Any, Array, Array]
 
 
 def _enter(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tuple[Array, Array, Array]:
@@ -25,12 +32,12 @@ def _enter(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tupl
     return track, enter, clear
 
 
-def _run_unrolled(tracks: tuple[int, ...], free: Array, travel: Array) -> tuple[Array, Array, Array]:
+def _run_unrolled(tracks: tuple[int, ...], free: list[Array], travel: Array) -> Passage:
     firsts = np.cumsum((0, *tracks))
     clear = jnp.zeros_like(free[0])
     taken, times = [], []
-    for first, end in zip(firsts, firsts[1:]):
-        track, enter, clear = _enter(clear, list(free[first:end]), list(travel[first:end]))
+    for first, end in pairwise(firsts):
+        track, enter, clear = unfused(_enter, clear, free[first:end], list(travel[first:end]))
         taken.append(track)
         times.append(enter)
     times.append(clear)
@@ -39,16 +46,16 @@ def _run_unrolled(tracks: tuple[int, ...], free: Array, travel: Array) -> tuple[
         for segment, (first, count) in enumerate(zip(firsts, tracks))
         for k in range(count)
     ]
-    return jnp.stack(released), jnp.stack(taken), jnp.stack(times)
+    return released, jnp.stack(taken), jnp.stack(times)
 
 
-def _run_scanned(tracks: tuple[int, ...], free: Array, travel: Array) -> tuple[Array, Array, Array]:
+def _run_scanned(tracks: tuple[int, ...], free: Array, travel: Array) -> Passage:
     segment_of = np.repeat(np.arange(len(tracks)), tracks)
     track_of = np.concatenate([np.arange(count) for count in tracks])
     # Narrow segments repeat their last track, which loses every tie.
     grid = np.cumsum((0, *tracks[:-1]))[:, None] + np.minimum(np.arange(max(tracks)), np.array(tracks)[:, None] - 1)
 
-    def cross(ready: Array, segment: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def cross(ready: Array, segment: Any) -> tuple[Array, Any]:
         start = jnp.maximum(ready, segment[0])
         track = jnp.argmin(start + segment[1], axis=0).astype(jnp.int32)
         return (start + segment[1]).min(axis=0), (track, jnp.take_along_axis(start, track[None], 0)[0])
@@ -69,26 +76,29 @@ class TrainOrder(SequenceModel):
     def length(self) -> int:
         return self.times.shape[0]
 
-    def run(self, free: Array, travel: Array) -> tuple[Array, Array, Array]:
-        """Send one train down the line, given when each track is free and its time on each.
+    def empty_line(self, batch: tuple[int, ...]) -> Any:
+        """When each track is free at first: separate arrays if they are few, which XLA updates fastest."""
+        free = jnp.zeros((sum(self.tracks), *batch), jnp.int32)
+        return list(free) if len(free) <= MOST_UNROLLED else free
 
-        Returns when each track is free afterwards, the track taken in each segment, and the times at which
-        it enters each segment and leaves the last.
-        """
-        return (_run_unrolled if len(free) <= MOST_UNROLLED else _run_scanned)(self.tracks, free, travel)
+    def run(self, free: Any, travel: Array) -> Passage:
+        """Send one train down the line, given when each track is free and its time on each."""
+        if isinstance(free, list):
+            return _run_unrolled(self.tracks, free, travel)
+        return _run_scanned(self.tracks, free, travel)
 
     def simulate(self, order: Array) -> tuple[Array, tuple[Array, Array]]:
         """`order` is [trains] or [trains, population]. Returns the makespan, and each train's tracks and times."""
 
-        def send(free: Array, train: Array) -> tuple[Array, tuple[Array, Array]]:
+        def send(free: Any, train: Array) -> tuple[Any, tuple[Array, Array]]:
             free, taken, times = self.run(free, take(self.times, train).T)
             return free, (taken, times)
 
-        free, runs = lax.scan(send, jnp.zeros((sum(self.tracks), *order.shape[1:]), jnp.int32), order)
-        return free.max(axis=0), runs
+        free, runs = lax.scan(send, self.empty_line(order.shape[1:]), order)
+        return jnp.asarray(free[-self.tracks[-1] :]).max(axis=0), runs
 
     def price(self, genome: Array) -> Array:
         return self.simulate(genome)[0]
 
     def prices(self, genomes: Array) -> Array:
-        return self.simulate(genomes.T)[0]
+        return native(TrainOrder.price, self, genomes.T)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -10,7 +11,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrail.core import orders
-from jaxrail.core.kernels import at, one_by_one, take
+from jaxrail.core.hints import one_by_one, unfused
+from jaxrail.core.kernels import at, take
 from jaxrail.core.model import Walk
 from jaxrail.core.ranking import FAILED
 from jaxrail.core.streams import Streams
@@ -25,7 +27,7 @@ def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
     for segment, duration in enumerate(travel):
         time = time + duration
         if segment + 1 < len(travel):
-            time = jnp.maximum(time, ahead[segment + 1])
+            time = unfused(jnp.maximum, time, ahead[segment + 1])
         leaves.append(time)
     return leaves
 
@@ -68,8 +70,9 @@ def _move_blocks(shared: tuple[Array, ...], member: tuple[Array, Walk]) -> Walk:
         count = 1 + (draws.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
         first = draws.below(-2, trains - count + 1)
         prices = insertion_prices(times, chain.genome, first, count)
-        gumbel = -jnp.log(draws.exponential(place))
-        gap = jnp.argmin((prices - chain.price).astype(jnp.float32) - temperature * gumbel).astype(jnp.int32)
+        gap = jnp.argmin((prices - chain.price).astype(jnp.float32) - temperature * draws.gumbel(place)).astype(
+            jnp.int32
+        )
         low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
         source = orders.rotate(place, low, high, jnp.where(gap <= first, count, gap - first))
         return chain.moved_to(take(chain.genome, source), at(prices, gap))
@@ -87,7 +90,7 @@ class GuidedTrainOrder(TrainOrder):
 
     def _quickest(self) -> Array:
         firsts = np.cumsum((0, *self.tracks))
-        return jnp.stack([self.times[:, a:b].min(axis=1) for a, b in zip(firsts, firsts[1:])], axis=1)
+        return jnp.stack([self.times[:, a:b].min(axis=1) for a, b in pairwise(firsts)], axis=1)
 
     def heat(self) -> Array:
         return self._quickest().sum().astype(jnp.float32) / (self.length * len(self.tracks))
@@ -98,8 +101,9 @@ class GuidedTrainOrder(TrainOrder):
 
         def append(carry: tuple[Array, Array], forced: Array) -> tuple[tuple[Array, Array], Array]:
             free, waiting = carry
-            after = self.run(jnp.broadcast_to(free[:, None], self.times.T.shape), self.times.T)[0]
-            waste = (after - free[:, None]).astype(jnp.float32).sum(axis=0) - work
+            before = jnp.broadcast_to(free[:, None], self.times.T.shape)
+            after = jnp.asarray(self.run(list(before) if len(free) <= MOST_UNROLLED else before, self.times.T)[0])
+            waste = (after - before).astype(jnp.float32).sum(axis=0) - work
             train = jnp.where(forced < 0, jnp.argmin(jnp.where(waiting, waste, jnp.inf)), forced)
             return (after[:, train], waiting.at[train].set(False)), train
 

@@ -1,0 +1,95 @@
+"""One EDA generation for multitrack, on all cores."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from experiments.baselines.common import BATCH, seeded, uniform
+
+
+@njit(inline="always")
+def sample(matrix: np.ndarray, state: int, order: np.ndarray, free: np.ndarray) -> None:
+    """Roulette over a shrinking list of free trains, so no step looks at one that is placed."""
+    trains = len(order)
+    for train in range(trains):
+        free[train] = train
+    for place in range(trains):
+        row, left = matrix[place], trains - place
+        total = np.float32(0)
+        for slot in range(left):
+            total += row[free[slot]]
+        state, share = uniform(state)
+        point = np.float32(share) * total
+        slot = 0
+        while slot < left - 1:
+            point -= row[free[slot]]
+            if point < 0:
+                break
+            slot += 1
+        order[place] = free[slot]
+        free[slot] = free[left - 1]
+
+
+@njit(inline="always")
+def makespan(times: np.ndarray, order: np.ndarray, free: np.ndarray) -> int:
+    """`times` is [trains, segments, tracks]; `free` is scratch space for all tracks."""
+    _, segments, tracks = times.shape
+    free[:] = 0
+    if tracks == 1:
+        for train in order:
+            clear = free[0]
+            for segment in range(segments - 1):
+                clear = max(clear + times[train, segment, 0], free[segment + 1])
+                free[segment] = clear
+            free[segments - 1] = clear + times[train, segments - 1, 0]
+        return free[segments - 1]
+    for train in order:
+        clear, held = 0, 0
+        for segment in range(segments):
+            first = segment * tracks
+            # The track rides in the low bits, so choosing it takes no branch.
+            best = (max(clear, free[first]) + times[train, segment, 0]) << 8
+            for track in range(1, tracks):
+                best = min(best, (max(clear, free[first + track]) + times[train, segment, track]) << 8 | track)
+            track, clear = best & 255, best >> 8
+            if segment:
+                free[held] = clear - times[train, segment, track]
+            held = first + track
+        free[held] = clear
+    return free.max()
+
+
+@njit(parallel=True, fastmath=True)
+def generation(
+    times: np.ndarray, matrix: np.ndarray, population: int, seed: int, elite: float = 0.3, rate: float = 0.3
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sample, decode, and update `matrix` in place. Returns the orders and their makespans."""
+    trains = len(times)
+    orders, costs = np.empty((population, trains), np.uint16), np.empty(population, np.int32)
+    for batch in prange(-(-population // BATCH)):
+        free_trains, free_tracks = np.empty(trains, np.uint16), np.empty(times[0].size, np.int32)
+        for member in range(batch * BATCH, min(population, (batch + 1) * BATCH)):
+            sample(matrix, seeded(seed, member), orders[member], free_trains)
+            costs[member] = makespan(times, orders[member], free_tracks)
+    count = max(1, round(elite * population))
+    placed = np.zeros((trains, trains), np.int32)
+    for member in np.argpartition(costs, count - 1)[:count]:
+        for place in range(trains):
+            placed[place, orders[member, place]] += 1
+    before = np.zeros(trains, np.int32)
+    for place in range(trains):
+        for train in range(trains):
+            before[train] += placed[place, train]
+            matrix[place, train] += rate * (before[train] / ((place + 1) * count) - matrix[place, train])
+    return orders, costs
+
+
+def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """Each call of the result runs the next generation. All segments must have the same number of tracks."""
+    trains = problem.model.length
+    times = np.array(problem.model.times).reshape(trains, len(problem.model.tracks), -1)
+    matrix, seeds = np.full((trains, trains), 1 / trains, np.float32), itertools.count()
+    return lambda: generation(times, matrix, population, next(seeds))

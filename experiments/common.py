@@ -1,0 +1,143 @@
+"""What every experiment shares: its options, its timing, and its tidy output."""
+
+import argparse
+import csv
+import dataclasses
+import io
+import json
+import platform
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jax
+
+import jaxrail
+from jaxrail.cli.options import use_all_cores
+from jaxrail.formats import files
+from jaxrail.search.configure import usable_cores
+
+Rows = list[dict[str, Any]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Bench:
+    data: Path | None  # other people's instances; docs/benchmarks.md says where to get them
+    out: Path
+    quick: bool
+
+    def scale(self, full: Any, quick: Any) -> Any:
+        return quick if self.quick else full
+
+    def file(self, name: str) -> Path | None:
+        return self.data / name if self.data and (self.data / name).exists() else None
+
+    def report(self, name: str, rows: Rows) -> None:
+        """Write `name`.csv, and print the same table as Markdown."""
+        if not rows:
+            print(f"\n{name}: skipped, as --data holds none of its files")
+            return
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+        text = io.StringIO()
+        writer = csv.DictWriter(text, columns)
+        writer.writeheader()
+        writer.writerows(rows)
+        files.write_bytes(self.out / f"{name}.csv", text.getvalue().encode())
+        table = [columns, ["---"] * len(columns), *([_cell(row.get(c)) for c in columns] for row in rows)]
+        print(f"\n{name}", *("| " + " | ".join(line) + " |" for line in table), sep="\n", flush=True)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 10_000 or value.is_integer() else f"{value:,.2f}"
+    return "" if value is None else f"{value:,}" if type(value) is int else str(value)
+
+
+def machine() -> dict[str, Any]:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    return {
+        "processor": models[0] if models else platform.processor(),
+        "cores": usable_cores(),
+        "devices": [f"{device.platform}: {device.device_kind}" for device in jax.devices()],
+        "python": platform.python_version(),
+        **{name: installed.get(name) for name in ("jaxrail", "jax", "numpy", "numba", "ortools", "pymoo")},
+    }
+
+
+def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"any start of: {', '.join(parts)}; all by default")
+    parser.add_argument("--data", type=Path, help="folder of other people's instances")
+    parser.add_argument("--out", type=Path, default=Path("results"), help="folder for tables and plots")
+    parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
+    arguments = parser.parse_args()
+    for wanted in arguments.parts:
+        if not any(name.startswith(wanted) for name in parts):
+            parser.error(f"no part starts with {wanted!r}")
+    if arguments.data and not arguments.data.is_dir():
+        parser.error(f"{arguments.data} is not a folder")
+    use_all_cores()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    files.write_json(arguments.out / "machine.json", machine())
+    print(json.dumps(machine()))
+    for name, part in parts.items():
+        if name.startswith(tuple(arguments.parts or [""])):
+            part(Bench(arguments.data, arguments.out, arguments.quick))
+
+
+def gap(cost: float | None, reference: float) -> float | None:
+    """Per cent above the reference."""
+    return None if cost is None else 100 * (cost - reference) / (reference or 1)
+
+
+def seconds_of(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def race(
+    bench: Bench,
+    problem: jaxrail.Problem,
+    method: str,
+    population: int,
+    baseline: Callable[[int], Callable[[], Any]],
+    generations: int = 5,
+    **parameters: Any,
+) -> dict[str, Any]:
+    """Evaluations a second over whole generations: jaxrail, numba and plain Python.
+
+    `baseline(population)` returns a function that runs the next generation of a fresh search. The two fast
+    sides take turns from the same start and the median counts, so both see the same machine.
+    """
+    from experiments.baselines.common import interpreted
+
+    def ours() -> jaxrail.Result:
+        return jaxrail.solve(problem, method, population=population, generations=generations, **parameters)
+
+    def theirs(size: int, count: int) -> float:
+        step = baseline(size)
+        return size * count / seconds_of(lambda: [step() for _ in range(count)])
+
+    compile_seconds = ours().compile_seconds
+    theirs(population, 1)
+    rounds = []
+    for _ in range(bench.scale(5, 1)):
+        result = ours()
+        rounds.append((population * len(result.history) / result.history.seconds[-1], theirs(population, generations)))
+    with interpreted():
+        python = theirs(bench.scale(16, 2), 1)
+    return {
+        "population": population,
+        "jaxrail/s": round(statistics.median(rate for rate, _ in rounds)),
+        "numba/s": round(statistics.median(rate for _, rate in rounds)),
+        "python/s": python,
+        "x numba": statistics.median(rate / other for rate, other in rounds),
+        "compile s": compile_seconds,
+    }

@@ -1,0 +1,52 @@
+"""Hints that make XLA's CPU code several times faster. They change no result, and a GPU never sees them.
+
+Both are attributes that XLA's own passes put on calls. Were one ignored, only speed would be lost.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+T = TypeVar("T")
+
+
+def _tagged(function: Callable[..., T], **attributes: str) -> Callable[..., T]:
+    def call(*arguments: Any) -> T:
+        return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), jax.jit(function)(*arguments))
+
+    return call
+
+
+def _as_one_function(function: Callable[..., T]) -> Callable[..., T]:
+    # The inner call reads every argument: XLA aborts on a small call with one that nothing reads.
+    whole = _tagged(_tagged(function, inlineable="false"), inlineable="false", xla_cpu_small_call="true")
+    # Under vmap it is looped over: batching would turn its slices into scatters.
+    return jax.custom_batching.sequential_vmap(whole)
+
+
+def unfused(function: Callable[..., T], *arguments: Any) -> T:
+    """Compute `function(*arguments)` once. XLA would repeat a chain of cheap steps in each of its readers."""
+    return lax.platform_dependent(*arguments, cpu=_tagged(function, inlineable="false"), default=jax.jit(function))
+
+
+def native(function: Callable[..., T], *arguments: Any) -> T:
+    """Compile `function(*arguments)`, loops and all, into one function, so that no step pays for a dispatch.
+
+    `function` must not close over arrays, sort or scatter.
+    """
+    return lax.platform_dependent(*arguments, cpu=_as_one_function(function), default=jax.jit(function))
+
+
+def one_by_one(function: Callable[[Any, Any], T], shared: Any, members: Any) -> T:
+    """Map `function(shared, member)`: with `vmap` on a GPU, and as `native` calls in turn on a CPU.
+
+    There its branches are real, and each of its loops ends as early as that member allows.
+    """
+
+    def in_turn(shared: Any, members: Any) -> T:
+        return lax.map(lambda member: _as_one_function(function)(shared, member), members)
+
+    return lax.platform_dependent(shared, members, cpu=in_turn, default=jax.vmap(function, in_axes=(None, 0)))

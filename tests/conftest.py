@@ -1,0 +1,85 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from jaxrail.cli import main
+
+jax.config.update("jax_num_cpu_devices", 4)
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Outcome(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start the command line as a real process."""
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "jaxrail", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(subprocess.Popen(command, cwd=tmp_path, text=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def refused(cli):
+    """Solve a bad instance, and return the error message."""
+
+    def run(instance):
+        Path("bad.json").write_text(json.dumps(instance))
+        status, out, err = cli("solve", "bad.json")
+        assert (status, out) == (2, "")
+        assert err.startswith("jaxrail: error: bad.json: ")
+        return err
+
+    return run
+
+
+@pytest.fixture
+def data():
+    """A file of other people's data, from the folder that JAXRAIL_DATA names; skips if it is absent."""
+
+    def find(name):
+        path = Path(os.environ.get("JAXRAIL_DATA", ROOT / "data")).resolve() / name
+        if not path.exists():
+            pytest.skip(f"JAXRAIL_DATA holds no {name}")
+        return path
+
+    return find
