@@ -9,6 +9,7 @@ from jaxrail.search.evaluate import evaluate
 from jaxrail.search.loading import generate, load
 from jaxrail.search.result import Result, load_result
 from jaxrail.search.solve import solve
+from jaxrail.search.sweep import sweep
 
 __all__ = [
     "InputError",
@@ -22,4 +23,5 @@ __all__ = [
     "make_method",
     "permutation_problem",
     "solve",
+    "sweep",
 ]

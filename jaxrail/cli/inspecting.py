@@ -54,5 +54,5 @@ def plot(
     options.require_outputs([out], [instance, result])
     pictures.require_picture_path(out)
     picture_options = options.pairs(settings)
-    pictures.require_view(stored.problem, view, picture_options)
-    pictures.save(stored if view == "convergence" else _checked(stored), out, view, **picture_options)
+    pictures.require_view(stored.problem, stored.method, view, picture_options)
+    pictures.save(stored if view in pictures.OF_THE_RUN else _checked(stored), out, view, **picture_options)

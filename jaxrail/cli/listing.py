@@ -6,19 +6,18 @@ import jaxrail
 from jaxrail.cli import options
 from jaxrail.formats import bundled
 from jaxrail.methods.parameters import declared
-from jaxrail.search import devices
+from jaxrail.search import devices, pictures
 from jaxrail.search.catalogue import PROBLEMS, RECIPES
-from jaxrail.search.configure import configure
+from jaxrail.search.configure import default_population
 
 
 def _list_methods(example: jaxrail.Problem) -> None:
     for name, recipe in RECIPES[type(example)].items():
-        setup = configure(example, name, None, {}, jax.default_backend())
         limits = "".join(f", {key} {value:,}" for key, value in recipe.limits.given().items())
-        print(f"  --method {name} (population {setup.method.population:,}{limits})")
-        sized = recipe.sized(setup.method.model) if recipe.sized else {}
+        print(f"  --method {name} (population {default_population(recipe, jax.default_backend()):,}{limits})")
+        sized = recipe.sized(example.encoding(recipe.encoding)) if recipe.sized else {}
         for key, field in declared(recipe.method).items():
-            setting = f"{key}={'(by size)' if key in sized else setup.parameters[key]}"
+            setting = f"{key}={'(by size)' if key in sized else recipe.defaults.get(key, field.default)}"
             print(f"      {setting:<22} {field.metadata['parameter'].meaning}")
 
 
@@ -37,5 +36,5 @@ def list_all() -> None:
         _list_methods(own[0])
         for setting in problem_type.settings:
             print(f"  --set {setting}=... changes the instance's own")
-        print(f"  --view {', '.join(own[0].views())}, convergence\n")
+        print(f"  --view {', '.join(pictures.views(own[0]))}\n")
     print("devices:", ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in found))

@@ -37,7 +37,7 @@ def solve(
     parameters = options.pairs(settings)
     require_known(problem, method, parameters)
     options.require_outputs([out, csv, plot], [instance])
-    pictures.require_view(problem, view, {})
+    pictures.require_view(problem, method, view, {})
     if plot:
         pictures.require_picture_path(plot)
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxrail.core.streams import Streams
 
 T = TypeVar("T")
+FEW = 32  # most rows that get code of their own
 
 
 def at(array: Array, index: ArrayLike) -> Array:
@@ -27,6 +28,28 @@ def put(array: Array, index: ArrayLike, value: ArrayLike) -> Array:
 def take(array: Array, indices: Array) -> Array:
     """`array[indices]` for indices known to be in range."""
     return jnp.asarray(array).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def unrolled(array: Array) -> Any:
+    """A list of the rows if they are few: XLA updates separate arrays fastest."""
+    return list(array) if len(array) <= FEW else array
+
+
+def select(slot: Array, rows: Any) -> Array:
+    """For each member, its entry in row `slot` of `unrolled` rows."""
+    if isinstance(rows, list):
+        chosen = jnp.broadcast_to(rows[0], slot.shape)
+        for number, row in enumerate(rows[1:], 1):
+            chosen = jnp.where(slot == number, row, chosen)
+        return chosen
+    return take(rows, slot) if rows.ndim == 1 else jnp.take_along_axis(rows, slot[None], 0, mode="clip")[0]
+
+
+def assign(slot: Array, rows: Any, value: Array) -> Any:
+    """The `unrolled` rows, with each member's entry in row `slot` set to `value`."""
+    if isinstance(rows, list):
+        return [jnp.where(slot == number, value, row) for number, row in enumerate(rows)]
+    return jnp.where(jnp.arange(len(rows)).reshape((-1,) + (1,) * slot.ndim) == slot, value, rows)
 
 
 def choose(condition: Array, chosen: T, otherwise: T) -> T:

@@ -131,6 +131,10 @@ class SequenceModel(Model):
         return None
 
     @property
+    def multiset(self) -> Array:
+        return jnp.ones(self.symbols, jnp.int32) if self.counts is None else self.counts
+
+    @property
     def storage(self) -> np.dtype:
         """The narrowest type that holds a symbol."""
         return np.min_scalar_type(self.symbols - 1)

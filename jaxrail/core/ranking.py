@@ -48,3 +48,15 @@ def ranks(prices: Array) -> Array:
 
 def elite_count(share: ArrayLike, population: int) -> Array:
     return jnp.clip(jnp.round(jnp.float32(share) * population).astype(jnp.int32), 1, population)
+
+
+def rank_scores(prices: Array) -> tuple[Array, int]:
+    """Whole scores from +unit for the cheapest to -unit for the dearest, alike for ties; and that unit.
+
+    The unit is such that a sum over the population fits 32 bits.
+    """
+    prices, unit = without_nan(prices), min(2**30 // len(prices), 2**16)
+    in_order = jnp.sort(prices)
+    cheaper, not_dearer = (jnp.searchsorted(in_order, prices, side=side) for side in ("left", "right"))
+    lead = (len(prices) - not_dearer - cheaper).astype(jnp.float32)
+    return jnp.round(lead * (unit / max(len(prices) - 1, 1))).astype(jnp.int32), unit

@@ -1,7 +1,7 @@
 """The contract of a method, and the generation that most methods share."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -38,7 +38,6 @@ class Generation(NamedTuple):
     genome: Array  # its best
     price: Array
     prices: Array  # [population]
-    finished: ArrayLike = False  # the method's own stopping rule
 
 
 class Method(PyTree):
@@ -50,6 +49,11 @@ class Method(PyTree):
 
     model: Model
     population: int = static()
+
+    @classmethod
+    def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
+        """The method for this model. Raises InputError if it cannot serve it."""
+        return cls(model=model, population=population, **parameters)
 
     def init(self, key: Array) -> Any:
         """The first state."""
@@ -81,6 +85,13 @@ class Method(PyTree):
     def adopt(self, state: Any, genome: Array, shards: Shards) -> Any:
         """Lean the first state towards a known genome."""
         return state
+
+    def finished(self, state: Any) -> ArrayLike:
+        """The method's own stopping rule."""
+        return False
+
+    def priced_in(self, generations: Any) -> Any:
+        return generations * self.evaluations()
 
     def evaluations(self) -> int:
         """Schedules priced in one generation."""

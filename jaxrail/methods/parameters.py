@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import optax
 
 from jaxrail.core.errors import require, unknown
 from jaxrail.methods.base import Method
@@ -33,7 +34,7 @@ def _parse(field: dataclasses.Field, value: Any) -> Any:
         return truth[str(value).lower()]
     if not rule.choices:
         return parse_number(field.name, value, kind, rule.low, rule.high)
-    if isinstance(value, str) and value not in rule.choices:
+    if value not in rule.choices and not isinstance(value, optax.GradientTransformation):
         raise unknown(field.name, value, rule.choices)
     return value
 

@@ -13,12 +13,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrail.core.hints import native, unfused
-from jaxrail.core.kernels import take
+from jaxrail.core.kernels import FEW, assign, select, take
 from jaxrail.core.model import SequenceModel
 from jaxrail.core.shards import Shards
 from jaxrail.core.streams import Streams
 
-_UNROLLED = 32  # most symbols, or bytes of symbols, that get code of their own
 _TABLE_PAYS_FROM = 128  # population
 
 
@@ -34,7 +33,7 @@ def integer_weights(probabilities: Array) -> Array:
 
 def build_wheel(model: SequenceModel, matrix: Array, population: int) -> Wheel:
     weights = integer_weights(matrix)
-    if model.counts is not None or model.symbols > 8 * _UNROLLED or population < _TABLE_PAYS_FROM:
+    if model.counts is not None or model.symbols > 8 * FEW or population < _TABLE_PAYS_FROM:
         return Wheel(weights, None)
     eights = jnp.pad(weights, ((0, 0), (0, -model.symbols % 8))).reshape(model.length, -1, 8, 1)
     subsets = np.arange(256, dtype=np.int32)
@@ -45,8 +44,7 @@ def spin(model: SequenceModel, wheel: Wheel, streams: Streams) -> Array:
     """int32[members, places]"""
     if wheel.byte_mass is not None:
         return native(_spin_bytes, wheel.byte_mass, streams).T
-    counts = jnp.ones(model.symbols, jnp.int32) if model.counts is None else model.counts
-    return native(_spin_few if model.symbols <= _UNROLLED else _spin_many, wheel.weights, counts, streams).T
+    return native(_spin_few if model.symbols <= FEW else _spin_many, wheel.weights, model.multiset, streams).T
 
 
 def _land(streams: Streams, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
@@ -57,10 +55,6 @@ def _land(streams: Streams, place: Array, masses: Sequence[Array]) -> tuple[Arra
     for end in ends[:-1]:
         slot, passed = slot + (point >= end), jnp.where(point >= end, end, passed)
     return slot, point - passed
-
-
-def _select(slot: Array, options: Sequence[Array]) -> Array:
-    return sum((jnp.where(slot == number, option, 0) for number, option in enumerate(options)), jnp.int32(0))
 
 
 def _spin_few(weights: Array, counts: Array, streams: Streams) -> Array:
@@ -92,13 +86,12 @@ def _spin_bytes(byte_mass: Array, streams: Streams) -> Array:
         place, table = step
         masses = [take(table, 256 * number + byte) for number, byte in enumerate(free)]
         slot, point = unfused(_land, streams, place, masses)
-        byte = unfused(_select, slot, free)
+        byte = unfused(select, slot, free)
         bit = jnp.zeros_like(slot)
         for half in (4, 2, 1):
             lower = take(table, 256 * slot + (byte & ((1 << (bit + half)) - 1)))
             bit = jnp.where(point >= lower, bit + half, bit)
-        rest = byte ^ (1 << bit)
-        return [jnp.where(slot == number, rest, old) for number, old in enumerate(free)], 8 * slot + bit
+        return assign(slot, free, byte ^ (1 << bit)), 8 * slot + bit
 
     full = np.packbits(np.ones(symbols, bool), bitorder="little")
     free = [jnp.full(streams.lanes.shape, byte, jnp.int32) for byte in full]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +16,6 @@ from jaxrail.core.streams import Streams
 from jaxrail.problems.checking import Verdict
 from jaxrail.problems.schema import number_from, parse
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 Schedule = list[dict[str, Any]]
 
 
@@ -29,6 +26,8 @@ class Problem(ABC):
     instance_type: ClassVar[type]
     row_type: ClassVar[Any]
     generator: ClassVar[Callable[..., dict[str, Any]]]
+    checker: ClassVar[Callable[..., Verdict]]  # (instance, rows)
+    pictures: ClassVar[tuple[tuple[str, Callable[..., None]], ...]] = ()  # name, draw(instance, rows, ax, **options)
     settings: ClassVar[tuple[str, ...]] = ()  # fields of the instance that a run may change
 
     model: Model
@@ -97,13 +96,12 @@ class Problem(ABC):
         """Lines that describe a valid schedule beyond its cost."""
         return []
 
-    def views(self) -> dict[str, Callable[..., None]]:
-        """The pictures of a schedule, the default first. Each takes `(rows, ax, **options)`."""
-        return {"schedule": self.draw}
+    def symbol_name(self, symbol: int) -> str:
+        """What a value in a genome stands for."""
+        return str(symbol)
 
-    def view(self, name: str | None) -> Callable[..., None]:
-        views = self.views()
-        return views[name] if name else next(iter(views.values()))
+    def judge(self, rows: list[Any]) -> Verdict:
+        return type(self).checker(self.instance, rows)
 
     @property
     @abstractmethod
@@ -122,12 +120,6 @@ class Problem(ABC):
     @abstractmethod
     def encode(self, model: Any, rows: list[Any]) -> np.ndarray | None:
         """A genome that decodes to these rows or to something like them."""
-
-    @abstractmethod
-    def judge(self, rows: list[Any]) -> Verdict: ...
-
-    @abstractmethod
-    def draw(self, rows: list[Any], ax: "Axes") -> None: ...
 
 
 @jax.jit(static_argnums=2)

@@ -1,23 +1,20 @@
 """A user's own cost function over permutations, as a problem."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrail.core.errors import InputError, require
+from jaxrail.core.errors import require
 from jaxrail.core.model import SequenceModel
 from jaxrail.core.pytree import static
 from jaxrail.core.ranking import without_nan
 from jaxrail.problems import schema
 from jaxrail.problems.base import Problem
 from jaxrail.problems.checking import Verdict
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class UserCost(SequenceModel):
@@ -69,9 +66,6 @@ class CustomPermutation(Problem):
             return Verdict(None, (f"the elements are not each of 0 to {self.model.length - 1} once",))
         cost = float(_price(self.model, self.encode(self.model, rows)))
         return Verdict(cost) if np.isfinite(cost) else Verdict(None, ("the cost is not a finite number",))
-
-    def draw(self, rows: list[Row], ax: "Axes") -> None:
-        raise InputError("a permutation of your own has no picture; try view='convergence'")
 
 
 def permutation_problem(cost: Callable[..., Array], length: int, *data: Any) -> Problem:

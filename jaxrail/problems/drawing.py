@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 WAITING: dict[str, Any] = {"facecolors": "white", "edgecolors": "#c0392b", "hatch": "//////", "linewidths": 0.4}
+WAIT_LINE: dict[str, Any] = {"color": "black", "linewidth": 7, "alpha": 0.45}
 MOST_LABELS = 60
 
 
@@ -29,6 +30,13 @@ def bars(ax: "Axes", spans: Sequence[tuple[float, float, float]], height: float 
     half = height / 2
     corners = [[(a, y - half), (b, y - half), (b, y + half), (a, y + half)] for y, a, b in spans]
     ax.add_collection(PolyCollection(corners, **style))
+    ax.autoscale_view()
+
+
+def lines(ax: "Axes", paths: Sequence[Sequence[tuple[float, float]]], **style: Any) -> None:
+    from matplotlib.collections import LineCollection
+
+    ax.add_collection(LineCollection(paths, **style))
     ax.autoscale_view()
 
 

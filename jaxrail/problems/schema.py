@@ -37,6 +37,11 @@ class Row(msgspec.Struct):
     """A row of a schedule table. Extra columns are ignored."""
 
 
+def header(problem: str, *sizes: int) -> dict[str, Any]:
+    """The first fields of a generated instance."""
+    return {"format": FORMAT, "problem": problem, "name": "-".join(map(str, (problem, *sizes)))}
+
+
 def parse(data: Any, schema: type[T]) -> T:
     try:
         return msgspec.convert(data, schema)

@@ -8,7 +8,8 @@ import numpy as np
 from jaxrail.core.errors import InputError, require
 
 MOST_DECIMALS = 6
-LARGEST = 2**30 - 1  # so that the sum of two still fits 32 bits
+NEVER = 2**30 - 1  # later than any time; the sum of two still fits 32 bits
+LARGEST = NEVER - 1
 
 
 class Ticks:
@@ -28,7 +29,7 @@ class Ticks:
     def of(self, number: float) -> int:
         return round(number * self.scale)
 
-    def array(self, numbers: Any) -> np.ndarray:
+    def array(self, numbers: Any) -> Any:
         return np.rint(np.asarray(numbers, float) * self.scale).astype(np.int32)
 
     def number(self, ticks: Any) -> int | float:

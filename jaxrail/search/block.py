@@ -74,7 +74,11 @@ def advance(method: Method, run: Run, orders: Orders, shards: Shards) -> tuple[R
         valid = succeeded(found.prices)
         mean = jnp.mean(found.prices.astype(jnp.float32), where=valid)
         trace = Trace(*(put(column, count, x) for column, x in zip(trace, (price, mean, jnp.sum(~valid)))))
-        return Run(state, genome, price, run.generation + 1, stale, jnp.asarray(found.finished)), trace, count + 1
+        return (
+            Run(state, genome, price, run.generation + 1, stale, jnp.asarray(method.finished(state))),
+            trace,
+            count + 1,
+        )
 
     def goes_on(carry: tuple[Run, Trace, Array]) -> Array:
         return (carry[2] < orders.generations) & ~ended(carry[0], orders)
@@ -90,7 +94,7 @@ def partition(run: Run) -> Run:
     return everywhere._replace(state=everywhere.state.replace(**dict.fromkeys(spread, PartitionSpec(AXIS))))
 
 
-def _sharded(function: Any, mesh: Mesh, in_specs: Any, out_specs: Any) -> Any:
+def sharded(function: Any, mesh: Mesh, in_specs: Any, out_specs: Any) -> Any:
     return jax.shard_map(function, mesh=mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False)
 
 
@@ -101,11 +105,11 @@ def begin_sharded(method: Method, seed: Array, start: Array | None, *, shards: S
         return run if start is None else run._replace(state=method.adopt(run.state, start, shards))
 
     outline = jax.eval_shape(functools.partial(begin, shards=Shards.plan(shards.population)), method, seed)
-    return _sharded(begin_from, mesh, PartitionSpec(), partition(outline))(method, seed, start)
+    return sharded(begin_from, mesh, PartitionSpec(), partition(outline))(method, seed, start)
 
 
 @jax.jit(static_argnames=("shards", "mesh"))
 def advance_sharded(method: Method, run: Run, orders: Orders, *, shards: Shards, mesh: Mesh) -> tuple[Run, Trace]:
     whole, specs = PartitionSpec(), partition(run)
-    block = _sharded(functools.partial(advance, shards=shards), mesh, (whole, specs, whole), (specs, whole))
+    block = sharded(functools.partial(advance, shards=shards), mesh, (whole, specs, whole), (specs, whole))
     return block(method, run, orders)

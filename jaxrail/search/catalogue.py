@@ -7,7 +7,11 @@ from typing import Any
 from jaxrail.core.errors import unknown
 from jaxrail.methods.anneal import Anneal
 from jaxrail.methods.base import Method
+from jaxrail.methods.cross_entropy import CrossEntropy
 from jaxrail.methods.eda import EDA
+from jaxrail.methods.enumeration import Enumeration
+from jaxrail.methods.gradient import Gradient
+from jaxrail.problems.grain import Grain
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.problems.base import Problem
 from jaxrail.problems.custom import CustomPermutation
@@ -36,15 +40,22 @@ def _multitrack_cooling(model: Any) -> dict[str, Any]:
 
 _RANDOM = Recipe(RandomSearch, 1000, Limits(evaluations=100_000))
 _EDA = Recipe(EDA, 20, Limits(evaluations=10_000))
+_ON_SEQUENCES = {
+    "ce": Recipe(CrossEntropy, 1000, Limits(patience=30)),
+    "gradient": Recipe(Gradient, 1000, Limits(generations=2000, patience=100)),
+    "enumerate": Recipe(Enumeration, 65_536, Limits()),
+    "random": _RANDOM,
+}
 _COOLING = Limits(generations=1000)
 
 RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     Multitrack: {
         "auto": Recipe(Anneal, None, _COOLING, sized=_multitrack_cooling),
         "eda": _EDA,
-        "random": _RANDOM,
+        **_ON_SEQUENCES,
     },
-    CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, "random": _RANDOM},
+    Grain: {"auto": Recipe(Anneal, None, _COOLING, {"hot": 0.2, "cold": 0.02, "steps": 20}), **_ON_SEQUENCES},
+    CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, **_ON_SEQUENCES},
 }
 
 PROBLEMS = {problem.kind: problem for problem in RECIPES if problem is not CustomPermutation}

@@ -38,6 +38,10 @@ def default_population(recipe: Recipe, platform: str) -> int:
     return max(usable_cores(), 2) if platform == "cpu" else _GPU_CHAINS
 
 
+def parse_seed(seed: Any) -> int:
+    return parse_number("seed", seed, int, 0, 2**32 - 1)
+
+
 def require_known(problem: Problem, method: str, given: Mapping[str, Any]) -> None:
     known = [*declared(recipe_for(problem, method).method), *problem.settings]
     for name in given:
@@ -54,9 +58,10 @@ def configure(problem: Problem, name: str, population: int | None, given: Mappin
     values = settle(recipe.method, {**recipe.defaults, **(recipe.sized(model) if recipe.sized else {}), **own})
     size = default_population(recipe, platform) if population is None else population
     size = parse_number("population", size, int, 1, MOST_MEMBERS)
-    method = recipe.method(model=model, population=size, **as_fields(recipe.method, values))
+    method = recipe.method.bound_to(model, size, **as_fields(recipe.method, values))
     settings = {key: getattr(problem.instance, key) for key in problem.settings}
-    return Setup(problem, name, recipe, method, {"population": size, **values, **settings})
+    plain = {key: value if isinstance(value, int | float | str) else "custom" for key, value in values.items()}
+    return Setup(problem, name, recipe, method, {"population": size, **plain, **settings})
 
 
 def make_method(problem: Source, method: str = "auto", *, population: int | None = None, **parameters: Any) -> Method:

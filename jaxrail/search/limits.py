@@ -22,9 +22,13 @@ class Limits:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
     def settled(self, default: "Limits") -> "Limits":
-        """These limits once checked, or the defaults if there are none."""
+        """These limits once checked, or the defaults if there are none. A method with no defaults ends by itself."""
         if not self.given():
-            return dataclasses.replace(default, time_limit=default.time_limit or DEFAULT_SECONDS)
+            return (
+                dataclasses.replace(default, time_limit=default.time_limit or DEFAULT_SECONDS)
+                if default.given()
+                else default
+            )
         ranges = {"time_limit": (float, 0, 10**9), "evaluations": (int, 1, 10**18)}
         checked = {
             name: parse_number(name, value, *ranges.get(name, (int, 1, ENDLESS)))

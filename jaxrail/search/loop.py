@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxrail.core.model import Model
 from jaxrail.core.ranking import FAILED
 from jaxrail.core.shards import Shards
 from jaxrail.search import block, history
@@ -43,19 +45,23 @@ class Course:
     stopped_by: str = ""
 
 
-def first_orders(setup: Setup, limits: Limits, seed: int) -> Orders:
-    model, bound = setup.method.model, setup.problem.lower_bound
+def no_bound(model: Model) -> Any:
     dtype = np.dtype(model.price_dtype)
-    if bound is None:
-        price = -np.inf if dtype.kind == "f" else -1
-    else:
-        price = bound * float(model.scale) if dtype.kind == "f" else round(bound * float(model.scale))
+    return dtype.type(-np.inf if dtype.kind == "f" else -1)
+
+
+def first_orders(setup: Setup, limits: Limits, seed: int) -> Orders:
+    model, cost = setup.method.model, setup.problem.lower_bound
+    bound = no_bound(model)
+    if cost is not None:
+        price = cost * float(model.scale)
+        bound = bound.dtype.type(price if bound.dtype.kind == "f" else round(price))
     return Orders(
         seed=np.uint32(seed),
         generations=np.int32(1),
         last_generation=np.int32(limits.last_generation(setup.method.evaluations())),
         patience=np.int32(limits.patience or ENDLESS),
-        bound=dtype.type(price),
+        bound=bound,
         time_spent=np.float32(-1),
     )
 
@@ -107,7 +113,7 @@ def _history_rows(setup: Setup, trace: Trace, first: int, last: int, began: floa
     generations = np.arange(first + 1, last + 1)
     columns = {
         "generation": generations,
-        "evaluations": generations * setup.method.evaluations(),
+        "evaluations": setup.method.priced_in(generations),
         "seconds": np.linspace(began, ended, count + 1)[1:].round(6),
         "best": as_costs(trace.best[:count], scale),
         "mean": trace.mean[:count] / scale,

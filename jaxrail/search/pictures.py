@@ -2,6 +2,7 @@
 
 import inspect
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from jaxrail.core.errors import require, unknown
 from jaxrail.formats import files
 from jaxrail.problems.base import Problem
 from jaxrail.problems.drawing import literal
+from jaxrail.search import matrix_picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,14 +26,23 @@ def readable(cost: float) -> str:
     return str(cost) if round(cost, 6) == cost else f"{cost:.2f}"
 
 
-def require_view(problem: Problem, view: str | None, options: dict[str, Any]) -> None:
-    views = problem.views()
-    if view is not None and view not in (*views, "convergence"):
-        raise unknown("view", view, (*views, "convergence"))
-    known = [] if view == "convergence" else list(inspect.signature(problem.view(view)).parameters)[2:]
+def views(problem: Problem) -> list[str]:
+    """The names of a problem's pictures, the default first."""
+    return [*dict(problem.pictures), "convergence", *["matrix"] * bool(matrix_picture.methods_with_a_matrix(problem))]
+
+
+def require_view(problem: Problem, method: str | None, view: str | None, options: dict[str, Any]) -> str:
+    view = view or views(problem)[0]
+    if view not in views(problem):
+        raise unknown("view", view, views(problem))
+    learners = matrix_picture.methods_with_a_matrix(problem)
+    require(view != "matrix" or method in learners, f"the matrix view needs a run of {' or '.join(learners)}")
+    parameters = list(inspect.signature((dict(problem.pictures) | OF_THE_RUN)[view]).parameters)
+    known = parameters[parameters.index("ax") + 1 :]
     for option in options:
         if option not in known:
             raise unknown("picture option", option, known)
+    return view
 
 
 def require_picture_path(path: files.PathLike) -> None:
@@ -50,20 +61,23 @@ def _draw_convergence(result: "Result", ax: "Axes") -> None:
     ax.legend(frameon=False)
 
 
+OF_THE_RUN: dict[str, Callable[..., None]] = {"convergence": _draw_convergence, "matrix": matrix_picture.draw}
+
+
 def draw(result: "Result", ax: "Axes | None", view: str | None, options: dict[str, Any]) -> "Axes":
     problem = result.problem
-    require_view(problem, view, options)
-    require(view == "convergence" or result.status != "no-solution", "there is no schedule to draw")
+    view = require_view(problem, result.method, view, options)
+    require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
     cost = "" if result.cost is None else f": cost {readable(result.cost)}"
     ax.set_title(literal(problem.name) + cost)
-    if view == "convergence":
-        _draw_convergence(result, ax)
+    if view in OF_THE_RUN:
+        OF_THE_RUN[view](result, ax, **options)
     else:
-        problem.view(view)(problem.rows(result.schedule), ax, **options)
+        dict(problem.pictures)[view](problem.instance, problem.rows(result.schedule), ax, **options)
     return ax
 
 

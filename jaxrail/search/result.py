@@ -37,6 +37,7 @@ class _Stored(msgspec.Struct, kw_only=True):
     seconds: Number | None = None
     compile_seconds: Number | None = None
     stopped_by: str | None = None
+    start_cost: int | float | None = None
     reasons: list[str] = []
     schedule: list[dict[str, Any]]
     history: dict[str, list[float | None]] | None = None
@@ -64,6 +65,7 @@ class Result:
     seconds: float | None = 0.0
     compile_seconds: float | None = 0.0
     stopped_by: str | None = None
+    start_cost: int | float | None = None  # of the result that the run began from
     reasons: list[str] = dataclasses.field(default_factory=list)  # why there can be no schedule
 
     def __repr__(self) -> str:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxrail.methods.parameters import parse_number
 from jaxrail.search import devices as hardware
 from jaxrail.search import loop
-from jaxrail.search.configure import Setup, configure
+from jaxrail.search.configure import Setup, configure, parse_seed
 from jaxrail.search.limits import Limits
 from jaxrail.search.loading import Source, load
 from jaxrail.search.result import Result
@@ -39,7 +38,7 @@ def solve(
     available = hardware.find(backend)
     setup = configure(load(problem), method, population, parameters, available[0].platform)
     limits = Limits(time_limit, generations, evaluations, patience).settled(setup.recipe.limits)
-    seed = parse_number("seed", seed, int, 0, 2**32 - 1)
+    seed = parse_seed(seed)
     searcher = setup.method
     shards, mesh = hardware.lay_out(
         available, searcher.population, searcher.parallel_work(), searcher.largest_chunk(), devices, chunk
@@ -69,7 +68,7 @@ def conclude(result: Result, setup: Setup, run: Any) -> None:
     """Decode the run's best genome into `result`, and have the checker confirm it."""
     problem, model = setup.problem, setup.method.model
     result.generations = int(run.generation)
-    result.evaluations = result.generations * setup.method.evaluations()
+    result.evaluations = int(setup.method.priced_in(result.generations))
     claimed = float(loop.as_costs(np.asarray(run.price), model.scale))
     if not math.isfinite(claimed):
         return

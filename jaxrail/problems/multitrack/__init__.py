@@ -1,21 +1,16 @@
 """multitrack: the order of trains through segments of parallel tracks."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxrail.problems.base import Problem
-from jaxrail.problems.checking import Verdict
 from jaxrail.problems.multitrack import check, generate, plot
 from jaxrail.problems.multitrack.decode import TrainOrder
 from jaxrail.problems.multitrack.instance import Instance, Row, lower_bound, travel_ticks, validate
 from jaxrail.problems.multitrack.moves import GuidedTrainOrder
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _simulate = jax.jit(TrainOrder.simulate)
 
@@ -25,6 +20,8 @@ class Multitrack(Problem):
     instance_type = Instance
     row_type = Row
     generator = staticmethod(generate.generate)
+    checker = staticmethod(check.check)
+    pictures = (("schedule", plot.draw),)
 
     instance: Instance
     model: GuidedTrainOrder
@@ -58,8 +55,5 @@ class Multitrack(Problem):
         entering = (row for row in rows if row.segment == self.instance.segments[0].name)
         return np.array([number[row.train] for row in sorted(entering, key=lambda row: row.enter)], np.int32)
 
-    def judge(self, rows: list[Row]) -> Verdict:
-        return check.check(self.instance, rows)
-
-    def draw(self, rows: list[Row], ax: "Axes") -> None:
-        plot.draw(self.instance, rows, ax)
+    def symbol_name(self, symbol: int) -> str:
+        return self.instance.trains[symbol].name

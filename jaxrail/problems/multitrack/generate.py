@@ -4,17 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxrail.problems.schema import FORMAT, at_most
+from jaxrail.problems.schema import at_most, header
 
 
 def generate(trains: int = 20, segments: int = 5, tracks: int = 2, seed: int = 0) -> dict[str, Any]:
     """A line with the same number of tracks in each segment, and travel times from 1 to 99."""
     at_most("travel times", trains * segments * tracks, 20_000_000)
     times = np.random.default_rng(seed).integers(1, 100, (trains, segments, tracks))
-    return {
-        "format": FORMAT,
-        "problem": "multitrack",
-        "name": f"multitrack-{trains}-{segments}-{tracks}-{seed}",
+    return header("multitrack", trains, segments, tracks, seed) | {
         "segments": [{"name": f"S{number + 1}", "tracks": tracks} for number in range(segments)],
         "trains": [{"name": f"T{number + 1}", "times": rows.tolist()} for number, rows in enumerate(times)],
     }

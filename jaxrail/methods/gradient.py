@@ -1,0 +1,69 @@
+"""The distribution of the cross entropy method, trained by score-function gradients with optax."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+from jaxrail.core.pytree import PyTree
+from jaxrail.core.ranking import rank_scores
+from jaxrail.core.shards import Shards
+from jaxrail.methods.base import parameter
+from jaxrail.methods.placement import integer_weights
+from jaxrail.methods.positional import PositionalMethod
+
+OPTIMISERS = ("adam", "adabelief", "adagrad", "adamw", "lion", "nadam", "radam", "rmsprop", "sgd", "yogi")
+
+
+class Logits(PyTree):
+    logits: Array  # float32[places, symbols]
+    optimiser: Any
+
+    @property
+    def matrix(self) -> Array:
+        return jax.nn.softmax(self.logits)
+
+
+class Gradient(PositionalMethod):
+    """Ascends the expected rank score, which runs from +1 for the cheapest genome to -1 for the dearest."""
+
+    rate: float = parameter(0.1, "learning rate of a named optimiser")
+    optimiser: Any = parameter(
+        "adam", "an optax name; from Python also any optax optimiser", fixed=True, choices=OPTIMISERS
+    )
+
+    def _optimiser(self) -> optax.GradientTransformation:
+        return getattr(optax, self.optimiser)(self.rate) if isinstance(self.optimiser, str) else self.optimiser
+
+    def begin(self, key: Array, shards: Shards) -> Logits:
+        logits = jnp.zeros((self.model.length, self.model.symbols), jnp.float32)
+        return Logits(logits=logits, optimiser=self._optimiser().init(logits))
+
+    def adopt(self, state: Logits, genome: Array, shards: Shards) -> Logits:
+        known = jax.nn.one_hot(genome, self.model.symbols, dtype=jnp.float32)
+        return state.replace(logits=jnp.log(optax.incremental_update(known, state.matrix, 0.9)))
+
+    def ascent(self, state: Logits, genomes: Array, prices: Array, shards: Shards) -> Array:
+        """The mean of score x d log p / d logits, where each place chose among the symbols that were left."""
+        weights = integer_weights(state.matrix)
+        scores, unit = rank_scores(prices)
+
+        def add(sums: Array, rows: Array, scores: Array) -> Array:
+            def place(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+                offered = jnp.where(left > 0, step[0], 0)
+                chosen = step[1][:, None] == jnp.arange(self.model.symbols)
+                surprise = chosen - offered.astype(jnp.float32) / jnp.maximum(offered.sum(1, keepdims=True), 1)
+                return left - chosen, jnp.round(scores[:, None] * surprise).astype(jnp.int32).sum(0, dtype=jnp.int32)
+
+            return sums + lax.scan(place, jnp.tile(self.model.multiset, (len(rows), 1)), (weights, rows.T))[1]
+
+        return shards.tally(add, jnp.zeros_like(weights), genomes, scores).astype(jnp.float32) / (
+            unit * self.population
+        )
+
+    def learn(self, key: Array, state: Logits, genomes: Array, prices: Array, shards: Shards) -> Logits:
+        descent = -self.ascent(state, genomes, prices, shards)
+        updates, optimiser = self._optimiser().update(descent, state.optimiser, state.logits)
+        return Logits(logits=optax.apply_updates(state.logits, updates), optimiser=optimiser)

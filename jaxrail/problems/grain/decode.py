@@ -1,0 +1,101 @@
+"""The simulator of Wadhawan et al.: each train, once ready, leaves for the next silo of the sequence.
+
+The scan takes one step for each trip. Trains are alike, so it only keeps the sorted times at which those
+under way will reach the port.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.hints import native, unfused
+from jaxrail.core.kernels import assign, select, unrolled
+from jaxrail.core.model import SequenceModel
+from jaxrail.core.pytree import static
+from jaxrail.problems.ticks import NEVER
+
+
+class Trip(NamedTuple):
+    unused: Array  # whether its train has made no trip before
+    depart: Array
+    load: Array
+    arrive: Array
+
+
+class _Network(NamedTuple):
+    arrivals: Any  # at the port, sorted; NEVER for a train not yet in use
+    silos_free: Any
+    port_free: Array
+    in_use: Array
+
+
+def _requeue(arrivals: Any, keep_first: Array, new: Array) -> Any:
+    """Put `new` into the sorted arrivals, in place of the first or else of a NEVER at the end."""
+    if isinstance(arrivals, list):
+        rest = [jnp.where(keep_first, own, later) for own, later in zip(arrivals, arrivals[1:])]
+        return [jnp.minimum(high, jnp.maximum(low, new)) for low, high in zip([0, *rest], [*rest, NEVER])]
+    rest = jnp.where(keep_first, arrivals[:-1], arrivals[1:])
+    low, high = jnp.concatenate([new[None], rest]), jnp.concatenate([rest, jnp.full_like(new[None], NEVER)])
+    return jnp.minimum(high, jnp.maximum(low, new))
+
+
+class TripSequence(SequenceModel):
+    """A genome holds the silo of each trip, in order of departure. In the scan the population is last."""
+
+    out: Array  # int32[silos]
+    load: Array  # int32[silos]
+    back: Array  # int32[silos]
+    trips: Array  # int32[silos]
+    available: Array  # int32[trains], sorted; no more trains than trips
+    unload: Array  # int32[]
+    all_trips: int = static()
+
+    tries = 256
+
+    @property
+    def length(self) -> int:
+        return self.all_trips
+
+    @property
+    def symbols(self) -> int:
+        return len(self.trips)
+
+    @property
+    def counts(self) -> Array:
+        return self.trips
+
+    def _send(self, network: _Network, silo: Array) -> tuple[Trip, Array, Array]:
+        """The next trip, and when its silo and the port are free after it."""
+        fresh = select(network.in_use, unrolled(jnp.append(self.available, NEVER + 1)))
+        unloaded = jnp.minimum(jnp.maximum(network.arrivals[0], network.port_free) + self.unload, NEVER)
+        unused, depart = fresh <= unloaded, jnp.minimum(fresh, unloaded)
+        load = jnp.maximum(depart + select(silo, unrolled(self.out)), select(silo, network.silos_free))
+        loaded = load + select(silo, unrolled(self.load))
+        trip = Trip(unused, depart, load, loaded + select(silo, unrolled(self.back)))
+        return trip, loaded, jnp.where(unused, network.port_free, unloaded)
+
+    def simulate(self, sequence: Array) -> tuple[Array, Trip]:
+        """`sequence` is [trips] or [trips, population]. Returns the span and the trips."""
+
+        def step(network: _Network, silo: Array) -> tuple[_Network, Trip]:
+            trip, loaded, port_free = unfused(TripSequence._send, self, network, silo)
+            arrivals = _requeue(network.arrivals, trip.unused, trip.arrive)
+            return _Network(
+                arrivals, assign(silo, network.silos_free, loaded), port_free, network.in_use + trip.unused
+            ), trip
+
+        def drain(port_free: Array, arrive: Array) -> tuple[Array, None]:
+            return jnp.where(arrive < NEVER, jnp.maximum(arrive, port_free) + self.unload, port_free), None
+
+        zero = jnp.zeros(sequence.shape[1:], jnp.int32)
+        arrivals = jnp.full((len(self.available), *zero.shape), NEVER, jnp.int32)
+        silos_free = jnp.zeros((self.symbols, *zero.shape), jnp.int32)
+        network, trips = lax.scan(step, _Network(unrolled(arrivals), unrolled(silos_free), zero, zero), sequence)
+        return lax.scan(drain, network.port_free, jnp.asarray(network.arrivals))[0], trips
+
+    def price(self, genome: Array) -> Array:
+        return self.simulate(genome)[0]
+
+    def prices(self, genomes: Array) -> Array:
+        return native(TripSequence.price, self, genomes.T)
