@@ -9,6 +9,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxrail.core import orders
+from jaxrail.core.hints import native, one_by_one
 from jaxrail.core.kernels import choose, for_members, take
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.ranking import succeeded, worst
@@ -112,6 +113,41 @@ class Model(PyTree):
             return chains.moved_to(*choose(accepted, (genomes[pick], prices[pick]), chains[:2]))
 
         return lax.fori_loop(0, steps, step, chains)
+
+
+class BranchingModel(Model):
+    """A decoder whose loops depend on the genome. A subclass defines `price_alone`, with `core.loops`."""
+
+    cpu_chunk = 16
+    tries = 1
+
+    def price_alone(self, genome: Array) -> Array:
+        raise NotImplementedError
+
+    def price(self, genome: Array) -> Array:
+        return native(type(self).price_alone, self, genome)
+
+    def prices(self, genomes: Array) -> Array:
+        return one_by_one(type(self).price_alone, self, genomes)
+
+    def walk_alone(self, stream: Streams, chain: Walk, temperature: Array, steps: Array, progress: Array) -> Walk:
+        def step(number: Array, chain: Walk) -> Walk:
+            draws = stream.fork(number)
+            genome = self.neighbour(draws.fork(0), chain.genome)
+            price = self.price_alone(genome)
+            accepted = accepts(price, chain.price, temperature, draws.exponential(0))
+            return chain.moved_to(*choose(accepted, (genome, price), chain[:2]))
+
+        return lax.fori_loop(0, steps, step, chain)
+
+    def walk(self, streams: Streams, chains: Walk, temperature: Array, steps: Any, progress: Array) -> Walk:
+        shared = (self, streams.salt, (temperature, steps, progress))
+        return one_by_one(_walk_alone, shared, (streams.lanes, chains))
+
+
+def _walk_alone(shared: tuple[BranchingModel, Array, Any], member: tuple[Array, Walk]) -> Walk:
+    (model, salt, pace), (lane, chain) = shared, member
+    return model.walk_alone(Streams(lanes=lane, salt=salt), chain, *pace)
 
 
 class SequenceModel(Model):

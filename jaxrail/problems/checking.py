@@ -3,7 +3,9 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from typing import TypeVar
 
+T = TypeVar("T")
 Exact = int | Fraction
 
 
@@ -30,6 +32,13 @@ def plain(number: Exact) -> int | float:
 
 def verdict(broken: list[str], cost: Exact = 0) -> Verdict:
     return Verdict(None, tuple(broken)) if broken else Verdict(plain(cost))
+
+
+def grouped(rows: Iterable[T], column: str) -> dict[str, list[T]]:
+    groups: dict[str, list[T]] = {}
+    for row in rows:
+        groups.setdefault(getattr(row, column), []).append(row)
+    return groups
 
 
 def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[tuple[int | float, str]]:

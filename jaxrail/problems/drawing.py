@@ -33,7 +33,7 @@ def bars(ax: "Axes", spans: Sequence[tuple[float, float, float]], height: float 
     ax.autoscale_view()
 
 
-def lines(ax: "Axes", paths: Sequence[Sequence[tuple[float, float]]], **style: Any) -> None:
+def lines(ax: "Axes", paths: Sequence[Any], **style: Any) -> None:
     from matplotlib.collections import LineCollection
 
     ax.add_collection(LineCollection(paths, **style))
@@ -55,8 +55,8 @@ def label_rows(ax: "Axes", names: Sequence[str], heights: Sequence[float] | None
     ax.set_yticks(positions[::every], [literal(name) for name in names[::every]], fontsize=size)
 
 
-def legend(ax: "Axes", entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
-    """A key under the picture. A style with a `color` is a line; any other is that of `bars`."""
+def legend(ax: "Axes", entries: Sequence[tuple[str, dict[str, Any]]], beside: bool = False) -> None:
+    """A key under the picture, or beside it. A style with a `color` is a line; any other is that of `bars`."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
@@ -67,4 +67,7 @@ def legend(ax: "Axes", entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
         for _, style in entries
     ]
     labels = [literal(label) for label, _ in entries]
-    ax.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=7, frameon=False)
+    if beside:
+        ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
+    else:
+        ax.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=7, frameon=False)

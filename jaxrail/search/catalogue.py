@@ -13,6 +13,8 @@ from jaxrail.methods.enumeration import Enumeration
 from jaxrail.methods.gradient import Gradient
 from jaxrail.problems.grain import Grain
 from jaxrail.methods.random_search import RandomSearch
+from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
+from jaxrail.problems.lines import Lines
 from jaxrail.problems.base import Problem
 from jaxrail.problems.custom import CustomPermutation
 from jaxrail.problems.multitrack import Multitrack
@@ -55,6 +57,11 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         **_ON_SEQUENCES,
     },
     Grain: {"auto": Recipe(Anneal, None, _COOLING, {"hot": 0.2, "cold": 0.02, "steps": 20}), **_ON_SEQUENCES},
+    Lines: {
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 5.0, "cold": 0.1, "steps": 200}),
+        "ce": Recipe(SwitchedCrossEntropy, 1000, Limits(patience=30, generations=2000, time_limit=600)),
+        "random": _RANDOM,
+    },
     CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, **_ON_SEQUENCES},
 }
 

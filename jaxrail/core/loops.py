@@ -1,0 +1,65 @@
+"""Loops whose length differs from member to member, written once for a CPU and a GPU.
+
+A CPU runs each member alone, and its loops end early. Under `vmap` all members go on together, and JAX
+would copy a loop's whole state at every step to shield those that are done. These loops tell the step
+whether it is `live` instead, and it sends idle writes to a spare row.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrail.core.kernels import put
+
+T = TypeVar("T")
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_member(value: Array) -> Array:
+    return value
+
+
+@_in_any_member.def_vmap
+def _largest_of_batch(size: int, batched: Any, value: Array) -> tuple[Array, bool]:
+    return _in_any_member(value.max(axis=0)), False
+
+
+def repeat(count: ArrayLike, step: Callable[[Array, Array, T], T], state: T) -> T:
+    """`state = step(number, live, state)` for each number below `count`."""
+    longest = _in_any_member(jnp.asarray(count, jnp.int32))
+    return lax.fori_loop(0, longest, lambda number, state: step(number, number < count, state), state)
+
+
+def while_live(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T) -> T:
+    """`state = step(live, state)` as long as `goes_on(state)`."""
+    return lax.while_loop(lambda s: _in_any_member(goes_on(s)), lambda s: step(goes_on(s), s), state)
+
+
+def put_if(live: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
+    """Set a row if `live`. The array's last row must be spare."""
+    return put(array, jnp.where(live, index, len(array) - 1), value)
+
+
+def smallest(count: ArrayLike, most: int, key_of: Callable[[Array], Array], ceiling: Any) -> tuple[Array, Array]:
+    """The least key under `ceiling` among the first `count` of `most` items, and the first item that has it.
+
+    With no such item they are `ceiling` and 0. A CPU looks at `count` items in turn, a GPU at all at once.
+    """
+
+    def in_turn() -> tuple[Array, Array]:
+        def compare(item: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+            key = key_of(item)
+            return jnp.minimum(key, best[0]), jnp.where(key < best[0], item, best[1])
+
+        return lax.fori_loop(0, jnp.asarray(count, jnp.int32), compare, (jnp.asarray(ceiling), jnp.int32(0)))
+
+    def at_once() -> tuple[Array, Array]:
+        items = jnp.arange(most, dtype=jnp.int32)
+        keys = jnp.minimum(jnp.where(items < count, jax.vmap(key_of)(items), ceiling), ceiling)
+        return keys.min(), keys.argmin().astype(jnp.int32)
+
+    return lax.platform_dependent(cpu=in_turn, default=at_once)

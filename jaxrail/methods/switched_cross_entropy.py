@@ -1,0 +1,131 @@
+"""The cross entropy method of Kaspi and Raviv, as Rook describes it, for genes that can be switched off."""
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from jaxrail.core.hints import one_by_one
+from jaxrail.core.kernels import at, choose, put
+from jaxrail.core.loops import repeat
+from jaxrail.core.pytree import PyTree
+from jaxrail.core.ranking import cheapest, elite_count
+from jaxrail.core.shards import Shards
+from jaxrail.core.streams import Streams
+from jaxrail.core.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, unpack
+from jaxrail.methods.base import Generation, Method, parameter, per_member
+
+_SPOILED = 1e30  # above any price
+
+
+class GeneState(PyTree):
+    used: Array  # float32[genes]: the chance that a gene is in use (equation 5)
+    flags: Array  # float32[genes, bits] (equation 6)
+    choices: Array  # float32[genes, choices] (equation 7)
+    fitting: Array  # bool[genes]: whether a gene fitted in any genome of the last generation
+    genomes: Array = per_member()
+    kept: Array = per_member()  # bool: an elite member, which enters the next generation as it is
+
+
+def _draw_alone(shared: tuple[Array, ...], lane: Array) -> Array:
+    salt, used, flags, ends = shared
+    stream = Streams(lanes=lane, salt=salt)
+    genes, bits = flags.shape
+    in_use = stream.uniform(jnp.arange(genes)) < used
+
+    def draw_gene(gene: Array, genome: Array) -> Array:
+        def fill(_: Array, live: Array, genome: Array) -> Array:
+            chance = stream.fork(gene).uniform(jnp.arange(bits + 1))
+            words = jnp.sum((chance[:bits] < at(flags, gene)).reshape(-1, 32) << jnp.arange(32), axis=1)
+            choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
+            return put(genome, gene, live * assemble(live, choice, words))
+
+        # The rest of a gene that is not in use is never read, so it is not drawn.
+        return repeat(at(in_use, gene), fill, genome)
+
+    return jax.lax.fori_loop(0, genes, draw_gene, jnp.zeros((genes, FLAGS + bits // 32), jnp.int32))
+
+
+class SwitchedCrossEntropy(Method):
+    """Learns each gene's chance of use from the elite, and its flags and choice from the elite that use it.
+
+    Which genes fitted is known only to the decoder, so `option` 1 is part of `solve` and not of `tell`.
+    """
+
+    model: SwitchedModel
+    rho: float = parameter(0.1, "share of the population that is elite", high=1)
+    alpha: float = parameter(0.3, "weight of the elite in the smoothed update", high=1)
+    keep_elite: bool = parameter(False, "carry the elite into the next generation")
+    option: int = parameter(2, "a train that does not fit: 1 spoils its genome, 2 is skipped", low=1, high=2)
+    epsilon: float = parameter(0.001, "stop once every chance is this near to 0 or 1", high=0.5)
+
+    def begin(self, key: Array, shards: Shards) -> GeneState:
+        genes, blank = len(self.model.flags), self.model.blank_genome()
+        return GeneState(
+            used=jnp.full(genes, 0.5, jnp.float32),
+            flags=0.5 * unpack(self.model.flags).astype(jnp.float32),
+            choices=jnp.full((genes, self.model.choices), 1 / self.model.choices, jnp.float32),
+            fitting=jnp.ones(genes, bool),
+            genomes=jnp.zeros((shards.local, *blank.shape), jnp.int32),
+            kept=jnp.zeros(shards.local, bool),
+        )
+
+    def adopt(self, state: GeneState, genome: Array, shards: Shards) -> GeneState:
+        return self._smooth(state, self._count(genome[None], jnp.ones(1, jnp.int32)), 0.9)
+
+    def _fresh(self, state: GeneState, ends: Array, streams: Streams) -> Array:
+        return one_by_one(_draw_alone, (streams.salt, state.used, state.flags, ends), streams.lanes)
+
+    def draw(self, prepared: GeneState, streams: Streams, indices: Array) -> Array:
+        return choose(prepared.kept, prepared.genomes, self._fresh(prepared, prepared.choices.cumsum(1), streams))
+
+    def _count(self, genomes: Array, weights: Array) -> tuple[Array, ...]:
+        users = genomes[..., USED] * weights[:, None]
+        flags, choices = unpack(genomes[..., FLAGS:]), genomes[..., CHOICE, None] == jnp.arange(self.model.choices)
+        counts = weights, users, users[..., None] * flags, users[..., None] * choices
+        return tuple(count.sum(0, dtype=jnp.int32) for count in counts)
+
+    def _smooth(self, state: GeneState, counts: tuple[Array, ...], alpha: float) -> GeneState:
+        def towards(count: Array, total: Array, chance: Array) -> Array:
+            observed = count.astype(jnp.float32) / jnp.maximum(total, 1)
+            return jnp.where(total > 0, optax.incremental_update(observed, chance, alpha), chance)
+
+        elite, users, flags, choices = counts
+        return state.replace(
+            used=towards(users, elite, state.used),
+            flags=towards(flags, users[:, None], state.flags),
+            choices=towards(choices, users[:, None], state.choices),
+        )
+
+    def learn(self, key: Array, state: GeneState, genomes: Array, prices: Array, shards: Shards) -> GeneState:
+        def add(sums: tuple[Array, ...], rows: Array, weights: Array) -> tuple[Array, ...]:
+            return jax.tree.map(jnp.add, sums, self._count(rows, weights))
+
+        elite = cheapest(prices, elite_count(self.rho, self.population))
+        zeros = self._count(genomes[:1], jnp.zeros(1, jnp.int32))
+        state = self._smooth(state, shards.tally(add, zeros, genomes, elite.astype(jnp.int32)), self.alpha)
+        return state.replace(genomes=genomes, kept=shards.own(elite) & self.keep_elite)
+
+    def finished(self, state: GeneState) -> Array:
+        def settled(chance: Array) -> Array:
+            return (chance < self.epsilon) | (chance > 1 - self.epsilon)
+
+        rest = settled(state.flags).all(1) & settled(state.choices).all(1)
+        return jnp.all(~state.fitting | (settled(state.used) & ((state.used < self.epsilon) | rest)))
+
+    def step(self, key: Array, state: GeneState, shards: Shards, progress: Array) -> tuple[GeneState, Generation]:
+        ends = state.choices.cumsum(1)
+
+        def chunk(indices: Array, kept: Array, old: Array) -> tuple[Array, ...]:
+            genomes = choose(kept, old, self._fresh(state, ends, Streams.of(key, indices)))
+            prices, fitted = self.model.assess(genomes)
+            misfits = jnp.where(self.option == 1, genomes[..., USED].sum(1) - fitted.sum(1), 0)
+            # Until enough genomes are feasible, those with the fewest misfits fill the elite.
+            return genomes, jnp.where(misfits > 0, _SPOILED * misfits, prices), fitted & (indices < self.population)[:, None]
+
+        genomes, keys, fitted = shards.map(chunk, state.kept, state.genomes)
+        keys = shards.gather(keys)
+        prices = jnp.where(keys < _SPOILED / 2, keys, jnp.inf)
+        state = self.learn(key, state, genomes, keys, shards)
+        state = state.replace(fitting=shards.total(fitted.any(0).astype(jnp.int32)) > 0)
+        return state, Generation(*shards.best(genomes, prices), prices)

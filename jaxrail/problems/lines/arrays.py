@@ -1,0 +1,114 @@
+"""From a lines instance to the arrays of its decoder."""
+
+from collections import defaultdict
+from itertools import accumulate
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.problems.lines.decode import LinePlan
+from jaxrail.problems.lines.insertion import Railway
+from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand
+from jaxrail.problems.lines.routing import Passengers
+from jaxrail.problems.schema import at_most, index_names
+
+_LANE_MULTIPLE = 32
+
+
+def words(bits: Any) -> Any:
+    """Pack the last axis, 32 bits to a word."""
+    padding = [(0, 0)] * (bits.ndim - 1) + [(0, -bits.shape[-1] % 32)]
+    return np.packbits(np.pad(bits, padding), axis=-1, bitorder="little").view("<u4")
+
+
+def possible_trains(instance: Instance) -> list[Route]:
+    """The route of each gene, in order of insertion."""
+    return [route for route in sorted(instance.routes, key=lambda route: route.priority) for _ in range(route.frequency)]
+
+
+def _most_trains(block: Block, cycle: int) -> int:
+    allowed = cycle if block.utilisation is None else block.utilisation
+    return min(cycle // (block.minutes + block.headway), int(allowed // block.minutes) if block.minutes else cycle)
+
+
+def _most_links(instance: Instance, paths: dict[str, list[Leg]]) -> int:
+    """No more trains leave a station than want to, or than fit the block that they leave by."""
+    wanted: dict[tuple[str, str, int], int] = defaultdict(int)
+    for route in instance.routes:
+        for station, blocks in paths[route.name][:-1]:
+            fit = _most_trains(blocks[0], instance.cycle)
+            wanted[station.name, blocks[0].name, fit] += route.frequency * station.passenger
+    return sum(min(count, fit) for (*_, fit), count in wanted.items())
+
+
+def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route], lanes: dict[str, int]) -> Railway:
+    cycle, legs = instance.cycle, [leg for path in paths.values() for leg in path]
+    stations, blocks = index_names("stations", instance.stations), index_names("blocks", instance.blocks)
+    first = dict(zip(paths, accumulate(map(len, paths.values()), initial=0)))
+    widest = max(len(leg.blocks) for leg in legs)
+    at_most("blocks between two stations", widest, 200)
+    ahead = np.tile(np.array([len(blocks), 0, 1], np.int32)[:, None], (len(legs), 1, widest))
+    for row, leg in zip(ahead, legs):
+        for order, (block, offset) in enumerate(zip(leg.blocks, accumulate((b.minutes for b in leg.blocks), initial=0))):
+            row[:, order] = blocks[block.name], offset, block.minutes + block.headway
+
+    bits = 32 * ((cycle - 1) // 32 + 2)
+    single = words(np.arange(bits, dtype=np.int16) % cycle == np.arange(cycle, dtype=np.int16)[:, None])
+    capacity = np.array([station.capacity for station in instance.stations] + [0])
+    digits = (capacity[:, None] >> np.arange(max(int(capacity.max()).bit_length(), 1))) & 1
+    stops = [
+        (stations[s.name], s.dwell, s.headway, s.transfer, lanes.get(s.name, -1), leg.minutes, len(leg.blocks))
+        for leg in legs
+        for s in [leg.station]
+    ]
+    tables: dict[str, Any] = {
+        "trains": np.array([(first[route.name], len(paths[route.name])) for route in trains], np.int32),
+        "stops": np.array(stops, np.int32),
+        "block_trains": np.array([_most_trains(block, cycle) for block in instance.blocks] + [1], np.int32),
+        "room": np.repeat(-digits[..., None], bits // 32, axis=2).astype(np.uint32),
+        "minutes_before": np.bitwise_xor.accumulate(np.concatenate([0 * single[:1], single, single])),
+        "blocks": ahead,
+    }
+    return Railway(**tables, cycle=cycle, most_stops=max(map(len, paths.values())), most_links=_most_links(instance, paths))
+
+
+def _leads(paths: dict[str, list[Leg]], cycle: int) -> Any:
+    """For two routes, the difference in their times to a hop that they share; 0 only if there is none."""
+    users = defaultdict(list)
+    for route, legs in enumerate(paths.values()):
+        times = accumulate((leg.minutes + leg.station.passenger * leg.station.dwell for leg in legs), initial=0)
+        for leg, time in zip(legs[:-1], times):
+            users[leg.station.name, leg.blocks[0].name].append((route, time))
+    leads = np.zeros((len(paths), len(paths)), np.int32)
+    for routes, times in (np.array(pairs).T for pairs in reversed(users.values())):
+        lead = times - times[:, None]
+        leads[np.ix_(routes, routes)] = np.where(lead == 0, cycle, lead)
+    return leads
+
+
+def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
+    lanes = index_names("stations", [station for station in instance.stations if station.passenger])
+    # One lane is left over for demand at operational stations, which no train can serve.
+    width = (len(lanes) // _LANE_MULTIPLE + 1) * _LANE_MULTIPLE
+    demand: Any = np.zeros((width, width), np.float32)
+    for (origin, destination), count in daily_demand(instance).items():
+        demand[lanes.get(origin, -1), lanes.get(destination, -1)] += count
+    unserved: Any = (np.int16 if max(instance.unserved, instance.cycle) < 2**14 else np.int32)(instance.unserved)
+
+    trains = possible_trains(instance)
+    railway = _railway(instance, paths, trains, lanes)
+    optional = np.zeros((len(trains), railway.most_stops), bool)
+    for row, route in zip(optional, trains):
+        inner = paths[route.name][1:-1]
+        row[1 : 1 + len(inner)] = [leg.station.passenger for leg in inner]
+    number = index_names("routes", instance.routes)
+    tables: dict[str, Any] = {
+        "scale": np.float32(60),
+        "flags": words(optional).view(np.int32),
+        "train_price": np.float32(instance.weight * instance.cycles),
+        "route": np.array([number[route.name] for route in trains], np.int32),
+        "lead": _leads(paths, instance.cycle),
+    }
+    passengers = Passengers(demand=demand, unserved=unserved, cycle=instance.cycle)
+    return jax.device_put(LinePlan(**tables, choices=instance.cycle, railway=railway, passengers=passengers))

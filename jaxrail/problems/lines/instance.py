@@ -1,0 +1,150 @@
+"""The lines instance file, its checks and its lower bound."""
+
+from collections import Counter
+from typing import Annotated, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from jaxrail.core.errors import located, require
+from jaxrail.problems import schema
+from jaxrail.problems.schema import Amount, Count, Name, NonEmpty, PositiveCount, at_most, index_names
+
+Minutes = Annotated[int, Meta(ge=0, le=100_000)]
+PositiveMinutes = Annotated[int, Meta(ge=1, le=100_000)]
+
+
+class Station(schema.Record):
+    name: Name
+    passenger: bool = True
+    capacity: Count = 2
+    dwell: PositiveMinutes = 1
+    headway: Minutes = 1
+    transfer: Minutes = 4
+    lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
+
+
+class Block(schema.Record):
+    name: Name
+    minutes: Minutes
+    headway: PositiveMinutes = 1
+    utilisation: Amount | None = None
+
+
+class Route(schema.Record):
+    name: Name
+    priority: schema.Number
+    frequency: Count
+    path: list[Name]
+
+
+class Demand(schema.Record):
+    origin: Name = msgspec.field(name="from")
+    destination: Name = msgspec.field(name="to")
+    passengers: Amount | list[Amount]
+
+
+class Instance(schema.Header, kw_only=True):
+    cycle: Annotated[int, Meta(ge=1, le=10_080)]
+    cycles: PositiveCount
+    weight: Amount
+    unserved: Minutes = 360
+    stations: Annotated[list[Station], NonEmpty]
+    blocks: list[Block]
+    routes: Annotated[list[Route], NonEmpty]
+    demand: list[Demand]
+
+
+class Row(schema.Row):
+    train: str
+    route: str
+    station: str
+    arrive: schema.Number
+    depart: schema.Number
+
+
+class Leg(NamedTuple):
+    """A station of a path, and the blocks from there to the next."""
+
+    station: Station
+    blocks: list[Block]
+
+    @property
+    def minutes(self) -> int:
+        return sum(block.minutes for block in self.blocks)
+
+
+def legs_by_route(instance: Instance) -> dict[str, list[Leg]]:
+    elements: dict[str, Station | Block] = {item.name: item for item in [*instance.stations, *instance.blocks]}  # type: ignore[attr-defined, misc]
+    return {route.name: _legs(route, elements) for route in instance.routes}
+
+
+def _legs(route: Route, elements: dict[str, Station | Block]) -> list[Leg]:
+    with located(f"route {route.name!r}"):
+        for name, count in Counter(route.path).items():
+            require(name in elements, f"its path names {name!r}, which is no station or block")
+            require(count == 1, f"its path visits {name!r} twice")
+        require(len(route.path) > 1, "its path needs two stations and a block between them")
+        for name in (route.path[0], route.path[-1]):
+            is_terminal = getattr(elements[name], "passenger", False)
+            require(is_terminal, f"its path must start and end at a passenger station, not at {name!r}")
+        legs: list[Leg] = []
+        for element in map(elements.__getitem__, route.path):
+            if isinstance(element, Block):
+                legs[-1].blocks.append(element)
+                continue
+            if legs:
+                require(legs[-1].blocks, f"no block lies between {legs[-1].station.name!r} and {element.name!r}")
+            legs.append(Leg(element, []))
+        at_most("minutes of running", sum(leg.minutes for leg in legs), 1_000_000)
+        at_most("stations", len(legs), 1_000)
+        return legs
+
+
+def daily_demand(instance: Instance) -> dict[tuple[str, str], float]:
+    """Passengers a day for each pair of different stations; repeated pairs add up."""
+    total: dict[tuple[str, str], float] = {}
+    for demand in instance.demand:
+        count = sum(demand.passengers) if isinstance(demand.passengers, list) else demand.passengers
+        if count and demand.origin != demand.destination:
+            total[demand.origin, demand.destination] = total.get((demand.origin, demand.destination), 0) + count
+    return total
+
+
+def validate(instance: Instance) -> dict[str, list[Leg]]:
+    at_most("stations", len(instance.stations), 2_000)
+    at_most("blocks", len(instance.blocks), 20_000)
+    at_most("routes", len(instance.routes), 2_000)
+    at_most("trains (the sum of all frequencies)", sum(route.frequency for route in instance.routes), 10_000)
+    require(any(route.frequency for route in instance.routes), "routes: every frequency is 0")
+    stations = index_names("stations", instance.stations)
+    index_names("stations and blocks", [*instance.stations, *instance.blocks])
+    index_names("routes", instance.routes)
+    for number, demand in enumerate(instance.demand):
+        for name in (demand.origin, demand.destination):
+            require(name in stations, f"demand[{number}]: there is no station {name!r}")
+        if isinstance(demand.passengers, list):
+            figures = len(demand.passengers)
+            require(figures == instance.cycles, f"demand[{number}]: {figures} figures for {instance.cycles} cycles")
+    return legs_by_route(instance)
+
+
+def shortest_rides(instance: Instance, directed: bool = True) -> np.ndarray:
+    """Minutes from each station to each, along the routes, without any stop."""
+    from scipy.sparse import csgraph
+
+    number = index_names("stations", instance.stations)
+    minutes = np.full((len(number), len(number)), np.inf)
+    for legs in legs_by_route(instance).values():
+        for leg, following in zip(legs, legs[1:]):
+            hop = number[leg.station.name], number[following.station.name]
+            minutes[hop] = min(minutes[hop], leg.minutes)
+    return csgraph.shortest_path(csgraph.csgraph_from_dense(minutes, null_value=np.inf), directed=directed)
+
+
+def lower_bound(instance: Instance) -> float:
+    """Trains for nothing, and every passenger on the shortest ride at once."""
+    number, rides = index_names("stations", instance.stations), np.minimum(shortest_rides(instance), instance.unserved)
+    return float(sum(count * rides[number[a], number[b]] for (a, b), count in daily_demand(instance).items()) / 60)

@@ -1,0 +1,119 @@
+"""The time-distance graph of one route, and the line plan on a map."""
+
+from collections import Counter, defaultdict
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxrail.core.errors import unknown
+from jaxrail.problems import drawing
+from jaxrail.problems.checking import grouped
+from jaxrail.problems.lines.instance import Instance, Row, legs_by_route, shortest_rides
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SAME_WAY = {"color": "0.45", "linewidth": 0.9}
+_OTHER_WAY = {"color": "0.7", "linewidth": 0.9, "linestyle": "--"}
+_CHOSEN = {"color": "#1f77b4", "linewidth": 2}
+_SINGLE_TRACK = {"facecolors": "#fdf0d5"}
+
+
+def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = None) -> None:
+    """`route` is by default the one whose trains pass the most stations."""
+    paths, cycle = legs_by_route(instance), instance.cycle
+    route = route or max(paths, key=Counter(row.route for row in rows).__getitem__)
+    if route not in paths:
+        raise unknown("route", route, paths)
+    legs = paths[route]
+    height = dict(zip((leg.station.name for leg in legs), accumulate((leg.minutes for leg in legs), initial=0)))
+    longest = max((row.depart for row in rows), default=0)
+    end = cycle * max(2, int(max(height.values()) // cycle) + 2)
+
+    groups: list[list] = [[], [], []]
+    for run in grouped(rows, "train").values():
+        for a, b in pairwise(run):
+            if a.station in height and b.station in height:
+                low, high = height[a.station], height[b.station]
+                groups[2 if a.route == route else int(high > low)] += [
+                    [(a.arrive + t, low), (a.depart + t, low), (b.arrive + t, high), (b.depart + t, high)]
+                    for t in range(-cycle * int(longest // cycle + 1), end + cycle, cycle)
+                ]
+    entered_from = defaultdict(set)
+    for station, blocks in (leg for path in paths.values() for leg in path):
+        for block in blocks:
+            entered_from[block.name].add(station.name)
+    for leg, following in pairwise(legs):
+        if any(following.station.name in entered_from[block.name] for block in leg.blocks):
+            ax.axhspan(height[leg.station.name], height[following.station.name], color=_SINGLE_TRACK["facecolors"], zorder=0)
+    for group, style in zip(groups, (_OTHER_WAY, _SAME_WAY, _CHOSEN)):
+        drawing.lines(ax, group, **style)
+    served = [leg.station.name for leg in legs if leg.station.passenger]
+    drawing.label_rows(ax, served, [height[name] for name in served])
+    ax.grid(axis="y", color="0.92")
+    ax.set(xlabel="minutes", xlim=(0, end), axisbelow=True)
+    key = [(route, _CHOSEN), ("others, same way", _SAME_WAY), ("other way", _OTHER_WAY), ("single track", _SINGLE_TRACK)]
+    drawing.legend(ax, key)
+
+
+def _places(instance: Instance) -> np.ndarray:
+    """Coordinates where all passenger stations have them, else a layout that keeps the running times."""
+    if all(s.lat is not None and s.lon is not None for s in instance.stations if s.passenger):
+        places = np.array([(s.lon, s.lat) for s in instance.stations], float)
+        return places * [np.cos(np.radians(np.nanmean(places[:, 1]))), 1]
+    apart = shortest_rides(instance, directed=False)
+    apart = np.minimum(apart, 1.2 * apart[np.isfinite(apart)].max() + 1) + 1 - np.eye(len(apart))
+    squares = apart**2 - np.mean(apart**2, axis=0)
+    values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
+    places = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2) + np.random.default_rng(0).normal(0, 0.01, (len(apart), 2))
+    pull = np.where(apart > 0, 1 / np.maximum(apart, 1) ** 2, 0)[..., None]
+    for _ in range(60):  # stress majorisation opens the branches that the projection folds together
+        away = places[:, None] - places
+        wanted = places + away * (apart / np.maximum(np.linalg.norm(away, axis=2), 1e-9))[..., None]
+        places = (places + (pull * wanted).sum(axis=1) / pull.sum(axis=1)) / 2
+    return places
+
+
+def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+    stations = {station.name: station for station in instance.stations if station.passenger}
+    place = dict(zip((station.name for station in instance.stations), _places(instance)))
+    spread = np.ptp([place[name] for name in stations], axis=0)
+    ways = {
+        name: [leg.station.name for leg in legs if leg.station.passenger] for name, legs in legs_by_route(instance).items()
+    }
+    drawing.lines(ax, [[place[name] for name in way] for way in ways.values()], color="0.88", linewidth=1)
+
+    # Both directions of a line share a colour; lines on one hop lie side by side.
+    trains: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
+    for run in grouped(rows, "train").values():
+        way = ways[run[0].route]
+        trains[tuple(min(way, way[::-1]))][run[0].route] += 1
+    sharing = defaultdict(list)
+    for line in trains:
+        for hop in pairwise(line):
+            sharing[frozenset(hop)].append(line)
+    key = []
+    for number, (line, count) in enumerate(trains.items()):
+        hops = []
+        for a, b in map(sorted, pairwise(line)):
+            beside, along = sharing[frozenset((a, b))], place[b] - place[a]
+            across = np.array([-along[1], along[0]]) * np.sign(along[np.argmax(spread)]) / (np.linalg.norm(along) or 1)
+            shift = across * 0.006 * spread.max() * (beside.index(line) - (len(beside) - 1) / 2)
+            hops.append([place[a] + shift, place[b] + shift])
+        style = {"color": drawing.colour(number), "linewidth": min(0.8 + 0.4 * count.total(), 3)}
+        drawing.lines(ax, hops, **style)
+        key.append((", ".join(f"{route} ({n})" for route, n in count.items()), style))
+
+    called = {r.station for r in rows if r.station in stations and r.depart - r.arrive >= stations[r.station].dwell}
+    colours = ["white" if name in called else "#c0392b" for name in stations]
+    ax.scatter(*np.array([place[name] for name in stations]).T, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
+    labelled: list[np.ndarray] = []
+    for name in dict.fromkeys([*(line[end] for line in trains for end in (0, -1)), *stations]):
+        if all((np.abs(place[name] - other) > spread.max() * np.array([0.14, 0.022])).any() for other in labelled):
+            labelled.append(place[name])
+            ax.annotate(drawing.literal(name), tuple(place[name]), (6, 2), textcoords="offset points", fontsize=7)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    unserved = {"color": "#c0392b", "marker": "o", "linestyle": "", "markersize": 4}
+    drawing.legend(ax, [*key[:30], *[("unserved station", unserved)] * (len(called) < len(stations))], beside=True)
