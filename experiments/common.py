@@ -7,6 +7,9 @@ import io
 import json
 import platform
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from importlib import metadata
@@ -35,17 +38,26 @@ class Bench:
     def file(self, name: str) -> Path | None:
         return self.data / name if self.data and (self.data / name).exists() else None
 
-    def report(self, name: str, rows: Rows) -> None:
-        """Write `name`.csv, and print the same table as Markdown."""
-        if not rows:
-            print(f"\n{name}: skipped, as --data holds none of its files")
-            return
+    def instance(self, name: str, otherwise: str, quick: str) -> jaxrail.Problem:
+        """The data folder's file, or a bundled instance in its place."""
+        return jaxrail.load(quick if self.quick else self.file(name) or otherwise)
+
+    def save(self, name: str, rows: Rows) -> list[str]:
+        """Write `name`.csv, and return its columns."""
         columns = list(dict.fromkeys(column for row in rows for column in row))
         text = io.StringIO()
         writer = csv.DictWriter(text, columns)
         writer.writeheader()
         writer.writerows(rows)
         files.write_bytes(self.out / f"{name}.csv", text.getvalue().encode())
+        return columns
+
+    def report(self, name: str, rows: Rows) -> None:
+        """Save a table, and print it as Markdown."""
+        if not rows:
+            print(f"\n{name}: skipped, as --data holds none of its files")
+            return
+        columns = self.save(name, rows)
         table = [columns, ["---"] * len(columns), *([_cell(row.get(c)) for c in columns] for row in rows)]
         print(f"\n{name}", *("| " + " | ".join(line) + " |" for line in table), sep="\n", flush=True)
 
@@ -102,6 +114,18 @@ def seconds_of(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
+def peak_memory(problem: jaxrail.Problem, *options: Any) -> int:
+    """MiB of host memory that `jaxrail solve` takes at most, compilation included."""
+    # A process inherits its parent's peak, so a small one stands in between.
+    watcher = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    watcher += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    with tempfile.TemporaryDirectory() as folder:
+        files.write_json(path := Path(folder, "instance.json"), problem.to_dict())
+        command = [sys.executable, "-c", watcher, sys.executable, "-m", "jaxrail", "solve", path, "--quiet", *options]
+        printed = subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
+    return int(printed.split()[-1]) >> (20 if sys.platform == "darwin" else 10)
+
+
 def race(
     bench: Bench,
     problem: jaxrail.Problem,
@@ -128,7 +152,7 @@ def race(
     compile_seconds = ours().compile_seconds
     theirs(population, 1)
     rounds = []
-    for _ in range(bench.scale(5, 1)):
+    for _ in range(bench.scale(3, 1)):
         result = ours()
         rounds.append((population * len(result.history) / result.history.seconds[-1], theirs(population, generations)))
     with interpreted():

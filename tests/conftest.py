@@ -20,6 +20,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("JAXRAIL_DATA", ROOT / "data")).resolve()
 
 
 class Outcome(NamedTuple):
@@ -77,7 +78,7 @@ def data():
     """A file of other people's data, from the folder that JAXRAIL_DATA names; skips if it is absent."""
 
     def find(name):
-        path = Path(os.environ.get("JAXRAIL_DATA", ROOT / "data")).resolve() / name
+        path = DATA / name
         if not path.exists():
             pytest.skip(f"JAXRAIL_DATA holds no {name}")
         return path

@@ -44,6 +44,11 @@ def put_if(live: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) ->
     return put(array, jnp.where(live, index, len(array) - 1), value)
 
 
+def total_in_turn(values: Array) -> Array:
+    """A float sum in one fixed order. XLA would hand `sum` to a library that `native` code cannot call."""
+    return lax.scan(lambda total, value: (total + value, None), jnp.zeros((), values.dtype), values)[0]
+
+
 def smallest(count: ArrayLike, most: int, key_of: Callable[[Array], Array], ceiling: Any) -> tuple[Array, Array]:
     """The least key under `ceiling` among the first `count` of `most` items, and the first item that has it.
 

@@ -11,7 +11,8 @@ from jax.typing import ArrayLike
 from jaxrail.core.pytree import PyTree
 
 _GOLDEN = np.uint32(0x9E3779B9)
-_GUMBEL = -np.log(-np.log((np.arange(4096) + 0.5) / 4096)).astype(np.float32)
+_EXPONENTIAL = -np.log((np.arange(4096) + 0.5) / 4096).astype(np.float32)
+_GUMBEL = -np.log(_EXPONENTIAL)
 
 
 def _mix(word: Array) -> Array:
@@ -59,6 +60,10 @@ class Streams(PyTree):
 
     def exponential(self, counter: ArrayLike) -> Array:
         return -jnp.log(self.uniform(counter))
+
+    def coarse_exponential(self, counter: ArrayLike) -> Array:
+        """From a table of quantiles, for loops in which a logarithm would be the dearest step."""
+        return jnp.asarray(_EXPONENTIAL).at[self.bits(counter) >> 20].get(mode="promise_in_bounds")
 
     def gumbel(self, counter: ArrayLike) -> Array:
         """From a table of quantiles: two logarithms for each would double the cost of a block move."""

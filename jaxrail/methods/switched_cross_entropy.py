@@ -121,7 +121,11 @@ class SwitchedCrossEntropy(Method):
             prices, fitted = self.model.assess(genomes)
             misfits = jnp.where(self.option == 1, genomes[..., USED].sum(1) - fitted.sum(1), 0)
             # Until enough genomes are feasible, those with the fewest misfits fill the elite.
-            return genomes, jnp.where(misfits > 0, _SPOILED * misfits, prices), fitted & (indices < self.population)[:, None]
+            return (
+                genomes,
+                jnp.where(misfits > 0, _SPOILED * misfits, prices),
+                fitted & (indices < self.population)[:, None],
+            )
 
         genomes, keys, fitted = shards.map(chunk, state.kept, state.genomes)
         keys = shards.gather(keys)

@@ -19,6 +19,7 @@ PositiveCount = Annotated[int, Meta(ge=1, le=10**9)]
 Number = Annotated[int, Meta(ge=-_HUGE, le=_HUGE)] | Annotated[float, Meta(ge=-_HUGE, le=_HUGE)]
 Amount = Annotated[int, Meta(ge=0, le=_HUGE)] | Annotated[float, Meta(ge=0, le=_HUGE)]
 PositiveAmount = Annotated[int, Meta(gt=0, le=_HUGE)] | Annotated[float, Meta(gt=0, le=_HUGE)]
+Moment = Annotated[Number, Meta(description="moment")]  # minutes, which a table may give as a clock time or a date
 NonEmpty = Meta(min_length=1)
 
 
@@ -31,6 +32,12 @@ class Header(Record, kw_only=True):
     problem: str
     name: str | None = None
     note: str | None = None
+
+
+class Timed(Header, kw_only=True):
+    """An instance with moments. `clock` says how tables show them: `00:00`, or the date and time of minute 0."""
+
+    clock: str | None = None
 
 
 class Row(msgspec.Struct):

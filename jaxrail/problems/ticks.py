@@ -1,6 +1,6 @@
 """Decimal numbers as exact integers, for the decoders."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,16 @@ from jaxrail.core.errors import InputError, require
 MOST_DECIMALS = 6
 NEVER = 2**30 - 1  # later than any time; the sum of two still fits 32 bits
 LARGEST = NEVER - 1
+
+
+def padded(rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any:
+    """Ragged rows as one int32 array. Its width is rounded up, so that similar instances share compiled code."""
+    width = max(-(-max(map(len, rows)) // multiple), 1) * multiple
+    array = np.full((len(rows), width, *np.shape(filler)), filler, np.int32)
+    for target, row in zip(array, rows):
+        if len(row):
+            target[: len(row)] = row
+    return array
 
 
 class Ticks:

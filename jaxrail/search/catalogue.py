@@ -6,18 +6,20 @@ from typing import Any
 
 from jaxrail.core.errors import unknown
 from jaxrail.methods.anneal import Anneal
+from jaxrail.methods.ant_colony import AntColony
 from jaxrail.methods.base import Method
 from jaxrail.methods.cross_entropy import CrossEntropy
 from jaxrail.methods.eda import EDA
 from jaxrail.methods.enumeration import Enumeration
 from jaxrail.methods.gradient import Gradient
-from jaxrail.problems.grain import Grain
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
-from jaxrail.problems.lines import Lines
 from jaxrail.problems.base import Problem
 from jaxrail.problems.custom import CustomPermutation
+from jaxrail.problems.grain import Grain
+from jaxrail.problems.lines import Lines
 from jaxrail.problems.multitrack import Multitrack
+from jaxrail.problems.yard import Yard
 from jaxrail.search.limits import Limits
 
 
@@ -61,6 +63,11 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         "auto": Recipe(Anneal, None, _COOLING, {"hot": 5.0, "cold": 0.1, "steps": 200}),
         "ce": Recipe(SwitchedCrossEntropy, 1000, Limits(patience=30, generations=2000, time_limit=600)),
         "random": _RANDOM,
+    },
+    Yard: {
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 3.0, "cold": 0.03, "steps": 10_000}, encoding="timing"),
+        "aco": Recipe(AntColony, 50, Limits(patience=100)),
+        "random": Recipe(RandomSearch, 1000, Limits(evaluations=20_000)),
     },
     CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, **_ON_SEQUENCES},
 }

@@ -24,7 +24,9 @@ def words(bits: Any) -> Any:
 
 def possible_trains(instance: Instance) -> list[Route]:
     """The route of each gene, in order of insertion."""
-    return [route for route in sorted(instance.routes, key=lambda route: route.priority) for _ in range(route.frequency)]
+    return [
+        route for route in sorted(instance.routes, key=lambda route: route.priority) for _ in range(route.frequency)
+    ]
 
 
 def _most_trains(block: Block, cycle: int) -> int:
@@ -50,7 +52,9 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
     at_most("blocks between two stations", widest, 200)
     ahead = np.tile(np.array([len(blocks), 0, 1], np.int32)[:, None], (len(legs), 1, widest))
     for row, leg in zip(ahead, legs):
-        for order, (block, offset) in enumerate(zip(leg.blocks, accumulate((b.minutes for b in leg.blocks), initial=0))):
+        for order, (block, offset) in enumerate(
+            zip(leg.blocks, accumulate((b.minutes for b in leg.blocks), initial=0))
+        ):
             row[:, order] = blocks[block.name], offset, block.minutes + block.headway
 
     bits = 32 * ((cycle - 1) // 32 + 2)
@@ -70,7 +74,9 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
         "minutes_before": np.bitwise_xor.accumulate(np.concatenate([0 * single[:1], single, single])),
         "blocks": ahead,
     }
-    return Railway(**tables, cycle=cycle, most_stops=max(map(len, paths.values())), most_links=_most_links(instance, paths))
+    return Railway(
+        **tables, cycle=cycle, most_stops=max(map(len, paths.values())), most_links=_most_links(instance, paths)
+    )
 
 
 def _leads(paths: dict[str, list[Leg]], cycle: int) -> Any:
@@ -110,5 +116,5 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "route": np.array([number[route.name] for route in trains], np.int32),
         "lead": _leads(paths, instance.cycle),
     }
-    passengers = Passengers(demand=demand, unserved=unserved, cycle=instance.cycle)
+    passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, cycle=instance.cycle)
     return jax.device_put(LinePlan(**tables, choices=instance.cycle, railway=railway, passengers=passengers))

@@ -101,7 +101,9 @@ def _minutes_on_board(
 def service(instance: Instance, rows: list[Row]) -> Service:
     cycle, cap = instance.cycle, instance.unserved
     stations, trains = {station.name: station for station in instance.stations}, grouped(rows, "train").values()
-    calls = [[r for r in run if (s := stations[r.station]).passenger and r.depart - r.arrive >= s.dwell] for run in trains]
+    calls = [
+        [r for r in run if (s := stations[r.station]).passenger and r.depart - r.arrive >= s.dwell] for run in trains
+    ]
     rides = [ride for run in calls for ride in pairwise(run)]
     leaving, arriving = defaultdict(list), defaultdict(list)
     for number, (start, end) in enumerate(rides):
@@ -142,7 +144,9 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
         for route in instance.routes
         if count[route.name] > route.frequency
     ]
-    broken += [rule for name, run in trains.items() for rule in _mistimed(name, run, paths[run[0].route], instance.cycle)]
+    broken += [
+        rule for name, run in trains.items() for rule in _mistimed(name, run, paths[run[0].route], instance.cycle)
+    ]
     if broken := broken + list(_conflicts(instance, trains, paths)):
         return verdict(broken)
     day = service(instance, rows)

@@ -12,7 +12,16 @@ from jaxrail.core.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel
 from jaxrail.problems.lines.insertion import Railway, Stop
 from jaxrail.problems.lines.routing import Passengers
 
-_MOVES = {"nudge": 22, "retime": 8, "stop": 20, "stop, keeping later times": 16, "drop": 3, "add": 6, "reroute": 17, "nudge many": 8}
+_MOVES = {
+    "nudge": 22,
+    "retime": 8,
+    "stop": 20,
+    "stop, keeping later times": 16,
+    "drop": 3,
+    "add": 6,
+    "reroute": 17,
+    "nudge many": 8,
+}
 _MOVE_ENDS = np.cumsum(list(_MOVES.values()))
 
 
@@ -60,16 +69,22 @@ class LinePlan(SwitchedModel, BranchingModel):
         bit = jnp.where(jnp.arange(self.flags.shape[1]) == stop >> 5, 1 << (stop & 31), 0)
         stops = gene[FLAGS:] ^ jnp.where(move["stop"] | move["stop, keeping later times"], bit, 0)
         dwell = Stop(*at(self.railway.stops, first + stop)).dwell * jnp.where(jnp.any(stops & bit), -1, 1)
-        gate = gene[CHOICE] + move["nudge"] * nudge + move["retime"] * any_gate + move["stop, keeping later times"] * dwell
+        gate = (
+            gene[CHOICE] + move["nudge"] * nudge + move["retime"] * any_gate + move["stop, keeping later times"] * dwell
+        )
         genome = put(genome, train, assemble(~(move["drop"] | move["reroute"]), gate, stops))
 
         # A new train stops everywhere, or where it did when it last ran.
         takes_path = gene[CHOICE] - at(at(self.lead, route), at(self.route, spare)) + nudge * stream.below(5, 2)
         new_gate = jnp.where(move["reroute"] & (stream.below(6, 4) > 0), takes_path, any_gate)
-        new = assemble(jnp.int32(1), new_gate, jnp.where(stream.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:]))
+        new = assemble(
+            jnp.int32(1), new_gate, jnp.where(stream.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:])
+        )
         genome = put(genome, spare, jnp.where(move["add"] | move["reroute"], new, at(genome, spare)))
 
         follows = (take(at(self.lead, route), self.route) != 0) | (self.route == route)
-        together = move["nudge many"] & follows & (stream.fork(1).uniform(jnp.arange(len(genome))) < 2 * stream.uniform(8))
+        together = (
+            move["nudge many"] & follows & (stream.fork(1).uniform(jnp.arange(len(genome))) < 2 * stream.uniform(8))
+        )
         gates = (genome[:, CHOICE] + together * nudge) % self.choices
         return assemble(genome[:, USED], gates, genome[:, FLAGS:])

@@ -33,7 +33,9 @@ def _way(parents: list[int], origin: int, destination: int) -> list[int]:
     return out + back[-2::-1]
 
 
-def generate(stations: int = 77, routes: int = 28, frequency: int = 4, cycle: int = 60, seed: int = 0) -> dict[str, Any]:
+def generate(
+    stations: int = 77, routes: int = 28, frequency: int = 4, cycle: int = 60, seed: int = 0
+) -> dict[str, Any]:
     """A double-track trunk with single-track branches; three in five stations serve passengers."""
     require(stations >= 2, "stations must be at least 2")
     at_most("stations", stations, 2_000)
@@ -57,13 +59,17 @@ def generate(stations: int = 77, routes: int = 28, frequency: int = 4, cycle: in
     for number in range(routes):
         if number % 2 == 0:
             origin = ends[number // 2 % len(ends)]
-            way = _way(parents, origin, rng.choice([s for s in (ends if number < 2 * len(ends) else served) if s != origin]))
+            way = _way(
+                parents, origin, rng.choice([s for s in (ends if number < 2 * len(ends) else served) if s != origin])
+            )
         way = way[::-1]
         path = [names[way[0]], *(name for a, b in pairwise(way) for name in (between[a, b], names[b]))]
         lines.append({"name": f"R{number + 1}", "priority": number // 2 + 1, "frequency": frequency, "path": path})
 
     size = rng.lognormal(0, 0.9, stations)
-    pull = {(a, b): size[a] * size[b] / (15 + np.linalg.norm(places[a] - places[b])) for a, b in permutations(served, 2)}
+    pull = {
+        (a, b): size[a] * size[b] / (15 + np.linalg.norm(places[a] - places[b])) for a, b in permutations(served, 2)
+    }
     passengers = 3500 * len(served) / sum(pull.values())
     degrees = (places / max(_MINUTES_A_DEGREE, np.abs(places).max() / 40)).round(4).tolist()
     return header("lines", stations, routes, seed) | {
@@ -71,7 +77,13 @@ def generate(stations: int = 77, routes: int = 28, frequency: int = 4, cycle: in
         "cycles": max(19 * 60 // cycle, 1),
         "weight": 100,
         "stations": [
-            {"name": name, "passenger": number in served, "capacity": 4 if number in ends else 2, "lat": lat, "lon": lon}
+            {
+                "name": name,
+                "passenger": number in served,
+                "capacity": 4 if number in ends else 2,
+                "lat": lat,
+                "lon": lon,
+            }
             for number, (name, (lon, lat)) in enumerate(zip(names, degrees))
         ],
         "blocks": blocks,

@@ -124,7 +124,15 @@ class Railway(PyTree):
             link = Link(boarded_at, self._minute(boarded), stop.lane, arrive - boarded, onward, stop.transfer)
             links = put_if(calls & (number > 0), links, link_count, jnp.stack(link))
             boarding = jnp.where(calls, stop.lane, boarded_at), jnp.where(calls, depart, boarded)
-            return closed, trains_left, room, links, link_count + (calls & (number > 0)), depart + stop.minutes, *boarding
+            return (
+                closed,
+                trains_left,
+                room,
+                links,
+                link_count + (calls & (number > 0)),
+                depart + stop.minutes,
+                *boarding,
+            )
 
         zero = jnp.int32(0)
         start = *timetable[:3], timetable.links, timetable.link_count, zero, zero, zero

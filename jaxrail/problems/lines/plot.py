@@ -46,14 +46,21 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = No
             entered_from[block.name].add(station.name)
     for leg, following in pairwise(legs):
         if any(following.station.name in entered_from[block.name] for block in leg.blocks):
-            ax.axhspan(height[leg.station.name], height[following.station.name], color=_SINGLE_TRACK["facecolors"], zorder=0)
+            ax.axhspan(
+                height[leg.station.name], height[following.station.name], color=_SINGLE_TRACK["facecolors"], zorder=0
+            )
     for group, style in zip(groups, (_OTHER_WAY, _SAME_WAY, _CHOSEN)):
         drawing.lines(ax, group, **style)
     served = [leg.station.name for leg in legs if leg.station.passenger]
     drawing.label_rows(ax, served, [height[name] for name in served])
     ax.grid(axis="y", color="0.92")
     ax.set(xlabel="minutes", xlim=(0, end), axisbelow=True)
-    key = [(route, _CHOSEN), ("others, same way", _SAME_WAY), ("other way", _OTHER_WAY), ("single track", _SINGLE_TRACK)]
+    key = [
+        (route, _CHOSEN),
+        ("others, same way", _SAME_WAY),
+        ("other way", _OTHER_WAY),
+        ("single track", _SINGLE_TRACK),
+    ]
     drawing.legend(ax, key)
 
 
@@ -66,7 +73,9 @@ def _places(instance: Instance) -> np.ndarray:
     apart = np.minimum(apart, 1.2 * apart[np.isfinite(apart)].max() + 1) + 1 - np.eye(len(apart))
     squares = apart**2 - np.mean(apart**2, axis=0)
     values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
-    places = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2) + np.random.default_rng(0).normal(0, 0.01, (len(apart), 2))
+    places = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2) + np.random.default_rng(0).normal(
+        0, 0.01, (len(apart), 2)
+    )
     pull = np.where(apart > 0, 1 / np.maximum(apart, 1) ** 2, 0)[..., None]
     for _ in range(60):  # stress majorisation opens the branches that the projection folds together
         away = places[:, None] - places
@@ -80,7 +89,8 @@ def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     place = dict(zip((station.name for station in instance.stations), _places(instance)))
     spread = np.ptp([place[name] for name in stations], axis=0)
     ways = {
-        name: [leg.station.name for leg in legs if leg.station.passenger] for name, legs in legs_by_route(instance).items()
+        name: [leg.station.name for leg in legs if leg.station.passenger]
+        for name, legs in legs_by_route(instance).items()
     }
     drawing.lines(ax, [[place[name] for name in way] for way in ways.values()], color="0.88", linewidth=1)
 
@@ -107,7 +117,9 @@ def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
 
     called = {r.station for r in rows if r.station in stations and r.depart - r.arrive >= stations[r.station].dwell}
     colours = ["white" if name in called else "#c0392b" for name in stations]
-    ax.scatter(*np.array([place[name] for name in stations]).T, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
+    ax.scatter(
+        *np.array([place[name] for name in stations]).T, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3
+    )
     labelled: list[np.ndarray] = []
     for name in dict.fromkeys([*(line[end] for line in trains for end in (0, -1)), *stations]):
         if all((np.abs(place[name] - other) > spread.max() * np.array([0.14, 0.022])).any() for other in labelled):

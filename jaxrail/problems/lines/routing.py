@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxrail.core.hints import unfused
 from jaxrail.core.kernels import at, put
-from jaxrail.core.loops import put_if, repeat, while_live
+from jaxrail.core.loops import put_if, repeat, total_in_turn, while_live
 from jaxrail.core.pytree import PyTree, static
 
 
@@ -39,6 +39,7 @@ class _Step(NamedTuple):
 
 class Passengers(PyTree):
     demand: Array  # float32[lanes, lanes]: a lane for each passenger station, and padding
+    leaving: Array  # float32[lanes]: the sums of its rows
     unserved: Array  # int16[] where twice its value fits, else int32[]
     cycle: int = static()
 
@@ -108,7 +109,6 @@ class Passengers(PyTree):
             step = _Step(*at(steps, number))
             boards = unfused(on_board, aboard, waiting, step, cap, lane)
             best = unfused(on_platform, waiting, step, boards)
-            # A step that is not live repeats link 0 with no way on, which must leave no trace.
             rows = put_if(live, aboard, step.link, boards), put_if(live, waiting, step.platform, best)
             return *rows, total + jnp.where(live, boards + best, 0)
 
@@ -118,7 +118,7 @@ class Passengers(PyTree):
 
         # The row before the spare one stays unserved, for stations that no train leaves.
         unserved = jnp.full((len(steps) + 1, len(lane)), cap)
-        start = unserved, unserved, jnp.zeros(len(lane), jnp.int32), jnp.bool_(True)
+        start = unserved, unserved, jnp.full(len(lane), -1, jnp.int32), jnp.bool_(True)
         return while_live(lambda state: state[3], lap, start)[1]
 
     def minutes(self, links: Array, count: Array) -> Array:
@@ -135,5 +135,5 @@ class Passengers(PyTree):
             minutes = uncapped * (journey + (uncapped - 1) / 2) + (gap - uncapped) * cap
             return total + at(self.demand, step.origin) * minutes
 
-        carried = repeat(count, add, jnp.zeros(len(self.demand), jnp.float32)).sum() / self.cycle
-        return carried + cap * jnp.where(served, 0, self.demand.sum(axis=1)).sum()
+        carried = repeat(count, add, jnp.zeros(len(self.demand), jnp.float32)) / self.cycle
+        return total_in_turn(carried + cap * jnp.where(served, 0, self.leaving))

@@ -1,0 +1,193 @@
+"""One cross entropy generation for lines, on all cores: greedy insertion, then a connection scan."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from experiments.baselines.common import seeded, uniform
+
+
+@njit(inline="always")
+def _has_room(room: np.ndarray, start: int, end: int) -> bool:
+    cycle = len(room)
+    laps, rest = divmod(end - start, cycle)
+    minute = start % cycle
+    for passed in range(cycle if laps else rest):
+        if room[minute] < laps + (passed < rest):
+            return False
+        minute = minute + 1 if minute + 1 < cycle else 0
+    return True
+
+
+@njit(inline="always")
+def _take(minutes: np.ndarray, start: int, end: int) -> None:
+    minute = start % len(minutes)
+    for _ in range(end - start):
+        minutes[minute] -= 1
+        minute = minute + 1 if minute + 1 < len(minutes) else 0
+
+
+@njit
+def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, int]:
+    """Fill `links` with (origin, minute, destination, ride, onward, transfer). Returns their count and train minutes."""
+    trains, stops, blocks, block_trains, capacity, cycle = railway
+    entry, left = np.zeros((len(block_trains), cycle), np.int16), block_trains.copy()
+    room, departs = capacity.copy(), np.empty(len(stops), np.int32)
+    count = train_minutes = 0
+    for train in range(len(trains)):
+        first, length = trains[train]
+        ready, fits = genome[train, 1], genome[train, 0] > 0
+        for number in range(length if fits else 0):
+            station, dwell, headway, _, _, minutes, ahead = stops[first + number]
+            calls = number == length - 1 or (genome[train, 2 + (number >> 5)] >> (number & 31)) & 1
+            earliest, fits = ready + (dwell if calls and number else 0), False
+            for depart in range(earliest, earliest + cycle):
+                free = True
+                for order in range(ahead):
+                    block, offset = blocks[first + number, 0, order], blocks[first + number, 1, order]
+                    free = free and left[block] > 0 and entry[block, (depart + offset) % cycle] == 0
+                if free:
+                    arrive = ready if number else depart - dwell
+                    fits = depart == arrive or _has_room(room[station], arrive, depart + headway)
+                    if fits or number:
+                        break
+            if not fits:
+                break
+            departs[number] = depart if number else depart % cycle
+            ready = departs[number] + minutes
+        boarded = boarded_at = arrive = 0
+        for number in range(length if fits else 0):
+            station, dwell, headway, transfer, lane, minutes, ahead = stops[first + number]
+            depart = departs[number]
+            arrive = arrive if number else depart - dwell
+            if depart > arrive:
+                _take(room[station], arrive, depart + headway)
+            for order in range(ahead):
+                block, offset, held = blocks[first + number, :, order]
+                _take(entry[block], depart + offset - held + 1, depart + offset + held)
+                left[block] -= 1
+            if lane >= 0 and depart - arrive >= dwell:
+                if number:
+                    link = links[count]
+                    link[0], link[1], link[2], link[3] = boarded_at, boarded % cycle, lane, arrive - boarded
+                    link[4], link[5] = -1 if number == length - 1 else depart - boarded, transfer
+                    count += 1
+                boarded, boarded_at = depart, lane
+            if number == length - 1:
+                train_minutes += arrive - departs[0]
+            arrive = depart + minutes
+    return count, train_minutes
+
+
+@njit(fastmath=True)
+def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: int) -> float:
+    """Links are relaxed latest first, for all destinations at once, until a lap changes nothing."""
+    none, lanes = len(links), len(demand)
+    platform = np.full((lanes, cycle), none, np.int32)
+    for link in range(none):
+        platform[links[link, 0], links[link, 1]] = link
+    for station in range(lanes):
+        later = none
+        for minute in range(cycle - 1, -cycle - 1, -1):
+            later = platform[station, minute] = (
+                later if platform[station, minute] == none else platform[station, minute]
+            )
+    ways = np.empty((none, 5), np.int32)
+    for link in range(none):
+        origin, minute, destination, ride, _, transfer = links[link]
+        change, later = (
+            platform[destination, (minute + ride + transfer) % cycle],
+            platform[origin, (minute + 1) % cycle],
+        )
+        wait = cap if change == none else (links[change, 1] - minute - ride - transfer) % cycle
+        ways[link, 0], ways[link, 1], ways[link, 2] = change, min(ride + transfer + wait, cap), platform[origin, minute]
+        ways[link, 3], ways[link, 4] = later, (links[later, 1] - minute - 1) % cycle + 1
+
+    aboard, waiting = np.full((none + 1, lanes), cap, np.int16), np.full((none + 1, lanes), cap, np.int16)
+    order, row, changed = np.argsort(-links[:, 1]), np.empty(lanes, np.int16), True
+    while changed:
+        changed = False
+        for link in order:
+            change, here, later = waiting[ways[link, 0]], waiting[ways[link, 2]], waiting[ways[link, 3]]
+            onward = np.int16(cap if links[link, 4] < 0 else min(links[link, 4], cap))
+            changing, gap, stays, own = np.int16(ways[link, 1]), np.int16(ways[link, 4]), aboard[link + 1], aboard[link]
+            for lane in range(lanes):
+                row[lane] = min(np.int16(stays[lane] + onward), np.int16(change[lane] + changing), own[lane])
+            row[links[link, 2]] = min(links[link, 3], cap)
+            difference = np.int16(0)
+            for lane in range(lanes):
+                difference = np.int16(difference | (own[lane] ^ row[lane]))
+                own[lane] = row[lane]
+            for lane in range(lanes):
+                row[lane] = min(row[lane], np.int16(later[lane] + gap), here[lane])
+            for lane in range(lanes):
+                difference = np.int16(difference | (here[lane] ^ row[lane]))
+                here[lane] = row[lane]
+            changed |= difference != 0
+
+    total = 0.0
+    for link in range(none):
+        if ways[link, 2] == link:
+            span, part, limit = np.float32(ways[link, 4]), np.float32(0), np.float32(cap)
+            for lane in range(lanes):
+                journey = np.float32(waiting[ways[link, 3], lane])
+                uncapped = min(limit - journey, span)
+                waits = (uncapped - np.float32(1)) * np.float32(0.5)
+                part += demand[links[link, 0], lane] * (uncapped * (journey + waits) + (span - uncapped) * limit)
+            total += part / cycle
+    for station in range(lanes):
+        if platform[station, 0] == none:
+            total += cap * demand[station].sum()
+    return total
+
+
+@njit(parallel=True)
+def generation(instance: tuple, chances: tuple, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sample, price, and update the chances in place. Returns the genomes and their prices."""
+    railway, demand, cap, train_price, most_links = instance
+    used, flags, gates = chances
+    genomes, prices = np.zeros((population, len(used), 2 + flags.shape[1] // 32), np.int64), np.empty(population)
+    for member in prange(population):
+        state, genome = seeded(seed, member), genomes[member]
+        for train in range(len(used)):
+            state, chance = uniform(state)
+            if chance < used[train]:
+                genome[train, 0] = 1
+                state, chance = uniform(state)
+                for gate in range(gates.shape[1] - 1):
+                    chance -= gates[train, gate]
+                    genome[train, 1] += chance > 0
+                for stop in range(railway[0][train, 1]):
+                    state, chance = uniform(state)
+                    genome[train, 2 + (stop >> 5)] |= int(chance < flags[train, stop]) << (stop & 31)
+        links = np.empty((most_links, 6), np.int32)
+        count, train_minutes = insert(railway, genome, links)
+        prices[member] = passenger_minutes(links[:count], demand, railway[5], cap) + train_price * train_minutes
+    elite = genomes[np.argsort(prices)[: max(1, population // 10)]]
+    for train in range(len(used)):
+        users = elite[:, train, 0].sum()
+        used[train] += 0.3 * (users / len(elite) - used[train])
+        if users:
+            flags[train] *= 0.7
+            gates[train] *= 0.7
+        for gene in elite[:, train]:
+            if gene[0]:
+                gates[train, gene[1]] += 0.3 / users
+                for stop in range(railway[0][train, 1]):
+                    flags[train, stop] += 0.3 / users * ((gene[2 + (stop >> 5)] >> (stop & 31)) & 1)
+    return genomes, prices
+
+
+def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """Each call of the result runs the next generation."""
+    model, cycle = problem.model, problem.instance.cycle
+    tables = (np.array(getattr(model.railway, name)) for name in ("trains", "stops", "blocks", "block_trains"))
+    room = np.array([[min(station.capacity, 2**14)] * cycle for station in problem.instance.stations], np.int16)
+    passengers = np.array(model.passengers.demand), problem.instance.unserved
+    instance = (*tables, room, cycle), *passengers, float(model.train_price), model.railway.most_links
+    flags = 0.5 * np.unpackbits(np.array(model.flags).view(np.uint8), axis=1, bitorder="little")
+    chances, seeds = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle)), itertools.count()
+    return lambda: generation(instance, chances, population, next(seeds))

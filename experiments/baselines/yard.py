@@ -1,0 +1,124 @@
+"""One generation of ants for yard, on all cores, with the same look-ahead and the paper's update."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from experiments.baselines.common import seeded, uniform
+
+NEVER, FAILED = 2**30 - 1, 2**31 - 1
+KIND, RELEASE, DEADLINE, DUE, LAG, FIRST_WAITER, WAITERS = range(7)
+OUT, FIXED = 1, 2
+
+
+@njit(inline="always")
+def first_open(closures: np.ndarray, time: int) -> int:
+    closure, half = 0, closures.shape[1] // 2
+    while half:
+        closure += half * (closures[0, closure + half] <= time)
+        half //= 2
+    return max(time, closures[1, closure])
+
+
+@njit(fastmath=True)
+def walk(yard: tuple, start: tuple, weights: np.ndarray, state: int, order: np.ndarray) -> tuple:
+    """Fill `order` with nodes. Returns the times, the roll-outs in order, and whether the ant failed."""
+    events, waiter, slots, gaps, closures, node_of, column, reach = yard
+    outlooks, missing, pending, room = start[0].copy(), start[1].copy(), start[2].copy(), start[3].copy()
+    count, now, last, failed = start[4], 0, len(order), False
+    times, done = np.full(len(events), NEVER, np.int32), np.zeros(3, np.int32)
+    rolled_out, wheel = np.empty(len(events), np.int32), np.empty(len(events), np.float32)
+    for step in range(len(order)):
+        horizon = NEVER
+        for kind in range(3):
+            earliest, due = max(outlooks[kind, 0], now, slots[kind, done[kind], 0]), events[outlooks[kind, 1], DUE]
+            outlooks[kind, 0] = earliest if kind == FIXED else first_open(closures, earliest)
+            outlooks[kind, 2], horizon = due - gaps[kind], min(horizon, due, slots[kind, done[kind], 1])
+        total = np.float32(0)
+        for place in range(count):
+            event, kind = pending[place, 0], pending[place, 1]
+            time = max(pending[place, 2], outlooks[kind, 0])
+            overtakes = (time <= outlooks[kind, 2]) & (event <= outlooks[kind, 3])
+            total += weights[last, column[event]] * ((time <= horizon) & ((event == outlooks[kind, 1]) | overtakes))
+            wheel[place] = total
+        state, share = uniform(state)
+        point, chosen = share * total, 0
+        for place in range(count - 1):
+            chosen += wheel[place] <= point
+        event, kind = pending[chosen, 0], pending[chosen, 1]
+        now = times[event] = max(pending[chosen, 2], outlooks[kind, 0])
+        failed |= now > min(events[event, DEADLINE], slots[kind, done[kind], 2])
+        count -= 1
+        for field in range(3):
+            pending[chosen, field] = pending[count, field]
+        for link in range(events[event, FIRST_WAITER], events[event, FIRST_WAITER] + events[event, WAITERS]):
+            other = waiter[link]
+            missing[other] -= 1
+            if missing[other] == 0:
+                ready = 0 if events[other, KIND] == FIXED else first_open(closures, now + events[event, LAG])
+                pending[count, 0], pending[count, 1] = other, events[other, KIND]
+                pending[count, 2] = max(ready, events[other, RELEASE])
+                count += 1
+        if kind == OUT:
+            rolled_out[done[OUT]], room[event], full = event, NEVER, outlooks[OUT, 1]
+            for other in range(full, event):
+                room[other] -= 1
+            while room[full] > 0 and full < outlooks[OUT, 1] + reach - 1:
+                full += 1
+            outlooks[OUT, 3] = full
+        while times[outlooks[kind, 1]] < NEVER:
+            outlooks[kind, 1] += 1
+        outlooks[kind, 0] = now + gaps[kind]
+        done[kind] += 1
+        last = order[step] = node_of[event]
+    return times, rolled_out[: done[OUT]], failed
+
+
+@njit
+def mixing(bowl: tuple, times: np.ndarray, rolled_out: np.ndarray) -> int:
+    feeders, cars, tracks, first_out = bowl
+    waiting, counts = np.zeros((feeders.shape[1], tracks), np.int32), np.zeros((feeders.shape[1], tracks), np.int32)
+    costs, total = np.empty(tracks, np.int32), 0
+    for number, event in enumerate(rolled_out[::-1]):
+        track = number
+        if number >= tracks:
+            costs[:] = 0
+            for feeder in range(len(waiting)):
+                for other in range(tracks):
+                    costs[other] += counts[feeder, other] * max(times[event] - waiting[feeder, other], 0)
+            track = costs.argmin()
+            total += costs[track]
+        for feeder in range(len(waiting)):
+            waiting[feeder, track] = times[feeders[event - first_out, feeder]]
+            counts[feeder, track] = cars[event - first_out, feeder]
+    return total
+
+
+@njit(parallel=True)
+def generation(instance: tuple, weights: np.ndarray, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Send the ants, and update `weights` in place. Returns the orders and their prices."""
+    yard, start, bowl, column = instance
+    orders, prices = np.empty((population, len(column)), np.int32), np.empty(population, np.int32)
+    for ant in prange(population):
+        times, rolled_out, failed = walk(yard, start, weights, seeded(seed, ant), orders[ant])
+        prices[ant] = FAILED if failed else mixing(bowl, times, rolled_out)
+    for rank, ant in enumerate(np.argsort(prices)):
+        last = len(column)
+        for node in orders[ant]:
+            weights[last, column[node]] += (prices[ant] < FAILED) / (rank + 1)
+            last = node
+    return orders, prices
+
+
+def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """Each call of the result runs the next generation."""
+    model, column = problem.model, np.array(problem.model.column)
+    ant, tables = model.start, (model.events, model.waiter, model.slots, model.gaps, model.closures, model.node_of)
+    yard = *map(np.array, tables), column[np.array(model.node_of)], model.reach
+    start = *map(np.array, (ant.outlooks, ant.missing, ant.open, ant.room)), int(ant.open_count)
+    bowl = np.array(model.bowl.feeders), np.array(model.bowl.cars), model.bowl.tracks, model.first_out
+    weights, seeds = np.ones((len(column) + 1, model.band), np.float32), itertools.count()
+    return lambda: generation((yard, start, bowl, column), weights, population, next(seeds))

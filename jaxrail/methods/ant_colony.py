@@ -1,0 +1,73 @@
+"""The ant colony of Gestrelius, and a centred update beside the paper's."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.hints import one_by_one
+from jaxrail.core.pytree import PyTree
+from jaxrail.core.ranking import rank_scores, ranks, succeeded
+from jaxrail.core.shards import Shards
+from jaxrail.core.streams import Streams
+from jaxrail.core.trails import HEAVIEST, LIGHTEST, TrailModel
+from jaxrail.methods.base import Generation, Method, parameter
+
+_UNIT = 2**24  # deposits are summed as whole multiples of its inverse, in any order
+_PAPERS_ANTS = 50
+
+
+class Pheromones(PyTree):
+    weights: Array  # float32[nodes + 1, band]
+
+
+class AntColony(Method):
+    """Ants choose among the allowed successors in proportion to the weights. Failed ants leave nothing.
+
+    `rank`: the i-th best ant adds 1/i to each of its steps. `centred`: each successor on offer has its log
+    weight moved by `rate` * (rank score, from +1 to -1) * (whether it was chosen - its probability).
+    """
+
+    model: TrailModel
+    update: str = parameter("rank", "rank (the paper's +1/i) or centred", fixed=True, choices=("rank", "centred"))
+    percentage: float = parameter(100.0, "per cent of the ants, best first, that update the weights", high=100)
+    rate: float = parameter(0.3, "step of the centred update, for 50 ants", high=10)
+
+    def begin(self, key: Array, shards: Shards) -> Pheromones:
+        return Pheromones(weights=jnp.ones((len(self.model.column) + 1, self.model.band), jnp.float32))
+
+    def draw(self, prepared: Pheromones, streams: Streams, indices: Array) -> Array:
+        return self.model.forage(streams, prepared.weights)[0]
+
+    def _rows(self, genomes: Array) -> Array:
+        """The row of weights that each step was chosen from."""
+        return jnp.roll(genomes, 1, axis=-1).at[..., 0].set(len(self.model.column))
+
+    def adopt(self, state: Pheromones, genome: Array, shards: Shards) -> Pheromones:
+        return Pheromones(weights=state.weights.at[self._rows(genome), self.model.column[genome]].set(100))
+
+    def learn(self, key: Array, state: Pheromones, genomes: Array, prices: Array, shards: Shards) -> Pheromones:
+        column, rank = self.model.column, ranks(prices)
+        counted = succeeded(prices) & (rank < jnp.round(self.percentage * self.population / 100))
+        zeros = jnp.zeros(state.weights.shape, jnp.int32)
+
+        def deposit(sums: Array, walks: Array, amounts: Array) -> Array:
+            return sums.at[self._rows(walks), column[walks]].add(amounts[:, None])
+
+        def centre(sums: Array, walks: Array, scores: Array) -> Array:
+            offers, rows = one_by_one(type(self.model).offers_alone, self.model, walks), self._rows(walks)[..., None]
+            weights = jnp.where(offers >= 0, state.weights[rows, column[offers]], 0)
+            chances = weights / jnp.maximum(weights.sum(axis=-1, keepdims=True), LIGHTEST)
+            pushes = scores[:, None, None] * ((offers == walks[..., None]) - chances)
+            return sums.at[rows, column[offers]].add(jnp.round(pushes).astype(jnp.int32))
+
+        if self.update == "rank":
+            weights = state.weights + shards.tally(deposit, zeros, genomes, counted * (_UNIT // (rank + 1))) / _UNIT
+        else:
+            scores, unit = rank_scores(prices)
+            step = self.rate * _PAPERS_ANTS / self.population / unit
+            weights = state.weights * jnp.exp(step * shards.tally(centre, zeros, genomes, counted * scores))
+        return Pheromones(weights=jnp.clip(weights, LIGHTEST, HEAVIEST).astype(jnp.float32))
+
+    def step(self, key: Array, state: Pheromones, shards: Shards, progress: Array) -> tuple[Pheromones, Generation]:
+        genomes, prices = shards.map(lambda indices: self.model.forage(Streams.of(key, indices), state.weights))
+        prices = shards.gather(prices)
+        return self.learn(key, state, genomes, prices, shards), Generation(*shards.best(genomes, prices), prices)

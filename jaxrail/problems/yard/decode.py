@@ -1,0 +1,157 @@
+"""An ant's walk over arrivals, roll-ins, roll-outs and departures, each as early as it can be.
+
+Looking ahead takes the place of back-tracking. Every event has a due time, and all of those can be kept together;
+an event is allowed only if the pending ones can still happen when they are due.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.hints import unfused
+from jaxrail.core.kernels import at, put, take
+from jaxrail.core.loops import put_if, repeat, while_live
+from jaxrail.core.pytree import static
+from jaxrail.core.ranking import FAILED
+from jaxrail.core.trails import Offer, TrailModel
+from jaxrail.problems.ticks import NEVER
+from jaxrail.problems.yard.bowl import Bowl
+
+IN, OUT, FIXED = 0, 1, 2  # kinds of event; arrivals and departures are fixed
+
+
+class Event(NamedTuple):
+    """Events are numbered by kind, and within a kind by due time. A spare one that is never due ends each kind."""
+
+    kind: Array
+    release: Array
+    deadline: Array
+    due: Array
+    lag: Array  # until the events that wait for it
+    first_waiter: Array
+    waiters: Array
+
+
+class Outlook(NamedTuple):
+    """What holds for the next event of one kind."""
+
+    earliest: Array
+    head: Array  # the pending event that is due first
+    latest: Array  # for any other, which must leave the head its time
+    furthest: Array  # an event due later than this one would fill the departure yard
+
+
+class Ant(NamedTuple):
+    now: Array
+    horizon: Array  # when the next event of any kind is due
+    outlooks: Array  # int32[3, Outlook]
+    counts: Array  # int32[3]: events done
+    times: Array  # int32[events]; NEVER while pending
+    missing: Array  # int32[events]: the events that each still waits for
+    open: Array  # int32[events, 3]: event, kind and earliest time of those that wait for none
+    place: Array  # int32[events]: where each stands in `open`, or -1
+    open_count: Array
+    room: Array  # int32[events + reach]: free departure tracks when each pending roll-out is due
+    rolled_out: Array  # int32[outbound + 1], in order
+    failed: Array
+
+
+class EventOrder(TrailModel):
+    """A genome is an order of all events; node n is event `event_of[n]`."""
+
+    event_of: Array
+    node_of: Array
+    events: Array  # int32[events, Event]
+    waiter: Array
+    slots: Array  # int32[3, events, 3]: the earliest time, due time and deadline of the k-th event of a kind
+    gaps: Array  # int32[3]
+    closures: Array  # int32[2, a power of two]: starts and ends, padded with NEVER
+    start: Ant
+    bowl: Bowl
+    first_out: int = static()
+    reach: int = static()  # how many roll-outs one can overtake
+
+    def _first_open(self, time: Array) -> Array:
+        starts, ends = self.closures
+        closure, half = jnp.int32(0), len(starts) // 2
+        while half:
+            closure, half = closure + half * (at(starts, closure + half) <= time), half // 2
+        return jnp.maximum(time, at(ends, closure))
+
+    def set_out(self) -> Ant:
+        return self._look_ahead(self.start, self.start.outlooks)
+
+    def offer_count(self, ant: Ant) -> Array:
+        return ant.open_count
+
+    def offer(self, ant: Ant, number: Array) -> Offer:
+        event, kind, ready = at(ant.open, number)
+        outlook = Outlook(*at(ant.outlooks, kind))
+        time, is_head = jnp.maximum(ready, outlook.earliest), event == outlook.head
+        allowed = (time <= ant.horizon) & (is_head | ((time <= outlook.latest) & (event <= outlook.furthest)))
+        return Offer(at(self.node_of, event), allowed, jnp.where(is_head, time, NEVER))
+
+    def _look_ahead(self, ant: Ant, outlooks: Array) -> Ant:
+        rows, horizon = [], jnp.int32(NEVER)
+        for kind in (IN, OUT, FIXED):
+            earliest, head, _, furthest = outlooks[kind]
+            opens, slot_due, _ = at(self.slots[kind], ant.counts[kind])
+            earliest, due = jnp.maximum(jnp.maximum(earliest, ant.now), opens), Event(*at(self.events, head)).due
+            earliest = earliest if kind == FIXED else self._first_open(earliest)
+            rows.append(jnp.stack([earliest, head, due - self.gaps[kind], furthest]))
+            horizon = jnp.minimum(horizon, jnp.minimum(due, slot_due))
+        return ant._replace(outlooks=jnp.stack(rows), horizon=horizon)
+
+    def _take_room(self, room: Array, head: Array, event: Array) -> tuple[Array, Array]:
+        """An early roll-out holds a track while those due before it come. Also gives the first left without one."""
+        events, near = head + jnp.arange(self.reach), lax.dynamic_slice_in_dim(room, head, self.reach)
+        near = jnp.where(events == event, NEVER, near - (events < event))
+        return near, jnp.min(jnp.where(near <= 0, events, events[-1]))
+
+    def visit(self, ant: Ant, node: Array) -> Ant:
+        number = at(self.event_of, node)
+        event, place = Event(*at(self.events, number)), at(ant.place, number)
+        outlook, done = Outlook(*at(ant.outlooks, event.kind)), at(ant.counts, event.kind)
+        time, last = unfused(
+            lambda open, place, count, earliest: (jnp.maximum(at(open, place)[2], earliest), at(open, count - 1)),
+            *(ant.open, place, ant.open_count, outlook.earliest),
+        )
+        deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
+        failed = ant.failed | (place < 0) | (time > deadline)
+
+        def release(order: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            missing, open, places, count = state
+            waiter = at(self.waiter, event.first_waiter + order)
+            missing, waiting = put(missing, waiter, at(missing, waiter) - live), Event(*at(self.events, waiter))
+            ready = jnp.maximum(waiting.release, self._first_open(time + event.lag) * (waiting.kind != FIXED))
+            opens = live & (at(missing, waiter) == 0)
+            open = put_if(opens, open, count, jnp.stack([waiter, waiting.kind, ready]))
+            return missing, open, put_if(opens, places, waiter, count), count + opens
+
+        closed = put(ant.open, place, last), put(put(ant.place, last[0], place), number, -1), ant.open_count - 1
+        missing, open, places, open_count = repeat(event.waiters, release, (ant.missing, *closed))
+
+        def roll_out(_: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            near, furthest = unfused(EventOrder._take_room, self, state[0], outlook.head, number)
+            room = lax.dynamic_update_slice_in_dim(state[0], near, jnp.where(live, outlook.head, len(self.events)), 0)
+            return room, jnp.where(live, furthest, state[1]), put_if(live, state[2], done, number)
+
+        room, furthest, rolled_out = repeat(event.kind == OUT, roll_out, (ant.room, outlook.furthest, ant.rolled_out))
+        times = put(ant.times, number, jnp.minimum(time, NEVER - 1))
+        head = while_live(lambda head: at(times, head) < NEVER, lambda live, head: head + live, outlook.head)
+        outlooks = put(ant.outlooks, event.kind, jnp.stack([time + at(self.gaps, event.kind), head, head, furthest]))
+        counts = put(ant.counts, event.kind, done + 1)
+        ant = Ant(
+            time, ant.horizon, outlooks, counts, times, missing, open, places, open_count, room, rolled_out, failed
+        )
+        return self._look_ahead(ant, outlooks)
+
+    def allocate(self, ant: Ant) -> tuple[Array, Array]:
+        """The price, and the bowl track of each of `ant.rolled_out`."""
+        events = ant.rolled_out[:-1]
+        cost, tracks = self.bowl.allocate(ant.times, events - self.first_out, take(ant.times, events))
+        return jnp.where(ant.failed, FAILED, cost), tracks
+
+    def finish(self, ant: Ant) -> Array:
+        return self.allocate(ant)[0]

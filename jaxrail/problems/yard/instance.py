@@ -1,0 +1,81 @@
+"""The yard instance file and its checks."""
+
+from typing import Annotated
+
+import msgspec
+
+from jaxrail.core.errors import require
+from jaxrail.problems import schema
+from jaxrail.problems.schema import Amount, Count, Moment, Name, NonEmpty, PositiveAmount, PositiveCount
+from jaxrail.problems.ticks import LARGEST, Ticks
+
+ROLL_IN, ROLL_OUT = "roll-in", "roll-out"
+
+
+class Tracks(schema.Record):
+    arrival: PositiveCount
+    bowl: PositiveCount
+    departure: PositiveCount
+
+
+class Minutes(schema.Record):
+    inspect: Amount
+    build: Amount
+    test: Amount
+    between_roll_ins: PositiveAmount
+    between_roll_outs: PositiveAmount
+
+
+class Train(schema.Record):
+    name: Name
+    time: Moment
+
+
+class Cars(schema.Record):
+    inbound: Name = msgspec.field(name="from")
+    outbound: Name = msgspec.field(name="to")
+    count: Count
+
+
+class Closure(schema.Record, array_like=True):
+    start: Moment
+    end: Moment
+
+
+class Instance(schema.Timed, kw_only=True):
+    tracks: Tracks
+    minutes: Minutes
+    inbound: Annotated[list[Train], NonEmpty]
+    outbound: Annotated[list[Train], NonEmpty]
+    cars: list[Cars]
+    closed: list[Closure] = msgspec.field(default_factory=list)
+
+
+class Row(schema.Row):
+    train: str
+    event: str
+    time: Moment
+    track: int | None = None
+
+
+def validate(instance: Instance) -> Ticks:
+    trains = [*instance.inbound, *instance.outbound]
+    schema.at_most("inbound trains", len(instance.inbound), 5_000)
+    schema.at_most("outbound trains", len(instance.outbound), 5_000)
+    schema.at_most("entries of cars", len(instance.cars), 500_000)
+    schema.at_most("closures", len(instance.closed), 5_000)
+    schema.index_names("inbound and outbound", trains)
+    arrives, departs = ({train.name: train.time for train in side} for side in (instance.inbound, instance.outbound))
+    for number, cars in enumerate(instance.cars):
+        require(cars.inbound in arrives, f"cars[{number}]: there is no inbound train {cars.inbound!r}")
+        require(cars.outbound in departs, f"cars[{number}]: there is no outbound train {cars.outbound!r}")
+    for number, closure in enumerate(instance.closed):
+        require(closure.start <= closure.end, f"closed[{number}]: it ends before it starts")
+
+    times = [train.time for train in trains] + [time for c in instance.closed for time in (c.start, c.end)]
+    durations = msgspec.structs.astuple(instance.minutes)
+    ticks = Ticks([*times, *durations])
+    ticks.require_room("the span of times", max(times) - min(times) + len(trains) * max(durations), LARGEST // 4)
+    stays = sum(cars.count * max(departs[cars.outbound] - arrives[cars.inbound], 1) for cars in instance.cars)
+    ticks.require_room("car-minutes", stays, 2 * LARGEST)
+    return ticks
