@@ -32,7 +32,7 @@ def _take(minutes: np.ndarray, start: int, end: int) -> None:
 
 @njit
 def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, int]:
-    """Fill `links` with (origin, minute, destination, ride, onward, transfer). Returns their count and train minutes."""
+    """Fill `links` with (origin, minute, destination, ride, onward, transfer). Returns how many, and train minutes."""
     trains, stops, blocks, block_trains, capacity, cycle = railway
     entry, left = np.zeros((len(block_trains), cycle), np.int16), block_trains.copy()
     room, departs = capacity.copy(), np.empty(len(stops), np.int32)
@@ -186,7 +186,9 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     model, cycle = problem.model, problem.instance.cycle
     tables = (np.array(getattr(model.railway, name)) for name in ("trains", "stops", "blocks", "block_trains"))
     room = np.array([[min(station.capacity, 2**14)] * cycle for station in problem.instance.stations], np.int16)
-    passengers = np.array(model.passengers.demand), problem.instance.unserved
+    served = sum(station.passenger for station in problem.instance.stations)
+    lanes = [*range(served | 15), -1]  # as few as fill whole vectors
+    passengers = np.array(model.passengers.demand)[np.ix_(lanes, lanes)], problem.instance.unserved
     instance = (*tables, room, cycle), *passengers, float(model.train_price), model.railway.most_links
     flags = 0.5 * np.unpackbits(np.array(model.flags).view(np.uint8), axis=1, bitorder="little")
     chances, seeds = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle)), itertools.count()

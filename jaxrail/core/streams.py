@@ -1,5 +1,6 @@
 """Random numbers that depend on a member's index alone, never on its chunk or device."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import jax
@@ -57,6 +58,12 @@ class Streams(PyTree):
         """Integers in [0, bound)."""
         scaled = self.uniform(counter) * jnp.asarray(bound).astype(jnp.float32)
         return jnp.minimum(scaled.astype(jnp.int32), jnp.asarray(bound, jnp.int32) - 1)
+
+    def one_of(self, counter: ArrayLike, weights: Mapping[str, int]) -> dict[str, Array]:
+        """For each name, whether it is the one drawn."""
+        ends = np.cumsum(list(weights.values()))
+        point = self.below(counter, ends[-1])
+        return {name: (end - weight <= point) & (point < end) for (name, weight), end in zip(weights.items(), ends)}
 
     def exponential(self, counter: ArrayLike) -> Array:
         return -jnp.log(self.uniform(counter))

@@ -11,11 +11,13 @@ from jaxrail.methods.base import Method
 from jaxrail.methods.cross_entropy import CrossEntropy
 from jaxrail.methods.eda import EDA
 from jaxrail.methods.enumeration import Enumeration
+from jaxrail.methods.genetic import Genetic
 from jaxrail.methods.gradient import Gradient
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
 from jaxrail.problems.base import Problem
 from jaxrail.problems.custom import CustomPermutation
+from jaxrail.problems.dispatch import Dispatch
 from jaxrail.problems.grain import Grain
 from jaxrail.problems.lines import Lines
 from jaxrail.problems.multitrack import Multitrack
@@ -42,6 +44,11 @@ def _multitrack_cooling(model: Any) -> dict[str, Any]:
     return {"steps": steps, "hot": round(0.09 * warmth, 4), "cold": round(0.022 * warmth, 4)}
 
 
+def _dispatch_cooling(model: Any) -> dict[str, Any]:
+    # A sweep cools each hour in turn, as its costs fade in.
+    return {"hot": 0.3, "cold": 0.25, "lag": 10.0} if model.sweeps else {"hot": 1.0, "cold": 0.1, "lag": 30.0}
+
+
 _RANDOM = Recipe(RandomSearch, 1000, Limits(evaluations=100_000))
 _EDA = Recipe(EDA, 20, Limits(evaluations=10_000))
 _ON_SEQUENCES = {
@@ -60,14 +67,19 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Grain: {"auto": Recipe(Anneal, None, _COOLING, {"hot": 0.2, "cold": 0.02, "steps": 20}), **_ON_SEQUENCES},
     Lines: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 5.0, "cold": 0.1, "steps": 200}),
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 3.0, "cold": 0.04, "steps": 200, "lag": 60.0}),
         "ce": Recipe(SwitchedCrossEntropy, 1000, Limits(patience=30, generations=2000, time_limit=600)),
         "random": _RANDOM,
     },
     Yard: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 3.0, "cold": 0.03, "steps": 10_000}, encoding="timing"),
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 8.0, "cold": 0.1, "steps": 10_000}, encoding="timing"),
         "aco": Recipe(AntColony, 50, Limits(patience=100)),
         "random": Recipe(RandomSearch, 1000, Limits(evaluations=20_000)),
+    },
+    Dispatch: {
+        "auto": Recipe(Anneal, None, _COOLING, {"steps": 100}, sized=_dispatch_cooling),
+        "ga": Recipe(Genetic, 100, Limits(generations=100_000), encoding="matrix"),
+        "random": _RANDOM,
     },
     CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, **_ON_SEQUENCES},
 }

@@ -13,7 +13,7 @@ from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_d
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.schema import at_most, index_names
 
-_LANE_MULTIPLE = 32
+_LANE_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 
 
 def words(bits: Any) -> Any:

@@ -1,7 +1,6 @@
 """A line plan's genome, its cost, and the moves that `auto` makes on it."""
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxrail.core.hints import one_by_one
@@ -21,8 +20,8 @@ _MOVES = {
     "add": 6,
     "reroute": 17,
     "nudge many": 8,
+    "twin": 8,
 }
-_MOVE_ENDS = np.cumsum(list(_MOVES.values()))
 
 
 class LinePlan(SwitchedModel, BranchingModel):
@@ -57,7 +56,7 @@ class LinePlan(SwitchedModel, BranchingModel):
         return genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
 
     def neighbour(self, stream: Streams, genome: Array) -> Array:
-        move = dict(zip(_MOVES, jnp.arange(len(_MOVES)) == jnp.sum(stream.below(0, _MOVE_ENDS[-1]) >= _MOVE_ENDS)))
+        move = stream.one_of(0, _MOVES)
         used, luck = genome[:, USED] > 0, stream.fork(0).uniform(jnp.arange(len(genome)))
         train, spare = jnp.argmax(luck + used), jnp.argmax(luck + ~used)
         gene, route = at(genome, train), at(self.route, train)
@@ -81,6 +80,13 @@ class LinePlan(SwitchedModel, BranchingModel):
             jnp.int32(1), new_gate, jnp.where(stream.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:])
         )
         genome = put(genome, spare, jnp.where(move["add"] | move["reroute"], new, at(genome, spare)))
+
+        # Another train of the same route, in use or not, repeats this one an even share of the cycle later.
+        siblings = (self.route == route) & (jnp.arange(len(genome)) != train)
+        twin = jnp.argmax(siblings * (1 + luck + used * stream.below(9, 2)))
+        interval = self.choices // jnp.maximum(jnp.sum(siblings & used) + 2 - at(used, twin), 1)
+        repeated = assemble(jnp.int32(1), gene[CHOICE] + interval * jnp.sign(nudge), gene[FLAGS:])
+        genome = put(genome, twin, jnp.where(move["twin"] & at(siblings, twin), repeated, at(genome, twin)))
 
         follows = (take(at(self.lead, route), self.route) != 0) | (self.route == route)
         together = (

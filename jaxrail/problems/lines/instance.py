@@ -1,6 +1,7 @@
 """The lines instance file, its checks and its lower bound."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Annotated, NamedTuple
 
 import msgspec
@@ -138,7 +139,7 @@ def shortest_rides(instance: Instance, directed: bool = True) -> np.ndarray:
     number = index_names("stations", instance.stations)
     minutes = np.full((len(number), len(number)), np.inf)
     for legs in legs_by_route(instance).values():
-        for leg, following in zip(legs, legs[1:]):
+        for leg, following in pairwise(legs):
             hop = number[leg.station.name], number[following.station.name]
             minutes[hop] = min(minutes[hop], leg.minutes)
     return csgraph.shortest_path(csgraph.csgraph_from_dense(minutes, null_value=np.inf), directed=directed)

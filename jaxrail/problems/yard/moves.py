@@ -20,7 +20,6 @@ from jaxrail.problems.yard.decode import EventOrder
 from jaxrail.problems.yard.windows import FAR
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
-_MOVE_ENDS = np.cumsum(list(_MOVES.values()))
 
 
 class Plan(NamedTuple):
@@ -133,7 +132,7 @@ class Timing(BranchingModel):
 
     def _propose(self, stream: Streams, times: Array) -> Move:
         """One event moves; one that is then in its way gives way."""
-        move = dict(zip(_MOVES, jnp.arange(len(_MOVES)) == jnp.sum(stream.below(0, _MOVE_ENDS[-1]) >= _MOVE_ENDS)))
+        move = stream.one_of(0, _MOVES)
         side = jnp.maximum(stream.below(1, 2), move["relink"])
         first, count, gap, *_ = at(self.sides, side)
         first, count = jnp.where(move["relink"], 0, first), count + move["relink"] * first

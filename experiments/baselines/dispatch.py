@@ -1,0 +1,212 @@
+"""dispatch on all cores: a generation of Algorithm Two, and one of random genomes for the valid decoder."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from experiments.baselines.common import BATCH, seeded, uniform
+
+FAR = (2**30 - 1) // 2
+SECTION, PLACE, RUN, PLANNED, CAPACITY = range(5)
+
+
+@njit(inline="always")
+def wait_cost(costs: np.ndarray, number: int, wait: int) -> float:
+    return costs[number, 0] + costs[number, 1] * wait if wait > 0 else 0.0
+
+
+@njit(inline="always")
+def meeting(waits: np.ndarray, place: int, train: int, start: int, end: int) -> int:
+    count = 0
+    for other in range(waits.shape[2]):
+        count += (waits[place, 0, other] < end) & (waits[place, 1, other] > start) & (other != train)
+    return count
+
+
+@njit(inline="always")
+def first_of(values: np.ndarray) -> int:
+    first, least = 0, values[0]
+    for index in range(1, len(values)):
+        first, least = (index, values[index]) if values[index] < least else (first, least)
+    return first
+
+
+@njit
+def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[float, int]:
+    """The paper's decoder, with the cheaper wait in place of the coin if `state` is 0. Repairs `matrix`."""
+    legs, costs, _, up, margin, headway, steps = line
+    (ready, wants, numbers, held), passed, waits = scratch
+    passed[:], waits[:], price, faults = -FAR, 0, 0.0, 0
+    for train in range(len(up)):
+        numbers[train], held[train] = train * len(waits), -1
+        ready[train], wants[train] = legs[numbers[train], PLANNED], 2 * legs[numbers[train], SECTION] + up[train]
+    for _ in range(steps):
+        train, rival, soonest = first_of(ready), 0, FAR
+        for other in range(len(up)):
+            rival, soonest = (
+                (other, ready[other])
+                if (wants[other] == wants[train] ^ 1) & (ready[other] < soonest)
+                else (rival, soonest)
+            )
+        own, theirs = numbers[train], numbers[rival]
+        if (their_wait := ready[train] + legs[own, RUN] + margin - soonest) > 0:
+            passes, they_pass = matrix[train, legs[own, PLACE]], matrix[rival, legs[theirs, PLACE]]
+            if passes != they_pass and legs[own, CAPACITY] < FAR and legs[theirs, CAPACITY] < FAR:
+                stops = passes == 0
+            elif state:
+                state, toss = uniform(state)
+                stops = toss < 0.5
+            else:
+                own_wait = soonest + legs[theirs, RUN] + margin - ready[train]
+                stops = wait_cost(costs, own, own_wait) < wait_cost(costs, theirs, their_wait)
+            train, rival = (rival, train) if stops else (train, rival)
+            held[rival] = numbers[rival]
+        number, lane, time = numbers[train], wants[train], ready[train]
+        place, run, capacity = legs[number, PLACE], legs[number, RUN], legs[number, CAPACITY]
+        clear, spaced = passed[lane ^ 1, 1] + margin, max(passed[lane, 0], passed[lane, 1] - run) + headway
+        if (held[train] == number) | (capacity == FAR) | (matrix[train, place] == 0):
+            time = max(time, clear, spaced)
+        faults += int(time < clear) + int(time < spaced)
+        if time > ready[train]:
+            price += wait_cost(costs, number, time - ready[train])
+            if capacity < FAR:
+                waits[place, 0, train], waits[place, 1, train] = ready[train], time
+                faults += meeting(waits, place, train, ready[train], time) >= capacity
+        matrix[train, place] = (time == ready[train]) | (capacity == FAR)
+        passed[lane, 0], passed[lane, 1], numbers[train] = time, time + run, number + 1
+        ready[train] = FAR if legs[number + 1, SECTION] < 0 else time + run
+        wants[train] = 2 * legs[number + 1, SECTION] + (lane & 1)
+    return price, faults
+
+
+@njit(inline="always")
+def scratch_for(line: tuple) -> tuple:
+    sections, trains = line[2].shape
+    each = np.empty((4, trains + 16), np.int32)
+    rows = each[0, :trains], each[1, :trains], each[2, :trains], each[3, :trains]
+    return rows, np.empty((2 * sections, 2), np.int32), np.empty((sections + 1, 2, trains), np.int32)
+
+
+@njit(parallel=True)
+def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Roulette, crossover, mutation and decoding. Returns the repaired children and their penalised costs."""
+    wheel, elite = np.cumsum(scores.max() - scores + 1e-9), scores.argmin()
+    children, costs = np.empty_like(parents), np.empty_like(scores)
+    population, trains, places = parents.shape
+    for batch in prange(-(-population // BATCH)):
+        scratch, draws = scratch_for(line), np.empty(8)
+        for member in range(batch * BATCH, min(population, (batch + 1) * BATCH)):
+            state, child = seeded(seed, member), children[member]
+            for draw in range(8):
+                state, draws[draw] = uniform(state)
+            mother, father = np.searchsorted(wheel, draws[0] * wheel[-1]), np.searchsorted(wheel, draws[1] * wheel[-1])
+            crosses = member != elite and draws[2] < 0.7
+            rows, columns = int(draws[3] * trains + 1) * crosses, int(draws[4] * places + 1)
+            mother = elite if member == elite else mother
+            for train in range(trains):
+                for place in range(places):
+                    child[train, place] = parents[father if train < rows and place < columns else mother, train, place]
+            child[int(draws[5] * trains), int(draws[6] * places)] ^= member != elite and draws[7] < 0.05
+            price, faults = judge(line, child, state, scratch)
+            costs[member] = price + 20 * faults**2
+    return children, costs
+
+
+@njit(inline="always")
+def cleared(line: tuple, enters: np.ndarray, train: int, number: int, delay: int) -> int:
+    legs, _, runs, up, margin, headway, _ = line
+    section, run = legs[number, SECTION], legs[number, RUN]
+    free = time = legs[number, PLANNED] + delay
+    for other in range(len(up)):
+        enter, level = enters[section, other], enters[section, other] + runs[section, other] - run
+        start = min(enter, level) - headway if up[other] == up[train] else enter - run - margin
+        end = max(enter, level) + headway if up[other] == up[train] else level + run + margin
+        free = max(free, end if (start < time) & (other != train) else time)
+    return free - legs[number, PLANNED]
+
+
+@njit
+def valid_cost(line: tuple, genes: np.ndarray) -> float:
+    legs, costs, runs, up, _, _, steps = line
+    trains, places, total = len(up), len(runs) + 1, 0.0
+    enters, waits = np.full(runs.shape, FAR, np.int32), np.zeros((places, 2, trains), np.int32)
+    delays, numbers = np.zeros(len(legs), np.int32), np.arange(trains) * places
+    keys = legs[::places, PLANNED] + (genes[::places] >> 2)
+    for _ in range(steps):
+        train = first_of(keys)
+        chosen = leg = here = numbers[train]
+        delay = best_delay = cleared(line, enters, train, here, delays[here])
+        best, saved, checking = np.inf, 0.0, here
+        while delay > delays[here]:
+            if (later := cleared(line, enters, train, checking, delay)) > delay:
+                delay, checking = later, here
+                continue
+            if checking == leg:
+                waited = delays[leg + 1] - delays[leg] if leg < here else 0
+                saved += wait_cost(costs, leg, waited)
+                cost, planned = wait_cost(costs, leg, delay - delays[leg]) - saved, legs[leg, PLANNED]
+                if cost < best and (leg == train * places or not genes[leg] & 1):  # noqa: SIM102
+                    if (
+                        meeting(waits, legs[leg, PLACE], train, planned + delays[leg], planned + delay)
+                        < legs[leg, CAPACITY]
+                    ):
+                        best, chosen, best_delay = cost, leg, delay
+                if leg == train * places or (best < np.inf and (genes[here] & 2 or waited > 0 or cost > 2 * best)):
+                    total += best
+                    break
+                leg -= 1
+            checking -= 1
+        for leg in range(chosen, here + 1):
+            planned, place = legs[leg, PLANNED], legs[leg, PLACE]
+            delays[leg + 1], enters[legs[leg, SECTION], train] = best_delay, planned + best_delay
+            takes = best_delay > delays[leg] and legs[leg, CAPACITY] < FAR
+            waits[place, 0, train], waits[place, 1, train] = (
+                takes * (planned + delays[leg]),
+                takes * (planned + best_delay),
+            )
+        numbers[train] = here + 1
+        keys[train] = (
+            FAR if legs[here + 1, SECTION] < 0 else legs[here + 1, PLANNED] + best_delay + (genes[here + 1] >> 2)
+        )
+    return total
+
+
+@njit(parallel=True)
+def random_generation(line: tuple, typical: int, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    genomes, costs = np.empty((population, len(line[0])), np.int32), np.empty(population)
+    for member in prange(population):
+        state = seeded(seed, member)
+        for leg in range(genomes.shape[1]):
+            state, share = uniform(state)
+            flags = int(state & 7 == 0) + 2 * int(state & 56 == 0)
+            genomes[member, leg] = (int(share * (4 * typical + 1)) - 2 * typical) * 4 + flags
+        costs[member] = valid_cost(line, genomes[member])
+    return genomes, costs
+
+
+def arrays(problem: Any) -> tuple:
+    line = problem.model.line
+    return *map(np.array, (line.legs, line.costs, line.runs, line.up)), *map(
+        int, (line.margin, line.headway, line.steps)
+    )
+
+
+def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    """Each call of the result runs the next generation of Algorithm Two."""
+    line, seeds, shape = arrays(problem), itertools.count(), (population, *problem.model.blank_genome().shape)
+    state = np.random.default_rng(0).integers(2, size=shape, dtype=np.int8), np.zeros(population)
+
+    def step() -> tuple[np.ndarray, np.ndarray]:
+        nonlocal state
+        state = generation(line, *state, next(seeds))
+        return state
+
+    return step
+
+
+def random_search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    line, seeds, typical = arrays(problem), itertools.count(), int(problem.model.typical_run)
+    return lambda: random_generation(line, typical, population, next(seeds))

@@ -1,0 +1,87 @@
+"""dispatch: meets on a single line with passing loops."""
+
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.core.binary import NO_COIN
+from jaxrail.core.hints import native
+from jaxrail.core.model import Model
+from jaxrail.problems.base import Problem
+from jaxrail.problems.checking import grouped
+from jaxrail.problems.dispatch import check, generate, line, plot
+from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, waits_of
+from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
+from jaxrail.problems.dispatch.matrix import StopMatrix
+from jaxrail.problems.dispatch.moves import Priorities
+
+_LONG_DAY = 150  # sections run in all, from which the search sweeps through time
+
+_traffic = jax.jit(lambda model, genome: waits_of(model.line, native(Priorities.traffic, model, genome)))
+_matrix_waits = jax.jit(lambda model, genome: native(StopMatrix.simulate, model, genome).waited)
+
+
+class Dispatch(Problem):
+    kind = "dispatch"
+    instance_type = Instance
+    row_type = Row
+    generator = staticmethod(generate.generate)
+    checker = staticmethod(check.check)
+    pictures = (("schedule", plot.draw),)
+    lower_bound = 0
+
+    instance: Instance
+    model: Priorities
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self.ticks, self._ways = validate(instance), ways(instance)
+        arrays = line.build(instance, self.ticks, min(self.ticks.of(train.depart) for train in instance.trains))
+        real = np.asarray(arrays.legs)[arrays.legs[:, 0] >= 0]
+        sizes: dict[str, Any] = {
+            "typical_run": np.int32(max(real[:, 2].mean(), 1)),
+            "last_departure": real[:, 3].max(),
+            "sweeps": np.bool_(len(real) > _LONG_DAY),
+        }
+        self.model = jax.device_put(Priorities(scale=np.float32(1), line=arrays, **sizes))
+
+    @property
+    def size(self) -> str:
+        return f"{len(self.instance.places)} places, {len(self.instance.trains)} trains"
+
+    @cached_property
+    def _matrix(self) -> StopMatrix:
+        mutable: Any = np.array(
+            [[place in way[1:-1] for place in range(self.model.line.places)] for way in self._ways.values()]
+        )
+        return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, mutable=mutable))
+
+    def encoding(self, name: str) -> Model:
+        return self._matrix if name == "matrix" else self.model
+
+    def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
+        by_place = isinstance(model, StopMatrix)
+        waits = np.asarray((_matrix_waits if by_place else _traffic)(model, genome)).reshape(genome.shape)
+        rows, number = [], self.ticks.number
+        for train, way, own in zip(self.instance.trains, self._ways.values(), waits):
+            time = self.ticks.of(train.depart)
+            for place, wait, run in zip(way, (own[way] if by_place else own).tolist(), [*train.run, 0]):
+                rows.append(Row(train.name, self.instance.places[place].name, number(time), number(time + wait)))
+                time += wait + self.ticks.of(run)
+        return rows
+
+    def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
+        genome, runs = np.array(model.blank_genome()), grouped(rows, "train")
+        for genes, (name, way) in zip(genome, self._ways.items()):
+            waits = self.ticks.array([row.depart - row.arrive for row in runs[name]])
+            if isinstance(model, StopMatrix):
+                genes[:], genes[-1], genes[way[1:-1]] = 1, NO_COIN, waits[1:-1] == 0
+            else:
+                genes[: len(way)] = (waits << FLAG_BITS) + np.where(waits > 0, STAY, AVOID)
+        return genome
+
+    def summary(self, rows: list[Row]) -> list[str]:
+        waits = [row.depart - row.arrive for row in rows if row.depart > row.arrive]
+        return [f"waits: {len(waits)}, {sum(waits):g} min in all"]

@@ -1,0 +1,77 @@
+"""The dispatch instance file and its checks."""
+
+from typing import Annotated
+
+import msgspec
+
+from jaxrail.core.errors import located, require
+from jaxrail.problems import schema
+from jaxrail.problems.schema import Amount, Count, Moment, Name, NonEmpty, PositiveAmount
+from jaxrail.problems.ticks import LARGEST, Ticks
+
+
+class Place(schema.Record):
+    name: Name
+    km: schema.Number | None = None
+    capacity: Count = 1
+
+
+class Train(schema.Record):
+    name: Name
+    origin: Name = msgspec.field(name="from")
+    destination: Name = msgspec.field(name="to")
+    depart: Moment
+    run: list[PositiveAmount]
+    stop_cost: Amount | list[Amount]
+    delay_cost: Amount | list[Amount]
+
+    def costs(self, leg: int) -> tuple[float, float]:
+        """The costs of a stop and of a minute's delay at the start of one section of the way."""
+        stop, delay = (cost[leg] if isinstance(cost, list) else cost for cost in (self.stop_cost, self.delay_cost))
+        return stop, delay
+
+
+class Instance(schema.Timed, kw_only=True):
+    margin: PositiveAmount
+    headway: PositiveAmount
+    places: Annotated[list[Place], NonEmpty]
+    trains: Annotated[list[Train], NonEmpty]
+
+
+class Row(schema.Row):
+    train: str
+    place: str
+    arrive: Moment
+    depart: Moment
+
+
+def ways(instance: Instance) -> dict[str, range]:
+    """The numbers of the places that each train passes, in its direction."""
+    number, found = schema.index_names("places", instance.places), {}
+    for train in instance.trains:
+        for place in (train.origin, train.destination):
+            require(place in number, f"train {train.name!r}: there is no place {place!r}")
+        first, last = number[train.origin], number[train.destination]
+        step = 1 if last > first else -1
+        found[train.name] = range(first, last + step, step)
+    return found
+
+
+def validate(instance: Instance) -> Ticks:
+    trains = instance.trains
+    schema.at_most("places", len(instance.places), 500)
+    schema.at_most("trains", len(trains), 2_000)
+    schema.index_names("trains", trains)
+    for train, way in zip(trains, ways(instance).values()):
+        with located(f"train {train.name!r}"):
+            require(len(way) > 1, f"it starts and ends at {train.origin!r}")
+            for field in ("run", "stop_cost", "delay_cost"):
+                if isinstance(values := getattr(train, field), list):
+                    require(
+                        len(values) == len(way) - 1, f"`{field}` has {len(values)} values for {len(way) - 1} sections"
+                    )
+    departs = [train.depart for train in trains]
+    ticks = Ticks([instance.margin, instance.headway, *departs, *(time for train in trains for time in train.run)])
+    one_by_one = sum(sum(train.run) + max(instance.margin, instance.headway) for train in trains)
+    ticks.require_room("times", max(departs) - min(departs) + one_by_one, LARGEST // 8)
+    return ticks

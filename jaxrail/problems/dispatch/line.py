@@ -1,0 +1,84 @@
+"""The line and its trains as arrays, which both decoders read."""
+
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrail.core.kernels import at
+from jaxrail.core.pytree import PyTree
+from jaxrail.problems.dispatch.instance import Instance, ways
+from jaxrail.problems.ticks import NEVER, Ticks
+
+FAR = NEVER // 2
+
+
+class Leg(NamedTuple):
+    """A train at a place, and the section ahead. At its destination that is -1."""
+
+    section: Array
+    place: Array
+    run: Array
+    planned: Array  # when it would leave if it never waited
+    capacity: Array  # unlimited at its origin
+
+
+class Line(PyTree):
+    """Leg `k` of train `t` has the number `t * places + k`."""
+
+    legs: Array  # int32[trains * places, Leg]
+    costs: Array  # float32[trains * places, 2]: of a stop, and of a tick's delay
+    runs: Array  # int32[sections, trains]
+    up: Array  # int32[trains]: 1 in the order of the places, 0 against it
+    margin: Array
+    headway: Array
+    steps: Array  # sections that all trains run
+
+    @property
+    def trains(self) -> int:
+        return len(self.up)
+
+    @property
+    def places(self) -> int:
+        return len(self.runs) + 1
+
+    def leg(self, number: Array) -> Leg:
+        return Leg(*at(self.legs, number))
+
+    def wait_cost(self, number: Array, wait: Array) -> Array:
+        stop, delay = at(self.costs, number)
+        return jnp.where(wait > 0, stop + delay * wait.astype(jnp.float32), 0)
+
+    def no_waits(self) -> Array:
+        """int32[places * trains + 1, 2]: from when to when each train takes room at each place."""
+        return jnp.zeros((self.places * self.trains + 1, 2), jnp.int32)
+
+    def has_room(self, waits: Array, train: Array, leg: Leg, start: Array, end: Array) -> Array:
+        """Cautious where the capacity is 2 or more: all waits that meet this one count, together or not."""
+        others = at(waits[:-1].reshape(self.places, self.trains, 2), leg.place)
+        meets = (others[:, 0] < end) & (others[:, 1] > start) & (jnp.arange(self.trains) != train)
+        return jnp.sum(meets, dtype=jnp.int32) < leg.capacity
+
+
+def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
+    shape = len(instance.trains), len(instance.places)
+    legs, costs = np.tile(np.array([-1, 0, 0, FAR, 0], np.int32), (*shape, 1)), np.zeros((*shape, 2), np.float32)
+    runs, paths = np.zeros((shape[1] - 1, shape[0]), np.int32), ways(instance).values()
+    for number, (train, way) in enumerate(zip(instance.trains, paths)):
+        run = ticks.array(train.run).tolist()
+        for k, planned in enumerate(accumulate(run[:-1], initial=ticks.of(train.depart) - origin)):
+            section, (stop, delay) = min(way[k], way[k + 1]), train.costs(k)
+            legs[number, k] = section, way[k], run[k], planned, instance.places[way[k]].capacity if k else FAR
+            costs[number, k], runs[section, number] = (stop, delay / ticks.scale), run[k]
+    arrays: dict[str, Any] = {
+        "legs": legs.reshape(-1, len(Leg._fields)),
+        "costs": costs.reshape(-1, 2),
+        "runs": runs,
+        "up": np.array([way.step > 0 for way in paths], np.int32),
+        "margin": ticks.array(instance.margin),
+        "headway": ticks.array(instance.headway),
+        "steps": np.int32(sum(len(way) - 1 for way in paths)),
+    }
+    return Line(**arrays)
