@@ -19,7 +19,7 @@ from typing import Any
 import jax
 
 import jaxrail
-from jaxrail.cli.options import use_all_cores
+from jaxrail.cli.startup import use_all_cores
 from jaxrail.formats import files
 from jaxrail.search.configure import usable_cores
 

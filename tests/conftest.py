@@ -14,6 +14,9 @@ from jaxrail.cli import main
 
 jax.config.update("jax_num_cpu_devices", 4)
 matplotlib.use("agg")
+# Tests and the processes that they start share compiled programs, but never the user's own cache.
+CACHE = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax"))
+jax.config.update("jax_compilation_cache_dir", CACHE)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -1,6 +1,8 @@
 """The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input."""
 
+import io
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Annotated
@@ -15,6 +17,7 @@ app.command()(solving.solve)
 app.command()(inspecting.check)
 app.command()(inspecting.plot)
 app.add_typer(instances.generators, name="generate")
+app.command()(instances.convert)
 app.command("list")(listing.list_all)
 
 
@@ -32,8 +35,13 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
     try:
-        app(arguments, prog_name="jaxrail")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"jaxrail: note: {message}", file=sys.stderr)
+            warnings.filterwarnings("default", category=UserWarning, module="jaxrail")
+            app(arguments, prog_name="jaxrail")
     except InputError as error:
         print(f"jaxrail: error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,14 +1,18 @@
-"""`jaxrail generate`."""
+"""`jaxrail generate` and `jaxrail convert`."""
 
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer import Argument, Option
 
 import jaxrail
-from jaxrail.formats import files
+from jaxrail.core.errors import require
+from jaxrail.formats.gtfs.network import Assumptions
+from jaxrail.methods.parameters import parse_number
 from jaxrail.search.catalogue import PROBLEMS
 
 generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, rich_markup_mode=None)
@@ -18,9 +22,8 @@ def _command(kind: str) -> Callable[..., None]:
     """A command with an option for each argument of the problem's generator."""
 
     def command(out: Path, **sizes: int) -> None:
-        files.require_writable(out)
         problem = jaxrail.generate(kind, **sizes)
-        files.write_json(out, problem.to_dict())
+        jaxrail.save(problem, out)
         print(f"{out}: {problem.size}")
 
     generator = PROBLEMS[kind].generator
@@ -35,3 +38,38 @@ def _command(kind: str) -> Callable[..., None]:
 
 for _kind in PROBLEMS:
     generators.command(_kind)(_command(_kind))
+
+
+def _assumed(name: str, meaning: str) -> Any:
+    return Option(help=f"GTFS: {meaning} [default: {getattr(Assumptions, name)}]")
+
+
+def convert(
+    source: Annotated[str, Argument(help="An instance in any format, a bundled name, or a GTFS feed.")],
+    target: Annotated[str, Argument(help=".json, .xlsx, a folder for CSV files, or for multitrack one .csv.")],
+    demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
+    date: Annotated[str | None, Option(help="GTFS: the day, as YYYY-MM-DD [default: a typical weekday]")] = None,
+    route_types: Annotated[str | None, Option(help="GTFS: route types to keep, like 1,2 [default: rail]")] = None,
+    track: Annotated[str | None, _assumed("track", "double or single")] = None,
+    block_minutes: Annotated[int | None, _assumed("block_minutes", "the longest block on double track")] = None,
+    headway: Annotated[int | None, _assumed("headway", "minutes between trains")] = None,
+    capacity: Annotated[int | None, _assumed("capacity", "trains that a station holds")] = None,
+    dwell: Annotated[int | None, _assumed("dwell", "minutes of a stop")] = None,
+    transfer: Annotated[int | None, _assumed("transfer", "minutes to change trains")] = None,
+    cycle: Annotated[int | None, _assumed("cycle", "minutes after which the timetable repeats")] = None,
+    weight: Annotated[float | None, _assumed("weight", "passenger hours that a train hour costs")] = None,
+    min_trips: Annotated[int | None, _assumed("min_trips", "fewest trips a day that make a route")] = None,
+) -> None:
+    """Write an instance in another format, or make one from a GTFS feed."""
+    given = {name: value for name, value in locals().items() if value is not None and name not in ("source", "target")}
+    for used in filter(None, (source, demand)):
+        same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
+        require(not same, f"{target}: this command already uses that file")
+    is_feed = source.lower().endswith(".zip") or Path(source, "stop_times.txt").is_file()
+    for name in given:
+        require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is none")
+    if route_types is not None:
+        given["route_types"] = [parse_number("a route type", kind, int, 0, 9999) for kind in route_types.split(",")]
+    problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
+    jaxrail.save(problem, target)
+    print(f"{target}: {problem.size}", *[problem.instance.note] * is_feed, sep="\n")

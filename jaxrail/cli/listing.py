@@ -3,7 +3,7 @@
 import jax
 
 import jaxrail
-from jaxrail.cli import options
+from jaxrail.cli import startup
 from jaxrail.formats import bundled
 from jaxrail.methods.parameters import declared
 from jaxrail.search import devices, pictures
@@ -23,7 +23,7 @@ def _list_methods(example: jaxrail.Problem) -> None:
 
 def list_all() -> None:
     """Show the bundled instances, the methods with their parameters, and the devices found."""
-    options.use_all_cores()
+    startup.use_all_cores()
     found = devices.find(None)
     problems = [jaxrail.load(name) for name in bundled.stored_names()]
     for kind, problem_type in PROBLEMS.items():

@@ -1,16 +1,13 @@
 """Arguments and start-up that several commands share."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Annotated, Any
 
-import jax
 from typer import Argument, Option
 
 from jaxrail.core.errors import require
 from jaxrail.formats import files
-from jaxrail.search.configure import usable_cores
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
 ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
@@ -32,11 +29,3 @@ def require_outputs(outputs: list[Path | None], inputs: list[str | Path]) -> Non
         require(os.path.realpath(path) not in taken, f"{path}: this command already uses that file")
         taken.add(os.path.realpath(path))
         files.require_writable(path)
-
-
-def use_all_cores(devices: int | None = None) -> None:
-    """One CPU device for each core, unless the user has told JAX otherwise or it has started already."""
-    chosen = jax.config.jax_num_cpu_devices > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")  # type: ignore[attr-defined]
-    if devices or not chosen:
-        with contextlib.suppress(RuntimeError):
-            jax.config.update("jax_num_cpu_devices", devices or usable_cores())

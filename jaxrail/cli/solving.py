@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Exit, Option
 
 import jaxrail
-from jaxrail.cli import options
+from jaxrail.cli import options, startup
 from jaxrail.cli.progress import reporter
-from jaxrail.search import pictures
+from jaxrail.formats.gtfs import export
+from jaxrail.search import hosts, pictures
 from jaxrail.search.configure import require_known
 
 
@@ -25,23 +26,35 @@ def solve(
     out: Annotated[Path | None, Option(help="Write the result as JSON.")] = None,
     csv: Annotated[Path | None, Option(help="Write the schedule table.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the schedule: .png, .svg or .pdf.")] = None,
+    gtfs: Annotated[Path | None, Option(help="Write a lines timetable as a GTFS feed.")] = None,
     view: options.View = None,
+    start: Annotated[Path | None, Option(help="Begin from this result or schedule CSV, and never end worse.")] = None,
+    checkpoint: Annotated[Path | None, Option(help="Save the run in this folder, and resume it from there.")] = None,
     devices: Annotated[int | None, Option(min=1, max=1024, help="Devices to shard over.")] = None,
     backend: Annotated[str | None, Option(help="`cpu` or `gpu`; an error if there is none.")] = None,
     chunk: Annotated[int | None, Option(help="Most genomes that a device prices at once.")] = None,
+    coordinator: Annotated[str | None, Option(help="HOST:PORT of process 0, for a run on several hosts.")] = None,
+    processes: Annotated[int | None, Option(min=1, help="How many processes share the run.")] = None,
+    process_id: Annotated[int | None, Option(min=0, help="Which of them this is, from 0.")] = None,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Search for a cheap schedule. Ctrl-C ends the search and keeps the best so far."""
-    options.use_all_cores(devices)
+    startup.use_all_cores(devices)
+    startup.keep_compiled_programs()
+    startup.join(coordinator, processes, process_id)
+    if not hosts.is_first():
+        out, csv, plot, gtfs, quiet = None, None, None, None, True
     problem = jaxrail.load(instance)
     parameters = options.pairs(settings)
     require_known(problem, method, parameters)
-    options.require_outputs([out, csv, plot], [instance])
+    options.require_outputs([out, csv, plot, gtfs], [instance])
     pictures.require_view(problem, method, view, {})
+    if gtfs:
+        export.first_day(problem)
     if plot:
         pictures.require_picture_path(plot)
 
-    with reporter(quiet) as report:
+    with startup.leaving_if_others_fail(), reporter(quiet) as report:
         result = jaxrail.solve(
             problem,
             method,
@@ -51,6 +64,8 @@ def solve(
             generations=generations,
             evaluations=evaluations,
             patience=patience,
+            start=start,
+            checkpoint=checkpoint,
             devices=devices,
             backend=backend,
             chunk=chunk,
@@ -62,7 +77,10 @@ def solve(
     found = result.status != "no-solution"
     if csv and found:
         result.save_csv(csv)
-    print(result.summary())
+    if gtfs and found:
+        result.save_gtfs(gtfs)
+    if hosts.is_first():
+        print(result.summary())
     if plot and found:
         pictures.save(result, plot, view)
     if not found:

@@ -1,8 +1,12 @@
 """The one error that users are meant to see."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_places: ContextVar[tuple[object, ...]] = ContextVar("places", default=())
 
 
 class InputError(ValueError):
@@ -16,11 +20,19 @@ def require(condition: object, message: str) -> None:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any InputError raised inside."""
+    """Put `place` in front of any InputError raised, or notice given, inside."""
+    token = _places.set((*_places.get(), place))
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    finally:
+        _places.reset(token)
+
+
+def notify(message: str) -> None:
+    """Tell the user of a guess or an omission."""
+    warnings.warn(": ".join(map(str, (*_places.get(), message))), stacklevel=2)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

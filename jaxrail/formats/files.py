@@ -1,25 +1,25 @@
-"""Text in, whatever its encoding; files out, whole or not at all."""
+"""Files in, within limits; files out, whole or not at all."""
 
-import codecs
+import io
 import json
 import os
+import re
 import secrets
+import shutil
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from jaxrail.core.errors import InputError, require
 
 PathLike = str | os.PathLike[str]
 LARGEST_FILE = 256 * 2**20
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+DEEPEST = 32  # levels of JSON
+LARGEST_UNPACKED = 2**30
+_TOO_DEEP = f"the JSON is nested too deeply; the limit is {DEEPEST} levels"
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -32,13 +32,28 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+def is_archive(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def open_archive(content: bytes) -> zipfile.ZipFile:
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not {error.encoding} text; save the file as UTF-8") from None
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+        raise InputError(f"not a readable zip archive ({error})") from None
+    size = sum(entry.file_size for entry in archive.infolist())
+    require(size <= LARGEST_UNPACKED, f"it unpacks to {size >> 20} MiB, over the limit of {LARGEST_UNPACKED >> 20} MiB")
+    return archive
+
+
+def unpack(archive: zipfile.ZipFile, name: str) -> bytes:
+    size = archive.getinfo(name).file_size
+    require(size <= LARGEST_FILE, f"it unpacks to {size >> 20} MiB, over the limit of {LARGEST_FILE >> 20} MiB")
+    try:
+        with archive.open(name) as entry:
+            return entry.read(size + 1)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise InputError(f"cannot unpack it ({error})") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -56,12 +71,21 @@ def parse_json(text: str) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})") from None
     except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
+        raise InputError(_TOO_DEEP) from None
     except InputError:
         raise
     except ValueError:
         raise InputError("the JSON holds a number with too many digits") from None
     require(isinstance(data, dict), "expected a JSON object")
+    level: list[Any] = [data]
+    for _ in range(DEEPEST):
+        parts = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [part for values in parts for part in values if isinstance(part, dict | list)]
+    require(not level, _TOO_DEEP)
+    if re.search(r"\\ud[89a-f]", text, re.IGNORECASE):
+        require(
+            not re.search("[\ud800-\udfff]", json.dumps(data, ensure_ascii=False)), "it has half of a \\u escape pair"
+        )
     return data
 
 
@@ -99,21 +123,55 @@ def require_writable(path: PathLike) -> None:
             draft.unlink()
 
 
-def write_bytes(path: PathLike, content: bytes) -> None:
+def make_folder(path: PathLike) -> None:
+    with _reporting_failure(path):
+        Path(path).mkdir(parents=True, exist_ok=True)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file to write, which takes the place of `path` only once it is whole."""
     with _reporting_failure(path):
         if _is_stream(path):
-            Path(path).write_bytes(content)
+            with open(path, "wb") as stream:
+                yield stream
             return
         target = Path(path).resolve()
         draft = _draft_beside(target)
         try:
             with open(draft, "wb") as file:
-                file.write(content)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear what a killed process left half written."""
+    for draft in path.parent.glob(f".{path.name}.*.part"):
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
+def write_folder(path: PathLike, contents: dict[str, bytes]) -> None:
+    """A new folder appears whole. In one that exists, other files stay, and none is replaced until all are written."""
+    target = Path(path).resolve()
+    draft = _draft_beside(target / "tables" if target.is_dir() else target)
+    with _reporting_failure(path):
+        try:
+            draft.mkdir()
+            for name, content in contents.items():
+                write_bytes(draft / name, content)
+            for name in contents if target.is_dir() else [""]:
+                os.replace(draft / name, target / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
 
 
 def write_json(path: PathLike, data: dict[str, Any]) -> None:

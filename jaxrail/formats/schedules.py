@@ -1,29 +1,30 @@
-"""Schedule tables as CSV."""
+"""Schedule tables. Moments are shown as the instance's own were typed."""
 
-import csv
-import io
-from collections.abc import Sequence
 from typing import Any
 
 import msgspec
+from msgspec import inspect
 
-from jaxrail.core.errors import InputError, require
-from jaxrail.formats import files
-
-
-def write(path: files.PathLike, columns: Sequence[str], schedule: list[dict[str, Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, columns, extrasaction="ignore")
-    writer.writeheader()
-    writer.writerows(schedule)
-    files.write_bytes(path, text.getvalue().encode())
+from jaxrail.core.errors import located
+from jaxrail.formats import files, records, tables
+from jaxrail.formats.clocks import Clock
+from jaxrail.problems.base import Problem, Schedule
+from jaxrail.problems.schema import parse
 
 
-def read(text: str, row_type: Any) -> list[dict[str, Any]]:
-    reader = csv.DictReader(io.StringIO(text, newline=""))
-    for column in row_type.__struct_encode_fields__:
-        require(column in (reader.fieldnames or ()), f"line 1: the column {column!r} is missing")
-    try:
-        return [msgspec.to_builtins(msgspec.convert(row, row_type, strict=False)) for row in reader]
-    except (msgspec.ValidationError, csv.Error) as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
+def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
+    info, clock = inspect.type_info(problem.row_type), Clock(getattr(problem.instance, "clock", None))
+    timed = {name for name in problem.columns if records.column(info, name).kind == "moment"}
+    rows = [[clock.show(row[name]) if name in timed else row.get(name) for name in problem.columns] for row in schedule]
+    files.write_bytes(path, tables.as_csv([problem.columns, *rows]))
+
+
+def read(source: tables.Source, problem: Problem) -> list[dict[str, Any]]:
+    info = inspect.type_info(problem.row_type)
+    table = source.table(problem.columns)
+    columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
+    clock, schedule = Clock(getattr(problem.instance, "clock", None) or "00:00", records.moments(table, columns)), []
+    for number, record in records.read(table, columns, clock):
+        with located(f"line {number}"):
+            schedule.append(msgspec.to_builtins(parse(record, problem.row_type)))
+    return schedule

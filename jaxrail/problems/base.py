@@ -1,5 +1,6 @@
 """The contract of a problem."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
@@ -28,6 +29,7 @@ class Problem(ABC):
     generator: ClassVar[Callable[..., dict[str, Any]]]
     checker: ClassVar[Callable[..., Verdict]]  # (instance, rows)
     pictures: ClassVar[tuple[tuple[str, Callable[..., None]], ...]] = ()  # name, draw(instance, rows, ax, **options)
+    tabular: ClassVar[bool] = True  # whether each list of the instance is a list of flat records
     settings: ClassVar[tuple[str, ...]] = ()  # fields of the instance that a run may change
 
     model: Model
@@ -50,6 +52,11 @@ class Problem(ABC):
         """The instance in its JSON form."""
         data = msgspec.json.decode(msgspec.json.encode(self.instance))
         return {key: data[key] for key in ("format", "problem", "name", "note") if key in data} | data
+
+    def content(self) -> bytes:
+        """The instance, whatever it is called and however its file was written."""
+        fields = {key: value for key, value in self.to_dict().items() if key not in ("format", "name", "note")}
+        return json.dumps(json.loads(json.dumps(fields), parse_int=float), sort_keys=True).encode()
 
     def with_settings(self, values: Mapping[str, Any]) -> "Problem":
         changes = {key: values[key] for key in self.settings if key in values}
@@ -82,7 +89,10 @@ class Problem(ABC):
         return parse({"schedule": list(schedule)}, table).schedule  # type: ignore[attr-defined]
 
     def schedule(self, model: Model, genome: np.ndarray) -> Schedule:
-        return msgspec.to_builtins(self.tabulate(model, genome))
+        return self.as_schedule(self.tabulate(model, genome))
+
+    def as_schedule(self, rows: list[Any]) -> Schedule:
+        return msgspec.to_builtins(rows)
 
     def encoding(self, name: str) -> Model:
         """The model that a method searches, where a problem has more than one."""

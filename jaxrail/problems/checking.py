@@ -22,8 +22,12 @@ class Verdict:
 
 
 def exact(number: float) -> Exact:
-    """The decimal that was meant, without binary noise."""
-    return number if isinstance(number, int) else Fraction(f"{round(number, 9):.15g}")
+    """The decimal, or the minutes and seconds, that were meant, without binary noise."""
+    if isinstance(number, int):
+        return number
+    if abs(number * 3000 - (steps := round(number * 3000))) < 1e-6:
+        return Fraction(steps, 3000)
+    return Fraction(f"{round(number, 9):.15g}")
 
 
 def plain(number: Exact) -> int | float:

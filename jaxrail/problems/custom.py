@@ -55,6 +55,13 @@ class CustomPermutation(Problem):
     def size(self) -> str:
         return f"{self.model.length} elements"
 
+    def content(self) -> bytes:
+        """A function cannot be compared, but its costs for a few fixed orders can."""
+        orders = np.random.default_rng(0).permuted(
+            np.tile(np.arange(self.model.length, dtype=np.int32), (16, 1)), axis=1
+        )
+        return repr([self.model.length, *(f"{_price(self.model, order):.4g}" for order in orders)]).encode()
+
     def tabulate(self, model: UserCost, genome: np.ndarray) -> list[Row]:
         return [Row(position, int(element)) for position, element in enumerate(genome)]
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxrail.core.errors import InputError, require
 
 MOST_DECIMALS = 6
+_SCALES = [*(10**decimals for decimals in range(MOST_DECIMALS + 1)), 60, 300, 3000]  # the last are for seconds
 NEVER = 2**30 - 1  # later than any time; the sum of two still fits 32 bits
 LARGEST = NEVER - 1
 
@@ -23,12 +24,12 @@ def padded(rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any
 
 
 class Ticks:
-    """The coarsest power of ten in which all the given numbers are whole."""
+    """The coarsest step in which all the given numbers are whole."""
 
     def __init__(self, numbers: Iterable[float]) -> None:
         values = np.fromiter(numbers, float)
-        for decimals in range(MOST_DECIMALS + 1):
-            self.scale: int = 10**decimals
+        for scale in _SCALES:
+            self.scale: int = scale
             scaled = values * self.scale
             # The tolerance forgives binary noise such as 0.1 + 0.2, and nothing else.
             ragged = np.abs(scaled - np.rint(scaled)) > 1e-15 * np.abs(scaled) + 1e-10 * self.scale

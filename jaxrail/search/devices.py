@@ -29,6 +29,8 @@ def lay_out(
 ) -> tuple[Shards, Mesh]:
     """`work` is the number of genomes that one generation prices."""
     platform = available[0].platform
+    if len({device.process_index for device in available}) > 1:
+        devices = len(available)  # every process must take part
     if devices is None:
         devices = max(1, min(len(available), population, work // _WORTH_A_DEVICE))
     devices = parse_number("devices", devices, int, 1, 2**16)

@@ -10,7 +10,9 @@ from typing import Any
 import msgspec
 
 from jaxrail.core.errors import InputError, located, require, unknown
-from jaxrail.formats import bundled, files, taillard
+from jaxrail.formats import bundled, files, spreadsheets, tables, taillard, text, track_table
+from jaxrail.formats.tables import key_of
+from jaxrail.formats.workbooks import Workbook
 from jaxrail.methods.parameters import parse_number
 from jaxrail.problems.base import Problem
 from jaxrail.problems.schema import FORMAT, parse
@@ -20,7 +22,7 @@ Source = Problem | files.PathLike | Mapping[str, Any]
 
 
 def load(source: Source) -> Problem:
-    """Load a bundled instance by name, a file, or a dictionary in the JSON form.
+    """Load a bundled instance by name, a file, a folder of CSV files, or a dictionary in the JSON form.
 
     `FILE:3` is the third instance of one of Taillard's files. Raises InputError for bad input.
     """
@@ -31,7 +33,7 @@ def load(source: Source) -> Problem:
     require(isinstance(source, str | os.PathLike), f"cannot load an instance from a {type(source).__name__}")
     name = os.fspath(source)
     with located(name):
-        if name in bundled.names() and not os.path.isfile(name):
+        if name in bundled.names() and not os.path.isfile(name) and not os.path.isfile(Path(name, "settings.csv")):
             return _build(bundled.read(name))
         return _build(_read(name))
 
@@ -47,11 +49,41 @@ def _read(name: str) -> dict[str, Any]:
         name, choice = numbered[1], int(numbered[2])
     if not os.path.exists(name):
         raise InputError(f"no such file, and {unknown('bundled instance', name, bundled.names())}")
-    text = files.decode(files.read_bytes(name))
-    if taillard.recognises(text):
-        return taillard.read(text, Path(name).stem, choice)
+    named = {"name": Path(name).resolve().stem}
+    if os.path.isdir(name):
+        return named | spreadsheets.read(spreadsheets.Folder(name), require_tabular)
+    content = files.read_bytes(name)
+    require(not content.startswith(b"\xd0\xcf\x11\xe0"), "an old or encrypted Excel file; save it as a plain .xlsx")
+    if files.is_archive(content):
+        require(not name.lower().endswith(".zip"), "a GTFS feed must first be made an instance, with `jaxrail convert`")
+        book = Workbook(content)
+        single = len(book) == 1 and key_of(next(iter(book))) != "settings"
+        return named | (track_table.read(only_table(content)) if single else spreadsheets.read(book, require_tabular))
+    words = text.decode(content)
+    if taillard.recognises(words):
+        return taillard.read(words, Path(name).stem, choice)
     require(choice is None, "only Taillard's files hold numbered instances")
-    return {"name": Path(name).stem} | files.parse_json(text)
+    return named | (files.parse_json(words) if is_json(name, words) else track_table.read(tables.Source.of_text(words)))
+
+
+def is_json(path: files.PathLike, words: str) -> bool:
+    suffix = Path(path).suffix.lower()
+    return suffix == ".json" or (suffix not in (".csv", ".tsv") and words.lstrip().startswith(("{", "[")))
+
+
+def only_table(content: bytes) -> tables.Source:
+    """A text table, or the first sheet of a workbook."""
+    if files.is_archive(content):
+        return next(iter(Workbook(content).values()))
+    return tables.Source.of_text(text.decode(content))
+
+
+def require_tabular(kind: str) -> type:
+    """The schema of a problem that tables can hold."""
+    if kind not in PROBLEMS:
+        raise unknown("problem", kind, PROBLEMS)
+    require(PROBLEMS[kind].tabular, f"a {kind} instance has no table form, only JSON")
+    return PROBLEMS[kind].instance_type
 
 
 def _build(data: dict[str, Any]) -> Problem:

@@ -7,11 +7,12 @@ import msgspec
 import numpy as np
 
 from jaxrail.core.errors import InputError, located, require
-from jaxrail.formats import files, schedules
+from jaxrail.formats import files, schedules, tables, text
+from jaxrail.formats.gtfs import export
 from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.schema import Number, parse
 from jaxrail.search import history, pictures
-from jaxrail.search.loading import Source, load
+from jaxrail.search.loading import Source, is_json, load, only_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +108,11 @@ class Result:
 
     def save_csv(self, path: files.PathLike) -> None:
         """Write the schedule table, atomically."""
-        schedules.write(path, self.problem.columns, self.schedule)
+        schedules.write(path, self.problem, self.schedule)
+
+    def save_gtfs(self, path: files.PathLike) -> None:
+        """Write a lines timetable as a GTFS feed for the whole day, atomically."""
+        export.write(path, self.problem, self.schedule)
 
     def plot(self, ax: "Axes | None" = None, *, view: str | None = None, **options: Any) -> "Axes":
         """Draw the schedule, or another `view` such as "convergence", on `ax` or on a new figure."""
@@ -118,10 +123,12 @@ def load_result(problem: Source, path: files.PathLike) -> Result:
     """Read a result file or a schedule CSV as it stands; `problem.check` says whether it is valid."""
     problem = load(problem)
     with located(path):
-        text = files.decode(files.read_bytes(path))
-        if not text.lstrip().startswith(("{", "[")):
-            return Result(problem=problem, status="feasible", schedule=schedules.read(text, problem.row_type))
-        return _from_dict(problem, files.parse_json(text))
+        content = files.read_bytes(path)
+        words = None if files.is_archive(content) else text.decode(content)
+        if words is not None and is_json(path, words):
+            return _from_dict(problem, files.parse_json(words))
+        table = only_table(content) if words is None else tables.Source.of_text(words)
+        return Result(problem=problem, status="feasible", schedule=schedules.read(table, problem))
 
 
 def _from_dict(problem: Problem, data: dict[str, Any]) -> Result:

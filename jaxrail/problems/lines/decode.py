@@ -7,7 +7,7 @@ from jaxrail.core.hints import one_by_one
 from jaxrail.core.kernels import at, put, take
 from jaxrail.core.model import BranchingModel
 from jaxrail.core.streams import Streams
-from jaxrail.core.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble
+from jaxrail.core.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, unpack
 from jaxrail.problems.lines.insertion import Railway, Stop
 from jaxrail.problems.lines.routing import Passengers
 
@@ -22,6 +22,7 @@ _MOVES = {
     "nudge many": 8,
     "twin": 8,
 }
+_NEW_PLAN_LENIENCY = 4.0
 
 
 class LinePlan(SwitchedModel, BranchingModel):
@@ -55,6 +56,10 @@ class LinePlan(SwitchedModel, BranchingModel):
         genomes, first = self.sample(streams), self.route != jnp.append(-1, self.route[:-1])
         return genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
 
+    def leniency(self, genome: Array, neighbour: Array) -> Array:
+        """A new line plan looks worse than it is until the times around it have settled."""
+        return jnp.where(jnp.any(genome[:, USED] != neighbour[:, USED]), _NEW_PLAN_LENIENCY, 1.0)
+
     def neighbour(self, stream: Streams, genome: Array) -> Array:
         move = stream.one_of(0, _MOVES)
         used, luck = genome[:, USED] > 0, stream.fork(0).uniform(jnp.arange(len(genome)))
@@ -63,9 +68,10 @@ class LinePlan(SwitchedModel, BranchingModel):
         nudge = (2 * stream.below(1, 2) - 1) * (1 + (stream.uniform(2) ** 3 * 6).astype(jnp.int32))
         any_gate = stream.below(3, self.choices)
 
-        first, count = at(self.railway.trains, train)
-        stop = 1 + stream.below(4, jnp.maximum(count - 2, 1))
-        bit = jnp.where(jnp.arange(self.flags.shape[1]) == stop >> 5, 1 << (stop & 31), 0)
+        first, _ = at(self.railway.trains, train)
+        optional = unpack(at(self.flags, train))
+        stop = jnp.argmax(optional * stream.fork(2).uniform(jnp.arange(len(optional))))
+        bit = jnp.where(jnp.arange(self.flags.shape[1]) == stop >> 5, 1 << (stop & 31), 0) & at(self.flags, train)
         stops = gene[FLAGS:] ^ jnp.where(move["stop"] | move["stop, keeping later times"], bit, 0)
         dwell = Stop(*at(self.railway.stops, first + stop)).dwell * jnp.where(jnp.any(stops & bit), -1, 1)
         gate = (

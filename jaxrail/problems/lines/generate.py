@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxrail.core.errors import require
+from jaxrail.problems.lines.geography import as_degrees
 from jaxrail.problems.schema import at_most, header
-
-_MINUTES_A_DEGREE = 80
 
 
 def _grow(rng: np.random.Generator, stations: int) -> tuple[list[int], np.ndarray]:
@@ -71,7 +70,7 @@ def generate(
         (a, b): size[a] * size[b] / (15 + np.linalg.norm(places[a] - places[b])) for a, b in permutations(served, 2)
     }
     passengers = 3500 * len(served) / sum(pull.values())
-    degrees = (places / max(_MINUTES_A_DEGREE, np.abs(places).max() / 40)).round(4).tolist()
+    degrees = as_degrees(places).round(4).tolist()
     return header("lines", stations, routes, seed) | {
         "cycle": cycle,
         "cycles": max(19 * 60 // cycle, 1),
@@ -84,7 +83,7 @@ def generate(
                 "lat": lat,
                 "lon": lon,
             }
-            for number, (name, (lon, lat)) in enumerate(zip(names, degrees))
+            for number, (name, (lat, lon)) in enumerate(zip(names, degrees))
         ],
         "blocks": blocks,
         "routes": lines,

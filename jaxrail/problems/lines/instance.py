@@ -47,11 +47,22 @@ class Demand(schema.Record):
     passengers: Amount | list[Amount]
 
 
+class Feed(schema.Record):
+    """What a GTFS feed of the timetable needs to say."""
+
+    agency: str | None = None
+    url: str = "https://example.org"
+    timezone: str = "Etc/UTC"
+    date: str | None = None
+    first_minute: Minutes = 300
+
+
 class Instance(schema.Header, kw_only=True):
     cycle: Annotated[int, Meta(ge=1, le=10_080)]
     cycles: PositiveCount
     weight: Amount
     unserved: Minutes = 360
+    feed: Feed | None = None
     stations: Annotated[list[Station], NonEmpty]
     blocks: list[Block]
     routes: Annotated[list[Route], NonEmpty]

@@ -9,7 +9,8 @@ import numpy as np
 from jaxrail.core.errors import unknown
 from jaxrail.problems import drawing
 from jaxrail.problems.checking import grouped
-from jaxrail.problems.lines.instance import Instance, Row, legs_by_route, shortest_rides
+from jaxrail.problems.lines.geography import coordinates
+from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,29 +65,11 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = No
     drawing.legend(ax, key)
 
 
-def _places(instance: Instance) -> np.ndarray:
-    """Coordinates where all passenger stations have them, else a layout that keeps the running times."""
-    if all(s.lat is not None and s.lon is not None for s in instance.stations if s.passenger):
-        places = np.array([(s.lon, s.lat) for s in instance.stations], float)
-        return places * [np.cos(np.radians(np.nanmean(places[:, 1]))), 1]
-    apart = shortest_rides(instance, directed=False)
-    apart = np.minimum(apart, 1.2 * apart[np.isfinite(apart)].max() + 1) + 1 - np.eye(len(apart))
-    squares = apart**2 - np.mean(apart**2, axis=0)
-    values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
-    places = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2) + np.random.default_rng(0).normal(
-        0, 0.01, (len(apart), 2)
-    )
-    pull = np.where(apart > 0, 1 / np.maximum(apart, 1) ** 2, 0)[..., None]
-    for _ in range(60):  # stress majorisation opens the branches that the projection folds together
-        away = places[:, None] - places
-        wanted = places + away * (apart / np.maximum(np.linalg.norm(away, axis=2), 1e-9))[..., None]
-        places = (places + (pull * wanted).sum(axis=1) / pull.sum(axis=1)) / 2
-    return places
-
-
 def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     stations = {station.name: station for station in instance.stations if station.passenger}
-    place = dict(zip((station.name for station in instance.stations), _places(instance)))
+    lat, lon = coordinates(instance).T
+    east = lon * np.cos(np.radians(np.nanmean(lat)))
+    place = dict(zip((station.name for station in instance.stations), np.transpose([east, lat])))
     spread = np.ptp([place[name] for name in stations], axis=0)
     ways = {
         name: [leg.station.name for leg in legs if leg.station.passenger]

@@ -1,0 +1,78 @@
+"""JAX's global settings. Only the command line touches them; importing the library does not."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import platformdirs
+
+from jaxrail.core.errors import InputError, require
+from jaxrail.search.configure import usable_cores
+
+_CACHE_BYTES = 2**29
+_JOIN_SECONDS, _SILENT_SECONDS = 120, 20
+_config: Any = jax.config
+
+
+def use_all_cores(devices: int | None = None) -> None:
+    """One CPU device for each core, unless the user has told JAX otherwise or it has started already."""
+    chosen = _config.jax_num_cpu_devices > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")
+    if devices or not chosen:
+        with contextlib.suppress(RuntimeError):
+            jax.config.update("jax_num_cpu_devices", devices or usable_cores())
+
+
+def keep_compiled_programs() -> None:
+    """Use JAX's persistent cache, in the user's cache folder unless JAX was given another."""
+    if _config.jax_compilation_cache_dir is None and _config.jax_enable_compilation_cache:
+        with contextlib.suppress(OSError):
+            jax.config.update("jax_compilation_cache_dir", platformdirs.user_cache_dir("jaxrail", ensure_exists=True))
+            jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    # An entry that cannot be read or written is only compiled again.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def _launched_together() -> bool:
+    """Whether `srun` or `mpirun` started this process as one of several."""
+    return any(os.environ.get(name, "1") != "1" for name in ("SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE"))
+
+
+def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
+    """Join the other processes of a run, if there are any. JAX detects what the flags leave out."""
+    flags = coordinator, processes, process_id
+    if processes == 1 or (flags == (None,) * 3 and not _launched_together()):
+        return
+    require(None not in flags or _launched_together(), "--coordinator, --processes and --process-id go together")
+    require(coordinator is None or coordinator.rpartition(":")[2].isdigit(), "--coordinator takes HOST:PORT")
+    try:
+        timeouts: Any = {"initialization_timeout": _JOIN_SECONDS, "heartbeat_timeout_seconds": _SILENT_SECONDS}
+        # JAX would take SIGTERM for itself; here it ends the search and saves.
+        jax.config.update("jax_enable_preemption_service", False)
+        jax.distributed.initialize(coordinator, processes, process_id, **timeouts)
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"cannot join the other processes: {error}") from None
+    # The CPU collectives greet on standard output, which belongs to the summary.
+    sys.stdout.flush()
+    summary = os.dup(1)
+    os.dup2(2, 1)
+    sys.stdout = os.fdopen(summary, "w", buffering=1, errors="replace")
+
+
+@contextlib.contextmanager
+def leaving_if_others_fail() -> Iterator[None]:
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if not jax.distributed.is_initialized() or isinstance(error, InputError):
+            raise
+        print(
+            f"jaxrail: error: lost contact with another process: {str(error).splitlines()[0]}",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(1)  # an orderly exit would wait for the process that is gone

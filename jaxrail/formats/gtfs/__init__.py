@@ -1,0 +1,1 @@
+"""GTFS feeds: a lines instance from one, and a timetable as one."""

@@ -1,0 +1,54 @@
+"""Compiling a run so that it fits its devices, or saying what would."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import psutil
+from jax.sharding import Mesh
+
+from jaxrail.core.errors import InputError
+from jaxrail.core.shards import Shards
+from jaxrail.methods.base import Method
+from jaxrail.search import block, hosts
+
+_USABLE = 0.85
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_SMALLEST_CHUNK = 256
+
+
+def available(mesh: Mesh) -> float:
+    """Bytes that each device may use. CPU devices share their host's."""
+    if stats := mesh.local_devices[0].memory_stats():
+        return _USABLE * (stats["bytes_limit"] - stats["bytes_in_use"])
+    free = psutil.virtual_memory().available
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            free = min(free, int(Path(path).read_text()) - psutil.Process().memory_info().rss)
+    return _USABLE * free / len(mesh.local_devices)
+
+
+def needed(program: Any) -> int:
+    """Bytes that a compiled program takes on each device."""
+    sizes = program.memory_analysis()
+    return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
+
+
+def compile_to_fit(method: Method, orders: block.Orders, start: Any, shards: Shards, mesh: Mesh) -> tuple[Any, Any]:
+    """`begin` and `advance`. Chunks shrink for as long as that saves memory. Nothing of the run is allocated here."""
+    before = None
+    while True:
+        begin = block.begin_sharded.lower(method, orders.seed, start, shards=shards, mesh=mesh).compile()
+        advance = block.advance_sharded.lower(method, begin.out_info, orders, shards=shards, mesh=mesh).compile()
+        need, lack = hosts.largest(max(needed(begin), needed(advance)), -available(mesh))
+        if need <= -lack:
+            return begin, advance
+        if shards.chunk <= _SMALLEST_CHUNK or (before and need > 0.95 * before):
+            fits = int(float(f"{0.9 * shards.population * -lack / need:.2g}"))
+            advice = f"a population of about {fits:,} would fit" if fits > 0 else "use a smaller instance"
+            raise InputError(
+                f"a population of {shards.population:,} needs {need / 2**30:.3g} GiB of memory on each of"
+                f" {shards.devices} devices, and {-lack / 2**30:.3g} GiB are free; {advice}"
+            )
+        before, chunk = need, max(int(shards.chunk * -lack / need / 2), _SMALLEST_CHUNK)
+        shards = Shards.plan(shards.population, shards.devices, chunk)
