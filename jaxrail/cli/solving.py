@@ -8,6 +8,7 @@ from typer import Exit, Option
 import jaxrail
 from jaxrail.cli import options, startup
 from jaxrail.cli.progress import reporter
+from jaxrail.formats.displib import require_network
 from jaxrail.formats.gtfs import export
 from jaxrail.search import hosts, pictures
 from jaxrail.search.configure import require_known
@@ -27,6 +28,7 @@ def solve(
     csv: Annotated[Path | None, Option(help="Write the schedule table.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the schedule: .png, .svg or .pdf.")] = None,
     gtfs: Annotated[Path | None, Option(help="Write a lines timetable as a GTFS feed.")] = None,
+    displib: Annotated[Path | None, Option(help="Write a network schedule as a DISPLIB solution.")] = None,
     view: options.View = None,
     start: Annotated[Path | None, Option(help="Begin from this result or schedule CSV, and never end worse.")] = None,
     checkpoint: Annotated[Path | None, Option(help="Save the run in this folder, and resume it from there.")] = None,
@@ -43,14 +45,17 @@ def solve(
     startup.keep_compiled_programs()
     startup.join(coordinator, processes, process_id)
     if not hosts.is_first():
-        out, csv, plot, gtfs, quiet = None, None, None, None, True
+        out = csv = plot = gtfs = displib = None
+        quiet = True
     problem = jaxrail.load(instance)
     parameters = options.pairs(settings)
     require_known(problem, method, parameters)
-    options.require_outputs([out, csv, plot, gtfs], [instance])
+    options.require_outputs([out, csv, plot, gtfs, displib], [instance])
     pictures.require_view(problem, method, view, {})
     if gtfs:
         export.first_day(problem)
+    if displib:
+        require_network(problem)
     if plot:
         pictures.require_picture_path(plot)
 
@@ -79,6 +84,8 @@ def solve(
         result.save_csv(csv)
     if gtfs and found:
         result.save_gtfs(gtfs)
+    if displib and found:
+        result.save_displib(displib)
     if hosts.is_first():
         print(result.summary())
     if plot and found:

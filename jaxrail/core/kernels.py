@@ -30,6 +30,12 @@ def take(array: Array, indices: Array) -> Array:
     return jnp.asarray(array).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def first_least(values: Array) -> tuple[Array, Array]:
+    """The first index of the least value, and that value. Two plain reductions are quicker than `argmin`."""
+    least = values.min()
+    return jnp.min(jnp.where(values == least, jnp.arange(len(values)), len(values))).astype(jnp.int32), least
+
+
 def unrolled(array: Array) -> Any:
     """A list of the rows if they are few: XLA updates separate arrays fastest."""
     return list(array) if len(array) <= FEW else array

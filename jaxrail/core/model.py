@@ -130,17 +130,12 @@ class BranchingModel(Model):
     def prices(self, genomes: Array) -> Array:
         return one_by_one(type(self).price_alone, self, genomes)
 
-    def leniency(self, genome: Array, neighbour: Array) -> ArrayLike:
-        """A factor on the temperature for this move."""
-        return 1.0
-
     def walk_alone(self, stream: Streams, chain: Walk, temperature: Array, steps: Array, progress: Array) -> Walk:
         def step(number: Array, chain: Walk) -> Walk:
             draws = stream.fork(number)
             genome = self.neighbour(draws.fork(0), chain.genome)
             price = self.price_alone(genome)
-            warmth = temperature * self.leniency(chain.genome, genome)
-            accepted = accepts(price, chain.price, warmth, draws.exponential(0))
+            accepted = accepts(price, chain.price, temperature, draws.exponential(0))
             return chain.moved_to(*choose(accepted, (genome, price), chain[:2]))
 
         return lax.fori_loop(0, steps, step, chain)

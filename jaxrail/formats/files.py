@@ -183,6 +183,8 @@ def write_json(path: PathLike, data: dict[str, Any]) -> None:
     def field(value: Any) -> str:
         if isinstance(value, list) and value and isinstance(value[0], dict):
             return "[\n  " + ",\n  ".join(map(compact, value)) + "\n ]"
+        if isinstance(value, list) and value and isinstance(value[0], list) and isinstance(value[0][0], dict):
+            return "[" + ", ".join(map(field, value)) + "]"
         return compact(value)
 
     lines = ",\n".join(f" {compact(key)}: {field(value)}" for key, value in data.items())

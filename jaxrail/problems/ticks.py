@@ -13,9 +13,14 @@ NEVER = 2**30 - 1  # later than any time; the sum of two still fits 32 bits
 LARGEST = NEVER - 1
 
 
+def rounded_up(size: int, multiple: int = 32) -> int:
+    """For a size that depends on an instance's figures, so that similar instances share their compiled code."""
+    return max(-(-size // multiple), 1) * multiple
+
+
 def padded(rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any:
-    """Ragged rows as one int32 array. Its width is rounded up, so that similar instances share compiled code."""
-    width = max(-(-max(map(len, rows)) // multiple), 1) * multiple
+    """Ragged rows as one int32 array."""
+    width = rounded_up(max(map(len, rows)), multiple)
     array = np.full((len(rows), width, *np.shape(filler)), filler, np.int32)
     for target, row in zip(array, rows):
         if len(row):

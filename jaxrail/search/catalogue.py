@@ -21,6 +21,7 @@ from jaxrail.problems.dispatch import Dispatch
 from jaxrail.problems.grain import Grain
 from jaxrail.problems.lines import Lines
 from jaxrail.problems.multitrack import Multitrack
+from jaxrail.problems.network import Network
 from jaxrail.problems.yard import Yard
 from jaxrail.search.limits import Limits
 
@@ -80,6 +81,12 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         "auto": Recipe(Anneal, None, _COOLING, {"steps": 100}, sized=_dispatch_cooling),
         "ga": Recipe(Genetic, 100, Limits(generations=100_000), encoding="matrix"),
         "random": _RANDOM,
+    },
+    Network: {
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 0.3, "cold": 0.02, "steps": 100}),
+        "eda": dataclasses.replace(_EDA, encoding="order"),
+        "ce": Recipe(CrossEntropy, 1000, Limits(patience=30), encoding="order"),
+        "random": Recipe(RandomSearch, 1000, Limits(evaluations=20_000)),
     },
     CustomPermutation: {"auto": Recipe(Anneal, None, _COOLING, {"steps": 10}), "eda": _EDA, **_ON_SEQUENCES},
 }

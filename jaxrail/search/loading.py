@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from jaxrail.core.errors import InputError, located, require, unknown
-from jaxrail.formats import bundled, files, spreadsheets, tables, taillard, text, track_table
+from jaxrail.formats import bundled, displib, files, spreadsheets, tables, taillard, text, track_table
 from jaxrail.formats.tables import key_of
 from jaxrail.formats.workbooks import Workbook
 from jaxrail.methods.parameters import parse_number
@@ -34,7 +34,7 @@ def load(source: Source) -> Problem:
     name = os.fspath(source)
     with located(name):
         if name in bundled.names() and not os.path.isfile(name) and not os.path.isfile(Path(name, "settings.csv")):
-            return _build(bundled.read(name))
+            return _build({"name": name} | bundled.read(name))
         return _build(_read(name))
 
 
@@ -87,6 +87,7 @@ def require_tabular(kind: str) -> type:
 
 
 def _build(data: dict[str, Any]) -> Problem:
+    data = displib.as_instance(data)
     files.require_format(data, FORMAT)
     require("problem" in data, "missing required field `problem`")
     require("schedule" not in data or "status" not in data, "this is a result, where an instance belongs")

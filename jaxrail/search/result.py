@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from jaxrail.core.errors import InputError, located, require
-from jaxrail.formats import files, schedules, tables, text
+from jaxrail.formats import displib, files, schedules, tables, text
 from jaxrail.formats.gtfs import export
 from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.schema import Number, parse
@@ -114,19 +114,23 @@ class Result:
         """Write a lines timetable as a GTFS feed for the whole day, atomically."""
         export.write(path, self.problem, self.schedule)
 
+    def save_displib(self, path: files.PathLike) -> None:
+        """Write a network schedule as a DISPLIB solution, atomically."""
+        displib.write(path, self.problem, self.schedule)
+
     def plot(self, ax: "Axes | None" = None, *, view: str | None = None, **options: Any) -> "Axes":
         """Draw the schedule, or another `view` such as "convergence", on `ax` or on a new figure."""
         return pictures.draw(self, ax, view, options)
 
 
 def load_result(problem: Source, path: files.PathLike) -> Result:
-    """Read a result file or a schedule CSV as it stands; `problem.check` says whether it is valid."""
+    """Read a result file, a schedule table or a DISPLIB solution; `problem.check` says whether it is valid."""
     problem = load(problem)
     with located(path):
         content = files.read_bytes(path)
         words = None if files.is_archive(content) else text.decode(content)
         if words is not None and is_json(path, words):
-            return _from_dict(problem, files.parse_json(words))
+            return _from_dict(problem, displib.as_result(files.parse_json(words)))
         table = only_table(content) if words is None else tables.Source.of_text(words)
         return Result(problem=problem, status="feasible", schedule=schedules.read(table, problem))
 

@@ -149,8 +149,9 @@ def instance(day: Day, demand: Counter[tuple[Station, Station]] | None, assumed:
 
     double = f"double, in blocks of at most {assumed.block_minutes} min (--track, --block-minutes)"
     notes = [
-        f"day: {day.date}, with {len(departures)} trips; {day.other_routes} routes of other modes left out (--date, --route-types)",
-        f"routes: one for each way that has {assumed.min_trips} or more trips, with at most its busiest cycle's trains (--min-trips)",
+        f"day: {day.date}, with {len(departures)} trips (--date)",
+        f"routes of other modes left out: {day.other_routes} (--route-types)",
+        f"routes: each way with {assumed.min_trips} or more trips, at up to its peak frequency (--min-trips)",
         f"assumed track: {double if assumed.track == 'double' else 'single, one block between stations (--track)'}",
         f"assumed headway: {assumed.headway} min, at blocks and stations (--headway)",
         f"assumed station capacity: {assumed.capacity} trains (--capacity)",

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, put
+from jaxrail.core.kernels import at, first_least, put
 from jaxrail.core.loops import put_if, repeat, while_live
 from jaxrail.problems.dispatch.line import FAR, Line
 
@@ -45,16 +45,11 @@ class _Search(NamedTuple):
     goes_on: Array
 
 
-def _next_train(keys: Array) -> tuple[Array, Array]:
-    key = keys[:-1].min()
-    return jnp.min(jnp.where(keys == key, jnp.arange(len(keys)), len(keys))).astype(jnp.int32), key
-
-
 def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
     numbers = jnp.arange(line.trains) * line.places + traffic.positions[:-1]
     keys = line.legs[numbers, 3] + traffic.delays[numbers] + (genome.ravel()[numbers] >> FLAG_BITS)
     keys = jnp.append(jnp.where(line.legs[numbers, 0] < 0, FAR, keys), FAR)
-    train, key = _next_train(keys)
+    train, key = first_least(keys)
     return traffic._replace(keys=keys, train=train, key=key)
 
 
@@ -128,10 +123,10 @@ def advance(line: Line, traffic: Traffic, genome: Array, until: Array) -> Traffi
         ahead = line.leg(here + 1)
         key = jnp.where(ahead.section < 0, FAR, ahead.planned + found.best_delay + (at(genes, here + 1) >> FLAG_BITS))
         keys, positions = (
-            put_if(live, traffic.keys, train, key),
+            put(traffic.keys, train, jnp.where(live, key, traffic.key)),
             put(traffic.positions, train, here % line.places + live),
         )
-        return Traffic(keys, positions, delays, enters, waits, *unfused(_next_train, keys))
+        return Traffic(keys, positions, delays, enters, waits, *unfused(first_least, keys))
 
     return while_live(lambda traffic: traffic.key < until, step, traffic)
 

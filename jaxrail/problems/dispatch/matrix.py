@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxrail.core.binary import NO_COIN, Judgement, MatrixModel
 from jaxrail.core.hints import one_by_one, unfused
-from jaxrail.core.kernels import at, put
+from jaxrail.core.kernels import at, first_least, put
 from jaxrail.core.loops import put_if, repeat
 from jaxrail.core.model import BranchingModel
 from jaxrail.core.streams import Streams
@@ -32,11 +32,6 @@ class Run(NamedTuple):
     faults: Array
 
 
-def _earliest(ready: Array) -> tuple[Array, Array]:
-    time = ready.min()
-    return jnp.min(jnp.where(ready == time, jnp.arange(len(ready)), len(ready))).astype(jnp.int32), time
-
-
 class StopMatrix(MatrixModel, BranchingModel):
     line: Line
 
@@ -49,8 +44,8 @@ class StopMatrix(MatrixModel, BranchingModel):
 
     def _right_of_way(self, run: Run, genome: Array) -> tuple[Array, Array, Array]:
         """The train that moves next; and the one that gives way to it, or itself again, with its leg."""
-        line, (train, time) = self.line, _earliest(run.ready)
-        rival, rival_time = _earliest(jnp.where(run.wants == at(run.wants, train) ^ 1, run.ready, FAR))
+        line, (train, time) = self.line, first_least(run.ready)
+        rival, rival_time = first_least(jnp.where(run.wants == at(run.wants, train) ^ 1, run.ready, FAR))
         own, theirs = at(run.numbers, train), at(run.numbers, rival)
         their_wait = time + line.leg(own).run + line.margin - rival_time
 

@@ -22,7 +22,6 @@ _MOVES = {
     "nudge many": 8,
     "twin": 8,
 }
-_NEW_PLAN_LENIENCY = 4.0
 
 
 class LinePlan(SwitchedModel, BranchingModel):
@@ -55,10 +54,6 @@ class LinePlan(SwitchedModel, BranchingModel):
         """One stopping train on each route."""
         genomes, first = self.sample(streams), self.route != jnp.append(-1, self.route[:-1])
         return genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
-
-    def leniency(self, genome: Array, neighbour: Array) -> Array:
-        """A new line plan looks worse than it is until the times around it have settled."""
-        return jnp.where(jnp.any(genome[:, USED] != neighbour[:, USED]), _NEW_PLAN_LENIENCY, 1.0)
 
     def neighbour(self, stream: Streams, genome: Array) -> Array:
         move = stream.one_of(0, _MOVES)

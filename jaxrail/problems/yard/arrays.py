@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxrail.problems.schema import at_most
-from jaxrail.problems.ticks import NEVER, padded
+from jaxrail.problems.ticks import NEVER, padded, rounded_up
 from jaxrail.problems.yard.bowl import Bowl
 from jaxrail.problems.yard.decode import FIXED, IN, OUT, Ant, EventOrder
 from jaxrail.problems.yard.moves import Timing
@@ -121,10 +121,10 @@ def event_order(windows: Windows, events: Events) -> EventOrder:
         "closures": closures,
     }
     arrays = {name: np.array(value, np.int32) for name, value in arrays.items()}
-    reach = _rounded(reach)
+    reach = rounded_up(reach)
     sizes: dict[str, Any] = {
-        "band": _rounded(band),
-        "most_offers": _rounded(_most_overlapping(spans) + 1),
+        "band": rounded_up(band),
+        "most_offers": rounded_up(_most_overlapping(spans) + 1),
         "reach": reach,
     }
     bowl = Bowl(feeders=entries[..., 0], cars=entries[..., 1], tracks=windows.bowl)
@@ -134,14 +134,9 @@ def event_order(windows: Windows, events: Events) -> EventOrder:
     )
 
 
-def _rounded(size: int) -> int:
-    """Sizes that depend on the times are rounded up, so that similar instances share their compiled code."""
-    return max(-(-size // 32) * 32, 32)
-
-
 def timing(windows: Windows, events: Events, ants: EventOrder) -> Timing:
     ins, outs = windows.ins, windows.outs
-    width = _rounded(max(len(ins.names), windows.bowl + len(outs.names)) + 1)
+    width = rounded_up(max(len(ins.names), windows.bowl + len(outs.names)) + 1)
     first_out = width + windows.bowl
 
     def rows(of_ins: Sequence[int], of_outs: Sequence[int], otherwise: int) -> Any:

@@ -1,0 +1,99 @@
+"""From a DISPLIB problem to the arrays of its decoder."""
+
+import statistics
+from collections import Counter, defaultdict
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.problems.network.decode import FAR, Bookings, Layout
+from jaxrail.problems.network.instance import Instance, Operation, earliest_starts, least_to_exit
+from jaxrail.problems.network.moves import Dispatching
+from jaxrail.problems.schema import at_most
+from jaxrail.problems.ticks import rounded_up
+
+_TYPICAL_WAIT = 3  # times the mean duration of an operation
+
+
+def _table(rows: list[Any], width: int) -> Any:
+    """With at least one spare row."""
+    table = np.zeros((rounded_up(len(rows) + 1, 64), width), np.int32)
+    table[: len(rows)] = np.reshape(rows, (len(rows), width))
+    return table
+
+
+def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
+    """A train that starts on the track is sure to hold it from its latest start to its earliest leaving."""
+    users = Counter(name for train in instance.trains for name in {u.resource for o in train for u in o.resources})
+    shape = rounded_up(len(resources) + 1, 32), rounded_up(max(users.values(), default=0) * 3 // 2 + 2, 8)
+    at_most("resources times trains on the busiest one", shape[0] * shape[1], 50_000_000)
+    spans, counts = np.zeros((*shape, 3), np.int32), np.zeros(shape[0], np.int32)
+    for number, train in enumerate(instance.trains):
+        entry, starts = train[0], earliest_starts(train)
+        leaves = min((starts[successor] for successor in entry.successors), default=FAR)
+        for name, release in {usage.resource: usage.release_time for usage in entry.resources}.items():
+            if entry.start_ub is not None and entry.start_ub < leaves + release:
+                spans[resources[name], counts[resources[name]]] = entry.start_ub, leaves + release, number
+                counts[resources[name]] += 1
+    arrays: Any = spans.reshape(-1, 3), counts
+    return Bookings(*arrays)
+
+
+def build(instance: Instance) -> Dispatching:
+    names = dict.fromkeys(usage.resource for train in instance.trains for o in train for usage in o.resources)
+    resources, terms_of = {name: number for number, name in enumerate(names)}, defaultdict(list)
+    for term in instance.objective:
+        terms_of[term.train, term.operation + 1].append((min(term.threshold, 2 * FAR), term.coeff, term.increment))
+
+    nodes, successors, usages, terms, roots, owner, entering = ([] for _ in range(7))  # type: ignore[var-annotated]
+    depth = 0
+    for number, train in enumerate(instance.trains):
+        starts, remaining = [0, *earliest_starts(train)], [0, *least_to_exit(train, [o.min_duration for o in train])]
+        depth = max(depth, 1 - least_to_exit(train, [-1] * len(train))[0])
+        roots.append(len(nodes))
+        owner += [number] * (len(train) + 1)
+        entering.append(min((start for start, o in zip(starts[1:], train) if o.resources), default=0))
+        for index, o in enumerate([Operation(successors=[0]), *train]):
+            deadline = min(FAR - 1, FAR if o.start_ub is None else o.start_ub)
+            row = (
+                o.start_lb,
+                deadline,
+                o.min_duration if o.successors else FAR,
+                min(starts[index], FAR),
+                min(remaining[index], FAR),
+            )
+            nodes.append(
+                (
+                    *row,
+                    len(successors),
+                    len(o.successors),
+                    len(usages),
+                    len(o.resources),
+                    len(terms),
+                    len(terms_of[number, index]),
+                )
+            )
+            successors += [roots[-1] + 1 + s for s in sorted(o.successors, key=lambda s: remaining[s + 1])]
+            usages += [(resources[usage.resource], usage.release_time) for usage in o.resources]
+            terms += terms_of[number, index]
+
+    durations = [o.min_duration for train in instance.trains for o in train if o.min_duration]
+    wait = min(max(round(_TYPICAL_WAIT * statistics.fmean(durations or [1])), 1), FAR // 64)
+    costs = [term.coeff * wait + term.increment for term in instance.objective if term.coeff or term.increment]
+    tables: dict[str, Any] = {
+        "nodes": _table(nodes, len(nodes[0])),
+        "roots": np.array(roots, np.int32),
+        "successor": _table(successors, 1)[:, 0],
+        "usage": _table(usages, 2),
+        "term": _table(terms, 3),
+        "dislikes": np.array([0, 1, wait // 2, FAR], np.int32),
+    }
+    search: dict[str, Any] = {
+        "owner": _table(owner, 1)[:, 0],
+        "first_come": np.argsort(entering, kind="stable").astype(np.int32),
+        "typical_wait": np.int32(wait),
+        "typical_cost": np.float32(statistics.median(costs or [1])),
+    }
+    layout = Layout(**tables, reserved=_reserved(instance, resources), depth=rounded_up(depth, 8))
+    return jax.device_put(Dispatching(scale=np.float32(1), layout=layout, **search))

@@ -1,0 +1,68 @@
+"""DISPLIB's rules and objective, in plain Python. The order of the events counts."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from jaxrail.problems.checking import Verdict, verdict
+from jaxrail.problems.network.instance import Instance, Row, Term
+
+
+def _off_its_way(instance: Instance, row: Row, before: Row | None) -> Iterator[str]:
+    train = instance.trains[row.train]
+    operation = train[row.operation]
+    if row.time < operation.start_lb:
+        yield f"starts before its lower bound, {operation.start_lb}"
+    if operation.start_ub is not None and row.time > operation.start_ub:
+        yield f"starts after its upper bound, {operation.start_ub}"
+    if before is None and row.operation != 0:
+        yield "is the train's first event, but not its entry"
+    if before and row.operation not in train[before.operation].successors:
+        yield f"is no successor of operation {before.operation}"
+    if before and row.time - before.time < (least := train[before.operation].min_duration):
+        yield f"starts before operation {before.operation} has lasted {least}"
+
+
+def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
+    last: dict[int, Row] = {}
+    holders: dict[str, set[int]] = defaultdict(set)
+    kept_until: dict[str, dict[int, int]] = defaultdict(dict)
+    for number, row in enumerate(rows):
+        event, before = (
+            f"event {number} (train {row.train}, operation {row.operation}, time {row.time})",
+            last.get(row.train),
+        )
+        if number and row.time < rows[number - 1].time:
+            yield f"{event}: is earlier than the event before it"
+        yield from (f"{event}: {rule}" for rule in _off_its_way(instance, row, before))
+        for usage in instance.trains[row.train][before.operation].resources if before else ():
+            holders[usage.resource].discard(row.train)
+            kept = kept_until[usage.resource]
+            kept[row.train] = max(kept.get(row.train, 0), row.time + usage.release_time)
+        for name in (usage.resource for usage in instance.trains[row.train][row.operation].resources):
+            kept_until[name] = {train: time for train, time in kept_until[name].items() if time > row.time}
+            for other in holders[name] - {row.train}:
+                yield f"{event}: takes {name} while train {other} holds it"
+            for other in kept_until[name].keys() - holders[name] - {row.train}:
+                yield f"{event}: takes {name} before train {other} releases it, at {kept_until[name][other]}"
+            holders[name].add(row.train)
+        last[row.train] = row
+    for number, train in enumerate(instance.trains):
+        if number not in last or last[number].operation != len(train) - 1:
+            yield f"train {number}: does not reach its exit"
+
+
+def reached_terms(instance: Instance, rows: list[Row]) -> Iterator[tuple[Term, int]]:
+    """The objective's terms whose operation is used, with its start."""
+    starts = {(row.train, row.operation): row.time for row in rows}
+    return ((term, starts[key]) for term in instance.objective if (key := (term.train, term.operation)) in starts)
+
+
+def check(instance: Instance, rows: list[Row]) -> Verdict:
+    strangers = [
+        f"event {number}: the instance has no operation {row.operation} of train {row.train}"
+        for number, row in enumerate(rows)
+        if not (0 <= row.train < len(instance.trains) and 0 <= row.operation < len(instance.trains[row.train]))
+    ]
+    if broken := strangers or list(_broken(instance, rows)):
+        return verdict(broken)
+    return verdict([], sum(term.cost(time) for term, time in reached_terms(instance, rows)))

@@ -1,0 +1,103 @@
+"""DISPLIB's problem file, its checks and a lower bound."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from jaxrail.core.errors import require
+from jaxrail.problems import schema
+from jaxrail.problems.schema import Count, NonEmpty, at_most
+from jaxrail.problems.ticks import LARGEST, Ticks
+
+Seconds = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+
+class Usage(schema.Record):
+    resource: str
+    release_time: Seconds = 0
+
+
+class Operation(schema.Record, kw_only=True):
+    start_lb: Seconds = 0
+    start_ub: Seconds | None = None
+    min_duration: Seconds = 0
+    resources: list[Usage] = msgspec.field(default_factory=list)
+    successors: list[Count]
+
+
+class Term(schema.Record):
+    type: str
+    train: Count
+    operation: Count
+    threshold: Seconds = 0
+    coeff: Count = 0
+    increment: Count = 0
+
+    def cost(self, time: int) -> int:
+        return self.coeff * (time - self.threshold) + self.increment if time >= self.threshold else 0
+
+
+class Instance(schema.Header):
+    trains: Annotated[list[Annotated[list[Operation], NonEmpty]], NonEmpty]
+    objective: list[Term]
+
+
+class Row(schema.Row):
+    time: int
+    train: int
+    operation: int
+
+
+def validate(instance: Instance) -> None:
+    operations = [operation for train in instance.trains for operation in train]
+    at_most("trains", len(instance.trains), 5_000)
+    at_most("operations", len(operations), 2_000_000)
+    for number, train in enumerate(instance.trains):
+        reached = {0}.union(*(operation.successors for operation in train))
+        for index, operation in enumerate(train):
+            place = f"trains[{number}][{index}]"
+            for successor in operation.successors:
+                require(
+                    index < successor < len(train),
+                    f"{place}: its successor {successor} is no later operation of the train",
+                )
+            require(
+                operation.successors or index == len(train) - 1,
+                f"{place}: only the last operation may have no successors",
+            )
+            require(index in reached, f"{place}: no operation leads here, and only the first may be an entry")
+    for number, term in enumerate(instance.objective):
+        require(term.type == "op_delay", f"objective[{number}]: the type must be 'op_delay', not {term.type!r}")
+        exists = term.train < len(instance.trains) and term.operation < len(instance.trains[term.train])
+        require(exists, f"objective[{number}]: train {term.train} has no operation {term.operation}")
+    longest = max(o.min_duration + max((usage.release_time for usage in o.resources), default=0) for o in operations)
+    Ticks([]).require_room("times", max(operation.start_lb for operation in operations) + longest, LARGEST // 8)
+
+
+def earliest_starts(train: list[Operation]) -> list[int]:
+    """Of each operation, for a train that is alone."""
+    earliest: dict[int, int] = {0: 0}
+    for index, operation in enumerate(train):
+        earliest[index] = max(earliest[index], operation.start_lb)
+        for successor in operation.successors:
+            ends = earliest[index] + operation.min_duration
+            earliest[successor] = min(earliest.get(successor, ends), ends)
+    return [earliest[index] for index in range(len(train))]
+
+
+def least_to_exit(train: list[Operation], weights: list[int]) -> list[int]:
+    """For each operation, the least sum of weights on a way from it to the exit."""
+    least = list(weights)
+    for index in reversed(range(len(train))):
+        least[index] += min((least[successor] for successor in train[index].successors), default=0)
+    return least
+
+
+def lower_bound(instance: Instance) -> int:
+    """Each train alone, on its cheapest way."""
+    starts = [earliest_starts(train) for train in instance.trains]
+    costs = [[0] * len(train) for train in instance.trains]
+    for term in instance.objective:
+        costs[term.train][term.operation] += term.cost(starts[term.train][term.operation])
+    return sum(least_to_exit(train, weights)[0] for train, weights in zip(instance.trains, costs))
