@@ -130,11 +130,15 @@ class BranchingModel(Model):
     def prices(self, genomes: Array) -> Array:
         return one_by_one(type(self).price_alone, self, genomes)
 
+    def trial(self, stream: Streams, genome: Array, progress: Array) -> tuple[Array, Array]:
+        """A neighbour that suits this stage of the search, and its price."""
+        genome = self.neighbour(stream, genome)
+        return genome, self.price_alone(genome)
+
     def walk_alone(self, stream: Streams, chain: Walk, temperature: Array, steps: Array, progress: Array) -> Walk:
         def step(number: Array, chain: Walk) -> Walk:
             draws = stream.fork(number)
-            genome = self.neighbour(draws.fork(0), chain.genome)
-            price = self.price_alone(genome)
+            genome, price = self.trial(draws.fork(0), chain.genome, progress)
             accepted = accepts(price, chain.price, temperature, draws.exponential(0))
             return chain.moved_to(*choose(accepted, (genome, price), chain[:2]))
 

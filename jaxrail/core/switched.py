@@ -22,6 +22,10 @@ def unpack(words: Array) -> Array:
     return ((words[..., None] >> jnp.arange(32)) & 1).reshape(*words.shape[:-1], -1)
 
 
+def pack(bits: Array) -> Array:
+    return jnp.sum(bits.reshape(*bits.shape[:-1], -1, 32) << jnp.arange(32), axis=-1, dtype=jnp.int32)
+
+
 def assemble(used: Array, choice: Array, flags: Array) -> Array:
     return jnp.concatenate([used[..., None], choice[..., None], flags], axis=-1, dtype=jnp.int32)
 

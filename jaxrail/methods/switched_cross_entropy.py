@@ -12,7 +12,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.ranking import cheapest, elite_count
 from jaxrail.core.shards import Shards
 from jaxrail.core.streams import Streams
-from jaxrail.core.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, unpack
+from jaxrail.core.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
 from jaxrail.methods.base import Generation, Method, parameter, per_member
 
 _SPOILED = 1e30  # above any price
@@ -36,7 +36,7 @@ def _draw_alone(shared: tuple[Array, ...], lane: Array) -> Array:
     def draw_gene(gene: Array, genome: Array) -> Array:
         def fill(_: Array, live: Array, genome: Array) -> Array:
             chance = stream.fork(gene).uniform(jnp.arange(bits + 1))
-            words = jnp.sum((chance[:bits] < at(flags, gene)).reshape(-1, 32) << jnp.arange(32), axis=1)
+            words = pack(chance[:bits] < at(flags, gene))
             choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
             return put(genome, gene, live * assemble(live, choice, words))
 

@@ -68,7 +68,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Grain: {"auto": Recipe(Anneal, None, _COOLING, {"hot": 0.2, "cold": 0.02, "steps": 20}), **_ON_SEQUENCES},
     Lines: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 3.0, "cold": 0.04, "steps": 200, "lag": 60.0}),
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 6.0, "cold": 0.1, "steps": 200, "lag": 60.0}),
         "ce": Recipe(SwitchedCrossEntropy, 1000, Limits(patience=30, generations=2000, time_limit=600)),
         "random": _RANDOM,
     },
@@ -83,7 +83,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         "random": _RANDOM,
     },
     Network: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 0.3, "cold": 0.02, "steps": 100}),
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 1.0, "cold": 0.05, "steps": 100}),
         "eda": dataclasses.replace(_EDA, encoding="order"),
         "ce": Recipe(CrossEntropy, 1000, Limits(patience=30), encoding="order"),
         "random": Recipe(RandomSearch, 1000, Limits(evaluations=20_000)),

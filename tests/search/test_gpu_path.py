@@ -14,7 +14,7 @@ from jaxrail.search.catalogue import RECIPES
 from jaxrail.search.configure import configure
 from jaxrail.search.limits import Limits
 
-SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line"]
+SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in RECIPES[type(jaxrail.load(name))]]
 
 

@@ -12,6 +12,7 @@ from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.schema import at_most, index_names
+from jaxrail.problems.ticks import padded
 
 _LANE_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 
@@ -93,6 +94,19 @@ def _leads(paths: dict[str, list[Leg]], cycle: int) -> Any:
     return leads
 
 
+def _opposites(trains: list[Route], paths: dict[str, list[Leg]]) -> Any:
+    unpaired: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    opposite = np.arange(len(trains), dtype=np.int32)
+    for train, route in enumerate(trains):
+        stations = tuple(leg.station.name for leg in paths[route.name])
+        if waiting := unpaired[stations[::-1]]:
+            other = waiting.pop(0)
+            opposite[[train, other]] = other, train
+        else:
+            unpaired[stations].append(train)
+    return opposite
+
+
 def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
     lanes = index_names("stations", [station for station in instance.stations if station.passenger])
     # One lane is left over for demand at operational stations, which no train can serve.
@@ -114,6 +128,9 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "flags": words(optional).view(np.int32),
         "train_price": np.float32(instance.weight * instance.cycles),
         "route": np.array([number[route.name] for route in trains], np.int32),
+        "opposite": _opposites(trains, paths),
+        "running": np.array([sum(leg.minutes for leg in paths[route.name]) for route in trains], np.int32),
+        "dwells": padded([[leg.station.dwell for leg in paths[route.name]] for route in trains], 0, 32),
         "lead": _leads(paths, instance.cycle),
     }
     passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, cycle=instance.cycle)

@@ -1,14 +1,16 @@
 """A line plan's genome, its cost, and the moves that `auto` makes on it."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrail.core.hints import one_by_one
+from jaxrail.core.hints import one_by_one, unfused
 from jaxrail.core.kernels import at, put, take
+from jaxrail.core.loops import repeat
 from jaxrail.core.model import BranchingModel
 from jaxrail.core.streams import Streams
-from jaxrail.core.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, unpack
-from jaxrail.problems.lines.insertion import Railway, Stop
+from jaxrail.core.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, pack, unpack
+from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
 from jaxrail.problems.lines.routing import Passengers
 
 _MOVES = {
@@ -22,6 +24,7 @@ _MOVES = {
     "nudge many": 8,
     "twin": 8,
 }
+_SYMMETRIC = 0.65  # share of the search
 
 
 class LinePlan(SwitchedModel, BranchingModel):
@@ -32,13 +35,19 @@ class LinePlan(SwitchedModel, BranchingModel):
     train_price: Array  # float32[]: passenger minutes that one train minute in the cycle is worth
     route: Array  # int32[trains]
     lead: Array  # int32[routes, routes]: how much earlier the second must leave to take the first one's path
+    opposite: Array  # int32[trains]: the same train of the route that runs the other way; itself if there is none
+    running: Array  # int32[trains]: minutes without any stop
+    dwells: Array  # int32[trains, 32 * words]
 
     price_dtype = jnp.float32
 
+    def _price(self, timetable: Timetable) -> Array:
+        minutes = self.passengers.minutes(timetable.links, timetable.link_count)
+        return minutes + self.train_price * timetable.train_minutes
+
     def assess_alone(self, genome: Array) -> Assessment:
         timetable, fitted = self.railway.insert(genome)
-        minutes = self.passengers.minutes(timetable.links, timetable.link_count)
-        return Assessment(minutes + self.train_price * timetable.train_minutes, fitted)
+        return Assessment(self._price(timetable), fitted)
 
     def assess(self, genomes: Array) -> Assessment:
         return one_by_one(LinePlan.assess_alone, self, genomes)
@@ -53,7 +62,36 @@ class LinePlan(SwitchedModel, BranchingModel):
     def construct(self, streams: Streams) -> Array:
         """One stopping train on each route."""
         genomes, first = self.sample(streams), self.route != jnp.append(-1, self.route[:-1])
-        return genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
+        genomes = genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
+        return jax.vmap(self._mirror, (0, None))(genomes, jnp.ones(len(self.route), bool))
+
+    def _mirror(self, genome: Array, changed: Array) -> Array:
+        """Make the opposite of each changed train its mirror image: the same stops, with time running backwards."""
+        trains = jnp.arange(len(genome))
+        sources = changed & (self.opposite != trains) & ~(take(changed, self.opposite) & (self.opposite < trains))
+
+        def reflect(_: Array, live: Array, state: tuple) -> tuple:
+            genome, source = state[0], jnp.argmax(state[1])
+            gene, count = at(genome, source), at(self.railway.trains, source)[1]
+            stops = unpack(gene[FLAGS:])
+            arrival = gene[CHOICE] + at(self.running, source) + jnp.sum(stops * at(self.dwells, source))
+            flags = pack(take(stops, jnp.maximum(count - 1 - jnp.arange(len(stops)), 0)))
+            image = jnp.where(
+                live, assemble(gene[USED], -arrival % self.choices, flags), at(genome, at(self.opposite, source))
+            )
+            return put(genome, at(self.opposite, source), image), put(state[1], source, False)
+
+        return repeat(sources.sum(), reflect, (genome, sources))[0]
+
+    def trial(self, stream: Streams, genome: Array, progress: Array) -> tuple[Array, Array]:
+        # Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first.
+        moved = unfused(LinePlan.neighbour, self, stream, genome)
+        symmetric = (progress < _SYMMETRIC) | (stream.below(10, 4) == 0)
+        moved = self._mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
+        timetable, fitted = self.railway.insert(moved)
+        # A train that does not fit is switched off, or it would turn up whenever another one moves.
+        gates = jnp.where(fitted, timetable.departs[: -1 : self.railway.most_stops], moved[:, CHOICE])
+        return assemble(fitted, gates, moved[:, FLAGS:]), self._price(timetable)
 
     def neighbour(self, stream: Streams, genome: Array) -> Array:
         move = stream.one_of(0, _MOVES)

@@ -128,7 +128,7 @@ class Layout(PyTree):
         return while_live(lambda state: state[3], explore, (steps, floors, jnp.int32(1), jnp.bool_(True)))[:3]
 
     def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
-        """A span joins the last one of its resource if it continues it, or if no slot is left: never too little is held."""
+        """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
 
         def book_step(order: Array, live: Array, bookings: Bookings) -> Bookings:
             number, start, _ = at(steps, row + order)

@@ -1,0 +1,140 @@
+"""One generation of random genomes for network, on all cores: place the trains, then shift left."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from experiments.baselines.common import seeded, uniform
+
+NEVER = 2**30 - 1
+FAR = NEVER // 4
+RELEASE, DEADLINE, DURATION, EARLIEST, REMAINING, SUCCESSOR, SUCCESSORS, USAGE, USAGES, TERM, TERMS = range(11)
+
+
+@njit
+def route(
+    layout: tuple,
+    spans: np.ndarray,
+    counts: np.ndarray,
+    genes: np.ndarray,
+    train: int,
+    way: np.ndarray,
+    floors: np.ndarray,
+) -> int:
+    nodes, roots, successor, usage, _, dislikes = layout
+    way[0, 0], way[0, 1], way[0, 2], length = roots[train], 0, FAR, 1
+    while length:
+        here, started, must_leave = way[length - 1, 0], way[length - 1, 1], way[length - 1, 2]
+        if nodes[here, SUCCESSORS] == 0:
+            break
+        best = NEVER
+        for link in range(nodes[here, SUCCESSOR], nodes[here, SUCCESSOR] + nodes[here, SUCCESSORS]):
+            node = successor[link]
+            later = max(started + nodes[here, DURATION], floors[node], nodes[node, EARLIEST] + (genes[node] >> 2))
+            rest = nodes[node, REMAINING] + dislikes[genes[node] & 3]
+            latest, time, until = min(must_leave, nodes[node, DEADLINE], best - rest - 1), -1, NEVER
+            while time < later <= latest:
+                time, until = later, NEVER
+                for use in range(nodes[node, USAGE], nodes[node, USAGE] + nodes[node, USAGES]):
+                    resource, release = usage[use, 0], max(usage[use, 1], 1)
+                    for slot in range(counts[resource]):
+                        if spans[resource, slot, 1] > time and spans[resource, slot, 2] != train:
+                            until = min(until, spans[resource, slot, 0] - release)
+                            if spans[resource, slot, 0] - release < time + nodes[node, DURATION]:
+                                later = max(later, spans[resource, slot, 1])
+            if later <= latest:
+                best, way[length, 0], way[length, 1], way[length, 2] = later + rest, node, later, until
+        if best == NEVER:
+            floors[here] = must_leave + 1
+        length += -1 if best == NEVER else 1
+    return length
+
+
+@njit
+def book(layout: tuple, spans: np.ndarray, counts: np.ndarray, train: int, way: np.ndarray) -> None:
+    nodes, usage = layout[0], layout[3]
+    for step in range(len(way)):
+        node, start, leave = way[step, 0], way[step, 1], way[step + 1, 1] if step + 1 < len(way) else 2 * FAR
+        for use in range(nodes[node, USAGE], nodes[node, USAGE] + nodes[node, USAGES]):
+            resource, end = usage[use, 0], leave + usage[use, 1]
+            last = counts[resource] - 1
+            own = last >= 0 and spans[resource, last, 2] == train
+            if last + 1 == spans.shape[1] or (own and spans[resource, last, 1] >= start):
+                spans[resource, last, 0] = min(spans[resource, last, 0], start)
+                spans[resource, last, 1], spans[resource, last, 2] = (
+                    max(spans[resource, last, 1], end),
+                    train if own else -1,
+                )
+            else:
+                spans[resource, last + 1, 0], spans[resource, last + 1, 1], spans[resource, last + 1, 2] = (
+                    start,
+                    end,
+                    train,
+                )
+                counts[resource] += 1
+
+
+@njit
+def price(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) -> float:
+    nodes, roots, _, usage, term, _ = layout
+    spans, counts, trains = reserved[0].copy(), reserved[1].copy(), len(roots)
+    ways, lengths, floors = (
+        np.empty((trains, depth + 1, 3), np.int32),
+        np.empty(trains, np.int32),
+        np.zeros(len(nodes), np.int32),
+    )
+    for rank in range(trains):
+        lengths[rank] = route(layout, spans, counts, genome[trains:], genome[rank], ways[rank], floors)
+        if lengths[rank] == 0:
+            return np.inf
+        book(layout, spans, counts, genome[rank], ways[rank, : lengths[rank]])
+    due, positions, times = ways[:, 1, 1].copy(), np.ones(trains, np.int32), np.zeros(trains, np.int32)
+    freed, total = np.zeros((len(counts), 2), np.int32), 0.0
+    for _ in range(lengths.sum() - trains):
+        rank, soonest = 0, due[0]
+        for other in range(1, trains):
+            rank, soonest = (other, due[other]) if due[other] < soonest else (rank, soonest)
+        before, node = ways[rank, positions[rank] - 1, 0], ways[rank, positions[rank], 0]
+        time = max(times[rank] + nodes[before, DURATION], nodes[node, RELEASE])
+        for use in range(nodes[node, USAGE], nodes[node, USAGE] + nodes[node, USAGES]):
+            time = max(time, freed[usage[use, 0], 0] * (freed[usage[use, 0], 1] != rank))
+        for use in range(nodes[before, USAGE], nodes[before, USAGE] + nodes[before, USAGES]):
+            freed[usage[use, 0], 0], freed[usage[use, 0], 1] = max(freed[usage[use, 0], 0], time + usage[use, 1]), rank
+        for number in range(nodes[node, TERM], nodes[node, TERM] + nodes[node, TERMS]):
+            total += (time >= term[number, 0]) * (term[number, 1] * (time - term[number, 0]) + term[number, 2])
+        times[rank], positions[rank] = time, positions[rank] + 1
+        due[rank] = ways[rank, positions[rank], 1] if positions[rank] < lengths[rank] else NEVER
+    return total
+
+
+@njit(parallel=True)
+def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    layout, reserved, depth, wait = instance
+    nodes, trains = layout[0], len(layout[1])
+    genomes, prices = np.zeros((population, trains + len(nodes)), np.int32), np.empty(population)
+    for member in prange(population):
+        state, genome = seeded(seed, member), genomes[member]
+        for train in range(trains):
+            state, share = uniform(state)
+            place = int(share * (train + 1))
+            genome[train] = genome[place]
+            genome[place] = train
+        for node in range(len(nodes)):
+            state, share = uniform(state)
+            gene = wait * 4 if share < 1 / 256 else state & 1
+            genome[trains + node] = gene * (nodes[node, DEADLINE] > nodes[node, EARLIEST] + wait)
+        prices[member] = price(layout, reserved, depth, genome)
+    return genomes, prices
+
+
+def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+    layout, seeds = problem.model.layout, itertools.count()
+    tables = tuple(
+        np.array(getattr(layout, name)) for name in ("nodes", "roots", "successor", "usage", "term", "dislikes")
+    )
+    reserved = np.array(layout.reserved.spans).reshape(-1, layout.slots, 3), np.array(layout.reserved.counts)
+    instance = tables, reserved, layout.depth, int(problem.model.typical_wait)
+    return lambda: generation(instance, population, next(seeds))
