@@ -5,6 +5,7 @@ import csv
 import dataclasses
 import io
 import json
+import os
 import platform
 import statistics
 import subprocess
@@ -114,16 +115,22 @@ def seconds_of(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
-def peak_memory(problem: jaxrail.Problem, *options: Any) -> int:
-    """MiB of host memory that `jaxrail solve` takes at most, compilation included."""
+def run_command(arguments: list[Any], cache: Path) -> int:
+    """Run `jaxrail` with this compilation cache. Returns its peak of host memory in MiB."""
     # A process inherits its parent's peak, so a small one stands in between.
     watcher = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
     watcher += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    with tempfile.TemporaryDirectory() as folder:
-        files.write_json(path := Path(folder, "instance.json"), problem.to_dict())
-        command = [sys.executable, "-c", watcher, sys.executable, "-m", "jaxrail", "solve", path, "--quiet", *options]
-        printed = subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
+    command = list(map(str, [sys.executable, "-c", watcher, sys.executable, "-m", "jaxrail", *arguments]))
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+    printed = subprocess.run(command, check=True, capture_output=True, text=True, env=environment).stdout
     return int(printed.split()[-1]) >> (20 if sys.platform == "darwin" else 10)
+
+
+def peak_memory(problem: jaxrail.Problem, *options: Any) -> int:
+    """MiB that `jaxrail solve` takes at most on the CPU, compilation included."""
+    with tempfile.TemporaryDirectory() as folder:
+        jaxrail.save(problem, path := Path(folder, "instance.json"))
+        return run_command(["solve", path, "--backend", "cpu", *options], Path(folder, "cache"))
 
 
 def race(

@@ -4,7 +4,7 @@ import statistics
 from functools import partial
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, main, race
+from experiments.common import Bench, Rows, gap, race
 
 # The first three are optimal (CP-SAT); the last is the best known.
 REFERENCE = {"dispatch-1-12-9": 697, "dispatch-2-12-9": 794, "dispatch-3-12-9": 713, "dispatch-1-20-30": 5302}
@@ -53,6 +53,3 @@ def speed(bench: Bench) -> None:
 
 
 PARTS = {"quality": quality, "paper": paper, "speed": speed}
-
-if __name__ == "__main__":
-    main(PARTS, __doc__)

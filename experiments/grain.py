@@ -4,7 +4,7 @@ import statistics
 from functools import partial
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, main, race
+from experiments.common import Bench, Rows, gap, race
 
 # Wadhawan et al., in days: by enumeration, and for 50,50 by their search.
 TABLE_3 = {"10-10": 6.3927, "8-13": 6.9927, "11-10": 6.7219, "7-18": 8.4319, "11-11": 7.0953, "12-12": 7.5652}
@@ -54,6 +54,3 @@ def speed(bench: Bench) -> None:
 
 
 PARTS = {"paper": paper, "gradient": gradient, "speed": speed}
-
-if __name__ == "__main__":
-    main(PARTS, __doc__)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, main, peak_memory, race
+from experiments.common import Bench, Rows, gap, peak_memory, race
 
 BEST_KNOWN = {0: 170_902, 100: 238_785, 200: 283_382}  # on israel.json, by weight
 # Rook's settings for each weight, and the results on the thesis' own data.
@@ -63,6 +63,3 @@ def speed(bench: Bench) -> None:
 
 
 PARTS = {"paper": paper, "quality": quality, "speed": speed}
-
-if __name__ == "__main__":
-    main(PARTS, __doc__)

@@ -3,11 +3,20 @@
 import csv
 import statistics
 from functools import partial
+from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, main, race
+from experiments.common import Bench, Rows, gap, race
 
 TABLE_9 = {"wang-1": (23, 23.5), "wang-2": (70, 70), "wang-3": (297, 297)}  # Wang and Wang: best, mean
+LEVELS: dict[str, tuple[float, ...]] = {
+    "population": (20, 30, 40, 50),
+    "elite": (0.1, 0.2, 0.3, 0.4),
+    "rate": (0.1, 0.2, 0.3, 0.4),
+    "local_steps": (5, 10, 15, 20),
+}
+L16 = "1111 1222 1333 1444 2123 2214 2341 2432 3134 3243 3312 3421 4142 4231 4324 4413"
+RESPONSES = (24.1, 24.0, 23.6, 23.9, 24.0, 23.8, 24.1, 24.0, 23.9, 23.9, 24.0, 24.1, 24.0, 24.2, 23.9, 24.0)
 
 
 def paper(bench: Bench) -> None:
@@ -20,6 +29,26 @@ def paper(bench: Bench) -> None:
             | {"eda mean": statistics.fmean(eda), "auto best": min(auto), "auto worst": max(auto)}
         )
     bench.report("multitrack-paper", rows)
+
+
+def taguchi(bench: Bench) -> None:
+    """The paper's L16 design on wang-1: the mean of 20 runs for each setting, and then for each level."""
+    rows: Rows = []
+    for levels, theirs in list(zip(L16.split(), RESPONSES))[: bench.scale(None, 1)]:
+        setting: dict[str, Any] = {
+            name: values[int(level) - 1] for (name, values), level in zip(LEVELS.items(), levels)
+        }
+        costs = [jaxrail.solve("wang-1", "eda", seed=seed, **setting).cost or 0 for seed in range(bench.scale(20, 1))]
+        rows.append(setting | {"paper": theirs, "eda": statistics.fmean(costs)})
+    bench.report("multitrack-taguchi-runs", rows)
+    means = [
+        {"parameter": name, "level": level}
+        | {who: statistics.fmean(row[who] for row in own) for who in ("paper", "eda")}
+        for name, values in LEVELS.items()
+        for level in values
+        if (own := [row for row in rows if row[name] == level])
+    ]
+    bench.report("multitrack-taguchi", means)
 
 
 def speed(bench: Bench) -> None:
@@ -48,7 +77,4 @@ def quality(bench: Bench) -> None:
     bench.report("multitrack-quality-by-size", means)
 
 
-PARTS = {"paper": paper, "speed": speed, "quality": quality}
-
-if __name__ == "__main__":
-    main(PARTS, __doc__)
+PARTS = {"paper": paper, "taguchi": taguchi, "speed": speed, "quality": quality}

@@ -3,7 +3,7 @@
 from functools import partial
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, main, race
+from experiments.common import Bench, Rows, gap, race
 
 RECORDS = {  # name: record, seconds
     **{f"nor1_critical_{number}": (record, 30) for number, record in enumerate((4133, 2416, 3775, 8016, 1506))},
@@ -38,6 +38,3 @@ def speed(bench: Bench) -> None:
 
 
 PARTS = {"quality": quality, "speed": speed}
-
-if __name__ == "__main__":
-    main(PARTS, __doc__)

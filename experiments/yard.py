@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, main, race
+from experiments.common import Bench, Rows, gap, race
 
 BEST_KNOWN = {"woippy": 0, "woippy-10": 2401, "yard-1-7": 208_366}
 RULES: dict[str, dict[str, Any]] = {f"{share}%": {"percentage": share} for share in (100, 50, 0)}
@@ -60,6 +60,3 @@ def speed(bench: Bench) -> None:
 
 
 PARTS = {"quality": quality, "paper": paper, "speed": speed}
-
-if __name__ == "__main__":
-    main(PARTS, __doc__)

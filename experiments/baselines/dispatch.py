@@ -13,12 +13,12 @@ FAR = (2**30 - 1) // 2
 SECTION, PLACE, RUN, PLANNED, CAPACITY = range(5)
 
 
-@njit(inline="always")
+@njit
 def wait_cost(costs: np.ndarray, number: int, wait: int) -> float:
     return costs[number, 0] + costs[number, 1] * wait if wait > 0 else 0.0
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def meeting(waits: np.ndarray, place: int, train: int, start: int, end: int) -> int:
     count = 0
     for other in range(waits.shape[2]):
@@ -26,11 +26,12 @@ def meeting(waits: np.ndarray, place: int, train: int, start: int, end: int) -> 
     return count
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def first_of(values: np.ndarray) -> int:
     first, least = 0, values[0]
     for index in range(1, len(values)):
-        first, least = (index, values[index]) if values[index] < least else (first, least)
+        if values[index] < least:
+            first, least = index, values[index]
     return first
 
 
@@ -46,13 +47,11 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
     for _ in range(steps):
         train, rival, soonest = first_of(ready), 0, FAR
         for other in range(len(up)):
-            rival, soonest = (
-                (other, ready[other])
-                if (wants[other] == wants[train] ^ 1) & (ready[other] < soonest)
-                else (rival, soonest)
-            )
+            if (wants[other] == wants[train] ^ 1) & (ready[other] < soonest):
+                rival, soonest = other, ready[other]
         own, theirs = numbers[train], numbers[rival]
-        if (their_wait := ready[train] + legs[own, RUN] + margin - soonest) > 0:
+        their_wait = ready[train] + legs[own, RUN] + margin - soonest
+        if their_wait > 0:
             passes, they_pass = matrix[train, legs[own, PLACE]], matrix[rival, legs[theirs, PLACE]]
             if passes != they_pass and legs[own, CAPACITY] < FAR and legs[theirs, CAPACITY] < FAR:
                 stops = passes == 0
@@ -62,8 +61,8 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
             else:
                 own_wait = soonest + legs[theirs, RUN] + margin - ready[train]
                 stops = wait_cost(costs, own, own_wait) < wait_cost(costs, theirs, their_wait)
-            train, rival = (rival, train) if stops else (train, rival)
-            held[rival] = numbers[rival]
+            held[train if stops else rival] = own if stops else theirs
+            train = rival if stops else train
         number, lane, time = numbers[train], wants[train], ready[train]
         place, run, capacity = legs[number, PLACE], legs[number, RUN], legs[number, CAPACITY]
         clear, spaced = passed[lane ^ 1, 1] + margin, max(passed[lane, 0], passed[lane, 1] - run) + headway
@@ -115,7 +114,7 @@ def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) 
     return children, costs
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def cleared(line: tuple, enters: np.ndarray, train: int, number: int, delay: int) -> int:
     legs, _, runs, up, margin, headway, _ = line
     section, run = legs[number, SECTION], legs[number, RUN]
@@ -128,37 +127,46 @@ def cleared(line: tuple, enters: np.ndarray, train: int, number: int, delay: int
     return free - legs[number, PLANNED]
 
 
+@njit(forceinline=True)
+def look_back(
+    line: tuple, traffic: tuple, genes: np.ndarray, train: int, here: int, delay: int
+) -> tuple[float, int, int]:
+    """The extra cost of the best place to wait, its leg, and the delay from there on."""
+    legs, costs = line[0], line[1]
+    enters, waits, delays = traffic
+    best, chosen, best_delay, saved, origin = np.inf, here, delay, 0.0, train * len(waits)
+    for leg in range(here, origin - 1, -1):
+        checking = leg
+        while checking >= leg:
+            later = cleared(line, enters, train, checking, delay)
+            checking = here if later > delay else checking - 1
+            delay = later
+        waited = delays[leg + 1] - delays[leg] if leg < here else 0
+        saved += wait_cost(costs, leg, waited)
+        cost, planned = wait_cost(costs, leg, delay - delays[leg]) - saved, legs[leg, PLANNED]
+        if cost < best and (leg == origin or genes[leg] & 1 == 0):
+            present = meeting(waits, legs[leg, PLACE], train, planned + delays[leg], planned + delay)
+            if present < legs[leg, CAPACITY]:
+                best, chosen, best_delay = cost, leg, delay
+        if best < np.inf and (genes[here] & 2 > 0 or waited > 0 or cost > 2 * best):
+            break
+    return best, chosen, best_delay
+
+
 @njit
 def valid_cost(line: tuple, genes: np.ndarray) -> float:
-    legs, costs, runs, up, _, _, steps = line
+    legs, _, runs, up, _, _, steps = line
     trains, places, total = len(up), len(runs) + 1, 0.0
     enters, waits = np.full(runs.shape, FAR, np.int32), np.zeros((places, 2, trains), np.int32)
     delays, numbers = np.zeros(len(legs), np.int32), np.arange(trains) * places
     keys = legs[::places, PLANNED] + (genes[::places] >> 2)
-    for _ in range(steps):
+    for _step in range(steps):
         train = first_of(keys)
-        chosen = leg = here = numbers[train]
-        delay = best_delay = cleared(line, enters, train, here, delays[here])
-        best, saved, checking = np.inf, 0.0, here
-        while delay > delays[here]:
-            if (later := cleared(line, enters, train, checking, delay)) > delay:
-                delay, checking = later, here
-                continue
-            if checking == leg:
-                waited = delays[leg + 1] - delays[leg] if leg < here else 0
-                saved += wait_cost(costs, leg, waited)
-                cost, planned = wait_cost(costs, leg, delay - delays[leg]) - saved, legs[leg, PLANNED]
-                if cost < best and (leg == train * places or not genes[leg] & 1):  # noqa: SIM102
-                    if (
-                        meeting(waits, legs[leg, PLACE], train, planned + delays[leg], planned + delay)
-                        < legs[leg, CAPACITY]
-                    ):
-                        best, chosen, best_delay = cost, leg, delay
-                if leg == train * places or (best < np.inf and (genes[here] & 2 or waited > 0 or cost > 2 * best)):
-                    total += best
-                    break
-                leg -= 1
-            checking -= 1
+        here = numbers[train]
+        chosen, best_delay = here, cleared(line, enters, train, here, delays[here])
+        if best_delay > delays[here]:
+            extra, chosen, best_delay = look_back(line, (enters, waits, delays), genes, train, here, best_delay)
+            total += extra
         for leg in range(chosen, here + 1):
             planned, place = legs[leg, PLANNED], legs[leg, PLACE]
             delays[leg + 1], enters[legs[leg, SECTION], train] = best_delay, planned + best_delay

@@ -137,7 +137,7 @@ def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: in
                 uncapped = min(limit - journey, span)
                 waits = (uncapped - np.float32(1)) * np.float32(0.5)
                 part += demand[links[link, 0], lane] * (uncapped * (journey + waits) + (span - uncapped) * limit)
-            total += part / cycle
+            total += float(part) / cycle
     for station in range(lanes):
         if platform[station, 0] == none:
             total += cap * demand[station].sum()

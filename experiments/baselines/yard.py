@@ -89,7 +89,7 @@ def mixing(bowl: tuple, times: np.ndarray, rolled_out: np.ndarray) -> int:
             for feeder in range(len(waiting)):
                 for other in range(tracks):
                     costs[other] += counts[feeder, other] * max(times[event] - waiting[feeder, other], 0)
-            track = costs.argmin()
+            track = int(costs.argmin())
             total += costs[track]
         for feeder in range(len(waiting)):
             waiting[feeder, track] = times[feeders[event - first_out, feeder]]

@@ -62,7 +62,7 @@ def convert(
 ) -> None:
     """Write an instance in another format, or make one from a GTFS feed."""
     given = {name: value for name, value in locals().items() if value is not None and name not in ("source", "target")}
-    for used in filter(None, (source, demand)):
+    for used in (source, demand or source):
         same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
         require(not same, f"{target}: this command already uses that file")
     is_feed = source.lower().endswith(".zip") or Path(source, "stop_times.txt").is_file()

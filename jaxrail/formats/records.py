@@ -47,7 +47,12 @@ def column(info: Any, key: str) -> Column:
             raise unknown("name", key, ["/".join(map(str, (*path, name))) for name in fields or ["1"] * len(lists)])
         info = fields[part]
         path.append(part)
-    kinds = {inspect.Metadata: "moment", inspect.StrType: "text", inspect.BoolType: "truth", inspect.IntType: "number"}
+    kinds: dict[Any, str] = {
+        inspect.Metadata: "moment",
+        inspect.StrType: "text",
+        inspect.BoolType: "truth",
+        inspect.IntType: "number",
+    }
     kinds[inspect.FloatType] = "number"
     found = [kinds[type(option)] for option in _options(info) if type(option) in kinds]
     require(

@@ -58,7 +58,7 @@ class Source:
 
     @classmethod
     def of_text(cls, text: str) -> "Source":
-        return cls({delimiter: lambda d=delimiter: _split(text, d) for delimiter in _DELIMITERS})  # type: ignore[misc]
+        return cls({delimiter: lambda d=delimiter: _split(text, d) for delimiter in _DELIMITERS})
 
     def find(self, score: Callable[[list[Any]], float]) -> tuple[float, Callable[[], Table]]:
         """The first line with the best score, and a function that reads the table under it."""

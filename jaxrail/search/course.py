@@ -35,6 +35,7 @@ class Course:
     history: np.recarray = dataclasses.field(default_factory=history.empty)
     seconds: float = 0.0
     compile_seconds: float = 0.0
+    memory: int = 0
     stopped_by: str = ""
 
     @property

@@ -100,12 +100,12 @@ def search(
         method = jax.device_put(jax.device_get(setup.method), NamedSharding(layout[1], PartitionSpec()))
 
         clock = time.perf_counter()
-        begin, advance = memory.compile_to_fit(method, orders, start, *layout)
+        begin, advance, size = memory.compile_to_fit(method, orders, start, *layout)
         compile_seconds, clock = time.perf_counter() - clock, time.perf_counter()
         course = checkpoint.restore(begin.out_info) if checkpoint else None
         hosts.require_same(course and course.generation)
         course = course or Course(begin(method, orders.seed, start))
-        course.compile_seconds, clock = compile_seconds, clock - course.seconds
+        course.compile_seconds, course.memory, clock = compile_seconds, size, clock - course.seconds
 
         course.stopped_by = stop_reason(jax.device_get(course.run._replace(state=None)), orders, limits, course.seconds)
         while not course.stopped_by:
@@ -123,5 +123,5 @@ def search(
             if checkpoint and (save or course.stopped_by):
                 checkpoint.save(course)
             if on_progress:
-                on_progress(course.progress(int(orders.last_generation), limits.time_limit))
+                on_progress(course.progress(limits.last_generation(setup.method.evaluations()), limits.time_limit))
         return course

@@ -34,15 +34,17 @@ def needed(program: Any) -> int:
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 
 
-def compile_to_fit(method: Method, orders: block.Orders, start: Any, shards: Shards, mesh: Mesh) -> tuple[Any, Any]:
-    """`begin` and `advance`. Chunks shrink for as long as that saves memory. Nothing of the run is allocated here."""
+def compile_to_fit(
+    method: Method, orders: block.Orders, start: Any, shards: Shards, mesh: Mesh
+) -> tuple[Any, Any, int]:
+    """`begin`, `advance` and the bytes that they need. Chunks shrink for as long as that saves memory."""
     before = None
     while True:
         begin = block.begin_sharded.lower(method, orders.seed, start, shards=shards, mesh=mesh).compile()
         advance = block.advance_sharded.lower(method, begin.out_info, orders, shards=shards, mesh=mesh).compile()
         need, lack = hosts.largest(max(needed(begin), needed(advance)), -available(mesh))
         if need <= -lack:
-            return begin, advance
+            return begin, advance, int(need) * shards.devices
         if shards.chunk <= _SMALLEST_CHUNK or (before and need > 0.95 * before):
             fits = int(float(f"{0.9 * shards.population * -lack / need:.2g}"))
             advice = f"a population of about {fits:,} would fit" if fits > 0 else "use a smaller instance"

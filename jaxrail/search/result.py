@@ -37,6 +37,7 @@ class _Stored(msgspec.Struct, kw_only=True):
     generations: int | None = None
     seconds: Number | None = None
     compile_seconds: Number | None = None
+    memory: int | None = None
     stopped_by: str | None = None
     start_cost: int | float | None = None
     reasons: list[str] = []
@@ -65,6 +66,7 @@ class Result:
     generations: int | None = 0
     seconds: float | None = 0.0
     compile_seconds: float | None = 0.0
+    memory: int | None = None  # bytes that the compiled search needs, on all devices together
     stopped_by: str | None = None
     start_cost: int | float | None = None  # of the result that the run began from
     reasons: list[str] = dataclasses.field(default_factory=list)  # why there can be no schedule

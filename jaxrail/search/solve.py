@@ -62,7 +62,7 @@ def solve(
         store.claim(setup, seed)
     course = loop.search(setup, limits, seed, layout, earlier.genome if earlier else None, store, on_progress)
     result.history, result.stopped_by = course.history, course.stopped_by
-    result.seconds, result.compile_seconds = course.seconds, course.compile_seconds
+    result.seconds, result.compile_seconds, result.memory = course.seconds, course.compile_seconds, course.memory
     conclude(result, setup, course.run)
     if earlier:
         result.start_cost = earlier.cost

@@ -78,7 +78,8 @@ def sweep(
     available = [device for device in hardware.find(backend) if device.process_index == jax.process_index()]
     axes = {name: _levels(name, value) for name, value in {"population": population, **parameters}.items()}
     seeds = [parse_seed(seed) for seed in _levels("seeds", range(seeds) if isinstance(seeds, int) else seeds)]
-    plans, groups = [], defaultdict(list)
+    plans: list[tuple[Setup, Limits, int]] = []
+    groups = defaultdict(list)
     for problem, *values in itertools.product(map(load, _levels("problems", problems)), *axes.values()):
         given = dict(zip(axes, values))
         setup = configure(problem, method, given.pop("population"), given, available[0].platform)

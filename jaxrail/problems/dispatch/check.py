@@ -53,7 +53,8 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     if broken:
         return verdict(broken)
 
-    sections, waiting = defaultdict(list), defaultdict(list)
+    sections: dict[int, list[Passage]] = defaultdict(list)
+    waiting: dict[str, list[tuple[Exact, Exact, str]]] = defaultdict(list)
     cost: Exact = 0
     for train in instance.trains:
         way, run = paths[train.name], runs[train.name]

@@ -111,7 +111,7 @@ def advance(line: Line, traffic: Traffic, genome: Array, until: Array) -> Traffi
         delay = unfused(_cleared, line, traffic.enters, train, here, at(traffic.delays, here))
         found = _look_back(line, traffic, genes, here, delay, live & (delay > at(traffic.delays, here)))
 
-        def commit(order: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def commit(order: Array, live: Array, state: tuple) -> tuple:
             number, delay = found.best_leg + order, found.best_delay
             leg, delays = line.leg(number), put_if(live, state[0], number + 1, delay)
             stay = leg.planned + jnp.stack([at(delays, number), delay])

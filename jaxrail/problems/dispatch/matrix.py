@@ -62,7 +62,7 @@ class StopMatrix(MatrixModel, BranchingModel):
     def simulate(self, genome: Array) -> Run:
         line = self.line
 
-        def depart(run: Run, genome: Array, line: Line, train: Array) -> tuple[Array, ...]:
+        def depart(run: Run, genome: Array, line: Line, train: Array) -> tuple:
             number, ready, lane = (at(array, train) for array in (run.numbers, run.ready, run.wants))
             leg, (entered, left) = line.leg(number), at(run.passed, lane)
             clear = at(run.passed, lane ^ 1)[1] + line.margin
@@ -76,7 +76,7 @@ class StopMatrix(MatrixModel, BranchingModel):
             number, lane, ready, time, faults = unfused(depart, run, genome, line, train)
             leg, ahead = line.leg(number), line.leg(number + 1)
 
-            def wait(_: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            def wait(_: Array, live: Array, state: tuple) -> tuple:
                 stay = jnp.stack([ready, time]) * (leg.capacity < FAR)
                 waits = put_if(live, state[0], leg.place * line.trains + train, stay)
                 waited = put_if(live, state[1], train * (line.places + 1) + leg.place, time - ready)

@@ -33,8 +33,8 @@ class _Network(NamedTuple):
 def _requeue(arrivals: Any, keep_first: Array, new: Array) -> Any:
     """Put `new` into the sorted arrivals, in place of the first or else of a NEVER at the end."""
     if isinstance(arrivals, list):
-        rest = [jnp.where(keep_first, own, later) for own, later in zip(arrivals, arrivals[1:])]
-        return [jnp.minimum(high, jnp.maximum(low, new)) for low, high in zip([0, *rest], [*rest, NEVER])]
+        kept: list[Any] = [jnp.where(keep_first, own, later) for own, later in zip(arrivals, arrivals[1:])]
+        return [jnp.minimum(high, jnp.maximum(low, new)) for low, high in zip([0, *kept], [*kept, NEVER])]
     rest = jnp.where(keep_first, arrivals[:-1], arrivals[1:])
     low, high = jnp.concatenate([new[None], rest]), jnp.concatenate([rest, jnp.full_like(new[None], NEVER)])
     return jnp.minimum(high, jnp.maximum(low, new))

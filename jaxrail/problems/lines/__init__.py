@@ -38,7 +38,7 @@ class Lines(Problem):
 
     @property
     def size(self) -> str:
-        stations, blocks, routes = map(len, (self.instance.stations, self.instance.blocks, self.instance.routes))
+        stations, blocks, routes = len(self.instance.stations), len(self.instance.blocks), len(self.instance.routes)
         return f"{stations} stations, {blocks} blocks, {routes} routes, up to {len(self._trains)} trains"
 
     @cached_property

@@ -84,7 +84,7 @@ class Railway(PyTree):
         """The departures with this train's written in, and whether it fits."""
         first, count = at(self.trains, train)
 
-        def advance(live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def advance(live: Array, state: tuple) -> tuple:
             departs, number, ready, waited = state
             stop, origin = Stop(*at(self.stops, first + number)), number == 0
             calls = ((at(gene, FLAGS + (number >> 5)) >> (number & 31)) & 1 == 1) | (number == count - 1)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SAME_WAY = {"color": "0.45", "linewidth": 0.9}
-_OTHER_WAY = {"color": "0.7", "linewidth": 0.9, "linestyle": "--"}
-_CHOSEN = {"color": "#1f77b4", "linewidth": 2}
-_SINGLE_TRACK = {"facecolors": "#fdf0d5"}
+_SAME_WAY: dict[str, Any] = {"color": "0.45", "linewidth": 0.9}
+_OTHER_WAY: dict[str, Any] = {"color": "0.7", "linewidth": 0.9, "linestyle": "--"}
+_CHOSEN: dict[str, Any] = {"color": "#1f77b4", "linewidth": 2}
+_SINGLE_TRACK: dict[str, Any] = {"facecolors": "#fdf0d5"}
 
 
 def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = None) -> None:
@@ -100,9 +100,8 @@ def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
 
     called = {r.station for r in rows if r.station in stations and r.depart - r.arrive >= stations[r.station].dwell}
     colours = ["white" if name in called else "#c0392b" for name in stations]
-    ax.scatter(
-        *np.array([place[name] for name in stations]).T, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3
-    )
+    x, y = np.array([place[name] for name in stations]).T
+    ax.scatter(x, y, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
     labelled: list[np.ndarray] = []
     for name in dict.fromkeys([*(line[end] for line in trains for end in (0, -1)), *stations]):
         if all((np.abs(place[name] - other) > spread.max() * np.array([0.14, 0.022])).any() for other in labelled):

@@ -57,7 +57,7 @@ class Passengers(PyTree):
         platforms = platforms[:-1].reshape(self.cycle, lanes)
 
         def look_ahead(later: Array, now: Array) -> tuple[Array, Array]:
-            return (jnp.where(now < none, now, later),) * 2  # type: ignore[return-value]
+            return (jnp.where(now < none, now, later),) * 2
 
         earliest = lax.scan(look_ahead, platforms[0], platforms, reverse=True)[0]
         platforms = lax.scan(look_ahead, earliest, platforms, reverse=True)[1].ravel()
@@ -104,7 +104,7 @@ class Passengers(PyTree):
             waits = at(waiting, step.later) + step.later_minutes.astype(boards.dtype)
             return jnp.minimum(jnp.minimum(at(waiting, step.platform), boards), waits)
 
-        def relax(number: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def relax(number: Array, live: Array, state: tuple) -> tuple:
             aboard, waiting, total = state
             step = _Step(*at(steps, number))
             boards = unfused(on_board, aboard, waiting, step, cap, lane)
@@ -112,7 +112,7 @@ class Passengers(PyTree):
             rows = put_if(live, aboard, step.link, boards), put_if(live, waiting, step.platform, best)
             return *rows, total + jnp.where(live, boards + best, 0)
 
-        def lap(live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def lap(live: Array, state: tuple) -> tuple:
             aboard, waiting, total = repeat(live * count, relax, (*state[:2], jnp.zeros(len(lane), jnp.int32)))
             return aboard, waiting, total, live & jnp.any(total != state[2])
 

@@ -150,7 +150,8 @@ def timing(windows: Windows, events: Events, ants: EventOrder) -> Timing:
         links[first_out + outbound].append((inbound, count))
     at_most("connections of one train", max(map(len, links)), 2_000)
     entries = padded(links, (2 * width - 1, 0))
-    event = rows(*([events.number[kind, n] for n in range(len(s.names))] for kind, s in ((IN, ins), (OUT, outs))), -1)  # type: ignore[call-arg]
+    numbers = [[events.number[kind, n] for n in range(len(side.names))] for kind, side in ((IN, ins), (OUT, outs))]
+    event = rows(numbers[IN], numbers[OUT], -1)
     entry, idle = np.zeros(len(events.keys), np.int32), rows([], [], -FAR)
     entry[event[event >= 0]], idle[width:first_out] = np.flatnonzero(event >= 0), FAR
     end = (

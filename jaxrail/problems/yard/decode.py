@@ -120,7 +120,7 @@ class EventOrder(TrailModel):
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
         failed = ant.failed | (place < 0) | (time > deadline)
 
-        def release(order: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def release(order: Array, live: Array, state: tuple) -> tuple:
             missing, open, places, count = state
             waiter = at(self.waiter, event.first_waiter + order)
             missing, waiting = put(missing, waiter, at(missing, waiter) - live), Event(*at(self.events, waiter))
@@ -132,7 +132,7 @@ class EventOrder(TrailModel):
         closed = put(ant.open, place, last), put(put(ant.place, last[0], place), number, -1), ant.open_count - 1
         missing, open, places, open_count = repeat(event.waiters, release, (ant.missing, *closed))
 
-        def roll_out(_: Array, live: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def roll_out(_: Array, live: Array, state: tuple) -> tuple:
             near, furthest = unfused(EventOrder._take_room, self, state[0], outlook.head, number)
             room = lax.dynamic_update_slice_in_dim(state[0], near, jnp.where(live, outlook.head, len(self.events)), 0)
             return room, jnp.where(live, furthest, state[1]), put_if(live, state[2], done, number)

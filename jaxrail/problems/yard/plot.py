@@ -28,7 +28,8 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     time, cars = {row.train: row.time for row in rows}, grouped(instance.cars, "outbound")
     roll_outs = sorted((row for row in rows if row.event == ROLL_OUT), key=lambda row: row.time)
     track = {row.train: row.track or 0 for row in roll_outs}
-    spans, freed = [], {}
+    spans = []
+    freed: dict[int | None, float] = {}
     for row in roll_outs:
         first_car = min((time[group.inbound] for group in cars.get(row.train, ())), default=row.time)
         spans.append((track[row.train], max(first_car, freed.get(row.track, first_car)), row.time, row.train))

@@ -1,0 +1,133 @@
+"""The rules of multitrack, dispatch and yard as CP-SAT models, for instances with whole numbers."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain
+
+import jaxrail
+from jaxrail.problems.dispatch.instance import ways
+from jaxrail.search.configure import usable_cores
+
+Rows = list[dict[str, Any]]  # with expressions in place of numbers
+
+
+def _which(flags: list[Any]) -> Any:
+    return sum(number * flag for number, flag in enumerate(flags, 1))
+
+
+def multitrack(model: CpModel, instance: Any) -> Rows:
+    horizon = sum(max(times) for train in instance.trains for times in train.times)
+    span, held, rows = model.new_int_var(0, horizon, ""), defaultdict(list), []
+    for train in instance.trains:
+        moves = [model.new_int_var(0, horizon, "") for _ in range(len(instance.segments) + 1)]
+        for segment, times, enter, leave in zip(instance.segments, train.times, moves, moves[1:]):
+            stay, on = model.new_int_var(min(times), horizon, ""), [model.new_bool_var("") for _ in times]
+            model.add_exactly_one(on)
+            model.add(stay >= sum(time * chosen for time, chosen in zip(times, on)))
+            held[segment.name, -1].append(model.new_interval_var(enter, stay, leave, ""))
+            for track, chosen in enumerate(on):
+                held[segment.name, track].append(model.new_optional_interval_var(enter, stay, leave, chosen, ""))
+            rows.append(
+                {"train": train.name, "segment": segment.name, "track": _which(on), "enter": enter, "leave": leave}
+            )
+        model.add(span >= moves[-1])
+    for segment in instance.segments:
+        model.add_cumulative(held[segment.name, -1], [1] * len(instance.trains), segment.tracks)
+        for track in range(segment.tracks):
+            model.add_no_overlap(held[segment.name, track])
+    model.minimize(span)
+    return rows
+
+
+def dispatch(model: CpModel, instance: Any) -> Rows:
+    horizon = max(t.depart for t in instance.trains) + sum(
+        sum(t.run) + instance.margin + instance.headway for t in instance.trains
+    )
+    waiting: dict[int, list[Any]] = defaultdict(list)
+    sections, rows, cost = defaultdict(list), [], []
+    for train, way in zip(instance.trains, ways(instance).values()):
+        arrive = train.depart
+        for leg, run in enumerate(train.run):
+            depart, wait, stops = (
+                model.new_int_var(0, horizon, ""),
+                model.new_int_var(0, horizon, ""),
+                model.new_bool_var(""),
+            )
+            model.add(depart == arrive + wait)
+            model.add(wait == 0).only_enforce_if(~stops)
+            waiting[way[leg]] += [model.new_optional_interval_var(arrive, wait, depart, stops, "")] if leg else []
+            sections[min(way[leg], way[leg + 1])].append((depart, run, way.step))
+            cost.append(train.costs(leg)[0] * stops + train.costs(leg)[1] * wait)
+            rows.append(
+                {"train": train.name, "place": instance.places[way[leg]].name, "arrive": arrive, "depart": depart}
+            )
+            arrive = depart + run
+        rows.append({"train": train.name, "place": train.destination, "arrive": arrive, "depart": arrive})
+    for place, stays in waiting.items():
+        model.add_cumulative(stays, [1] * len(stays), instance.places[place].capacity)
+    for pair in (pair for passages in sections.values() for pair in combinations(passages, 2)):
+        first = model.new_bool_var("")
+        for ((enter, run, up), (later, later_run, later_up)), chosen in ((pair, first), (pair[::-1], ~first)):
+            apart = instance.headway + max(run - later_run, 0) if up == later_up else run + instance.margin
+            model.add(later >= enter + apart).only_enforce_if(chosen)
+    model.minimize(sum(cost))
+    return rows
+
+
+def yard(model: CpModel, instance: Any) -> Rows:
+    minutes, tracks, time, rows = instance.minutes, instance.tracks, {}, []
+    first, last = min(t.time for t in instance.inbound), max(t.time for t in [*instance.inbound, *instance.outbound])
+    last += minutes.inspect + len(instance.inbound) * minutes.between_roll_ins
+    is_open = Domain.from_intervals([[closure.start, closure.end - 1] for closure in instance.closed]).complement()
+    for trains, is_in in ((instance.inbound, True), (instance.outbound, False)):
+        stays, gap = [], minutes.between_roll_ins if is_in else minutes.between_roll_outs
+        for train in trains:
+            window = Domain(train.time + minutes.inspect, last) if is_in else Domain(first, train.time - minutes.test)
+            time[train.name] = event = model.new_int_var_from_domain(window.intersection_with(is_open), "")
+            start, end = (train.time, event) if is_in else (event, train.time)
+            stays.append(model.new_interval_var(start, model.new_int_var(0, last - first, ""), end, ""))
+        model.add_no_overlap([model.new_fixed_size_interval_var(time[train.name], gap, "") for train in trains])
+        model.add_cumulative(stays, [1] * len(stays), tracks.arrival if is_in else tracks.departure)
+    rows += [{"train": t.name, "event": "roll-in", "time": time[t.name], "track": None} for t in instance.inbound]
+
+    # A train holds its bowl track from some moment until it rolls out; cars that come sooner are mixed.
+    taken, on_track, forming, cost = {}, defaultdict(list), [], []
+    for number, train in enumerate(instance.outbound):
+        taken[train.name], length = model.new_int_var(first - 1, last, ""), model.new_int_var(1, last - first + 1, "")
+        span, on = (
+            (taken[train.name], length, time[train.name]),
+            [model.new_bool_var("") for _ in range(min(tracks.bowl, number + 1))],
+        )
+        forming.append(model.new_interval_var(*span, ""))
+        model.add_exactly_one(on)
+        for track, chosen in enumerate(on):
+            on_track[track].append(model.new_optional_interval_var(*span, chosen, ""))
+        rows.append({"train": train.name, "event": "roll-out", "time": time[train.name], "track": _which(on)})
+    model.add_cumulative(forming, [1] * len(forming), tracks.bowl)
+    for spans in on_track.values():
+        model.add_no_overlap(spans)
+    for cars in instance.cars:
+        model.add(time[cars.outbound] >= time[cars.inbound] + minutes.build)
+        model.add((mixed := model.new_int_var(0, last - first, "")) >= taken[cars.outbound] - time[cars.inbound])
+        cost.append(cars.count * mixed)
+    model.minimize(sum(cost))
+    return rows
+
+
+MODELS: dict[str, Callable[[CpModel, Any], Rows]] = {"multitrack": multitrack, "dispatch": dispatch, "yard": yard}
+
+
+def solve(problem: jaxrail.Problem, seconds: float) -> tuple[Rows | None, bool, float]:
+    """The best schedule found, whether it is proved optimal, and the time taken."""
+    model, solver = CpModel(), CpSolver()
+    rows = MODELS[problem.kind](model, problem.instance)
+    # With fewer than 8 workers CP-SAT leaves out most of its strategies.
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, max(usable_cores(), 8)
+    status = solver.solve(model)
+    if status not in (OPTIMAL, FEASIBLE):
+        return None, False, solver.wall_time
+    schedule = [{key: x if isinstance(x, str | None) else solver.value(x) for key, x in row.items()} for row in rows]
+    return schedule, status == OPTIMAL, solver.wall_time

@@ -1,0 +1,66 @@
+"""pymoo's genetic algorithm. It gets jaxrail's decoders on all cores, so only the searches differ."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.core.problem import Problem
+from pymoo.operators.crossover.ox import OrderCrossover
+from pymoo.operators.mutation.inversion import InversionMutation
+from pymoo.operators.sampling.rnd import PermutationRandomSampling
+from pymoo.optimize import minimize
+from pymoo.termination.max_time import TimeBasedTermination
+
+import jaxrail
+from jaxrail.core.hints import one_by_one
+from jaxrail.core.kernels import at
+from jaxrail.core.loops import smallest
+
+POPULATION = 200
+
+
+def _walk_by_keys(model: Any, keys: jax.Array) -> jax.Array:
+    """Random keys for the yard: of the events that are allowed, the one with the lowest key comes next."""
+
+    def step(ant: Any, _: None) -> tuple[Any, jax.Array]:
+        def key(place: jax.Array) -> jax.Array:
+            offer = model.offer(ant, place)
+            return jnp.where(offer.allowed, at(keys, offer.node), 2.0 + offer.slack)
+
+        node = model.offer(ant, smallest(model.offer_count(ant), model.most_offers, key, jnp.float32(jnp.inf))[1]).node
+        return model.visit(ant, node), node
+
+    return jax.lax.scan(step, model.set_out(), length=len(keys))[1]
+
+
+_walks = jax.jit(lambda model, keys: one_by_one(_walk_by_keys, model, keys))
+
+
+def _genomes(problem: Any) -> Callable[[np.ndarray], Any]:
+    model = problem.model
+    if problem.kind == "yard":
+        return lambda keys: _walks(model, keys.astype(np.float32))
+    if problem.kind == "dispatch":
+        shape, reach = model.blank_genome().shape, 2 * int(model.typical_run) * 4
+        return lambda keys: np.rint((2 * keys - 1) * reach).astype(np.int32).reshape(-1, *shape)
+    return lambda orders: orders.astype(np.int32)
+
+
+def solve(problem: jaxrail.Problem, seconds: float) -> list[dict[str, Any]]:
+    genomes, length = _genomes(problem), problem.model.blank_genome().size
+
+    class Railway(Problem):
+        def _evaluate(self, x: np.ndarray, out: dict[str, Any]) -> None:
+            full = np.resize(x, (POPULATION, length))  # one shape, compiled once
+            out["F"] = np.asarray(jaxrail.evaluate(problem, genomes(full)), float)[: len(x)]
+
+    orders = {"sampling": PermutationRandomSampling(), "crossover": OrderCrossover(), "mutation": InversionMutation()}
+    is_order = problem.kind == "multitrack"
+    algorithm = GA(POPULATION, **(orders if is_order else {}), eliminate_duplicates=is_order)
+    railway = Railway(n_var=length, n_obj=1, xl=0, xu=length - 1 if is_order else 1)
+    minimize(railway, algorithm, ("n_gen", 1), seed=0)  # compiles
+    best = minimize(railway, algorithm, TimeBasedTermination(seconds), seed=0).opt[0].X
+    return problem.decode(genomes(best[None])[0])
