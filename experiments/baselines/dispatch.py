@@ -39,10 +39,10 @@ def first_of(values: np.ndarray) -> int:
 def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[float, int]:
     """The paper's decoder, with the cheaper wait in place of the coin if `state` is 0. Repairs `matrix`."""
     legs, costs, _, up, margin, headway, steps = line
-    (ready, wants, numbers, held), passed, waits = scratch
-    passed[:], waits[:], price, faults = -FAR, 0, 0.0, 0
+    (ready, wants, numbers, held), passed, taken = scratch
+    passed[:], taken[:], price, faults = -FAR, 0, 0.0, 0
     for train in range(len(up)):
-        numbers[train], held[train] = train * len(waits), -1
+        numbers[train], held[train] = train * len(taken), -1
         ready[train], wants[train] = legs[numbers[train], PLANNED], 2 * legs[numbers[train], SECTION] + up[train]
     for _ in range(steps):
         train, rival, soonest = first_of(ready), 0, FAR
@@ -72,8 +72,9 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
         if time > ready[train]:
             price += wait_cost(costs, number, time - ready[train])
             if capacity < FAR:
-                waits[place, 0, train], waits[place, 1, train] = ready[train], time
-                faults += meeting(waits, place, train, ready[train], time) >= capacity
+                siding = first_of(taken[place, : max(capacity, 1)])
+                faults += capacity == 0 or taken[place, siding] > ready[train]
+                taken[place, siding] = max(taken[place, siding], time)
         matrix[train, place] = (time == ready[train]) | (capacity == FAR)
         passed[lane, 0], passed[lane, 1], numbers[train] = time, time + run, number + 1
         ready[train] = FAR if legs[number + 1, SECTION] < 0 else time + run
@@ -86,7 +87,7 @@ def scratch_for(line: tuple) -> tuple:
     sections, trains = line[2].shape
     each = np.empty((4, trains + 16), np.int32)
     rows = each[0, :trains], each[1, :trains], each[2, :trains], each[3, :trains]
-    return rows, np.empty((2 * sections, 2), np.int32), np.empty((sections + 1, 2, trains), np.int32)
+    return rows, np.empty((2 * sections, 2), np.int32), np.empty((sections + 1, 8), np.int32)
 
 
 @njit(parallel=True)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
@@ -16,8 +15,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 
 import jaxrail
 from jaxrail.core.hints import one_by_one
-from jaxrail.core.kernels import at
-from jaxrail.core.loops import smallest
+from jaxrail.core.kernels import take
 
 POPULATION = 200
 
@@ -26,11 +24,8 @@ def _walk_by_keys(model: Any, keys: jax.Array) -> jax.Array:
     """Random keys for the yard: of the events that are allowed, the one with the lowest key comes next."""
 
     def step(ant: Any, _: None) -> tuple[Any, jax.Array]:
-        def key(place: jax.Array) -> jax.Array:
-            offer = model.offer(ant, place)
-            return jnp.where(offer.allowed, at(keys, offer.node), 2.0 + offer.slack)
-
-        node = model.offer(ant, smallest(model.offer_count(ant), model.most_offers, key, jnp.float32(jnp.inf))[1]).node
+        offers = model.offers(ant)
+        node = offers.winner(take(keys, offers.nodes))
         return model.visit(ant, node), node
 
     return jax.lax.scan(step, model.set_out(), length=len(keys))[1]

@@ -116,9 +116,12 @@ def generation(instance: tuple, weights: np.ndarray, population: int, seed: int)
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
     """Each call of the result runs the next generation."""
     model, column = problem.model, np.array(problem.model.column)
-    ant, tables = model.start, (model.events, model.waiter, model.slots, model.gaps, model.closures, model.node_of)
-    yard = *map(np.array, tables), column[np.array(model.node_of)], model.reach
-    start = *map(np.array, (ant.outlooks, ant.missing, ant.open, ant.room)), int(ant.open_count)
+    ant, tables = model.start, (model.events, model.waiter, model.slots, model.gaps, model.closures)
+    yard = *map(np.array, tables), *np.array(model.events).T[-2:].copy(), model.reach
+    start = (
+        *map(np.ascontiguousarray, (ant.outlooks, ant.missing, ant.open.T[:, :3].copy(), ant.room)),
+        int(ant.open_count),
+    )
     bowl = np.array(model.bowl.feeders), np.array(model.bowl.cars), model.bowl.tracks, model.first_out
     weights, seeds = np.ones((len(column) + 1, model.band), np.float32), itertools.count()
     return lambda: generation((yard, start, bowl, column), weights, population, next(seeds))

@@ -14,15 +14,15 @@ T = TypeVar("T")
 FEW = 32  # most rows that get code of their own
 
 
-def at(array: Array, index: ArrayLike) -> Array:
+def at(array: Array, index: ArrayLike, axis: int = 0) -> Array:
     """`array[index]` for a scalar index, without the test for a negative one."""
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    return lax.dynamic_index_in_dim(array, index, axis, keepdims=False, allow_negative_indices=False)
 
 
-def put(array: Array, index: ArrayLike, value: ArrayLike) -> Array:
+def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
     """`array.at[index].set(value)` for a scalar index, without a scatter."""
     update = jnp.asarray(value, array.dtype)
-    return lax.dynamic_update_index_in_dim(array, update, index, 0, allow_negative_indices=False)
+    return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
 
 
 def take(array: Array, indices: Array) -> Array:
@@ -30,10 +30,18 @@ def take(array: Array, indices: Array) -> Array:
     return jnp.asarray(array).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def least(values: Array) -> Array:
+    """The minimum of a vector. It is halved until it is short: XLA's own long reductions are slow on a CPU."""
+    while len(values) > FEW:
+        half = -(-len(values) // 2)
+        values = jnp.minimum(values[:half], values[-half:])
+    return values.min()
+
+
 def first_least(values: Array) -> tuple[Array, Array]:
     """The first index of the least value, and that value. Two plain reductions are quicker than `argmin`."""
-    least = values.min()
-    return jnp.min(jnp.where(values == least, jnp.arange(len(values)), len(values))).astype(jnp.int32), least
+    value = least(values)
+    return least(jnp.where(values == value, jnp.arange(len(values)), len(values))).astype(jnp.int32), value
 
 
 def unrolled(array: Array) -> Any:

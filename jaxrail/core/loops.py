@@ -47,24 +47,3 @@ def put_if(live: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) ->
 def total_in_turn(values: Array) -> Array:
     """A float sum in one fixed order. XLA would hand `sum` to a library that `native` code cannot call."""
     return lax.scan(lambda total, value: (total + value, None), jnp.zeros((), values.dtype), values)[0]
-
-
-def smallest(count: ArrayLike, most: int, key_of: Callable[[Array], Array], ceiling: Any) -> tuple[Array, Array]:
-    """The least key under `ceiling` among the first `count` of `most` items, and the first item that has it.
-
-    With no such item they are `ceiling` and 0. A CPU looks at `count` items in turn, a GPU at all at once.
-    """
-
-    def in_turn() -> tuple[Array, Array]:
-        def compare(item: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-            key = key_of(item)
-            return jnp.minimum(key, best[0]), jnp.where(key < best[0], item, best[1])
-
-        return lax.fori_loop(0, jnp.asarray(count, jnp.int32), compare, (jnp.asarray(ceiling), jnp.int32(0)))
-
-    def at_once() -> tuple[Array, Array]:
-        items = jnp.arange(most, dtype=jnp.int32)
-        keys = jnp.minimum(jnp.where(items < count, jax.vmap(key_of)(items), ceiling), ceiling)
-        return keys.min(), keys.argmin().astype(jnp.int32)
-
-    return lax.platform_dependent(cpu=in_turn, default=at_once)

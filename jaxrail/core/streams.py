@@ -13,6 +13,7 @@ from jaxrail.core.pytree import PyTree
 
 _GOLDEN = np.uint32(0x9E3779B9)
 _EXPONENTIAL = -np.log((np.arange(4096) + 0.5) / 4096).astype(np.float32)
+_SHUFFLED = np.random.RandomState(0).permutation(-np.log((np.arange(2**14) + 0.5) / 2**14)).astype(np.float32)
 _GUMBEL = -np.log(_EXPONENTIAL)
 
 
@@ -71,6 +72,11 @@ class Streams(PyTree):
     def coarse_exponential(self, counter: ArrayLike) -> Array:
         """From a table of quantiles, for loops in which a logarithm would be the dearest step."""
         return jnp.asarray(_EXPONENTIAL).at[self.bits(counter) >> 20].get(mode="promise_in_bounds")
+
+    def exponentials(self, counter: ArrayLike, count: int) -> Array:
+        """For one member: a run from a fixed shuffle of quantiles, which costs one draw however long it is."""
+        table = jnp.asarray(np.resize(_SHUFFLED, len(_SHUFFLED) + count))
+        return jax.lax.dynamic_slice_in_dim(table, (self.bits(counter) >> 18).astype(jnp.int32), count)
 
     def gumbel(self, counter: ArrayLike) -> Array:
         """From a table of quantiles: two logarithms for each would double the cost of a block move."""

@@ -2,13 +2,11 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import one_by_one
-from jaxrail.core.kernels import at
-from jaxrail.core.loops import smallest
+from jaxrail.core.hints import one_by_one, unfused
+from jaxrail.core.kernels import at, least, take
 from jaxrail.core.model import BranchingModel
 from jaxrail.core.pytree import static
 from jaxrail.core.streams import Streams
@@ -17,10 +15,19 @@ LIGHTEST, HEAVIEST = 1e-6, 1e9  # the range of a weight
 _LAST_RESORT = 1e9  # above any exponential draw over a weight
 
 
-class Offer(NamedTuple):
-    node: Array
+class Offers(NamedTuple):
+    """Each field has `most_offers` entries."""
+
+    nodes: Array
+    columns: Array
     allowed: Array
     slack: Array  # if no offer is allowed, the one with the least slack is taken
+
+    def winner(self, times: Array) -> Array:
+        """The allowed node with the least of these positive times. Their last bits give way to the place."""
+        places, mask = jnp.arange(len(times)), (1 << (len(times) - 1).bit_length()) - 1
+        times = jnp.where(self.allowed, times, _LAST_RESORT * (1 + self.slack.astype(jnp.float32)))
+        return at(self.nodes, least((lax.bitcast_convert_type(times, jnp.int32) & ~mask) | places) & mask)
 
 
 class TrailModel(BranchingModel):
@@ -37,10 +44,7 @@ class TrailModel(BranchingModel):
     def set_out(self) -> Any:
         raise NotImplementedError
 
-    def offer_count(self, state: Any) -> Array:
-        raise NotImplementedError
-
-    def offer(self, state: Any, number: Array) -> Offer:
+    def offers(self, state: Any) -> Offers:
         raise NotImplementedError
 
     def visit(self, state: Any, node: Array) -> Any:
@@ -59,19 +63,13 @@ class TrailModel(BranchingModel):
     def wander(self, stream: Streams, weights: Array | None) -> tuple[Array, Any]:
         """One ant's walk and last state. Offers race with exponential times: each wins in proportion to its weight."""
 
+        def pick(state: Any, weights: Array | None, last: Array, number: Array) -> Array:
+            offers, times = self.offers(state), stream.exponentials(number, self.most_offers)
+            return offers.winner(times if weights is None else times / unfused(_row, weights, last, offers.columns))
+
         def step(carry: tuple[Any, Array], number: Array) -> tuple[tuple[Any, Array], Array]:
-            state, last = carry
-
-            def finishing_time(place: Array) -> Array:
-                offer = self.offer(state, place)
-                time = stream.coarse_exponential(number * self.most_offers + place)
-                if weights is not None:
-                    time /= at(weights.ravel(), last * self.band + at(self.column, offer.node))
-                return jnp.where(offer.allowed, time, _LAST_RESORT * (1 + offer.slack.astype(jnp.float32)))
-
-            count = jnp.minimum(self.offer_count(state), self.most_offers)
-            node = self.offer(state, smallest(count, self.most_offers, finishing_time, jnp.float32(jnp.inf))[1]).node
-            return (self.visit(state, node), node), node
+            node = unfused(pick, carry[0], weights, carry[1], number)
+            return (self.visit(carry[0], node), node), node
 
         nodes = len(self.column)
         (state, _), genome = lax.scan(step, (self.set_out(), jnp.int32(nodes)), jnp.arange(nodes))
@@ -86,14 +84,16 @@ class TrailModel(BranchingModel):
 
     def offers_alone(self, genome: Array) -> Array:
         """int32[nodes, most offers]: the nodes that were allowed at each step of a walk, padded with -1."""
-        places = jnp.arange(self.most_offers)
 
         def step(state: Any, node: Array) -> tuple[Any, Array]:
-            offers = jax.vmap(self.offer, (None, 0))(state, places)
-            allowed = offers.allowed & (places < self.offer_count(state))
-            return self.visit(state, node), jnp.where(allowed, offers.node, -1)
+            offers = self.offers(state)
+            return self.visit(state, node), jnp.where(offers.allowed, offers.nodes, -1)
 
         return lax.scan(step, self.set_out(), genome)[1]
+
+
+def _row(weights: Array, node: Array, columns: Array) -> Array:
+    return take(weights.ravel(), node * weights.shape[1] + columns)
 
 
 def _forage_alone(shared: tuple[TrailModel, Array, Array | None], lane: Array) -> tuple[Array, Array]:

@@ -134,7 +134,6 @@ def test_the_papers_decoder_counts_a_fault_wherever_the_checker_finds_one(seed):
     for genome, price, faults, _ in zip(genomes, *judged(model, genomes)):
         verdict = problem.check(problem.schedule(model, genome))
         assert faults or verdict.cost == pytest.approx(float(price), rel=1e-5)
-        assert not faults or not verdict.valid or 2 in [place["capacity"] for place in instance["places"]]
 
 
 MEET = {

@@ -17,10 +17,11 @@ from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
 from jaxrail.problems.dispatch.matrix import StopMatrix
 from jaxrail.problems.dispatch.moves import Priorities
 
+_MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time
 
 _traffic = jax.jit(lambda model, genome: waits_of(model.line, native(Priorities.traffic, model, genome)))
-_matrix_waits = jax.jit(lambda model, genome: native(StopMatrix.simulate, model, genome).waited)
+_matrix_waits = jax.jit(StopMatrix.waits)
 
 
 class Dispatch(Problem):
@@ -53,21 +54,27 @@ class Dispatch(Problem):
 
     @cached_property
     def _matrix(self) -> StopMatrix:
-        mutable: Any = np.array(
-            [[place in way[1:-1] for place in range(self.model.line.places)] for way in self._ways.values()]
-        )
-        return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, mutable=mutable))
+        places, legs = self.instance.places, line.Leg(*np.asarray(self.model.line.legs).T)
+        capacities = np.array([place.capacity for place in places])
+        sidings = np.arange(np.clip(capacities[1:-1].max(initial=1), 1, _MOST_SIDINGS))
+        arrays: dict[str, Any] = {
+            "mutable": np.array([[place in way[1:-1] for place in range(len(places))] for way in self._ways.values()]),
+            "runs": (4 * legs.run + 2 * (legs.capacity == line.FAR) + (np.roll(legs.section, -1) < 0)).astype(np.int32),
+            "sidings": np.where(sidings < capacities[:, None], 0, line.FAR).astype(np.int32),
+        }
+        return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, **arrays))
 
     def encoding(self, name: str) -> Model:
         return self._matrix if name == "matrix" else self.model
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        by_place = isinstance(model, StopMatrix)
-        waits = np.asarray((_matrix_waits if by_place else _traffic)(model, genome)).reshape(genome.shape)
+        waits = np.asarray((_matrix_waits if isinstance(model, StopMatrix) else _traffic)(model, genome)).reshape(
+            len(genome), -1
+        )
         rows, number = [], self.ticks.number
         for train, way, own in zip(self.instance.trains, self._ways.values(), waits):
             time = self.ticks.of(train.depart)
-            for place, wait, run in zip(way, (own[way] if by_place else own).tolist(), [*train.run, 0]):
+            for place, wait, run in zip(way, own.tolist(), [*train.run, 0]):
                 rows.append(Row(train.name, self.instance.places[place].name, number(time), number(time + wait)))
                 time += wait + self.ticks.of(run)
         return rows

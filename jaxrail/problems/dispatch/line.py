@@ -70,7 +70,13 @@ def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
         run = ticks.array(train.run).tolist()
         for k, planned in enumerate(accumulate(run[:-1], initial=ticks.of(train.depart) - origin)):
             section, (stop, delay) = min(way[k], way[k + 1]), train.costs(k)
-            legs[number, k] = section, way[k], run[k], planned, instance.places[way[k]].capacity if k else FAR
+            legs[number, k] = (
+                section,
+                way[k],
+                run[k],
+                planned,
+                min(instance.places[way[k]].capacity, shape[0]) if k else FAR,
+            )
             costs[number, k], runs[section, number] = (stop, delay / ticks.scale), run[k]
     arrays: dict[str, Any] = {
         "legs": legs.reshape(-1, len(Leg._fields)),

@@ -12,97 +12,180 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.binary import NO_COIN, Judgement, MatrixModel
-from jaxrail.core.hints import one_by_one, unfused
-from jaxrail.core.kernels import at, first_least, put
-from jaxrail.core.loops import put_if, repeat
-from jaxrail.core.model import BranchingModel
+from jaxrail.core.hints import native, unfused
+from jaxrail.core.kernels import FEW, assign, select, take, unrolled
 from jaxrail.core.streams import Streams
 from jaxrail.problems.dispatch.line import FAR, Line
 
 
 class Run(NamedTuple):
+    """The population is the last axis of every array, so that all its members step together."""
+
     ready: Array  # int32[trains]
     wants: Array  # int32[trains]: twice the section ahead, plus the direction
-    numbers: Array  # int32[trains]: the leg that each is at
-    held: Array  # int32[trains]: the last leg at which it was told to give way
-    passed: Array  # int32[2 * sections, 2]: when the last train in each direction entered and left
-    waits: Array
-    waited: Array  # int32[trains * (places + 1)], laid out like the genome
+    legs: Array  # int32[trains]: twice the leg that each is at, plus 1 if it must give way there
+    entered: Array  # int32[2 * sections]: when the last train in each direction did
+    left: Array  # int32[2 * sections]
+    taken: Array  # int32[places * sidings]: until when
+    stops: Array  # int32[trains * words]: a bit for each place where the train waited
     price: Array
     faults: Array
 
 
-class StopMatrix(MatrixModel, BranchingModel):
+class Approach(NamedTuple):
+    """A train before its next section."""
+
+    train: Array
+    ready: Array
+    wants: Array
+    leg: Array
+    run: Array
+    is_first: Array
+    is_last: Array
+    held: Array
+    passes: Array
+    stop_cost: Array
+    delay_cost: Array
+
+    def cost(self, wait: Array) -> Array:
+        return jnp.where(wait > 0, self.stop_cost + self.delay_cost * wait.astype(jnp.float32), 0)
+
+
+def _first_least(rows: Array) -> tuple[Array, Array]:
+    if len(rows) > FEW:
+        return rows.argmin(axis=0).astype(jnp.int32), rows.min(axis=0)
+    first, least = jnp.zeros_like(rows[0]), rows[0]
+    for number, row in enumerate(rows[1:], 1):
+        first, least = jnp.where(row < least, number, first), jnp.minimum(row, least)
+    return first, least
+
+
+def _place(wants: Array) -> Array:
+    return (wants >> 1) + 1 - (wants & 1)
+
+
+class StopMatrix(MatrixModel):
     line: Line
+    runs: Array  # int32[legs]: four times the run, plus 2 for a train's first leg and 1 for its last
+    sidings: Array  # int32[places, most]: 0, or FAR for one that the place does not have
 
-    cpu_chunk = 512
+    cpu_chunk = 256
 
-    def _element(self, genome: Array, train: Array, number: Array) -> Array:
-        """1 to pass, 0 to stop, and -1 at the origin, where a train may always wait."""
-        leg = self.line.leg(number)
-        return jnp.where(leg.capacity == FAR, -1, at(at(genome, train), leg.place))
+    def _element(self, genomes: Array, train: Array, column: Array | int) -> Array:
+        members, trains, columns = genomes.shape
+        return take(genomes.ravel(), (jnp.arange(members) * trains + train) * columns + column)
 
-    def _right_of_way(self, run: Run, genome: Array) -> tuple[Array, Array, Array]:
-        """The train that moves next; and the one that gives way to it, or itself again, with its leg."""
-        line, (train, time) = self.line, first_least(run.ready)
-        rival, rival_time = first_least(jnp.where(run.wants == at(run.wants, train) ^ 1, run.ready, FAR))
-        own, theirs = at(run.numbers, train), at(run.numbers, rival)
-        their_wait = time + line.leg(own).run + line.margin - rival_time
+    def _approach(self, run: Run, genomes: Array, ready: Array) -> Approach:
+        """The train that is ready first."""
+        train, ready = unfused(_first_least, ready)
+        wants, leg = unfused(
+            lambda train, *rows: [select(train, unrolled(row)) for row in rows], train, run.wants, run.legs
+        )
 
-        def settle() -> tuple[Array, Array, Array]:
-            own_wait, coin = rival_time + line.leg(theirs).run + line.margin - time, at(genome, train)[-1]
-            cheaper = line.wait_cost(own, own_wait) < line.wait_cost(theirs, their_wait)
-            tossed = Streams(lanes=coin.astype(jnp.uint32), salt=jnp.uint32(0)).bits(own) >> 31 == 1
-            passes, they_pass = self._element(genome, train, own), self._element(genome, rival, theirs)
-            stops = jnp.where(passes + they_pass == 1, passes == 0, jnp.where(coin == NO_COIN, cheaper, tossed))
-            return jnp.where(stops, rival, train), jnp.where(stops, train, rival), jnp.where(stops, own, theirs)
+        def look_up(model: StopMatrix, genomes: Array, train: Array, wants: Array, leg: Array) -> tuple:
+            costs = model.line.costs.ravel()
+            element = model._element(genomes, train, jnp.maximum(_place(wants), 0))
+            return take(model.runs, leg >> 1), element, take(costs, leg & ~1), take(costs, leg | 1)
 
-        return lax.cond(their_wait > 0, settle, lambda: (train, train, at(run.held, train)))
+        packed, element, *costs = unfused(look_up, self, genomes, train, wants, leg)
+        return Approach(
+            train, ready, wants, leg >> 1, packed >> 2, packed & 2 > 0, packed & 1 > 0, leg & 1 > 0, element > 0, *costs
+        )
 
-    def simulate(self, genome: Array) -> Run:
-        line = self.line
+    def _right_of_way(self, own: Approach, rival: Approach, coin: Array) -> tuple[Array, Array]:
+        """Whether the two would meet, and whether the rival goes first."""
+        own_wait = rival.ready + rival.run + self.line.margin - own.ready
+        their_wait = own.ready + own.run + self.line.margin - rival.ready
+        tossed = Streams(lanes=(coin + own.leg).astype(jnp.uint32), salt=jnp.uint32(0)).bits(0) >> 31 == 1
+        settled = jnp.where(coin == NO_COIN, own.cost(own_wait) < rival.cost(their_wait), tossed)
+        told = (own.passes != rival.passes) & ~own.is_first & ~rival.is_first
+        return their_wait > 0, (their_wait > 0) & jnp.where(told, rival.passes, settled)
 
-        def depart(run: Run, genome: Array, line: Line, train: Array) -> tuple:
-            number, ready, lane = (at(array, train) for array in (run.numbers, run.ready, run.wants))
-            leg, (entered, left) = line.leg(number), at(run.passed, lane)
-            clear = at(run.passed, lane ^ 1)[1] + line.margin
-            spaced = jnp.maximum(entered, left - leg.run) + line.headway
-            stops = (at(run.held, train) == number) | (leg.capacity == FAR) | (at(at(genome, train), leg.place) == 0)
-            time = jnp.where(stops, jnp.maximum(ready, jnp.maximum(clear, spaced)), ready)
-            return number, lane, ready, time, (time < clear).astype(jnp.int32) + (time < spaced)
+    def _step(self, run: Run, genomes: Array) -> tuple[Run, tuple[Array, Array]]:
+        line, (places, most) = self.line, self.sidings.shape
+        own = self._approach(run, genomes, run.ready)
+        rival = self._approach(run, genomes, jnp.where(run.wants == own.wants ^ 1, run.ready, FAR))
+        meet, yields = unfused(StopMatrix._right_of_way, self, own, rival, self._element(genomes, own.train, places))
+        mover = Approach._make(jnp.where(yields, theirs, ours) for ours, theirs in zip(own, rival))
+        loser, place = jnp.where(meet, jnp.where(yields, own.train, rival.train), -1), _place(mover.wants)
 
-        def step(_: Array, live: Array, run: Run) -> Run:
-            train, loser, held = unfused(StopMatrix._right_of_way, self, run, genome)
-            number, lane, ready, time, faults = unfused(depart, run, genome, line, train)
-            leg, ahead = line.leg(number), line.leg(number + 1)
-
-            def wait(_: Array, live: Array, state: tuple) -> tuple:
-                stay = jnp.stack([ready, time]) * (leg.capacity < FAR)
-                waits = put_if(live, state[0], leg.place * line.trains + train, stay)
-                waited = put_if(live, state[1], train * (line.places + 1) + leg.place, time - ready)
-                full = ~line.has_room(waits, train, leg, ready, time)
-                return waits, waited, state[2] + live * line.wait_cost(number, time - ready), state[3] + (live & full)
-
-            return Run(
-                put(run.ready, train, jnp.where(ahead.section < 0, FAR, time + leg.run)),
-                put(run.wants, train, 2 * ahead.section + (lane & 1)),
-                put(run.numbers, train, number + 1),
-                put(run.held, loser, held),
-                put(run.passed, lane, jnp.stack([time, time + leg.run])),
-                *repeat(live & (time > ready), wait, (run.waits, run.waited, run.price, run.faults + live * faults)),
+        def look_around(run: Run, wants: Array, place: Array) -> tuple:
+            sidings = jnp.stack([select(place * most + siding, run.taken) for siding in range(most)])
+            return (
+                select(wants, run.entered),
+                select(wants, run.left),
+                select(wants ^ 1, run.left),
+                *_first_least(sidings),
             )
 
-        numbers = jnp.arange(line.trains) * line.places
-        first, passed = line.legs[:: line.places], jnp.full((2 * len(line.runs), 2), -FAR, jnp.int32)
-        start = first[:, 3], 2 * first[:, 0] + line.up, numbers, numbers - 1, passed, line.no_waits()
-        return repeat(line.steps, step, Run(*start, jnp.zeros(genome.size, jnp.int32), jnp.float32(0), jnp.int32(0)))
+        entered, left, opposing, siding, taken = unfused(look_around, run, mover.wants, place)
+        clear, spaced = opposing + line.margin, jnp.maximum(entered, left - mover.run) + line.headway
+        may_wait = mover.held | mover.is_first | ~mover.passes
+        time = jnp.where(may_wait, jnp.maximum(mover.ready, jnp.maximum(clear, spaced)), mover.ready)
+        in_loop = (time > mover.ready) & ~mover.is_first
+        faults = (time < clear).astype(jnp.int32) + (time < spaced) + (in_loop & (taken > mover.ready))
 
-    def judge_alone(self, genome: Array) -> Judgement:
-        run, free = self.simulate(genome), jnp.pad(self.mutable, ((0, 0), (0, 1)))
-        return Judgement(run.price, run.faults, jnp.where(free, run.waited.reshape(genome.shape) == 0, genome))
+        # Computed once here, and not again for each row that they are written to.
+        train, loser, ready, wants, leg, lane, time, leaves, slot, until, word, bit = unfused(
+            lambda *values: values,
+            mover.train,
+            loser,
+            jnp.where(mover.is_last, FAR, time + mover.run),
+            jnp.where(mover.is_last, -2, mover.wants + jnp.where(mover.wants & 1, 2, -2)),
+            2 * mover.leg + 2,
+            mover.wants,
+            time,
+            time + mover.run,
+            jnp.where(in_loop, place * most + siding, -1),
+            jnp.maximum(taken, time),
+            mover.train * (len(run.stops) // line.trains) + (place >> 5),
+            in_loop.astype(jnp.int32) << (place & 31),
+        )
+        moved = Run(
+            ready=assign(train, run.ready, ready),
+            wants=assign(train, run.wants, wants),
+            legs=assign(train, assign(loser, run.legs, run.legs | 1), leg),
+            entered=assign(lane, run.entered, time),
+            left=assign(lane, run.left, leaves),
+            taken=assign(slot, run.taken, until),
+            stops=assign(word, run.stops, run.stops | bit),
+            price=run.price + mover.cost(time - mover.ready),
+            faults=run.faults + faults,
+        )
+        return moved, (mover.leg, time - mover.ready)
+
+    def _start(self, members: int) -> Run:
+        line = self.line
+        first, never = line.legs[:: line.places], jnp.full(2 * len(line.runs), -FAR)
+        trains = first[:, 3], 2 * first[:, 0] + line.up, 2 * jnp.arange(line.trains) * line.places
+        rest = (
+            self.sidings.ravel(),
+            jnp.zeros(line.trains * (line.places // 32 + 1), jnp.int32),
+            jnp.float32(0),
+            jnp.int32(0),
+        )
+        return Run._make(jnp.repeat(x[..., None], members, axis=-1) for x in (*trains, never, never, *rest))
+
+    def _simulate(self, genomes: Array) -> Run:
+        return lax.fori_loop(0, self.line.steps, lambda _, run: self._step(run, genomes)[0], self._start(len(genomes)))
 
     def judge(self, genomes: Array) -> Judgement:
-        return one_by_one(StopMatrix.judge_alone, self, genomes)
+        run, columns = native(StopMatrix._simulate, self, genomes), jnp.arange(genomes.shape[2])
+        words = run.stops.T.reshape(*genomes.shape[:2], -1)
+        waited = (jnp.repeat(words, 32, axis=2)[..., : len(columns)] >> (columns & 31)) & 1
+        return Judgement(run.price, run.faults, jnp.where(jnp.pad(self.mutable, ((0, 0), (0, 1))), 1 - waited, genomes))
 
-    def price_alone(self, genome: Array) -> Array:
-        return self.judge_alone(genome).strict_price
+    def prices(self, genomes: Array) -> Array:
+        return self.judge(genomes).strict_price
+
+    def price(self, genome: Array) -> Array:
+        return self.prices(genome[None])[0]
+
+    def waits(self, genome: Array) -> Array:
+        """int32[legs]: how long each train waits at each place of its way."""
+
+        def step(_: Array, state: tuple[Run, Array]) -> tuple[Run, Array]:
+            run, (leg, wait) = self._step(state[0], genome[None])
+            return run, state[1].at[leg].set(wait)
+
+        return lax.fori_loop(0, self.line.steps, step, (self._start(1), jnp.zeros(len(self.runs), jnp.int32)))[1]

@@ -83,7 +83,7 @@ class Yard(Problem):
         if isinstance(model, EventOrder):
             times |= {(FIXED, order): time for order, time in enumerate(events.due[FIXED])}
             order = sorted(times, key=lambda key: (times[key], key[0] != FIXED, key))
-            return np.asarray(model.node_of)[[events.number[key] for key in order]]
+            return np.searchsorted(model.event_of, [events.number[key] for key in order])
         genome = np.append(model.idle, np.full(model.width, model.width - 1, np.int32)).reshape(3, -1)
         for (kind, train), time in times.items():
             genome[kind, train + windows.bowl * kind] = -time if kind == OUT else time

@@ -1,5 +1,6 @@
 """From a yard instance to the arrays of its two encodings."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from jaxrail.problems.schema import at_most
 from jaxrail.problems.ticks import NEVER, padded, rounded_up
 from jaxrail.problems.yard.bowl import Bowl
-from jaxrail.problems.yard.decode import FIXED, IN, OUT, Ant, EventOrder
+from jaxrail.problems.yard.decode import FIXED, IN, OUT, Ant, Event, EventOrder
 from jaxrail.problems.yard.moves import Timing
 from jaxrail.problems.yard.windows import FAR, Windows
 
@@ -27,6 +28,8 @@ def _band(spans: np.ndarray) -> tuple[Any, int]:
     """Each node's column, and how many there must be for those that can follow one node to differ."""
     order = np.argsort(spans[:, 0], kind="stable")
     starts, ends = spans[order].T
+    # A train without cars can be on offer to the very end; it shares columns rather than widen every row.
+    ends = np.minimum(ends, starts + np.quantile(ends - starts, 0.9))
     first = np.searchsorted(np.maximum.accumulate(ends), starts)
     band = int(np.clip(np.max(np.searchsorted(starts, ends, "right") - first), 1, _WIDEST_BAND))
     return (np.argsort(order) % band).astype(np.int32), band
@@ -63,22 +66,41 @@ class Events:
         return np.array([sorted((since[kind][n], self.due[kind][n])) for kind, n in self.keys if n >= 0])
 
 
-def _first_ant(windows: Windows, events: Events, reach: int) -> Ant:
-    count, first = len(events.keys), [events.number[key] for key in ((IN, -1), (OUT, -1))]
+def _first_ant(windows: Windows, events: Events, table: np.ndarray, most_offers: int, reach: int) -> Ant:
+    count, event = len(table), Event(*table.T)
+    heads = 0, events.number[IN, -1] + 1, events.number[OUT, -1] + 1
     missing = np.bincount([events.number[key] for keys in events.waiters.values() for key in keys], minlength=count)
-    ready = [(n, kind, events.release[kind][i]) for n, (kind, i) in enumerate(events.keys) if i >= 0 and not missing[n]]
-    place, outbound = np.full(count, -1), len(windows.outs.names)
-    place[[number for number, *_ in ready]] = range(len(ready))
+    (ready,) = np.nonzero((missing == 0) & (event.due < NEVER))
+    place, offers = np.full(count, -1), np.zeros((5, most_offers))
+    place[ready] = range(len(ready))
+    offers[:, : len(ready)] = np.array([range(count), event.kind, event.release, event.node, event.column])[:, ready]
+
+    outbound, room = len(windows.outs.names), np.full(count + reach, NEVER)
     departed = np.searchsorted(-np.array(windows.outs.enters), sorted(events.due[OUT]), "right")
-    room = np.full(count + reach, NEVER)
-    room[first[IN] + 1 : first[OUT]] = departed + min(windows.outs.tracks, outbound + 1) - np.arange(1, outbound + 1)
-    furthest = min(np.flatnonzero(room <= 0), default=count)
-    fields = (
-        *(0, 0, [(0, 0, 0, count), (0, first[IN] + 1, 0, furthest), (0, first[OUT] + 1, 0, count)], [0, 0, 0]),
-        *([NEVER] * count, missing, ready + [(0, 0, 0)] * (count - len(ready)), place, len(ready), room),
-        [first[IN] + 1] * (outbound + 1),
-    )
-    return Ant._make([*(np.array(field, np.int32) for field in fields), np.False_])
+    room[heads[OUT] :][:outbound] = departed + min(windows.outs.tracks, outbound + 1) - np.arange(1, outbound + 1)
+    furthest = count, min(np.flatnonzero(room <= 0), default=count), count
+    fields = {
+        "now": 0,
+        "horizon": 0,
+        "outlooks": [(0, head, 0, last) for head, last in zip(heads, furthest)],
+        "counts": [0, 0, 0],
+        "times": [NEVER] * count,
+        "missing": missing,
+        "open": offers,
+        "place": place,
+        "open_count": len(ready),
+        "room": room,
+        "rolled_out": [heads[OUT]] * (outbound + 1),
+    }
+    arrays: dict[str, Any] = {name: np.array(value, np.int32) for name, value in fields.items()}
+    return Ant(**arrays | {"failed": np.False_})
+
+
+def _most_offers(windows: Windows, spans: np.ndarray) -> int:
+    """Roll-ins, roll-outs, the next fixed event and a spare. Trains that arrive together may all be on offer."""
+    inbound, outbound = len(windows.ins.names), len(windows.outs.names)
+    waiting = min(_most_overlapping(spans[:inbound]), windows.ins.tracks + max(Counter(windows.ins.enters).values()))
+    return rounded_up(waiting + _most_overlapping(spans[inbound:][:outbound]) + 2)
 
 
 def _by_outbound(windows: Windows) -> list[list[tuple[int, int]]]:
@@ -90,30 +112,30 @@ def _by_outbound(windows: Windows) -> list[list[tuple[int, int]]]:
 
 def event_order(windows: Windows, events: Events) -> EventOrder:
     ins, outs, keys, number = windows.ins, windows.outs, events.keys, events.number
+    spans, real = events.offered(windows), np.array([n >= 0 for _, n in keys])
+    (column, band), nodes = _band(spans), np.cumsum(real) - 1
     firsts = accumulate((len(events.waiters[key]) for key in keys), initial=0)
-    table = [
-        (kind, *(column[kind][n] if n >= 0 else NEVER for column in (events.release, events.deadline, events.due)))
-        + (windows.build * (kind == IN), first, len(events.waiters[kind, n]))
-        for (kind, n), first in zip(keys, firsts)
-    ]
+    table = np.array(
+        [
+            (kind, *(times[kind][n] if n >= 0 else NEVER for times in (events.release, events.deadline, events.due)))
+            + (windows.build * (kind == IN), first, len(events.waiters[kind, n]), node, column[node])
+            for (kind, n), first, node in zip(keys, firsts, nodes)
+        ]
+    )
     slots = np.tile(np.array([0, NEVER, NEVER]), (3, len(keys), 1))
     slots[IN, : len(ins.names), 1:] = np.transpose([events.slot_due, ins.limits()])
     slots[OUT, : len(outs.names), 0] = -np.array(outs.limits()[::-1])
     closures = np.full((2, 1 << (len(windows.closures.ends) - 1).bit_length()), NEVER)
     closures[:, : len(windows.closures.ends)] = windows.closures.starts, windows.closures.ends
 
-    spans, feeders = events.offered(windows), _by_outbound(windows)
-    column, band = _band(spans)
-    out_spans = spans[len(ins.names) :][: len(outs.names)]
+    feeders, out_spans = _by_outbound(windows), spans[len(ins.names) :][: len(outs.names)]
     reach = 2 + int(np.max(np.arange(len(out_spans)) - np.searchsorted(sorted(events.due[OUT]), out_spans[:, 0])))
     entries = padded(
         [[(number[IN, i], count) for i, count in feeders[n]] for kind, n in keys if kind == OUT and n >= 0], (0, 0)
     )
-    real = np.array([n >= 0 for _, n in keys])
     arrays: dict[str, Any] = {
         "column": column,
         "event_of": np.flatnonzero(real),
-        "node_of": np.maximum(np.cumsum(real) - 1, 0),
         "events": table,
         "waiter": padded([[number[waiter] for key in keys for waiter in events.waiters[key]]], 0, 256)[0],
         "slots": slots,
@@ -124,11 +146,11 @@ def event_order(windows: Windows, events: Events) -> EventOrder:
     reach = rounded_up(reach)
     sizes: dict[str, Any] = {
         "band": rounded_up(band),
-        "most_offers": rounded_up(_most_overlapping(spans) + 1),
+        "most_offers": _most_offers(windows, spans),
         "reach": reach,
     }
     bowl = Bowl(feeders=entries[..., 0], cars=entries[..., 1], tracks=windows.bowl)
-    start, scale = _first_ant(windows, events, reach), np.float32(windows.ticks.scale)
+    start, scale = _first_ant(windows, events, table, sizes["most_offers"], reach), np.float32(windows.ticks.scale)
     return jax.device_put(
         EventOrder(**arrays, **sizes, scale=scale, start=start, bowl=bowl, first_out=len(ins.names) + 1)
     )

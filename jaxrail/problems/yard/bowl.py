@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, put, take
+from jaxrail.core.kernels import FEW, at, first_least, put, take
 from jaxrail.core.pytree import PyTree, static
 
 
@@ -18,16 +18,17 @@ class Bowl(PyTree):
         rolled_in, cars = take(times, take(self.feeders, trains)), take(self.cars, trains)
 
         def cheapest_track(waiting: Array, counts: Array, time: Array) -> tuple[Array, Array]:
-            mixing = jnp.sum(counts * jnp.maximum(time - waiting, 0), axis=1)
-            return mixing.min(), mixing.argmin().astype(jnp.int32)
+            mixing = counts * jnp.maximum(time - waiting, 0)
+            # Written out, the sum runs over whole rows of tracks at once.
+            return first_least(sum(mixing[1:], mixing[0]) if len(mixing) <= FEW else mixing.sum(axis=0))
 
         def place(carry: tuple[Array, Array, Array], number: Array) -> tuple[tuple[Array, Array, Array], Array]:
             cost, waiting, counts = carry
-            mixing, track = unfused(cheapest_track, waiting, counts, at(roll_outs, number))
-            following = put(waiting, track, at(rolled_in, number)), put(counts, track, at(cars, number))
+            track, mixing = unfused(cheapest_track, waiting, counts, at(roll_outs, number))
+            following = put(waiting, track, at(rolled_in, number), 1), put(counts, track, at(cars, number), 1)
             return (cost + mixing, *following), track
 
         # The last trains find empty tracks.
-        last = (jnp.int32(0), rolled_in[::-1][: self.tracks], cars[::-1][: self.tracks])
+        last = (jnp.int32(0), rolled_in[::-1][: self.tracks].T, cars[::-1][: self.tracks].T)
         (cost, _, _), tracks = lax.scan(place, last, jnp.arange(len(trains) - self.tracks), reverse=True)
         return cost, jnp.concatenate([tracks, jnp.arange(self.tracks)[::-1]])

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, put, take
+from jaxrail.core.kernels import at, least, put, select, take
 from jaxrail.core.loops import put_if, repeat, while_live
 from jaxrail.core.pytree import static
 from jaxrail.core.ranking import FAILED
-from jaxrail.core.trails import Offer, TrailModel
+from jaxrail.core.trails import Offers, TrailModel
 from jaxrail.problems.ticks import NEVER
 from jaxrail.problems.yard.bowl import Bowl
 
@@ -31,6 +31,8 @@ class Event(NamedTuple):
     lag: Array  # until the events that wait for it
     first_waiter: Array
     waiters: Array
+    node: Array
+    column: Array
 
 
 class Outlook(NamedTuple):
@@ -49,7 +51,7 @@ class Ant(NamedTuple):
     counts: Array  # int32[3]: events done
     times: Array  # int32[events]; NEVER while pending
     missing: Array  # int32[events]: the events that each still waits for
-    open: Array  # int32[events, 3]: event, kind and earliest time of those that wait for none
+    open: Array  # int32[5, most offers]: event, kind, earliest time, node and column of those that wait for none
     place: Array  # int32[events]: where each stands in `open`, or -1
     open_count: Array
     room: Array  # int32[events + reach]: free departure tracks when each pending roll-out is due
@@ -61,7 +63,6 @@ class EventOrder(TrailModel):
     """A genome is an order of all events; node n is event `event_of[n]`."""
 
     event_of: Array
-    node_of: Array
     events: Array  # int32[events, Event]
     waiter: Array
     slots: Array  # int32[3, events, 3]: the earliest time, due time and deadline of the k-th event of a kind
@@ -82,15 +83,13 @@ class EventOrder(TrailModel):
     def set_out(self) -> Ant:
         return self._look_ahead(self.start, self.start.outlooks)
 
-    def offer_count(self, ant: Ant) -> Array:
-        return ant.open_count
-
-    def offer(self, ant: Ant, number: Array) -> Offer:
-        event, kind, ready = at(ant.open, number)
-        outlook = Outlook(*at(ant.outlooks, kind))
-        time, is_head = jnp.maximum(ready, outlook.earliest), event == outlook.head
-        allowed = (time <= ant.horizon) & (is_head | ((time <= outlook.latest) & (event <= outlook.furthest)))
-        return Offer(at(self.node_of, event), allowed, jnp.where(is_head, time, NEVER))
+    def offers(self, ant: Ant) -> Offers:
+        events, kinds, ready, nodes, columns = ant.open
+        outlook = Outlook(*(select(kinds, list(field)) for field in ant.outlooks.T))
+        real, time = jnp.arange(self.most_offers) < ant.open_count, jnp.maximum(ready, outlook.earliest)
+        is_head, overtakes = events == outlook.head, (time <= outlook.latest) & (events <= outlook.furthest)
+        slack = jnp.where(real, jnp.where(is_head, time, NEVER), FAILED)
+        return Offers(nodes, columns, real & (time <= ant.horizon) & (is_head | overtakes), slack)
 
     def _look_ahead(self, ant: Ant, outlooks: Array) -> Ant:
         rows, horizon = [], jnp.int32(NEVER)
@@ -107,14 +106,14 @@ class EventOrder(TrailModel):
         """An early roll-out holds a track while those due before it come. Also gives the first left without one."""
         events, near = head + jnp.arange(self.reach), lax.dynamic_slice_in_dim(room, head, self.reach)
         near = jnp.where(events == event, NEVER, near - (events < event))
-        return near, jnp.min(jnp.where(near <= 0, events, events[-1]))
+        return near, least(jnp.where(near <= 0, events, events[-1]))
 
     def visit(self, ant: Ant, node: Array) -> Ant:
         number = at(self.event_of, node)
         event, place = Event(*at(self.events, number)), at(ant.place, number)
         outlook, done = Outlook(*at(ant.outlooks, event.kind)), at(ant.counts, event.kind)
         time, last = unfused(
-            lambda open, place, count, earliest: (jnp.maximum(at(open, place)[2], earliest), at(open, count - 1)),
+            lambda open, place, count, earliest: (jnp.maximum(at(open[2], place), earliest), at(open, count - 1, 1)),
             *(ant.open, place, ant.open_count, outlook.earliest),
         )
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
@@ -126,11 +125,13 @@ class EventOrder(TrailModel):
             missing, waiting = put(missing, waiter, at(missing, waiter) - live), Event(*at(self.events, waiter))
             ready = jnp.maximum(waiting.release, self._first_open(time + event.lag) * (waiting.kind != FIXED))
             opens = live & (at(missing, waiter) == 0)
-            open = put_if(opens, open, count, jnp.stack([waiter, waiting.kind, ready]))
+            open = put(open, count, jnp.stack([waiter, waiting.kind, ready, waiting.node, waiting.column]), 1)
             return missing, open, put_if(opens, places, waiter, count), count + opens
 
-        closed = put(ant.open, place, last), put(put(ant.place, last[0], place), number, -1), ant.open_count - 1
+        closed = put(ant.open, place, last, 1), put(put(ant.place, last[0], place), number, -1), ant.open_count - 1
         missing, open, places, open_count = repeat(event.waiters, release, (ant.missing, *closed))
+
+        failed |= open_count >= self.most_offers
 
         def roll_out(_: Array, live: Array, state: tuple) -> tuple:
             near, furthest = unfused(EventOrder._take_room, self, state[0], outlook.head, number)

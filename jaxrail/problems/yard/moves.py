@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrail.core.hints import one_by_one, unfused
-from jaxrail.core.kernels import at, choose, put, take
+from jaxrail.core.kernels import at, choose, least, put, take
 from jaxrail.core.model import BranchingModel, Walk
 from jaxrail.core.ranking import FAILED, succeeded
 from jaxrail.core.streams import Streams
@@ -72,7 +72,8 @@ class Timing(BranchingModel):
 
     def _keeps_the_rules(self, plan: Plan, entry: Array) -> Array:
         time, gap, train = at(plan.times, entry), self._row(self.sides, entry)[2], entry - self.width
-        alone = jnp.sum(jnp.abs(self._row(plan.times, entry) - time) < gap) == 1
+        others = jnp.arange(self.width) != entry % self.width
+        alone = least(jnp.where(others, jnp.abs(self._row(plan.times, entry) - time), gap)) >= gap
         in_window = (time >= at(self.release, entry)) & (time <= self._latest(plan.times, entry))
         ahead, behind = (at(plan.times, self.width + at(links, train)) for links in (plan.leader, plan.follower))
         in_order = (train < 0) | ((ahead > time) & (time > behind))
@@ -148,7 +149,7 @@ class Timing(BranchingModel):
 
         row, partners, response = self._row(times, entry), at(self.partners, entry), stream.below(6, 5)
         in_the_way = (jnp.abs(row - time) < gap) & (jnp.arange(self.width) != first + number)
-        blocker = jnp.max(jnp.where(in_the_way, jnp.arange(self.width), -1))
+        blocker = -least(jnp.where(in_the_way, -jnp.arange(self.width), 1))
         blocked, blocker = blocker >= 0, side * self.width + blocker
         yields = blocked & (response < 2)
         time = jnp.where(yields, at(times, blocker) + jnp.where(response == 0, -gap, gap), time)
@@ -184,7 +185,7 @@ class Timing(BranchingModel):
         old, new = (
             self._mixing(p, low, jnp.int32(-1)) + (low != high) * self._mixing(p, high, low) for p in (before, after)
         )
-        valid = self._keeps_the_rules(after, low) & self._keeps_the_rules(after, high) & (after.room.min() >= 0)
+        valid = self._keeps_the_rules(after, low) & self._keeps_the_rules(after, high) & (least(after.room) >= 0)
         return jnp.where(valid, new - old, FAILED)
 
     def neighbour(self, stream: Streams, genome: Array) -> Array:
