@@ -64,14 +64,17 @@ def typed(cell: Any, day_first: bool | None = None) -> Typed | None:
 class Clock:
     """Minute 0 is midnight, or a date and time. Without either, moments are plain minutes."""
 
-    def __init__(self, setting: Any = None, cells: Iterable[Any] = ()) -> None:
-        """`cells` are all the moments to be read: together they show the order of dates, and the first day."""
+    def __init__(self, setting: Any = None, cells: Iterable[Any] = (), lenient: bool = False) -> None:
+        """`cells` are all the moments to be read: together they show the order of dates, and the first day.
+
+        Plain numbers among clock times may be a spreadsheet's day counts, so only a `lenient` clock takes them.
+        """
         cells = list(cells)
         self._day_first = _day_first(text_of(cell) for cell in [setting, *cells] if isinstance(cell, str))
         self.zero = typed(setting, self._day_first)
         require(setting is None or self.zero is not None, f"clock must be 00:00 or a date and time, not {setting!r}")
-        self._stated = self.zero is not None
-        if not self._stated:
+        self._lenient = lenient
+        if self.zero is None:
             moments = [moment for cell in cells if (moment := self._typed_or_none(cell)) is not None]
             dates = [moment for moment in moments if isinstance(moment, datetime.datetime)]
             first = min(dates, key=lambda date: date.replace(tzinfo=None), default=None)
@@ -92,7 +95,7 @@ class Clock:
         """None for a cell that holds plain minutes."""
         moment: Any = typed(cell, self._day_first)
         if moment is None:
-            require(self._stated or self.zero is None, f"{cell!r} is no clock time or date, as other times are")
+            require(self._lenient or self.zero is None, f"{cell!r} is no clock time or date, as other times are")
             return None
         alike = type(moment) is type(self.zero) and bool(getattr(moment, "tzinfo", 0)) == bool(
             getattr(self.zero, "tzinfo", 0)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from jaxrail.core.errors import InputError, require
+from jaxrail.formats.text import composed
 
 PathLike = str | os.PathLike[str]
 LARGEST_FILE = 256 * 2**20
@@ -82,10 +83,10 @@ def parse_json(text: str) -> dict[str, Any]:
         parts = (item.values() if isinstance(item, dict) else item for item in level)
         level = [part for values in parts for part in values if isinstance(part, dict | list)]
     require(not level, _TOO_DEEP)
-    if re.search(r"\\ud[89a-f]", text, re.IGNORECASE):
-        require(
-            not re.search("[\ud800-\udfff]", json.dumps(data, ensure_ascii=False)), "it has half of a \\u escape pair"
-        )
+    if "\\u" in text:
+        unescaped = json.dumps(data, ensure_ascii=False)
+        require(not re.search("[\ud800-\udfff]", unescaped), "it has half of a \\u escape pair")
+        return json.loads(composed(unescaped))
     return data
 
 

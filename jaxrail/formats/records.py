@@ -1,16 +1,19 @@
 """Between the lines of a table and the records of a schema. A nested value has a heading such as `run/2`."""
 
+import contextlib
 import dataclasses
+import difflib
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from msgspec import inspect
 
-from jaxrail.core.errors import InputError, located, require, unknown
+from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.formats.cells import text_of, truth_of
 from jaxrail.formats.clocks import Clock
-from jaxrail.formats.tables import Table, is_blank
+from jaxrail.formats.tables import TOTALS, Table, is_blank, key_of
 
 Path = tuple[str | int, ...]
 
@@ -60,6 +63,30 @@ def column(info: Any, key: str) -> Column:
         f"{key!r} has several values: give each its own heading, like {key}/{'name' if hasattr(info, 'fields') else 1}",
     )
     return Column(tuple(path), found[0])
+
+
+def columns(info: Any, table: Table) -> dict[int, Column]:
+    """A heading that is like none of the record's, such as a column of remarks, is reported and left out."""
+    names, found = [field.encode_name for field in info.fields], {}
+    for place, key in enumerate(table.keys):
+        if difflib.get_close_matches(key.partition("/")[0], names):
+            found[place] = column(info, key)
+        else:
+            notify(f"ignored the column {table.headings[place]!r}; known are {', '.join(names)}")
+    return found
+
+
+def without_totals(table: Table) -> Table:
+    """A last line that is called Total, and adds up a column, is no record."""
+    if len(table.lines) > 2 and any(key_of(cell) in TOTALS for cell in table.lines[-1][1]):
+        for *cells, total in zip(*(cells for _, cells in table.lines)):
+            with contextlib.suppress(InputError):
+                if math.isclose(
+                    sum(table.numbers.read(c) for c in cells if not is_blank(c)), table.numbers.read(total)
+                ):
+                    notify(f"ignored the totals in line {table.lines[-1][0]}")
+                    return dataclasses.replace(table, lines=table.lines[:-1])
+    return table
 
 
 def required_keys(info: Any) -> list[str]:

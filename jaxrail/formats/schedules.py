@@ -7,7 +7,7 @@ from msgspec import inspect
 
 from jaxrail.core.errors import located
 from jaxrail.formats import files, records, tables
-from jaxrail.formats.clocks import Clock
+from jaxrail.formats.clocks import MIDNIGHT, Clock
 from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.schema import parse
 
@@ -23,7 +23,10 @@ def read(source: tables.Source, problem: Problem) -> list[dict[str, Any]]:
     info = inspect.type_info(problem.row_type)
     table = source.table(problem.columns)
     columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
-    clock, schedule = Clock(getattr(problem.instance, "clock", None) or "00:00", records.moments(table, columns)), []
+    clock, schedule = (
+        Clock(getattr(problem.instance, "clock", None) or MIDNIGHT, records.moments(table, columns), lenient=True),
+        [],
+    )
     for number, record in records.read(table, columns, clock):
         with located(f"line {number}"):
             schedule.append(msgspec.to_builtins(parse(record, problem.row_type)))

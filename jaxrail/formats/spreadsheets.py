@@ -82,8 +82,8 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict
         if key in names:
             with located(names[key]):
                 item = field.type.item_type
-                table = sheets[names[key]].table(records.required_keys(item))
-                found[key] = table, {place: records.column(item, name) for place, name in enumerate(table.keys)}
+                table = records.without_totals(sheets[names[key]].table(records.required_keys(item)))
+                found[key] = table, records.columns(item, table)
     if ignored := [name for key, name in names.items() if key not in found and key != _SETTINGS]:
         notify(f"ignored {', '.join(ignored)}: a {kind} instance has the tables {', '.join([_SETTINGS, *lists])}")
     clock = Clock(clock_cell, (cell for pair in found.values() for cell in records.moments(*pair)))

@@ -13,6 +13,7 @@ from jaxrail.core.errors import InputError, require
 from jaxrail.formats.cells import Numbers, guarded, text_of
 
 Line = tuple[int, list[Any]]  # its number in the file, and its cells
+TOTALS = ("total", "totals", "sum", "grand_total")
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines with any content
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from jaxrail.core.errors import InputError, notify
 
@@ -16,6 +17,11 @@ _CODE_PAGES = [f"cp{page}" for page in (874, 932, 936, 949, 950, 1250, 1251, 125
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 _PUNCTUATION = re.compile("[\xa0\u2013\u2014\u2018\u2019\u201c\u201d\u201e«»…€°·§ºª\xd7]")
 _SAMPLE = 2000  # words
+
+
+def composed(text: str) -> str:
+    """An accented letter is the same name whether it was saved as one character or as two."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _declared(content: bytes) -> str | None:
@@ -67,4 +73,4 @@ def decode(content: bytes) -> str:
             raise InputError(f"{cause}; save the file as UTF-8") from None
         example = words[0].decode(page or "", "replace")
         notify(f"not UTF-8, so read in Windows code page {page}. If {example!r} is wrong, save the file as UTF-8")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return composed(text.lstrip("\ufeff").rstrip("\x1a"))

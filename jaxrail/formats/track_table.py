@@ -1,8 +1,9 @@
 """multitrack as one table: a `train` column, then one for each track, headed like `S1/2`."""
 
+import re
 from typing import Any
 
-from jaxrail.core.errors import located, require
+from jaxrail.core.errors import located, notify, require
 from jaxrail.formats import files, records, tables
 from jaxrail.formats.clocks import Clock
 from jaxrail.problems.multitrack.instance import Train
@@ -10,10 +11,14 @@ from jaxrail.problems.schema import FORMAT, parse
 
 
 def read(source: tables.Source) -> dict[str, Any]:
-    table = source.table(["train"])
+    table = records.without_totals(source.table(["train"]))
     columns, segments = {table.keys.index("train"): records.Column(("name",), "text")}, {}  # type: ignore[var-annotated]
     for place, heading in enumerate(table.headings):
-        if place not in columns:
+        if place in columns:
+            continue
+        if "/" not in heading and not any(re.fullmatch(r"[\d.,\s]+", str(cells[place])) for _, cells in table.lines):
+            notify(f"ignored the column {heading!r}, which names no track and holds no times")
+        else:
             segment, _, track = (part.strip() for part in heading.rpartition("/"))
             require(segment and track.isdecimal(), f"the column {heading!r} must name a segment and a track, like S1/1")
             _, number, tracks = segments.setdefault(segment.casefold(), (segment, len(segments), []))
@@ -25,8 +30,10 @@ def read(source: tables.Source) -> dict[str, Any]:
             f"the tracks of {segment} must count from 1, without gaps",
         )
     for number, cells in table.lines:
-        for heading, cell in zip(table.headings, cells):
-            require(not tables.is_blank(cell), f"line {number}, column {heading}: the cell is empty")
+        for place in columns:
+            require(
+                not tables.is_blank(cells[place]), f"line {number}, column {table.headings[place]}: the cell is empty"
+            )
     trains = []
     for number, train in records.read(table, columns, Clock()):
         with located(f"line {number}"):

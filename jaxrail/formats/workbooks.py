@@ -11,6 +11,7 @@ from jaxrail.core.errors import InputError, located, require
 from jaxrail.formats import files
 from jaxrail.formats.cells import Verbatim
 from jaxrail.formats.tables import Line, Source
+from jaxrail.formats.text import composed
 
 _MOST_CELLS = 20_000_000
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767  # Excel's own
@@ -21,7 +22,7 @@ def _value(cell: Any) -> Any:
     if cell.data_type == "e":
         raise InputError(f"cell {cell.coordinate} holds the error {value}")
     if isinstance(value, str):
-        return Verbatim(value if cell.style_array.quotePrefix else value.strip())
+        return Verbatim(composed(value if cell.style_array.quotePrefix else value.strip()))
     if type(value) is int and re.fullmatch("00+", cell.number_format):
         return Verbatim(f"{value:0{len(cell.number_format)}}")  # 7, shown as 007
     return value

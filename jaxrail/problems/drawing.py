@@ -49,10 +49,13 @@ def label_bars(ax: "Axes", labels: Sequence[tuple[float, float, float, str]], sp
 
 
 def label_rows(ax: "Axes", names: Sequence[str], heights: Sequence[float] | None = None) -> None:
-    every = -(-len(names) // MOST_LABELS) or 1
+    """As many names as have room."""
     positions = list(heights if heights is not None else range(len(names)))
-    size = 9 if len(names) <= 30 else 7
-    ax.set_yticks(positions[::every], [literal(name) for name in names[::every]], fontsize=size)
+    room, shown = (max(positions, default=0) - min(positions, default=0)) / MOST_LABELS, dict[float, str]()
+    for position, name in sorted(zip(positions, names)):
+        if not shown or position - next(reversed(shown)) >= room:
+            shown[position] = literal(name)
+    ax.set_yticks(list(shown), list(shown.values()), fontsize=9 if len(names) <= 25 else 7)
 
 
 def legend(ax: "Axes", entries: Sequence[tuple[str, dict[str, Any]]], beside: bool = False) -> None:

@@ -1,6 +1,7 @@
 """From a name, a path or a dictionary to a problem."""
 
 import inspect
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -29,7 +30,7 @@ def load(source: Source) -> Problem:
     if isinstance(source, Problem):
         return source
     if isinstance(source, Mapping):
-        return _build(msgspec.to_builtins(dict(source), enc_hook=_as_list))
+        return _build(files.parse_json(json.dumps(msgspec.to_builtins(dict(source), enc_hook=_as_list))))
     require(isinstance(source, str | os.PathLike), f"cannot load an instance from a {type(source).__name__}")
     name = os.fspath(source)
     with located(name):

@@ -54,6 +54,7 @@ def draw(result: "Result", ax: "Axes", at: Any = None) -> None:
     height = 1 / len(generations)
     for number, (generation, matrix) in enumerate(zip(generations, _replay(result, generations))):
         panel = ax.inset_axes((0, 1 - (number + 0.94) * height, 1, 0.8 * height))
+        panel.locator_params(axis="x", integer=True)
         places, symbols = matrix.shape
         if symbols <= _MOST_COLOURS:
             for symbol, bottom in enumerate((np.cumsum(matrix, axis=1) - matrix).T):

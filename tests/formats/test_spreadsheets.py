@@ -41,7 +41,7 @@ def test_names_are_never_formulas(tmp_path):
 CLEAN = "train,S1/1,S1/2,S2/1\nZürich,2.5,3,4\nMálaga,5,1200,2\n"
 
 
-@pytest.mark.filterwarnings("ignore:.*code page")
+@pytest.mark.filterwarnings("ignore:.*(code page|ignored)")
 @pytest.mark.parametrize(
     "content",
     [
@@ -51,6 +51,9 @@ CLEAN = "train,S1/1,S1/2,S2/1\nZürich,2.5,3,4\nMálaga,5,1200,2\n"
         CLEAN.replace(",", "\t").encode(),
         CLEAN.replace("train,S1/1,", "Plan for May, draft\n\n TRAIN , S1 / 1 ,").encode(),
         CLEAN.replace("1200", '"1,200"').encode(),
+        CLEAN.replace("ü", "u\u0308").encode(),
+        (CLEAN + "Total,7.5,1203,6").encode(),
+        CLEAN.replace("S2/1", "S2/1,Remarks").replace(",4", ",4,late").encode(),
     ],
 )
 def test_a_table_as_people_save_it(content, tmp_path):

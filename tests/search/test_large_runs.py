@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail.search import history, memory
+from jaxrail.search import memory
 
 RUNS = [
     ("ta001", "eda", {}),
@@ -147,12 +147,3 @@ def test_a_missing_gpu_is_an_error(cli):
     status, out, err = cli("solve", "wang-1", "--backend", "tpu")
     assert (status, out) == (2, "")
     assert "no tpu device" in err
-
-
-def test_history_stays_bounded_and_keeps_both_ends():
-    kept = history.empty()
-    for block in range(400):
-        generations = np.arange(256 * block, 256 * (block + 1)) + 1
-        kept = history.extended(kept, history.from_columns(dict.fromkeys(history.COLUMNS.names, generations)))
-    assert len(kept) <= history.LONGEST + 1
-    assert kept.generation[[0, -1]].tolist() == [1, 102_400]

@@ -1,6 +1,5 @@
 """Demand between the stops of a feed: a long table or a matrix, by stop id or by name."""
 
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -8,17 +7,16 @@ from typing import Any
 from jaxrail.core.errors import located, require, unknown
 from jaxrail.formats.cells import text_of
 from jaxrail.formats.gtfs.feed import Day, Station
-from jaxrail.formats.tables import Source, Table, is_blank, key_of
+from jaxrail.formats.tables import TOTALS, Source, Table, is_blank, key_of
 
 _ENDS = (("origin", "from"), ("destination", "to"))
 _SUFFIXES = ("", "_stop_id", "_id", "_stop", "_station", "_stop_name", "_name")
 _COLUMNS = [[word + suffix for word in words for suffix in _SUFFIXES] for words in _ENDS]
 _COLUMNS.append(["trips", "passengers", "demand", "riders", "count"])
-_TOTALS = ("total", "totals", "sum", "grand_total")
 
 
 def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    return " ".join(name.casefold().split())
 
 
 class _Stops:
@@ -68,7 +66,7 @@ def read(source: Source, day: Day) -> Counter[tuple[Station, Station]]:
         )
     table = table_of()
     for number, origin, destination, cell in _cells(table, is_long):
-        if not any(key_of(end) in _TOTALS and not stops.knows(end) for end in (origin, destination)):
+        if not any(key_of(end) in TOTALS and not stops.knows(end) for end in (origin, destination)):
             with located(f"line {number}"):
                 count = table.numbers.read("" if cell is None else cell)
                 require(count >= 0, f"{count} trips are fewer than none")

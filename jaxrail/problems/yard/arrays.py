@@ -93,7 +93,8 @@ def _first_ant(windows: Windows, events: Events, table: np.ndarray, most_offers:
         "rolled_out": [heads[OUT]] * (outbound + 1),
     }
     arrays: dict[str, Any] = {name: np.array(value, np.int32) for name, value in fields.items()}
-    return Ant(**arrays | {"failed": np.False_})
+    arrays["failed"] = np.False_
+    return Ant(**arrays)
 
 
 def _most_offers(windows: Windows, spans: np.ndarray) -> int:

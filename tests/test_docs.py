@@ -1,0 +1,59 @@
+"""The examples in the README and the docs run as they stand."""
+
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import jaxrail
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
+
+
+@pages_with("python")
+def test_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = "\n".join(blocks(page, "python"))
+    if "pymoo" in source:
+        pytest.importorskip("pymoo")
+    assert "assert" in source
+    exec(compile(source, str(page), "exec"), {"__name__": "example"})
+
+
+@pages_with("sh")
+def test_commands(page, cli, data):
+    if page.name == "gtfs.md":
+        for name in ("bart-2018.zip", "bart-demand.csv"):
+            shutil.copy(data(f"gtfs/{name}"), name)
+    commands = re.findall(r"(?:^|bin/)jaxrail (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
+    assert commands
+    for command in commands:
+        outcome = cli(*shlex.split(command))
+        assert outcome.status == 0, (command, outcome)
+
+
+@pages_with("json")
+def test_instances(page):
+    assert [jaxrail.load(json.loads(block)).kind for block in blocks(page, "json")] == [page.stem]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if heading:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert heading in [text.lower().replace(" ", "-") for text in headings]

@@ -1,0 +1,67 @@
+import csv
+import importlib
+import json
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrail
+
+pytest.importorskip("numba")
+
+
+def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
+    from experiments.baselines.common import interpreted
+
+    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network"):
+        importlib.import_module(f"experiments.baselines.{name}")
+    monkeypatch.setattr(sys, "argv", ["experiments", "--quick", "--out", str(tmp_path)])
+    with interpreted():  # numba would take minutes to compile them all
+        importlib.import_module("experiments.__main__")
+    assert json.loads((tmp_path / "machine.json").read_text())["jax"] == jax.__version__
+    tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")}
+    assert sum(float(rows[0]["x numba"]) > 0 for name, rows in tables.items() if name.endswith("speed")) == 6
+    assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
+    assert (tmp_path / "scaling-population.png").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [(name, "search") for name in ("wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "network-demo")]
+    + [("ore-line", "random_search")],
+)
+def test_a_baseline_prices_its_genomes_as_the_decoder_does(name, function):
+    from experiments.baselines.common import interpreted
+
+    problem = jaxrail.load(name)
+    module = importlib.import_module(f"experiments.baselines.{problem.kind}")
+    with interpreted():
+        genomes, prices = getattr(module, function)(problem, 6)()
+    genomes = genomes.astype(np.int32).reshape(6, *problem.model.blank_genome().shape)
+    assert np.allclose(jaxrail.evaluate(problem, genomes) * problem.model.scale, prices, rtol=1e-5)
+
+
+def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
+    from experiments.baselines import dispatch
+    from experiments.baselines.common import interpreted
+
+    problem = jaxrail.load("ore-line")
+    model, line = problem.encoding("matrix"), dispatch.arrays(problem)
+    genomes = np.random.default_rng(0).integers(2, size=(40, 9, 13), dtype=np.int32)
+    genomes[..., -1] = -1
+    judged = jax.jit(type(model).judge)(model, genomes)
+    with interpreted():
+        plain = [dispatch.judge(line, genome, 0, dispatch.scratch_for(line)) for genome in genomes]
+    assert plain == list(zip(judged.price.tolist(), judged.faults.tolist()))
+    assert 0 < np.count_nonzero(judged.faults) < 40
+    assert (genomes[..., 1:-2] == judged.repaired[..., 1:-2]).all()
+
+
+@pytest.mark.parametrize("name", ["ore-line", "yard-day"])
+def test_a_cp_sat_schedule_passes_the_checker(name):
+    from experiments.baselines import cp_sat
+
+    problem = jaxrail.load(name)
+    assert problem.check(cp_sat.solve(problem, 3)[0]).valid
