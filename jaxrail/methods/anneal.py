@@ -30,6 +30,7 @@ class Anneal(Method):
     cold: float = parameter(0.003, "last temperature, in typical moves", low=1e-9)
     steps: int = parameter(50, "moves of each chain in one generation", low=1, high=10**7)
     lag: float = parameter(30.0, "temperatures behind the leader at which a chain restarts from it")
+    coolings: int = parameter(1, "how often the run cools, each time from `hot` again", low=1, high=10**6)
     horizon: int = parameter(1000, "generations of one cooling, when no limit sets the pace", low=1)
 
     def temperature(self, state: Chains, progress: Array) -> Array:
@@ -37,7 +38,8 @@ class Anneal(Method):
         return state.heat * self.hot * (self.cold / self.hot) ** self._paced(state, progress)
 
     def _paced(self, state: Chains, progress: Array) -> Array:
-        return jnp.where(progress < 0, (state.told % self.horizon).astype(jnp.float32) / self.horizon, progress)
+        cooled = progress * self.coolings - jnp.minimum(jnp.floor(progress * self.coolings), self.coolings - 1)
+        return jnp.where(progress < 0, (state.told % self.horizon).astype(jnp.float32) / self.horizon, cooled)
 
     def begin(self, key: Array, shards: Shards) -> Chains:
         def construct(indices: Array) -> tuple[Array, Array]:

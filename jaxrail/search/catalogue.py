@@ -50,6 +50,11 @@ def _dispatch_cooling(model: Any) -> dict[str, Any]:
     return {"hot": 0.3, "cold": 0.25, "lag": 10.0} if model.sweeps else {"hot": 1.0, "cold": 0.1, "lag": 30.0}
 
 
+def _network_cooling(model: Any) -> dict[str, Any]:
+    # A few dozen trains settle quickly, into one of several orders that are far apart.
+    return {"coolings": min(max(8000 // len(model.owner), 1), 5)}
+
+
 _RANDOM = Recipe(RandomSearch, 1000, Limits(evaluations=100_000))
 _EDA = Recipe(EDA, 20, Limits(evaluations=10_000))
 _ON_SEQUENCES = {
@@ -83,7 +88,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         "random": _RANDOM,
     },
     Network: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 1.0, "cold": 0.05, "steps": 100}),
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 1.0, "cold": 0.08, "steps": 100}, sized=_network_cooling),
         "eda": dataclasses.replace(_EDA, encoding="order"),
         "ce": Recipe(CrossEntropy, 1000, Limits(patience=30), encoding="order"),
         "random": Recipe(RandomSearch, 1000, Limits(evaluations=20_000)),
