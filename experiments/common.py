@@ -163,7 +163,7 @@ def race(
         result = ours()
         rounds.append((population * len(result.history) / result.history.seconds[-1], theirs(population, generations)))
     with interpreted():
-        python = theirs(bench.scale(16, 2), 1)
+        python = theirs(bench.scale(8, 2), 1)
     return {
         "population": population,
         "jaxrail/s": round(statistics.median(rate for rate, _ in rounds)),

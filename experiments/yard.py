@@ -51,9 +51,9 @@ def speed(bench: Bench) -> None:
 
     rows: Rows = []
     paths = [path for name in ("woippy-10", "yard-1-7") if (path := bench.file(f"yard/{name}.json"))]
-    weeks = [jaxrail.generate("yard", days=7 * count) for count in bench.scale((1, 3, 10), ())]
+    weeks = [jaxrail.generate("yard", days=7 * count) for count in bench.scale((1, 10), ())]
     for problem in map(jaxrail.load, bench.scale([*paths, *weeks], ["yard-day"])):
-        rates = race(bench, problem, "aco", bench.scale(1000, 50), partial(search, problem), generations=2)
+        rates = race(bench, problem, "aco", bench.scale(1000, 2), partial(search, problem), generations=2)
         model: Any = problem.model
         rows.append({"instance": problem.name, **rates, "pheromones MiB": 4 * len(model.column) * model.band / 2**20})
     bench.report("yard-speed", rows)

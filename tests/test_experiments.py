@@ -29,7 +29,7 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "function"),
-    [(name, "search") for name in ("wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "network-demo")]
+    [(name, "search") for name in ("ta001", "wadhawan-10-10", "lines-toy", "yard-day", "network-demo")]
     + [("ore-line", "random_search")],
 )
 def test_a_baseline_prices_its_genomes_as_the_decoder_does(name, function):

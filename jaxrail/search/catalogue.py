@@ -47,12 +47,12 @@ def _multitrack_cooling(model: Any) -> dict[str, Any]:
 
 def _dispatch_cooling(model: Any) -> dict[str, Any]:
     # A sweep cools each hour in turn, as its costs fade in.
-    return {"hot": 0.3, "cold": 0.25, "lag": 10.0} if model.sweeps else {"hot": 1.0, "cold": 0.1, "lag": 30.0}
+    return {"hot": 0.3, "cold": 0.3, "lag": 10.0} if model.sweeps else {"hot": 1.0, "cold": 0.1, "lag": 30.0}
 
 
 def _network_cooling(model: Any) -> dict[str, Any]:
     # A few dozen trains settle quickly, into one of several orders that are far apart.
-    return {"coolings": min(max(8000 // len(model.owner), 1), 5)}
+    return {"coolings": min(max(11_000 // len(model.owner), 1), 8)}
 
 
 _RANDOM = Recipe(RandomSearch, 1000, Limits(evaluations=100_000))
@@ -88,7 +88,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         "random": _RANDOM,
     },
     Network: {
-        "auto": Recipe(Anneal, None, _COOLING, {"hot": 1.0, "cold": 0.08, "steps": 100}, sized=_network_cooling),
+        "auto": Recipe(Anneal, None, _COOLING, {"hot": 1.2, "cold": 0.05, "steps": 100}, sized=_network_cooling),
         "eda": dataclasses.replace(_EDA, encoding="order"),
         "ce": Recipe(CrossEntropy, 1000, Limits(patience=30), encoding="order"),
         "random": Recipe(RandomSearch, 1000, Limits(evaluations=20_000)),

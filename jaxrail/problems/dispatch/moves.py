@@ -17,7 +17,9 @@ from jaxrail.problems.dispatch.line import FAR, Line
 
 _MOVES = {"give way": 35, "jolt": 20, "forget": 20, "avoid": 15, "stay": 10}
 _FADE = 16  # typical sections, from full weight to none
-_SWEEP = 0.9  # share of the search; the rest works on the whole cost
+_COLDEST = 0.1  # of the temperature
+_TOLL = 0.7  # temperatures for each gene that is not 0: idle ones would pile up, and spoil the moves that wake them
+_SWEEP = 0.95  # share of the search; the rest works on the whole cost
 
 
 class Priorities(BranchingModel):
@@ -33,15 +35,17 @@ class Priorities(BranchingModel):
     def traffic(self, genome: Array) -> Traffic:
         return advance(self.line, with_keys(self.line, no_traffic(self.line), genome), genome, jnp.int32(FAR))
 
-    def _weighted(self, traffic: Traffic, end: Array) -> Array:
-        """The cost of the waits, fading towards `end`."""
+    def _weights(self, genome: Array, end: Array) -> Array:
+        """For each leg, fading towards `end`. They stay fixed for a while, or putting meets off would seem to pay."""
+        arrivals = self.line.legs[:, 3] + self.traffic(genome).delays[:-1]
+        return jnp.where(end < FAR, jnp.clip((end - arrivals) / (_FADE * self.typical_run), 0, 1) ** 2, 1)
+
+    def _weighted(self, traffic: Traffic, weights: Array | float) -> Array:
         waits, (stop, delay) = waits_of(self.line, traffic), self.line.costs.T
-        ahead = (end - self.line.legs[:, 3] - traffic.delays[:-1]).astype(jnp.float32) / (_FADE * self.typical_run)
-        weight = jnp.where(end < FAR, jnp.clip(ahead, 0, 1) ** 2, 1)
-        return total_in_turn(jnp.where(waits > 0, stop + delay * waits.astype(jnp.float32), 0) * weight)
+        return total_in_turn(jnp.where(waits > 0, stop + delay * waits.astype(jnp.float32), 0) * weights)
 
     def price_alone(self, genome: Array) -> Array:
-        return self._weighted(self.traffic(genome), jnp.int32(FAR))
+        return self._weighted(self.traffic(genome), 1.0)
 
     def _gene(self, stream: Streams, counter: Array) -> Array:
         return (stream.below(counter, 4 * self.typical_run + 1) - 2 * self.typical_run) << FLAG_BITS
@@ -99,6 +103,7 @@ class Priorities(BranchingModel):
         start, end = jnp.where(sweeping, swept - 3 * fade // 2, -FAR), jnp.where(sweeping, swept, FAR)
         # What lies before the window is decoded once, and its genes stay as they are.
         past = advance(line, with_keys(line, no_traffic(line), chain.genome), chain.genome, start)
+        weights = self._weights(chain.genome, end).astype(jnp.float32)
         ahead = jnp.arange(line.places) - past.positions[:-1, None]
         ready = (line.legs[:, 3] + past.delays[:-1]).reshape(ahead.shape)
         lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (start - ready) << FLAG_BITS, -FAR)
@@ -108,15 +113,20 @@ class Priorities(BranchingModel):
 
         def step(number: Array, state: tuple[Walk, Traffic]) -> tuple[Walk, Traffic]:
             (chain, traffic), draws = state, stream.fork(number)
-            window = start + 2 * self.typical_run, end - fade // 4
+            # The window's back is cold, so that what leaves it has settled; so is the search after the sweep.
+            depth = draws.uniform(2)
+            focus = start + (depth * fade * 5 / 4).astype(jnp.int32)
+            window = jnp.where(sweeping, focus + jnp.array([0, 3]) * self.typical_run, jnp.array([-FAR, FAR]))
+            warmth = temperature * jnp.where(self.sweeps, _COLDEST ** (1 - sweeping * depth), 1)
             changes = jnp.where(number == 0, 0, 1 + (draws.below(1, 3) == 0))
             genome = lax.fori_loop(
-                0, changes, lambda n, genome: rework(draws.fork(n), genome, traffic, *window), chain.genome
+                0, changes, lambda n, genome: rework(draws.fork(n), genome, traffic, window[0], window[1]), chain.genome
             )
             genome = jnp.where(ahead < 0, chain.genome, jnp.maximum(genome, lowest))
             moved = advance(line, with_keys(line, past, genome), genome, end)
-            price = self._weighted(moved, end)
-            accepted = (number == 0) | (price - chain.price <= temperature * draws.exponential(0))
+            price = self._weighted(moved, weights)
+            toll = _TOLL * jnp.sum((genome != 0).astype(jnp.int32) - (chain.genome != 0))
+            accepted = (number == 0) | (price - chain.price <= warmth * (draws.exponential(0) - toll))
             genome, price, traffic = choose(accepted, (genome, price, moved), (*chain[:2], traffic))
             return Walk(
                 genome, price, *choose(~sweeping & (price < chain.best_price), (genome, price), chain[2:])
