@@ -43,7 +43,7 @@ def speed(bench: Bench) -> None:
     from experiments.baselines.dispatch import random_search, search
 
     rows: Rows = []
-    for name, population in bench.scale([("ore-line", 16_384), ("ore-line-large", 4096)], [("ore-line", 100)]):
+    for name, population in bench.scale([("ore-line", 16_384), ("ore-line-large", 2048)], [("ore-line", 100)]):
         problem = jaxrail.load(name)
         rates = race(bench, problem, "ga", population, partial(search, problem), variant=2)
         rows.append({"instance": problem.size, "generation of": "ga"} | rates)

@@ -29,8 +29,8 @@ def paper(bench: Bench) -> None:
     paths = [path for name in BEST_KNOWN if (path := bench.file(f"yard/{name}.json"))]
     for problem in map(jaxrail.load, bench.scale(paths or ["yard-week"], ["yard-day"])):
         for rule, parameters in RULES.items():
-            limits = bench.scale({"patience": 100, "generations": 400}, {"generations": 2})
-            runs = [jaxrail.solve(problem, "aco", seed=s, **limits, **parameters) for s in range(bench.scale(3, 1))]
+            limits = bench.scale({"patience": 100, "generations": 300}, {"generations": 2})
+            runs = [jaxrail.solve(problem, "aco", seed=s, **limits, **parameters) for s in range(bench.scale(2, 1))]
             rows.append(
                 {"instance": problem.name, "update": rule, "mean cost": statistics.fmean(r.cost or 0 for r in runs)}
                 | {"generations": statistics.fmean(r.generations or 0 for r in runs)}

@@ -14,8 +14,12 @@ T = TypeVar("T")
 
 
 def _tagged(function: Callable[..., T], **attributes: str) -> Callable[..., T]:
+    def as_pair(*arguments: Any) -> tuple[T, bool]:
+        # XLA would split a call's one large result over threads, which code in a single function cannot link to.
+        return function(*arguments), False
+
     def call(*arguments: Any) -> T:
-        return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), jax.jit(function)(*arguments))
+        return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), jax.jit(as_pair)(*arguments)[0])
 
     return call
 

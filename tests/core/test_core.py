@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxrail.core import orders
+from jaxrail.core.hints import native, unfused
 from jaxrail.core.kernels import for_members
 from jaxrail.core.ranking import cheapest
 from jaxrail.core.shards import Shards
@@ -46,3 +47,10 @@ def test_a_random_move_is_a_permutation_that_changes_something():
     moves = for_members(lambda stream: orders.random_move(stream, 7), Streams.of(jax.random.key(0), jnp.arange(500)))
     assert (np.sort(moves) == np.arange(7)).all()
     assert (moves != np.arange(7)).any(axis=1).all()
+
+
+def test_native_code_may_hold_steps_that_xla_would_split_over_threads():
+    def halve(values):
+        return jax.lax.fori_loop(0, values[0].astype(int), lambda _, x: unfused(lambda x: x[::-1] / 2, x), values)
+
+    assert jax.jit(lambda values: native(halve, values))(np.full(2**20, 2.0, np.float32))[0] == 0.5

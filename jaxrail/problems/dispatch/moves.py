@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, choose
+from jaxrail.core.kernels import at, choose, take
 from jaxrail.core.loops import total_in_turn
 from jaxrail.core.model import BranchingModel, Walk
 from jaxrail.core.streams import Streams
@@ -35,9 +35,11 @@ class Priorities(BranchingModel):
     def traffic(self, genome: Array) -> Traffic:
         return advance(self.line, with_keys(self.line, no_traffic(self.line), genome), genome, jnp.int32(FAR))
 
-    def _weights(self, genome: Array, end: Array) -> Array:
+    def _weights(self, traffic: Traffic, end: Array) -> Array:
         """For each leg, fading towards `end`. They stay fixed for a while, or putting meets off would seem to pay."""
-        arrivals = self.line.legs[:, 3] + self.traffic(genome).delays[:-1]
+        numbers = jnp.arange(len(self.line.legs)).reshape(self.line.trains, -1)
+        reached = jnp.minimum(numbers, numbers[:, :1] + traffic.positions[:-1, None])
+        arrivals = self.line.legs[:, 3] + take(traffic.delays, reached.ravel())
         return jnp.where(end < FAR, jnp.clip((end - arrivals) / (_FADE * self.typical_run), 0, 1) ** 2, 1)
 
     def _weighted(self, traffic: Traffic, weights: Array | float) -> Array:
@@ -103,7 +105,7 @@ class Priorities(BranchingModel):
         start, end = jnp.where(sweeping, swept - 3 * fade // 2, -FAR), jnp.where(sweeping, swept, FAR)
         # What lies before the window is decoded once, and its genes stay as they are.
         past = advance(line, with_keys(line, no_traffic(line), chain.genome), chain.genome, start)
-        weights = self._weights(chain.genome, end).astype(jnp.float32)
+        weights = self._weights(advance(line, past, chain.genome, end), end).astype(jnp.float32)
         ahead = jnp.arange(line.places) - past.positions[:-1, None]
         ready = (line.legs[:, 3] + past.delays[:-1]).reshape(ahead.shape)
         lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (start - ready) << FLAG_BITS, -FAR)
