@@ -14,9 +14,10 @@ T = TypeVar("T")
 
 
 def _tagged(function: Callable[..., T], **attributes: str) -> Callable[..., T]:
-    def as_pair(*arguments: Any) -> tuple[T, bool]:
+    def as_pair(*arguments: Any) -> tuple[T, bool | None]:
         # XLA would split a call's one large result over threads, which code in a single function cannot link to.
-        return function(*arguments), False
+        result = function(*arguments)
+        return result, False if [leaf.size > 1 for leaf in jax.tree.leaves(result)] == [True] else None
 
     def call(*arguments: Any) -> T:
         return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), jax.jit(as_pair)(*arguments)[0])
@@ -45,12 +46,14 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def one_by_one(function: Callable[[Any, Any], T], shared: Any, members: Any) -> T:
-    """Map `function(shared, member)`: with `vmap` on a GPU, and as `native` calls in turn on a CPU.
+    """Map `function(shared, member)`: with `vmap` on a GPU, and in turn, as `native` code, on a CPU.
 
     There its branches are real, and each of its loops ends as early as that member allows.
     """
 
     def in_turn(shared: Any, members: Any) -> T:
-        return lax.map(lambda member: _as_one_function(function)(shared, member), members)
+        return lax.map(lambda member: function(shared, member), members)
 
-    return lax.platform_dependent(shared, members, cpu=in_turn, default=jax.vmap(function, in_axes=(None, 0)))
+    return lax.platform_dependent(
+        shared, members, cpu=_as_one_function(in_turn), default=jax.vmap(function, in_axes=(None, 0))
+    )

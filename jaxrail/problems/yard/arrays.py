@@ -101,7 +101,7 @@ def _most_offers(windows: Windows, spans: np.ndarray) -> int:
     """Roll-ins, roll-outs, the next fixed event and a spare. Trains that arrive together may all be on offer."""
     inbound, outbound = len(windows.ins.names), len(windows.outs.names)
     waiting = min(_most_overlapping(spans[:inbound]), windows.ins.tracks + max(Counter(windows.ins.enters).values()))
-    return rounded_up(waiting + _most_overlapping(spans[inbound:][:outbound]) + 2)
+    return rounded_up(waiting + _most_overlapping(spans[inbound:][:outbound]) + 2, 16)
 
 
 def _by_outbound(windows: Windows) -> list[list[tuple[int, int]]]:
@@ -144,7 +144,7 @@ def event_order(windows: Windows, events: Events) -> EventOrder:
         "closures": closures,
     }
     arrays = {name: np.array(value, np.int32) for name, value in arrays.items()}
-    reach = rounded_up(reach)
+    reach = rounded_up(reach, 16)
     sizes: dict[str, Any] = {
         "band": rounded_up(band),
         "most_offers": _most_offers(windows, spans),

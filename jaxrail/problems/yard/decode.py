@@ -119,11 +119,13 @@ class EventOrder(TrailModel):
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
         failed = ant.failed | (place < 0) | (time > deadline)
 
+        built = unfused(EventOrder._first_open, self, time + event.lag)
+
         def release(order: Array, live: Array, state: tuple) -> tuple:
             missing, open, places, count = state
             waiter = at(self.waiter, event.first_waiter + order)
             missing, waiting = put(missing, waiter, at(missing, waiter) - live), Event(*at(self.events, waiter))
-            ready = jnp.maximum(waiting.release, self._first_open(time + event.lag) * (waiting.kind != FIXED))
+            ready = jnp.maximum(waiting.release, built * (waiting.kind == OUT))
             opens = live & (at(missing, waiter) == 0)
             open = put(open, count, jnp.stack([waiter, waiting.kind, ready, waiting.node, waiting.column]), 1)
             return missing, open, put_if(opens, places, waiter, count), count + opens
