@@ -18,7 +18,7 @@ def equal_time(bench: Bench) -> None:
 
     rows: Rows = []
     for file, bundled in bench.scale(CASES, [("", "wang-1")]):
-        problem, limit = jaxrail.load((file and bench.file(file)) or bundled), bench.scale(15, 0.3)
+        problem, limit = jaxrail.load((file and bench.file(file)) or bundled), bench.scale(10, 0.3)
         ours = jaxrail.solve(problem, time_limit=limit)
         schedule, proved, seconds = cp_sat.solve(problem, limit)
         row = {"instance": problem.name, "seconds": limit, "auto": ours.cost, "compile s": ours.compile_seconds}

@@ -102,7 +102,7 @@ def devices(bench: Bench) -> None:
 def equal_time(bench: Bench) -> None:
     rows: Rows = []
     for kind, subject in _subjects(bench):
-        problem, limit = _instance(kind, subject), bench.scale(5, 0.05)
+        problem, limit = _instance(kind, subject), bench.scale(3, 0.05)
         method = "ce" if subject.method == "random" else subject.method
         best = jaxrail.solve(problem, time_limit=limit).cost or 0
         for members in bench.scale((64, 512, 4096), (64,)):

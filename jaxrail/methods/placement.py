@@ -67,11 +67,28 @@ def _spin_few(weights: Array, counts: Array, streams: Streams) -> Array:
     return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
 
 
+def _running_sums(rows: Array) -> Array:
+    def row_by_row(rows: Array) -> Array:  # XLA's own is far slower on a CPU
+        return lax.scan(lambda total, row: (total + row, total + row), jnp.zeros_like(rows[0]), rows)[1]
+
+    return lax.platform_dependent(rows, cpu=row_by_row, default=lax.cumsum)
+
+
+def _first_above(ends: Array, point: Array) -> Array:
+    """By bisection: for each member, the first row whose end is above its point."""
+
+    def halve(passed: Array, step: Array) -> tuple[Array, None]:
+        probe = jnp.minimum(passed + step, len(ends))
+        return jnp.where(select(probe - 1, ends) <= point, probe, passed), None
+
+    return lax.scan(halve, jnp.zeros_like(point), 1 << jnp.arange(len(ends).bit_length())[::-1])[0]
+
+
 def _spin_many(weights: Array, counts: Array, streams: Streams) -> Array:
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         place, row = step
-        ends = jnp.cumsum(jnp.where(left > 0, row[:, None], 0), axis=0)
-        symbol = jnp.sum(streams.below(place, ends[-1]) >= ends, axis=0, dtype=jnp.int32)
+        ends = _running_sums(jnp.where(left > 0, row[:, None], 0))
+        symbol = _first_above(ends, unfused(Streams.below, streams, place, ends[-1]))
         return left - (jnp.arange(len(left))[:, None] == symbol), symbol
 
     left = jnp.tile(counts[:, None], (1, len(streams.lanes)))
