@@ -11,6 +11,7 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxrail.core import orders
 from jaxrail.core.hints import native, one_by_one
 from jaxrail.core.kernels import choose, for_members, take
+from jaxrail.core.precision import in_32_bits
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.ranking import succeeded, worst
 from jaxrail.core.streams import Streams
@@ -60,6 +61,7 @@ class Model(PyTree):
     def prices(self, genomes: Array) -> Array:
         return jax.vmap(self.price)(genomes)
 
+    @in_32_bits()
     def cost(self, genome: Array) -> Array:
         """One genome's cost in the instance's units; infinite if it has no schedule."""
         return self.to_cost(self.price(jnp.asarray(genome, jnp.int32)))

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrail.core.model import Model
+from jaxrail.core.precision import in_32_bits
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.shards import Shards
 from jaxrail.core.streams import Streams
@@ -55,15 +56,18 @@ class Method(PyTree):
         """The method for this model. Raises InputError if it cannot serve it."""
         return cls(model=model, population=population, **parameters)
 
+    @in_32_bits()
     def init(self, key: Array) -> Any:
         """The first state."""
         return self.begin(key, Shards.plan(self.population))
 
+    @in_32_bits()
     def ask(self, key: Array, state: Any) -> Array:
         """A generation of genomes, population on the first axis."""
         indices = jnp.arange(self.population)
         return self.draw(self.prepare(state), Streams.of(key, indices), indices)
 
+    @in_32_bits()
     def tell(self, key: Array, state: Any, genomes: Array, costs: Array) -> Any:
         """The state after learning the costs of what `ask` gave. A NaN or infinite cost never wins."""
         return self.learn(key, state, genomes, self.model.to_price(costs), Shards.plan(self.population))

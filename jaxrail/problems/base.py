@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxrail.core.errors import require
 from jaxrail.core.model import Model
+from jaxrail.core.precision import in_32_bits
 from jaxrail.core.streams import Streams
 from jaxrail.problems.checking import Verdict
 from jaxrail.problems.schema import number_from, parse
@@ -65,6 +66,7 @@ class Problem(ABC):
         typed = {key: number_from(key, value) for key, value in changes.items()}
         return type(self)(parse(self.to_dict() | typed, self.instance_type))
 
+    @in_32_bits()
     def sample(self, key: Array, count: int) -> Array:
         """Random genomes, population on the first axis."""
         return _sample(self.model, key, count)
@@ -73,6 +75,7 @@ class Problem(ABC):
         """One genome's cost; works under `jit` and `vmap`."""
         return self.model.cost(genome)
 
+    @in_32_bits()
     def decode(self, genome: Any) -> Schedule:
         """One genome's schedule table."""
         genome = np.asarray(genome)

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 
 from jaxrail.core.errors import require
 from jaxrail.core.model import Model
+from jaxrail.core.precision import in_32_bits
 from jaxrail.core.shards import AXIS, Shards
 from jaxrail.search import devices as hardware
 from jaxrail.search.loading import Source, load
@@ -24,6 +25,7 @@ def _costs(model: Model, genomes: Array, *, shards: Shards, mesh: Mesh) -> Array
     return sharded(model, jnp.pad(genomes, padding))[: shards.population]
 
 
+@in_32_bits()
 def evaluate(problem: Source, population: ArrayLike, *, devices: int | None = None, chunk: int | None = None) -> Array:
     """The costs of a population, first axis: those of `vmap(problem.cost)`, but chunked and sharded."""
     model = load(problem).model

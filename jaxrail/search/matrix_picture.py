@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxrail.core.errors import require
+from jaxrail.core.precision import in_32_bits
 from jaxrail.methods.parameters import declared, parse_number
 from jaxrail.methods.positional import PositionalMethod
 from jaxrail.problems import drawing
@@ -27,6 +28,7 @@ def methods_with_a_matrix(problem: Problem) -> list[str]:
     return [name for name, recipe in RECIPES[type(problem)].items() if issubclass(recipe.method, PositionalMethod)]
 
 
+@in_32_bits()
 def _replay(result: "Result", generations: list[int]) -> list[np.ndarray]:
     name = str(result.method)
     own = {k: v for k, v in result.parameters.items() if k in declared(RECIPES[type(result.problem)][name].method)}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxrail.core.precision import in_32_bits
 from jaxrail.formats.files import PathLike
 from jaxrail.search import devices as hardware
 from jaxrail.search import loop
@@ -18,6 +19,7 @@ from jaxrail.search.loading import Source, load
 from jaxrail.search.result import Result
 
 
+@in_32_bits()
 def solve(
     problem: Source,
     method: str = "auto",

@@ -12,6 +12,7 @@ import optax
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxrail.core.errors import require
+from jaxrail.core.precision import in_32_bits
 from jaxrail.core.shards import AXIS, Shards
 from jaxrail.methods.base import Method
 from jaxrail.search import block, loop
@@ -58,6 +59,7 @@ def _levels(name: str, value: Any) -> list[Any]:
     return levels if isinstance(levels, list) else [levels]
 
 
+@in_32_bits()
 def sweep(
     problems: Source | Iterable[Source],
     method: str = "auto",

@@ -132,3 +132,10 @@ def test_history_stays_bounded_and_ignores_block_sizes():
 def test_a_nan_cost_never_wins(method):
     problem = jaxrail.permutation_problem(lambda order: jnp.where(order[0] < 3, jnp.nan, order[0] - 9.0), 6)
     assert jaxrail.solve(problem, method, generations=5).cost == -6
+
+
+def test_a_program_in_64_bit_mode_gets_the_same_costs():
+    problem = jaxrail.load("yard-day")
+    expected = jaxrail.evaluate(problem, problem.sample(jax.random.key(0), 2))
+    with jax.enable_x64(True):
+        assert jax.jit(jax.vmap(problem.cost))(problem.sample(jax.random.key(0), 2)).tolist() == expected.tolist()
