@@ -84,7 +84,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Dispatch: {
         "auto": Recipe(Anneal, None, _COOLING, {"steps": 100}, sized=_dispatch_cooling),
-        "ga": Recipe(Genetic, 100, Limits(generations=100_000), encoding="matrix"),
+        "ga": Recipe(Genetic, 100, Limits(generations=30_000), encoding="matrix"),
         "random": _RANDOM,
     },
     Network: {

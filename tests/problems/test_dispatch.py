@@ -162,7 +162,7 @@ def test_waits_follow_equations_4_and_5_and_needless_stops_are_dropped(north, so
 
 @pytest.mark.parametrize("variant", [1, 2, 3])
 def test_each_variant_stops_by_its_own_rule_with_a_valid_schedule(variant):
-    result = jaxrail.solve("ore-line", "ga", variant=variant, stall=200, epsilon=50, generations=5000)
+    result = jaxrail.solve("ore-line", "ga", variant=variant, stall=200, penalty=500, generations=5000)
     assert (result.stopped_by, result.status) == ("convergence", "feasible")
     assert result.cost == pytest.approx(result.history.best[-1])
 

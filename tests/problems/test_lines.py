@@ -154,12 +154,19 @@ def test_a_changed_weight_stays_with_the_result(cli):
     assert jaxrail.load_result("lines-toy", "r.json").problem.instance.weight == 1_000_000
 
 
-@pytest.mark.parametrize("options", [{"option": 1}, {"option": 2, "keep_elite": True}])
-def test_cross_entropy_converges_and_stops_by_itself(options):
-    result = jaxrail.solve("lines-toy", "ce", population=100, generations=3000, **options)
+@pytest.mark.parametrize("option", [1, 2])
+def test_cross_entropy_converges_and_stops_by_itself(option):
+    result = jaxrail.solve("lines-toy", "ce", population=100, generations=3000, option=option)
     assert result.stopped_by == "convergence"
     assert result.cost <= 1.05 * 732
-    assert (result.history.failed[0] > 0) == (options["option"] == 1)
+    assert (result.history.failed[0] > 0) == (option == 1)
+
+
+def test_a_kept_elite_enters_the_next_generation_as_it_is():
+    method, key = jaxrail.make_method("lines-toy", "ce", population=4, rho=0.25, keep_elite=True), jax.random.key(0)
+    genomes = method.ask(key, state := method.init(key))
+    again = method.ask(jax.random.key(1), method.tell(key, state, genomes, np.array([3.0, 1, 2, 4])))
+    assert (again == genomes).all(axis=(1, 2)).tolist() == [False, True, False, False]
 
 
 def test_updates_count_only_the_elite_that_use_a_train():

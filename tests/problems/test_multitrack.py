@@ -118,7 +118,7 @@ def test_auto_reaches_the_record_of_a_small_taillard_instance():
         (lambda d: d["trains"][1].update(times=[[5, 1]]), "1 rows for 2 segments"),
         (lambda d: d["trains"][1].update(name="T1"), "'T1' is repeated"),
         (lambda d: d["trains"][1].update(times=[[2**31, 1], [2]]), "overflow"),
-        (lambda d: d["trains"][1].update(times=[[1 / 3, 1], [2]]), "more than 6 decimals"),
+        (lambda d: d["trains"][1].update(times=[[1 / 7, 1], [2]]), "more than 6 decimals"),
         (lambda d: d["trains"][1].update(times=[[float("nan"), 1], [2]]), "trains[1].times[0][0]"),
         (lambda d: d.update(trains=[]), "length >= 1"),
         (lambda d: d.update(format=2), "format 2"),
