@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import jaxrail
 from jaxrail.core.errors import require
+from jaxrail.formats import files
 from jaxrail.formats.gtfs.network import Assumptions
 from jaxrail.methods.parameters import parse_number
 from jaxrail.search.catalogue import PROBLEMS
@@ -23,7 +24,10 @@ def _command(kind: str) -> Callable[..., None]:
 
     def command(out: Path, **sizes: int) -> None:
         problem = jaxrail.generate(kind, **sizes)
-        jaxrail.save(problem, out)
+        if out.suffix:
+            jaxrail.save(problem, out)
+        else:
+            files.write_json(out, problem.to_dict())
         print(f"{out}: {problem.size}")
 
     generator = PROBLEMS[kind].generator

@@ -53,6 +53,8 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
         timeouts: Any = {"initialization_timeout": _JOIN_SECONDS, "heartbeat_timeout_seconds": _SILENT_SECONDS}
         # JAX would take SIGTERM for itself; here it ends the search and saves.
         jax.config.update("jax_enable_preemption_service", False)
+        # Only the first process fills the cache, and its cached program can deadlock with another's fresh one.
+        jax.config.update("jax_enable_compilation_cache", False)
         jax.distributed.initialize(coordinator, processes, process_id, **timeouts)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"cannot join the other processes: {error}") from None
