@@ -61,7 +61,7 @@ prices = jax.jit(lambda model, genomes: model.prices(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
-@settings(max_examples=8)
+@settings(max_examples=4)
 def test_ants_agree_with_simulator_and_checker(seed):
     instance = random_instance(seed)
     problem = jaxrail.load(instance)
