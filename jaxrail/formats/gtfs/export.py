@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxrail.core.errors import located, notify, require
 from jaxrail.formats import files, tables
-from jaxrail.formats.gtfs.feed import parse_date
+from jaxrail.formats.gtfs.feed import WEEKDAYS, parse_date
 from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines.geography import coordinates, has_coordinates
@@ -54,7 +54,6 @@ def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
                 times = max(row.arrive, run[0].depart), min(row.depart, run[-1].arrive)
                 stop_times.append([trip, *(_time(int(offset + time)) for time in times), stop_ids[row.station], number])
     dates = [date.strftime("%Y%m%d") for date in (day, day + datetime.timedelta(364))]
-    week = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
     agency = feed.agency or problem.name
     content: dict[str, list[list[Any]]] = {
         "agency": [
@@ -71,7 +70,7 @@ def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
         ],
         "trips": trips,
         "stop_times": stop_times,
-        "calendar": [["service_id", *week, "start_date", "end_date"], ["daily", *[1] * 7, *dates]],
+        "calendar": [["service_id", *WEEKDAYS, "start_date", "end_date"], ["daily", *[1] * 7, *dates]],
     }
     with files.replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, rows in content.items():

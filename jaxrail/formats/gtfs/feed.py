@@ -17,7 +17,7 @@ from jaxrail.formats import files, text
 from jaxrail.formats.tables import Source
 
 RAIL = frozenset([0, 1, 2, 12, *range(100, 118), *range(400, 406), *range(900, 907)])
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SAME_STATION_KM = 0.6
 _DAYS_SEARCHED = 400  # of each calendar, for a typical day
 
@@ -120,7 +120,7 @@ class Feed:
 
     def _services(self, wanted: datetime.date | None) -> dict[datetime.date, set[str]]:
         running: dict[datetime.date, set[str]] = defaultdict(set)
-        columns = " ".join(["service_id start_date end_date", *_WEEKDAYS])
+        columns = " ".join(["service_id start_date end_date", *WEEKDAYS])
         for place, (service, start, end, *flags) in self._rows("calendar.txt", columns, optional=True):
             with located(place):
                 first, last = parse_date(start), parse_date(end)
