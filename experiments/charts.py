@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from experiments.common import Rows
-from jaxrail.formats import files
+from jaxrail.io import files
 
 
 def against(path: Path, rows: Rows, x: str, ys: list[str]) -> None:

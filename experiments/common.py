@@ -21,8 +21,8 @@ import jax
 
 import jaxrail
 from jaxrail.cli.startup import use_all_cores
-from jaxrail.formats import files
-from jaxrail.search.configure import usable_cores
+from jaxrail.io import files
+from jaxrail.parallel.devices import usable_cores
 
 Rows = list[dict[str, Any]]
 

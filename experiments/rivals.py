@@ -1,4 +1,4 @@
-"""`auto` against pymoo's GA and OR-Tools' CP-SAT, at equal time on all cores. The checker prices every schedule."""
+"""`auto` against pymoo's GA and OR-Tools' CP-SAT, at equal time on all cores. The checker gives every cost."""
 
 import jaxrail
 from experiments.common import Bench, Rows

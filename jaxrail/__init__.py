@@ -1,22 +1,30 @@
 """Population optimisers for railway scheduling, vectorised with JAX."""
 
+from jaxrail.api.configure import make_method
+from jaxrail.api.evaluate import evaluate
+from jaxrail.api.instances import generate, load, load_gtfs, save
+from jaxrail.api.result import Result, load_result
+from jaxrail.api.solve import solve
+from jaxrail.api.sweep import sweep
 from jaxrail.core.errors import InputError
+from jaxrail.core.pytree import static
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.model import Model
+from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.methods.base import Method
 from jaxrail.problems.base import Problem
+from jaxrail.problems.checking import Verdict
 from jaxrail.problems.custom import permutation_problem
-from jaxrail.search.configure import make_method
-from jaxrail.search.converting import load_gtfs, save
-from jaxrail.search.evaluate import evaluate
-from jaxrail.search.loading import generate, load
-from jaxrail.search.result import Result, load_result
-from jaxrail.search.solve import solve
-from jaxrail.search.sweep import sweep
 
 __all__ = [
+    "CounterRng",
     "InputError",
     "Method",
+    "Model",
     "Problem",
     "Result",
+    "SequenceModel",
+    "Verdict",
     "evaluate",
     "generate",
     "load",
@@ -26,5 +34,6 @@ __all__ = [
     "permutation_problem",
     "save",
     "solve",
+    "static",
     "sweep",
 ]

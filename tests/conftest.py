@@ -13,10 +13,15 @@ from hypothesis import HealthCheck, settings
 from jaxrail.cli import main
 
 jax.config.update("jax_num_cpu_devices", 4)
+# The suite's time goes into compiling tiny runs, so LLVM is told to hurry. XLA's own passes all run.
+QUICK = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
+QUICK += ["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11))
+os.environ.setdefault("XLA_FLAGS", " ".join(QUICK))
 matplotlib.use("agg")
 # Tests and the processes that they start share compiled programs, but never the user's own cache.
 CACHE = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax"))
 jax.config.update("jax_compilation_cache_dir", CACHE)
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
 )

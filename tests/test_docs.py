@@ -22,9 +22,21 @@ def pages_with(language):
     return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
 
 
+def save_tables(page):
+    """A table is saved under the name that the text gives just before it."""
+    for name, table in re.findall(r"`(\S+)`:\n\n```csv\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
+        Path(name).write_text(table)
+
+
+def without_the_machine(output):
+    """Times and the default number of chains differ from one machine to the next."""
+    return re.sub(r"population \d+|[\d,]+ evaluations|[\d.]+ s\b", "", output)
+
+
 @pages_with("python")
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    save_tables(page)
     source = "\n".join(blocks(page, "python"))
     if "pymoo" in source:
         pytest.importorskip("pymoo")
@@ -37,11 +49,15 @@ def test_commands(page, cli, data):
     if page.name == "gtfs.md":
         for name in ("bart-2018.zip", "bart-demand.csv"):
             shutil.copy(data(f"gtfs/{name}"), name)
+    save_tables(page)
     commands = re.findall(r"(?:^|bin/)jaxrail (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
     assert commands
     for command in commands:
         outcome = cli(*shlex.split(command))
         assert outcome.status == 0, (command, outcome)
+    for block in blocks(page, "console"):
+        command, shown = block.removeprefix("$ jaxrail ").split("\n", 1)
+        assert without_the_machine(cli(*shlex.split(command)).out) == without_the_machine(shown)
 
 
 @pages_with("json")

@@ -32,15 +32,15 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     [(name, "search") for name in ("ta001", "wadhawan-10-10", "lines-toy", "yard-day", "network-demo")]
     + [("ore-line", "random_search")],
 )
-def test_a_baseline_prices_its_genomes_as_the_decoder_does(name, function):
+def test_a_baseline_gives_its_genomes_the_decoders_costs(name, function):
     from experiments.baselines.common import interpreted
 
     problem = jaxrail.load(name)
     module = importlib.import_module(f"experiments.baselines.{problem.kind}")
     with interpreted():
-        genomes, prices = getattr(module, function)(problem, 6)()
+        genomes, costs = getattr(module, function)(problem, 6)()
     genomes = genomes.astype(np.int32).reshape(6, *problem.model.blank_genome().shape)
-    assert np.allclose(jaxrail.evaluate(problem, genomes) * problem.model.scale, prices, rtol=1e-5)
+    assert np.allclose(jaxrail.evaluate(problem, genomes) * problem.model.scale, costs, rtol=1e-5)
 
 
 def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
@@ -54,7 +54,7 @@ def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
     judged = jax.jit(type(model).judge)(model, genomes)
     with interpreted():
         plain = [dispatch.judge(line, genome, 0, dispatch.scratch_for(line)) for genome in genomes]
-    assert plain == list(zip(judged.price.tolist(), judged.faults.tolist()))
+    assert plain == list(zip(judged.cost.tolist(), judged.faults.tolist()))
     assert 0 < np.count_nonzero(judged.faults) < 40
     assert (genomes[..., 1:-2] == judged.repaired[..., 1:-2]).all()
 

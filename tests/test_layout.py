@@ -1,31 +1,61 @@
+import ast
+import graphlib
 import re
 from pathlib import Path
 
-import pytest
-
 import jaxrail
 
-MAY_IMPORT = {
-    "core": set(),
-    "methods": {"core"},
-    "problems": {"core"},
-    "formats": {"core", "problems"},
-    "search": {"core", "problems", "methods", "formats"},
+PACKAGE = Path(jaxrail.__file__).parent
+# Imports run down this list. The folders of one line do not know each other.
+LAYERS = ["cli", "api", "plotting", "engine", "io", "registry", "methods problems"]
+LAYERS += ["encodings", "parallel", "xla", "core"]
+DEPTH = {folder: depth for depth, line in enumerate(LAYERS) for folder in line.split()}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
 }
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_run_one_way(folder):
-    source = "".join(path.read_text("utf-8") for path in Path(jaxrail.__file__).parent.glob(f"{folder}/**/*.py"))
-    assert set(re.findall(r"from jaxrail\.(\w+)", source)) - {folder} == MAY_IMPORT[folder]
-    assert not re.search(r"(from|import) (numba|ortools|pymoo)", source)
+def imported_by(module):
+    """Late imports and those for type checking count too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            yield from (name if (name := f"{node.module}.{a.name}") in MODULES else node.module for a in node.names)
+
+
+IMPORTS = {module: set(imported_by(module)) for module in MODULES}
+
+
+def folder_of(module):
+    return [*module.split("."), None][1]
+
+
+def test_imports_run_down_the_layers():
+    assert {folder_of(module) for module in MODULES} == {*DEPTH, None, "__main__"}
+    for module, imports in IMPORTS.items():
+        if (folder := folder_of(module)) in DEPTH:
+            for other in {folder_of(name) for name in imports & MODULES.keys()} - {folder}:
+                assert DEPTH.get(other, DEPTH["api"]) > DEPTH[folder], f"{module} imports {other or 'jaxrail'}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    order = list(
+        graphlib.TopologicalSorter({name: found & MODULES.keys() for name, found in IMPORTS.items()}).static_order()
+    )
+    assert order.index("jaxrail.engine.loop") < order.index("jaxrail.api.solve")
+
+
+def test_the_engine_knows_no_railway_and_the_package_no_solver():
+    engine = set().union(*(imports for module, imports in IMPORTS.items() if folder_of(module) == "engine"))
+    assert not {"problems", "registry"} & {folder_of(name) for name in engine & MODULES.keys()}
+    assert not {"numba", "ortools", "pymoo"} & {name.split(".")[0] for name in set().union(*IMPORTS.values())}
 
 
 def test_no_checker_imports_jax_or_a_decoder():
-    checkers = list(Path(jaxrail.__file__).parent.glob("problems/*/check.py"))
+    checkers = [module for module in MODULES if re.fullmatch(r"jaxrail\.problems\.\w+\.check", module)]
     assert len(checkers) == 6
-    for path in checkers:
-        assert set(re.findall(r"(?:from|import) jax(?:rail)?\b\S*?(\w*)\s", path.read_text("utf-8"))) == {
-            "checking",
-            "instance",
-        }
+    for module in checkers:
+        assert {name.split(".")[-1] for name in IMPORTS[module] if name.startswith("jax")} == {"checking", "instance"}

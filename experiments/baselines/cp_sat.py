@@ -8,8 +8,8 @@ from typing import Any
 from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain
 
 import jaxrail
+from jaxrail.parallel.devices import usable_cores
 from jaxrail.problems.dispatch.instance import ways
-from jaxrail.search.configure import usable_cores
 
 Rows = list[dict[str, Any]]  # with expressions in place of numbers
 

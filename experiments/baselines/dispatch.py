@@ -40,7 +40,7 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
     """The paper's decoder, with the cheaper wait in place of the coin if `state` is 0. Repairs `matrix`."""
     legs, costs, _, up, margin, headway, steps = line
     (ready, wants, numbers, held), passed, taken = scratch
-    passed[:], taken[:], price, faults = -FAR, 0, 0.0, 0
+    passed[:], taken[:], cost, faults = -FAR, 0, 0.0, 0
     for train in range(len(up)):
         numbers[train], held[train] = train * len(taken), -1
         ready[train], wants[train] = legs[numbers[train], PLANNED], 2 * legs[numbers[train], SECTION] + up[train]
@@ -63,23 +63,23 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
                 stops = wait_cost(costs, own, own_wait) < wait_cost(costs, theirs, their_wait)
             held[train if stops else rival] = own if stops else theirs
             train = rival if stops else train
-        number, lane, time = numbers[train], wants[train], ready[train]
+        number, column, time = numbers[train], wants[train], ready[train]
         place, run, capacity = legs[number, PLACE], legs[number, RUN], legs[number, CAPACITY]
-        clear, spaced = passed[lane ^ 1, 1] + margin, max(passed[lane, 0], passed[lane, 1] - run) + headway
+        clear, spaced = passed[column ^ 1, 1] + margin, max(passed[column, 0], passed[column, 1] - run) + headway
         if (held[train] == number) | (capacity == FAR) | (matrix[train, place] == 0):
             time = max(time, clear, spaced)
         faults += int(time < clear) + int(time < spaced)
         if time > ready[train]:
-            price += wait_cost(costs, number, time - ready[train])
+            cost += wait_cost(costs, number, time - ready[train])
             if capacity < FAR:
                 siding = first_of(taken[place, : max(capacity, 1)])
                 faults += capacity == 0 or taken[place, siding] > ready[train]
                 taken[place, siding] = max(taken[place, siding], time)
         matrix[train, place] = (time == ready[train]) | (capacity == FAR)
-        passed[lane, 0], passed[lane, 1], numbers[train] = time, time + run, number + 1
+        passed[column, 0], passed[column, 1], numbers[train] = time, time + run, number + 1
         ready[train] = FAR if legs[number + 1, SECTION] < 0 else time + run
-        wants[train] = 2 * legs[number + 1, SECTION] + (lane & 1)
-    return price, faults
+        wants[train] = 2 * legs[number + 1, SECTION] + (column & 1)
+    return cost, faults
 
 
 @njit(inline="always")
@@ -110,8 +110,8 @@ def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) 
                 for place in range(places):
                     child[train, place] = parents[father if train < rows and place < columns else mother, train, place]
             child[int(draws[5] * trains), int(draws[6] * places)] ^= member != elite and draws[7] < 0.05
-            price, faults = judge(line, child, state, scratch)
-            costs[member] = price + 20 * faults**2
+            cost, faults = judge(line, child, state, scratch)
+            costs[member] = cost + 20 * faults**2
     return children, costs
 
 

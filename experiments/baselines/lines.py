@@ -60,7 +60,7 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
             ready = departs[number] + minutes
         boarded = boarded_at = arrive = 0
         for number in range(length if fits else 0):
-            station, dwell, headway, transfer, lane, minutes, ahead = stops[first + number]
+            station, dwell, headway, transfer, column, minutes, ahead = stops[first + number]
             depart = departs[number]
             arrive = arrive if number else depart - dwell
             if depart > arrive:
@@ -69,13 +69,13 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
                 block, offset, held = blocks[first + number, :, order]
                 _take(entry[block], depart + offset - held + 1, depart + offset + held)
                 left[block] -= 1
-            if lane >= 0 and depart - arrive >= dwell:
+            if column >= 0 and depart - arrive >= dwell:
                 if number:
                     link = links[count]
-                    link[0], link[1], link[2], link[3] = boarded_at, boarded % cycle, lane, arrive - boarded
+                    link[0], link[1], link[2], link[3] = boarded_at, boarded % cycle, column, arrive - boarded
                     link[4], link[5] = -1 if number == length - 1 else depart - boarded, transfer
                     count += 1
-                boarded, boarded_at = depart, lane
+                boarded, boarded_at = depart, column
             if number == length - 1:
                 train_minutes += arrive - departs[0]
             arrive = depart + minutes
@@ -85,11 +85,11 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
 @njit(fastmath=True)
 def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: int) -> float:
     """Links are relaxed latest first, for all destinations at once, until a lap changes nothing."""
-    none, lanes = len(links), len(demand)
-    platform = np.full((lanes, cycle), none, np.int32)
+    none, columns = len(links), len(demand)
+    platform = np.full((columns, cycle), none, np.int32)
     for link in range(none):
         platform[links[link, 0], links[link, 1]] = link
-    for station in range(lanes):
+    for station in range(columns):
         later = none
         for minute in range(cycle - 1, -cycle - 1, -1):
             later = platform[station, minute] = (
@@ -106,39 +106,39 @@ def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: in
         ways[link, 0], ways[link, 1], ways[link, 2] = change, min(ride + transfer + wait, cap), platform[origin, minute]
         ways[link, 3], ways[link, 4] = later, (links[later, 1] - minute - 1) % cycle + 1
 
-    aboard, waiting = np.full((none + 1, lanes), cap, np.int16), np.full((none + 1, lanes), cap, np.int16)
-    order, row, changed = np.argsort(-links[:, 1]), np.empty(lanes, np.int16), True
+    aboard, waiting = np.full((none + 1, columns), cap, np.int16), np.full((none + 1, columns), cap, np.int16)
+    order, row, changed = np.argsort(-links[:, 1]), np.empty(columns, np.int16), True
     while changed:
         changed = False
         for link in order:
             change, here, later = waiting[ways[link, 0]], waiting[ways[link, 2]], waiting[ways[link, 3]]
             onward = np.int16(cap if links[link, 4] < 0 else min(links[link, 4], cap))
             changing, gap, stays, own = np.int16(ways[link, 1]), np.int16(ways[link, 4]), aboard[link + 1], aboard[link]
-            for lane in range(lanes):
-                row[lane] = min(np.int16(stays[lane] + onward), np.int16(change[lane] + changing), own[lane])
+            for column in range(columns):
+                row[column] = min(np.int16(stays[column] + onward), np.int16(change[column] + changing), own[column])
             row[links[link, 2]] = min(links[link, 3], cap)
             difference = np.int16(0)
-            for lane in range(lanes):
-                difference = np.int16(difference | (own[lane] ^ row[lane]))
-                own[lane] = row[lane]
-            for lane in range(lanes):
-                row[lane] = min(row[lane], np.int16(later[lane] + gap), here[lane])
-            for lane in range(lanes):
-                difference = np.int16(difference | (here[lane] ^ row[lane]))
-                here[lane] = row[lane]
+            for column in range(columns):
+                difference = np.int16(difference | (own[column] ^ row[column]))
+                own[column] = row[column]
+            for column in range(columns):
+                row[column] = min(row[column], np.int16(later[column] + gap), here[column])
+            for column in range(columns):
+                difference = np.int16(difference | (here[column] ^ row[column]))
+                here[column] = row[column]
             changed |= difference != 0
 
     total = 0.0
     for link in range(none):
         if ways[link, 2] == link:
             span, part, limit = np.float32(ways[link, 4]), np.float32(0), np.float32(cap)
-            for lane in range(lanes):
-                journey = np.float32(waiting[ways[link, 3], lane])
+            for column in range(columns):
+                journey = np.float32(waiting[ways[link, 3], column])
                 uncapped = min(limit - journey, span)
                 waits = (uncapped - np.float32(1)) * np.float32(0.5)
-                part += demand[links[link, 0], lane] * (uncapped * (journey + waits) + (span - uncapped) * limit)
+                part += demand[links[link, 0], column] * (uncapped * (journey + waits) + (span - uncapped) * limit)
             total += float(part) / cycle
-    for station in range(lanes):
+    for station in range(columns):
         if platform[station, 0] == none:
             total += cap * demand[station].sum()
     return total
@@ -146,10 +146,10 @@ def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: in
 
 @njit(parallel=True)
 def generation(instance: tuple, chances: tuple, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Sample, price, and update the chances in place. Returns the genomes and their prices."""
-    railway, demand, cap, train_price, most_links = instance
+    """Sample, decode, and update the chances in place. Returns the genomes and their costs."""
+    railway, demand, cap, train_cost, most_links = instance
     used, flags, gates = chances
-    genomes, prices = np.zeros((population, len(used), 2 + flags.shape[1] // 32), np.int64), np.empty(population)
+    genomes, costs = np.zeros((population, len(used), 2 + flags.shape[1] // 32), np.int64), np.empty(population)
     for member in prange(population):
         state, genome = seeded(seed, member), genomes[member]
         for train in range(len(used)):
@@ -165,8 +165,8 @@ def generation(instance: tuple, chances: tuple, population: int, seed: int) -> t
                     genome[train, 2 + (stop >> 5)] |= int(chance < flags[train, stop]) << (stop & 31)
         links = np.empty((most_links, 6), np.int32)
         count, train_minutes = insert(railway, genome, links)
-        prices[member] = passenger_minutes(links[:count], demand, railway[5], cap) + train_price * train_minutes
-    elite = genomes[np.argsort(prices)[: max(1, population // 10)]]
+        costs[member] = passenger_minutes(links[:count], demand, railway[5], cap) + train_cost * train_minutes
+    elite = genomes[np.argsort(costs)[: max(1, population // 10)]]
     for train in range(len(used)):
         users = elite[:, train, 0].sum()
         used[train] += 0.3 * (users / len(elite) - used[train])
@@ -178,7 +178,7 @@ def generation(instance: tuple, chances: tuple, population: int, seed: int) -> t
                 gates[train, gene[1]] += 0.3 / users
                 for stop in range(railway[0][train, 1]):
                     flags[train, stop] += 0.3 / users * ((gene[2 + (stop >> 5)] >> (stop & 31)) & 1)
-    return genomes, prices
+    return genomes, costs
 
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
@@ -187,9 +187,9 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     tables = (np.array(getattr(model.railway, name)) for name in ("trains", "stops", "blocks", "block_trains"))
     room = np.array([[min(station.capacity, 2**14)] * cycle for station in problem.instance.stations], np.int16)
     served = sum(station.passenger for station in problem.instance.stations)
-    lanes = [*range(served | 15), -1]  # as few as fill whole vectors
-    passengers = np.array(model.passengers.demand)[np.ix_(lanes, lanes)], problem.instance.unserved
-    instance = (*tables, room, cycle), *passengers, float(model.train_price), model.railway.most_links
+    columns = [*range(served | 15), -1]  # as few as fill whole vectors
+    passengers = np.array(model.passengers.demand)[np.ix_(columns, columns)], problem.instance.unserved
+    instance = (*tables, room, cycle), *passengers, float(model.train_cost), model.railway.most_links
     flags = 0.5 * np.unpackbits(np.array(model.flags).view(np.uint8), axis=1, bitorder="little")
     chances, seeds = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle)), itertools.count()
     return lambda: generation(instance, chances, population, next(seeds))

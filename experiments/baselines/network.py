@@ -78,7 +78,7 @@ def book(layout: tuple, spans: np.ndarray, counts: np.ndarray, train: int, way: 
 
 
 @njit
-def price(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) -> float:
+def scaled_cost(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) -> float:
     nodes, roots, _, usage, term, _ = layout
     spans, counts, trains = reserved[0].copy(), reserved[1].copy(), len(roots)
     ways, lengths, floors = (
@@ -114,7 +114,7 @@ def price(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) -> flo
 def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     layout, reserved, depth, wait = instance
     nodes, trains = layout[0], len(layout[1])
-    genomes, prices = np.zeros((population, trains + len(nodes)), np.int32), np.empty(population)
+    genomes, costs = np.zeros((population, trains + len(nodes)), np.int32), np.empty(population)
     for member in prange(population):
         state, genome = seeded(seed, member), genomes[member]
         for train in range(trains):
@@ -126,8 +126,8 @@ def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray,
             state, share = uniform(state)
             gene = wait * 4 if share < 1 / 256 else state & 1
             genome[trains + node] = gene * (nodes[node, DEADLINE] > nodes[node, EARLIEST] + wait)
-        prices[member] = price(layout, reserved, depth, genome)
-    return genomes, prices
+        costs[member] = scaled_cost(layout, reserved, depth, genome)
+    return genomes, costs
 
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:

@@ -14,8 +14,8 @@ from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
 import jaxrail
-from jaxrail.core.hints import one_by_one
-from jaxrail.core.kernels import take
+from jaxrail.xla.calls import one_by_one
+from jaxrail.xla.indexing import take
 
 POPULATION = 200
 

@@ -99,18 +99,18 @@ def mixing(bowl: tuple, times: np.ndarray, rolled_out: np.ndarray) -> int:
 
 @njit(parallel=True)
 def generation(instance: tuple, weights: np.ndarray, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Send the ants, and update `weights` in place. Returns the orders and their prices."""
+    """Send the ants, and update `weights` in place. Returns the orders and their costs."""
     yard, start, bowl, column = instance
-    orders, prices = np.empty((population, len(column)), np.int32), np.empty(population, np.int32)
+    orders, costs = np.empty((population, len(column)), np.int32), np.empty(population, np.int32)
     for ant in prange(population):
         times, rolled_out, failed = walk(yard, start, weights, seeded(seed, ant), orders[ant])
-        prices[ant] = FAILED if failed else mixing(bowl, times, rolled_out)
-    for rank, ant in enumerate(np.argsort(prices)):
+        costs[ant] = FAILED if failed else mixing(bowl, times, rolled_out)
+    for rank, ant in enumerate(np.argsort(costs)):
         last = len(column)
         for node in orders[ant]:
-            weights[last, column[node]] += (prices[ant] < FAILED) / (rank + 1)
+            weights[last, column[node]] += (costs[ant] < FAILED) / (rank + 1)
             last = node
-    return orders, prices
+    return orders, costs
 
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:

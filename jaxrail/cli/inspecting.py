@@ -9,7 +9,7 @@ from typer import Exit, Option
 import jaxrail
 from jaxrail.cli import options
 from jaxrail.core.errors import unknown
-from jaxrail.search import pictures
+from jaxrail.plotting import views
 
 
 def _checked(result: jaxrail.Result) -> jaxrail.Result:
@@ -37,7 +37,7 @@ def check(instance: options.Instance, result: options.ResultFile, settings: opti
             raise unknown("setting", name, stored.problem.settings)
     stored.problem = stored.problem.with_settings(changes)
     cost = _checked(stored).cost
-    print("valid", f"cost: {pictures.readable(cost or 0)}", sep="\n")
+    print("valid", f"cost: {views.readable(cost or 0)}", sep="\n")
     for line in stored.problem.summary(stored.problem.rows(stored.schedule)):
         print(line)
 
@@ -52,7 +52,7 @@ def plot(
     """Draw a valid schedule."""
     stored = jaxrail.load_result(instance, result)
     options.require_outputs([out], [instance, result])
-    pictures.require_picture_path(out)
+    views.require_picture_path(out)
     picture_options = options.pairs(settings)
-    pictures.require_view(stored.problem, stored.method, view, picture_options)
-    pictures.save(stored if view in pictures.OF_THE_RUN else _checked(stored), out, view, **picture_options)
+    views.require_view(stored.problem, stored.method, view, picture_options)
+    views.save(stored if view in views.OF_THE_RUN else _checked(stored), out, view, **picture_options)

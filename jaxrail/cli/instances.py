@@ -11,10 +11,10 @@ from typer import Argument, Option
 
 import jaxrail
 from jaxrail.core.errors import require
-from jaxrail.formats import files
-from jaxrail.formats.gtfs.network import Assumptions
+from jaxrail.io import files
+from jaxrail.io.gtfs.network import Assumptions
 from jaxrail.methods.parameters import parse_number
-from jaxrail.search.catalogue import PROBLEMS
+from jaxrail.registry import PROBLEMS
 
 generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, rich_markup_mode=None)
 

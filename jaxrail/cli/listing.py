@@ -4,21 +4,23 @@ import jax
 
 import jaxrail
 from jaxrail.cli import startup
-from jaxrail.formats import bundled
+from jaxrail.io import bundled
 from jaxrail.methods.parameters import declared
-from jaxrail.search import devices, pictures
-from jaxrail.search.catalogue import PROBLEMS, RECIPES
-from jaxrail.search.configure import default_population
+from jaxrail.parallel import devices
+from jaxrail.plotting import views
+from jaxrail.registry import PROBLEMS, recipes_for, resolve
 
 
 def _list_methods(example: jaxrail.Problem) -> None:
-    for name, recipe in RECIPES[type(example)].items():
-        limits = "".join(f", {key} {value:,}" for key, value in recipe.limits.given().items())
-        print(f"  --method {name} (population {default_population(recipe, jax.default_backend()):,}{limits})")
+    print(f"  --method auto: here {resolve(example, 'auto')}")
+    for name, recipe in recipes_for(example).items():
+        limits = "".join(f", {key} {value:,}" for key, value in recipe.limits.items())
+        print(f"  --method {name} (population {recipe.population_on(jax.default_backend()):,}{limits})")
         sized = recipe.sized(example.encoding(recipe.encoding)) if recipe.sized else {}
         for key, field in declared(recipe.method).items():
             setting = f"{key}={'(by size)' if key in sized else recipe.defaults.get(key, field.default)}"
-            print(f"      {setting:<22} {field.metadata['parameter'].meaning}")
+            also = "".join(f" (also `{old}`)" for old, new in recipe.method.released_names.items() if new == key)
+            print(f"      {setting:<30} {field.metadata['parameter'].meaning}{also}")
 
 
 def list_all() -> None:
@@ -36,5 +38,5 @@ def list_all() -> None:
         _list_methods(own[0])
         for setting in problem_type.settings:
             print(f"  --set {setting}=... changes the instance's own")
-        print(f"  --view {', '.join(pictures.views(own[0]))}\n")
+        print(f"  --view {', '.join(views.views(own[0]))}\n")
     print("devices:", ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in found))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from jaxrail.core.errors import require
-from jaxrail.formats import files
+from jaxrail.io import files
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
 ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich import progress as bar
 from rich.console import Console
 
-from jaxrail.search.course import Progress
+from jaxrail.engine.log import Progress
 
 _SECONDS_BETWEEN_LINES = 5
 

@@ -6,12 +6,13 @@ from typing import Annotated
 from typer import Exit, Option
 
 import jaxrail
+from jaxrail.api.configure import require_known
 from jaxrail.cli import options, startup
 from jaxrail.cli.progress import reporter
-from jaxrail.formats.displib import require_network
-from jaxrail.formats.gtfs import export
-from jaxrail.search import hosts, pictures
-from jaxrail.search.configure import require_known
+from jaxrail.io.displib import require_network
+from jaxrail.io.gtfs import export
+from jaxrail.parallel import hosts
+from jaxrail.plotting import views
 
 
 def solve(
@@ -22,7 +23,7 @@ def solve(
     settings: options.Settings = None,
     time_limit: Annotated[float | None, Option(help="Seconds of search, compilation aside.")] = None,
     generations: Annotated[int | None, Option(help="Stop after this many generations.")] = None,
-    evaluations: Annotated[int | None, Option(help="Stop before pricing more schedules than this.")] = None,
+    evaluations: Annotated[int | None, Option(help="Stop before evaluating more schedules than this.")] = None,
     patience: Annotated[int | None, Option(help="Stop after this many generations without gain.")] = None,
     out: Annotated[Path | None, Option(help="Write the result as JSON.")] = None,
     csv: Annotated[Path | None, Option(help="Write the schedule table.")] = None,
@@ -34,7 +35,7 @@ def solve(
     checkpoint: Annotated[Path | None, Option(help="Save the run in this folder, and resume it from there.")] = None,
     devices: Annotated[int | None, Option(min=1, max=1024, help="Devices to shard over.")] = None,
     backend: Annotated[str | None, Option(help="`cpu` or `gpu`; an error if there is none.")] = None,
-    chunk: Annotated[int | None, Option(help="Most genomes that a device prices at once.")] = None,
+    chunk: Annotated[int | None, Option(help="Most genomes that a device evaluates at once.")] = None,
     coordinator: Annotated[str | None, Option(help="HOST:PORT of process 0, for a run on several hosts.")] = None,
     processes: Annotated[int | None, Option(min=1, help="How many processes share the run.")] = None,
     process_id: Annotated[int | None, Option(min=0, help="Which of them this is, from 0.")] = None,
@@ -51,13 +52,13 @@ def solve(
     parameters = options.pairs(settings)
     require_known(problem, method, parameters)
     options.require_outputs([out, csv, plot, gtfs, displib], [instance])
-    pictures.require_view(problem, method, view, {})
+    views.require_view(problem, method, view, {})
     if gtfs:
         export.first_day(problem)
     if displib:
         require_network(problem)
     if plot:
-        pictures.require_picture_path(plot)
+        views.require_picture_path(plot)
 
     with startup.leaving_if_others_fail(), reporter(quiet) as report:
         result = jaxrail.solve(
@@ -89,6 +90,6 @@ def solve(
     if hosts.is_first():
         print(result.summary())
     if plot and found:
-        pictures.save(result, plot, view)
+        views.save(result, plot, view)
     if not found:
         raise Exit(1)

@@ -11,7 +11,7 @@ import jax
 import platformdirs
 
 from jaxrail.core.errors import InputError, require
-from jaxrail.search.configure import usable_cores
+from jaxrail.parallel.devices import usable_cores
 
 _CACHE_BYTES = 2**29
 _JOIN_SECONDS, _SILENT_SECONDS = 120, 20

@@ -1,1 +1,1 @@
-"""What problems and methods have in common: genomes, prices, random streams and shards."""
+"""Errors, arguments, pytrees, random numbers and ranking: what every other folder may use."""

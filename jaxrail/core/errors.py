@@ -10,7 +10,15 @@ _places: ContextVar[tuple[object, ...]] = ContextVar("places", default=())
 
 
 class InputError(ValueError):
-    """A file, name or argument cannot be used. The message gives the place and the cause."""
+    """A file, name or argument cannot be used. The message gives the place and the cause.
+
+    Examples:
+        >>> try:
+        ...     jaxrail.make_method("wang-1", "eda", rate=2)
+        ... except jaxrail.InputError as error:
+        ...     print(error)
+        rate must be a number from 0 to 1, not 2
+    """
 
 
 def require(condition: object, message: str) -> None:

@@ -1,1 +1,1 @@
-"""The search methods, one file each. They know genomes and costs, never railways."""
+"""How to search, one method in each file. They know genomes and costs, never railways."""

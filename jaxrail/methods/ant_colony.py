@@ -3,13 +3,13 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrail.core.hints import one_by_one
 from jaxrail.core.pytree import PyTree
+from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import rank_scores, ranks, succeeded
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
-from jaxrail.core.trails import HEAVIEST, LIGHTEST, TrailModel
-from jaxrail.methods.base import Generation, Method, parameter
+from jaxrail.encodings.trails import HEAVIEST, LIGHTEST, TrailModel
+from jaxrail.methods.base import Generation, Method
+from jaxrail.methods.parameters import parameter
+from jaxrail.xla.calls import one_by_one
 
 _UNIT = 2**24  # deposits are summed as whole multiples of its inverse, in any order
 _PAPERS_ANTS = 50
@@ -24,6 +24,9 @@ class AntColony(Method):
 
     `rank`: the i-th best ant adds 1/i to each of its steps. `centred`: each successor on offer has its log
     weight moved by `rate` * (rank score, from +1 to -1) * (whether it was chosen - its probability).
+
+    References:
+        Gestrelius, Ant-colony optimization of event orders at shunting yards, 2016.
     """
 
     model: TrailModel
@@ -31,22 +34,22 @@ class AntColony(Method):
     percentage: float = parameter(100.0, "per cent of the ants, best first, that update the weights", high=100)
     rate: float = parameter(0.3, "step of the centred update, for 50 ants", high=10)
 
-    def begin(self, key: Array, shards: Shards) -> Pheromones:
+    def _init(self, key: Array) -> Pheromones:
         return Pheromones(weights=jnp.ones((len(self.model.column) + 1, self.model.band), jnp.float32))
 
-    def draw(self, prepared: Pheromones, streams: Streams, indices: Array) -> Array:
-        return self.model.forage(streams, prepared.weights)[0]
+    def _ask(self, prepared: Pheromones, rngs: CounterRng, indices: Array) -> Array:
+        return self.model.forage(rngs, prepared.weights)[0]
 
     def _rows(self, genomes: Array) -> Array:
         """The row of weights that each step was chosen from."""
         return jnp.roll(genomes, 1, axis=-1).at[..., 0].set(len(self.model.column))
 
-    def adopt(self, state: Pheromones, genome: Array, shards: Shards) -> Pheromones:
+    def _warm_start(self, state: Pheromones, genome: Array) -> Pheromones:
         return Pheromones(weights=state.weights.at[self._rows(genome), self.model.column[genome]].set(100))
 
-    def learn(self, key: Array, state: Pheromones, genomes: Array, prices: Array, shards: Shards) -> Pheromones:
-        column, rank = self.model.column, ranks(prices)
-        counted = succeeded(prices) & (rank < jnp.round(self.percentage * self.population / 100))
+    def _tell(self, key: Array, state: Pheromones, genomes: Array, costs: Array) -> Pheromones:
+        column, rank = self.model.column, ranks(costs)
+        counted = succeeded(costs) & (rank < jnp.round(self.percentage * self.population / 100))
         zeros = jnp.zeros(state.weights.shape, jnp.int32)
 
         def deposit(sums: Array, walks: Array, amounts: Array) -> Array:
@@ -60,14 +63,18 @@ class AntColony(Method):
             return sums.at[rows, column[offers]].add(jnp.round(pushes).astype(jnp.int32))
 
         if self.update == "rank":
-            weights = state.weights + shards.tally(deposit, zeros, genomes, counted * (_UNIT // (rank + 1))) / _UNIT
+            weights = (
+                state.weights + self.shards.tally(deposit, zeros, genomes, counted * (_UNIT // (rank + 1))) / _UNIT
+            )
         else:
-            scores, unit = rank_scores(prices)
+            scores, unit = rank_scores(costs)
             step = self.rate * _PAPERS_ANTS / self.population / unit
-            weights = state.weights * jnp.exp(step * shards.tally(centre, zeros, genomes, counted * scores))
+            weights = state.weights * jnp.exp(step * self.shards.tally(centre, zeros, genomes, counted * scores))
         return Pheromones(weights=jnp.clip(weights, LIGHTEST, HEAVIEST).astype(jnp.float32))
 
-    def step(self, key: Array, state: Pheromones, shards: Shards, progress: Array) -> tuple[Pheromones, Generation]:
-        genomes, prices = shards.map(lambda indices: self.model.forage(Streams.of(key, indices), state.weights))
-        prices = shards.gather(prices)
-        return self.learn(key, state, genomes, prices, shards), Generation(*shards.best(genomes, prices), prices)
+    def _advance(self, key: Array, state: Pheromones, progress: Array) -> tuple[Pheromones, Generation]:
+        genomes, costs = self.shards.map(
+            lambda indices: self.model.forage(CounterRng.from_key(key, indices), state.weights)
+        )
+        costs = self.shards.gather(costs)
+        return self._tell(key, state, genomes, costs), Generation(*self.shards.best(genomes, costs), costs)

@@ -1,31 +1,24 @@
 """The contract of a method, and the generation that most methods share."""
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxrail.core.model import Model
-from jaxrail.core.precision import in_32_bits
+from jaxrail.core.arguments import shaped
+from jaxrail.core.errors import require
+from jaxrail.core.precision import standard_numerics
 from jaxrail.core.pytree import PyTree, static
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
+from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import succeeded
+from jaxrail.encodings.model import Model
+from jaxrail.parallel.shards import Shards
 
-
-@dataclasses.dataclass(frozen=True)
-class Parameter:
-    meaning: str
-    low: float = 0
-    high: float = 2**31 - 1
-    choices: tuple[str, ...] = ()
-
-
-def parameter(default: Any, meaning: str, *, fixed: bool = False, **allowed: Any) -> Any:
-    """A hyperparameter: a traced leaf, unless it is `fixed` because it selects code."""
-    metadata = {"static": fixed, "parameter": Parameter(meaning, **allowed)}
-    return dataclasses.field(default=default, metadata=metadata)
+T = TypeVar("T")
 
 
 def per_member() -> Any:
@@ -33,93 +26,251 @@ def per_member() -> Any:
     return dataclasses.field(metadata={"per_member": True})
 
 
-class Generation(NamedTuple):
-    """What one generation tells the loop."""
+class Info(NamedTuple):
+    """What one generation found. Costs are in the instance's units, and infinite where there is no schedule."""
 
-    genome: Array  # its best
-    price: Array
-    prices: Array  # [population]
+    best_cost: Array  # float32[]
+    best_genome: Array  # int32[*genome]
+    mean_cost: Array  # float32[]: of the members that have a schedule
+    failures: Array  # int32[]: members that have none
+    best_scaled_cost: Array  # []: exact, where `best_cost` is rounded to float32
+
+
+class Generation(NamedTuple):
+    """The same in scaled costs, as a method's own code has it."""
+
+    best_genome: Array  # int32[*genome]
+    best_cost: Array  # []
+    costs: Array  # [population]
 
 
 class Method(PyTree):
-    """A search method bound to a model. It is a pytree: `vmap` sweeps its hyperparameters or its model.
+    """A search method bound to a model; `make_method` builds one.
 
-    `init`, `ask` and `tell` are the pure public functions. The loop calls their sharded twins, `begin` and
-    `step`. A subclass defines `begin`, `draw` and `learn`, and may replace `step`.
+    It is a pytree whose leaves are the model's arrays and the hyperparameters, so `vmap` can sweep either. Its
+    functions are pure. `advance` is a whole generation. `ask` and `tell` are its two halves, for a caller who
+    computes the costs; they leave out the steps that need the decoder, such as local search.
+
+    A subclass defines `_init`, `_ask` and `_tell`, which see scaled costs and one device's members, and may
+    replace `_advance`.
+
+    Attributes:
+        model: The instance in the encoding that this method searches.
+        population: The genomes in a generation.
+
+    Examples:
+        >>> method = jaxrail.make_method("wang-2", "eda", population=16)
+        >>> method.population, float(method.replace(rate=0.5).rate)
+        (16, 0.5)
     """
 
     model: Model
     population: int = static()
+    placement: Shards | None = static(default=None)  # set by a run, which then calls within `shard_map`
+
+    spreads_state: ClassVar[bool] = True  # whether fields marked `per_member` stay on their own devices
 
     @classmethod
     def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
         """The method for this model. Raises InputError if it cannot serve it."""
         return cls(model=model, population=population, **parameters)
 
-    @in_32_bits()
+    @standard_numerics()
     def init(self, key: Array) -> Any:
-        """The first state."""
-        return self.begin(key, Shards.plan(self.population))
+        """Builds the first state.
 
-    @in_32_bits()
+        Args:
+            key: A JAX random key.
+
+        Returns:
+            A pytree of arrays.
+
+        Examples:
+            >>> jaxrail.make_method("wang-2", "eda").init(jax.random.key(0)).matrix.shape
+            (10, 10)
+        """
+        return self._compiled(type(self)._init)(self, key)
+
+    @standard_numerics()
+    def advance(self, key: Array, state: Any, progress: ArrayLike) -> tuple[Any, Info]:
+        """Runs one whole generation, exactly as `solve` does.
+
+        Args:
+            key: A JAX random key, a new one for each generation.
+            state: From `init`, or from the generation before.
+            progress: The share of the run that is over, from 0 to 1, by which a method cools. If it is negative,
+                the method sets its own pace.
+
+        Returns:
+            The next state, and an `Info` with this generation's `best_cost`, `best_genome`, `mean_cost` and
+            `failures`.
+
+        Examples:
+            >>> method, key = jaxrail.make_method("wang-2", "random", population=8), jax.random.key(0)
+            >>> state, info = jax.jit(method.advance)(key, method.init(key), 0.0)
+            >>> bool(info.best_cost == method.model.cost(info.best_genome))
+            True
+        """
+        progress = shaped("progress", progress, ()).astype(jnp.float32)
+        return self._compiled(Method._generation)(self, key, state, progress)
+
+    def _generation(self, key: Array, state: Any, progress: Array) -> tuple[Any, Info]:
+        if self.has_own_verbs():
+            state, found = ask_and_tell(self, self.model, self.shards, key, state)
+        else:
+            state, found = self._advance(key, state, progress)
+        valid = succeeded(found.costs)
+        return state, Info(
+            best_cost=self.model.to_cost(found.best_cost),
+            best_genome=found.best_genome,
+            mean_cost=jnp.mean(found.costs.astype(jnp.float32), where=valid) / self.model.scale,
+            failures=jnp.sum(~valid),
+            best_scaled_cost=found.best_cost,
+        )
+
+    @standard_numerics()
     def ask(self, key: Array, state: Any) -> Array:
-        """A generation of genomes, population on the first axis."""
+        """Draws a generation.
+
+        Args:
+            key: A JAX random key.
+            state: From `init`, `tell` or `advance`.
+
+        Returns:
+            int32[population, *genome], for `method.model.cost`.
+
+        Examples:
+            >>> method, key = jaxrail.make_method("wang-2", "random", population=8), jax.random.key(0)
+            >>> method.ask(key, method.init(key)).shape
+            (8, 10)
+        """
+        return self._compiled(Method._ask_for_all)(self, key, state)
+
+    def _ask_for_all(self, key: Array, state: Any) -> Array:
         indices = jnp.arange(self.population)
-        return self.draw(self.prepare(state), Streams.of(key, indices), indices)
+        return self._ask(self.prepare(state), CounterRng.from_key(key, indices), indices)
 
-    @in_32_bits()
-    def tell(self, key: Array, state: Any, genomes: Array, costs: Array) -> Any:
-        """The state after learning the costs of what `ask` gave. A NaN or infinite cost never wins."""
-        return self.learn(key, state, genomes, self.model.to_price(costs), Shards.plan(self.population))
+    @standard_numerics()
+    def tell(self, key: Array, state: Any, genomes: ArrayLike, costs: ArrayLike) -> Any:
+        """Learns from the costs of a generation.
 
-    def begin(self, key: Array, shards: Shards) -> Any:
-        raise NotImplementedError
+        Args:
+            key: A JAX random key.
+            state: The one that `ask` was given.
+            genomes: int32[population, *genome], as `ask` returned them.
+            costs: [population], in the instance's units. NaN and infinity never win.
 
-    def prepare(self, state: Any) -> Any:
-        """Work that all chunks of a generation share; `draw` gets the result."""
-        return state
+        Returns:
+            The next state.
 
-    def draw(self, prepared: Any, streams: Streams, indices: Array) -> Array:
-        raise NotImplementedError
+        Examples:
+            >>> method, key = jaxrail.make_method("wang-2", "ce", population=2, alpha=1), jax.random.key(0)
+            >>> orders = jnp.stack([jnp.arange(10), jnp.arange(10)[::-1]])
+            >>> state = jax.jit(method.tell)(key, method.init(key), orders, jnp.array([90.0, 80.0]))
+            >>> int(state.matrix[0].argmax())  # the cheaper order starts with train 9
+            9
+        """
+        genomes = shaped("genomes", genomes, (self.population, *self.model.genome_shape)).astype(jnp.int32)
+        scaled = self.model.to_scaled(shaped("costs", costs, (self.population,)))
+        return self._compiled(type(self)._tell)(self, key, state, genomes, scaled)
 
-    def learn(self, key: Array, state: Any, genomes: Array, prices: Array, shards: Shards) -> Any:
-        """`genomes` are this device's; `prices` are the whole population's."""
-        raise NotImplementedError
+    @standard_numerics()
+    def warm_start(self, state: Any, genome: ArrayLike) -> Any:
+        """Leans a first state towards a known genome.
 
-    def adopt(self, state: Any, genome: Array, shards: Shards) -> Any:
-        """Lean the first state towards a known genome."""
-        return state
+        Args:
+            state: From `init`.
+            genome: One genome of `method.model`.
+
+        Returns:
+            The state to begin with.
+
+        Examples:
+            >>> method = jaxrail.make_method("wang-2", "ce")
+            >>> method.warm_start(method.init(jax.random.key(0)), jnp.arange(10)).matrix.argmax(1).tolist()
+            [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+        """
+        return self._warm_start(state, shaped("a genome", genome, self.model.genome_shape).astype(jnp.int32))
 
     def finished(self, state: Any) -> ArrayLike:
-        """The method's own stopping rule."""
+        """bool[]: the method's own stopping rule, which `solve` asks after each generation."""
         return False
 
-    def priced_in(self, generations: Any) -> Any:
-        return generations * self.evaluations()
+    def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
+        """Called outside `jit`, our methods would compile each step apart. A user's subclass runs as it is written."""
+        return jax.jit(function, inline=True) if type(self).__module__.startswith("jaxrail.") else function
+
+    def has_own_verbs(self) -> bool:
+        """Whether a user's subclass replaces `init`, `ask` or `tell` themselves."""
+        return any(getattr(type(self), verb) is not getattr(Method, verb) for verb in ("init", "ask", "tell"))
+
+    @property
+    def shards(self) -> Shards:
+        return self.placement or Shards.on_one_device(self.population, self.largest_chunk())
 
     def evaluations(self) -> int:
-        """Schedules priced in one generation."""
+        """Schedules evaluated in one generation."""
         return self.population
+
+    def evaluations_in(self, generations: Any) -> Any:
+        return generations * self.evaluations()
 
     def parallel_work(self) -> int:
         """The part of `evaluations` that devices can share."""
         return self.population
 
     def largest_chunk(self) -> int:
+        """The members that a CPU takes at once."""
         return self.model.cpu_chunk
 
-    def breed(self, key: Array, state: Any, shards: Shards) -> tuple[Array, Array]:
-        """Draw and price a generation chunk by chunk: this device's genomes, and all prices."""
+    def prepare(self, state: Any) -> Any:
+        """Work that all chunks of a generation share; `_ask` gets the result."""
+        return state
+
+    # In release 0.1 a subclass called these three `begin`, `draw` and `learn`.
+
+    def _init(self, key: Array) -> Any:
+        return self._released("begin", "_init")(key, self.shards)
+
+    def _ask(self, prepared: Any, rngs: CounterRng, indices: Array) -> Array:
+        """The genomes of the members with these indices."""
+        return self._released("draw", "_ask")(prepared, rngs, indices)
+
+    def _tell(self, key: Array, state: Any, genomes: Array, costs: Array) -> Any:
+        """`genomes` are this device's; `costs` are the whole population's."""
+        return self._released("learn", "_tell")(key, state, genomes, costs, self.shards)
+
+    def _released(self, old: str, new: str) -> Any:
+        if not hasattr(self, old):
+            raise NotImplementedError(f"{type(self).__name__} must define {new}")
+        return getattr(self, old)
+
+    def _warm_start(self, state: Any, genome: Array) -> Any:
+        return state
+
+    def _ask_and_evaluate(self, key: Array, state: Any) -> tuple[Array, Array]:
+        """Chunk by chunk: this device's genomes, and all costs."""
         prepared = self.prepare(state)
         storage = getattr(self.model, "storage", jnp.int32)
 
         def chunk(indices: Array) -> tuple[Array, Array]:
-            genomes = self.draw(prepared, Streams.of(key, indices), indices)
-            return genomes.astype(storage), self.model.prices(genomes)
+            genomes = self._ask(prepared, CounterRng.from_key(key, indices), indices)
+            return genomes.astype(storage), self.model.scaled_costs(genomes)
 
-        genomes, prices = shards.map(chunk)
-        return genomes, shards.gather(prices)
+        genomes, costs = self.shards.map(chunk)
+        return genomes, self.shards.gather(costs)
 
-    def step(self, key: Array, state: Any, shards: Shards, progress: Array) -> tuple[Any, Generation]:
-        genomes, prices = self.breed(key, state, shards)
-        return self.learn(key, state, genomes, prices, shards), Generation(*shards.best(genomes, prices), prices)
+    def _advance(self, key: Array, state: Any, progress: Array) -> tuple[Any, Generation]:
+        genomes, costs = self._ask_and_evaluate(key, state)
+        return self._tell(key, state, genomes, costs), Generation(*self.shards.best(genomes, costs), costs)
+
+
+def ask_and_tell(search: Any, model: Model, shards: Shards, key: Array, state: Any) -> tuple[Any, Generation]:
+    """A generation from the public verbs alone. Every device asks for all genomes, and decodes its own."""
+    ask_key, tell_key = jax.random.split(key)
+    name = f"what {type(search).__name__}.ask returns"
+    genomes = shaped(name, search.ask(ask_key, state), (shards.population, *model.genome_shape))
+    require(jnp.issubdtype(genomes.dtype, jnp.integer), f"{name} must be integers, not {genomes.dtype}")
+    own = shards.own(genomes.astype(jnp.int32), padding="edge")
+    costs = shards.gather(shards.map(lambda _, chunk: model.scaled_costs(chunk), own))
+    return search.tell(tell_key, state, genomes, model.to_cost(costs)), Generation(*shards.best(own, costs), costs)

@@ -1,33 +1,48 @@
 """The three genetic algorithms of Salim and Cai."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrail.core.binary import NO_COIN, MatrixModel
-from jaxrail.core.kernels import take
 from jaxrail.core.pytree import PyTree
+from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded, without_nan
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
-from jaxrail.methods.base import Generation, Method, parameter
+from jaxrail.encodings.matrices import NO_COIN, MatrixModel
+from jaxrail.methods.base import Generation, Method
+from jaxrail.methods.parameters import parameter
+from jaxrail.xla.indexing import take
 
 _BOOST = 10  # on the mutation rate, while Algorithm Two is stuck on an infeasible minimum
 
 
+class Mating(NamedTuple):
+    """A child is its mother, with its father's elements up to a corner. -1 stands for no corner or no flip."""
+
+    mother: Array
+    father: Array
+    last_row: Array
+    last_column: Array
+    flipped: Array
+
+
 class Population(PyTree):
-    genomes: Array  # every device holds them all, as any may become a parent
-    matings: Array  # int32[population, 5]: each child's two parents, the corner of the submatrix, and its mutation
-    lowest: Array  # the least penalised price so far
-    unchanged: Array  # generations since it fell
-    converged: Array
+    genomes: Array  # int32[population, rows, columns + 1]: on every device, as any may become a parent
+    matings: Array  # int32[population, Mating]
+    lowest: Array  # float32[]: the least penalised cost so far
+    unchanged: Array  # int32[]: generations since it fell
+    converged: Array  # bool[]
 
 
 class Genetic(Method):
     """1: generational, with the cheaper train waiting. 2: with elitism and a coin. 3: replaces only duplicates.
 
-    The penalty and the repair of matrices need the decoder, so they are part of `solve` and not of `tell`.
+    The penalty and the repair of matrices need the decoder, so they are part of `advance` and not of `tell`.
+
+    References:
+        Salim and Cai, Dispatching mineral deposits by rail using genetic algorithms.
     """
 
     model: MatrixModel
@@ -38,9 +53,9 @@ class Genetic(Method):
     epsilon: float = parameter(0.01, "variants 1 and 2 stop once the variance of the costs is this small")
     stall: int = parameter(10_000, "variant 3 stops after this many generations without gain", low=1)
 
-    def begin(self, key: Array, shards: Shards) -> Population:
+    def _init(self, key: Array) -> Population:
         members = jnp.arange(self.population)
-        genomes = self.model.sample(Streams.of(key, members))
+        genomes = self.model.sample(CounterRng.from_key(key, members))
         return Population(
             genomes=genomes.at[..., -1].set(NO_COIN) if self.variant == 1 else genomes,
             matings=jnp.full((self.population, 5), -1, jnp.int32).at[:, :2].set(members[:, None]),
@@ -49,20 +64,22 @@ class Genetic(Method):
             converged=jnp.bool_(False),
         )
 
-    def adopt(self, state: Population, genome: Array, shards: Shards) -> Population:
+    def _warm_start(self, state: Population, genome: Array) -> Population:
         return state.replace(genomes=state.genomes.at[0].set(genome))
 
-    def draw(self, prepared: Population, streams: Streams, indices: Array) -> Array:
+    def _ask(self, prepared: Population, rngs: CounterRng, indices: Array) -> Array:
         rows, columns = self.model.mutable.shape
         row, column = jnp.arange(rows)[:, None], jnp.arange(columns + 1)
-        matings = take(prepared.matings, jnp.minimum(indices, self.population - 1))
-        last_row, last_column, flipped = (matings[:, field, None, None] for field in (2, 3, 4))
-        mother, father = (take(prepared.genomes, matings[:, parent]) for parent in (0, 1))
+        mating = Mating(*take(prepared.matings, jnp.minimum(indices, self.population - 1)).T)
+        last_row, last_column, flipped = (
+            x[:, None, None] for x in (mating.last_row, mating.last_column, mating.flipped)
+        )
+        mother, father = take(prepared.genomes, mating.mother), take(prepared.genomes, mating.father)
         children = jnp.where((row <= last_row) & (column <= last_column), father, mother)
         children ^= (row * columns + column == flipped) & (column < columns)
         if self.variant == 1:
             return children
-        coins = (streams.bits(jnp.arange(rows)).T[..., None] >> 1).astype(jnp.int32)
+        coins = (rngs.bits(jnp.arange(rows)).T[..., None] >> 1).astype(jnp.int32)
         return jnp.where((column == columns) & (flipped >= 0), coins, children)
 
     def _to_replace(self, genomes: Array, scores: Array) -> Array:
@@ -76,29 +93,42 @@ class Genetic(Method):
         least_fit = (members == worst) | (members == jnp.argmax(scores.at[worst].set(-jnp.inf)))
         return jnp.where(repeated.any(), repeated, least_fit)
 
+    def _parents(self, couples: CounterRng, births: Array, scores: Array) -> tuple[Array, Array]:
+        """By roulette, in proportion to the lead over the worst. A couple's second child swaps their roles."""
+        known = succeeded(scores)
+        fitness = jnp.where(known, jnp.max(scores, where=known, initial=0) - scores, 0)
+        ends = jnp.cumsum(jnp.where(fitness.any(), fitness, known | ~known.any()))
+        one, two = jnp.minimum(jnp.searchsorted(ends, couples.uniform(jnp.arange(2)) * ends[-1]), self.population - 1)
+        return jnp.where(births % 2, two, one), jnp.where(births % 2, one, two)
+
+    def _mutated_element(self, rngs: CounterRng, mutation: Array) -> Array:
+        """For each child one of the mutable elements, or -1."""
+        mutable_so_far = jnp.cumsum(self.model.mutable.ravel())
+        element = jnp.searchsorted(mutable_so_far, rngs.below(0, mutable_so_far[-1]), "right")
+        return jnp.where((rngs.uniform(1) < mutation) & (mutable_so_far[-1] > 0), element, -1)
+
     def _mate(self, key: Array, genomes: Array, scores: Array, mutation: Array) -> Array:
-        members, known = jnp.arange(self.population), succeeded(scores)
+        """Plan every child. Two births in a row are a couple's, and share its generator."""
+        members = jnp.arange(self.population)
         born = self._to_replace(genomes, scores) if self.variant == 3 else jnp.ones(self.population, bool)
         births = jnp.cumsum(born) - 1
-        couple, own = (
-            Streams.of(jax.random.fold_in(key, 1), births // 2),
-            Streams.of(jax.random.fold_in(key, 2), members),
-        )
-        fitness = jnp.where(known, jnp.max(scores, where=known, initial=0) - scores, 0)
-        wheel = jnp.cumsum(jnp.where(fitness.any(), fitness, known | ~known.any()))
-        one, two = jnp.minimum(jnp.searchsorted(wheel, couple.uniform(jnp.arange(2)) * wheel[-1]), self.population - 1)
-        mother, father = jnp.where(births % 2, two, one), jnp.where(births % 2, one, two)
+        couples = CounterRng.from_key(jax.random.fold_in(key, 1), births // 2)
+        mother, father = self._parents(couples, births, scores)
 
-        crosses = born & (couple.uniform(2) < self.crossover)
-        crosses &= births < round(self.population / 2) if self.variant == 1 else True
-        mother = jnp.where(crosses, mother, members) if self.variant == 3 else mother
-        corner = [
-            jnp.where(crosses, couple.below(3 + axis, size), -1) for axis, size in enumerate(self.model.mutable.shape)
-        ]
-        free = jnp.cumsum(self.model.mutable.ravel())
-        element = jnp.searchsorted(free, own.below(0, free[-1]), "right")
-        flipped = jnp.where((own.uniform(1) < mutation) & (free[-1] > 0), element, -1)
-        matings = jnp.stack([mother, father, *corner, flipped], axis=1, dtype=jnp.int32)
+        crosses = born & (couples.uniform(2) < self.crossover)
+        if self.variant == 1:
+            crosses &= births < round(self.population / 2)
+        if self.variant == 3:
+            mother = jnp.where(crosses, mother, members)
+        rows, columns = self.model.mutable.shape
+        mating = Mating(
+            mother=mother,
+            father=father,
+            last_row=jnp.where(crosses, couples.below(3, rows), -1),
+            last_column=jnp.where(crosses, couples.below(4, columns), -1),
+            flipped=self._mutated_element(CounterRng.from_key(jax.random.fold_in(key, 2), members), mutation),
+        )
+        matings = jnp.stack(mating, axis=1, dtype=jnp.int32)
         if self.variant == 1:
             return matings
         elite = jnp.argmin(scores).astype(jnp.int32)
@@ -113,22 +143,22 @@ class Genetic(Method):
         matings = self._mate(key, genomes, scores, mutation)
         return Population(genomes=genomes, matings=matings, lowest=lowest, unchanged=unchanged, converged=converged)
 
-    def learn(self, key: Array, state: Population, genomes: Array, prices: Array, shards: Shards) -> Population:
-        return self._select(key, state, genomes, without_nan(prices), succeeded(prices).any())
+    def _tell(self, key: Array, state: Population, genomes: Array, costs: Array) -> Population:
+        return self._select(key, state, genomes, without_nan(costs), succeeded(costs).any())
 
     def finished(self, state: Population) -> Array:
         return state.converged
 
-    def step(self, key: Array, state: Population, shards: Shards, progress: Array) -> tuple[Population, Generation]:
+    def _advance(self, key: Array, state: Population, progress: Array) -> tuple[Population, Generation]:
         def chunk(indices: Array) -> tuple[Array, ...]:
-            genomes = self.draw(state, Streams.of(key, indices), indices)
+            genomes = self._ask(state, CounterRng.from_key(key, indices), indices)
             judged = self.model.judge(genomes)
-            return genomes, judged.repaired, judged.price + self.penalty * judged.faults**2, judged.strict_price
+            return genomes, judged.repaired, judged.cost + self.penalty * judged.faults**2, judged.strict_cost
 
-        genomes, *results = shards.map(chunk)
-        repaired, scores, prices = map(shards.gather, results)
-        # The fittest stays as it was priced; a repaired matrix can decode to another schedule.
+        genomes, *results = self.shards.map(chunk)
+        repaired, scores, costs = map(self.shards.gather, results)
+        # The fittest stays as it was evaluated; a repaired matrix can decode to another schedule.
         fittest = jnp.argmin(scores)
-        repaired = repaired.at[fittest].set(shards.pick(genomes, fittest))
-        state = self._select(key, state, repaired, scores, succeeded(prices[fittest]))
-        return state, Generation(*shards.best(genomes, prices), prices)
+        repaired = repaired.at[fittest].set(self.shards.pick(genomes, fittest))
+        state = self._select(key, state, repaired, scores, succeeded(costs[fittest]))
+        return state, Generation(*self.shards.best(genomes, costs), costs)

@@ -9,8 +9,7 @@ from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.ranking import rank_scores
-from jaxrail.core.shards import Shards
-from jaxrail.methods.base import parameter
+from jaxrail.methods.parameters import parameter
 from jaxrail.methods.placement import integer_weights
 from jaxrail.methods.positional import PositionalMethod
 
@@ -37,18 +36,18 @@ class Gradient(PositionalMethod):
     def _optimiser(self) -> optax.GradientTransformation:
         return getattr(optax, self.optimiser)(self.rate) if isinstance(self.optimiser, str) else self.optimiser
 
-    def begin(self, key: Array, shards: Shards) -> Logits:
+    def _init(self, key: Array) -> Logits:
         logits = jnp.zeros((self.model.length, self.model.symbols), jnp.float32)
         return Logits(logits=logits, optimiser=self._optimiser().init(logits))
 
-    def adopt(self, state: Logits, genome: Array, shards: Shards) -> Logits:
+    def _warm_start(self, state: Logits, genome: Array) -> Logits:
         known = jax.nn.one_hot(genome, self.model.symbols, dtype=jnp.float32)
         return state.replace(logits=jnp.log(optax.incremental_update(known, state.matrix, 0.9)))
 
-    def ascent(self, state: Logits, genomes: Array, prices: Array, shards: Shards) -> Array:
+    def ascent(self, state: Logits, genomes: Array, costs: Array) -> Array:
         """The mean of score x d log p / d logits, where each place chose among the symbols that were left."""
         weights = integer_weights(state.matrix)
-        scores, unit = rank_scores(prices)
+        scores, unit = rank_scores(costs)
 
         def add(sums: Array, rows: Array, scores: Array) -> Array:
             def place(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -59,11 +58,11 @@ class Gradient(PositionalMethod):
 
             return sums + lax.scan(place, jnp.tile(self.model.multiset, (len(rows), 1)), (weights, rows.T))[1]
 
-        return shards.tally(add, jnp.zeros_like(weights), genomes, scores).astype(jnp.float32) / (
+        return self.shards.tally(add, jnp.zeros_like(weights), genomes, scores).astype(jnp.float32) / (
             unit * self.population
         )
 
-    def learn(self, key: Array, state: Logits, genomes: Array, prices: Array, shards: Shards) -> Logits:
-        descent = -self.ascent(state, genomes, prices, shards)
+    def _tell(self, key: Array, state: Logits, genomes: Array, costs: Array) -> Logits:
+        descent = -self.ascent(state, genomes, costs)
         updates, optimiser = self._optimiser().update(descent, state.optimiser, state.logits)
         return Logits(logits=optax.apply_updates(state.logits, updates), optimiser=optimiser)

@@ -1,53 +1,85 @@
-"""Checking hyperparameters, whether typed on the command line or passed from Python."""
+"""Declaring hyperparameters, and checking them, whether typed on the command line or passed from Python."""
 
 import dataclasses
-import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import optax
 
+from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require, unknown
 from jaxrail.methods.base import Method
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    meaning: str
+    low: float = 0
+    high: float = 2**31 - 1
+    choices: tuple[str, ...] = ()
+
+
+def parameter(default: Any, meaning: str, *, fixed: bool = False, **allowed: Any) -> Any:
+    """A hyperparameter: a traced leaf, unless it is `fixed` because it selects code."""
+    metadata = {"static": fixed, "parameter": Parameter(meaning, **allowed)}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 def declared(method: type[Method]) -> dict[str, dataclasses.Field]:
     return {field.name: field for field in dataclasses.fields(method) if "parameter" in field.metadata}
 
 
-def parse_number(name: str, value: Any, kind: type, low: float, high: float) -> Any:
-    try:
-        number = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    expected = "a whole number" if kind is int else "a number"
-    valid = low <= number <= high and (kind is float or number.is_integer())
-    require(valid, f"{name} must be {expected} from {low:,} to {high:,}, not {value!r}")
-    return kind(number)
+def accepted_names(method: type[Method]) -> list[str]:
+    return [*declared(method), *method.released_names]
 
 
-def _parse(field: dataclasses.Field, value: Any) -> Any:
+def _parse(name: str, field: dataclasses.Field, value: Any) -> Any:
     rule, kind = field.metadata["parameter"], type(field.default)
     if kind is bool:
         truth = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-        require(str(value).lower() in truth, f"{field.name} must be true or false, not {value!r}")
+        require(str(value).lower() in truth, f"{name} must be true or false, not {value!r}")
         return truth[str(value).lower()]
     if not rule.choices:
-        return parse_number(field.name, value, kind, rule.low, rule.high)
+        return parse_number(name, value, kind, rule.low, rule.high)
     if value not in rule.choices and not isinstance(value, optax.GradientTransformation):
-        raise unknown(field.name, value, rule.choices)
+        raise unknown(name, value, rule.choices)
     return value
 
 
-def settle(method: type[Method], given: dict[str, Any]) -> dict[str, Any]:
-    """Every parameter's value as a plain Python object."""
-    return {name: _parse(field, given.get(name, field.default)) for name, field in declared(method).items()}
+def settle(method: type[Method], defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter's value as a plain Python object. `given` may use released names."""
+    typed_as = {new: old for old, new in method.released_names.items() if old in given}
+    for new, old in typed_as.items():
+        require(new not in given, f"{old} is another name for {new}; give only one")
+    return {
+        name: _parse(typed := typed_as.get(name, name), field, given.get(typed, defaults.get(name, field.default)))
+        for name, field in declared(method).items()
+    }
 
 
-def as_fields(method: type[Method], values: dict[str, Any]) -> dict[str, Any]:
+def as_fields(method: type[Method], values: Mapping[str, Any]) -> dict[str, Any]:
     """Give the traced values fixed types, so that no other value compiles again."""
     types: dict[type, Any] = {bool: np.bool_, int: np.int32, float: np.float32}
     fields = declared(method)
     return {
         name: value if fields[name].metadata["static"] else types[type(value)](value) for name, value in values.items()
     }
+
+
+def values_of(method: Method) -> dict[str, Any]:
+    """The inverse of `as_fields`: a float32 becomes the shortest decimal that stands for it."""
+    values = {}
+    for name, field in declared(type(method)).items():
+        value = getattr(method, name)
+        if not field.metadata["static"]:
+            require(np.ndim(value) == 0, f"{name} must be one number, not an array; `sweep` takes several")
+            value = float(str(np.float32(value))) if type(field.default) is float else np.asarray(value).item()
+        values[name] = value
+    return values
+
+
+def as_recorded(method: type[Method], values: Mapping[str, Any]) -> dict[str, Any]:
+    """As results and checkpoints hold them. A renamed parameter keeps its key, which programs read."""
+    key_of = {new: old for old, new in method.released_names.items()}
+    return {key_of.get(name, name): x if isinstance(x, int | float | str) else "custom" for name, x in values.items()}

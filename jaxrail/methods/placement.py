@@ -1,7 +1,7 @@
 """Sampling sequences from a matrix of place-by-symbol probabilities, and counting what was placed.
 
 Each place draws among the symbols that are left, in proportion to its row. Weights are integers, so all
-the samplers here give the same sequence from the same stream.
+the samplers here give the same sequence from the same generator.
 """
 
 from collections.abc import Sequence
@@ -12,16 +12,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.core.hints import native, unfused
-from jaxrail.core.kernels import FEW, assign, select, take
-from jaxrail.core.model import SequenceModel
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.parallel.shards import Shards
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.indexing import FEW, assign, select, take
+from jaxrail.xla.platforms import by_platform
 
 _TABLE_PAYS_FROM = 128  # population
 
 
-class Wheel(NamedTuple):
+class RouletteTable(NamedTuple):
     weights: Array  # int32[places, symbols]
     byte_mass: Array | None  # int32[places, bytes, 256]: total weight of each subset of eight symbols
 
@@ -31,39 +32,39 @@ def integer_weights(probabilities: Array) -> Array:
     return (probabilities * 2**29).astype(jnp.int32) + 1
 
 
-def build_wheel(model: SequenceModel, matrix: Array, population: int) -> Wheel:
+def build_table(model: SequenceModel, matrix: Array, population: int) -> RouletteTable:
     weights = integer_weights(matrix)
     if model.counts is not None or model.symbols > 8 * FEW or population < _TABLE_PAYS_FROM:
-        return Wheel(weights, None)
+        return RouletteTable(weights, None)
     eights = jnp.pad(weights, ((0, 0), (0, -model.symbols % 8))).reshape(model.length, -1, 8, 1)
     subsets = np.arange(256, dtype=np.int32)
-    return Wheel(weights, sum(eights[:, :, bit] * (subsets >> bit & 1) for bit in range(8)))  # type: ignore[arg-type]
+    return RouletteTable(weights, sum(eights[:, :, bit] * (subsets >> bit & 1) for bit in range(8)))  # type: ignore[arg-type]
 
 
-def spin(model: SequenceModel, wheel: Wheel, streams: Streams) -> Array:
+def sample_sequences(model: SequenceModel, table: RouletteTable, rngs: CounterRng) -> Array:
     """int32[members, places]"""
-    if wheel.byte_mass is not None:
-        return native(_spin_bytes, wheel.byte_mass, streams).T
-    return native(_spin_few if model.symbols <= FEW else _spin_many, wheel.weights, model.multiset, streams).T
+    if table.byte_mass is not None:
+        return native(_sample_bytes, table.byte_mass, rngs).T
+    return native(_sample_few if model.symbols <= FEW else _sample_many, table.weights, model.multiset, rngs).T
 
 
-def _land(streams: Streams, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
+def _land(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
     """The slot that a random point of the total mass falls in, and how far into it."""
     ends = list(accumulate(masses))
-    point = streams.below(place, ends[-1])
+    point = rngs.below(place, ends[-1])
     slot, passed = jnp.zeros_like(point), jnp.zeros_like(point)
     for end in ends[:-1]:
         slot, passed = slot + (point >= end), jnp.where(point >= end, end, passed)
     return slot, point - passed
 
 
-def _spin_few(weights: Array, counts: Array, streams: Streams) -> Array:
+def _sample_few(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
         place, row = step
-        symbol, _ = unfused(_land, streams, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
+        symbol, _ = unfused(_land, rngs, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
         return [n - (symbol == s) for s, n in enumerate(left)], symbol
 
-    left = [jnp.full(streams.lanes.shape, count) for count in counts]
+    left = [jnp.full(rngs.keys.shape, count) for count in counts]
     return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
 
 
@@ -71,7 +72,7 @@ def _running_sums(rows: Array) -> Array:
     def row_by_row(rows: Array) -> Array:  # XLA's own is far slower on a CPU
         return lax.scan(lambda total, row: (total + row, total + row), jnp.zeros_like(rows[0]), rows)[1]
 
-    return lax.platform_dependent(rows, cpu=row_by_row, default=lax.cumsum)
+    return by_platform(rows, cpu=row_by_row, default=lax.cumsum)
 
 
 def _first_above(ends: Array, point: Array) -> Array:
@@ -84,25 +85,25 @@ def _first_above(ends: Array, point: Array) -> Array:
     return lax.scan(halve, jnp.zeros_like(point), 1 << jnp.arange(len(ends).bit_length())[::-1])[0]
 
 
-def _spin_many(weights: Array, counts: Array, streams: Streams) -> Array:
+def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         place, row = step
         ends = _running_sums(jnp.where(left > 0, row[:, None], 0))
-        symbol = _first_above(ends, unfused(Streams.below, streams, place, ends[-1]))
+        symbol = _first_above(ends, unfused(CounterRng.below, rngs, place, ends[-1]))
         return left - (jnp.arange(len(left))[:, None] == symbol), symbol
 
-    left = jnp.tile(counts[:, None], (1, len(streams.lanes)))
+    left = jnp.tile(counts[:, None], (1, len(rngs.keys)))
     return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
 
 
-def _spin_bytes(byte_mass: Array, streams: Streams) -> Array:
+def _sample_bytes(byte_mass: Array, rngs: CounterRng) -> Array:
     """Keep the free symbols as bits: one look-up weighs eight of them, and three more find the one."""
     symbols = len(byte_mass)
 
     def fill(free: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
         place, table = step
         masses = [take(table, 256 * number + byte) for number, byte in enumerate(free)]
-        slot, point = unfused(_land, streams, place, masses)
+        slot, point = unfused(_land, rngs, place, masses)
         byte = unfused(select, slot, free)
         bit = jnp.zeros_like(slot)
         for half in (4, 2, 1):
@@ -111,7 +112,7 @@ def _spin_bytes(byte_mass: Array, streams: Streams) -> Array:
         return assign(slot, free, byte ^ (1 << bit)), 8 * slot + bit
 
     full = np.packbits(np.ones(symbols, bool), bitorder="little")
-    free = [jnp.full(streams.lanes.shape, byte, jnp.int32) for byte in full]
+    free = [jnp.full(rngs.keys.shape, byte, jnp.int32) for byte in full]
     return lax.scan(fill, free, (jnp.arange(symbols), byte_mass.reshape(symbols, -1)))[1]
 
 

@@ -7,13 +7,12 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxrail.core.model import SequenceModel
 from jaxrail.core.pytree import PyTree
+from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import cheapest, elite_count
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
+from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.methods.base import Method
-from jaxrail.methods.placement import Wheel, build_wheel, count_placements, spin
+from jaxrail.methods.placement import RouletteTable, build_table, count_placements, sample_sequences
 
 
 class MatrixState(PyTree):
@@ -23,23 +22,23 @@ class MatrixState(PyTree):
 class PositionalMethod(Method):
     model: SequenceModel
 
-    def begin(self, key: Array, shards: Shards) -> Any:
+    def _init(self, key: Array) -> Any:
         shape = (self.model.length, self.model.symbols)
         return MatrixState(matrix=jnp.full(shape, 1 / self.model.symbols, jnp.float32))
 
-    def prepare(self, state: Any) -> Wheel:
-        return build_wheel(self.model, state.matrix, self.population)
+    def prepare(self, state: Any) -> RouletteTable:
+        return build_table(self.model, state.matrix, self.population)
 
-    def draw(self, prepared: Wheel, streams: Streams, indices: Array) -> Array:
-        return spin(self.model, prepared, streams)
+    def _ask(self, prepared: RouletteTable, rngs: CounterRng, indices: Array) -> Array:
+        return sample_sequences(self.model, prepared, rngs)
 
-    def adopt(self, state: Any, genome: Array, shards: Shards) -> Any:
+    def _warm_start(self, state: Any, genome: Array) -> Any:
         known = jax.nn.one_hot(genome, self.model.symbols, dtype=jnp.float32)
         return state.replace(matrix=optax.incremental_update(known, state.matrix, 0.9))
 
-    def elite_placements(self, genomes: Array, prices: Array, share: float, shards: Shards) -> Array:
-        elite = cheapest(prices, elite_count(share, self.population))
-        return count_placements(self.model, genomes, elite, shards)
+    def elite_placements(self, genomes: Array, costs: Array, share: float) -> Array:
+        elite = cheapest(costs, elite_count(share, self.population))
+        return count_placements(self.model, genomes, elite, self.shards)
 
 
 def smooth_towards(counts: Array, probabilities: Array, rate: float) -> Array:

@@ -3,8 +3,7 @@
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
+from jaxrail.core.random import CounterRng
 from jaxrail.methods.base import Method
 
 
@@ -15,11 +14,11 @@ class NoState(PyTree):
 class RandomSearch(Method):
     """Draws every generation afresh."""
 
-    def begin(self, key: Array, shards: Shards) -> NoState:
+    def _init(self, key: Array) -> NoState:
         return NoState()
 
-    def draw(self, prepared: NoState, streams: Streams, indices: Array) -> Array:
-        return self.model.sample(streams)
+    def _ask(self, prepared: NoState, rngs: CounterRng, indices: Array) -> Array:
+        return self.model.sample(rngs)
 
-    def learn(self, key: Array, state: NoState, genomes: Array, prices: Array, shards: Shards) -> NoState:
+    def _tell(self, key: Array, state: NoState, genomes: Array, costs: Array) -> NoState:
         return state

@@ -1,21 +1,23 @@
 """The cross entropy method of Kaspi and Raviv, as Rook describes it, for genes that can be switched off."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-from jaxrail.core.hints import one_by_one
-from jaxrail.core.kernels import at, choose, put
-from jaxrail.core.loops import repeat
 from jaxrail.core.pytree import PyTree
+from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import cheapest, elite_count
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
-from jaxrail.core.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
-from jaxrail.methods.base import Generation, Method, parameter, per_member
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
+from jaxrail.methods.base import Generation, Method, per_member
+from jaxrail.methods.parameters import parameter
+from jaxrail.xla.calls import draw_one_by_one
+from jaxrail.xla.indexing import at, choose, put
+from jaxrail.xla.loops import repeat
 
-_SPOILED = 1e30  # above any price
+_SPOILED = 1e30  # above any cost
 
 
 class GeneState(PyTree):
@@ -23,22 +25,40 @@ class GeneState(PyTree):
     flags: Array  # float32[genes, bits] (equation 6)
     choices: Array  # float32[genes, choices] (equation 7)
     fitting: Array  # bool[genes]: whether a gene fitted in any genome of the last generation
-    genomes: Array = per_member()
-    kept: Array = per_member()  # bool: an elite member, which enters the next generation as it is
+    genomes: Array = per_member()  # int32[members, genes, columns]
+    kept: Array = per_member()  # bool[members]: an elite member, which enters the next generation as it is
 
 
-def _draw_alone(shared: tuple[Array, ...], lane: Array) -> Array:
-    salt, used, flags, ends = shared
-    stream = Streams(lanes=lane, salt=salt)
+class _Chances(NamedTuple):
+    used: Array  # float32[genes]
+    flags: Array  # float32[genes, bits]
+    ends: Array  # float32[genes, choices]: running sums
+
+
+class _Counts(NamedTuple):
+    """Among the elite."""
+
+    members: Array  # int32[]
+    users: Array  # int32[genes]
+    flags: Array  # int32[genes, bits]
+    choices: Array  # int32[genes, choices]
+
+
+def _chances(state: GeneState) -> _Chances:
+    return _Chances(state.used, state.flags, state.choices.cumsum(1))
+
+
+def _draw_alone(chances: _Chances, rng: CounterRng) -> Array:
+    used, flags, ends = chances
     genes, bits = flags.shape
-    in_use = stream.uniform(jnp.arange(genes)) < used
+    in_use = rng.uniform(jnp.arange(genes)) < used
 
     def draw_gene(gene: Array, genome: Array) -> Array:
-        def fill(_: Array, live: Array, genome: Array) -> Array:
-            chance = stream.fork(gene).uniform(jnp.arange(bits + 1))
+        def fill(_: Array, active: Array, genome: Array) -> Array:
+            chance = rng.fold_in(gene).uniform(jnp.arange(bits + 1))
             words = pack(chance[:bits] < at(flags, gene))
             choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
-            return put(genome, gene, live * assemble(live, choice, words))
+            return put(genome, gene, active * assemble(active, choice, words))
 
         # The rest of a gene that is not in use is never read, so it is not drawn.
         return repeat(at(in_use, gene), fill, genome)
@@ -49,7 +69,11 @@ def _draw_alone(shared: tuple[Array, ...], lane: Array) -> Array:
 class SwitchedCrossEntropy(Method):
     """Learns each gene's chance of use from the elite, and its flags and choice from the elite that use it.
 
-    Which genes fitted is known only to the decoder, so `option` 1 is part of `solve` and not of `tell`.
+    Which genes fitted is known only to the decoder, so `option` 1 is part of `advance` and not of `tell`.
+
+    References:
+        Rook, Validation of the results of Kaspi and Raviv (2013) on the Cross-Entropy heuristic for the integrated
+        line planning and timetabling problem, 2014.
     """
 
     model: SwitchedModel
@@ -59,33 +83,30 @@ class SwitchedCrossEntropy(Method):
     option: int = parameter(2, "a train that does not fit: 1 spoils its genome, 2 is skipped", low=1, high=2)
     epsilon: float = parameter(0.001, "stop once every chance is this near to 0 or 1", high=0.5)
 
-    def begin(self, key: Array, shards: Shards) -> GeneState:
+    def _init(self, key: Array) -> GeneState:
         genes, blank = len(self.model.flags), self.model.blank_genome()
         return GeneState(
             used=jnp.full(genes, 0.5, jnp.float32),
             flags=0.5 * unpack(self.model.flags).astype(jnp.float32),
             choices=jnp.full((genes, self.model.choices), 1 / self.model.choices, jnp.float32),
             fitting=jnp.ones(genes, bool),
-            genomes=jnp.zeros((shards.local, *blank.shape), jnp.int32),
-            kept=jnp.zeros(shards.local, bool),
+            genomes=jnp.zeros((self.shards.local, *blank.shape), jnp.int32),
+            kept=jnp.zeros(self.shards.local, bool),
         )
 
-    def adopt(self, state: GeneState, genome: Array, shards: Shards) -> GeneState:
+    def _warm_start(self, state: GeneState, genome: Array) -> GeneState:
         return self._smooth(state, self._count(genome[None], jnp.ones(1, jnp.int32)), 0.9)
 
-    def _fresh(self, state: GeneState, ends: Array, streams: Streams) -> Array:
-        return one_by_one(_draw_alone, (streams.salt, state.used, state.flags, ends), streams.lanes)
+    def _ask(self, prepared: GeneState, rngs: CounterRng, indices: Array) -> Array:
+        return choose(prepared.kept, prepared.genomes, draw_one_by_one(_draw_alone, _chances(prepared), rngs))
 
-    def draw(self, prepared: GeneState, streams: Streams, indices: Array) -> Array:
-        return choose(prepared.kept, prepared.genomes, self._fresh(prepared, prepared.choices.cumsum(1), streams))
-
-    def _count(self, genomes: Array, weights: Array) -> tuple[Array, ...]:
+    def _count(self, genomes: Array, weights: Array) -> _Counts:
         users = genomes[..., USED] * weights[:, None]
         flags, choices = unpack(genomes[..., FLAGS:]), genomes[..., CHOICE, None] == jnp.arange(self.model.choices)
         counts = weights, users, users[..., None] * flags, users[..., None] * choices
-        return tuple(count.sum(0, dtype=jnp.int32) for count in counts)
+        return _Counts._make(count.sum(0, dtype=jnp.int32) for count in counts)
 
-    def _smooth(self, state: GeneState, counts: tuple[Array, ...], alpha: float) -> GeneState:
+    def _smooth(self, state: GeneState, counts: _Counts, alpha: float) -> GeneState:
         def towards(count: Array, total: Array, chance: Array) -> Array:
             observed = count.astype(jnp.float32) / jnp.maximum(total, 1)
             return jnp.where(total > 0, optax.incremental_update(observed, chance, alpha), chance)
@@ -97,14 +118,14 @@ class SwitchedCrossEntropy(Method):
             choices=towards(choices, users[:, None], state.choices),
         )
 
-    def learn(self, key: Array, state: GeneState, genomes: Array, prices: Array, shards: Shards) -> GeneState:
-        def add(sums: tuple[Array, ...], rows: Array, weights: Array) -> tuple[Array, ...]:
+    def _tell(self, key: Array, state: GeneState, genomes: Array, costs: Array) -> GeneState:
+        def add(sums: _Counts, rows: Array, weights: Array) -> _Counts:
             return jax.tree.map(jnp.add, sums, self._count(rows, weights))
 
-        elite = cheapest(prices, elite_count(self.rho, self.population))
+        elite = cheapest(costs, elite_count(self.rho, self.population))
         zeros = self._count(genomes[:1], jnp.zeros(1, jnp.int32))
-        state = self._smooth(state, shards.tally(add, zeros, genomes, elite.astype(jnp.int32)), self.alpha)
-        return state.replace(genomes=genomes, kept=shards.own(elite) & self.keep_elite)
+        state = self._smooth(state, self.shards.tally(add, zeros, genomes, elite.astype(jnp.int32)), self.alpha)
+        return state.replace(genomes=genomes, kept=self.shards.own(elite) & self.keep_elite)
 
     def finished(self, state: GeneState) -> Array:
         def settled(chance: Array) -> Array:
@@ -113,23 +134,23 @@ class SwitchedCrossEntropy(Method):
         rest = settled(state.flags).all(1) & settled(state.choices).all(1)
         return jnp.all(~state.fitting | (settled(state.used) & ((state.used < self.epsilon) | rest)))
 
-    def step(self, key: Array, state: GeneState, shards: Shards, progress: Array) -> tuple[GeneState, Generation]:
-        ends = state.choices.cumsum(1)
+    def _advance(self, key: Array, state: GeneState, progress: Array) -> tuple[GeneState, Generation]:
+        chances = _chances(state)
 
         def chunk(indices: Array, kept: Array, old: Array) -> tuple[Array, ...]:
-            genomes = choose(kept, old, self._fresh(state, ends, Streams.of(key, indices)))
-            prices, fitted = self.model.assess(genomes)
+            genomes = choose(kept, old, draw_one_by_one(_draw_alone, chances, CounterRng.from_key(key, indices)))
+            costs, fitted = self.model.assess(genomes)
             misfits = jnp.where(self.option == 1, genomes[..., USED].sum(1) - fitted.sum(1), 0)
             # Until enough genomes are feasible, those with the fewest misfits fill the elite.
             return (
                 genomes,
-                jnp.where(misfits > 0, _SPOILED * misfits, prices),
+                jnp.where(misfits > 0, _SPOILED * misfits, costs),
                 fitted & (indices < self.population)[:, None],
             )
 
-        genomes, keys, fitted = shards.map(chunk, state.kept, state.genomes)
-        keys = shards.gather(keys)
-        prices = jnp.where(keys < _SPOILED / 2, keys, jnp.inf)
-        state = self.learn(key, state, genomes, keys, shards)
-        state = state.replace(fitting=shards.total(fitted.any(0).astype(jnp.int32)) > 0)
-        return state, Generation(*shards.best(genomes, prices), prices)
+        genomes, keys, fitted = self.shards.map(chunk, state.kept, state.genomes)
+        keys = self.shards.gather(keys)
+        costs = jnp.where(keys < _SPOILED / 2, keys, jnp.inf)
+        state = self._tell(key, state, genomes, keys)
+        state = state.replace(fitting=self.shards.total(fitted.any(0).astype(jnp.int32)) > 0)
+        return state, Generation(*self.shards.best(genomes, costs), costs)

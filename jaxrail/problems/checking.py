@@ -11,7 +11,17 @@ Exact = int | Fraction
 
 @dataclasses.dataclass(frozen=True)
 class Verdict:
-    """A checker's finding: the cost of a valid schedule, or each rule that it breaks."""
+    """A checker's finding.
+
+    Attributes:
+        cost: That of a valid schedule, else None.
+        broken: A sentence for each rule that the schedule breaks.
+        valid: Whether it breaks none.
+
+    Examples:
+        >>> jaxrail.Verdict(12).valid, jaxrail.Verdict(None, ("two trains meet on the bridge",)).valid
+        (True, False)
+    """
 
     cost: int | float | None
     broken: tuple[str, ...] = ()

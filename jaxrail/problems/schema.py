@@ -58,6 +58,12 @@ def parse(data: Any, schema: type[T]) -> T:
         raise InputError(f"{place.strip('.`')}: {cause}" if place else cause) from None
 
 
+def as_builtin(array: Any) -> Any:
+    """For msgspec: NumPy's and JAX's arrays and scalars as lists and numbers."""
+    require(hasattr(array, "tolist"), f"an instance or a schedule cannot hold a {type(array).__name__}")
+    return array.tolist()
+
+
 def index_names(what: str, items: Iterable[Any]) -> dict[str, int]:
     """Each item's position, by its name."""
     names = [item.name for item in items]

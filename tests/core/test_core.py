@@ -4,20 +4,18 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxrail.core import orders
-from jaxrail.core.hints import native, unfused
-from jaxrail.core.kernels import for_members
+from jaxrail.core.random import CounterRng, for_members
 from jaxrail.core.ranking import cheapest
-from jaxrail.core.shards import Shards
-from jaxrail.core.streams import Streams
+from jaxrail.encodings import orders
+from jaxrail.parallel.shards import Shards
 
 AWKWARD = st.sampled_from([-2.5, -1, 0.5, 0.5, 3, float("nan"), float("inf")])
 
 
 @given(st.lists(AWKWARD, min_size=9, max_size=9), st.integers(1, 9))
-def test_cheapest_is_a_stable_sort_without_failures(prices, count):
-    finite = sorted((price, index) for index, price in enumerate(prices) if np.isfinite(price))
-    marked = jax.jit(cheapest)(np.float32(prices), count)
+def test_cheapest_is_a_stable_sort_without_failures(costs, count):
+    finite = sorted((cost, index) for index, cost in enumerate(costs) if np.isfinite(cost))
+    marked = jax.jit(cheapest)(np.float32(costs), count)
     assert np.flatnonzero(marked).tolist() == sorted(index for _, index in finite[:count])
 
 
@@ -29,11 +27,11 @@ def test_shards_cover_the_population_with_little_padding(population, devices, ch
 
 
 def test_streams_are_uniform_and_independent():
-    streams = Streams.of(jax.random.key(0), jnp.arange(40_000))
-    draws = np.vstack([streams.uniform(jnp.arange(4)), streams.fork(0).uniform(jnp.arange(4))])
+    rngs = CounterRng.from_key(jax.random.key(0), jnp.arange(40_000))
+    draws = np.vstack([rngs.uniform(jnp.arange(4)), rngs.fold_in(0).uniform(jnp.arange(4))])
     draws = np.vstack([draws, np.roll(draws[0], 1)])
     assert np.abs(np.corrcoef(draws) - np.eye(9)).max() < 0.02
-    assert np.abs(np.bincount(streams.below(7, 10)) - 4000).max() < 250
+    assert np.abs(np.bincount(rngs.below(7, 10)) - 4000).max() < 250
 
 
 def test_moves_are_the_papers():
@@ -44,13 +42,6 @@ def test_moves_are_the_papers():
 
 
 def test_a_random_move_is_a_permutation_that_changes_something():
-    moves = for_members(lambda stream: orders.random_move(stream, 7), Streams.of(jax.random.key(0), jnp.arange(500)))
+    moves = for_members(lambda rng: orders.random_move(rng, 7), CounterRng.from_key(jax.random.key(0), jnp.arange(500)))
     assert (np.sort(moves) == np.arange(7)).all()
     assert (moves != np.arange(7)).any(axis=1).all()
-
-
-def test_native_code_may_hold_steps_that_xla_would_split_over_threads():
-    def halve(values):
-        return jax.lax.fori_loop(0, values[0].astype(int), lambda _, x: unfused(lambda x: x[::-1] / 2, x), values)
-
-    assert jax.jit(lambda values: native(halve, values))(np.full(2**20, 2.0, np.float32))[0] == 0.5

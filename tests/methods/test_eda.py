@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail.core.streams import Streams
+from jaxrail.core.random import CounterRng
 from jaxrail.methods import placement
 
 KEY = jax.random.key(0)
@@ -20,8 +20,10 @@ def model_of(length):
 def test_the_table_sampler_gives_what_the_direct_ones_give(length):
     matrix = np.random.default_rng(0).dirichlet(np.full(length, 0.1), length).astype(np.float32)
     matrix[2:4] = np.eye(length)[0]  # a row whose whole mass is gone by the time it is reached
-    model, streams = model_of(length), Streams.of(KEY, jnp.arange(200))
-    direct, table = (placement.spin(model, placement.build_wheel(model, matrix, size), streams) for size in (1, 1000))
+    model, rngs = model_of(length), CounterRng.from_key(KEY, jnp.arange(200))
+    direct, table = (
+        placement.sample_sequences(model, placement.build_table(model, matrix, size), rngs) for size in (1, 1000)
+    )
     assert (direct == table).all()
     assert (np.sort(table) == np.arange(length)).all()
 
@@ -29,7 +31,9 @@ def test_the_table_sampler_gives_what_the_direct_ones_give(length):
 def test_sampling_follows_the_renormalised_rows():
     matrix = np.float32([[0.5, 0.3, 0.2], [0.1, 0.1, 0.8], [1, 0, 0]])
     model = model_of(3)
-    drawn = placement.spin(model, placement.build_wheel(model, matrix, 1), Streams.of(KEY, jnp.arange(50_000)))
+    drawn = placement.sample_sequences(
+        model, placement.build_table(model, matrix, 1), CounterRng.from_key(KEY, jnp.arange(50_000))
+    )
     for a, b, c in itertools.permutations(range(3)):
         expected = matrix[0, a] * matrix[1, b] / (matrix[1, b] + matrix[1, c])
         assert np.mean((np.asarray(drawn) == [a, b, c]).all(axis=1)) == pytest.approx(expected, abs=0.01)

@@ -8,7 +8,6 @@ import pytest
 
 import jaxrail
 from jaxrail.core.ranking import rank_scores
-from jaxrail.core.shards import Shards
 
 KEY = jax.random.key(0)
 
@@ -51,8 +50,8 @@ def test_the_gradient_is_that_of_the_log_probability():
     problem = two_silos(2, 3)
     method = jaxrail.make_method(problem, "gradient", population=6)
     state = method.init(KEY).replace(logits=jax.random.normal(KEY, (5, 2)))
-    genomes, prices = method.ask(KEY, state), jnp.array([5, 3, 9, 1, 3, 7])
-    scores, unit = rank_scores(prices)
+    genomes, costs = method.ask(KEY, state), jnp.array([5, 3, 9, 1, 3, 7])
+    scores, unit = rank_scores(costs)
     assert (np.asarray(scores) / unit).round(2).tolist() == [-0.2, 0.4, -1, 1, 0.4, -0.6]
 
     def objective(logits):
@@ -61,7 +60,7 @@ def test_the_gradient_is_that_of_the_log_probability():
         log_p = (chosen * jax.nn.log_softmax(jnp.where(offered, logits, -1e9))).sum((1, 2))
         return jnp.mean(scores / unit * log_p)
 
-    found = method.ascent(state, genomes, prices, Shards.plan(6))
+    found = method.ascent(state, genomes, costs)
     np.testing.assert_allclose(found, jax.grad(objective)(state.logits), atol=1e-4)
 
 

@@ -87,7 +87,7 @@ def simulate(instance, genome):
     return departs
 
 
-costs = jax.jit(lambda model, genomes: model.prices(genomes))
+costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
@@ -131,9 +131,9 @@ def test_the_papers_decoder_counts_a_fault_wherever_the_checker_finds_one(seed):
     model = problem.encoding("matrix")
     genomes = np.random.default_rng(seed).integers(2**31, size=(8, 7, 7), dtype=np.int32)
     genomes[..., :-1] = genomes[..., :-1] % 4 == 0
-    for genome, price, faults, _ in zip(genomes, *judged(model, genomes)):
+    for genome, cost, faults, _ in zip(genomes, *judged(model, genomes)):
         verdict = problem.check(problem.schedule(model, genome))
-        assert faults or verdict.cost == pytest.approx(float(price), rel=1e-5)
+        assert faults or verdict.cost == pytest.approx(float(cost), rel=1e-5)
 
 
 MEET = {
@@ -155,8 +155,8 @@ MEET = {
 )
 def test_waits_follow_equations_4_and_5_and_needless_stops_are_dropped(north, south, cost, stops):
     genome = np.array([[[1, *north, 1, -1], [1, *south, 1, -1]]], np.int32)
-    price, faults, repaired = judged(jaxrail.load(MEET).encoding("matrix"), genome)
-    assert (price[0], faults[0]) == (cost, 0)
+    cost, faults, repaired = judged(jaxrail.load(MEET).encoding("matrix"), genome)
+    assert (cost[0], faults[0]) == (cost, 0)
     assert np.flatnonzero(repaired[0, :, :-1] == 0).tolist() == stops
 
 

@@ -45,7 +45,7 @@ def random_instance(seed, silos, trains, trips):
     }
 
 
-prices = jax.jit(lambda model, genomes: model.prices(genomes))
+costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @pytest.mark.parametrize("sizes", [(1, 1, 1), (4, 3, 12), (3, 7, 4), (35, 34, 50)])
@@ -55,7 +55,7 @@ def test_decoder_agrees_with_simulator_and_checker(sizes, seed):
     problem = jaxrail.load(instance)
     genomes = np.asarray(problem.sample(jax.random.key(seed), 8))
     expected = [simulate(instance, sequence) for sequence in genomes]
-    assert prices(problem.model, genomes).tolist() == expected
+    assert costs(problem.model, genomes).tolist() == expected
     assert problem.check(problem.decode(genomes[0])).cost == expected[0]
     assert problem.lower_bound <= min(expected)
 

@@ -87,7 +87,7 @@ def random_instance(seed, cycle):
     }
 
 
-costs = jax.jit(lambda model, genomes: model.to_cost(model.prices(genomes)))
+costs = jax.jit(lambda model, genomes: model.to_cost(model.scaled_costs(genomes)))
 
 
 @pytest.mark.parametrize("cycle", [30, 60, 120])

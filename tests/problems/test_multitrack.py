@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jaxrail
 from jaxrail.core.ranking import FAILED
-from jaxrail.problems.multitrack.moves import insertion_prices
+from jaxrail.problems.multitrack.moves import insertion_costs
 
 
 def instance(times):
@@ -39,7 +39,7 @@ def random_times(seed, trains, tracks, longest=5):
     return [[rng.integers(0, longest, count).tolist() for count in tracks] for _ in range(trains)]
 
 
-prices = jax.jit(lambda model, genomes: model.prices(genomes))
+costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 TOY = [[[2, 3], [4]], [[5, 1], [2]]]
 
 
@@ -52,7 +52,7 @@ def test_decoder_agrees_with_simulator_and_checker(trains, tracks, seed):
     problem = jaxrail.load(instance(times))
     genomes = np.asarray(problem.sample(jax.random.key(seed), 8))
     expected = [simulate(times, order) for order in genomes]
-    assert prices(problem.model, genomes).tolist() == expected
+    assert costs(problem.model, genomes).tolist() == expected
     assert problem.check(problem.decode(genomes[0])).cost == expected[0]
     assert problem.lower_bound <= min(expected)
 
@@ -65,12 +65,12 @@ def test_lower_bound_is_below_every_order(seed):
 
 
 @given(seed=st.integers(0, 10**6), first=st.integers(0, 5), count=st.integers(1, 3))
-def test_block_insertion_prices_are_exact(seed, first, count):
+def test_block_insertion_costs_are_exact(seed, first, count):
     times = random_times(seed, 8, (1, 1, 1, 1), longest=20)
     order = np.random.default_rng(seed).permutation(8).tolist()
     block, rest = order[first : first + count], order[:first] + order[first + count :]
     expected = [simulate(times, rest[:gap] + block + rest[gap:]) for gap in range(len(rest) + 1)]
-    found = jax.jit(insertion_prices)(np.array(times)[..., 0], np.array(order), first, count)
+    found = jax.jit(insertion_costs)(np.array(times)[..., 0], np.array(order), first, count)
     assert found.tolist() == expected + [FAILED] * (count - 1)
 
 

@@ -52,7 +52,7 @@ def earliest_times(instance, events):
     return times
 
 
-costs = jax.jit(lambda model, genomes: model.prices(genomes))
+costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
@@ -64,14 +64,14 @@ def test_a_genome_is_infeasible_or_a_valid_left_shifted_schedule(seed):
         problem.model.layout.nodes[:, 1] > 0
     )
     genomes[1, :5] = [0, 2, 1, 3, 4]
-    prices = costs(problem.model, genomes)
-    assert np.isfinite(prices[1])
-    for genome, price in zip(genomes, prices):
+    found = costs(problem.model, genomes)
+    assert np.isfinite(found[1])
+    for genome, cost in zip(genomes, found):
         schedule = problem.decode(genome)
-        assert problem.check(schedule).cost == (price if np.isfinite(price) else None)
-        if np.isfinite(price):
+        assert problem.check(schedule).cost == (cost if np.isfinite(cost) else None)
+        if np.isfinite(cost):
             assert [event["time"] for event in schedule] == earliest_times(instance, schedule)
-            assert problem.lower_bound <= price
+            assert problem.lower_bound <= cost
 
 
 def through(*resources, release=0):

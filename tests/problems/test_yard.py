@@ -57,7 +57,7 @@ def random_instance(seed):
     return instance
 
 
-prices = jax.jit(lambda model, genomes: model.prices(genomes))
+costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
@@ -69,12 +69,12 @@ def test_ants_agree_with_simulator_and_checker(seed):
     names = problem.windows.ins.names, problem.windows.outs.names
     labels = [(("in", "out")[kind], names[kind][n]) if kind < 2 else ("fixed", None) for kind, n in nodes]
     genomes = np.asarray(problem.sample(jax.random.key(seed), 6))
-    for genome, price in zip(genomes, prices(problem.model, genomes)):
+    for genome, claimed in zip(genomes, costs(problem.model, genomes)):
         times, cost = simulate(instance, [labels[node] for node in genome])
         schedule = problem.decode(genome)
         assert {row["train"]: row["time"] for row in schedule} == times
-        assert price == cost == problem.check(schedule).cost
-    assert problem.model.to_cost(prices(problem.model, genomes[:, ::-1])).min() == np.inf
+        assert claimed == cost == problem.check(schedule).cost
+    assert problem.model.to_cost(costs(problem.model, genomes[:, ::-1])).min() == np.inf
 
 
 @pytest.mark.parametrize("seed", range(2))

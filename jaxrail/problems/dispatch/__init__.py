@@ -6,9 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.core.binary import NO_COIN
-from jaxrail.core.hints import native
-from jaxrail.core.model import Model
+from jaxrail.encodings.matrices import NO_COIN
+from jaxrail.encodings.model import Model
 from jaxrail.problems.base import Problem
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.dispatch import check, generate, line, plot
@@ -16,6 +15,7 @@ from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, waits_of
 from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
 from jaxrail.problems.dispatch.matrix import StopMatrix
 from jaxrail.problems.dispatch.moves import Priorities
+from jaxrail.xla.calls import native
 
 _MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time

@@ -10,16 +10,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, first_least, put
-from jaxrail.core.loops import put_if, repeat, while_live
 from jaxrail.problems.dispatch.line import FAR, Line
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, choose, first_least, put
+from jaxrail.xla.loops import put_if, repeat, while_active
 
-AVOID, STAY, FLAG_BITS = (
-    1,
-    2,
-    2,
-)  # a gene's low bits: never wait here; if blocked here, wait here. The rest is an offset
+# A gene's low bits: never wait here; if blocked here, wait here. The rest is an offset.
+AVOID, STAY, FLAG_BITS = 1, 2, 2
 
 
 class Traffic(NamedTuple):
@@ -27,22 +24,34 @@ class Traffic(NamedTuple):
     positions: Array  # int32[trains + 1]: sections committed
     delays: Array  # int32[legs + 1]: on reaching each place
     enters: Array  # int32[sections * trains + 1]; FAR until committed
+    waits: Array  # int32[places * trains + 1, 2]: from when to when each train takes room
+    train: Array  # int32[]: the next to move
+    key: Array  # int32[]: its key
+
+
+class _Booked(NamedTuple):
+    """The part of the traffic that a commit writes."""
+
+    delays: Array
+    enters: Array
     waits: Array
-    train: Array  # the next to move
-    key: Array
+
+
+class _Wait(NamedTuple):
+    cost: Array  # float32[]
+    leg: Array  # int32[]
+    delay: Array  # int32[]: on leaving
 
 
 class _Search(NamedTuple):
     """Looking back for a place to wait: the least delay that clears all sections from `leg` on."""
 
-    leg: Array
-    checking: Array
-    delay: Array
-    saved: Array  # the cost of the waits after `leg`, which a wait there would replace
-    best_cost: Array
-    best_leg: Array
-    best_delay: Array
-    goes_on: Array
+    leg: Array  # int32[]
+    checking: Array  # int32[]: the leg whose section is tested next
+    delay: Array  # int32[]
+    saved: Array  # float32[]: the cost of the waits after `leg`, which a wait there would replace
+    best: _Wait
+    goes_on: Array  # bool[]
 
 
 def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
@@ -75,7 +84,7 @@ def _cleared(line: Line, enters: Array, train: Array, number: Array, delay: Arra
     )
 
 
-def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, delay: Array, blocked: Array) -> _Search:
+def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, delay: Array, blocked: Array) -> _Wait:
     train, delays = traffic.train, traffic.delays
     origin, stays = train * line.places, at(genes, here) & STAY > 0
 
@@ -85,11 +94,11 @@ def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, delay: A
         saved = search.saved + line.wait_cost(search.leg, waited)
         cost = line.wait_cost(search.leg, search.delay - arrived) - saved
         room = line.has_room(traffic.waits, train, leg, leg.planned + arrived, leg.planned + search.delay)
-        better = (cost < search.best_cost) & ((room & (at(genes, search.leg) & AVOID == 0)) | (search.leg == origin))
-        best = [jnp.where(better, new, old) for new, old in zip((cost, search.leg, search.delay), search[4:7])]
+        allowed = (room & (at(genes, search.leg) & AVOID == 0)) | (search.leg == origin)
+        best = choose(allowed & (cost < search.best.cost), _Wait(cost, search.leg, search.delay), search.best)
         # Beyond the last wait, or at twice the best cost, looking further seldom pays.
-        enough = (best[0] < jnp.inf) & (stays | (waited > 0) | (cost > 2 * best[0]))
-        return _Search(search.leg - 1, search.leg - 1, search.delay, saved, *best, ~enough & (search.leg > origin))  # type: ignore[call-arg]
+        enough = (best.cost < jnp.inf) & (stays | (waited > 0) | (cost > 2 * best.cost))
+        return _Search(search.leg - 1, search.leg - 1, search.delay, saved, best, ~enough & (search.leg > origin))
 
     def step(search: _Search) -> _Search:
         delay = unfused(_cleared, line, traffic.enters, train, search.checking, search.delay)
@@ -97,38 +106,38 @@ def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, delay: A
         checked = search._replace(delay=delay, checking=jnp.where(moved, here, search.checking - 1))
         return lax.cond(~moved & (search.checking == search.leg), weigh, lambda search: search, checked)
 
-    start = _Search(here, here, delay, jnp.float32(0), jnp.float32(jnp.inf), here, delay, blocked)
-    return lax.while_loop(lambda search: search.goes_on, step, start)
+    start = _Search(here, here, delay, jnp.float32(0), _Wait(jnp.float32(jnp.inf), here, delay), blocked)
+    return lax.while_loop(lambda search: search.goes_on, step, start).best
 
 
 def advance(line: Line, traffic: Traffic, genome: Array, until: Array) -> Traffic:
     """Commit sections until every train's key has reached `until`."""
     genes = genome.ravel()
 
-    def step(live: Array, traffic: Traffic) -> Traffic:
+    def step(active: Array, traffic: Traffic) -> Traffic:
         train = traffic.train
         here = train * line.places + at(traffic.positions, train)
         delay = unfused(_cleared, line, traffic.enters, train, here, at(traffic.delays, here))
-        found = _look_back(line, traffic, genes, here, delay, live & (delay > at(traffic.delays, here)))
+        wait = _look_back(line, traffic, genes, here, delay, active & (delay > at(traffic.delays, here)))
 
-        def commit(order: Array, live: Array, state: tuple) -> tuple:
-            number, delay = found.best_leg + order, found.best_delay
-            leg, delays = line.leg(number), put_if(live, state[0], number + 1, delay)
-            stay = leg.planned + jnp.stack([at(delays, number), delay])
+        def commit(order: Array, active: Array, booked: _Booked) -> _Booked:
+            number = wait.leg + order
+            leg, delays = line.leg(number), put_if(active, booked.delays, number + 1, wait.delay)
+            stay = leg.planned + jnp.stack([at(delays, number), wait.delay])
             takes_room = (stay[1] > stay[0]) & (leg.capacity < FAR)
-            waits = put_if(live, state[2], leg.place * line.trains + train, stay * takes_room)
-            return delays, put_if(live, state[1], leg.section * line.trains + train, leg.planned + delay), waits
+            waits = put_if(active, booked.waits, leg.place * line.trains + train, stay * takes_room)
+            enters = put_if(active, booked.enters, leg.section * line.trains + train, leg.planned + wait.delay)
+            return _Booked(delays, enters, waits)
 
-        delays, enters, waits = repeat(live * (here - found.best_leg + 1), commit, traffic[2:5])
+        booked = repeat(active * (here - wait.leg + 1), commit, _Booked(traffic.delays, traffic.enters, traffic.waits))
         ahead = line.leg(here + 1)
-        key = jnp.where(ahead.section < 0, FAR, ahead.planned + found.best_delay + (at(genes, here + 1) >> FLAG_BITS))
-        keys, positions = (
-            put(traffic.keys, train, jnp.where(live, key, traffic.key)),
-            put(traffic.positions, train, here % line.places + live),
-        )
-        return Traffic(keys, positions, delays, enters, waits, *unfused(first_least, keys))
+        key = jnp.where(ahead.section < 0, FAR, ahead.planned + wait.delay + (at(genes, here + 1) >> FLAG_BITS))
+        keys = put(traffic.keys, train, jnp.where(active, key, traffic.key))
+        positions = put(traffic.positions, train, here % line.places + active)
+        train, key = unfused(first_least, keys)
+        return Traffic(keys, positions, booked.delays, booked.enters, booked.waits, train, key)
 
-    return while_live(lambda traffic: traffic.key < until, step, traffic)
+    return while_active(lambda traffic: traffic.key < until, step, traffic)
 
 
 def waits_of(line: Line, traffic: Traffic) -> Array:

@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrail.core.kernels import at
 from jaxrail.core.pytree import PyTree
 from jaxrail.problems.dispatch.instance import Instance, ways
 from jaxrail.problems.ticks import NEVER, Ticks
+from jaxrail.xla.indexing import at
 
 FAR = NEVER // 2
 
 
 class Leg(NamedTuple):
-    """A train at a place, and the section ahead. At its destination that is -1."""
+    """A train at a place, and the section ahead. At its destination that is -1. Each field is int32[]."""
 
     section: Array
     place: Array
@@ -32,9 +32,9 @@ class Line(PyTree):
     costs: Array  # float32[trains * places, 2]: of a stop, and of a tick's delay
     runs: Array  # int32[sections, trains]
     up: Array  # int32[trains]: 1 in the order of the places, 0 against it
-    margin: Array
-    headway: Array
-    steps: Array  # sections that all trains run
+    margin: Array  # int32[]
+    headway: Array  # int32[]
+    steps: Array  # int32[]: sections that all trains run
 
     @property
     def trains(self) -> int:

@@ -11,29 +11,62 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.binary import NO_COIN, Judgement, MatrixModel
-from jaxrail.core.hints import native, unfused
-from jaxrail.core.kernels import FEW, assign, select, take, unrolled
-from jaxrail.core.streams import Streams
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.matrices import NO_COIN, Judgement, MatrixModel
 from jaxrail.problems.dispatch.line import FAR, Line
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.indexing import FEW, assign, select, take, unrolled
 
 
 class Run(NamedTuple):
     """The population is the last axis of every array, so that all its members step together."""
 
-    ready: Array  # int32[trains]
-    wants: Array  # int32[trains]: twice the section ahead, plus the direction
-    legs: Array  # int32[trains]: twice the leg that each is at, plus 1 if it must give way there
-    entered: Array  # int32[2 * sections]: when the last train in each direction did
-    left: Array  # int32[2 * sections]
-    taken: Array  # int32[places * sidings]: until when
-    stops: Array  # int32[trains * words]: a bit for each place where the train waited
-    price: Array
-    faults: Array
+    ready: Array  # int32[trains, members]
+    wants: Array  # int32[trains, members]: twice the section ahead, plus the direction
+    legs: Array  # int32[trains, members]: twice the leg that each is at, plus 1 if it must give way there
+    entered: Array  # int32[2 * sections, members]: when the last train in each direction did
+    left: Array  # int32[2 * sections, members]
+    taken: Array  # int32[places * sidings, members]: until when
+    stops: Array  # int32[trains * words, members]: a bit for each place where the train waited
+    cost: Array  # float32[members]
+    faults: Array  # int32[members]
+
+
+class _Ahead(NamedTuple):
+    """What a train finds at its place. Each field is int32[members]."""
+
+    entered: Array  # when the last train in its direction entered the section
+    left: Array  # and when that one left it
+    opposing: Array  # when the last opposing train left it
+    siding: Array  # the one that is free first
+    taken: Array  # until when
+
+
+class _Departure(NamedTuple):
+    time: Array  # int32[members]
+    in_loop: Array  # bool[members]: whether it waited in a siding
+    faults: Array  # int32[members]
+
+
+class _Entries(NamedTuple):
+    """What one departure writes, and where; -1 is nowhere. Each field is int32[members]."""
+
+    train: Array
+    loser: Array  # the train that gave way
+    ready: Array
+    wants: Array
+    leg: Array
+    track: Array  # twice the section, plus the direction
+    enters: Array
+    leaves: Array
+    siding: Array
+    until: Array
+    word: Array
+    bit: Array
 
 
 class Approach(NamedTuple):
-    """A train before its next section."""
+    """A train before its next section. Each field has a value for each member."""
 
     train: Array
     ready: Array
@@ -96,63 +129,72 @@ class StopMatrix(MatrixModel):
         """Whether the two would meet, and whether the rival goes first."""
         own_wait = rival.ready + rival.run + self.line.margin - own.ready
         their_wait = own.ready + own.run + self.line.margin - rival.ready
-        tossed = Streams(lanes=(coin + own.leg).astype(jnp.uint32), salt=jnp.uint32(0)).bits(0) >> 31 == 1
+        tossed = CounterRng(keys=(coin + own.leg).astype(jnp.uint32), seed=jnp.uint32(0)).bits(0) >> 31 == 1
         settled = jnp.where(coin == NO_COIN, own.cost(own_wait) < rival.cost(their_wait), tossed)
         told = (own.passes != rival.passes) & ~own.is_first & ~rival.is_first
         return their_wait > 0, (their_wait > 0) & jnp.where(told, rival.passes, settled)
 
-    def _step(self, run: Run, genomes: Array) -> tuple[Run, tuple[Array, Array]]:
-        line, (places, most) = self.line, self.sidings.shape
+    def _next_to_move(self, run: Run, genomes: Array) -> tuple[Approach, Array]:
+        """The first train to be ready, or the opposing one that it gives way to; and the loser of their meet."""
         own = self._approach(run, genomes, run.ready)
         rival = self._approach(run, genomes, jnp.where(run.wants == own.wants ^ 1, run.ready, FAR))
-        meet, yields = unfused(StopMatrix._right_of_way, self, own, rival, self._element(genomes, own.train, places))
+        coin = self._element(genomes, own.train, len(self.sidings))
+        meet, yields = unfused(StopMatrix._right_of_way, self, own, rival, coin)
         mover = Approach._make(jnp.where(yields, theirs, ours) for ours, theirs in zip(own, rival))
-        loser, place = jnp.where(meet, jnp.where(yields, own.train, rival.train), -1), _place(mover.wants)
+        return mover, jnp.where(meet, jnp.where(yields, own.train, rival.train), -1)
 
-        def look_around(run: Run, wants: Array, place: Array) -> tuple:
-            sidings = jnp.stack([select(place * most + siding, run.taken) for siding in range(most)])
-            return (
-                select(wants, run.entered),
-                select(wants, run.left),
-                select(wants ^ 1, run.left),
-                *_first_least(sidings),
-            )
+    def _look_ahead(self, run: Run, wants: Array, place: Array) -> _Ahead:
+        most = self.sidings.shape[1]
+        siding, taken = _first_least(jnp.stack([select(place * most + siding, run.taken) for siding in range(most)]))
+        return _Ahead(select(wants, run.entered), select(wants, run.left), select(wants ^ 1, run.left), siding, taken)
 
-        entered, left, opposing, siding, taken = unfused(look_around, run, mover.wants, place)
-        clear, spaced = opposing + line.margin, jnp.maximum(entered, left - mover.run) + line.headway
+    def _depart(self, mover: Approach, ahead: _Ahead) -> _Departure:
+        """A train that may wait leaves once the section is clear. One that must pass leaves now, at fault or not."""
+        clear = ahead.opposing + self.line.margin
+        spaced = jnp.maximum(ahead.entered, ahead.left - mover.run) + self.line.headway
         may_wait = mover.held | mover.is_first | ~mover.passes
         time = jnp.where(may_wait, jnp.maximum(mover.ready, jnp.maximum(clear, spaced)), mover.ready)
         in_loop = (time > mover.ready) & ~mover.is_first
-        faults = (time < clear).astype(jnp.int32) + (time < spaced) + (in_loop & (taken > mover.ready))
+        faults = (time < clear).astype(jnp.int32) + (time < spaced) + (in_loop & (ahead.taken > mover.ready))
+        return _Departure(time, in_loop, faults)
 
+    def _entries(self, mover: Approach, loser: Array, ahead: _Ahead, departure: _Departure) -> _Entries:
+        place, leaves = _place(mover.wants), departure.time + mover.run
+        return _Entries(
+            train=mover.train,
+            loser=loser,
+            ready=jnp.where(mover.is_last, FAR, leaves),
+            wants=jnp.where(mover.is_last, -2, mover.wants + jnp.where(mover.wants & 1, 2, -2)),
+            leg=2 * mover.leg + 2,
+            track=mover.wants,
+            enters=departure.time,
+            leaves=leaves,
+            siding=jnp.where(departure.in_loop, place * self.sidings.shape[1] + ahead.siding, -1),
+            until=jnp.maximum(ahead.taken, departure.time),
+            word=mover.train * (self.line.places // 32 + 1) + (place >> 5),
+            bit=departure.in_loop.astype(jnp.int32) << (place & 31),
+        )
+
+    def _step(self, run: Run, genomes: Array) -> tuple[Run, tuple[Array, Array]]:
+        """Send one train into its next section. Also gives its leg and its wait."""
+        mover, loser = self._next_to_move(run, genomes)
+        ahead = unfused(StopMatrix._look_ahead, self, run, mover.wants, _place(mover.wants))
+        departure = self._depart(mover, ahead)
         # Computed once here, and not again for each row that they are written to.
-        train, loser, ready, wants, leg, lane, time, leaves, slot, until, word, bit = unfused(
-            lambda *values: values,
-            mover.train,
-            loser,
-            jnp.where(mover.is_last, FAR, time + mover.run),
-            jnp.where(mover.is_last, -2, mover.wants + jnp.where(mover.wants & 1, 2, -2)),
-            2 * mover.leg + 2,
-            mover.wants,
-            time,
-            time + mover.run,
-            jnp.where(in_loop, place * most + siding, -1),
-            jnp.maximum(taken, time),
-            mover.train * (len(run.stops) // line.trains) + (place >> 5),
-            in_loop.astype(jnp.int32) << (place & 31),
-        )
+        new = unfused(lambda entries: entries, self._entries(mover, loser, ahead, departure))
+        wait = new.enters - mover.ready
         moved = Run(
-            ready=assign(train, run.ready, ready),
-            wants=assign(train, run.wants, wants),
-            legs=assign(train, assign(loser, run.legs, run.legs | 1), leg),
-            entered=assign(lane, run.entered, time),
-            left=assign(lane, run.left, leaves),
-            taken=assign(slot, run.taken, until),
-            stops=assign(word, run.stops, run.stops | bit),
-            price=run.price + mover.cost(time - mover.ready),
-            faults=run.faults + faults,
+            ready=assign(new.train, run.ready, new.ready),
+            wants=assign(new.train, run.wants, new.wants),
+            legs=assign(new.train, assign(new.loser, run.legs, run.legs | 1), new.leg),
+            entered=assign(new.track, run.entered, new.enters),
+            left=assign(new.track, run.left, new.leaves),
+            taken=assign(new.siding, run.taken, new.until),
+            stops=assign(new.word, run.stops, run.stops | new.bit),
+            cost=run.cost + mover.cost(wait),
+            faults=run.faults + departure.faults,
         )
-        return moved, (mover.leg, time - mover.ready)
+        return moved, (mover.leg, wait)
 
     def _start(self, members: int) -> Run:
         line = self.line
@@ -173,13 +215,13 @@ class StopMatrix(MatrixModel):
         run, columns = native(StopMatrix._simulate, self, genomes), jnp.arange(genomes.shape[2])
         words = run.stops.T.reshape(*genomes.shape[:2], -1)
         waited = (jnp.repeat(words, 32, axis=2)[..., : len(columns)] >> (columns & 31)) & 1
-        return Judgement(run.price, run.faults, jnp.where(jnp.pad(self.mutable, ((0, 0), (0, 1))), 1 - waited, genomes))
+        return Judgement(run.cost, run.faults, jnp.where(jnp.pad(self.mutable, ((0, 0), (0, 1))), 1 - waited, genomes))
 
-    def prices(self, genomes: Array) -> Array:
-        return self.judge(genomes).strict_price
+    def scaled_costs(self, genomes: Array) -> Array:
+        return self.judge(genomes).strict_cost
 
-    def price(self, genome: Array) -> Array:
-        return self.prices(genome[None])[0]
+    def scaled_cost(self, genome: Array) -> Array:
+        return self.scaled_costs(genome[None])[0]
 
     def waits(self, genome: Array) -> Array:
         """int32[legs]: how long each train waits at each place of its way."""

@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import native, unfused
-from jaxrail.core.kernels import assign, select, unrolled
-from jaxrail.core.model import SequenceModel
 from jaxrail.core.pytree import static
+from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.problems.ticks import NEVER
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.indexing import assign, select, unrolled
 
 
 class Trip(NamedTuple):
-    unused: Array  # whether its train has made no trip before
-    depart: Array
-    load: Array
-    arrive: Array
+    unused: Array  # bool[population]: whether its train has made no trip before
+    depart: Array  # int32[population]
+    load: Array  # int32[population]
+    arrive: Array  # int32[population]
 
 
 class _Network(NamedTuple):
-    arrivals: Any  # at the port, sorted; NEVER for a train not yet in use
-    silos_free: Any
-    port_free: Array
-    in_use: Array
+    arrivals: Any  # int32[trains, population]: at the port, sorted; NEVER for a train not yet in use
+    silos_free: Any  # int32[silos, population]
+    port_free: Array  # int32[population]
+    in_use: Array  # int32[population]: trains
 
 
 def _requeue(arrivals: Any, keep_first: Array, new: Array) -> Any:
@@ -81,9 +81,8 @@ class TripSequence(SequenceModel):
         def step(network: _Network, silo: Array) -> tuple[_Network, Trip]:
             trip, loaded, port_free = unfused(TripSequence._send, self, network, silo)
             arrivals = _requeue(network.arrivals, trip.unused, trip.arrive)
-            return _Network(
-                arrivals, assign(silo, network.silos_free, loaded), port_free, network.in_use + trip.unused
-            ), trip
+            silos_free = assign(silo, network.silos_free, loaded)
+            return _Network(arrivals, silos_free, port_free, network.in_use + trip.unused), trip
 
         def drain(port_free: Array, arrive: Array) -> tuple[Array, None]:
             return jnp.where(arrive < NEVER, jnp.maximum(arrive, port_free) + self.unload, port_free), None
@@ -94,8 +93,8 @@ class TripSequence(SequenceModel):
         network, trips = lax.scan(step, _Network(unrolled(arrivals), unrolled(silos_free), zero, zero), sequence)
         return lax.scan(drain, network.port_free, jnp.asarray(network.arrivals))[0], trips
 
-    def price(self, genome: Array) -> Array:
+    def scaled_cost(self, genome: Array) -> Array:
         return self.simulate(genome)[0]
 
-    def prices(self, genomes: Array) -> Array:
-        return native(TripSequence.price, self, genomes.T)
+    def scaled_costs(self, genomes: Array) -> Array:
+        return native(TripSequence.scaled_cost, self, genomes.T)

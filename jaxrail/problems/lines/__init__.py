@@ -2,18 +2,20 @@
 
 from collections import Counter
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxrail.core.hints import native
-from jaxrail.core.switched import CHOICE, FLAGS, USED
+from jaxrail.encodings.model import Model
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED
 from jaxrail.problems.base import Problem
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines import arrays, check, generate, plot
 from jaxrail.problems.lines.decode import LinePlan
 from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Instance, Row, lower_bound, validate
+from jaxrail.xla.calls import native
 
 _insert = jax.jit(lambda railway, genome: native(Railway.insert, railway, genome))
 
@@ -44,6 +46,14 @@ class Lines(Problem):
     @cached_property
     def lower_bound(self) -> float:
         return lower_bound(self.instance)
+
+    def settings_of(self, model: Model) -> dict[str, Any]:
+        if not isinstance(model, LinePlan) or model.train_cost == self.model.train_cost:
+            return {}
+        # The shortest decimal that the model's float32 stands for.
+        cycles = self.instance.cycles
+        weights = [float(f"{float(model.train_cost) / cycles:.{digits}g}") for digits in range(1, 18)]
+        return {"weight": next((w for w in weights if np.float32(w * cycles) == model.train_cost), weights[-1])}
 
     def tabulate(self, model: LinePlan, genome: np.ndarray) -> list[Row]:
         timetable, fitted = jax.device_get(_insert(model.railway, genome))

@@ -14,7 +14,7 @@ from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.schema import at_most, index_names
 from jaxrail.problems.ticks import padded
 
-_LANE_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
+_COLUMN_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 
 
 def words(bits: Any) -> Any:
@@ -45,7 +45,7 @@ def _most_links(instance: Instance, paths: dict[str, list[Leg]]) -> int:
     return sum(min(count, fit) for (*_, fit), count in wanted.items())
 
 
-def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route], lanes: dict[str, int]) -> Railway:
+def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route], columns: dict[str, int]) -> Railway:
     cycle, legs = instance.cycle, [leg for path in paths.values() for leg in path]
     stations, blocks = index_names("stations", instance.stations), index_names("blocks", instance.blocks)
     first = dict(zip(paths, accumulate(map(len, paths.values()), initial=0)))
@@ -63,7 +63,7 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
     capacity = np.array([station.capacity for station in instance.stations] + [0])
     digits = (capacity[:, None] >> np.arange(max(int(capacity.max()).bit_length(), 1))) & 1
     stops = [
-        (stations[s.name], s.dwell, s.headway, s.transfer, lanes.get(s.name, -1), leg.minutes, len(leg.blocks))
+        (stations[s.name], s.dwell, s.headway, s.transfer, columns.get(s.name, -1), leg.minutes, len(leg.blocks))
         for leg in legs
         for s in [leg.station]
     ]
@@ -108,16 +108,16 @@ def _opposites(trains: list[Route], paths: dict[str, list[Leg]]) -> Any:
 
 
 def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
-    lanes = index_names("stations", [station for station in instance.stations if station.passenger])
-    # One lane is left over for demand at operational stations, which no train can serve.
-    width = (len(lanes) // _LANE_MULTIPLE + 1) * _LANE_MULTIPLE
+    columns = index_names("stations", [station for station in instance.stations if station.passenger])
+    # One column is left over for demand at operational stations, which no train can serve.
+    width = (len(columns) // _COLUMN_MULTIPLE + 1) * _COLUMN_MULTIPLE
     demand: Any = np.zeros((width, width), np.float32)
     for (origin, destination), count in daily_demand(instance).items():
-        demand[lanes.get(origin, -1), lanes.get(destination, -1)] += count
+        demand[columns.get(origin, -1), columns.get(destination, -1)] += count
     unserved: Any = (np.int16 if max(instance.unserved, instance.cycle) < 2**14 else np.int32)(instance.unserved)
 
     trains = possible_trains(instance)
-    railway = _railway(instance, paths, trains, lanes)
+    railway = _railway(instance, paths, trains, columns)
     optional = np.zeros((len(trains), railway.most_stops), bool)
     for row, route in zip(optional, trains):
         inner = paths[route.name][1:-1]
@@ -126,7 +126,7 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
     tables: dict[str, Any] = {
         "scale": np.float32(60),
         "flags": words(optional).view(np.int32),
-        "train_price": np.float32(instance.weight * instance.cycles),
+        "train_cost": np.float32(instance.weight * instance.cycles),
         "route": np.array([number[route.name] for route in trains], np.int32),
         "opposite": _opposites(trains, paths),
         "running": np.array([sum(leg.minutes for leg in paths[route.name]) for route in trains], np.int32),

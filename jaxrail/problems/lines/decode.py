@@ -1,17 +1,20 @@
-"""A line plan's genome, its cost, and the moves that `auto` makes on it."""
+"""A line plan's genome, its cost, and the moves that annealing makes on it."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrail.core.hints import one_by_one, unfused
-from jaxrail.core.kernels import at, put, take
-from jaxrail.core.loops import repeat
-from jaxrail.core.model import BranchingModel
-from jaxrail.core.streams import Streams
-from jaxrail.core.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, pack, unpack
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.chains import Candidate
+from jaxrail.encodings.model import BranchingModel
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, pack, unpack
 from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
 from jaxrail.problems.lines.routing import Passengers
+from jaxrail.xla.calls import one_by_one, unfused
+from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.loops import repeat
 
 _MOVES = {
     "nudge": 22,
@@ -27,41 +30,46 @@ _MOVES = {
 _SYMMETRIC = 0.65  # share of the search
 
 
+class _Mirroring(NamedTuple):
+    genome: Array  # int32[trains, columns]
+    pending: Array  # bool[trains]
+
+
 class LinePlan(SwitchedModel, BranchingModel):
     """A gene for each train that could run: in use, gate time, and a bit for each station where it stops."""
 
     railway: Railway
     passengers: Passengers
-    train_price: Array  # float32[]: passenger minutes that one train minute in the cycle is worth
+    train_cost: Array  # float32[]: passenger minutes that one train minute in the cycle is worth
     route: Array  # int32[trains]
     lead: Array  # int32[routes, routes]: how much earlier the second must leave to take the first one's path
     opposite: Array  # int32[trains]: the same train of the route that runs the other way; itself if there is none
     running: Array  # int32[trains]: minutes without any stop
     dwells: Array  # int32[trains, 32 * words]
 
-    price_dtype = jnp.float32
+    cost_dtype = jnp.float32
 
-    def _price(self, timetable: Timetable) -> Array:
+    def _cost(self, timetable: Timetable) -> Array:
         minutes = self.passengers.minutes(timetable.links, timetable.link_count)
-        return minutes + self.train_price * timetable.train_minutes
+        return minutes + self.train_cost * timetable.train_minutes
 
     def assess_alone(self, genome: Array) -> Assessment:
         timetable, fitted = self.railway.insert(genome)
-        return Assessment(self._price(timetable), fitted)
+        return Assessment(self._cost(timetable), fitted)
 
     def assess(self, genomes: Array) -> Assessment:
         return one_by_one(LinePlan.assess_alone, self, genomes)
 
-    def price_alone(self, genome: Array) -> Array:
-        return self.assess_alone(genome).price
+    def scaled_cost_alone(self, genome: Array) -> Array:
+        return self.assess_alone(genome).cost
 
-    def heat(self) -> Array:
+    def temperature_unit(self) -> Array:
         """A minute more for all passengers of one route."""
         return jnp.maximum(self.passengers.demand.sum(), 1) / len(self.lead)
 
-    def construct(self, streams: Streams) -> Array:
+    def construct(self, rngs: CounterRng) -> Array:
         """One stopping train on each route."""
-        genomes, first = self.sample(streams), self.route != jnp.append(-1, self.route[:-1])
+        genomes, first = self.sample(rngs), self.route != jnp.append(-1, self.route[:-1])
         genomes = genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
         return jax.vmap(self._mirror, (0, None))(genomes, jnp.ones(len(self.route), bool))
 
@@ -70,40 +78,40 @@ class LinePlan(SwitchedModel, BranchingModel):
         trains = jnp.arange(len(genome))
         sources = changed & (self.opposite != trains) & ~(take(changed, self.opposite) & (self.opposite < trains))
 
-        def reflect(_: Array, live: Array, state: tuple) -> tuple:
-            genome, source = state[0], jnp.argmax(state[1])
+        def reflect(_: Array, active: Array, state: _Mirroring) -> _Mirroring:
+            genome, source = state.genome, jnp.argmax(state.pending)
             gene, count = at(genome, source), at(self.railway.trains, source)[1]
             stops = unpack(gene[FLAGS:])
             arrival = gene[CHOICE] + at(self.running, source) + jnp.sum(stops * at(self.dwells, source))
             flags = pack(take(stops, jnp.maximum(count - 1 - jnp.arange(len(stops)), 0)))
             image = jnp.where(
-                live, assemble(gene[USED], -arrival % self.choices, flags), at(genome, at(self.opposite, source))
+                active, assemble(gene[USED], -arrival % self.choices, flags), at(genome, at(self.opposite, source))
             )
-            return put(genome, at(self.opposite, source), image), put(state[1], source, False)
+            return _Mirroring(put(genome, at(self.opposite, source), image), put(state.pending, source, False))
 
-        return repeat(sources.sum(), reflect, (genome, sources))[0]
+        return repeat(sources.sum(), reflect, _Mirroring(genome, sources)).genome
 
-    def trial(self, stream: Streams, genome: Array, progress: Array) -> tuple[Array, Array]:
+    def trial(self, rng: CounterRng, genome: Array, progress: Array) -> Candidate:
         # Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first.
-        moved = unfused(LinePlan.neighbour, self, stream, genome)
-        symmetric = (progress < _SYMMETRIC) | (stream.below(10, 4) == 0)
+        moved = unfused(LinePlan.neighbour, self, rng, genome)
+        symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
         moved = self._mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
         timetable, fitted = self.railway.insert(moved)
         # A train that does not fit is switched off, or it would turn up whenever another one moves.
         gates = jnp.where(fitted, timetable.departs[: -1 : self.railway.most_stops], moved[:, CHOICE])
-        return assemble(fitted, gates, moved[:, FLAGS:]), self._price(timetable)
+        return Candidate(assemble(fitted, gates, moved[:, FLAGS:]), self._cost(timetable))
 
-    def neighbour(self, stream: Streams, genome: Array) -> Array:
-        move = stream.one_of(0, _MOVES)
-        used, luck = genome[:, USED] > 0, stream.fork(0).uniform(jnp.arange(len(genome)))
-        train, spare = jnp.argmax(luck + used), jnp.argmax(luck + ~used)
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        move = rng.one_of(0, _MOVES)
+        used, noise = genome[:, USED] > 0, rng.fold_in(0).uniform(jnp.arange(len(genome)))
+        train, spare = jnp.argmax(noise + used), jnp.argmax(noise + ~used)
         gene, route = at(genome, train), at(self.route, train)
-        nudge = (2 * stream.below(1, 2) - 1) * (1 + (stream.uniform(2) ** 3 * 6).astype(jnp.int32))
-        any_gate = stream.below(3, self.choices)
+        nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
+        any_gate = rng.below(3, self.choices)
 
         first, _ = at(self.railway.trains, train)
         optional = unpack(at(self.flags, train))
-        stop = jnp.argmax(optional * stream.fork(2).uniform(jnp.arange(len(optional))))
+        stop = jnp.argmax(optional * rng.fold_in(2).uniform(jnp.arange(len(optional))))
         bit = jnp.where(jnp.arange(self.flags.shape[1]) == stop >> 5, 1 << (stop & 31), 0) & at(self.flags, train)
         stops = gene[FLAGS:] ^ jnp.where(move["stop"] | move["stop, keeping later times"], bit, 0)
         dwell = Stop(*at(self.railway.stops, first + stop)).dwell * jnp.where(jnp.any(stops & bit), -1, 1)
@@ -113,23 +121,21 @@ class LinePlan(SwitchedModel, BranchingModel):
         genome = put(genome, train, assemble(~(move["drop"] | move["reroute"]), gate, stops))
 
         # A new train stops everywhere, or where it did when it last ran.
-        takes_path = gene[CHOICE] - at(at(self.lead, route), at(self.route, spare)) + nudge * stream.below(5, 2)
-        new_gate = jnp.where(move["reroute"] & (stream.below(6, 4) > 0), takes_path, any_gate)
+        takes_path = gene[CHOICE] - at(at(self.lead, route), at(self.route, spare)) + nudge * rng.below(5, 2)
+        new_gate = jnp.where(move["reroute"] & (rng.below(6, 4) > 0), takes_path, any_gate)
         new = assemble(
-            jnp.int32(1), new_gate, jnp.where(stream.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:])
+            jnp.int32(1), new_gate, jnp.where(rng.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:])
         )
         genome = put(genome, spare, jnp.where(move["add"] | move["reroute"], new, at(genome, spare)))
 
         # Another train of the same route, in use or not, repeats this one an even share of the cycle later.
         siblings = (self.route == route) & (jnp.arange(len(genome)) != train)
-        twin = jnp.argmax(siblings * (1 + luck + used * stream.below(9, 2)))
+        twin = jnp.argmax(siblings * (1 + noise + used * rng.below(9, 2)))
         interval = self.choices // jnp.maximum(jnp.sum(siblings & used) + 2 - at(used, twin), 1)
         repeated = assemble(jnp.int32(1), gene[CHOICE] + interval * jnp.sign(nudge), gene[FLAGS:])
         genome = put(genome, twin, jnp.where(move["twin"] & at(siblings, twin), repeated, at(genome, twin)))
 
         follows = (take(at(self.lead, route), self.route) != 0) | (self.route == route)
-        together = (
-            move["nudge many"] & follows & (stream.fork(1).uniform(jnp.arange(len(genome))) < 2 * stream.uniform(8))
-        )
+        together = move["nudge many"] & follows & (rng.fold_in(1).uniform(jnp.arange(len(genome))) < 2 * rng.uniform(8))
         gates = (genome[:, CHOICE] + together * nudge) % self.choices
         return assemble(genome[:, USED], gates, genome[:, FLAGS:])

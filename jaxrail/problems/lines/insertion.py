@@ -11,22 +11,22 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, put, take
-from jaxrail.core.loops import put_if, repeat, while_live
 from jaxrail.core.pytree import PyTree, static
-from jaxrail.core.switched import CHOICE, FLAGS, USED
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED
 from jaxrail.problems.lines.routing import Link
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.loops import put_if, repeat, while_active
 
 
 class Stop(NamedTuple):
-    """A station on a route."""
+    """A station on a route. Each field is int32[]."""
 
     station: Array
     dwell: Array
     headway: Array
     transfer: Array
-    lane: Array  # its number among the passenger stations, or -1
+    column: Array  # its number among the passenger stations, or -1
     minutes: Array  # to the next stop
     blocks: Array  # how many lead there
 
@@ -37,8 +37,43 @@ class Timetable(NamedTuple):
     room: Array  # uint32[stations + 1, digits, words]
     departs: Array  # int32[trains * most stops + 1]
     links: Array  # int32[most links + 1, Link]
-    link_count: Array
-    train_minutes: Array
+    link_count: Array  # int32[]
+    train_minutes: Array  # float32[]
+
+
+class _Way(NamedTuple):
+    """A train that is being planned."""
+
+    departs: Array  # as in the timetable
+    stop: Array  # int32[]: where it stands
+    ready: Array  # int32[]: when it arrived there
+    waited: Array  # int32[]: minutes tried there; a whole cycle once it is lost
+
+
+class _Blocks(NamedTuple):
+    closed: Array  # as in the timetable
+    trains_left: Array
+
+
+class _Rides(NamedTuple):
+    links: Array  # as in the timetable
+    size: Array  # int32[]
+    boarded_at: Array  # int32[]: the train's last call
+    boarded: Array  # int32[]: when it left there
+
+
+class _Ends(NamedTuple):
+    is_first: Array  # bool[]
+    is_last: Array  # bool[]
+
+
+class _Run(NamedTuple):
+    """A train that is being booked."""
+
+    blocks: _Blocks
+    room: Array  # as in the timetable
+    rides: _Rides
+    arrive: Array  # int32[]: at its next stop
 
 
 class Railway(PyTree):
@@ -46,7 +81,7 @@ class Railway(PyTree):
     stops: Array  # int32[stops, Stop]
     blocks: Array  # int32[stops, 3, most blocks]: block, minutes to it, minutes it is held; padded with the spare
     block_trains: Array  # int32[blocks + 1]
-    room: Array
+    room: Array  # uint32[stations + 1, digits, words]: when all are empty
     minutes_before: Array  # uint32[2 * cycle + 1, words]: the exclusive or of the masks of all earlier minutes
     cycle: int = static()
     most_stops: int = static()
@@ -80,66 +115,87 @@ class Railway(PyTree):
             borrow = (~digit & (lap | borrow)) | (lap & borrow)
         return jnp.stack(digits), ~borrow.any() & (laps >> len(digits) == 0)
 
+    def _try_to_leave(self, timetable: Timetable, train: Array, gene: Array, active: Array, way: _Way) -> _Way:
+        """Look up to 32 minutes ahead. The train leaves its stop, waits on, or finds no place and is lost."""
+        first, count = at(self.trains, train)
+        stop, origin = Stop(*at(self.stops, first + way.stop)), way.stop == 0
+        calls = ((at(gene, FLAGS + (way.stop >> 5)) >> (way.stop & 31)) & 1 == 1) | (way.stop == count - 1)
+        earliest = way.ready + jnp.where(calls & ~origin, stop.dwell, 0) + way.waited
+        wait = unfused(Railway._wait, self, timetable.closed, timetable.trains_left, first + way.stop, earliest)
+        depart = jnp.where(origin, self._minute(earliest + wait), earliest + wait)
+        _, fits = self._stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)
+
+        # At its origin a train without a place tries the next minute.
+        leaves, lost = (wait < 32) & fits, ~origin & (wait < 32) & ~fits
+        waited = jnp.where(lost, self.cycle, way.waited + wait + (wait < 32))
+        return _Way(
+            departs=put_if(active, way.departs, train * self.most_stops + way.stop, depart),
+            stop=way.stop + (active & leaves),
+            ready=jnp.where(active & leaves, depart + stop.minutes, way.ready),
+            waited=jnp.where(active, jnp.where(leaves, 0, waited), way.waited),
+        )
+
     def _plan(self, timetable: Timetable, train: Array, gene: Array) -> tuple[Array, Array]:
         """The departures with this train's written in, and whether it fits."""
-        first, count = at(self.trains, train)
+        count = at(self.trains, train)[1]
+        way = while_active(
+            lambda way: (way.stop < count) & (way.waited < self.cycle),
+            functools.partial(self._try_to_leave, timetable, train, gene),
+            _Way(timetable.departs, jnp.int32(0), gene[CHOICE], jnp.where(gene[USED] > 0, 0, self.cycle)),
+        )
+        return way.departs, way.stop == count
 
-        def advance(live: Array, state: tuple) -> tuple:
-            departs, number, ready, waited = state
-            stop, origin = Stop(*at(self.stops, first + number)), number == 0
-            calls = ((at(gene, FLAGS + (number >> 5)) >> (number & 31)) & 1 == 1) | (number == count - 1)
-            earliest = ready + jnp.where(calls & ~origin, stop.dwell, 0) + waited
-            wait = unfused(Railway._wait, self, timetable.closed, timetable.trains_left, first + number, earliest)
-            depart = jnp.where(origin, self._minute(earliest + wait), earliest + wait)
-            _, fits = self._stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, ready), depart)
-            leaves, lost = (wait < 32) & fits, ~origin & (wait < 32) & ~fits
-            waited = jnp.where(lost, self.cycle, waited + wait + (wait < 32))
-            moved = number + leaves, jnp.where(leaves, depart + stop.minutes, ready), jnp.where(leaves, 0, waited)
-            departs = put_if(live, departs, train * self.most_stops + number, depart)
-            return departs, *(jnp.where(live, new, old) for new, old in zip(moved, state[1:]))
+    def _hold_blocks(self, blocks: _Blocks, stop: Array, depart: Array, count: Array) -> _Blocks:
+        """Close each block to the next stop for every entry that would meet this train."""
 
-        start = timetable.departs, jnp.int32(0), gene[CHOICE], jnp.where(gene[USED] > 0, 0, self.cycle)
-        departs, number, *_ = while_live(lambda s: (s[1] < count) & (s[3] < self.cycle), advance, start)
-        return departs, number == count
+        def hold(order: Array, active: Array, blocks: _Blocks) -> _Blocks:
+            block, offset, held = at(at(self.blocks, stop).T, order)
+            arc = self._arc(depart + offset + held, jnp.minimum(2 * held - 1, self.cycle))
+            closed = put(blocks.closed, block, at(blocks.closed, block) | jnp.where(active, arc, 0))
+            return _Blocks(closed, put(blocks.trains_left, block, at(blocks.trains_left, block) - active))
+
+        return repeat(count, hold, blocks)
+
+    def _call(self, rides: _Rides, stop: Stop, times: tuple[Array, Array], calls: Array, ends: _Ends) -> _Rides:
+        """Where the train calls, the ride since its last call becomes a link, and a new ride begins."""
+        arrive, depart = times
+        onward = jnp.where(ends.is_last, -1, depart - rides.boarded)
+        link = Link(
+            rides.boarded_at, self._minute(rides.boarded), stop.column, arrive - rides.boarded, onward, stop.transfer
+        )
+        alights = calls & ~ends.is_first
+        return _Rides(
+            links=put_if(alights, rides.links, rides.size, jnp.stack(link)),
+            size=rides.size + alights,
+            boarded_at=jnp.where(calls, stop.column, rides.boarded_at),
+            boarded=jnp.where(calls, depart, rides.boarded),
+        )
 
     def _commit(self, timetable: Timetable, train: Array, fits: Array) -> Timetable:
+        """Book the planned train stop by stop: its blocks, its place at the station, and its link."""
         first, count = at(self.trains, train)
         departs = timetable.departs
 
-        def pass_stop(number: Array, live: Array, state: tuple) -> tuple:
-            closed, trains_left, room, links, link_count, arrive, boarded_at, boarded = state
+        def pass_stop(number: Array, active: Array, run: _Run) -> _Run:
             stop, depart = Stop(*at(self.stops, first + number)), at(departs, train * self.most_stops + number)
-            arrive = jnp.where(number == 0, depart - stop.dwell, arrive)
-
-            def hold(order: Array, live: Array, blocks: tuple[Array, Array]) -> tuple[Array, Array]:
-                block, offset, held = at(at(self.blocks, first + number).T, order)
-                arc = self._arc(depart + offset + held, jnp.minimum(2 * held - 1, self.cycle))
-                closed = put(blocks[0], block, at(blocks[0], block) | jnp.where(live, arc, 0))
-                return closed, put(blocks[1], block, at(blocks[1], block) - live)
-
-            closed, trains_left = repeat(live * stop.blocks, hold, (closed, trains_left))
-            room = put_if(live, room, stop.station, unfused(Railway._stay, self, room, stop, arrive, depart)[0])
-            calls = live & (stop.lane >= 0) & (depart - arrive >= stop.dwell)
-            onward = jnp.where(number == count - 1, -1, depart - boarded)
-            link = Link(boarded_at, self._minute(boarded), stop.lane, arrive - boarded, onward, stop.transfer)
-            links = put_if(calls & (number > 0), links, link_count, jnp.stack(link))
-            boarding = jnp.where(calls, stop.lane, boarded_at), jnp.where(calls, depart, boarded)
-            return (
-                closed,
-                trains_left,
-                room,
-                links,
-                link_count + (calls & (number > 0)),
-                depart + stop.minutes,
-                *boarding,
+            arrive = jnp.where(number == 0, depart - stop.dwell, run.arrive)
+            blocks = self._hold_blocks(run.blocks, first + number, depart, active * stop.blocks)
+            room = put_if(
+                active, run.room, stop.station, unfused(Railway._stay, self, run.room, stop, arrive, depart)[0]
             )
+            calls = active & (stop.column >= 0) & (depart - arrive >= stop.dwell)
+            rides = self._call(run.rides, stop, (arrive, depart), calls, _Ends(number == 0, number == count - 1))
+            return _Run(blocks, room, rides, depart + stop.minutes)
 
         zero = jnp.int32(0)
-        start = *timetable[:3], timetable.links, timetable.link_count, zero, zero, zero
-        closed, trains_left, room, links, link_count, *_, ended = repeat(fits * count, pass_stop, start)
-        last = Stop(*at(self.stops, first + count - 1))
-        minutes = fits * (ended - last.dwell - at(departs, train * self.most_stops))
-        return Timetable(closed, trains_left, room, departs, links, link_count, timetable.train_minutes + minutes)
+        blocks, rides = (
+            _Blocks(timetable.closed, timetable.trains_left),
+            _Rides(timetable.links, timetable.link_count, zero, zero),
+        )
+        blocks, room, rides, _ = repeat(fits * count, pass_stop, _Run(blocks, timetable.room, rides, zero))
+        arrival = rides.boarded - Stop(*at(self.stops, first + count - 1)).dwell
+        minutes = timetable.train_minutes + fits * (arrival - at(departs, train * self.most_stops))
+        return Timetable(blocks.closed, blocks.trains_left, room, departs, rides.links, rides.size, minutes)
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
         """The timetable of all trains that fit, and which those are."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, put
-from jaxrail.core.loops import put_if, repeat, total_in_turn, while_live
 from jaxrail.core.pytree import PyTree, static
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, put
+from jaxrail.xla.loops import put_if, repeat, total_in_turn, while_active
 
 
 class Link(NamedTuple):
@@ -37,24 +37,43 @@ class _Step(NamedTuple):
     origin: Array
 
 
+class _Lap(NamedTuple):
+    """Minutes to each station."""
+
+    aboard: Array  # [links + 2, columns]: for those who board each link
+    waiting: Array  # [links + 2, columns]: for those on each platform
+    total: Array  # int32[columns]: of both, to tell whether a lap changed anything
+    changed: Array  # bool[]
+
+
+class _Platforms(NamedTuple):
+    link: Array  # int32[cycle * columns + 1]: the one that stands for each minute and station
+    in_minute: Array  # int32[cycle]: how many links leave
+
+
+class _Sorted(NamedTuple):
+    steps: Array  # int32[links + 1, _Step]
+    ends: Array  # int32[cycle]: where the free rows of each minute end
+
+
 class Passengers(PyTree):
-    demand: Array  # float32[lanes, lanes]: a lane for each passenger station, and padding
-    leaving: Array  # float32[lanes]: the sums of its rows
+    demand: Array  # float32[columns, columns]: a column for each passenger station, and padding
+    leaving: Array  # float32[columns]: the sums of its rows
     unserved: Array  # int16[] where twice its value fits, else int32[]
     cycle: int = static()
 
     def _order(self, links: Array, count: Array) -> tuple[Array, Array]:
         """The steps, latest departure first, and which stations have any departure."""
-        lanes, none, cap = len(self.demand), len(links) - 1, self.unserved.astype(jnp.int32)
+        columns, none, cap = len(self.demand), len(links) - 1, self.unserved.astype(jnp.int32)
 
-        def enter(number: Array, live: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
+        def enter(number: Array, active: Array, seen: _Platforms) -> _Platforms:
             link = Link(*at(links, number))
-            platforms = put_if(live, tables[0], link.minute * lanes + link.origin, number)
-            return platforms, put(tables[1], link.minute, at(tables[1], link.minute) + live)
+            platforms = put_if(active, seen.link, link.minute * columns + link.origin, number)
+            return _Platforms(platforms, put(seen.in_minute, link.minute, at(seen.in_minute, link.minute) + active))
 
-        empty = jnp.full(self.cycle * lanes + 1, none, jnp.int32), jnp.zeros(self.cycle, jnp.int32)
+        empty = _Platforms(jnp.full(self.cycle * columns + 1, none, jnp.int32), jnp.zeros(self.cycle, jnp.int32))
         platforms, in_minute = repeat(count, enter, empty)
-        platforms = platforms[:-1].reshape(self.cycle, lanes)
+        platforms = platforms[:-1].reshape(self.cycle, columns)
 
         def look_ahead(later: Array, now: Array) -> tuple[Array, Array]:
             return (jnp.where(now < none, now, later),) * 2
@@ -65,10 +84,10 @@ class Passengers(PyTree):
 
         def next_platform(station: Array, time: Array) -> tuple[Array, Array]:
             minute = lax.rem(time, self.cycle)
-            platform = at(platforms, minute * lanes + station)
+            platform = at(platforms, minute * columns + station)
             return platform, lax.rem(Link(*at(links, platform)).minute - minute + self.cycle, self.cycle)
 
-        def arrange(number: Array, live: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
+        def arrange(number: Array, active: Array, done: _Sorted) -> _Sorted:
             link = Link(*at(links, number))
             change, wait = next_platform(link.destination, link.minute + link.ride + link.transfer)
             later, gap = next_platform(link.origin, link.minute + 1)
@@ -79,56 +98,58 @@ class Passengers(PyTree):
                 onward=jnp.where(link.onward < 0, cap, jnp.minimum(link.onward, cap)),
                 change=change,
                 change_minutes=jnp.minimum(link.ride + link.transfer + wait, cap),
-                platform=at(platforms, link.minute * lanes + link.origin),
+                platform=at(platforms, link.minute * columns + link.origin),
                 later=later,
                 later_minutes=gap + 1,
                 origin=link.origin,
             )
-            ends = put(tables[1], link.minute, at(tables[1], link.minute) - live)
-            return put_if(live, tables[0], at(ends, link.minute), jnp.stack(step)), ends
+            ends = put(done.ends, link.minute, at(done.ends, link.minute) - active)
+            return _Sorted(put_if(active, done.steps, at(ends, link.minute), jnp.stack(step)), ends)
 
         steps = jnp.zeros((len(links), len(_Step._fields)), jnp.int32)
-        return repeat(count, arrange, (steps, ends))[0], earliest < none
+        return repeat(count, arrange, _Sorted(steps, ends)).steps, earliest < none
 
     def _journeys(self, steps: Array, count: Array) -> Array:
-        """[platforms, lanes]: minutes from each platform to each station. Each lap finds journeys a cycle longer."""
-        cap, lane = self.unserved, jnp.arange(len(self.demand), dtype=self.unserved.dtype)
+        """[platforms, columns]: minutes from each platform to each station. Each lap finds journeys a cycle longer."""
+        cap, column = self.unserved, jnp.arange(len(self.demand), dtype=self.unserved.dtype)
 
-        def on_board(aboard: Array, waiting: Array, step: _Step, cap: Array, lane: Array) -> Array:
+        def on_board(aboard: Array, waiting: Array, step: _Step, cap: Array, column: Array) -> Array:
             stays = at(aboard, step.link + 1) + step.onward.astype(cap.dtype)
             changes = at(waiting, step.change) + step.change_minutes.astype(cap.dtype)
-            arrives = lane == step.destination.astype(cap.dtype)
+            arrives = column == step.destination.astype(cap.dtype)
             return jnp.where(arrives, step.ride.astype(cap.dtype), jnp.minimum(jnp.minimum(stays, changes), cap))
 
         def on_platform(waiting: Array, step: _Step, boards: Array) -> Array:
             waits = at(waiting, step.later) + step.later_minutes.astype(boards.dtype)
             return jnp.minimum(jnp.minimum(at(waiting, step.platform), boards), waits)
 
-        def relax(number: Array, live: Array, state: tuple) -> tuple:
-            aboard, waiting, total = state
+        def relax(number: Array, active: Array, lap: _Lap) -> _Lap:
             step = _Step(*at(steps, number))
-            boards = unfused(on_board, aboard, waiting, step, cap, lane)
-            best = unfused(on_platform, waiting, step, boards)
-            rows = put_if(live, aboard, step.link, boards), put_if(live, waiting, step.platform, best)
-            return *rows, total + jnp.where(live, boards + best, 0)
+            boards = unfused(on_board, lap.aboard, lap.waiting, step, cap, column)
+            best = unfused(on_platform, lap.waiting, step, boards)
+            aboard, waiting = (
+                put_if(active, lap.aboard, step.link, boards),
+                put_if(active, lap.waiting, step.platform, best),
+            )
+            return _Lap(aboard, waiting, lap.total + jnp.where(active, boards + best, 0), lap.changed)
 
-        def lap(live: Array, state: tuple) -> tuple:
-            aboard, waiting, total = repeat(live * count, relax, (*state[:2], jnp.zeros(len(lane), jnp.int32)))
-            return aboard, waiting, total, live & jnp.any(total != state[2])
+        def next_lap(active: Array, last: _Lap) -> _Lap:
+            lap = repeat(active * count, relax, last._replace(total=jnp.zeros(len(column), jnp.int32)))
+            return lap._replace(changed=active & jnp.any(lap.total != last.total))
 
         # The row before the spare one stays unserved, for stations that no train leaves.
-        unserved = jnp.full((len(steps) + 1, len(lane)), cap)
-        start = unserved, unserved, jnp.full(len(lane), -1, jnp.int32), jnp.bool_(True)
-        return while_live(lambda state: state[3], lap, start)[1]
+        unserved = jnp.full((len(steps) + 1, len(column)), cap)
+        start = _Lap(unserved, unserved, jnp.full(len(column), -1, jnp.int32), jnp.bool_(True))
+        return while_active(lambda lap: lap.changed, next_lap, start).waiting
 
     def minutes(self, links: Array, count: Array) -> Array:
         """A day's passenger minutes."""
         steps, served = self._order(links, count)
         journeys, cap = self._journeys(steps, count), self.unserved.astype(jnp.float32)
 
-        def add(number: Array, live: Array, total: Array) -> Array:
+        def add(number: Array, active: Array, total: Array) -> Array:
             step = _Step(*at(steps, number))
-            gap = jnp.where(live & (step.platform == step.link), step.later_minutes, 0).astype(jnp.float32)
+            gap = jnp.where(active & (step.platform == step.link), step.later_minutes, 0).astype(jnp.float32)
             # Those who come in the `gap` minutes after this departure wait 0, 1, 2, ... for the next.
             journey = at(journeys, step.later).astype(jnp.float32)
             uncapped = jnp.minimum(cap - journey, gap)

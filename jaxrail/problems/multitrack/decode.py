@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.core.hints import native, unfused
-from jaxrail.core.kernels import take
-from jaxrail.core.model import SequenceModel
 from jaxrail.core.pytree import static
+from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.indexing import take
 
 MOST_UNROLLED = 64  # tracks; a longer line is scanned, to keep compilation short
 
@@ -97,8 +97,8 @@ class TrainOrder(SequenceModel):
         free, runs = lax.scan(send, self.empty_line(order.shape[1:]), order)
         return jnp.asarray(free[-self.tracks[-1] :]).max(axis=0), runs
 
-    def price(self, genome: Array) -> Array:
+    def scaled_cost(self, genome: Array) -> Array:
         return self.simulate(genome)[0]
 
-    def prices(self, genomes: Array) -> Array:
-        return native(TrainOrder.price, self, genomes.T)
+    def scaled_costs(self, genomes: Array) -> Array:
+        return native(TrainOrder.scaled_cost, self, genomes.T)

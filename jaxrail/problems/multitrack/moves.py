@@ -1,24 +1,36 @@
-"""What `auto` knows about multitrack: a profile-fitting start, and block moves priced all at once."""
+"""What `anneal` knows about multitrack: a profile-fitting start, and block moves evaluated all at once."""
 
 import functools
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.core import orders
-from jaxrail.core.hints import one_by_one, unfused
-from jaxrail.core.kernels import at, take
-from jaxrail.core.model import Walk
+from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import FAILED
-from jaxrail.core.streams import Streams
+from jaxrail.encodings import orders
+from jaxrail.encodings.chains import Candidate, ChainState, Cooling
 from jaxrail.problems.multitrack.decode import MOST_UNROLLED, TrainOrder
+from jaxrail.xla.calls import draw_one_by_one, unfused
+from jaxrail.xla.indexing import at, take
 
 _LONGEST_BLOCK = 10
+
+
+class _Ends(NamedTuple):
+    head: list[Array]  # int32[] for each segment
+    tail: list[Array]  # the same, on the reversed line
+
+
+class _Partial(NamedTuple):
+    """An order under construction."""
+
+    free: Array  # int32[all tracks]: when each is
+    waiting: Array  # bool[trains]
 
 
 def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
@@ -32,7 +44,7 @@ def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
     return leaves
 
 
-def insertion_prices(times: Array, order: Array, first: Array, count: Array) -> Array:
+def insertion_costs(times: Array, order: Array, first: Array, count: Array) -> Array:
     """The makespan with the block `order[first:first + count]` moved to start at each place.
 
     Heads (when the trains before a gap leave each segment) and tails (the same for the trains after it, on
@@ -42,42 +54,40 @@ def insertion_prices(times: Array, order: Array, first: Array, count: Array) -> 
     place = jnp.arange(trains)
     rest = take(order, jnp.minimum(jnp.where(place < first, place, place + count), trains - 1))
 
-    def extend(carry: Any, place: Array) -> tuple[Any, Any]:
-        head, tail = carry
+    def extend(ends: _Ends, place: Array) -> tuple[_Ends, _Ends]:
+        head, tail = ends
         early, late = at(times, at(rest, place)), at(times, at(rest, trains - 1 - place))
         tail = [jnp.where(place < count, 0, time) for time in _follow(tail, list(late)[::-1])]
-        return (_follow(head, list(early)), tail), (head, tail)
+        return _Ends(_follow(head, list(early)), tail), _Ends(head, tail)
 
     def run_block(number: Array, ahead: list[Array]) -> list[Array]:
         return _follow(ahead, list(at(times, at(order, first + number))))
 
     zeros = [jnp.int32(0)] * segments
-    _, (heads, tails) = lax.scan(extend, (zeros, zeros), place)
-    leaves = lax.fori_loop(0, count, run_block, heads)
-    makespans = functools.reduce(jnp.maximum, [leave + tail[::-1] for leave, tail in zip(leaves, tails[::-1])])
+    _, ends = lax.scan(extend, _Ends(zeros, zeros), place)
+    leaves = lax.fori_loop(0, count, run_block, ends.head)
+    makespans = functools.reduce(jnp.maximum, [leave + tail[::-1] for leave, tail in zip(leaves, ends.tail[::-1])])
     return jnp.where(place <= trains - count, makespans, FAILED)
 
 
-def _move_blocks(shared: tuple[Array, ...], member: tuple[Array, Walk]) -> Walk:
+def _move_blocks(shared: tuple[Array, Cooling], rng: CounterRng, chain: ChainState) -> ChainState:
     """One chain: lift a random block and drop it in a gap drawn from the Boltzmann distribution."""
-    (times, salt, temperature, steps), (lane, chain) = shared, member
-    stream = Streams(lanes=lane, salt=salt)
+    times, cooling = shared
     trains = len(times)
     place = jnp.arange(trains)
 
-    def step(number: Array, chain: Walk) -> Walk:
-        draws = stream.fork(number)
-        count = 1 + (draws.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
-        first = draws.below(-2, trains - count + 1)
-        prices = insertion_prices(times, chain.genome, first, count)
-        gap = jnp.argmin((prices - chain.price).astype(jnp.float32) - temperature * draws.gumbel(place)).astype(
-            jnp.int32
-        )
+    def step(number: Array, chain: ChainState) -> ChainState:
+        step_rng = rng.fold_in(number)
+        count = 1 + (step_rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
+        first = step_rng.below(-2, trains - count + 1)
+        costs = insertion_costs(times, chain.current.genome, first, count)
+        rises = (costs - chain.current.cost).astype(jnp.float32)
+        gap = jnp.argmin(rises - cooling.temperature * step_rng.gumbel(place)).astype(jnp.int32)
         low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
         source = orders.rotate(place, low, high, jnp.where(gap <= first, count, gap - first))
-        return chain.moved_to(take(chain.genome, source), at(prices, gap))
+        return chain.moved_to(Candidate(take(chain.current.genome, source), at(costs, gap)))
 
-    return lax.fori_loop(0, steps, step, chain)
+    return lax.fori_loop(0, cooling.steps, step, chain)
 
 
 class GuidedTrainOrder(TrainOrder):
@@ -92,33 +102,33 @@ class GuidedTrainOrder(TrainOrder):
         firsts = np.cumsum((0, *self.tracks))
         return jnp.stack([self.times[:, a:b].min(axis=1) for a, b in pairwise(firsts)], axis=1)
 
-    def heat(self) -> Array:
+    def temperature_unit(self) -> Array:
         return self._quickest().sum().astype(jnp.float32) / (self.length * len(self.tracks))
 
-    def construct(self, streams: Streams) -> Array:
+    def construct(self, rngs: CounterRng) -> Array:
         """Profile fitting: always append the train that leaves the tracks least idle and blocked."""
         work = self._quickest().sum(axis=1)
 
-        def append(carry: tuple[Array, Array], forced: Array) -> tuple[tuple[Array, Array], Array]:
-            free, waiting = carry
+        def append(partial: _Partial, forced: Array) -> tuple[_Partial, Array]:
+            free, waiting = partial
             before = jnp.broadcast_to(free[:, None], self.times.T.shape)
             after = jnp.asarray(self.run(list(before) if len(free) <= MOST_UNROLLED else before, self.times.T)[0])
             waste = (after - before).astype(jnp.float32).sum(axis=0) - work
             train = jnp.where(forced < 0, jnp.argmin(jnp.where(waiting, waste, jnp.inf)), forced)
-            return (after[:, train], waiting.at[train].set(False)), train
+            return _Partial(after[:, train], waiting.at[train].set(False)), train
 
         def build(first: Array) -> Array:
-            empty = jnp.zeros(self.times.shape[1], jnp.int32), jnp.ones(self.length, bool)
+            empty = _Partial(jnp.zeros(self.times.shape[1], jnp.int32), jnp.ones(self.length, bool))
             return lax.scan(append, empty, jnp.full(self.length, -1).at[0].set(first))[1].astype(jnp.int32)
 
         # Chains differ in their first train, one of the quickest quarter.
-        return jax.vmap(build)(jnp.argsort(work)[streams.below(0, max(self.length // 4, 1))])
+        return jax.vmap(build)(jnp.argsort(work)[rngs.below(0, max(self.length // 4, 1))])
 
     @property
-    def prices_per_step(self) -> int:
+    def evaluations_per_step(self) -> int:
         return self.length if self.single_track else self.tries
 
-    def walk(self, streams: Streams, chains: Walk, temperature: Array, steps: Any, progress: Array) -> Walk:
+    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling) -> ChainState:
         if not self.single_track:
-            return super().walk(streams, chains, temperature, steps, progress)
-        return one_by_one(_move_blocks, (self.times, streams.salt, temperature, steps), (streams.lanes, chains))
+            return super().anneal(rngs, chains, cooling)
+        return draw_one_by_one(_move_blocks, (self.times, cooling), rngs, chains)

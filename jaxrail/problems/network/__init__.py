@@ -6,13 +6,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.core.hints import native
-from jaxrail.core.model import Model
+from jaxrail.encodings.model import Model
 from jaxrail.problems.base import Problem
 from jaxrail.problems.network import arrays, check, generate, plot
 from jaxrail.problems.network.decode import DISLIKE_BITS
 from jaxrail.problems.network.instance import Instance, Row, earliest_starts, lower_bound, validate
 from jaxrail.problems.network.moves import Dispatching, TrainOrder
+from jaxrail.xla.calls import native
 
 _decode = jax.jit(lambda model, genome: native(Dispatching.decode, model, genome))
 

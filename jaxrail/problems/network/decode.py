@@ -8,18 +8,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, first_least, put
-from jaxrail.core.loops import put_if, repeat, while_live
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.problems.ticks import NEVER
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, choose, first_least, put
+from jaxrail.xla.loops import put_if, repeat, while_active
 
 FAR = NEVER // 4  # later than any start; also how long an exit holds its resources
 DISLIKE_BITS = 2  # an operation's gene: how much the train dislikes it, and above that how long it is held back
 
 
 class Node(NamedTuple):
-    """An operation. Each train has an extra one that leads to its entry."""
+    """An operation. Each train has an extra one that leads to its entry. Each field is int32[]."""
 
     release: Array
     deadline: Array
@@ -42,7 +42,7 @@ class Bookings(NamedTuple):
 class Ways(NamedTuple):
     """Row `r` is the train that was placed r-th. Step 0 of each is its extra node."""
 
-    steps: Array  # int32[trains * depth + 1, 3]: node, start, and when it must be left
+    steps: Array  # int32[trains * depth + 1, Step]
     lengths: Array  # int32[trains]; 0 for a train that found no way
 
 
@@ -50,13 +50,62 @@ class Timed(NamedTuple):
     """Laid out like the steps of the ways."""
 
     events: Array  # int32[trains * depth + 1, 3]: start, time lost waiting for it, and the event that it waited for
-    price: Array
+    cost: Array  # float32[]
+
+
+class Step(NamedTuple):
+    node: Array  # int32[]
+    start: Array  # int32[]
+    until: Array  # int32[]: when it must be left
+
+
+class _Window(NamedTuple):
+    start: Array  # int32[]
+    until: Array  # int32[]
+
+
+class _Probe(NamedTuple):
+    goes_on: Array  # bool[]
+    window: _Window
+
+
+class _Option(NamedTuple):
+    exit: Array  # int32[]: when the train would, if nothing else were in its way
+    step: Step
+
+
+class _Placed(NamedTuple):
+    bookings: Bookings
+    steps: Array  # as in the ways
+    floors: Array  # int32[nodes + 1]: a start before this leads to a dead end
+
+
+class _Path(NamedTuple):
+    """One train's search."""
+
+    steps: Array  # as in the ways
+    floors: Array
+    length: Array  # int32[]
+    goes_on: Array  # bool[]
+
+
+class _Bound(NamedTuple):
+    time: Array  # int32[]
+    cause: Array  # int32[]: the event that sets it
+
+
+class _Shifting(NamedTuple):
+    events: Array  # as in `Timed`
+    cost: Array  # float32[]
+    freed: Array  # int32[resources + 1, 3]: when, by which rank, and by which event
+    due: Array  # int32[trains]: the placed time of each one's next event
+    positions: Array  # int32[trains]: that event's step
 
 
 class Layout(PyTree):
     nodes: Array  # int32[nodes + 1, Node]
     roots: Array  # int32[trains]
-    successor: Array  # the quickest first
+    successor: Array  # int32[successors]: the quickest first
     usage: Array  # int32[usages, 2]: resource and release time
     term: Array  # int32[terms, 3]: threshold, coefficient, increment
     dislikes: Array  # int32[4]: seconds that each level is worth
@@ -70,67 +119,77 @@ class Layout(PyTree):
     def node(self, number: Array) -> Node:
         return Node(*at(self.nodes, number))
 
-    def _window(self, bookings: Bookings, train: Array, node: Node, time: Array, latest: Array) -> tuple[Array, Array]:
-        """The first start from `time` on with room for the operation, and when it must then be left."""
+    def _narrow(self, bookings: Bookings, train: Array, node: Node, time: Array, usages: Array) -> _Window:
+        """One look at every booking of the operation's resources: when those in the way end, and the next begins."""
 
-        def probe(live: Array, state: tuple) -> tuple:
-            time = state[1]
+        def use(order: Array, active: Array, window: _Window) -> _Window:
+            resource, release = at(self.usage, node.first_usage + order)
 
-            def use(order: Array, live: Array, found: tuple) -> tuple:
-                resource, release = at(self.usage, node.first_usage + order)
+            def meet(slot: Array, active: Array, window: _Window) -> _Window:
+                start, end, owner = at(bookings.spans, resource * self.slots + slot)
+                leave = jnp.where(active & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
+                later = jnp.where(leave < time + node.duration, jnp.maximum(window.start, end), window.start)
+                return _Window(later, jnp.minimum(window.until, leave))
 
-                def meet(slot: Array, live: Array, found: tuple) -> tuple:
-                    start, end, owner = at(bookings.spans, resource * self.slots + slot)
-                    leave = jnp.where(live & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
-                    return jnp.where(leave < time + node.duration, jnp.maximum(found[0], end), found[0]), jnp.minimum(
-                        found[1], leave
-                    )
+            return repeat(active * at(bookings.counts, resource), meet, window)
 
-                return repeat(live * at(bookings.counts, resource), meet, found)
+        return repeat(usages, use, _Window(time, jnp.int32(NEVER)))
 
-            later, until = repeat(live * node.usages, use, (time, jnp.int32(NEVER)))
-            return live & (later > time) & (later <= latest), later, jnp.where(live, until, state[2])
+    def _window(self, bookings: Bookings, train: Array, node: Node, time: Array, latest: Array) -> _Window:
+        """The first start from `time` on with room for the operation. The search gives up after `latest`."""
 
-        return while_live(lambda state: state[0], probe, (time <= latest, time, jnp.int32(NEVER)))[1:]
+        def look(active: Array, probe: _Probe) -> _Probe:
+            time = probe.window.start
+            later, until = self._narrow(bookings, train, node, time, active * node.usages)
+            goes_on = active & (later > time) & (later <= latest)
+            return _Probe(goes_on, _Window(later, jnp.where(active, until, probe.window.until)))
 
-    def _route(self, bookings: Bookings, genes: Array, train: Array, row: Array, steps: Array, floors: Array) -> tuple:
+        return while_active(
+            lambda probe: probe.goes_on, look, _Probe(time <= latest, _Window(time, jnp.int32(NEVER)))
+        ).window
+
+    def _best_successor(
+        self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array, active: Array
+    ) -> Step:
+        """The one with the earliest hoped-for exit, of those that can start in time; node -1 if there is none."""
+        here = self.node(step.node)
+
+        def consider(order: Array, active: Array, best: _Option) -> _Option:
+            number = at(self.successor, here.first_successor + order)
+            node, gene = self.node(number), at(genes, number)
+            ready = jnp.maximum(step.start + here.duration, at(floors, number))
+            wanted = jnp.maximum(jnp.maximum(ready, node.earliest + (gene >> DISLIKE_BITS)), node.release)
+            rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
+            latest = jnp.where(active, jnp.minimum(jnp.minimum(step.until, node.deadline), best.exit - rest - 1), -1)
+            start, until = self._window(bookings, train, node, wanted, latest)
+            return choose(start <= latest, _Option(start + rest, Step(number, start, until)), best)
+
+        return repeat(
+            active * here.successors, consider, _Option(jnp.int32(NEVER), step._replace(node=jnp.int32(-1)))
+        ).step
+
+    def _route(self, placed: _Placed, genes: Array, train: Array, row: Array) -> _Path:
         """Depth first, the most promising successor first. A dead end raises that operation's floor past its window."""
 
-        def choose_step(step: Array, floors: Array, live: Array) -> Array:
-            here = self.node(step[0])
-
-            def consider(order: Array, live: Array, best: tuple) -> tuple:
-                number = at(self.successor, here.first_successor + order)
-                node, gene = self.node(number), at(genes, number)
-                time = jnp.maximum(
-                    jnp.maximum(step[1] + here.duration, at(floors, number)), node.earliest + (gene >> DISLIKE_BITS)
-                )
-                rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
-                latest = jnp.where(live, jnp.minimum(jnp.minimum(step[2], node.deadline), best[0] - rest - 1), -1)
-                time, until = self._window(bookings, train, node, jnp.maximum(time, node.release), latest)
-                return tuple(
-                    jnp.where(time <= latest, new, old) for new, old in zip((time + rest, number, time, until), best)
-                )
-
-            return jnp.stack(repeat(live * here.successors, consider, (jnp.int32(NEVER), jnp.int32(-1), *step[1:]))[1:])
-
-        def explore(live: Array, state: tuple) -> tuple:
-            steps, floors, length, _ = state
-            step = unfused(at, steps, row + length - 1)
-            ahead = choose_step(step, floors, live)
+        def explore(active: Array, path: _Path) -> _Path:
+            step = Step(*unfused(at, path.steps, row + path.length - 1))
+            ahead = jnp.stack(self._best_successor(placed.bookings, genes, train, step, path.floors, active))
             found = ahead[0] >= 0
-            floors = put_if(live & ~found, floors, step[0], step[2] + 1)
-            steps = put_if(live & found, steps, row + length, ahead)
-            length += live * jnp.where(found, 1, -1)
-            return steps, floors, length, live & (length > 0) & ~(found & (self.node(ahead[0]).successors == 0))
+            floors = put_if(active & ~found, path.floors, step.node, step.until + 1)
+            steps = put_if(active & found, path.steps, row + path.length, ahead)
+            length = path.length + active * jnp.where(found, 1, -1)
+            arrived = found & (self.node(ahead[0]).successors == 0)
+            return _Path(steps, floors, length, active & (length > 0) & ~arrived)
 
-        steps = put(steps, row, jnp.stack([at(self.roots, train), 0, FAR]))
-        return while_live(lambda state: state[3], explore, (steps, floors, jnp.int32(1), jnp.bool_(True)))[:3]
+        steps = put(placed.steps, row, jnp.stack([at(self.roots, train), 0, FAR]))
+        return while_active(
+            lambda path: path.goes_on, explore, _Path(steps, placed.floors, jnp.int32(1), jnp.bool_(True))
+        )
 
     def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
         """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
 
-        def book_step(order: Array, live: Array, bookings: Bookings) -> Bookings:
+        def book_step(order: Array, active: Array, bookings: Bookings) -> Bookings:
             number, start, _ = at(steps, row + order)
             node, leave = self.node(number), jnp.where(order + 1 < length, at(steps, row + order + 1)[1], 2 * FAR)
 
@@ -145,29 +204,25 @@ class Layout(PyTree):
                 )
                 return count - joins, jnp.where(joins, jnp.stack(hull), span)
 
-            def book_usage(order: Array, live: Array, bookings: Bookings) -> Bookings:
+            def book_usage(order: Array, active: Array, bookings: Bookings) -> Bookings:
                 resource, release = at(self.usage, node.first_usage + order)
                 slot, span = unfused(placed, bookings, resource, jnp.stack([start, leave + release, train]))
-                spans = put_if(live, bookings.spans, resource * self.slots + slot, span)
-                return Bookings(spans, put_if(live, bookings.counts, resource, slot + 1))
+                spans = put_if(active, bookings.spans, resource * self.slots + slot, span)
+                return Bookings(spans, put_if(active, bookings.counts, resource, slot + 1))
 
-            return repeat(live * node.usages, book_usage, bookings)
+            return repeat(active * node.usages, book_usage, bookings)
 
         return repeat(length, book_step, bookings)
 
     def place(self, order: Array, genes: Array) -> Ways:
-        def place_train(state: tuple, rank: Array) -> tuple[tuple, Array]:
+        def place_train(placed: _Placed, rank: Array) -> tuple[_Placed, Array]:
             train, row = at(order, rank), rank * self.depth
-            steps, floors, length = self._route(state[0], genes, train, row, *state[1:])
-            return (self._book(state[0], train, steps, row, length), steps, floors), length
+            steps, floors, length, _ = self._route(placed, genes, train, row)
+            return _Placed(self._book(placed.bookings, train, steps, row, length), steps, floors), length
 
-        start = (
-            self.reserved,
-            jnp.zeros((len(order) * self.depth + 1, 3), jnp.int32),
-            jnp.zeros(len(self.nodes), jnp.int32),
-        )
-        (_, steps, _), lengths = lax.scan(place_train, start, jnp.arange(len(order)))
-        return Ways(steps, lengths)
+        steps, floors = jnp.zeros((len(order) * self.depth + 1, 3), jnp.int32), jnp.zeros(len(self.nodes), jnp.int32)
+        placed, lengths = lax.scan(place_train, _Placed(self.reserved, steps, floors), jnp.arange(len(order)))
+        return Ways(placed.steps, lengths)
 
     def shift_left(self, ways: Ways) -> Timed:
         """Keep the order on every resource, and start each event as early as that order allows."""
@@ -178,37 +233,38 @@ class Layout(PyTree):
             before, node = nodes
             ready = jnp.maximum(at(events, event - 1)[0] + before.duration, node.release)
 
-            def wait(order: Array, live: Array, latest: tuple) -> tuple:
+            def wait(order: Array, active: Array, latest: _Bound) -> _Bound:
                 time, user, cause = at(freed, at(usage, node.first_usage + order)[0])
-                binds = live & (user != rank) & (time > latest[0])
-                return jnp.where(binds, time, latest[0]), jnp.where(binds, cause, latest[1])
+                binds = active & (user != rank) & (time > latest.time)
+                return choose(binds, _Bound(time, cause), latest)
 
-            time, cause = repeat(node.usages, wait, (ready, event))
+            time, cause = repeat(node.usages, wait, _Bound(ready, event))
             return jnp.stack([time, time - ready, cause])
 
-        def retime(_: Array, live: Array, state: tuple) -> tuple:
-            events, price, freed, due, positions = state
+        def retime(_: Array, active: Array, state: _Shifting) -> _Shifting:
+            events, cost, freed, due, positions = state
             rank = unfused(first_least, due)[0]
             position = unfused(at, positions, rank)
             event = rank * self.depth + position
             before, node = (self.node(at(ways.steps, index)[0]) for index in (event - 1, event))
             timed = unfused(start_of, events, freed, (before, node), self.usage, rank, event)
 
-            def free(order: Array, live: Array, freed: Array) -> Array:
+            def free(order: Array, active: Array, freed: Array) -> Array:
                 resource, release = at(self.usage, before.first_usage + order)
                 time = jnp.maximum(unfused(at, freed, resource)[0], timed[0] + release)
-                return put_if(live, freed, resource, jnp.stack([time, rank, event - 1]))
+                return put_if(active, freed, resource, jnp.stack([time, rank, event - 1]))
 
-            def pay(order: Array, live: Array, price: Array) -> Array:
+            def pay(order: Array, active: Array, cost: Array) -> Array:
                 threshold, coefficient, increment = at(self.term, node.first_term + order)
                 late = (timed[0] - threshold).astype(jnp.float32)
-                return price + jnp.where(live & (late >= 0), coefficient * late + increment, 0)
+                return cost + jnp.where(active & (late >= 0), coefficient * late + increment, 0)
 
             due = put(due, rank, jnp.where(position + 1 < at(ways.lengths, rank), at(ways.steps, event + 1)[1], NEVER))
-            freed, price = repeat(live * before.usages, free, freed), repeat(live * node.terms, pay, price)
-            return put_if(live, events, event, timed), price, freed, due, put(positions, rank, position + 1)
+            freed, cost = repeat(active * before.usages, free, freed), repeat(active * node.terms, pay, cost)
+            return _Shifting(put_if(active, events, event, timed), cost, freed, due, put(positions, rank, position + 1))
 
         due = jnp.where(ways.lengths > 0, ways.steps[1 :: self.depth, 1], NEVER)
-        start = jnp.zeros_like(ways.steps), jnp.float32(0), jnp.zeros((len(self.reserved.counts), 3), jnp.int32)
-        count = jnp.sum(jnp.maximum(ways.lengths - 1, 0))
-        return Timed(*repeat(count, retime, (*start, due, jnp.ones_like(due)))[:2])
+        freed = jnp.zeros((len(self.reserved.counts), 3), jnp.int32)
+        start = _Shifting(jnp.zeros_like(ways.steps), jnp.float32(0), freed, due, jnp.ones_like(due))
+        shifted = repeat(jnp.sum(jnp.maximum(ways.lengths - 1, 0)), retime, start)
+        return Timed(shifted.events, shifted.cost)

@@ -6,8 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.core.hints import native
-from jaxrail.core.model import Model
+from jaxrail.encodings.model import Model
 from jaxrail.problems.base import Problem
 from jaxrail.problems.yard import arrays, check, generate, plot
 from jaxrail.problems.yard.allocation import best_tracks
@@ -15,6 +14,7 @@ from jaxrail.problems.yard.decode import FIXED, IN, OUT, Ant, EventOrder
 from jaxrail.problems.yard.instance import ROLL_IN, ROLL_OUT, Instance, Row, validate
 from jaxrail.problems.yard.moves import Timing
 from jaxrail.problems.yard.windows import Windows
+from jaxrail.xla.calls import native
 
 _MOST_REASONS = 20
 

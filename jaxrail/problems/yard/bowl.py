@@ -1,11 +1,21 @@
 """The paper's greedy allocation of bowl tracks, with its mixing cost."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import FEW, at, first_least, put, take
 from jaxrail.core.pytree import PyTree, static
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import FEW, at, first_least, put, take
+
+
+class _Later(NamedTuple):
+    """The trains placed so far, and the cars of the earliest on each track."""
+
+    cost: Array  # int32[]
+    rolled_in: Array  # int32[most feeders, tracks]
+    cars: Array  # int32[most feeders, tracks]
 
 
 class Bowl(PyTree):
@@ -22,13 +32,15 @@ class Bowl(PyTree):
             # Written out, the sum runs over whole rows of tracks at once.
             return first_least(sum(mixing[1:], mixing[0]) if len(mixing) <= FEW else mixing.sum(axis=0))
 
-        def place(carry: tuple[Array, Array, Array], number: Array) -> tuple[tuple[Array, Array, Array], Array]:
-            cost, waiting, counts = carry
-            track, mixing = unfused(cheapest_track, waiting, counts, at(roll_outs, number))
-            following = put(waiting, track, at(rolled_in, number), 1), put(counts, track, at(cars, number), 1)
-            return (cost + mixing, *following), track
+        def place(later: _Later, number: Array) -> tuple[_Later, Array]:
+            track, mixing = unfused(cheapest_track, later.rolled_in, later.cars, at(roll_outs, number))
+            times, counts = (
+                put(later.rolled_in, track, at(rolled_in, number), 1),
+                put(later.cars, track, at(cars, number), 1),
+            )
+            return _Later(later.cost + mixing, times, counts), track
 
         # The last trains find empty tracks.
-        last = (jnp.int32(0), rolled_in[::-1][: self.tracks].T, cars[::-1][: self.tracks].T)
-        (cost, _, _), tracks = lax.scan(place, last, jnp.arange(len(trains) - self.tracks), reverse=True)
-        return cost, jnp.concatenate([tracks, jnp.arange(self.tracks)[::-1]])
+        last = _Later(jnp.int32(0), rolled_in[::-1][: self.tracks].T, cars[::-1][: self.tracks].T)
+        first, tracks = lax.scan(place, last, jnp.arange(len(trains) - self.tracks), reverse=True)
+        return first.cost, jnp.concatenate([tracks, jnp.arange(self.tracks)[::-1]])

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.hints import unfused
-from jaxrail.core.kernels import at, least, put, select, take
-from jaxrail.core.loops import put_if, repeat, while_live
 from jaxrail.core.pytree import static
 from jaxrail.core.ranking import FAILED
-from jaxrail.core.trails import Offers, TrailModel
+from jaxrail.encodings.trails import Offers, TrailModel
 from jaxrail.problems.ticks import NEVER
 from jaxrail.problems.yard.bowl import Bowl
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, least, put, select, take
+from jaxrail.xla.loops import put_if, repeat, while_active
 
 IN, OUT, FIXED = 0, 1, 2  # kinds of event; arrivals and departures are fixed
 
@@ -45,26 +45,43 @@ class Outlook(NamedTuple):
 
 
 class Ant(NamedTuple):
-    now: Array
-    horizon: Array  # when the next event of any kind is due
+    now: Array  # int32[]
+    horizon: Array  # int32[]: when the next event of any kind is due
     outlooks: Array  # int32[3, Outlook]
     counts: Array  # int32[3]: events done
     times: Array  # int32[events]; NEVER while pending
     missing: Array  # int32[events]: the events that each still waits for
     open: Array  # int32[5, most offers]: event, kind, earliest time, node and column of those that wait for none
     place: Array  # int32[events]: where each stands in `open`, or -1
-    open_count: Array
+    open_count: Array  # int32[]
     room: Array  # int32[events + reach]: free departure tracks when each pending roll-out is due
     rolled_out: Array  # int32[outbound + 1], in order
-    failed: Array
+    failed: Array  # bool[]
+
+
+class _Open(NamedTuple):
+    """An ant's `missing`, `open`, `place` and `open_count`."""
+
+    missing: Array
+    rows: Array
+    places: Array
+    size: Array
+
+
+class _Departures(NamedTuple):
+    """An ant's `room`, `furthest` roll-out and `rolled_out`."""
+
+    room: Array
+    furthest: Array
+    order: Array
 
 
 class EventOrder(TrailModel):
     """A genome is an order of all events; node n is event `event_of[n]`."""
 
-    event_of: Array
+    event_of: Array  # int32[nodes]
     events: Array  # int32[events, Event]
-    waiter: Array
+    waiter: Array  # int32[waiters]: the events that wait for each, one after the other
     slots: Array  # int32[3, events, 3]: the earliest time, due time and deadline of the k-th event of a kind
     gaps: Array  # int32[3]
     closures: Array  # int32[2, a power of two]: starts and ends, padded with NEVER
@@ -108,6 +125,22 @@ class EventOrder(TrailModel):
         near = jnp.where(events == event, NEVER, near - (events < event))
         return near, least(jnp.where(near <= 0, events, events[-1]))
 
+    def _release(self, offers: _Open, event: Event, built: Array) -> _Open:
+        def release(order: Array, active: Array, offers: _Open) -> _Open:
+            waiter = at(self.waiter, event.first_waiter + order)
+            missing, waiting = (
+                put(offers.missing, waiter, at(offers.missing, waiter) - active),
+                Event(*at(self.events, waiter)),
+            )
+            ready = jnp.maximum(waiting.release, built * (waiting.kind == OUT))
+            opens = active & (at(missing, waiter) == 0)
+            rows = put(
+                offers.rows, offers.size, jnp.stack([waiter, waiting.kind, ready, waiting.node, waiting.column]), 1
+            )
+            return _Open(missing, rows, put_if(opens, offers.places, waiter, offers.size), offers.size + opens)
+
+        return repeat(event.waiters, release, offers)
+
     def visit(self, ant: Ant, node: Array) -> Ant:
         number = at(self.event_of, node)
         event, place = Event(*at(self.events, number)), at(ant.place, number)
@@ -121,37 +154,44 @@ class EventOrder(TrailModel):
 
         built = unfused(EventOrder._first_open, self, time + event.lag)
 
-        def release(order: Array, live: Array, state: tuple) -> tuple:
-            missing, open, places, count = state
-            waiter = at(self.waiter, event.first_waiter + order)
-            missing, waiting = put(missing, waiter, at(missing, waiter) - live), Event(*at(self.events, waiter))
-            ready = jnp.maximum(waiting.release, built * (waiting.kind == OUT))
-            opens = live & (at(missing, waiter) == 0)
-            open = put(open, count, jnp.stack([waiter, waiting.kind, ready, waiting.node, waiting.column]), 1)
-            return missing, open, put_if(opens, places, waiter, count), count + opens
+        # The last offer takes the place of this one; then the events that waited for it alone go on offer.
+        places = put(put(ant.place, last[0], place), number, -1)
+        offers = self._release(
+            _Open(ant.missing, put(ant.open, place, last, 1), places, ant.open_count - 1), event, built
+        )
+        failed |= offers.size >= self.most_offers
 
-        closed = put(ant.open, place, last, 1), put(put(ant.place, last[0], place), number, -1), ant.open_count - 1
-        missing, open, places, open_count = repeat(event.waiters, release, (ant.missing, *closed))
+        def roll_out(_: Array, active: Array, yard: _Departures) -> _Departures:
+            near, furthest = unfused(EventOrder._take_room, self, yard.room, outlook.head, number)
+            start = jnp.where(active, outlook.head, len(self.events))
+            room = lax.dynamic_update_slice_in_dim(yard.room, near, start, 0)
+            return _Departures(
+                room, jnp.where(active, furthest, yard.furthest), put_if(active, yard.order, done, number)
+            )
 
-        failed |= open_count >= self.most_offers
-
-        def roll_out(_: Array, live: Array, state: tuple) -> tuple:
-            near, furthest = unfused(EventOrder._take_room, self, state[0], outlook.head, number)
-            room = lax.dynamic_update_slice_in_dim(state[0], near, jnp.where(live, outlook.head, len(self.events)), 0)
-            return room, jnp.where(live, furthest, state[1]), put_if(live, state[2], done, number)
-
-        room, furthest, rolled_out = repeat(event.kind == OUT, roll_out, (ant.room, outlook.furthest, ant.rolled_out))
+        yard = repeat(event.kind == OUT, roll_out, _Departures(ant.room, outlook.furthest, ant.rolled_out))
         times = put(ant.times, number, jnp.minimum(time, NEVER - 1))
-        head = while_live(lambda head: at(times, head) < NEVER, lambda live, head: head + live, outlook.head)
-        outlooks = put(ant.outlooks, event.kind, jnp.stack([time + at(self.gaps, event.kind), head, head, furthest]))
-        counts = put(ant.counts, event.kind, done + 1)
-        ant = Ant(
-            time, ant.horizon, outlooks, counts, times, missing, open, places, open_count, room, rolled_out, failed
+        head = while_active(lambda head: at(times, head) < NEVER, lambda active, head: head + active, outlook.head)
+        outlooks = put(
+            ant.outlooks, event.kind, jnp.stack([time + at(self.gaps, event.kind), head, head, yard.furthest])
+        )
+        ant = ant._replace(
+            now=time,
+            outlooks=outlooks,
+            counts=put(ant.counts, event.kind, done + 1),
+            times=times,
+            missing=offers.missing,
+            open=offers.rows,
+            place=offers.places,
+            open_count=offers.size,
+            room=yard.room,
+            rolled_out=yard.order,
+            failed=failed,
         )
         return self._look_ahead(ant, outlooks)
 
     def allocate(self, ant: Ant) -> tuple[Array, Array]:
-        """The price, and the bowl track of each of `ant.rolled_out`."""
+        """The cost, and the bowl track of each of `ant.rolled_out`."""
         events = ant.rolled_out[:-1]
         cost, tracks = self.bowl.allocate(ant.times, events - self.first_out, take(ant.times, events))
         return jnp.where(ant.failed, FAILED, cost), tracks

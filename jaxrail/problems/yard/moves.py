@@ -1,23 +1,24 @@
-"""What `auto` anneals: every event's time, and which train follows which on its bowl track.
+"""What is annealed: every event's time, and which train follows which on its bowl track.
 
 Row 0 holds the roll-ins. Row 1 holds an entry for the start of each bowl track and then the roll-outs, in
 mirrored time, so that in both rows later is cheaper. The last entry of a row stands for no train.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.core.hints import one_by_one, unfused
-from jaxrail.core.kernels import at, choose, least, put, take
-from jaxrail.core.model import BranchingModel, Walk
+from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import FAILED, succeeded
-from jaxrail.core.streams import Streams
+from jaxrail.encodings.chains import Candidate, ChainState, Cooling
+from jaxrail.encodings.model import BranchingModel
 from jaxrail.problems.yard.decode import EventOrder
 from jaxrail.problems.yard.windows import FAR
+from jaxrail.xla.calls import draw_one_by_one, unfused
+from jaxrail.xla.indexing import at, choose, least, put, take
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
 
@@ -25,18 +26,33 @@ _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
 class Plan(NamedTuple):
     times: Array  # int32[2 * width]
     follower: Array  # int32[width]: the next train on the same bowl track
-    leader: Array  # its inverse
+    leader: Array  # int32[width]: its inverse
     room: Array  # int32[2 * width]: free tracks in each train's yard just after it enters
 
 
 class Move(NamedTuple):
     """New times for two entries, which may be the same, and whether they trade followers."""
 
-    entry: Array
-    time: Array
-    other: Array
-    other_time: Array
-    relink: Array
+    entry: Array  # int32[]
+    time: Array  # int32[]
+    other: Array  # int32[]
+    other_time: Array  # int32[]
+    relink: Array  # bool[]
+
+
+class Side(NamedTuple):
+    """What holds for one row. Each field is int32[]."""
+
+    first: Array  # its first entry that is a train
+    trains: Array
+    gap: Array
+    tracks: Array
+    latest: Array
+
+
+class _Chain(NamedTuple):
+    plan: Plan
+    rise: Array  # int32[]: in cost, since the generation began
 
 
 class Timing(BranchingModel):
@@ -50,9 +66,9 @@ class Timing(BranchingModel):
     release: Array  # int32[2 * width]
     partners: Array  # int32[2 * width, most]: the entries of the other row that share cars with each
     cars: Array  # int32[2 * width, most]
-    sides: Array  # int32[2, 5]: first train, trains, gap, tracks, latest time
+    sides: Array  # int32[2, Side]
     closures: Array  # int32[2, 2, closures]
-    build: Array
+    build: Array  # int32[]
 
     cpu_chunk = 1
 
@@ -60,18 +76,25 @@ class Timing(BranchingModel):
     def width(self) -> int:
         return len(self.event) // 2
 
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return 3, self.width
+
     def _row(self, array: Array, entry: Array) -> Array:
         return at(array.reshape(2, -1), (entry >= self.width).astype(jnp.int32))
 
+    def _side(self, entry: Array) -> Side:
+        return Side(*self._row(self.sides, entry))
+
     def _latest(self, times: Array, entry: Array) -> Array:
-        return jnp.minimum(-self.build - take(times, at(self.partners, entry)).max(), self._row(self.sides, entry)[4])
+        return jnp.minimum(-self.build - take(times, at(self.partners, entry)).max(), self._side(entry).latest)
 
     def _last_open(self, entry: Array, time: Array) -> Array:
         starts, ends = self._row(self.closures, entry).reshape(2, -1)
         return jnp.min(jnp.where((starts <= time) & (time < ends), starts - 1, time))
 
     def _keeps_the_rules(self, plan: Plan, entry: Array) -> Array:
-        time, gap, train = at(plan.times, entry), self._row(self.sides, entry)[2], entry - self.width
+        time, gap, train = at(plan.times, entry), self._side(entry).gap, entry - self.width
         others = jnp.arange(self.width) != entry % self.width
         alone = least(jnp.where(others, jnp.abs(self._row(plan.times, entry) - time), gap)) >= gap
         in_window = (time >= at(self.release, entry)) & (time <= self._latest(plan.times, entry))
@@ -100,16 +123,16 @@ class Timing(BranchingModel):
     def _genome(self, plan: Plan) -> Array:
         return jnp.concatenate([plan.times, plan.follower]).reshape(3, -1)
 
-    def price(self, genome: Array) -> Array:
+    def scaled_cost(self, genome: Array) -> Array:
         plan, entries = self._plan(genome), jnp.arange(2 * self.width)
         valid = jax.vmap(self._keeps_the_rules, (None, 0))(plan, entries).all() & (plan.room.min() >= 0)
         cost = jax.vmap(self._mixing, (None, 0, None))(plan, entries[: self.width], jnp.int32(-1)).sum()
         return jnp.where(valid, cost, FAILED)
 
-    def prices(self, genomes: Array) -> Array:
-        return jax.vmap(self.price)(genomes)
+    def scaled_costs(self, genomes: Array) -> Array:
+        return jax.vmap(self.scaled_cost)(genomes)
 
-    def sample(self, streams: Streams) -> Array:
+    def sample(self, rngs: CounterRng) -> Array:
         def as_genome(times: Array, events: Array, tracks: Array) -> Array:
             times = jnp.where(self.event < 0, self.idle, times[self.event] * np.repeat([1, -1], self.width))
             starts = jnp.arange(self.ants.bowl.tracks)
@@ -122,56 +145,63 @@ class Timing(BranchingModel):
             follower = jnp.full(self.width, none).at[trains[order][:-1]].set(following)
             return jnp.concatenate([times, follower], dtype=jnp.int32).reshape(3, -1)
 
-        return jax.vmap(as_genome)(*one_by_one(_ant_alone, (self.ants, streams.salt), streams.lanes))
+        return jax.vmap(as_genome)(*draw_one_by_one(_ant_alone, self.ants, rngs))
 
-    def heat(self) -> Array:
+    def temperature_unit(self) -> Array:
         """A typical group of cars waits for one more roll-in."""
         return (
             jnp.maximum(self.cars[: self.width].sum() / jnp.maximum(jnp.count_nonzero(self.cars[: self.width]), 1), 1)
             * self.sides[0, 2]
         )
 
-    def _propose(self, stream: Streams, times: Array) -> Move:
-        """One event moves; one that is then in its way gives way."""
-        move = stream.one_of(0, _MOVES)
-        side = jnp.maximum(stream.below(1, 2), move["relink"])
-        first, count, gap, *_ = at(self.sides, side)
-        first, count = jnp.where(move["relink"], 0, first), count + move["relink"] * first
-        number, sign = stream.below(2, count), 2 * stream.below(3, 2) - 1
-        entry, spread = side * self.width + first + number, stream.uniform(4) ** 3
-        distance = 1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32)
-        near = side * self.width + first + jnp.clip(number + sign * distance, 0, count - 1)
+    def _pick(self, rng: CounterRng, relinks: Array, sign: Array, spread: Array) -> tuple[Array, Array]:
+        """An entry, and one near it in the same row. A relink may also pick the start of a bowl track."""
+        side = jnp.maximum(rng.below(1, 2), relinks)
+        row = Side(*at(self.sides, side))
+        first, count = side * self.width + jnp.where(relinks, 0, row.first), row.trains + relinks * row.first
+        number, distance = rng.below(2, count), 1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32)
+        return first + number, first + jnp.clip(number + sign * distance, 0, count - 1)
 
-        now, release, latest = at(times, entry), at(self.release, entry), self._latest(times, entry)
-        time = jnp.where(move["latest"], latest, now + sign * (1 + (spread * 8 * gap).astype(jnp.int32)))
-        time = jnp.where(move["anywhere"], release + stream.below(5, latest - release + 1), time)
-        time = self._last_open(entry, jnp.maximum(time, release))
-
-        row, partners, response = self._row(times, entry), at(self.partners, entry), stream.below(6, 5)
-        in_the_way = (jnp.abs(row - time) < gap) & (jnp.arange(self.width) != first + number)
-        blocker = -least(jnp.where(in_the_way, -jnp.arange(self.width), 1))
-        blocked, blocker = blocker >= 0, side * self.width + blocker
+    def _make_way(self, times: Array, entry: Array, time: Array, response: Array) -> Move:
+        """If another event is too near the new time, one of the two steps aside, or they trade times."""
+        gap, places = self._side(entry).gap, jnp.arange(self.width)
+        in_the_way = (jnp.abs(self._row(times, entry) - time) < gap) & (places != entry % self.width)
+        place = -least(jnp.where(in_the_way, -places, 1))
+        blocked, blocker = place >= 0, entry - entry % self.width + place
         yields = blocked & (response < 2)
         time = jnp.where(yields, at(times, blocker) + jnp.where(response == 0, -gap, gap), time)
         other = jnp.where(blocked & ~yields, blocker, entry)
-        other_time = jnp.where(
-            other == entry, time, jnp.where(response == 2, now, time + jnp.where(response == 3, -gap, gap))
-        )
-        pushes = time > latest
-        partner = jnp.max(jnp.where(take(times, partners) + self.build + time > 0, partners, -1))
-        other = jnp.where(pushes & (partner >= 0), partner, other)
-        other_time = jnp.where(pushes & (partner >= 0), -self.build - time, other_time)
+        aside = jnp.where(response == 2, at(times, entry), time + jnp.where(response == 3, -gap, gap))
+        return Move(entry, time, other, jnp.where(other == entry, time, aside), jnp.bool_(False))
 
-        pair = move["swap"] | move["relink"]
-        time = jnp.where(pair, jnp.where(move["swap"], at(times, near), now), time)
-        other_time = jnp.where(pair, jnp.where(move["swap"], now, at(times, near)), other_time)
-        other = jnp.where(pair, near, other)
-        traded = (entry >= self.width) & (other >= self.width) & (other_time == now) & (stream.below(7, 4) > 0)
-        return Move(entry, time, other, other_time, move["relink"] | traded)
+    def _push_partner(self, times: Array, move: Move, latest: Array) -> Move:
+        """An event that goes past its latest time takes along one that it shares cars with."""
+        partners = at(self.partners, move.entry)
+        partner = jnp.max(jnp.where(take(times, partners) + self.build + move.time > 0, partners, -1))
+        pushed = move._replace(other=partner, other_time=-self.build - move.time)
+        return choose((move.time > latest) & (partner >= 0), pushed, move)
+
+    def _propose(self, rng: CounterRng, times: Array) -> Move:
+        """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
+        kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
+        entry, near = self._pick(rng, kind["relink"], sign, spread)
+        now, release, latest = at(times, entry), at(self.release, entry), self._latest(times, entry)
+
+        stepped = now + sign * (1 + (spread * 8 * self._side(entry).gap).astype(jnp.int32))
+        time = jnp.where(kind["latest"], latest, stepped)
+        time = jnp.where(kind["anywhere"], release + rng.below(5, latest - release + 1), time)
+        time = self._last_open(entry, jnp.maximum(time, release))
+        move = self._push_partner(times, self._make_way(times, entry, time, rng.below(6, 5)), latest)
+
+        move = choose(kind["swap"], Move(entry, at(times, near), near, now, move.relink), move)
+        move = choose(kind["relink"], Move(entry, now, near, at(times, near), move.relink), move)
+        # Two roll-outs that trade times mostly trade their followers too.
+        traded = (entry >= self.width) & (move.other >= self.width) & (move.other_time == now) & (rng.below(7, 4) > 0)
+        return move._replace(relink=kind["relink"] | traded)
 
     def _apply(self, plan: Plan, move: Move) -> Plan:
         room, times, is_out = plan.room, plan.times, jnp.arange(2 * self.width) >= self.width
-        for entry, time in (move[:2], move[2:4]):
+        for entry, time in ((move.entry, move.time), (move.other, move.other_time)):
             freed = (time <= self.enters).astype(jnp.int32) - (at(times, entry) <= self.enters)
             room, times = room + jnp.where(is_out == (entry >= self.width), freed, 0), put(times, entry, time)
         one, two = (jnp.where(move.relink, entry - self.width, self.width - 1) for entry in (move.entry, move.other))
@@ -180,7 +210,7 @@ class Timing(BranchingModel):
         return Plan(times, put(put(plan.follower, one, second), two, first), put(leader, self.width - 1, 0), room)
 
     def _rise(self, before: Plan, after: Plan, move: Move) -> Array:
-        """What a move adds to the price; FAILED if it breaks a rule."""
+        """What a move adds to the cost; FAILED if it breaks a rule."""
         low, high = jnp.minimum(move.entry, move.other), jnp.maximum(move.entry, move.other)
         old, new = (
             self._mixing(p, low, jnp.int32(-1)) + (low != high) * self._mixing(p, high, low) for p in (before, after)
@@ -188,36 +218,37 @@ class Timing(BranchingModel):
         valid = self._keeps_the_rules(after, low) & self._keeps_the_rules(after, high) & (least(after.room) >= 0)
         return jnp.where(valid, new - old, FAILED)
 
-    def neighbour(self, stream: Streams, genome: Array) -> Array:
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         plan = self._plan(genome)
-        return self._genome(self._apply(plan, self._propose(stream, plan.times)))
+        return self._genome(self._apply(plan, self._propose(rng, plan.times)))
 
-    def walk(self, streams: Streams, chains: Walk, temperature: Array, steps: Any, progress: Array) -> Walk:
-        def send_ants() -> tuple[Array, Array]:
-            genomes = self.sample(streams.fork(-1))
-            return choose(succeeded(chains.price), chains[:2], (genomes, self.prices(genomes)))
+    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling) -> ChainState:
+        def send_ants() -> Candidate:
+            genomes = self.sample(rngs.fold_in(-1))
+            return choose(
+                succeeded(chains.current.cost), chains.current, Candidate(genomes, self.scaled_costs(genomes))
+            )
 
-        genomes, prices = lax.cond(succeeded(chains.price).all(), lambda: chains[:2], send_ants)
-        members = streams.lanes, jax.vmap(self._plan)(genomes), jnp.where(succeeded(prices), steps, 0)
-        plans, rise = one_by_one(_anneal_alone, (self, streams.salt, temperature), members)
-        return chains.moved_to(jax.vmap(self._genome)(plans), prices + rise)
+        genomes, costs = lax.cond(succeeded(chains.current.cost).all(), lambda: chains.current, send_ants)
+        plans, steps = jax.vmap(self._plan)(genomes), jnp.where(succeeded(costs), cooling.steps, 0)
+        plans, rise = draw_one_by_one(_anneal_alone, (self, cooling.temperature), rngs, plans, steps)
+        return chains.moved_to(Candidate(jax.vmap(self._genome)(plans), costs + rise))
 
 
-def _ant_alone(shared: tuple[EventOrder, Array], lane: Array) -> tuple[Array, Array, Array]:
-    ants, salt = shared
-    ant = ants.wander(Streams(lanes=lane, salt=salt), None)[1]
+def _ant_alone(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:
+    ant = ants.wander(rng, None)[1]
     return ant.times, ant.rolled_out[:-1], ants.allocate(ant)[1]
 
 
-def _anneal_alone(shared: tuple[Timing, Array, Array], member: tuple[Array, Plan, Array]) -> tuple[Plan, Array]:
-    (model, salt, temperature), (lane, plan, steps) = shared, member
+def _anneal_alone(shared: tuple[Timing, Array], rng: CounterRng, plan: Plan, steps: Array) -> _Chain:
+    model, temperature = shared
 
-    def step(number: Array, state: tuple[Plan, Array]) -> tuple[Plan, Array]:
-        stream = Streams(lanes=lane, salt=salt).fork(number)
-        move = unfused(Timing._propose, model, stream, state[0].times)
-        moved = unfused(Timing._apply, model, state[0], move)
-        rise = unfused(Timing._rise, model, state[0], moved, move)
-        accepted = succeeded(rise) & (rise <= temperature * stream.coarse_exponential(8))
-        return lax.cond(accepted, lambda: (moved, state[1] + rise), lambda: state)
+    def step(number: Array, chain: _Chain) -> _Chain:
+        step_rng = rng.fold_in(number)
+        move = unfused(Timing._propose, model, step_rng, chain.plan.times)
+        moved = unfused(Timing._apply, model, chain.plan, move)
+        rise = unfused(Timing._rise, model, chain.plan, moved, move)
+        accepted = succeeded(rise) & (rise <= temperature * step_rng.coarse_exponential(8))
+        return lax.cond(accepted, lambda: _Chain(moved, chain.rise + rise), lambda: chain)
 
-    return lax.fori_loop(0, steps, step, (plan, jnp.int32(0)))
+    return lax.fori_loop(0, steps, step, _Chain(plan, jnp.int32(0)))

@@ -1,0 +1,63 @@
+"""From a finished run to a result that the checker has confirmed."""
+
+import math
+
+import numpy as np
+
+from jaxrail.api.configure import Setup
+from jaxrail.api.result import Result
+from jaxrail.core.errors import InputError
+from jaxrail.engine.block import Run
+from jaxrail.engine.limits import Limits
+from jaxrail.engine.log import as_costs
+from jaxrail.methods.ask_tell import AskTell
+from jaxrail.problems.checking import Verdict
+
+
+def blank_result(setup: Setup, limits: Limits, seed: int) -> Result:
+    return Result(
+        problem=setup.problem,
+        lower_bound=setup.problem.lower_bound,
+        method=setup.name,
+        parameters=setup.parameters | limits.given(),
+        seed=seed,
+        reasons=setup.problem.obstacles(),
+    )
+
+
+def _is_ours(thing: object) -> bool:
+    return type(thing).__module__.startswith("jaxrail.") and not isinstance(thing, AskTell)
+
+
+def _disagreement(setup: Setup, claimed: float, finding: str) -> Exception:
+    facts = f"the decoder claims a cost of {claimed:g}, but {finding}"
+    if not _is_ours(setup.method):
+        return InputError(f"the best genome of {setup.name} is not valid for {setup.problem.name}: {facts}")
+    if not _is_ours(setup.problem):
+        return InputError(f"the model and the checker of {type(setup.problem).__name__} disagree: {facts}")
+    return RuntimeError(f"a bug in jaxrail: {facts}")
+
+
+def _finding(verdict: Verdict) -> str:
+    return f"the checker finds {verdict.cost if verdict.valid else 'a broken rule: ' + verdict.broken[0]}"
+
+
+def conclude(result: Result, setup: Setup, run: Run) -> None:
+    """Decode the run's best genome into `result`, and have the checker confirm it."""
+    problem, model = setup.problem, setup.method.model
+    result.generations = int(run.generation)
+    result.evaluations = int(setup.method.evaluations_in(result.generations))
+    claimed = float(as_costs(run.scaled_cost, model.scale))
+    if not math.isfinite(claimed):
+        return
+    genome = np.asarray(run.genome)
+    try:
+        schedule = problem.schedule(model, genome)
+    except (LookupError, StopIteration) as error:
+        raise _disagreement(setup, claimed, f"it makes no table ({error!r})") from error
+    verdict = problem.check(schedule)
+    # Less is no fault: building the table may polish what the decoder evaluated.
+    if verdict.cost is None or verdict.cost > claimed + 1e-5 * max(abs(claimed), 1):
+        raise _disagreement(setup, claimed, _finding(verdict))
+    result.accept(schedule, verdict.cost)
+    result.genome = genome

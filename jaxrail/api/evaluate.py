@@ -1,0 +1,60 @@
+"""Evaluating a user's own population on the tuned path."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.typing import ArrayLike
+
+from jaxrail.api.instances import load
+from jaxrail.core.arguments import shaped
+from jaxrail.core.errors import require
+from jaxrail.core.precision import standard_numerics
+from jaxrail.encodings.model import Model
+from jaxrail.io.instances import Source
+from jaxrail.parallel import devices as hardware
+from jaxrail.parallel.shards import AXIS, Shards
+
+
+@jax.jit(static_argnames=("shards", "mesh"))
+def _costs(model: Model, genomes: Array, *, shards: Shards, mesh: Mesh) -> Array:
+    def local(model: Model, genomes: Array) -> Array:
+        return shards.map(lambda _, chunk: model.to_cost(model.scaled_costs(chunk.astype(jnp.int32))), genomes)
+
+    padding = [(0, shards.padded - shards.population)] + [(0, 0)] * (genomes.ndim - 1)
+    specs = (PartitionSpec(), PartitionSpec(AXIS))
+    sharded = jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
+    return sharded(model, jnp.pad(genomes, padding))[: shards.population]
+
+
+@standard_numerics()
+def evaluate(problem: Source, population: ArrayLike, *, devices: int | None = None, chunk: int | None = None) -> Array:
+    """Computes what `jax.vmap(problem.cost)` does, in chunks and on all devices.
+
+    Args:
+        problem: A `Problem`, or anything that `load` takes.
+        population: Integer genomes, [n, *genome].
+        devices: How many devices share them; by default all that have enough to do.
+        chunk: The most genomes that a device evaluates at once.
+
+    Returns:
+        float32[n]: the costs in the instance's units, and infinity where there is no schedule.
+
+    Raises:
+        InputError: If the population has another shape, or does not hold integers.
+
+    Examples:
+        >>> orders = jnp.stack([jnp.arange(10), jnp.arange(10)[::-1]])
+        >>> jaxrail.evaluate("wang-2", orders).shape
+        (2,)
+    """
+    model = load(problem).model
+    genomes = shaped("a population", population, (None, *model.genome_shape))
+    require(jnp.issubdtype(genomes.dtype, jnp.integer), f"genomes must be integers, not {genomes.dtype}")
+    if not len(genomes):
+        return jnp.zeros(0, jnp.float32)
+    shards, mesh = hardware.lay_out(jax.local_devices(), len(genomes), len(genomes), model.cpu_chunk, devices, chunk)
+    if not isinstance(genomes, jax.core.Tracer):
+        even = shards.population % shards.devices == 0
+        genomes = jax.device_put(genomes, NamedSharding(mesh, PartitionSpec(AXIS) if even else PartitionSpec()))
+    return _costs(model, genomes, shards=shards, mesh=mesh)

@@ -1,0 +1,50 @@
+"""Beginning from an earlier result."""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrail.api.configure import Setup
+from jaxrail.api.result import Result, load_result
+from jaxrail.core.errors import InputError, located, require
+from jaxrail.io import files
+from jaxrail.problems.base import Schedule
+
+
+class Start(NamedTuple):
+    """The schedule to beat, and the genome that comes nearest to it."""
+
+    schedule: Schedule
+    cost: int | float
+    genome: np.ndarray | None
+
+    def stand_in_if_better(self, result: Result) -> None:
+        result.start_cost = self.cost
+        if result.cost is None or self.cost < result.cost:
+            result.accept(self.schedule, self.cost)
+            result.genome = None
+
+
+def _own_genome(setup: Setup, earlier: Result) -> np.ndarray | None:
+    """The result's genome, if this method's decoder makes the same schedule of it."""
+    model, genome = setup.method.model, earlier.genome
+    if genome is not None and genome.shape == model.genome_shape:
+        with contextlib.suppress(LookupError, ValueError, StopIteration):
+            if setup.problem.schedule(model, genome) == earlier.schedule:
+                return genome
+    return None
+
+
+def prepare(setup: Setup, source: Result | files.PathLike) -> Start:
+    problem = setup.problem
+    earlier = source if isinstance(source, Result) else load_result(problem, source)
+    with located("start" if isinstance(source, Result) else source):
+        require(earlier.status != "no-solution", "it holds no schedule to start from")
+        rows = problem.rows(earlier.schedule)
+        verdict = problem.judge(rows)
+        if verdict.cost is None:
+            raise InputError(f"its schedule is not valid for {problem.name}: {verdict.broken[0]}")
+    genome = _own_genome(setup, earlier)
+    genome = problem.encode(setup.method.model, rows) if genome is None else genome
+    return Start(problem.as_schedule(rows), verdict.cost, None if genome is None else genome.astype(np.int32))

@@ -1,0 +1,31 @@
+"""Checking what a caller passes: numbers, whether typed or computed, and the shapes of arrays."""
+
+import math
+from typing import Any
+
+import chex
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.errors import InputError, require
+
+
+def parse_number(name: str, value: Any, kind: type, low: float, high: float) -> Any:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    expected = "a whole number" if kind is int else "a number"
+    valid = low <= number <= high and (kind is float or number.is_integer())
+    require(valid, f"{name} must be {expected} from {low:,} to {high:,}, not {value!r}")
+    return kind(number)
+
+
+def shaped(name: str, value: Any, shape: tuple[int | None, ...], hint: str = "") -> Array:
+    """`value` as an array of this shape, in which None stands for any size. It costs nothing under `jit`."""
+    array = jnp.asarray(value)
+    try:
+        chex.assert_shape(array, shape)
+    except AssertionError:
+        raise InputError(f"{name} must have shape {str(shape).replace('None', 'n')}, not {array.shape}{hint}") from None
+    return array

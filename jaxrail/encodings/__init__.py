@@ -1,0 +1,1 @@
+"""The shapes of genomes: what methods and problems agree on."""

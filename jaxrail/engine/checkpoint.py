@@ -1,0 +1,88 @@
+"""Saving a run as it goes, and taking it up again.
+
+Members are stored without padding, so any number of devices can resume.
+"""
+
+import os
+import time
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.core.errors import require
+from jaxrail.engine import block
+from jaxrail.engine.log import RunLog
+from jaxrail.io import checkpoints
+from jaxrail.methods.base import Method
+from jaxrail.parallel import hosts
+
+_SECONDS_BETWEEN = 2
+_SHARE_OF_TIME = 0.05  # that saving may take
+
+
+def _named(run: Any) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(run)
+    return {"run/" + jax.tree_util.keystr(path, simple=True, separator="/"): leaf for path, leaf in leaves}
+
+
+def _is_key(leaf: Any) -> bool:
+    """A user's method may keep a random key in its state; it is stored as its words."""
+    return jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+class Checkpoint:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.path = checkpoints.path_in(folder)
+        self._stored = checkpoints.read(self.path) if self.path.exists() else None
+        self.identity: dict[str, Any] = self._stored.identity if self._stored else {}
+        self._name, self._due = "", 0.0
+
+    def claim(self, identity: dict[str, Any], name: str) -> None:
+        """Make sure that this run may use the folder."""
+        if stored := self._stored:
+            same = stored.identity.get("instance") == identity["instance"]
+            require(same, f"{self.path}: it is of another instance, {stored.name!r}")
+            for key, own in identity.items():
+                theirs = stored.identity.get(key, own)
+                require(theirs == own, f"{self.path}: its {key} is {theirs!r}, not {own!r}")
+        self.identity, self._name = identity, name
+        if hosts.is_first():
+            checkpoints.prepare(self.path)
+
+    def restore(self, method: Method, outline: block.Run) -> RunLog | None:
+        """The stored run, laid out like `outline`; None if nothing was stored."""
+        stored, self._stored = self._stored, None
+        if stored is None:
+            return None
+        spread = _named(block.partition(method, outline))
+
+        def on_devices(name: str, wanted: Any) -> jax.Array:
+            words = jax.eval_shape(jax.random.key_data, wanted) if _is_key(wanted) else wanted
+            shape = (method.population, *words.shape[1:]) if len(spread[name]) else words.shape
+            array: Any = stored.arrays.get(name)
+            fits = array is not None and array.shape == shape and array.dtype == words.dtype
+            require(fits, f"{self.path}: this checkpoint is damaged ({name} does not fit the run)")
+            if len(spread[name]):
+                array = array[np.minimum(np.arange(wanted.shape[0]), len(array) - 1)]
+            placed = jax.make_array_from_callback(array.shape, wanted.sharding, array.__getitem__)
+            return jax.random.wrap_key_data(placed, dtype=wanted.dtype) if _is_key(wanted) else placed
+
+        leaves = [on_devices(name, wanted) for name, wanted in _named(outline).items()]
+        return RunLog(jax.tree.unflatten(jax.tree.structure(outline), leaves), stored.history, stored.seconds)
+
+    def is_due(self) -> bool:
+        return hosts.is_first() and time.perf_counter() >= self._due
+
+    def save(self, method: Method, log: RunLog) -> None:
+        """Every process must call this; the first one writes."""
+        began = time.perf_counter()
+        plain = jax.tree.map(lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else leaf, log.run)
+        run, spread = _named(hosts.fetch(plain)), _named(block.partition(method, log.run))
+        if hosts.is_first():
+            arrays = {name: array[: method.population] if len(spread[name]) else array for name, array in run.items()}
+            checkpoints.write(
+                self.path, checkpoints.StoredRun(self.identity, self._name, log.seconds, log.history, arrays)
+            )
+        ended = time.perf_counter()
+        self._due = ended + max(_SECONDS_BETWEEN, (ended - began) / _SHARE_OF_TIME)

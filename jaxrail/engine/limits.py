@@ -1,0 +1,51 @@
+"""When a run stops."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from jaxrail.core.arguments import parse_number
+
+ENDLESS = 2**31 - 1
+DEFAULT_SECONDS = 120  # ends a run that was given no limit, however large its instance
+
+
+@dataclasses.dataclass(frozen=True)
+class Limits:
+    """The first limit that is reached ends the run. At least one generation always runs."""
+
+    time_limit: float | None = None
+    generations: int | None = None
+    evaluations: int | None = None
+    patience: int | None = None
+
+    def given(self) -> dict[str, float]:
+        return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
+
+    def settled(self, default: Mapping[str, Any]) -> "Limits":
+        """These limits once checked, or the defaults if there are none. A method with no defaults ends by itself."""
+        if not self.given():
+            return Limits(**{"time_limit": DEFAULT_SECONDS, **default}) if default else self
+        ranges = {"time_limit": (float, 0, 10**9), "evaluations": (int, 1, 10**18)}
+        checked = {
+            name: parse_number(name, value, *ranges.get(name, (int, 1, ENDLESS)))
+            for name, value in self.given().items()
+        }
+        return Limits(**checked)
+
+    def last_generation(self, evaluations_each: int) -> int:
+        affordable = ENDLESS if self.evaluations is None else max(1, self.evaluations // evaluations_each)
+        return min(self.generations or ENDLESS, affordable)
+
+    @property
+    def seconds(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit
+
+    def time_spent(self, seconds: float) -> float:
+        """How far the clock has brought the run, from 0 to 1; negative while it does not set the pace."""
+        if self.time_limit is None:
+            return -1
+        share = seconds / max(self.time_limit, 1e-9)
+        # Beside a count the clock starts late, so that a run which it does not end is repeatable.
+        return 1.25 * share - 0.25 if self.generations or self.evaluations else share

@@ -1,0 +1,61 @@
+"""A run as the host sees it."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxrail.core import history
+from jaxrail.core.ranking import FAILED
+from jaxrail.engine.block import Run, Trace
+from jaxrail.engine.limits import ENDLESS
+from jaxrail.methods.base import Method
+
+
+@dataclasses.dataclass(frozen=True)
+class Progress:
+    """What `on_progress` is told after each block of generations."""
+
+    generation: int
+    evaluations: int
+    seconds: float
+    cost: float  # infinite until a schedule is found
+    fraction: float | None  # of the run, where its limits tell
+
+
+def as_costs(scaled: Any, scale: Any) -> np.ndarray:
+    scaled = np.asarray(scaled)
+    failed = scaled == FAILED if scaled.dtype.kind == "i" else False
+    return np.where(failed, np.inf, scaled / np.float64(scale))
+
+
+@dataclasses.dataclass
+class RunLog:
+    run: Run
+    history: np.recarray = dataclasses.field(default_factory=history.empty)
+    seconds: float = 0.0
+    stopped_by: str = ""
+
+    @property
+    def generation(self) -> int:
+        return int(self.history.generation[-1]) if len(self.history) else 0
+
+    def record(self, method: Method, trace: Trace, generation: int, seconds: float) -> None:
+        """Add a block that ended with `generation`, at `seconds`."""
+        scale, generations = float(method.model.scale), np.arange(self.generation + 1, generation + 1)
+        count = len(generations)
+        columns = {
+            "generation": generations,
+            "evaluations": method.evaluations_in(generations),
+            "seconds": np.linspace(self.seconds, seconds, count + 1)[1:].round(6),
+            "best": as_costs(trace.best[:count], scale),
+            "mean": trace.mean[:count],
+            "failed": trace.failed[:count],
+        }
+        self.history, self.seconds = history.extended(self.history, history.from_columns(columns)), seconds
+
+    def progress(self, last_generation: int, time_limit: float | None) -> Progress:
+        shares = [self.generation / last_generation] * (last_generation != ENDLESS)
+        shares += [] if time_limit is None else [self.seconds / max(time_limit, 1e-9)]
+        latest, fraction = self.history[-1], min(max(shares), 1.0) if shares else None
+        return Progress(self.generation, int(latest.evaluations), self.seconds, float(latest.best), fraction)

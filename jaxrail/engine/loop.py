@@ -1,0 +1,73 @@
+"""The host side of the loop: it sizes blocks, watches the clock and signals, and keeps the log."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from jaxrail.engine import block
+from jaxrail.engine.block import BlockConfig, Run
+from jaxrail.engine.checkpoint import Checkpoint
+from jaxrail.engine.limits import ENDLESS, Limits
+from jaxrail.engine.log import Progress, RunLog
+from jaxrail.engine.programs import Programs
+from jaxrail.methods.base import Method
+from jaxrail.parallel import hosts
+
+_BLOCK_SECONDS = 0.1
+
+
+def next_block(generations: int, took: float, seconds: float, limits: Limits) -> int:
+    """Long enough to hide the host, short enough to stop on time and to cool smoothly."""
+    wanted = min(_BLOCK_SECONDS, limits.seconds / 40, limits.seconds - seconds)
+    return int(np.clip(wanted * generations / max(took, 1e-6), 1, min(4 * generations, block.LONGEST_BLOCK)))
+
+
+def stop_reason(run: Run, config: BlockConfig, limits: Limits, seconds: float) -> str:
+    reasons = {
+        "lower bound": run.scaled_cost <= config.bound,
+        "convergence": run.finished,
+        "generations": run.generation >= (limits.generations or ENDLESS),
+        "evaluations": run.generation >= config.last_generation,
+        "patience": run.stale >= config.patience,
+        "time limit": run.generation > 0 and seconds >= limits.seconds,
+    }
+    return next((reason for reason, reached in reasons.items() if reached), "")
+
+
+def search(
+    method: Method,
+    programs: Programs,
+    config: BlockConfig,
+    limits: Limits,
+    interrupted: threading.Event,
+    checkpoint: Checkpoint | None,
+    on_progress: Callable[[Progress], None] | None,
+) -> RunLog:
+    """Run block after block, from the checkpoint if it holds a run, until something ends the search."""
+    clock = time.perf_counter()
+    log = checkpoint.restore(method, programs.outline) if checkpoint else None
+    hosts.require_same(log and log.generation)
+    log = log or RunLog(programs.init())
+    clock -= log.seconds
+
+    log.stopped_by = stop_reason(jax.device_get(log.run._replace(state=None)), config, limits, log.seconds)
+    while not log.stopped_by:
+        first, began = log.generation, log.seconds
+        config = config._replace(time_spent=np.float32(limits.time_spent(began)))
+        log.run, trace = programs.advance(log.run, config)
+        seen, trace = jax.device_get((log.run._replace(state=None), trace))
+        seconds, signalled, save = hosts.largest(
+            time.perf_counter() - clock, interrupted.is_set(), bool(checkpoint and checkpoint.is_due())
+        )
+        log.record(method, trace, int(seen.generation), seconds)
+        log.stopped_by = stop_reason(seen, config, limits, seconds) or "signal" * bool(signalled)
+        size = next_block(log.generation - first, seconds - began, seconds, limits)
+        config = config._replace(generations=np.int32(size))
+        if checkpoint and (save or log.stopped_by):
+            checkpoint.save(method, log)
+        if on_progress:
+            on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit))
+    return log

@@ -1,1 +1,0 @@
-"""Reading and writing files. Readers return plain dictionaries in the JSON form."""

@@ -1,0 +1,1 @@
+"""How a file becomes an instance, and a result a file."""

@@ -1,0 +1,192 @@
+"""Files in, within limits; files out, whole or not at all."""
+
+import io
+import json
+import os
+import re
+import secrets
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from jaxrail.core.errors import InputError, require
+from jaxrail.io.text import composed
+
+PathLike = str | os.PathLike[str]
+LARGEST_FILE = 256 * 2**20
+DEEPEST = 32  # levels of JSON
+LARGEST_UNPACKED = 2**30
+_TOO_DEEP = f"the JSON is nested too deeply; the limit is {DEEPEST} levels"
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    require(len(content) <= LARGEST_FILE, f"the file is larger than the limit of {LARGEST_FILE >> 20} MiB")
+    return content
+
+
+def is_archive(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def open_archive(content: bytes) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+        raise InputError(f"not a readable zip archive ({error})") from None
+    size = sum(entry.file_size for entry in archive.infolist())
+    require(size <= LARGEST_UNPACKED, f"it unpacks to {size >> 20} MiB, over the limit of {LARGEST_UNPACKED >> 20} MiB")
+    return archive
+
+
+def unpack(archive: zipfile.ZipFile, name: str) -> bytes:
+    size = archive.getinfo(name).file_size
+    require(size <= LARGEST_FILE, f"it unpacks to {size >> 20} MiB, over the limit of {LARGEST_FILE >> 20} MiB")
+    try:
+        with archive.open(name) as entry:
+            return entry.read(size + 1)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise InputError(f"cannot unpack it ({error})") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise InputError(f"the field {key!r} stands twice in one object")
+        fields[key] = value
+    return fields
+
+
+def parse_json(text: str) -> dict[str, Any]:
+    try:
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("the JSON holds a number with too many digits") from None
+    require(isinstance(data, dict), "expected a JSON object")
+    level: list[Any] = [data]
+    for _ in range(DEEPEST):
+        parts = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [part for values in parts for part in values if isinstance(part, dict | list)]
+    require(not level, _TOO_DEEP)
+    if "\\u" in text:
+        unescaped = json.dumps(data, ensure_ascii=False)
+        require(not re.search("[\ud800-\udfff]", unescaped), "it has half of a \\u escape pair")
+        return json.loads(composed(unescaped))
+    return data
+
+
+def require_format(data: dict[str, Any], newest: int) -> None:
+    require("format" in data, "missing required field `format`")
+    version = data["format"]
+    known = type(version) is int and 1 <= version <= newest
+    require(known, f"format {version!r} is not one that this jaxrail reads; the newest is {newest}")
+
+
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+
+
+def _is_stream(path: PathLike) -> bool:
+    """A device or a pipe, which must be written to and never replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+@contextmanager
+def _reporting_failure(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+def require_writable(path: PathLike) -> None:
+    """Find a bad output path before the work is done."""
+    with _reporting_failure(path):
+        require(not Path(path).is_dir(), f"{path}: cannot write it: it is a folder")
+        if not _is_stream(path):
+            draft = _draft_beside(Path(path).resolve())
+            draft.touch()
+            draft.unlink()
+
+
+def make_folder(path: PathLike) -> None:
+    with _reporting_failure(path):
+        Path(path).mkdir(parents=True, exist_ok=True)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file to write, which takes the place of `path` only once it is whole."""
+    with _reporting_failure(path):
+        if _is_stream(path):
+            with open(path, "wb") as stream:
+                yield stream
+            return
+        target = Path(path).resolve()
+        draft = _draft_beside(target)
+        try:
+            with open(draft, "wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def remove_drafts(path: Path) -> None:
+    """Clear what a killed process left half written."""
+    for draft in path.parent.glob(f".{path.name}.*.part"):
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
+def write_folder(path: PathLike, contents: dict[str, bytes]) -> None:
+    """A new folder appears whole. In one that exists, other files stay, and none is replaced until all are written."""
+    target = Path(path).resolve()
+    draft = _draft_beside(target / "tables" if target.is_dir() else target)
+    with _reporting_failure(path):
+        try:
+            draft.mkdir()
+            for name, content in contents.items():
+                write_bytes(draft / name, content)
+            for name in contents if target.is_dir() else [""]:
+                os.replace(draft / name, target / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_json(path: PathLike, data: dict[str, Any]) -> None:
+    """One line for each field, or for each row of a table."""
+
+    def compact(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+    def field(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "[\n  " + ",\n  ".join(map(compact, value)) + "\n ]"
+        if isinstance(value, list) and value and isinstance(value[0], list) and isinstance(value[0][0], dict):
+            return "[" + ", ".join(map(field, value)) + "]"
+        return compact(value)
+
+    lines = ",\n".join(f" {compact(key)}: {field(value)}" for key, value in data.items())
+    write_bytes(path, f"{{\n{lines}\n}}\n".encode())

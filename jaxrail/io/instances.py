@@ -1,0 +1,98 @@
+"""From a name, a path or a dictionary to a problem, whatever the format; and back."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from jaxrail.core.errors import InputError, located, require, unknown
+from jaxrail.io import bundled, displib, files, spreadsheets, tables, taillard, text, track_table
+from jaxrail.io.tables import key_of
+from jaxrail.io.workbooks import Workbook
+from jaxrail.problems.base import Problem
+from jaxrail.problems.schema import FORMAT, as_builtin, parse
+from jaxrail.registry import PROBLEMS
+
+Source = Problem | files.PathLike | Mapping[str, Any]
+
+
+def read(source: files.PathLike | Mapping[str, Any]) -> Problem:
+    if isinstance(source, Mapping):
+        return _build(files.parse_json(json.dumps(msgspec.to_builtins(dict(source), enc_hook=as_builtin))))
+    require(isinstance(source, str | os.PathLike), f"cannot load an instance from a {type(source).__name__}")
+    name = os.fspath(source)
+    with located(name):
+        if name in bundled.names() and not os.path.isfile(name) and not os.path.isfile(Path(name, "settings.csv")):
+            return _build({"name": name} | bundled.read(name))
+        return _build(_read_file(name))
+
+
+def _read_file(name: str) -> dict[str, Any]:
+    choice = None
+    if not os.path.exists(name) and (numbered := re.fullmatch(r"(.+):([0-9]{1,9})", name)):
+        name, choice = numbered[1], int(numbered[2])
+    if not os.path.exists(name):
+        raise InputError(f"no such file, and {unknown('bundled instance', name, bundled.names())}")
+    named = {"name": Path(name).resolve().stem}
+    if os.path.isdir(name):
+        return named | spreadsheets.read(spreadsheets.Folder(name), require_tabular)
+    content = files.read_bytes(name)
+    require(not content.startswith(b"\xd0\xcf\x11\xe0"), "an old or encrypted Excel file; save it as a plain .xlsx")
+    if files.is_archive(content):
+        require(not name.lower().endswith(".zip"), "a GTFS feed must first be made an instance, with `jaxrail convert`")
+        book = Workbook(content)
+        single = len(book) == 1 and key_of(next(iter(book))) != "settings"
+        return named | (track_table.read(only_table(content)) if single else spreadsheets.read(book, require_tabular))
+    words = text.decode(content)
+    if taillard.recognises(words):
+        return taillard.read(words, Path(name).stem, choice)
+    require(choice is None, "only Taillard's files hold numbered instances")
+    return named | (files.parse_json(words) if is_json(name, words) else track_table.read(tables.Source.of_text(words)))
+
+
+def is_json(path: files.PathLike, words: str) -> bool:
+    suffix = Path(path).suffix.lower()
+    return suffix == ".json" or (suffix not in (".csv", ".tsv") and words.lstrip().startswith(("{", "[")))
+
+
+def only_table(content: bytes) -> tables.Source:
+    """A text table, or the first sheet of a workbook."""
+    if files.is_archive(content):
+        return next(iter(Workbook(content).values()))
+    return tables.Source.of_text(text.decode(content))
+
+
+def require_tabular(kind: str) -> type:
+    """The schema of a problem that tables can hold."""
+    if kind not in PROBLEMS:
+        raise unknown("problem", kind, PROBLEMS)
+    require(PROBLEMS[kind].tabular, f"a {kind} instance has no table form, only JSON")
+    return PROBLEMS[kind].instance_type
+
+
+def _build(data: dict[str, Any]) -> Problem:
+    data = displib.as_instance(data)
+    files.require_format(data, FORMAT)
+    require("problem" in data, "missing required field `problem`")
+    require("schedule" not in data or "status" not in data, "this is a result, where an instance belongs")
+    if not isinstance(data["problem"], str) or data["problem"] not in PROBLEMS:
+        raise unknown("problem", data["problem"], PROBLEMS)
+    problem = PROBLEMS[data["problem"]]
+    return problem(parse(data, problem.instance_type))
+
+
+def write(problem: Problem, path: files.PathLike) -> None:
+    data, suffix = problem.to_dict(), Path(path).suffix.lower()
+    if not suffix or os.path.isdir(path) or os.fspath(path).endswith("/"):
+        spreadsheets.write_folder(path, data, require_tabular(problem.kind))
+    elif suffix == ".xlsx":
+        spreadsheets.write_workbook(path, data, require_tabular(problem.kind))
+    elif suffix == ".csv":
+        track_table.write(path, data)
+    else:
+        require(suffix == ".json", f"{path}: an instance is written as .json, .xlsx, .csv or a folder")
+        files.write_json(path, data)

@@ -1,0 +1,105 @@
+"""A user's own object with `population`, `init`, `ask` and `tell`, as a method."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrail.core.errors import InputError, require
+from jaxrail.core.pytree import static
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.model import Model
+from jaxrail.methods.base import Generation, Method, T, ask_and_tell
+
+_NEEDED = ("population", "init", "ask", "tell")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Opaque:
+    """Equal only to itself. The object need not be hashable, and may change between two runs."""
+
+    search: Any
+
+
+@contextmanager
+def _must_trace(search: Any) -> Iterator[None]:
+    try:
+        yield
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise InputError(
+            f"{type(search).__name__} runs under jax.jit, so its init, ask and tell must use jax.numpy and"
+            f" jax.lax where they touch keys, states or costs: {str(error).splitlines()[0]}"
+        ) from error
+
+
+class AskTell(Method):
+    """A generation is `ask`, the decoder and `tell`, with a key each. `finished` and `warm_start` are optional."""
+
+    wrapped: _Opaque = static()
+
+    spreads_state = False
+
+    @classmethod
+    def around(cls, search: Any, model: Model, population: int) -> Self:
+        return cls(model=model, population=population, wrapped=_Opaque(search))
+
+    @staticmethod
+    def require_verbs(search: Any) -> None:
+        require(not isinstance(search, type), f"a method must be an object, not the class {search!r}")
+        missing = [name for name in _NEEDED if not hasattr(search, name)]
+        require(
+            not missing,
+            f"a method is a name, or an object with {', '.join(_NEEDED)}; {search!r} lacks {', '.join(missing)}",
+        )
+
+    @property
+    def search(self) -> Any:
+        return self.wrapped.search
+
+    def plain_attributes(self) -> dict[str, Any]:
+        """Its numbers and words, which a result records and a checkpoint compares."""
+        found = self.search._asdict() if hasattr(self.search, "_asdict") else getattr(self.search, "__dict__", {})
+        values = {name: x.item() if isinstance(x, np.generic) else x for name, x in found.items() if name[0] != "_"}
+        return {
+            name: value
+            for name, value in values.items()
+            if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
+        }
+
+    def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
+        return function
+
+    def _init(self, key: Array) -> Any:
+        """In the types that `tell` returns, as a loop's state must keep its types: `0` may stand for `0.0`."""
+        with _must_trace(self.search):
+            state = jax.tree.map(jnp.asarray, self.search.init(key))
+        later = jax.eval_shape(lambda state: self._advance(key, state, jnp.float32(0))[0], state)
+        shapes = [jax.tree.map(jnp.shape, tree) for tree in (state, later)]
+        require(
+            shapes[0] == shapes[1],
+            f"{type(self.search).__name__}.tell must return a state shaped like init's, {shapes[0]}, not {shapes[1]}",
+        )
+        return jax.tree.map(lambda x, like: x if x.dtype == like.dtype else x.astype(like.dtype), state, later)
+
+    def _ask(self, prepared: Any, rngs: CounterRng, indices: Array) -> Array:
+        return self.search.ask(jax.random.key(rngs.seed), prepared)
+
+    def _tell(self, key: Array, state: Any, genomes: Array, costs: Array) -> Any:
+        return self.search.tell(key, state, genomes, self.model.to_cost(costs))
+
+    def _advance(self, key: Array, state: Any, progress: Array) -> tuple[Any, Generation]:
+        with _must_trace(self.search):
+            return ask_and_tell(self.search, self.model, self.shards, key, state)
+
+    def _warm_start(self, state: Any, genome: Array) -> Any:
+        return self.search.warm_start(state, genome) if hasattr(self.search, "warm_start") else state
+
+    def finished(self, state: Any) -> ArrayLike:
+        return self.search.finished(state) if hasattr(self.search, "finished") else False

@@ -1,0 +1,1 @@
+"""Which device or host does what, and in how much memory."""

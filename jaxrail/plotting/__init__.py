@@ -1,0 +1,1 @@
+"""How a result looks. matplotlib is imported late, as most runs draw nothing."""

@@ -1,0 +1,139 @@
+"""Which methods suit which problem, and with what defaults. A new problem is one entry here."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from jaxrail.core.errors import unknown
+from jaxrail.encodings.model import Model
+from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.methods.anneal import Anneal
+from jaxrail.methods.ant_colony import AntColony
+from jaxrail.methods.base import Method
+from jaxrail.methods.cross_entropy import CrossEntropy
+from jaxrail.methods.eda import EDA
+from jaxrail.methods.enumeration import Enumeration
+from jaxrail.methods.genetic import Genetic
+from jaxrail.methods.gradient import Gradient
+from jaxrail.methods.parameters import as_fields, settle
+from jaxrail.methods.random_search import RandomSearch
+from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
+from jaxrail.parallel.devices import usable_cores
+from jaxrail.problems.base import Problem
+from jaxrail.problems.dispatch import Dispatch
+from jaxrail.problems.grain import Grain
+from jaxrail.problems.lines import Lines
+from jaxrail.problems.multitrack import Multitrack
+from jaxrail.problems.network import Network
+from jaxrail.problems.yard import Yard
+
+_GPU_CHAINS = 512
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    method: type[Method]
+    population: int | None  # None: annealed chains, as many as suit the device
+    limits: Mapping[str, float]  # when a run is given none
+    defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    encoding: str = "default"
+    sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
+
+    def population_on(self, platform: str) -> int:
+        # Cores, not devices: the same command gives the same result however it is sharded.
+        return self.population or (max(usable_cores(), 2) if platform == "cpu" else _GPU_CHAINS)
+
+    def model_and_defaults(self, problem: Problem) -> tuple[Model, dict[str, Any]]:
+        model = problem.encoding(self.encoding)
+        return model, {**self.defaults, **(self.sized(model) if self.sized else {})}
+
+    def bind(self, problem: Problem, population: int, given: Mapping[str, Any]) -> tuple[Method, dict[str, Any]]:
+        """The method for this problem, and the value of each of its parameters."""
+        model, defaults = self.model_and_defaults(problem)
+        values = settle(self.method, defaults, given)
+        return self.method.bound_to(model, population, **as_fields(self.method, values)), values
+
+
+def _cooling(initial: float, final: float) -> dict[str, float]:
+    return {"initial_temperature": initial, "final_temperature": final}
+
+
+def _multitrack_cooling(model: Any) -> dict[str, Any]:
+    if not model.single_track:
+        return {"steps": min(max(12_000 // model.times.size, 1), model.length), **_cooling(0.3, 0.06)}
+    # Longer orders get fewer sweeps in the same time, so they cannot afford to be as hot.
+    factor = min(10 / model.length**0.5, 2.5)
+    steps = min(max(400_000 // model.times.size, 1), model.length**2)
+    return {"steps": steps, **_cooling(round(0.09 * factor, 4), round(0.022 * factor, 4))}
+
+
+def _dispatch_cooling(model: Any) -> dict[str, Any]:
+    # A sweep cools each hour in turn, as its costs fade in.
+    return {**_cooling(0.3, 0.3), "lag": 10.0} if model.sweeps else {**_cooling(1.0, 0.1), "lag": 30.0}
+
+
+def _network_cooling(model: Any) -> dict[str, Any]:
+    # A few dozen trains settle quickly, into one of several orders that are far apart.
+    return {"coolings": min(max(11_000 // len(model.owner), 1), 8)}
+
+
+_RANDOM = Recipe(RandomSearch, 1000, {"evaluations": 100_000})
+_EDA = Recipe(EDA, 20, {"evaluations": 10_000})
+_ON_SEQUENCES = {
+    "ce": Recipe(CrossEntropy, 1000, {"patience": 30}),
+    "gradient": Recipe(Gradient, 1000, {"generations": 2000, "patience": 100}),
+    "enumerate": Recipe(Enumeration, 65_536, {}),
+    "random": _RANDOM,
+}
+_ONE_COOLING = {"generations": 1000}
+
+RECIPES: dict[type[Problem], dict[str, Recipe]] = {
+    Multitrack: {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, sized=_multitrack_cooling),
+        "eda": _EDA,
+        **_ON_SEQUENCES,
+    },
+    Grain: {"anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(0.2, 0.02), "steps": 20}), **_ON_SEQUENCES},
+    Lines: {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(6.0, 0.1), "steps": 200, "lag": 60.0}),
+        "ce": Recipe(SwitchedCrossEntropy, 1000, {"patience": 30, "generations": 2000, "time_limit": 600}),
+        "random": _RANDOM,
+    },
+    Yard: {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, encoding="timing"),
+        "aco": Recipe(AntColony, 50, {"patience": 100}),
+        "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
+    },
+    Dispatch: {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 100}, sized=_dispatch_cooling),
+        "ga": Recipe(Genetic, 100, {"generations": 30_000}, encoding="matrix"),
+        "random": _RANDOM,
+    },
+    Network: {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(1.2, 0.05), "steps": 100}, sized=_network_cooling),
+        "eda": dataclasses.replace(_EDA, encoding="order"),
+        "ce": Recipe(CrossEntropy, 1000, {"patience": 30}, encoding="order"),
+        "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
+    },
+}
+
+PROBLEMS = {problem.kind: problem for problem in RECIPES}
+
+
+def recipes_for(problem: Problem) -> dict[str, Recipe]:
+    """A user's own problem gets the methods that its model's base class allows."""
+    for registered, recipes in RECIPES.items():
+        if isinstance(problem, registered):
+            return recipes
+    recipes = {"anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 10})}
+    if not isinstance(problem.model, SequenceModel):
+        return recipes | {"random": _RANDOM}
+    return recipes | ({"eda": _EDA} if problem.model.counts is None else {}) | _ON_SEQUENCES
+
+
+def resolve(problem: Problem, name: str) -> str:
+    """The method that a name stands for."""
+    recipes = recipes_for(problem)
+    if name != "auto" and name not in recipes:
+        raise unknown(f"{problem.kind} method", name, ["auto", *recipes])
+    return "anneal" if name == "auto" else name

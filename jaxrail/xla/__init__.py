@@ -1,0 +1,1 @@
+"""Every compiler trick, each with its reason. They change no result."""

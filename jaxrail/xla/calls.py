@@ -1,0 +1,75 @@
+"""Hints that make XLA's CPU code several times faster. They change no result, and a GPU never sees them.
+
+Both are attributes that XLA's own passes put on calls. Were one ignored, only speed would be lost, so
+tests/xla watches for that.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxrail.core.random import CounterRng
+from jaxrail.xla.platforms import by_platform
+
+T = TypeVar("T")
+
+
+def _tagged(function: Callable[..., T], **attributes: str) -> Callable[..., T]:
+    def as_pair(*arguments: Any) -> tuple[T, bool | None]:
+        # XLA would split a call's one large result over threads, which code in a single function cannot link to.
+        result = function(*arguments)
+        return result, False if [leaf.size > 1 for leaf in jax.tree.leaves(result)] == [True] else None
+
+    def call(*arguments: Any) -> T:
+        return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), jax.jit(as_pair)(*arguments)[0])
+
+    return call
+
+
+def _as_one_function(function: Callable[..., T]) -> Callable[..., T]:
+    # The inner call reads every argument: XLA aborts on a small call with one that nothing reads.
+    whole = _tagged(_tagged(function, inlineable="false"), inlineable="false", xla_cpu_small_call="true")
+
+    def call(*arguments: Any) -> T:
+        # XLA would move a constant argument into the call, and abort on the one that is left unread.
+        return whole(*lax.optimization_barrier(arguments))
+
+    # Under vmap it is looped over: batching would turn its slices into scatters.
+    return jax.custom_batching.sequential_vmap(call)
+
+
+def unfused(function: Callable[..., T], *arguments: Any) -> T:
+    """Compute `function(*arguments)` once. XLA would repeat a chain of cheap steps in each of its readers."""
+    return by_platform(*arguments, cpu=_tagged(function, inlineable="false"), default=jax.jit(function))
+
+
+def native(function: Callable[..., T], *arguments: Any) -> T:
+    """Compile `function(*arguments)`, loops and all, into one function, so that no step pays for a dispatch.
+
+    `function` must not close over arrays, sort or scatter.
+    """
+    return by_platform(*arguments, cpu=_as_one_function(function), default=jax.jit(function))
+
+
+def one_by_one(function: Callable[[Any, Any], T], shared: Any, members: Any) -> T:
+    """Map `function(shared, member)`: with `vmap` on a GPU, and in turn, as `native` code, on a CPU.
+
+    There its branches are real, and each of its loops ends as early as that member allows.
+    """
+
+    def in_turn(shared: Any, members: Any) -> T:
+        return lax.map(lambda member: function(shared, member), members)
+
+    return by_platform(shared, members, cpu=_as_one_function(in_turn), default=jax.vmap(function, in_axes=(None, 0)))
+
+
+def draw_one_by_one(function: Callable[..., T], shared: Any, rngs: CounterRng, *members: Any) -> T:
+    """`one_by_one` for `function(shared, rng, *member)`."""
+
+    def with_rng(common: tuple[Any, Array], member: tuple[Any, ...]) -> T:
+        return function(common[0], CounterRng(keys=member[0], seed=common[1]), *member[1:])
+
+    return one_by_one(with_rng, (shared, rngs.seed), (rngs.keys, *members))

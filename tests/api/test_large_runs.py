@@ -1,0 +1,149 @@
+import json
+import signal
+import socket
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxrail
+from jaxrail.parallel import memory
+
+RUNS = [
+    ("ta001", "eda", {}),
+    ("wadhawan-10-10", "gradient", {}),
+    ("lines-toy", "ce", {"keep_elite": True}),
+    ("yard-day", "aco", {}),
+    ("ore-line", "ga", {}),
+    ("ore-line", "auto", {"steps": 5}),
+]
+
+
+def outcome(result):
+    return result.cost, result.schedule, result.generations, result.history.best.tolist()
+
+
+@pytest.mark.parametrize(("name", "method", "parameters"), RUNS)
+def test_a_run_resumed_on_other_devices_and_chunks_equals_an_unbroken_one(name, method, parameters, tmp_path):
+    options = {"population": 37, "generations": 6, "seed": 3} | parameters
+
+    def interrupt(progress):
+        signal.raise_signal(signal.SIGTERM)
+
+    unbroken = jaxrail.solve(name, method, devices=1, **options)
+    first = jaxrail.solve(name, method, devices=1, checkpoint=tmp_path, on_progress=_once(interrupt), **options)
+    assert (first.stopped_by, first.generations < 6) == ("signal", True)
+    resumed = jaxrail.solve(name, method, devices=4, chunk=4, checkpoint=tmp_path, **options)
+    assert outcome(resumed) == outcome(unbroken)
+    assert np.allclose(resumed.history["mean"], unbroken.history["mean"])
+    assert outcome(jaxrail.solve(name, method, devices=1, checkpoint=tmp_path, **options)) == outcome(unbroken)
+
+
+def _once(action):
+    pending = [action]
+    return lambda progress: pending.pop()(progress) if pending else None
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+LONG_RUN = ["solve", "ta001", "--method", "eda", "--population", 301, "--generations", 1500, "--quiet"]
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return jaxrail.solve("ta001", "eda", population=301, generations=1500)
+
+
+def test_a_killed_run_resumes(spawn, cli, tmp_path, unbroken):
+    process = spawn(*LONG_RUN, "--checkpoint", "saved", "--devices", 2)
+    wait_for((tmp_path / "saved" / "checkpoint.npz").exists, process)
+    process.kill()
+    assert process.wait() == -signal.SIGKILL
+    assert cli(*LONG_RUN, "--checkpoint", "saved", "--out", "r.json").status == 0
+    assert outcome(jaxrail.load_result("ta001", "r.json")) == outcome(unbroken)
+
+
+def together(spawn, *arguments):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        flags = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", 2, "--devices", 1]
+    return [spawn(*arguments, *flags, "--process-id", n, "--out", f"{n}.json") for n in range(2)]
+
+
+def test_two_processes_give_the_result_of_one_and_only_the_first_writes(spawn, tmp_path, unbroken):
+    processes = together(spawn, *LONG_RUN, "--checkpoint", "saved")
+    printed = [process.communicate(timeout=200) for process in processes]
+    assert [process.returncode for process in processes] == [0, 0], printed
+    assert (printed[0][0].startswith("instance: ta001"), printed[1][0]) == (True, "")
+    assert outcome(jaxrail.load_result("ta001", tmp_path / "0.json")) == outcome(unbroken)
+    assert not (tmp_path / "1.json").exists()
+
+
+def test_processes_agree_on_the_time_limit(spawn, tmp_path):
+    processes = together(spawn, *LONG_RUN[:6], "--time-limit", 0.5)
+    assert [process.wait(200) for process in processes] == [0, 0]
+    assert json.loads((tmp_path / "0.json").read_text())["stopped_by"] == "time limit"
+
+
+def test_a_process_ends_with_a_message_when_the_other_dies(spawn, tmp_path):
+    first, second = together(spawn, *LONG_RUN[:6], "--time-limit", 1000, "--checkpoint", "saved")
+    wait_for((tmp_path / "saved" / "checkpoint.npz").exists, first)
+    second.kill()
+    message = first.communicate(timeout=100)[1]
+    assert (first.returncode, "Traceback" in message) == (1, False)
+    assert "lost contact with another process" in message
+
+
+@pytest.mark.parametrize(
+    ("arguments", "damage", "cause"),
+    [
+        (["wang-3", "--method", "eda"], None, "another instance, 'wang-2'"),
+        (["wang-2", "--method", "random"], None, "its method is 'eda', not 'random'"),
+        (["wang-2", "--method", "eda", "--set", "rate=0.5"], None, "its rate is 0.3, not 0.5"),
+        (["wang-2", "--method", "eda"], lambda content: content[:-200], "damaged"),
+        (["wang-2", "--method", "eda"], lambda content: content.replace(b"wang-2", b"wang-7"), "damaged"),
+    ],
+)
+def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(cli, arguments, damage, cause):
+    jaxrail.solve("wang-2", "eda", generations=2, checkpoint="saved")
+    path = Path("saved/checkpoint.npz")
+    path.write_bytes(content := (damage or bytes)(path.read_bytes()))
+    status, _, err = cli("solve", *arguments, "--checkpoint", "saved")
+    assert (status, path.read_bytes()) == (2, content)
+    assert str(path) in err
+    assert cause in err
+
+
+@pytest.mark.parametrize(("name", "method", "parameters"), RUNS)
+def test_a_start_is_never_lost(name, method, parameters):
+    good = jaxrail.solve(name, method, population=37, generations=6, devices=1, **parameters)
+    good.genome = None
+    again = jaxrail.solve(name, method, population=37, generations=1, devices=1, seed=9, start=good, **parameters)
+    assert again.cost <= again.start_cost == good.cost
+    assert again.problem.check(again.schedule).cost == again.cost
+
+
+def test_an_invalid_start_is_refused():
+    with pytest.raises(jaxrail.InputError, match="not valid for wang-3"):
+        jaxrail.solve("wang-3", start=jaxrail.solve("wang-2", "eda", generations=2))
+
+
+def test_a_run_that_cannot_fit_says_what_would(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda mesh: 2**24)
+    with pytest.raises(jaxrail.InputError, match=r"a population of about ([\d,]+) would fit") as refusal:
+        jaxrail.solve("wang-2", "random", population=2**24, devices=1)
+    fitting = int(str(refusal.value).split()[-3].replace(",", ""))
+    assert jaxrail.solve("wang-2", "random", population=fitting, devices=1, generations=1).cost
+
+
+def test_a_missing_gpu_is_an_error(cli):
+    status, out, err = cli("solve", "wang-1", "--backend", "tpu")
+    assert (status, out) == (2, "")
+    assert "no tpu device" in err

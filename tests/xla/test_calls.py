@@ -1,0 +1,52 @@
+"""The hints rest on XLA's own attributes. These tests fail when a JAX release stops honouring one."""
+
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.platforms import by_platform, tracing_for
+
+
+def entry_of(function, *arguments):
+    text = jax.jit(function).lower(*arguments).compile().as_text()
+    return text[text.index("ENTRY") :]
+
+
+def test_native_code_stays_one_call():
+    def smooth(values):
+        return jax.lax.fori_loop(0, values[0], lambda _, x: (x + x[::-1]) // 2, values)
+
+    values = np.arange(2**16, dtype=np.int32)
+    assert " while(" in entry_of(smooth, values)
+    hinted = entry_of(lambda values: native(smooth, values), values)
+    assert " while(" not in hinted
+    assert re.search(r' call\(.*xla_cpu_small_call="true"', hinted)
+
+
+def test_an_unfused_step_is_not_merged_into_its_reader():
+    values = np.arange(1000)
+    assert " call(" not in entry_of(lambda x: jax.jit(jnp.square)(x) + 1, values)
+    assert " call(" in entry_of(lambda x: unfused(jnp.square, x) + 1, values)
+
+
+@pytest.mark.parametrize(("platform", "traced"), [("cpu", ["cpu"]), ("gpu", ["default"])])
+def test_only_a_known_platforms_form_is_traced(platform, traced):
+    seen = []
+    forms = {name: lambda x, name=name: seen.append(name) or x for name in ("cpu", "default")}
+    choose = jax.jit(lambda x: by_platform(x, **forms))
+    choose(1)
+    assert sorted(seen) == ["cpu", "default"]
+    with tracing_for(platform):
+        choose(1)
+    assert seen[2:] == traced
+
+
+def test_native_code_may_hold_steps_that_xla_would_split_over_threads():
+    def halve(values):
+        return jax.lax.fori_loop(0, values[0].astype(int), lambda _, x: unfused(lambda x: x[::-1] / 2, x), values)
+
+    assert jax.jit(lambda values: native(halve, values))(np.full(2**20, 2.0, np.float32))[0] == 0.5
