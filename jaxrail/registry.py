@@ -7,6 +7,7 @@ from typing import Any
 from jaxrail.core.errors import unknown
 from jaxrail.encodings.model import Model
 from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.encodings.wide import WideMoves
 from jaxrail.methods.anneal import Anneal
 from jaxrail.methods.ant_colony import AntColony
 from jaxrail.methods.base import Method
@@ -18,14 +19,19 @@ from jaxrail.methods.gradient import Gradient
 from jaxrail.methods.parameters import as_fields, settle
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
+from jaxrail.methods.wide import Wide
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.problems.base import Problem
 from jaxrail.problems.dispatch import Dispatch
+from jaxrail.problems.dispatch.wide import SweepMoves
 from jaxrail.problems.grain import Grain
 from jaxrail.problems.lines import Lines
+from jaxrail.problems.lines.wide import PlanMoves
 from jaxrail.problems.multitrack import Multitrack
+from jaxrail.problems.multitrack.wide import BlockMoves
 from jaxrail.problems.network import Network
 from jaxrail.problems.yard import Yard
+from jaxrail.problems.yard.wide import TimingMoves
 
 _GPU_CHAINS = 512
 
@@ -37,6 +43,7 @@ class Recipe:
     limits: Mapping[str, float]  # when a run is given none
     defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     encoding: str = "default"
+    parts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # fields of the method that are no parameters
     sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
 
     def population_on(self, platform: str) -> int:
@@ -51,7 +58,7 @@ class Recipe:
         """The method for this problem, and the value of each of its parameters."""
         model, defaults = self.model_and_defaults(problem)
         values = settle(self.method, defaults, given)
-        return self.method.bound_to(model, population, **as_fields(self.method, values)), values
+        return self.method.bound_to(model, population, **self.parts, **as_fields(self.method, values)), values
 
 
 def _cooling(initial: float, final: float) -> dict[str, float]:
@@ -77,6 +84,18 @@ def _network_cooling(model: Any) -> dict[str, Any]:
     return {"coolings": min(max(11_000 // len(model.owner), 1), 8)}
 
 
+def _multitrack_width(model: Any) -> dict[str, Any]:
+    return _multitrack_cooling(model) | {"steps": 10, "tries": 8, "rounds": 10}
+
+
+def _dispatch_width(model: Any) -> dict[str, Any]:
+    return _dispatch_cooling(model) | {"steps": 1, "tries": 8, "rounds": 10, "cull": 0.3}
+
+
+def _wide(moves: type[WideMoves], encoding: str = "default", sized: Any = None, **defaults: Any) -> Recipe:
+    return Recipe(Wide, 256, _ONE_COOLING, defaults, encoding, {"moves": moves}, sized)
+
+
 _RANDOM = Recipe(RandomSearch, 1000, {"evaluations": 100_000})
 _EDA = Recipe(EDA, 20, {"evaluations": 10_000})
 _ON_SEQUENCES = {
@@ -90,22 +109,30 @@ _ONE_COOLING = {"generations": 1000}
 RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     Multitrack: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, sized=_multitrack_cooling),
+        "wide": _wide(BlockMoves, sized=_multitrack_width),
         "eda": _EDA,
         **_ON_SEQUENCES,
     },
-    Grain: {"anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(0.2, 0.02), "steps": 20}), **_ON_SEQUENCES},
+    Grain: {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(0.2, 0.02), "steps": 20}),
+        "wide": _wide(WideMoves, **_cooling(0.2, 0.02), steps=10, tries=16, rounds=10),
+        **_ON_SEQUENCES,
+    },
     Lines: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(6.0, 0.1), "steps": 200, "lag": 60.0}),
+        "wide": _wide(PlanMoves, **_cooling(2.0, 0.1), steps=1, tries=4, rounds=10, cull=0.1),
         "ce": Recipe(SwitchedCrossEntropy, 1000, {"patience": 30, "generations": 2000, "time_limit": 600}),
         "random": _RANDOM,
     },
     Yard: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, encoding="timing"),
+        "wide": _wide(TimingMoves, "timing", **_cooling(8.0, 0.1), steps=100, tries=16, rounds=2),
         "aco": Recipe(AntColony, 50, {"patience": 100}),
         "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
     },
     Dispatch: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 100}, sized=_dispatch_cooling),
+        "wide": _wide(SweepMoves, sized=_dispatch_width),
         "ga": Recipe(Genetic, 100, {"generations": 30_000}, encoding="matrix"),
         "random": _RANDOM,
     },
@@ -125,7 +152,10 @@ def recipes_for(problem: Problem) -> dict[str, Recipe]:
     for registered, recipes in RECIPES.items():
         if isinstance(problem, registered):
             return recipes
-    recipes = {"anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 10})}
+    recipes = {
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 10}),
+        "wide": _wide(WideMoves, steps=20, tries=16, rounds=1),
+    }
     if not isinstance(problem.model, SequenceModel):
         return recipes | {"random": _RANDOM}
     return recipes | ({"eda": _EDA} if problem.model.counts is None else {}) | _ON_SEQUENCES

@@ -32,7 +32,7 @@ class Result(results.ResultRecord):
 
     Examples:
         >>> jaxrail.solve("wang-2", "eda")
-        <Result 'wang-2': feasible, cost 70>
+        <Result 'wang-2': optimal, cost 70>
     """
 
     def __repr__(self) -> str:

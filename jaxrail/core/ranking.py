@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 FAILED = np.iinfo(np.int32).max
@@ -19,25 +19,6 @@ def succeeded(costs: Array) -> Array:
 
 def without_nan(costs: Array) -> Array:
     return jnp.where(succeeded(costs), costs, worst(costs.dtype))
-
-
-def _as_ordered_words(costs: Array) -> Array:
-    if jnp.issubdtype(costs.dtype, jnp.floating):
-        bits = lax.bitcast_convert_type(without_nan(costs).astype(jnp.float32), jnp.int32)
-        costs = jnp.where(bits < 0, bits ^ FAILED, bits)
-    return lax.bitcast_convert_type(costs.astype(jnp.int32), jnp.uint32) ^ np.uint32(1 << 31)
-
-
-def cheapest(costs: Array, count: ArrayLike) -> Array:
-    """Mark the `count` cheapest successes, the first on a tie. Bisection is far quicker than XLA's sort."""
-    words = _as_ordered_words(costs)
-
-    def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
-        return jnp.where(jnp.sum(words < (threshold | bit)) < count, threshold | bit, threshold), None
-
-    threshold, _ = lax.scan(settle_bit, jnp.uint32(0), 1 << jnp.arange(32, dtype=jnp.uint32)[::-1])
-    below, tied = words < threshold, words == threshold
-    return (below | (tied & (jnp.cumsum(tied) <= count - jnp.sum(below)))) & succeeded(costs)
 
 
 def ranks(costs: Array) -> Array:

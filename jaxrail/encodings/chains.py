@@ -35,7 +35,6 @@ class Cooling(NamedTuple):
     """What one generation asks of its chains."""
 
     temperature: Array  # float32[], in scaled cost
-    steps: Array  # int32[]
     progress: Array  # float32[]: from 0 to 1 over the cooling
 
 

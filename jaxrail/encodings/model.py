@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxrail.core.arguments import shaped
@@ -14,6 +14,7 @@ from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
 from jaxrail.encodings.chains import Candidate, ChainState, Cooling, accepts
 from jaxrail.xla.calls import draw_one_by_one, native, one_by_one
+from jaxrail.xla.loops import counted
 
 
 class Model(PyTree):
@@ -48,6 +49,7 @@ class Model(PyTree):
     cost_dtype: ClassVar[DTypeLike] = jnp.int32
     cpu_chunk: ClassVar[int] = 512  # genomes that a CPU decodes together
     tries: ClassVar[int] = 64  # neighbours that a chain evaluates together in one step
+    steps_in_block: ClassVar[int] = 20  # of a chain, that a GPU takes between two waits for the host
     released_names: ClassVar = {
         "price": "scaled_cost",
         "prices": "scaled_costs",
@@ -127,24 +129,29 @@ class Model(PyTree):
         """How many schedules one step of `anneal` evaluates."""
         return self.tries
 
-    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling) -> ChainState:
-        """Advance a batch of chains at one temperature.
+    def best_of_neighbours(self, rngs: CounterRng, chains: ChainState, temperature: Array) -> ChainState:
+        """One step of a batch of chains. `rngs` has equally many members for each chain: one for each neighbour.
 
         A cold chain rejects most neighbours, so it evaluates many at once and takes the one that passes best.
         """
-        count, tried = len(rngs.keys), rngs.split(self.tries)
+        current, count = chains.current, len(chains.current.cost)
+        tries = len(rngs.keys) // count
+        genomes = for_members(self.neighbour, rngs.fold_in(0), jnp.repeat(current.genome, tries, axis=0))
+        costs, noise = self.scaled_costs(genomes), rngs.exponential(0)
+        score = (costs - jnp.repeat(current.cost, tries)).astype(jnp.float32) - temperature * noise
+        score = jnp.where(succeeded(costs), jnp.nan_to_num(score), jnp.inf).reshape(count, tries)
+        pick = jnp.arange(count) * tries + jnp.argmin(score, axis=1)
+        accepted = accepts(costs[pick], current.cost, temperature, noise[pick])
+        return chains.moved_if(accepted, Candidate(genomes[pick], costs[pick]))
+
+    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
+        """Advance a batch of chains at one temperature."""
+        tried = rngs.split(self.tries)
 
         def step(number: Array, chains: ChainState) -> ChainState:
-            rngs, current = tried.fold_in(number), chains.current
-            genomes = for_members(self.neighbour, rngs.fold_in(0), jnp.repeat(current.genome, self.tries, axis=0))
-            costs, noise = self.scaled_costs(genomes), rngs.exponential(0)
-            score = (costs - jnp.repeat(current.cost, self.tries)).astype(jnp.float32) - cooling.temperature * noise
-            score = jnp.where(succeeded(costs), jnp.nan_to_num(score), jnp.inf).reshape(count, self.tries)
-            pick = jnp.arange(count) * self.tries + jnp.argmin(score, axis=1)
-            accepted = accepts(costs[pick], current.cost, cooling.temperature, noise[pick])
-            return chains.moved_if(accepted, Candidate(genomes[pick], costs[pick]))
+            return self.best_of_neighbours(tried.fold_in(number), chains, cooling.temperature)
 
-        return lax.fori_loop(0, cooling.steps, step, chains)
+        return counted(steps, step, chains, block=self.steps_in_block)
 
 
 class BranchingModel(Model):
@@ -152,6 +159,7 @@ class BranchingModel(Model):
 
     cpu_chunk = 16
     tries = 1
+    steps_in_block = 1
 
     def scaled_cost_alone(self, genome: Array) -> Array:
         raise NotImplementedError
@@ -167,19 +175,19 @@ class BranchingModel(Model):
         genome = self.neighbour(rng, genome)
         return Candidate(genome, self.scaled_cost_alone(genome))
 
-    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling) -> ChainState:
+    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling, steps: Array) -> ChainState:
         def step(number: Array, chain: ChainState) -> ChainState:
             step_rng = rng.fold_in(number)
             trial = self.trial(step_rng.fold_in(0), chain.current.genome, cooling.progress)
             accepted = accepts(trial.cost, chain.current.cost, cooling.temperature, step_rng.exponential(0))
             return chain.moved_if(accepted, trial)
 
-        return lax.fori_loop(0, cooling.steps, step, chain)
+        return counted(steps, step, chain, block=self.steps_in_block)
 
-    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling) -> ChainState:
-        return draw_one_by_one(_anneal_alone, (self, cooling), rngs, chains)
+    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
+        return draw_one_by_one(_anneal_alone, (self, cooling, steps), rngs, chains)
 
 
-def _anneal_alone(shared: tuple[BranchingModel, Cooling], rng: CounterRng, chain: ChainState) -> ChainState:
-    model, cooling = shared
-    return model.anneal_alone(rng, chain, cooling)
+def _anneal_alone(shared: tuple[BranchingModel, Cooling, Array], rng: CounterRng, chain: ChainState) -> ChainState:
+    model, cooling, steps = shared
+    return model.anneal_alone(rng, chain, cooling, steps)

@@ -10,8 +10,12 @@ from jaxrail.encodings.chains import Candidate
 from jaxrail.methods.base import Generation
 from jaxrail.methods.parameters import parameter
 from jaxrail.methods.positional import MatrixState, PositionalMethod, smooth_towards
+from jaxrail.xla.loops import counted
+from jaxrail.xla.platforms import by_platform
 
 _MOVES = (orders.swap, orders.rotate, orders.reverse)
+_SPECULATED = 2 * len(_MOVES)  # attempts that a GPU decides in one decoding
+_BATCHES = 10  # of those, between two waits for the host: the paper's twenty rounds
 
 
 class EDA(PositionalMethod):
@@ -43,12 +47,32 @@ class EDA(PositionalMethod):
         costs = costs.at[leader].set(cost)
         return self._tell(key, state, genomes, costs), Generation(best, cost, costs)
 
+    def _moved(self, rng: CounterRng, attempt: Array, kind: int | Array) -> Array:
+        """The place that each element comes from in this attempt."""
+        places = jnp.arange(self.model.length), *orders.two_places(rng.fold_in(attempt), self.model.length)
+        return _MOVES[kind](*places) if isinstance(kind, int) else lax.switch(kind, _MOVES, *places)
+
     def _polish(self, key: Array, best: Candidate) -> Candidate:
-        rng = CounterRng.from_key(key, 0)
+        """Try one move after the other, and keep each that gains."""
+        rng, attempts = CounterRng.from_key(key, 0), len(_MOVES) * self.local_steps
 
         def attempt(number: Array, best: Candidate) -> Candidate:
-            places = orders.two_places(rng.fold_in(number), self.model.length)
-            moved = best.genome[lax.switch(number % len(_MOVES), _MOVES, jnp.arange(self.model.length), *places)]
+            moved = best.genome[self._moved(rng, number, number % len(_MOVES))]
             return best.or_cheaper(Candidate(moved, self.model.scaled_cost(moved)))
 
-        return lax.fori_loop(0, len(_MOVES) * self.local_steps, attempt, best)
+        def speculate(batch: Array, best: Candidate) -> Candidate:
+            """Decode the outcome of every subset of the next attempts at once; then follow the one that happens."""
+            first, genomes, taken = batch * _SPECULATED, best.genome[None], jnp.int32(0)
+            for step in range(_SPECULATED):
+                genomes = jnp.concatenate([genomes, genomes[:, self._moved(rng, first + step, step % len(_MOVES))]])
+            costs = self.model.scaled_costs(genomes).at[0].set(best.cost)
+            for step in range(_SPECULATED):
+                gains = (costs[taken + (1 << step)] < costs[taken]) & (first + step < attempts)
+                taken += gains * (1 << step)
+            return Candidate(genomes[taken], costs[taken])
+
+        return by_platform(
+            best,
+            cpu=lambda best: lax.fori_loop(0, attempts, attempt, best),
+            default=lambda best: counted(-(-attempts // _SPECULATED), speculate, best, block=_BATCHES),
+        )

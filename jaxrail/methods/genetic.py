@@ -14,6 +14,7 @@ from jaxrail.encodings.matrices import NO_COIN, MatrixModel
 from jaxrail.methods.base import Generation, Method
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.indexing import take
+from jaxrail.xla.selection import search_sorted
 
 _BOOST = 10  # on the mutation rate, while Algorithm Two is stuck on an infeasible minimum
 
@@ -98,13 +99,13 @@ class Genetic(Method):
         known = succeeded(scores)
         fitness = jnp.where(known, jnp.max(scores, where=known, initial=0) - scores, 0)
         ends = jnp.cumsum(jnp.where(fitness.any(), fitness, known | ~known.any()))
-        one, two = jnp.minimum(jnp.searchsorted(ends, couples.uniform(jnp.arange(2)) * ends[-1]), self.population - 1)
+        one, two = jnp.minimum(search_sorted(ends, couples.uniform(jnp.arange(2)) * ends[-1]), self.population - 1)
         return jnp.where(births % 2, two, one), jnp.where(births % 2, one, two)
 
     def _mutated_element(self, rngs: CounterRng, mutation: Array) -> Array:
         """For each child one of the mutable elements, or -1."""
         mutable_so_far = jnp.cumsum(self.model.mutable.ravel())
-        element = jnp.searchsorted(mutable_so_far, rngs.below(0, mutable_so_far[-1]), "right")
+        element = search_sorted(mutable_so_far, rngs.below(0, mutable_so_far[-1]), "right")
         return jnp.where((rngs.uniform(1) < mutation) & (mutable_so_far[-1] > 0), element, -1)
 
     def _mate(self, key: Array, genomes: Array, scores: Array, mutation: Array) -> Array:

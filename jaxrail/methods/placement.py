@@ -16,10 +16,12 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.parallel.shards import Shards
 from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import FEW, assign, select, take
+from jaxrail.xla.indexing import FEW, assign, running_sums, select, take
+from jaxrail.xla.loops import scan
 from jaxrail.xla.platforms import by_platform
 
 _TABLE_PAYS_FROM = 128  # population
+_FUSED_SYMBOLS, _FUSED_PLACES = 8, 5  # on a GPU
 
 
 class RouletteTable(NamedTuple):
@@ -43,9 +45,14 @@ def build_table(model: SequenceModel, matrix: Array, population: int) -> Roulett
 
 def sample_sequences(model: SequenceModel, table: RouletteTable, rngs: CounterRng) -> Array:
     """int32[members, places]"""
-    if table.byte_mass is not None:
-        return native(_sample_bytes, table.byte_mass, rngs).T
-    return native(_sample_few if model.symbols <= FEW else _sample_many, table.weights, model.multiset, rngs).T
+
+    def on_cpu() -> Array:
+        if table.byte_mass is not None:
+            return native(_sample_bytes, table.byte_mass, rngs)
+        return native(_sample_few if model.symbols <= FEW else _sample_many, table.weights, model.multiset, rngs)
+
+    on_gpu = _sample_few if model.symbols <= _FUSED_SYMBOLS else _sample_at_once
+    return by_platform(cpu=on_cpu, default=lambda: on_gpu(table.weights, model.multiset, rngs)).T
 
 
 def _land(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
@@ -65,14 +72,19 @@ def _sample_few(weights: Array, counts: Array, rngs: CounterRng) -> Array:
         return [n - (symbol == s) for s, n in enumerate(left)], symbol
 
     left = [jnp.full(rngs.keys.shape, count) for count in counts]
-    return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
+    return scan(fill, left, (jnp.arange(len(weights)), weights), gpu_unroll=_FUSED_PLACES)[1]
 
 
-def _running_sums(rows: Array) -> Array:
-    def row_by_row(rows: Array) -> Array:  # XLA's own is far slower on a CPU
-        return lax.scan(lambda total, row: (total + row, total + row), jnp.zeros_like(rows[0]), rows)[1]
+def _sample_at_once(weights: Array, counts: Array, rngs: CounterRng) -> Array:
+    """Count the symbols whose running sum the point has passed."""
 
-    return by_platform(rows, cpu=row_by_row, default=lax.cumsum)
+    def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        place, row = step
+        ends = jnp.where(left > 0, row, 0).cumsum(axis=1)
+        symbol = jnp.sum(ends <= rngs.below(place, ends[:, -1])[:, None], axis=1)
+        return left - (jnp.arange(len(counts)) == symbol[:, None]), symbol
+
+    return lax.scan(fill, jnp.tile(counts, (len(rngs.keys), 1)), (jnp.arange(len(weights)), weights))[1]
 
 
 def _first_above(ends: Array, point: Array) -> Array:
@@ -88,7 +100,7 @@ def _first_above(ends: Array, point: Array) -> Array:
 def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         place, row = step
-        ends = _running_sums(jnp.where(left > 0, row[:, None], 0))
+        ends = running_sums(jnp.where(left > 0, row[:, None], 0))
         symbol = _first_above(ends, unfused(CounterRng.below, rngs, place, ends[-1]))
         return left - (jnp.arange(len(left))[:, None] == symbol), symbol
 

@@ -9,10 +9,11 @@ from jax import Array
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
-from jaxrail.core.ranking import cheapest, elite_count
+from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.methods.base import Method
 from jaxrail.methods.placement import RouletteTable, build_table, count_placements, sample_sequences
+from jaxrail.xla.selection import cheapest
 
 
 class MatrixState(PyTree):

@@ -9,13 +9,15 @@ from jax import Array
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
-from jaxrail.core.ranking import cheapest, elite_count
+from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
 from jaxrail.methods.base import Generation, Method, per_member
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.calls import draw_one_by_one
 from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.loops import repeat
+from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.selection import cheapest
 
 _SPOILED = 1e30  # above any cost
 
@@ -53,17 +55,21 @@ def _draw_alone(chances: _Chances, rng: CounterRng) -> Array:
     genes, bits = flags.shape
     in_use = rng.uniform(jnp.arange(genes)) < used
 
-    def draw_gene(gene: Array, genome: Array) -> Array:
-        def fill(_: Array, active: Array, genome: Array) -> Array:
-            chance = rng.fold_in(gene).uniform(jnp.arange(bits + 1))
-            words = pack(chance[:bits] < at(flags, gene))
-            choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
-            return put(genome, gene, active * assemble(active, choice, words))
+    def drawn(gene: Array, active: Array) -> Array:
+        chance = rng.fold_in(gene).uniform(jnp.arange(bits + 1))
+        choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
+        return active * assemble(active, choice, pack(chance[:bits] < at(flags, gene)))
 
-        # The rest of a gene that is not in use is never read, so it is not drawn.
-        return repeat(at(in_use, gene), fill, genome)
+    def draw_if_in_use(gene: Array, genome: Array) -> Array:
+        """The rest of a gene that is not in use is never read, so a CPU does not draw it."""
+        return repeat(
+            at(in_use, gene), lambda _, active, genome: put(genome, gene, drawn(gene, active)), genome, most=1
+        )
 
-    return jax.lax.fori_loop(0, genes, draw_gene, jnp.zeros((genes, FLAGS + bits // 32), jnp.int32))
+    return by_platform(
+        cpu=lambda: jax.lax.fori_loop(0, genes, draw_if_in_use, jnp.zeros((genes, FLAGS + bits // 32), jnp.int32)),
+        default=lambda: jax.vmap(drawn)(jnp.arange(genes), in_use),
+    )
 
 
 class SwitchedCrossEntropy(Method):

@@ -102,15 +102,23 @@ class Shards:
         return self.pick(genomes, index), all_costs[index]
 
     def tally(self, add: Callable[[T, Array, Array], T], zeros: T, genomes: Array, weights: Array) -> T:
-        """Fold `add(sums, genomes, weights)` over the members whose weight, given for all, is not zero."""
-        weights = self.own(weights)
-        tile = min(self.chunk, 256)
-        (chosen,) = jnp.nonzero(weights, size=_ceil(self.local, tile) * tile, fill_value=0)
-        count = jnp.count_nonzero(weights)
+        """Fold `add(sums, genomes, weights)` over the members. A CPU skips those whose weight, given for all, is 0."""
 
-        def add_tile(number: Array, sums: T) -> T:
-            rows = lax.dynamic_slice_in_dim(chosen, number * tile, tile)
-            real = number * tile + jnp.arange(tile) < count
-            return add(sums, take(genomes, rows).astype(jnp.int32), jnp.where(real, take(weights, rows), 0))
+        def chosen_only(genomes: Array, weights: Array) -> T:
+            tile, count = min(self.chunk, 256), jnp.count_nonzero(weights)
+            (chosen,) = jnp.nonzero(weights, size=_ceil(self.local, tile) * tile, fill_value=0)
 
-        return self.total(lax.fori_loop(0, (count + tile - 1) // tile, add_tile, zeros))
+            def add_tile(number: Array, sums: T) -> T:
+                rows = lax.dynamic_slice_in_dim(chosen, number * tile, tile)
+                real = number * tile + jnp.arange(tile) < count
+                return add(sums, take(genomes, rows).astype(jnp.int32), jnp.where(real, take(weights, rows), 0))
+
+            return lax.fori_loop(0, (count + tile - 1) // tile, add_tile, zeros)
+
+        def all_members(genomes: Array, weights: Array) -> T:
+            def add_chunk(sums: T, chunk: tuple[Array, Array]) -> tuple[T, None]:
+                return add(sums, chunk[0].astype(jnp.int32), chunk[1]), None
+
+            return lax.scan(add_chunk, zeros, self._in_chunks((genomes, weights)))[0]
+
+        return self.total(by_platform(genomes, self.own(weights), cpu=chosen_only, default=all_members))

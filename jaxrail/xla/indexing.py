@@ -7,7 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrail.xla.platforms import by_platform
+
 T = TypeVar("T")
+_REWRITTEN = 4096  # elements
 FEW = 32  # most rows that get code of their own
 
 
@@ -17,9 +20,20 @@ def at(array: Array, index: ArrayLike, axis: int = 0) -> Array:
 
 
 def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
-    """`array.at[index].set(value)` for a scalar index, without a scatter."""
+    """`array.at[index].set(value)` for a scalar index, without a scatter.
+
+    Under `vmap` that would be one all the same, and a GPU fuses nothing with it. So there a small array is rewritten.
+    """
     update = jnp.asarray(value, array.dtype)
-    return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
+
+    def in_place(array: Array) -> Array:
+        return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
+
+    def rewritten(array: Array) -> Array:
+        rows = lax.broadcasted_iota(jnp.int32, array.shape, axis)
+        return jnp.where(rows == jnp.clip(index, 0, array.shape[axis] - 1), jnp.expand_dims(update, axis), array)
+
+    return by_platform(array, cpu=in_place, default=rewritten if array.size <= _REWRITTEN else in_place)
 
 
 def take(array: Array, indices: Array) -> Array:
@@ -29,16 +43,37 @@ def take(array: Array, indices: Array) -> Array:
 
 def least(values: Array) -> Array:
     """The minimum of a vector. It is halved until it is short: XLA's own long reductions are slow on a CPU."""
-    while len(values) > FEW:
-        half = -(-len(values) // 2)
-        values = jnp.minimum(values[:half], values[-half:])
-    return values.min()
+
+    def by_halves(values: Array) -> Array:
+        while len(values) > FEW:
+            half = -(-len(values) // 2)
+            values = jnp.minimum(values[:half], values[-half:])
+        return values.min()
+
+    return by_platform(values, cpu=by_halves, default=jnp.min)
 
 
 def first_least(values: Array) -> tuple[Array, Array]:
-    """The first index of the least value, and that value. Two plain reductions are quicker than `argmin`."""
-    value = least(values)
-    return least(jnp.where(values == value, jnp.arange(len(values)), len(values))).astype(jnp.int32), value
+    """The first index of the least value, and that value. On a CPU two plain reductions are quicker than `argmin`."""
+
+    def twice(values: Array) -> tuple[Array, Array]:
+        value = least(values)
+        return least(jnp.where(values == value, jnp.arange(len(values)), len(values))).astype(jnp.int32), value
+
+    def once(values: Array) -> tuple[Array, Array]:
+        index = jnp.argmin(values).astype(jnp.int32)
+        return index, at(values, index)
+
+    return by_platform(values, cpu=twice, default=once)
+
+
+def running_sums(rows: Array) -> Array:
+    """`cumsum` over the first axis. XLA's own is far slower on a CPU."""
+
+    def row_by_row(rows: Array) -> Array:
+        return lax.scan(lambda total, row: (total + row, total + row), jnp.zeros_like(rows[0]), rows)[1]
+
+    return by_platform(rows, cpu=row_by_row, default=lax.cumsum)
 
 
 def unrolled(array: Array) -> Any:

@@ -1,21 +1,30 @@
-"""Loops whose length differs from member to member, written once for a CPU and a GPU.
+"""Loops whose length depends on data, written once for a CPU and a GPU.
 
-A CPU runs each member alone, and its loops end early. Under `vmap` all members go on together, and JAX
-would copy a loop's whole state at every step to shield those that are done. These loops tell the step
-whether it is `active` instead, and it sends idle writes to a spare row.
+A CPU runs each member alone, and its loops end early. A GPU would wait for the host at every test of such a loop,
+so there the count is static, or is tested only between blocks of steps. All members then go on together: a step is
+told whether it is `active`, and sends idle writes to a spare row.
 """
 
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrail.xla.indexing import put
+from jaxrail.xla.indexing import choose, put
+from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
+_WRITTEN_OUT = 2  # steps; a loop of so few costs a GPU more launches than it saves code
+_SUMMED_AT_ONCE = 64
+
+
+class _Counted(NamedTuple):
+    done: Array  # int32[]: steps
+    state: Any
 
 
 @jax.custom_batching.custom_vmap
@@ -28,15 +37,73 @@ def _largest_of_batch(size: int, batched: Any, value: Array) -> tuple[Array, boo
     return _in_any_member(value.max(axis=0)), False
 
 
-def repeat(count: ArrayLike, step: Callable[[Array, Array, T], T], state: T) -> T:
-    """`state = step(number, active, state)` for each number below `count`."""
-    longest = _in_any_member(jnp.asarray(count, jnp.int32))
-    return lax.fori_loop(0, longest, lambda number, state: step(number, number < count, state), state)
+def scan(step: Callable[[T, Any], tuple[T, Any]], state: T, rows: Any, *, gpu_unroll: int, **options: Any) -> Any:
+    """`lax.scan`. A GPU fuses `gpu_unroll` steps into few kernels; a CPU would only compile for longer."""
+    run = functools.partial(lax.scan, step, **options)
+    return by_platform(state, rows, cpu=run, default=functools.partial(run, unroll=gpu_unroll))
 
 
-def while_active(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T) -> T:
-    """`state = step(active, state)` as long as `goes_on(state)`."""
-    return lax.while_loop(lambda s: _in_any_member(goes_on(s)), lambda s: step(goes_on(s), s), state)
+def repeat(count: ArrayLike, step: Callable[[Array, Array, T], T], state: T, *, most: int) -> T:
+    """`state = step(number, active, state)` for each number below `count`, which is at most `most`."""
+
+    def loop(end: Any, state: T, **options: Any) -> T:
+        return lax.fori_loop(0, end, lambda number, state: step(number, number < count, state), state, **options)
+
+    return by_platform(
+        state,
+        cpu=lambda state: loop(_in_any_member(jnp.asarray(count, jnp.int32)), state),
+        default=functools.partial(loop, most, unroll=most <= _WRITTEN_OUT),
+    )
+
+
+def while_active(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T, *, block: int) -> T:
+    """`state = step(active, state)` as long as `goes_on(state)`. A GPU asks the host after each `block` of steps."""
+
+    def one_step(state: T) -> T:
+        return step(goes_on(state), state)
+
+    def steps(state: T) -> T:
+        return lax.fori_loop(0, block, lambda _, state: one_step(state), state)
+
+    def loop(body: Callable[[T], T], state: T) -> T:
+        return lax.while_loop(lambda state: _in_any_member(goes_on(state)), body, state)
+
+    # The first block needs no test.
+    return by_platform(state, cpu=functools.partial(loop, one_step), default=lambda state: loop(steps, steps(state)))
+
+
+def while_at_most(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T, *, most: int) -> T:
+    """The same, where `most` steps are sure to be enough. A GPU takes them all, and never asks."""
+    return by_platform(
+        state,
+        cpu=functools.partial(while_active, goes_on, step, block=most),
+        default=functools.partial(lax.fori_loop, 0, most, lambda _, state: step(goes_on(state), state)),
+    )
+
+
+def counted(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, block: int) -> T:
+    """`lax.fori_loop` from 0 to a hyperparameter. A GPU runs whole blocks, and drops the steps that are too many."""
+
+    def masked(active: Array, loop: _Counted) -> _Counted:
+        return _Counted(loop.done + 1, when_active(active, step(loop.done, loop.state), loop.state))
+
+    def in_blocks(state: T) -> T:
+        return while_active(lambda loop: loop.done < count, masked, _Counted(jnp.int32(0), state), block=block).state
+
+    return by_platform(state, cpu=functools.partial(lax.fori_loop, 0, count, step), default=in_blocks)
+
+
+def when_active(active: Array, new: T, old: T) -> T:
+    """For a step that has no spare row. A CPU's steps are all active."""
+    return by_platform(cpu=lambda: new, default=lambda: choose(active, new, old))
+
+
+def rarely(condition: Array, change: Callable[[T], T], state: T) -> T:
+    """`change(state)` if `condition`. A CPU skips the work; a GPU would have to ask the host."""
+    return by_platform(
+        cpu=lambda: lax.cond(condition, change, lambda state: state, state),
+        default=lambda: choose(condition, change(state), state),
+    )
 
 
 def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
@@ -46,4 +113,5 @@ def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) 
 
 def total_in_turn(values: Array) -> Array:
     """A float sum in one fixed order. XLA would hand `sum` to a library that `native` code cannot call."""
-    return lax.scan(lambda total, value: (total + value, None), jnp.zeros((), values.dtype), values)[0]
+    zero = jnp.zeros(values.shape[1:], values.dtype)
+    return scan(lambda total, value: (total + value, None), zero, values, gpu_unroll=_SUMMED_AT_ONCE)[0]

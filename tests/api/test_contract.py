@@ -45,9 +45,9 @@ def test_scanning_advance_gives_what_solve_gives(kind, name):
 
 
 def test_a_cpu_cuts_a_large_population_into_chunks_without_changing_it():
-    method = jaxrail.make_method("wang-2", "random", population=1031)
+    method = jaxrail.make_method("ta001", "random", population=1031)
     assert method.shards.cpu_chunk
-    result = jaxrail.solve("wang-2", method, generations=2, chunk=2000, devices=1)
+    result = jaxrail.solve("ta001", method, generations=2, chunk=2000, devices=1)
     np.testing.assert_allclose(by_hand(method, 0, 2).mean_cost, result.history["mean"], rtol=1e-6)
 
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxrail.core.random import CounterRng, for_members
-from jaxrail.core.ranking import cheapest
 from jaxrail.encodings import orders
 from jaxrail.parallel.shards import Shards
+from jaxrail.xla.selection import cheapest
 
 AWKWARD = st.sampled_from([-2.5, -1, 0.5, 0.5, 3, float("nan"), float("inf")])
 

@@ -5,15 +5,19 @@ train waits at the cheapest place with room, here or earlier, and runs on from t
 always has room, so nothing can deadlock. A train's *delay* is the sum of its waits so far.
 """
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.problems.dispatch.line import FAR, Line
+from jaxrail.problems.dispatch.line import FAR, Leg, Line
+from jaxrail.problems.intervals import first_free
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, choose, first_least, put
-from jaxrail.xla.loops import put_if, repeat, while_active
+from jaxrail.xla.indexing import FEW, at, choose, first_least, put
+from jaxrail.xla.loops import put_if, repeat, while_at_most
+from jaxrail.xla.platforms import by_platform
 
 # A gene's low bits: never wait here; if blocked here, wait here. The rest is an offset.
 AVOID, STAY, FLAG_BITS = 1, 2, 2
@@ -43,15 +47,24 @@ class _Wait(NamedTuple):
     delay: Array  # int32[]: on leaving
 
 
-class _Search(NamedTuple):
-    """Looking back for a place to wait: the least delay that clears all sections from `leg` on."""
+class _Option(NamedTuple):
+    wait: _Wait
+    saves: Array  # float32[]: the cost of the wait that the train has there now
+    allowed: Array  # bool[]
+    settles: Array  # bool[]: whether to look no further, once there is any place to wait
 
-    leg: Array  # int32[]
-    checking: Array  # int32[]: the leg whose section is tested next
-    delay: Array  # int32[]
-    saved: Array  # float32[]: the cost of the waits after `leg`, which a wait there would replace
+
+class _Choice(NamedTuple):
+    saved: Array  # float32[]: the cost of the waits that an earlier one would replace
     best: _Wait
     goes_on: Array  # bool[]
+
+
+class _Search(NamedTuple):
+    leg: Array  # int32[]: the one to weigh next
+    checking: Array  # int32[]: the leg whose section is tested next
+    delay: Array  # int32[]
+    choice: _Choice
 
 
 def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
@@ -67,77 +80,140 @@ def no_traffic(line: Line) -> Traffic:
     return Traffic(each, each, delays, jnp.full(line.runs.size + 1, FAR, jnp.int32), line.no_waits(), each[0], each[0])
 
 
+def _in_the_way(line: Line, enters: Array, train: Array, leg: Leg) -> tuple[Array, Array]:
+    """int32[trains] twice: for each train, the times between which this one cannot enter the leg's section."""
+    enter, run = at(enters[:-1].reshape(line.runs.shape), leg.section), at(line.runs, leg.section)
+    same_way, level = line.up == at(line.up, train), enter + run - leg.run
+    start = jnp.where(same_way, jnp.minimum(enter, level) - line.headway, enter - leg.run - line.margin)
+    return start, jnp.where(same_way, jnp.maximum(enter, level) + line.headway, enter + run + line.margin)
+
+
 def _cleared(line: Line, enters: Array, train: Array, number: Array, delay: Array) -> Array:
     """The delay after which the trains that are in the way at this delay have passed."""
     leg = line.leg(number)
-    enter, run, time = (
-        at(enters[:-1].reshape(line.runs.shape), leg.section),
-        at(line.runs, leg.section),
-        leg.planned + delay,
-    )
-    same_way, level = line.up == at(line.up, train), enter + run - leg.run
-    start = jnp.where(same_way, jnp.minimum(enter, level) - line.headway, enter - leg.run - line.margin)
-    end = jnp.where(same_way, jnp.maximum(enter, level) + line.headway, enter + run + line.margin)
-    return (
-        jnp.max(jnp.where((start < time) & (jnp.arange(line.trains) != train), jnp.maximum(end, time), time))
-        - leg.planned
+    (start, end), time = _in_the_way(line, enters, train, leg), leg.planned + delay
+    blocks = (start < time) & (jnp.arange(line.trains) != train)
+    return jnp.max(jnp.where(blocks, jnp.maximum(end, time), time)) - leg.planned
+
+
+def _option(line: Line, traffic: Traffic, genes: Array, here: Array, number: Array, delay: Array) -> _Option:
+    """Waiting before this leg, until the train has this delay."""
+    leg, arrived = line.leg(number), at(traffic.delays, number)
+    waited = jnp.where(number < here, at(traffic.delays, number + 1) - arrived, 0)
+    room = line.has_room(traffic.waits, traffic.train, leg, leg.planned + arrived, leg.planned + delay)
+    is_origin = number == traffic.train * line.places
+    return _Option(
+        wait=_Wait(line.wait_cost(number, delay - arrived), number, delay),
+        saves=line.wait_cost(number, waited),
+        allowed=(room & (at(genes, number) & AVOID == 0)) | is_origin,
+        settles=(at(genes, here) & STAY > 0) | (waited > 0) | is_origin,
     )
 
 
-def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, delay: Array, blocked: Array) -> _Wait:
-    train, delays = traffic.train, traffic.delays
-    origin, stays = train * line.places, at(genes, here) & STAY > 0
+def _weigh(choice: _Choice, option: _Option) -> _Choice:
+    saved = choice.saved + option.saves
+    wait = option.wait._replace(cost=option.wait.cost - saved)
+    best = choose(option.allowed & (wait.cost < choice.best.cost), wait, choice.best)
+    # Beyond the last wait, or at twice the best cost, looking further seldom pays.
+    enough = (best.cost < jnp.inf) & (option.settles | (wait.cost > 2 * best.cost))
+    return _Choice(saved, best, ~enough)
+
+
+def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, active: Array) -> _Wait:
+    """Leg by leg from here, each time with the least delay that clears all sections from that leg on."""
+    arrived = at(traffic.delays, here)
+    delay = unfused(_cleared, line, traffic.enters, traffic.train, here, arrived)
 
     def weigh(search: _Search) -> _Search:
-        leg, arrived = line.leg(search.leg), at(delays, search.leg)
-        waited = jnp.where(search.leg < here, at(delays, search.leg + 1) - arrived, 0)
-        saved = search.saved + line.wait_cost(search.leg, waited)
-        cost = line.wait_cost(search.leg, search.delay - arrived) - saved
-        room = line.has_room(traffic.waits, train, leg, leg.planned + arrived, leg.planned + search.delay)
-        allowed = (room & (at(genes, search.leg) & AVOID == 0)) | (search.leg == origin)
-        best = choose(allowed & (cost < search.best.cost), _Wait(cost, search.leg, search.delay), search.best)
-        # Beyond the last wait, or at twice the best cost, looking further seldom pays.
-        enough = (best.cost < jnp.inf) & (stays | (waited > 0) | (cost > 2 * best.cost))
-        return _Search(search.leg - 1, search.leg - 1, search.delay, saved, best, ~enough & (search.leg > origin))
+        choice = _weigh(search.choice, _option(line, traffic, genes, here, search.leg, search.delay))
+        return _Search(search.leg - 1, search.leg - 1, search.delay, choice)
 
     def step(search: _Search) -> _Search:
-        delay = unfused(_cleared, line, traffic.enters, train, search.checking, search.delay)
+        delay = unfused(_cleared, line, traffic.enters, traffic.train, search.checking, search.delay)
         moved = delay > search.delay
         checked = search._replace(delay=delay, checking=jnp.where(moved, here, search.checking - 1))
         return lax.cond(~moved & (search.checking == search.leg), weigh, lambda search: search, checked)
 
-    start = _Search(here, here, delay, jnp.float32(0), _Wait(jnp.float32(jnp.inf), here, delay), blocked)
-    return lax.while_loop(lambda search: search.goes_on, step, start).best
+    none = _Choice(jnp.float32(0), _Wait(jnp.float32(jnp.inf), here, delay), active & (delay > arrived))
+    return lax.while_loop(lambda search: search.choice.goes_on, step, _Search(here, here, delay, none)).choice.best
+
+
+def _look_back_at_once(line: Line, traffic: Traffic, genes: Array, here: Array, active: Array) -> _Wait:
+    """The same for a GPU: the delays of all legs come from one list of the times that are taken."""
+    train, arrived, back = traffic.train, at(traffic.delays, here), jnp.arange(line.places - 1)
+    numbers = jnp.maximum(here - back, train * line.places)
+    legs = jax.vmap(line.leg)(numbers)
+    starts, ends = jax.vmap(functools.partial(_in_the_way, line, traffic.enters, train))(legs)
+    starts, ends = (
+        jnp.where(jnp.arange(line.trains) == train, FAR, starts - legs.planned[:, None]),
+        ends - legs.planned[:, None],
+    )
+    delays = first_free(arrived, starts.ravel(), ends.ravel(), back[:, None] >= jnp.repeat(back, line.trains))
+    options = jax.vmap(functools.partial(_option, line, traffic, genes, here))(numbers, delays)
+
+    def weigh(choice: _Choice, option: _Option) -> tuple[_Choice, None]:
+        return choose(choice.goes_on, _weigh(choice, option), choice), None
+
+    none = _Choice(jnp.float32(0), _Wait(jnp.float32(jnp.inf), here, arrived), active & (delays[0] > arrived))
+    return lax.scan(weigh, none, options, unroll=FEW)[0].best
+
+
+def _stay(leg: Leg, arrived: Array, delay: Array) -> Array:
+    """int32[2]: from when to when a train takes room; nothing if it does not wait, or is at its origin."""
+    return (leg.planned + jnp.stack([arrived, delay])) * ((delay > arrived) & (leg.capacity < FAR))
+
+
+def _commit(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> _Booked:
+    """The train waits at one place, and runs from there through its next section without a stop."""
+
+    def commit(order: Array, active: Array, booked: _Booked) -> _Booked:
+        number = wait.leg + order
+        leg, delays = line.leg(number), put_if(active, booked.delays, number + 1, wait.delay)
+        stay = _stay(leg, at(delays, number), wait.delay)
+        waits = put_if(active, booked.waits, leg.place * line.trains + traffic.train, stay)
+        enters = put_if(active, booked.enters, leg.section * line.trains + traffic.train, leg.planned + wait.delay)
+        return _Booked(delays, enters, waits)
+
+    booked = _Booked(traffic.delays, traffic.enters, traffic.waits)
+    return repeat(active * (here - wait.leg + 1), commit, booked, most=line.places)
+
+
+def _commit_at_once(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> _Booked:
+    """The same for a GPU: each entry finds the leg that it belongs to."""
+    first, forwards = line.leg(wait.leg), 2 * at(line.up, traffic.train) - 1
+
+    def legs_of(entries: Array, start: Array) -> tuple[Array, Array]:
+        row, train = jnp.divmod(jnp.arange(len(entries)), line.trains)
+        number = wait.leg + (row - start) * forwards
+        return number, active & (train == traffic.train) & (number >= wait.leg) & (number <= here)
+
+    number, is_run = legs_of(traffic.enters, first.section)
+    enters = jnp.where(is_run, line.legs[number, 3] + wait.delay, traffic.enters)
+    number, is_left = legs_of(traffic.waits, first.place)
+    stays = (number == wait.leg)[:, None] * _stay(first, at(traffic.delays, wait.leg), wait.delay)
+    number = jnp.arange(len(traffic.delays)) - 1
+    delays = jnp.where(active & (number >= wait.leg) & (number <= here), wait.delay, traffic.delays)
+    return _Booked(delays, enters, jnp.where(is_left[:, None], stays, traffic.waits))
+
+
+def step(line: Line, genes: Array, active: Array, traffic: Traffic) -> Traffic:
+    """Commit one section for the train whose key is least."""
+    train = traffic.train
+    here = train * line.places + at(traffic.positions, train)
+    wait = by_platform(line, traffic, genes, here, active, cpu=_look_back, default=_look_back_at_once)
+    booked = by_platform(line, traffic, here, wait, active, cpu=_commit, default=_commit_at_once)
+    ahead = line.leg(here + 1)
+    key = jnp.where(ahead.section < 0, FAR, ahead.planned + wait.delay + (at(genes, here + 1) >> FLAG_BITS))
+    keys = put(traffic.keys, train, jnp.where(active, key, traffic.key))
+    positions = put(traffic.positions, train, here % line.places + active)
+    train, key = unfused(first_least, keys)
+    return Traffic(keys, positions, booked.delays, booked.enters, booked.waits, train, key)
 
 
 def advance(line: Line, traffic: Traffic, genome: Array, until: Array) -> Traffic:
     """Commit sections until every train's key has reached `until`."""
-    genes = genome.ravel()
-
-    def step(active: Array, traffic: Traffic) -> Traffic:
-        train = traffic.train
-        here = train * line.places + at(traffic.positions, train)
-        delay = unfused(_cleared, line, traffic.enters, train, here, at(traffic.delays, here))
-        wait = _look_back(line, traffic, genes, here, delay, active & (delay > at(traffic.delays, here)))
-
-        def commit(order: Array, active: Array, booked: _Booked) -> _Booked:
-            number = wait.leg + order
-            leg, delays = line.leg(number), put_if(active, booked.delays, number + 1, wait.delay)
-            stay = leg.planned + jnp.stack([at(delays, number), wait.delay])
-            takes_room = (stay[1] > stay[0]) & (leg.capacity < FAR)
-            waits = put_if(active, booked.waits, leg.place * line.trains + train, stay * takes_room)
-            enters = put_if(active, booked.enters, leg.section * line.trains + train, leg.planned + wait.delay)
-            return _Booked(delays, enters, waits)
-
-        booked = repeat(active * (here - wait.leg + 1), commit, _Booked(traffic.delays, traffic.enters, traffic.waits))
-        ahead = line.leg(here + 1)
-        key = jnp.where(ahead.section < 0, FAR, ahead.planned + wait.delay + (at(genes, here + 1) >> FLAG_BITS))
-        keys = put(traffic.keys, train, jnp.where(active, key, traffic.key))
-        positions = put(traffic.positions, train, here % line.places + active)
-        train, key = unfused(first_least, keys)
-        return Traffic(keys, positions, booked.delays, booked.enters, booked.waits, train, key)
-
-    return while_active(lambda traffic: traffic.key < until, step, traffic)
+    one = functools.partial(step, line, genome.ravel())
+    return while_at_most(lambda traffic: traffic.key < until, one, traffic, most=line.runs.size)
 
 
 def waits_of(line: Line, traffic: Traffic) -> Array:

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.matrices import NO_COIN, Judgement, MatrixModel
 from jaxrail.problems.dispatch.line import FAR, Line
 from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.indexing import FEW, assign, select, take, unrolled
+from jaxrail.xla.loops import repeat
 
 
 class Run(NamedTuple):
@@ -175,7 +177,7 @@ class StopMatrix(MatrixModel):
             bit=departure.in_loop.astype(jnp.int32) << (place & 31),
         )
 
-    def _step(self, run: Run, genomes: Array) -> tuple[Run, tuple[Array, Array]]:
+    def _step(self, run: Run, genomes: Array, active: ArrayLike = True) -> tuple[Run, tuple[Array, Array]]:
         """Send one train into its next section. Also gives its leg and its wait."""
         mover, loser = self._next_to_move(run, genomes)
         ahead = unfused(StopMatrix._look_ahead, self, run, mover.wants, _place(mover.wants))
@@ -190,9 +192,9 @@ class StopMatrix(MatrixModel):
             entered=assign(new.track, run.entered, new.enters),
             left=assign(new.track, run.left, new.leaves),
             taken=assign(new.siding, run.taken, new.until),
-            stops=assign(new.word, run.stops, run.stops | new.bit),
-            cost=run.cost + mover.cost(wait),
-            faults=run.faults + departure.faults,
+            stops=assign(new.word, run.stops, run.stops | (active * new.bit)),
+            cost=run.cost + active * mover.cost(wait),
+            faults=run.faults + active * departure.faults,
         )
         return moved, (mover.leg, wait)
 
@@ -209,7 +211,10 @@ class StopMatrix(MatrixModel):
         return Run._make(jnp.repeat(x[..., None], members, axis=-1) for x in (*trains, never, never, *rest))
 
     def _simulate(self, genomes: Array) -> Run:
-        return lax.fori_loop(0, self.line.steps, lambda _, run: self._step(run, genomes)[0], self._start(len(genomes)))
+        def step(_: Array, active: Array, run: Run) -> Run:
+            return self._step(run, genomes, active)[0]
+
+        return repeat(self.line.steps, step, self._start(len(genomes)), most=self.line.runs.size)
 
     def judge(self, genomes: Array) -> Judgement:
         run, columns = native(StopMatrix._simulate, self, genomes), jnp.arange(genomes.shape[2])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.chains import Candidate, ChainState, Cooling
@@ -16,7 +17,7 @@ from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, Traffic, ad
 from jaxrail.problems.dispatch.line import FAR, Line
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, take
-from jaxrail.xla.loops import total_in_turn
+from jaxrail.xla.loops import repeat, total_in_turn, when_active
 
 _MOVES = {"give way": 35, "jolt": 20, "forget": 20, "avoid": 15, "stay": 10}
 _FADE = 16  # typical sections, from full weight to none
@@ -25,7 +26,7 @@ _TOLL = 0.7  # temperatures for each gene that is not 0: idle ones would pile up
 _SWEEP = 0.95  # share of the search; the rest works on the whole cost
 
 
-class _Window(NamedTuple):
+class Window(NamedTuple):
     sweeping: Array  # bool[]; if not, the window is all of time
     start: Array  # int32[]
     end: Array  # int32[]
@@ -35,9 +36,14 @@ class _Window(NamedTuple):
     lowest: Array  # int32[trains, places]: a lower gene would move its train into the past
 
 
+class Decoded(NamedTuple):
+    candidate: Candidate  # with the window's cost
+    traffic: Traffic  # up to the window's end
+
+
 class _Search(NamedTuple):
-    chain: ChainState
-    traffic: Traffic  # of its current genome, up to the window's end
+    current: Decoded
+    best: Candidate
 
 
 class Priorities(BranchingModel):
@@ -120,7 +126,7 @@ class Priorities(BranchingModel):
         genes ^= AVOID * (move["avoid"] & (numbers == wait)) + STAY * (move["stay"] & (numbers == own))
         return genes.reshape(genome.shape)
 
-    def _window(self, genome: Array, progress: Array) -> _Window:
+    def window(self, genome: Array, progress: Array) -> Window:
         """Where the sweep stands. What lies before the window is decoded once."""
         line, fade = self.line, _FADE * self.typical_run
         sweeping = self.sweeps & (progress < _SWEEP)
@@ -131,43 +137,52 @@ class Priorities(BranchingModel):
         ahead = jnp.arange(line.places) - past.positions[:-1, None]
         ready = (line.legs[:, 3] + past.delays[:-1]).reshape(ahead.shape)
         lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (start - ready) << FLAG_BITS, -FAR)
-        return _Window(sweeping, start, end, past, weights, ahead < 0, lowest)
+        return Window(sweeping, start, end, past, weights, ahead < 0, lowest)
 
-    def _propose(self, rng: CounterRng, search: _Search, window: _Window, depth: Array, changes: Array) -> Array:
+    def _propose(self, rng: CounterRng, before: Decoded, window: Window, depth: Array, changes: Array) -> Array:
         """Rework `changes` waits at this depth of the window, and leave the past as it is."""
         focus = window.start + (depth * (_FADE * self.typical_run) * 5 / 4).astype(jnp.int32)
         span = jnp.where(window.sweeping, focus + jnp.array([0, 3]) * self.typical_run, jnp.array([-FAR, FAR]))
 
-        def rework(number: Array, genome: Array) -> Array:
-            rework_rng = rng.fold_in(number)
-            return unfused(Priorities._rework_a_wait, self, rework_rng, genome, search.traffic, span[0], span[1])
+        def rework(number: Array, active: Array, genome: Array) -> Array:
+            moved = unfused(
+                Priorities._rework_a_wait, self, rng.fold_in(number), genome, before.traffic, span[0], span[1]
+            )
+            return when_active(active, moved, genome)
 
-        before = search.chain.current.genome
-        return jnp.where(window.is_past, before, jnp.maximum(lax.fori_loop(0, changes, rework, before), window.lowest))
+        genome = repeat(changes, rework, before.candidate.genome, most=2)
+        return jnp.where(window.is_past, before.candidate.genome, jnp.maximum(genome, window.lowest))
 
-    def _step(self, rng: CounterRng, search: _Search, window: _Window, cooling: Cooling, is_first: Array) -> _Search:
-        """The first step changes nothing: it evaluates the chain for this window."""
-        current, depth = search.chain.current, rng.uniform(2)
-        genome = self._propose(rng, search, window, depth, jnp.where(is_first, 0, 1 + (rng.below(1, 3) == 0)))
+    def decode_in(self, window: Window, genome: Array) -> Decoded:
         traffic = advance(self.line, with_keys(self.line, window.past, genome), genome, window.end)
-        trial = Candidate(genome, self._weighted(traffic, window.weights))
+        return Decoded(Candidate(genome, self._weighted(traffic, window.weights)), traffic)
 
+    def try_in(
+        self, window: Window, rng: CounterRng, before: Decoded, temperature: Array, idle: ArrayLike = False
+    ) -> tuple[Array, Decoded]:
+        """Whether a move is accepted, and where it leads. An `idle` one changes nothing."""
+        current, depth = before.candidate, rng.uniform(2)
+        after = self.decode_in(
+            window, self._propose(rng, before, window, depth, jnp.where(idle, 0, 1 + (rng.below(1, 3) == 0)))
+        )
         # The window's back is cold, so that what leaves it has settled; so is the search after the sweep.
         share = jnp.where(self.sweeps, _LOWEST_TEMPERATURE ** (1 - window.sweeping * depth), 1)
-        toll = _TOLL * jnp.sum((genome != 0).astype(jnp.int32) - (current.genome != 0))
-        accepted = is_first | (trial.cost - current.cost <= cooling.temperature * share * (rng.exponential(0) - toll))
-        current, traffic = choose(accepted, (trial, traffic), (current, search.traffic))
-        best = choose(~window.sweeping & (current.cost < search.chain.best.cost), current, search.chain.best)
-        return _Search(ChainState(current, best), traffic)
+        toll = _TOLL * jnp.sum((after.candidate.genome != 0).astype(jnp.int32) - (current.genome != 0))
+        return idle | (after.candidate.cost - current.cost <= temperature * share * (rng.exponential(0) - toll)), after
 
-    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling) -> ChainState:
-        window = self._window(chain.current.genome, cooling.progress)
+    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling, steps: Array) -> ChainState:
+        window = self.window(chain.current.genome, cooling.progress)
 
         def step(number: Array, search: _Search) -> _Search:
-            return self._step(rng.fold_in(number), search, window, cooling, number == 0)
+            # The first step only evaluates the chain for this window.
+            accepted, after = self.try_in(window, rng.fold_in(number), search.current, cooling.temperature, number == 0)
+            current = choose(accepted, after, search.current)
+            return _Search(current, search.best.or_cheaper(current.candidate))
 
-        unknown = chain._replace(best=chain.best._replace(cost=jnp.float32(jnp.inf)))
-        current, best = lax.fori_loop(0, cooling.steps + 1, step, _Search(unknown, window.past)).chain
-        # During the sweep a chain's own cost is the window's, so the whole cost is found once, at the end.
-        whole = Candidate(current.genome, self.scaled_cost_alone(current.genome))
-        return ChainState(current, choose(window.sweeping, whole, best))
+        start = _Search(Decoded(chain.current, window.past), chain.best._replace(cost=jnp.float32(jnp.inf)))
+        (current, _), best = lax.fori_loop(0, steps + 1, step, start)
+        return ChainState(current, self.whole_best(window, current.genome, best))
+
+    def whole_best(self, window: Window, genome: Array, best: Candidate) -> Candidate:
+        """During the sweep a chain's costs are the window's, so the whole cost is found once, at the end."""
+        return choose(window.sweeping, Candidate(genome, self.scaled_cost_alone(genome)), best)

@@ -7,13 +7,14 @@ under way will reach the port.
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxrail.core.pytree import static
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.problems.ticks import NEVER
 from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import assign, select, unrolled
+from jaxrail.xla.indexing import FEW, assign, select, unrolled
+from jaxrail.xla.loops import scan
 
 
 class Trip(NamedTuple):
@@ -90,8 +91,10 @@ class TripSequence(SequenceModel):
         zero = jnp.zeros(sequence.shape[1:], jnp.int32)
         arrivals = jnp.full((len(self.available), *zero.shape), NEVER, jnp.int32)
         silos_free = jnp.zeros((self.symbols, *zero.shape), jnp.int32)
-        network, trips = lax.scan(step, _Network(unrolled(arrivals), unrolled(silos_free), zero, zero), sequence)
-        return lax.scan(drain, network.port_free, jnp.asarray(network.arrivals))[0], trips
+        network, trips = scan(
+            step, _Network(unrolled(arrivals), unrolled(silos_free), zero, zero), sequence, gpu_unroll=5
+        )
+        return scan(drain, network.port_free, jnp.asarray(network.arrivals), gpu_unroll=FEW)[0], trips
 
     def scaled_cost(self, genome: Array) -> Array:
         return self.simulate(genome)[0]

@@ -13,11 +13,10 @@ from jaxrail.problems.base import Problem
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines import arrays, check, generate, plot
 from jaxrail.problems.lines.decode import LinePlan
-from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Instance, Row, lower_bound, validate
 from jaxrail.xla.calls import native
 
-_insert = jax.jit(lambda railway, genome: native(Railway.insert, railway, genome))
+_insert = jax.jit(lambda model, genome: native(LinePlan.insert, model, genome))
 
 
 class Lines(Problem):
@@ -56,7 +55,7 @@ class Lines(Problem):
         return {"weight": next((w for w in weights if np.float32(w * cycles) == model.train_cost), weights[-1])}
 
     def tabulate(self, model: LinePlan, genome: np.ndarray) -> list[Row]:
-        timetable, fitted = jax.device_get(_insert(model.railway, genome))
+        timetable, fitted = jax.device_get(_insert(model, genome))
         departs = timetable.departs[:-1].reshape(len(genome), -1).tolist()
         running = [(route.name, times) for route, times, fits in zip(self._trains, departs, fitted) if fits]
         rows, count = [], Counter[str]()

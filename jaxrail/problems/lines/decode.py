@@ -1,20 +1,22 @@
 """A line plan's genome, its cost, and the moves that annealing makes on it."""
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.chains import Candidate
 from jaxrail.encodings.model import BranchingModel
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, pack, unpack
+from jaxrail.problems.lines import insertion_at_once, routing_at_once
 from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.xla.calls import one_by_one, unfused
 from jaxrail.xla.indexing import at, put, take
-from jaxrail.xla.loops import repeat
+from jaxrail.xla.platforms import by_platform
 
 _MOVES = {
     "nudge": 22,
@@ -49,12 +51,19 @@ class LinePlan(SwitchedModel, BranchingModel):
 
     cost_dtype = jnp.float32
 
+    def insert(self, genome: Array) -> tuple[Timetable, Array]:
+        return by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_at_once.insert)
+
     def _cost(self, timetable: Timetable) -> Array:
-        minutes = self.passengers.minutes(timetable.links, timetable.link_count)
+        sizes = {"most_stops": self.railway.most_stops, "stations": len(self.railway.room) - 1}
+        at_once = functools.partial(routing_at_once.minutes, **sizes)
+        minutes = by_platform(
+            self.passengers, timetable.links, timetable.link_count, cpu=Passengers.minutes, default=at_once
+        )
         return minutes + self.train_cost * timetable.train_minutes
 
     def assess_alone(self, genome: Array) -> Assessment:
-        timetable, fitted = self.railway.insert(genome)
+        timetable, fitted = self.insert(genome)
         return Assessment(self._cost(timetable), fitted)
 
     def assess(self, genomes: Array) -> Assessment:
@@ -78,28 +87,38 @@ class LinePlan(SwitchedModel, BranchingModel):
         trains = jnp.arange(len(genome))
         sources = changed & (self.opposite != trains) & ~(take(changed, self.opposite) & (self.opposite < trains))
 
-        def reflect(_: Array, active: Array, state: _Mirroring) -> _Mirroring:
-            genome, source = state.genome, jnp.argmax(state.pending)
+        def image(source: Array) -> Array:
             gene, count = at(genome, source), at(self.railway.trains, source)[1]
             stops = unpack(gene[FLAGS:])
             arrival = gene[CHOICE] + at(self.running, source) + jnp.sum(stops * at(self.dwells, source))
             flags = pack(take(stops, jnp.maximum(count - 1 - jnp.arange(len(stops)), 0)))
-            image = jnp.where(
-                active, assemble(gene[USED], -arrival % self.choices, flags), at(genome, at(self.opposite, source))
+            return assemble(gene[USED], -arrival % self.choices, flags)
+
+        def reflect(_: Array, state: _Mirroring) -> _Mirroring:
+            source = jnp.argmax(state.pending)
+            return _Mirroring(
+                put(state.genome, at(self.opposite, source), image(source)), put(state.pending, source, False)
             )
-            return _Mirroring(put(genome, at(self.opposite, source), image), put(state.pending, source, False))
 
-        return repeat(sources.sum(), reflect, _Mirroring(genome, sources)).genome
+        return by_platform(
+            cpu=lambda: lax.fori_loop(0, sources.sum(), reflect, _Mirroring(genome, sources)).genome,
+            default=lambda: jnp.where(sources[self.opposite, None], jax.vmap(image)(self.opposite), genome),
+        )
 
-    def trial(self, rng: CounterRng, genome: Array, progress: Array) -> Candidate:
-        # Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first.
+    def propose(self, rng: CounterRng, genome: Array, progress: Array) -> Array:
+        """Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first."""
         moved = unfused(LinePlan.neighbour, self, rng, genome)
         symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
-        moved = self._mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
-        timetable, fitted = self.railway.insert(moved)
-        # A train that does not fit is switched off, or it would turn up whenever another one moves.
-        gates = jnp.where(fitted, timetable.departs[: -1 : self.railway.most_stops], moved[:, CHOICE])
-        return Candidate(assemble(fitted, gates, moved[:, FLAGS:]), self._cost(timetable))
+        return self._mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
+
+    def settle(self, genome: Array) -> Candidate:
+        """A train that does not fit is switched off, or it would turn up whenever another one moves."""
+        timetable, fitted = self.insert(genome)
+        gates = jnp.where(fitted, timetable.departs[: -1 : self.railway.most_stops], genome[:, CHOICE])
+        return Candidate(assemble(fitted, gates, genome[:, FLAGS:]), self._cost(timetable))
+
+    def trial(self, rng: CounterRng, genome: Array, progress: Array) -> Candidate:
+        return self.settle(self.propose(rng, genome, progress))
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         move = rng.one_of(0, _MOVES)

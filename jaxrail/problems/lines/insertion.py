@@ -2,7 +2,7 @@
 
 All trains hold a block equally long, so a block keeps the minutes at which no other may enter it. A station
 keeps its free places as a binary number, with one mask for each digit. Masks run 32 bits past the cycle,
-so that any 32 minutes can be read at once.
+so that any 32 minutes can be read at once. These loops are a CPU's; `insertion_at_once` is the same for a GPU.
 """
 
 import functools
@@ -16,7 +16,7 @@ from jaxrail.encodings.switched import CHOICE, FLAGS, USED
 from jaxrail.problems.lines.routing import Link
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put, take
-from jaxrail.xla.loops import put_if, repeat, while_active
+from jaxrail.xla.loops import put_if
 
 
 class Stop(NamedTuple):
@@ -90,12 +90,12 @@ class Railway(PyTree):
     def _minute(self, time: Array) -> Array:
         return lax.rem(time.astype(jnp.uint32), jnp.uint32(self.cycle)).astype(jnp.int32)
 
-    def _arc(self, end: Array, length: Array) -> Array:
+    def arc(self, end: Array, length: Array) -> Array:
         """The `length` minutes before `end`, at most a cycle of them."""
         end = self._minute(end) + self.cycle
         return at(self.minutes_before, end) ^ at(self.minutes_before, end - length)
 
-    def _wait(self, closed: Array, trains_left: Array, stop: Array, time: Array) -> Array:
+    def wait(self, closed: Array, trains_left: Array, stop: Array, time: Array) -> Array:
         """Minutes until all blocks to the next stop are free; 32 means that it takes at least so long."""
         block, offset, _ = at(self.blocks, stop)
         minute = self._minute(time + offset)
@@ -104,41 +104,41 @@ class Railway(PyTree):
         ahead = functools.reduce(jnp.bitwise_or, jnp.where(take(trains_left, block) > 0, ahead, ~jnp.uint32(0)))
         return lax.population_count(ahead & ~(ahead + 1)).astype(jnp.int32)
 
-    def _stay(self, room: Array, stop: Stop, arrive: Array, depart: Array) -> tuple[Array, Array]:
+    def stay(self, room: Array, stop: Stop, arrive: Array, depart: Array) -> tuple[Array, Array]:
         """The station's room less this stay, by binary subtraction, and whether there was enough."""
         length = jnp.where(depart > arrive, depart + stop.headway - arrive, 0)
         laps = lax.div(length, self.cycle).astype(jnp.uint32)
-        borrow, digits = self._arc(depart + stop.headway, self._minute(length)), []
+        borrow, digits = self.arc(depart + stop.headway, self._minute(length)), []
         for place, digit in enumerate(at(room, stop.station)):
             lap = -((laps >> place) & 1)
             digits.append(digit ^ lap ^ borrow)
             borrow = (~digit & (lap | borrow)) | (lap & borrow)
         return jnp.stack(digits), ~borrow.any() & (laps >> len(digits) == 0)
 
-    def _try_to_leave(self, timetable: Timetable, train: Array, gene: Array, active: Array, way: _Way) -> _Way:
+    def _try_to_leave(self, timetable: Timetable, train: Array, gene: Array, way: _Way) -> _Way:
         """Look up to 32 minutes ahead. The train leaves its stop, waits on, or finds no place and is lost."""
         first, count = at(self.trains, train)
         stop, origin = Stop(*at(self.stops, first + way.stop)), way.stop == 0
         calls = ((at(gene, FLAGS + (way.stop >> 5)) >> (way.stop & 31)) & 1 == 1) | (way.stop == count - 1)
         earliest = way.ready + jnp.where(calls & ~origin, stop.dwell, 0) + way.waited
-        wait = unfused(Railway._wait, self, timetable.closed, timetable.trains_left, first + way.stop, earliest)
+        wait = unfused(Railway.wait, self, timetable.closed, timetable.trains_left, first + way.stop, earliest)
         depart = jnp.where(origin, self._minute(earliest + wait), earliest + wait)
-        _, fits = self._stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)
+        _, fits = self.stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)
 
         # At its origin a train without a place tries the next minute.
         leaves, lost = (wait < 32) & fits, ~origin & (wait < 32) & ~fits
         waited = jnp.where(lost, self.cycle, way.waited + wait + (wait < 32))
         return _Way(
-            departs=put_if(active, way.departs, train * self.most_stops + way.stop, depart),
-            stop=way.stop + (active & leaves),
-            ready=jnp.where(active & leaves, depart + stop.minutes, way.ready),
-            waited=jnp.where(active, jnp.where(leaves, 0, waited), way.waited),
+            departs=put(way.departs, train * self.most_stops + way.stop, depart),
+            stop=way.stop + leaves,
+            ready=jnp.where(leaves, depart + stop.minutes, way.ready),
+            waited=jnp.where(leaves, 0, waited),
         )
 
     def _plan(self, timetable: Timetable, train: Array, gene: Array) -> tuple[Array, Array]:
         """The departures with this train's written in, and whether it fits."""
         count = at(self.trains, train)[1]
-        way = while_active(
+        way = lax.while_loop(
             lambda way: (way.stop < count) & (way.waited < self.cycle),
             functools.partial(self._try_to_leave, timetable, train, gene),
             _Way(timetable.departs, jnp.int32(0), gene[CHOICE], jnp.where(gene[USED] > 0, 0, self.cycle)),
@@ -148,13 +148,13 @@ class Railway(PyTree):
     def _hold_blocks(self, blocks: _Blocks, stop: Array, depart: Array, count: Array) -> _Blocks:
         """Close each block to the next stop for every entry that would meet this train."""
 
-        def hold(order: Array, active: Array, blocks: _Blocks) -> _Blocks:
+        def hold(order: Array, blocks: _Blocks) -> _Blocks:
             block, offset, held = at(at(self.blocks, stop).T, order)
-            arc = self._arc(depart + offset + held, jnp.minimum(2 * held - 1, self.cycle))
-            closed = put(blocks.closed, block, at(blocks.closed, block) | jnp.where(active, arc, 0))
-            return _Blocks(closed, put(blocks.trains_left, block, at(blocks.trains_left, block) - active))
+            arc = self.arc(depart + offset + held, jnp.minimum(2 * held - 1, self.cycle))
+            closed = put(blocks.closed, block, at(blocks.closed, block) | arc)
+            return _Blocks(closed, put(blocks.trains_left, block, at(blocks.trains_left, block) - 1))
 
-        return repeat(count, hold, blocks)
+        return lax.fori_loop(0, count, hold, blocks)
 
     def _call(self, rides: _Rides, stop: Stop, times: tuple[Array, Array], calls: Array, ends: _Ends) -> _Rides:
         """Where the train calls, the ride since its last call becomes a link, and a new ride begins."""
@@ -176,14 +176,12 @@ class Railway(PyTree):
         first, count = at(self.trains, train)
         departs = timetable.departs
 
-        def pass_stop(number: Array, active: Array, run: _Run) -> _Run:
+        def pass_stop(number: Array, run: _Run) -> _Run:
             stop, depart = Stop(*at(self.stops, first + number)), at(departs, train * self.most_stops + number)
             arrive = jnp.where(number == 0, depart - stop.dwell, run.arrive)
-            blocks = self._hold_blocks(run.blocks, first + number, depart, active * stop.blocks)
-            room = put_if(
-                active, run.room, stop.station, unfused(Railway._stay, self, run.room, stop, arrive, depart)[0]
-            )
-            calls = active & (stop.column >= 0) & (depart - arrive >= stop.dwell)
+            blocks = self._hold_blocks(run.blocks, first + number, depart, stop.blocks)
+            room = put(run.room, stop.station, unfused(Railway.stay, self, run.room, stop, arrive, depart)[0])
+            calls = (stop.column >= 0) & (depart - arrive >= stop.dwell)
             rides = self._call(run.rides, stop, (arrive, depart), calls, _Ends(number == 0, number == count - 1))
             return _Run(blocks, room, rides, depart + stop.minutes)
 
@@ -192,7 +190,7 @@ class Railway(PyTree):
             _Blocks(timetable.closed, timetable.trains_left),
             _Rides(timetable.links, timetable.link_count, zero, zero),
         )
-        blocks, room, rides, _ = repeat(fits * count, pass_stop, _Run(blocks, timetable.room, rides, zero))
+        blocks, room, rides, _ = lax.fori_loop(0, fits * count, pass_stop, _Run(blocks, timetable.room, rides, zero))
         arrival = rides.boarded - Stop(*at(self.stops, first + count - 1)).dwell
         minutes = timetable.train_minutes + fits * (arrival - at(departs, train * self.most_stops))
         return Timetable(blocks.closed, blocks.trains_left, room, departs, rides.links, rides.size, minutes)
@@ -204,13 +202,15 @@ class Railway(PyTree):
             departs, fits = self._plan(timetable, train, at(genome, train))
             return self._commit(timetable._replace(departs=departs), train, fits), fits
 
-        empty = Timetable(
+        return lax.scan(insert_train, self.empty_timetable(), jnp.arange(len(genome)))
+
+    def empty_timetable(self) -> Timetable:
+        return Timetable(
             closed=jnp.zeros((len(self.block_trains), self.room.shape[2]), jnp.uint32),
             trains_left=self.block_trains,
             room=self.room,
-            departs=jnp.zeros(len(genome) * self.most_stops + 1, jnp.int32),
+            departs=jnp.zeros(len(self.trains) * self.most_stops + 1, jnp.int32),
             links=jnp.zeros((self.most_links + 1, len(Link._fields)), jnp.int32),
             link_count=jnp.int32(0),
             train_minutes=jnp.float32(0),
         )
-        return lax.scan(insert_train, empty, jnp.arange(len(genome)))

@@ -1,4 +1,7 @@
-"""Passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once."""
+"""Passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once.
+
+These loops are a CPU's; `routing_at_once` is the same for a GPU.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +11,7 @@ from jax import Array, lax
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put
-from jaxrail.xla.loops import put_if, repeat, total_in_turn, while_active
+from jaxrail.xla.loops import total_in_turn
 
 
 class Link(NamedTuple):
@@ -66,13 +69,13 @@ class Passengers(PyTree):
         """The steps, latest departure first, and which stations have any departure."""
         columns, none, cap = len(self.demand), len(links) - 1, self.unserved.astype(jnp.int32)
 
-        def enter(number: Array, active: Array, seen: _Platforms) -> _Platforms:
+        def enter(number: Array, seen: _Platforms) -> _Platforms:
             link = Link(*at(links, number))
-            platforms = put_if(active, seen.link, link.minute * columns + link.origin, number)
-            return _Platforms(platforms, put(seen.in_minute, link.minute, at(seen.in_minute, link.minute) + active))
+            platforms = put(seen.link, link.minute * columns + link.origin, number)
+            return _Platforms(platforms, put(seen.in_minute, link.minute, at(seen.in_minute, link.minute) + 1))
 
         empty = _Platforms(jnp.full(self.cycle * columns + 1, none, jnp.int32), jnp.zeros(self.cycle, jnp.int32))
-        platforms, in_minute = repeat(count, enter, empty)
+        platforms, in_minute = lax.fori_loop(0, count, enter, empty)
         platforms = platforms[:-1].reshape(self.cycle, columns)
 
         def look_ahead(later: Array, now: Array) -> tuple[Array, Array]:
@@ -87,7 +90,7 @@ class Passengers(PyTree):
             platform = at(platforms, minute * columns + station)
             return platform, lax.rem(Link(*at(links, platform)).minute - minute + self.cycle, self.cycle)
 
-        def arrange(number: Array, active: Array, done: _Sorted) -> _Sorted:
+        def arrange(number: Array, done: _Sorted) -> _Sorted:
             link = Link(*at(links, number))
             change, wait = next_platform(link.destination, link.minute + link.ride + link.transfer)
             later, gap = next_platform(link.origin, link.minute + 1)
@@ -103,11 +106,11 @@ class Passengers(PyTree):
                 later_minutes=gap + 1,
                 origin=link.origin,
             )
-            ends = put(done.ends, link.minute, at(done.ends, link.minute) - active)
-            return _Sorted(put_if(active, done.steps, at(ends, link.minute), jnp.stack(step)), ends)
+            ends = put(done.ends, link.minute, at(done.ends, link.minute) - 1)
+            return _Sorted(put(done.steps, at(ends, link.minute), jnp.stack(step)), ends)
 
         steps = jnp.zeros((len(links), len(_Step._fields)), jnp.int32)
-        return repeat(count, arrange, _Sorted(steps, ends)).steps, earliest < none
+        return lax.fori_loop(0, count, arrange, _Sorted(steps, ends)).steps, earliest < none
 
     def _journeys(self, steps: Array, count: Array) -> Array:
         """[platforms, columns]: minutes from each platform to each station. Each lap finds journeys a cycle longer."""
@@ -123,38 +126,45 @@ class Passengers(PyTree):
             waits = at(waiting, step.later) + step.later_minutes.astype(boards.dtype)
             return jnp.minimum(jnp.minimum(at(waiting, step.platform), boards), waits)
 
-        def relax(number: Array, active: Array, lap: _Lap) -> _Lap:
+        def relax(number: Array, lap: _Lap) -> _Lap:
             step = _Step(*at(steps, number))
             boards = unfused(on_board, lap.aboard, lap.waiting, step, cap, column)
             best = unfused(on_platform, lap.waiting, step, boards)
             aboard, waiting = (
-                put_if(active, lap.aboard, step.link, boards),
-                put_if(active, lap.waiting, step.platform, best),
+                put(lap.aboard, step.link, boards),
+                put(lap.waiting, step.platform, best),
             )
-            return _Lap(aboard, waiting, lap.total + jnp.where(active, boards + best, 0), lap.changed)
+            return _Lap(aboard, waiting, lap.total + (boards + best), lap.changed)
 
-        def next_lap(active: Array, last: _Lap) -> _Lap:
-            lap = repeat(active * count, relax, last._replace(total=jnp.zeros(len(column), jnp.int32)))
-            return lap._replace(changed=active & jnp.any(lap.total != last.total))
+        def next_lap(last: _Lap) -> _Lap:
+            lap = lax.fori_loop(0, count, relax, last._replace(total=jnp.zeros(len(column), jnp.int32)))
+            return lap._replace(changed=jnp.any(lap.total != last.total))
 
         # The row before the spare one stays unserved, for stations that no train leaves.
         unserved = jnp.full((len(steps) + 1, len(column)), cap)
         start = _Lap(unserved, unserved, jnp.full(len(column), -1, jnp.int32), jnp.bool_(True))
-        return while_active(lambda lap: lap.changed, next_lap, start).waiting
+        return lax.while_loop(lambda lap: lap.changed, next_lap, start).waiting
+
+    def waited(self, gap: Array, journeys: Array) -> Array:
+        """Of those who come in the `gap` minutes after a departure, and wait 0, 1, 2, ... for the next."""
+        gap, journeys, cap = (x.astype(jnp.float32) for x in (gap, journeys, self.unserved))
+        uncapped = jnp.minimum(cap - journeys, gap)
+        return uncapped * (journeys + (uncapped - 1) / 2) + (gap - uncapped) * cap
+
+    def whole_day(self, carried: Array, served: Array) -> Array:
+        """From the sums over a cycle's minutes, by destination, and the stations that any train leaves."""
+        return total_in_turn(
+            carried / self.cycle + self.unserved.astype(jnp.float32) * jnp.where(served, 0, self.leaving)
+        )
 
     def minutes(self, links: Array, count: Array) -> Array:
         """A day's passenger minutes."""
         steps, served = self._order(links, count)
-        journeys, cap = self._journeys(steps, count), self.unserved.astype(jnp.float32)
+        journeys = self._journeys(steps, count)
 
-        def add(number: Array, active: Array, total: Array) -> Array:
+        def add(number: Array, total: Array) -> Array:
             step = _Step(*at(steps, number))
-            gap = jnp.where(active & (step.platform == step.link), step.later_minutes, 0).astype(jnp.float32)
-            # Those who come in the `gap` minutes after this departure wait 0, 1, 2, ... for the next.
-            journey = at(journeys, step.later).astype(jnp.float32)
-            uncapped = jnp.minimum(cap - journey, gap)
-            minutes = uncapped * (journey + (uncapped - 1) / 2) + (gap - uncapped) * cap
-            return total + at(self.demand, step.origin) * minutes
+            gap = jnp.where(step.platform == step.link, step.later_minutes, 0)
+            return total + at(self.demand, step.origin) * self.waited(gap, at(journeys, step.later))
 
-        carried = repeat(count, add, jnp.zeros(len(self.demand), jnp.float32)) / self.cycle
-        return total_in_turn(carried + cap * jnp.where(served, 0, self.leaving))
+        return self.whole_day(lax.fori_loop(0, count, add, jnp.zeros(len(self.demand), jnp.float32)), served)

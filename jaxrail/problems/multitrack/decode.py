@@ -12,6 +12,7 @@ from jaxrail.core.pytree import static
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.indexing import take
+from jaxrail.xla.loops import scan
 
 MOST_UNROLLED = 64  # tracks; a longer line is scanned, to keep compilation short
 
@@ -94,7 +95,7 @@ class TrainOrder(SequenceModel):
             free, taken, times = self.run(free, take(self.times, train).T)
             return free, (taken, times)
 
-        free, runs = lax.scan(send, self.empty_line(order.shape[1:]), order)
+        free, runs = scan(send, self.empty_line(order.shape[1:]), order, gpu_unroll=2)
         return jnp.asarray(free[-self.tracks[-1] :]).max(axis=0), runs
 
     def scaled_cost(self, genome: Array) -> Array:

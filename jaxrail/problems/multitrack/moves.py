@@ -17,6 +17,7 @@ from jaxrail.encodings.chains import Candidate, ChainState, Cooling
 from jaxrail.problems.multitrack.decode import MOST_UNROLLED, TrainOrder
 from jaxrail.xla.calls import draw_one_by_one, unfused
 from jaxrail.xla.indexing import at, take
+from jaxrail.xla.loops import counted, repeat, scan, when_active
 
 _LONGEST_BLOCK = 10
 
@@ -60,34 +61,36 @@ def insertion_costs(times: Array, order: Array, first: Array, count: Array) -> A
         tail = [jnp.where(place < count, 0, time) for time in _follow(tail, list(late)[::-1])]
         return _Ends(_follow(head, list(early)), tail), _Ends(head, tail)
 
-    def run_block(number: Array, ahead: list[Array]) -> list[Array]:
-        return _follow(ahead, list(at(times, at(order, first + number))))
+    def run_block(number: Array, active: Array, ahead: list[Array]) -> list[Array]:
+        return when_active(active, _follow(ahead, list(at(times, at(order, first + number)))), ahead)
 
     zeros = [jnp.int32(0)] * segments
-    _, ends = lax.scan(extend, _Ends(zeros, zeros), place)
-    leaves = lax.fori_loop(0, count, run_block, ends.head)
+    _, ends = scan(extend, _Ends(zeros, zeros), place, gpu_unroll=2)
+    leaves = repeat(count, run_block, ends.head, most=_LONGEST_BLOCK)
     makespans = functools.reduce(jnp.maximum, [leave + tail[::-1] for leave, tail in zip(leaves, ends.tail[::-1])])
     return jnp.where(place <= trains - count, makespans, FAILED)
 
 
-def _move_blocks(shared: tuple[Array, Cooling], rng: CounterRng, chain: ChainState) -> ChainState:
-    """One chain: lift a random block and drop it in a gap drawn from the Boltzmann distribution."""
-    times, cooling = shared
+def move_block(times: Array, rng: CounterRng, current: Candidate, temperature: Array) -> tuple[Candidate, Array]:
+    """Lift a random block, and drop it in a gap drawn from the Boltzmann distribution. Also says whether it moved."""
     trains = len(times)
     place = jnp.arange(trains)
+    count = 1 + (rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
+    first = rng.below(-2, trains - count + 1)
+    costs = insertion_costs(times, current.genome, first, count)
+    gap = jnp.argmin((costs - current.cost).astype(jnp.float32) - temperature * rng.gumbel(place)).astype(jnp.int32)
+    low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
+    source = orders.rotate(place, low, high, jnp.where(gap <= first, count, gap - first))
+    return Candidate(take(current.genome, source), at(costs, gap)), gap != first
+
+
+def _move_blocks(shared: tuple[Array, Array, Array], rng: CounterRng, chain: ChainState) -> ChainState:
+    times, temperature, steps = shared
 
     def step(number: Array, chain: ChainState) -> ChainState:
-        step_rng = rng.fold_in(number)
-        count = 1 + (step_rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
-        first = step_rng.below(-2, trains - count + 1)
-        costs = insertion_costs(times, chain.current.genome, first, count)
-        rises = (costs - chain.current.cost).astype(jnp.float32)
-        gap = jnp.argmin(rises - cooling.temperature * step_rng.gumbel(place)).astype(jnp.int32)
-        low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
-        source = orders.rotate(place, low, high, jnp.where(gap <= first, count, gap - first))
-        return chain.moved_to(Candidate(take(chain.current.genome, source), at(costs, gap)))
+        return chain.moved_to(move_block(times, rng.fold_in(number), chain.current, temperature)[0])
 
-    return lax.fori_loop(0, cooling.steps, step, chain)
+    return counted(steps, step, chain, block=GuidedTrainOrder.steps_in_block)
 
 
 class GuidedTrainOrder(TrainOrder):
@@ -128,7 +131,7 @@ class GuidedTrainOrder(TrainOrder):
     def evaluations_per_step(self) -> int:
         return self.length if self.single_track else self.tries
 
-    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling) -> ChainState:
+    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
         if not self.single_track:
-            return super().anneal(rngs, chains, cooling)
-        return draw_one_by_one(_move_blocks, (self.times, cooling), rngs, chains)
+            return super().anneal(rngs, chains, cooling, steps)
+        return draw_one_by_one(_move_blocks, (self.times, cooling.temperature, steps), rngs, chains)

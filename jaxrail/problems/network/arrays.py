@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.problems.network.decode import FAR, Bookings, Layout
+from jaxrail.problems.network.decode import FAR, Bookings, Layout, Node
 from jaxrail.problems.network.instance import Instance, Operation, earliest_starts, least_to_exit
 from jaxrail.problems.network.moves import Dispatching
 from jaxrail.problems.schema import at_most
@@ -21,6 +21,10 @@ def _table(rows: list[Any], width: int) -> Any:
     table = np.zeros((rounded_up(len(rows) + 1, 64), width), np.int32)
     table[: len(rows)] = np.reshape(rows, (len(rows), width))
     return table
+
+
+def _power_of_two(count: int) -> int:
+    return 1 << max(count - 1, 0).bit_length()
 
 
 def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
@@ -95,5 +99,7 @@ def build(instance: Instance) -> Dispatching:
         "typical_wait": np.int32(wait),
         "typical_cost": np.float32(statistics.median(costs or [1])),
     }
-    layout = Layout(**tables, reserved=_reserved(instance, resources), depth=rounded_up(depth, 8))
+    most = Node(*np.max(nodes, axis=0).tolist())
+    sizes = {f"most_{name}": _power_of_two(getattr(most, name)) for name in ("successors", "usages", "terms")}
+    layout = Layout(**tables, **sizes, reserved=_reserved(instance, resources), depth=rounded_up(depth, 8))
     return jax.device_put(Dispatching(scale=np.float32(1), layout=layout, **search))

@@ -5,17 +5,21 @@ A new train leaves a resource at least a second before a placed one takes it, so
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
+from jaxrail.problems.intervals import first_free
 from jaxrail.problems.ticks import NEVER
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, first_least, put
 from jaxrail.xla.loops import put_if, repeat, while_active
+from jaxrail.xla.platforms import by_platform
 
 FAR = NEVER // 4  # later than any start; also how long an exit holds its resources
 DISLIKE_BITS = 2  # an operation's gene: how much the train dislikes it, and above that how long it is held back
+_EXPLORED_IN_BLOCK = 100  # steps of the search that a GPU takes between two waits for the host
 
 
 class Node(NamedTuple):
@@ -69,6 +73,13 @@ class _Probe(NamedTuple):
     window: _Window
 
 
+class _Wish(NamedTuple):
+    node: Array  # int32[]
+    start: Array  # int32[]: the earliest
+    latest: Array  # int32[]
+    rest: Array  # int32[]: from the start to the exit, with what the train's dislike is worth
+
+
 class _Option(NamedTuple):
     exit: Array  # int32[]: when the train would, if nothing else were in its way
     step: Step
@@ -111,6 +122,9 @@ class Layout(PyTree):
     dislikes: Array  # int32[4]: seconds that each level is worth
     reserved: Bookings  # where trains stand at the start
     depth: int = static()  # most steps of one way
+    most_successors: int = static()
+    most_usages: int = static()
+    most_terms: int = static()
 
     @property
     def slots(self) -> int:
@@ -131,49 +145,73 @@ class Layout(PyTree):
                 later = jnp.where(leave < time + node.duration, jnp.maximum(window.start, end), window.start)
                 return _Window(later, jnp.minimum(window.until, leave))
 
-            return repeat(active * at(bookings.counts, resource), meet, window)
+            return repeat(active * at(bookings.counts, resource), meet, window, most=self.slots)
 
-        return repeat(usages, use, _Window(time, jnp.int32(NEVER)))
+        return repeat(usages, use, _Window(time, jnp.int32(NEVER)), most=self.most_usages)
 
     def _window(self, bookings: Bookings, train: Array, node: Node, time: Array, latest: Array) -> _Window:
         """The first start from `time` on with room for the operation. The search gives up after `latest`."""
 
-        def look(active: Array, probe: _Probe) -> _Probe:
-            time = probe.window.start
-            later, until = self._narrow(bookings, train, node, time, active * node.usages)
-            goes_on = active & (later > time) & (later <= latest)
-            return _Probe(goes_on, _Window(later, jnp.where(active, until, probe.window.until)))
+        def look(probe: _Probe) -> _Probe:
+            window = self._narrow(bookings, train, node, probe.window.start, node.usages)
+            return _Probe((window.start > probe.window.start) & (window.start <= latest), window)
 
-        return while_active(
+        return lax.while_loop(
             lambda probe: probe.goes_on, look, _Probe(time <= latest, _Window(time, jnp.int32(NEVER)))
         ).window
 
-    def _best_successor(
-        self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array, active: Array
-    ) -> Step:
-        """The one with the earliest hoped-for exit, of those that can start in time; node -1 if there is none."""
+    def _window_at_once(self, bookings: Bookings, train: Array, node: Node, time: Array) -> _Window:
+        """The same for a GPU, from all bookings of all the operation's resources."""
+        usages = jnp.arange(self.most_usages)
+        resources, releases = self.usage[node.first_usage + usages].T
+        spans = bookings.spans.reshape(-1, self.slots, 3)[resources]
+        filled = (usages < node.usages)[:, None] & (jnp.arange(self.slots) < bookings.counts[resources, None])
+        leaves, ends = (spans[..., 0] - jnp.maximum(releases, 1)[:, None]).ravel(), spans[..., 1].ravel()
+        others = (filled & (spans[..., 2] != train)).ravel()
+        start = first_free(time, leaves - node.duration, ends, others)
+        return _Window(start, jnp.where(others & (ends > start), leaves, NEVER).min())
+
+    def _wish(self, genes: Array, floors: Array, step: Step, order: Array) -> _Wish:
+        """What a train hopes for from one of its successors."""
         here = self.node(step.node)
+        number = at(self.successor, here.first_successor + order)
+        node, gene = self.node(number), at(genes, number)
+        ready = jnp.maximum(step.start + here.duration, at(floors, number))
+        start = jnp.maximum(jnp.maximum(ready, node.earliest + (gene >> DISLIKE_BITS)), node.release)
+        rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
+        return _Wish(number, start, jnp.minimum(step.until, node.deadline), rest)
 
-        def consider(order: Array, active: Array, best: _Option) -> _Option:
-            number = at(self.successor, here.first_successor + order)
-            node, gene = self.node(number), at(genes, number)
-            ready = jnp.maximum(step.start + here.duration, at(floors, number))
-            wanted = jnp.maximum(jnp.maximum(ready, node.earliest + (gene >> DISLIKE_BITS)), node.release)
-            rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
-            latest = jnp.where(active, jnp.minimum(jnp.minimum(step.until, node.deadline), best.exit - rest - 1), -1)
-            start, until = self._window(bookings, train, node, wanted, latest)
-            return choose(start <= latest, _Option(start + rest, Step(number, start, until)), best)
+    def _best_successor(self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array) -> Step:
+        """The one with the earliest hoped-for exit, of those that can start in time; node -1 if there is none."""
+        none, count = _Option(jnp.int32(NEVER), step._replace(node=jnp.int32(-1))), self.node(step.node).successors
 
-        return repeat(
-            active * here.successors, consider, _Option(jnp.int32(NEVER), step._replace(node=jnp.int32(-1)))
-        ).step
+        def consider(order: Array, best: _Option) -> _Option:
+            wish = self._wish(genes, floors, step, order)
+            latest = jnp.minimum(wish.latest, best.exit - wish.rest - 1)
+            start, until = self._window(bookings, train, self.node(wish.node), wish.start, latest)
+            return choose(start <= latest, _Option(start + wish.rest, Step(wish.node, start, until)), best)
+
+        def option(order: Array) -> _Option:
+            wish = self._wish(genes, floors, step, order)
+            start, until = self._window_at_once(bookings, train, self.node(wish.node), wish.start)
+            return choose(
+                (order < count) & (start <= wish.latest),
+                _Option(start + wish.rest, Step(wish.node, start, until)),
+                none,
+            )
+
+        def all_at_once() -> _Option:
+            options = jax.vmap(option)(jnp.arange(self.most_successors))
+            return jax.tree.map(lambda field: at(field, jnp.argmin(options.exit)), options)
+
+        return by_platform(cpu=lambda: lax.fori_loop(0, count, consider, none), default=all_at_once).step
 
     def _route(self, placed: _Placed, genes: Array, train: Array, row: Array) -> _Path:
         """Depth first, the most promising successor first. A dead end raises that operation's floor past its window."""
 
         def explore(active: Array, path: _Path) -> _Path:
             step = Step(*unfused(at, path.steps, row + path.length - 1))
-            ahead = jnp.stack(self._best_successor(placed.bookings, genes, train, step, path.floors, active))
+            ahead = jnp.stack(self._best_successor(placed.bookings, genes, train, step, path.floors))
             found = ahead[0] >= 0
             floors = put_if(active & ~found, path.floors, step.node, step.until + 1)
             steps = put_if(active & found, path.steps, row + path.length, ahead)
@@ -182,9 +220,8 @@ class Layout(PyTree):
             return _Path(steps, floors, length, active & (length > 0) & ~arrived)
 
         steps = put(placed.steps, row, jnp.stack([at(self.roots, train), 0, FAR]))
-        return while_active(
-            lambda path: path.goes_on, explore, _Path(steps, placed.floors, jnp.int32(1), jnp.bool_(True))
-        )
+        start = _Path(steps, placed.floors, jnp.int32(1), jnp.bool_(True))
+        return while_active(lambda path: path.goes_on, explore, start, block=_EXPLORED_IN_BLOCK)
 
     def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
         """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
@@ -210,9 +247,9 @@ class Layout(PyTree):
                 spans = put_if(active, bookings.spans, resource * self.slots + slot, span)
                 return Bookings(spans, put_if(active, bookings.counts, resource, slot + 1))
 
-            return repeat(active * node.usages, book_usage, bookings)
+            return repeat(active * node.usages, book_usage, bookings, most=self.most_usages)
 
-        return repeat(length, book_step, bookings)
+        return repeat(length, book_step, bookings, most=self.depth)
 
     def place(self, order: Array, genes: Array) -> Ways:
         def place_train(placed: _Placed, rank: Array) -> tuple[_Placed, Array]:
@@ -238,7 +275,7 @@ class Layout(PyTree):
                 binds = active & (user != rank) & (time > latest.time)
                 return choose(binds, _Bound(time, cause), latest)
 
-            time, cause = repeat(node.usages, wait, _Bound(ready, event))
+            time, cause = repeat(node.usages, wait, _Bound(ready, event), most=self.most_usages)
             return jnp.stack([time, time - ready, cause])
 
         def retime(_: Array, active: Array, state: _Shifting) -> _Shifting:
@@ -260,11 +297,16 @@ class Layout(PyTree):
                 return cost + jnp.where(active & (late >= 0), coefficient * late + increment, 0)
 
             due = put(due, rank, jnp.where(position + 1 < at(ways.lengths, rank), at(ways.steps, event + 1)[1], NEVER))
-            freed, cost = repeat(active * before.usages, free, freed), repeat(active * node.terms, pay, cost)
+            freed, cost = (
+                repeat(active * before.usages, free, freed, most=self.most_usages),
+                repeat(active * node.terms, pay, cost, most=self.most_terms),
+            )
             return _Shifting(put_if(active, events, event, timed), cost, freed, due, put(positions, rank, position + 1))
 
         due = jnp.where(ways.lengths > 0, ways.steps[1 :: self.depth, 1], NEVER)
         freed = jnp.zeros((len(self.reserved.counts), 3), jnp.int32)
         start = _Shifting(jnp.zeros_like(ways.steps), jnp.float32(0), freed, due, jnp.ones_like(due))
-        shifted = repeat(jnp.sum(jnp.maximum(ways.lengths - 1, 0)), retime, start)
+        shifted = repeat(
+            jnp.sum(jnp.maximum(ways.lengths - 1, 0)), retime, start, most=len(ways.lengths) * (self.depth - 1)
+        )
         return Timed(shifted.events, shifted.cost)

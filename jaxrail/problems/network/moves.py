@@ -13,6 +13,7 @@ from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.problems.network.decode import DISLIKE_BITS, Layout, Timed, Ways
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, take
+from jaxrail.xla.loops import repeat, when_active
 
 _MOVES = {"reorder": 20, "overtake": 15, "hold": 25, "dislike": 22, "forget some": 12, "forget all": 6}
 _LEVELS = 2**DISLIKE_BITS
@@ -119,10 +120,11 @@ class Dispatching(BranchingModel):
         """Until every train has a way, fewer trains without one is all that counts."""
         current = search.chain.current
 
-        def rework(change: Array, genome: Array) -> Array:
-            return unfused(Dispatching._rework, self, rng.fold_in(change), genome, search.ways, search.timed)
+        def rework(change: Array, active: Array, genome: Array) -> Array:
+            moved = unfused(Dispatching._rework, self, rng.fold_in(change), genome, search.ways, search.timed)
+            return when_active(active, moved, genome)
 
-        genome = lax.fori_loop(0, jnp.where(is_first, 0, 1 + (rng.below(1, 3) == 0)), rework, current.genome)
+        genome = repeat(jnp.where(is_first, 0, 1 + (rng.below(1, 3) == 0)), rework, current.genome, most=2)
         ways, timed = self.decode(genome)
         stuck, was_stuck = jnp.sum(ways.lengths == 0), jnp.sum(search.ways.lengths == 0)
         trial, noise = Candidate(genome, jnp.where(stuck == 0, timed.cost, jnp.inf)), rng.exponential(0)
@@ -133,14 +135,14 @@ class Dispatching(BranchingModel):
         ways, timed = choose(accepted, (ways, timed), (search.ways, search.timed))
         return _Search(search.chain.moved_if(accepted, trial), ways, timed)
 
-    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling) -> ChainState:
+    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling, steps: Array) -> ChainState:
         def step(number: Array, search: _Search) -> _Search:
             return self._step(rng.fold_in(number), search, cooling.temperature, number == 0)
 
         # The first step changes nothing: it decodes the chain's genome.
         blank = jnp.zeros((self.trains * self.layout.depth + 1, 3), jnp.int32)
         start = _Search(chain, Ways(blank, jnp.zeros(self.trains, jnp.int32)), Timed(blank, jnp.float32(0)))
-        return lax.fori_loop(0, cooling.steps + 1, step, start).chain
+        return lax.fori_loop(0, steps + 1, step, start).chain
 
 
 class TrainOrder(SequenceModel, BranchingModel):

@@ -149,6 +149,7 @@ def event_order(windows: Windows, events: Events) -> EventOrder:
         "band": rounded_up(band),
         "most_offers": _most_offers(windows, spans),
         "reach": reach,
+        "most_waiters": rounded_up(max(map(len, events.waiters.values())), 8),
     }
     bowl = Bowl(feeders=entries[..., 0], cars=entries[..., 1], tracks=windows.bowl)
     start, scale = _first_ant(windows, events, table, sizes["most_offers"], reach), np.float32(windows.ticks.scale)

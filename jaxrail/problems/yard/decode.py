@@ -4,8 +4,10 @@ Looking ahead takes the place of back-tracking. Every event has a due time, and 
 an event is allowed only if the pending ones can still happen when they are due.
 """
 
+import functools
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -16,7 +18,8 @@ from jaxrail.problems.ticks import NEVER
 from jaxrail.problems.yard.bowl import Bowl
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, least, put, select, take
-from jaxrail.xla.loops import put_if, repeat, while_active
+from jaxrail.xla.loops import put_if, repeat
+from jaxrail.xla.platforms import by_platform
 
 IN, OUT, FIXED = 0, 1, 2  # kinds of event; arrivals and departures are fixed
 
@@ -89,6 +92,7 @@ class EventOrder(TrailModel):
     bowl: Bowl
     first_out: int = static()
     reach: int = static()  # how many roll-outs one can overtake
+    most_waiters: int = static()
 
     def _first_open(self, time: Array) -> Array:
         starts, ends = self.closures
@@ -125,21 +129,51 @@ class EventOrder(TrailModel):
         near = jnp.where(events == event, NEVER, near - (events < event))
         return near, least(jnp.where(near <= 0, events, events[-1]))
 
+    def _offer(self, number: Array, built: Array) -> Array:
+        """An event's column of `Ant.open`."""
+        event = Event(*at(self.events, number))
+        ready = jnp.maximum(event.release, built * (event.kind == OUT))
+        return jnp.stack([number, event.kind, ready, event.node, event.column])
+
     def _release(self, offers: _Open, event: Event, built: Array) -> _Open:
+        """Those that waited for this event alone go on offer, in their order."""
+
         def release(order: Array, active: Array, offers: _Open) -> _Open:
             waiter = at(self.waiter, event.first_waiter + order)
-            missing, waiting = (
-                put(offers.missing, waiter, at(offers.missing, waiter) - active),
-                Event(*at(self.events, waiter)),
-            )
-            ready = jnp.maximum(waiting.release, built * (waiting.kind == OUT))
+            missing = put(offers.missing, waiter, at(offers.missing, waiter) - active)
             opens = active & (at(missing, waiter) == 0)
-            rows = put(
-                offers.rows, offers.size, jnp.stack([waiter, waiting.kind, ready, waiting.node, waiting.column]), 1
-            )
+            rows = put(offers.rows, offers.size, self._offer(waiter, built), 1)
             return _Open(missing, rows, put_if(opens, offers.places, waiter, offers.size), offers.size + opens)
 
-        return repeat(event.waiters, release, offers)
+        def release_at_once(offers: _Open) -> _Open:
+            order = jnp.arange(self.most_waiters)
+            waiters = jnp.where(
+                order < event.waiters,
+                take(self.waiter, jnp.minimum(event.first_waiter + order, len(self.waiter) - 1)),
+                -1,
+            )
+            opens = (waiters >= 0) & (take(offers.missing, jnp.maximum(waiters, 0)) == 1)
+            places = jnp.where(opens, offers.size + jnp.sum(opens & (order < order[:, None]), axis=1), -1)
+            is_waiter = jnp.arange(len(self.events))[:, None] == waiters
+            new_place = jnp.where(is_waiter, places, -1).max(axis=1)
+            newcomer = jnp.where(jnp.arange(self.most_offers)[:, None] == places, waiters, -1).max(axis=1)
+            rows = jax.vmap(self._offer, (0, None), 1)(jnp.maximum(newcomer, 0), built)
+            return _Open(
+                missing=offers.missing - is_waiter.any(axis=1),
+                rows=jnp.where(newcomer >= 0, rows, offers.rows),
+                places=jnp.where(new_place >= 0, new_place, offers.places),
+                size=offers.size + opens.sum(),
+            )
+
+        one_by_one = functools.partial(repeat, event.waiters, release, most=self.most_waiters)
+        return by_platform(offers, cpu=one_by_one, default=release_at_once)
+
+    def _first_pending(self, times: Array, head: Array) -> Array:
+        events = jnp.arange(len(times))
+        return by_platform(
+            cpu=lambda: lax.while_loop(lambda head: at(times, head) < NEVER, lambda head: head + 1, head),
+            default=lambda: jnp.where((times == NEVER) & (events >= head), events, len(times)).min(),
+        )
 
     def visit(self, ant: Ant, node: Array) -> Ant:
         number = at(self.event_of, node)
@@ -169,9 +203,9 @@ class EventOrder(TrailModel):
                 room, jnp.where(active, furthest, yard.furthest), put_if(active, yard.order, done, number)
             )
 
-        yard = repeat(event.kind == OUT, roll_out, _Departures(ant.room, outlook.furthest, ant.rolled_out))
+        yard = repeat(event.kind == OUT, roll_out, _Departures(ant.room, outlook.furthest, ant.rolled_out), most=1)
         times = put(ant.times, number, jnp.minimum(time, NEVER - 1))
-        head = while_active(lambda head: at(times, head) < NEVER, lambda active, head: head + active, outlook.head)
+        head = self._first_pending(times, outlook.head)
         outlooks = put(
             ant.outlooks, event.kind, jnp.stack([time + at(self.gaps, event.kind), head, head, yard.furthest])
         )

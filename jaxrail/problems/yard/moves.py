@@ -19,8 +19,11 @@ from jaxrail.problems.yard.decode import EventOrder
 from jaxrail.problems.yard.windows import FAR
 from jaxrail.xla.calls import draw_one_by_one, unfused
 from jaxrail.xla.indexing import at, choose, least, put, take
+from jaxrail.xla.loops import counted, rarely
+from jaxrail.xla.selection import search_sorted
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
+_STEPS_IN_BLOCK = 100  # that a GPU takes between two waits for the host
 
 
 class Plan(NamedTuple):
@@ -48,6 +51,13 @@ class Side(NamedTuple):
     gap: Array
     tracks: Array
     latest: Array
+
+
+class Outcome(NamedTuple):
+    move: Move
+    plan: Plan  # after it
+    rise: Array  # int32[]
+    accepted: Array  # bool[]
 
 
 class _Chain(NamedTuple):
@@ -111,20 +121,20 @@ class Timing(BranchingModel):
         waits = jnp.maximum(-take(plan.times, opposite) - at(plan.times, entry), 0)
         return jnp.sum(jnp.where(partners == without, 0, at(self.cars, train) * waits))
 
-    def _plan(self, genome: Array) -> Plan:
+    def plan_of(self, genome: Array) -> Plan:
         def room(times: Array, enters: Array, real: Array, tracks: Array) -> Array:
-            come, gone = (jnp.searchsorted(jnp.sort(jnp.where(real, x, FAR)), enters, "right") for x in (enters, times))
+            come, gone = (search_sorted(jnp.sort(jnp.where(real, x, FAR)), enters, "right") for x in (enters, times))
             return jnp.where(real, tracks - come + gone, FAR).astype(jnp.int32)
 
         rows = self.enters.reshape(2, -1), self.event.reshape(2, -1) >= 0, self.sides[:, 3]
         leader = jnp.zeros(self.width, jnp.int32).at[genome[2]].set(jnp.arange(self.width)).at[-1].set(0)
         return Plan(genome[:2].ravel(), genome[2], leader, jax.vmap(room)(genome[:2], *rows).ravel())
 
-    def _genome(self, plan: Plan) -> Array:
+    def genome_of(self, plan: Plan) -> Array:
         return jnp.concatenate([plan.times, plan.follower]).reshape(3, -1)
 
     def scaled_cost(self, genome: Array) -> Array:
-        plan, entries = self._plan(genome), jnp.arange(2 * self.width)
+        plan, entries = self.plan_of(genome), jnp.arange(2 * self.width)
         valid = jax.vmap(self._keeps_the_rules, (None, 0))(plan, entries).all() & (plan.room.min() >= 0)
         cost = jax.vmap(self._mixing, (None, 0, None))(plan, entries[: self.width], jnp.int32(-1)).sum()
         return jnp.where(valid, cost, FAILED)
@@ -181,7 +191,7 @@ class Timing(BranchingModel):
         pushed = move._replace(other=partner, other_time=-self.build - move.time)
         return choose((move.time > latest) & (partner >= 0), pushed, move)
 
-    def _propose(self, rng: CounterRng, times: Array) -> Move:
+    def propose(self, rng: CounterRng, times: Array) -> Move:
         """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
         kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
         entry, near = self._pick(rng, kind["relink"], sign, spread)
@@ -199,7 +209,7 @@ class Timing(BranchingModel):
         traded = (entry >= self.width) & (move.other >= self.width) & (move.other_time == now) & (rng.below(7, 4) > 0)
         return move._replace(relink=kind["relink"] | traded)
 
-    def _apply(self, plan: Plan, move: Move) -> Plan:
+    def apply(self, plan: Plan, move: Move) -> Plan:
         room, times, is_out = plan.room, plan.times, jnp.arange(2 * self.width) >= self.width
         for entry, time in ((move.entry, move.time), (move.other, move.other_time)):
             freed = (time <= self.enters).astype(jnp.int32) - (at(times, entry) <= self.enters)
@@ -209,7 +219,7 @@ class Timing(BranchingModel):
         leader = put(put(plan.leader, second, one), first, two)
         return Plan(times, put(put(plan.follower, one, second), two, first), put(leader, self.width - 1, 0), room)
 
-    def _rise(self, before: Plan, after: Plan, move: Move) -> Array:
+    def rise(self, before: Plan, after: Plan, move: Move) -> Array:
         """What a move adds to the cost; FAILED if it breaks a rule."""
         low, high = jnp.minimum(move.entry, move.other), jnp.maximum(move.entry, move.other)
         old, new = (
@@ -219,20 +229,29 @@ class Timing(BranchingModel):
         return jnp.where(valid, new - old, FAILED)
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
-        plan = self._plan(genome)
-        return self._genome(self._apply(plan, self._propose(rng, plan.times)))
+        plan = self.plan_of(genome)
+        return self.genome_of(self.apply(plan, self.propose(rng, plan.times)))
 
-    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling) -> ChainState:
+    def attempt(self, rng: CounterRng, plan: Plan, temperature: Array) -> Outcome:
+        move = unfused(Timing.propose, self, rng, plan.times)
+        moved = unfused(Timing.apply, self, plan, move)
+        rise = unfused(Timing.rise, self, plan, moved, move)
+        return Outcome(move, moved, rise, succeeded(rise) & (rise <= temperature * rng.coarse_exponential(8)))
+
+    def revived(self, rngs: CounterRng, chains: Candidate) -> Candidate:
+        """A chain whose ant failed gets another one."""
+
         def send_ants() -> Candidate:
             genomes = self.sample(rngs.fold_in(-1))
-            return choose(
-                succeeded(chains.current.cost), chains.current, Candidate(genomes, self.scaled_costs(genomes))
-            )
+            return choose(succeeded(chains.cost), chains, Candidate(genomes, self.scaled_costs(genomes)))
 
-        genomes, costs = lax.cond(succeeded(chains.current.cost).all(), lambda: chains.current, send_ants)
-        plans, steps = jax.vmap(self._plan)(genomes), jnp.where(succeeded(costs), cooling.steps, 0)
+        return lax.cond(succeeded(chains.cost).all(), lambda: chains, send_ants)
+
+    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
+        genomes, costs = self.revived(rngs, chains.current)
+        plans, steps = jax.vmap(self.plan_of)(genomes), jnp.where(succeeded(costs), steps, 0)
         plans, rise = draw_one_by_one(_anneal_alone, (self, cooling.temperature), rngs, plans, steps)
-        return chains.moved_to(Candidate(jax.vmap(self._genome)(plans), costs + rise))
+        return chains.moved_to(Candidate(jax.vmap(self.genome_of)(plans), costs + rise))
 
 
 def _ant_alone(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:
@@ -244,11 +263,7 @@ def _anneal_alone(shared: tuple[Timing, Array], rng: CounterRng, plan: Plan, ste
     model, temperature = shared
 
     def step(number: Array, chain: _Chain) -> _Chain:
-        step_rng = rng.fold_in(number)
-        move = unfused(Timing._propose, model, step_rng, chain.plan.times)
-        moved = unfused(Timing._apply, model, chain.plan, move)
-        rise = unfused(Timing._rise, model, chain.plan, moved, move)
-        accepted = succeeded(rise) & (rise <= temperature * step_rng.coarse_exponential(8))
-        return lax.cond(accepted, lambda: _Chain(moved, chain.rise + rise), lambda: chain)
+        outcome = model.attempt(rng.fold_in(number), chain.plan, temperature)
+        return rarely(outcome.accepted, lambda chain: _Chain(outcome.plan, chain.rise + outcome.rise), chain)
 
-    return lax.fori_loop(0, steps, step, _Chain(plan, jnp.int32(0)))
+    return counted(steps, step, _Chain(plan, jnp.int32(0)), block=_STEPS_IN_BLOCK)

@@ -1,0 +1,70 @@
+"""What the methods share that cool a population of chains."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.pytree import PyTree
+from jaxrail.core.random import CounterRng, for_members
+from jaxrail.encodings.chains import Candidate, Cooling, accepts
+from jaxrail.methods.base import Method, per_member
+from jaxrail.methods.parameters import parameter
+from jaxrail.xla.indexing import choose
+
+
+class Chains(PyTree):
+    genomes: Array = per_member()  # int32[members, *genome]
+    scaled_costs: Array = per_member()  # [members]
+    temperature_unit: Array  # float32[]
+    generation: Array  # int32[]: paces the cooling where nothing else does
+
+    released_names: ClassVar = {"prices": "scaled_costs", "heat": "temperature_unit", "told": "generation"}
+
+
+class ChainMethod(Method):
+    """`ask` proposes one plain neighbour for each chain, and `tell` cools over `horizon` calls."""
+
+    initial_temperature: float = parameter(0.3, "in typical moves", low=1e-9)
+    final_temperature: float = parameter(0.003, "in typical moves", low=1e-9)
+    coolings: int = parameter(1, "how often the run cools, each time from the initial temperature", low=1, high=10**6)
+    horizon: int = parameter(1000, "generations of one cooling, when no limit sets the pace", low=1)
+
+    def _cooling(self, state: Chains, progress: Array) -> Cooling:
+        by_limit = progress * self.coolings - jnp.minimum(jnp.floor(progress * self.coolings), self.coolings - 1)
+        by_horizon = (state.generation % self.horizon).astype(jnp.float32) / self.horizon
+        cooled = jnp.where(progress < 0, by_horizon, by_limit)
+        first, last = self.initial_temperature, self.final_temperature
+        return Cooling(state.temperature_unit * first * (last / first) ** cooled, cooled)
+
+    def _init(self, key: Array) -> Chains:
+        def construct(indices: Array) -> Candidate:
+            genomes = self.model.construct(CounterRng.from_key(key, indices))
+            return Candidate(genomes, self.model.scaled_costs(genomes))
+
+        genomes, costs = self.shards.map(construct)
+        unit = self.model.temperature_unit()
+        return Chains(genomes=genomes, scaled_costs=costs, temperature_unit=unit, generation=jnp.int32(0))
+
+    def _warm_start(self, state: Chains, genome: Array) -> Chains:
+        return state.replace(
+            genomes=jnp.broadcast_to(genome, state.genomes.shape),
+            scaled_costs=jnp.broadcast_to(self.model.scaled_cost(genome), state.scaled_costs.shape),
+        )
+
+    def _ask(self, prepared: Chains, rngs: CounterRng, indices: Array) -> Array:
+        return for_members(self.model.neighbour, rngs, prepared.genomes)
+
+    def _tell(self, key: Array, state: Chains, genomes: Array, costs: Array) -> Chains:
+        temperature = self._cooling(state, jnp.float32(-1)).temperature
+        noise = CounterRng.from_key(key, self.shards.indices()).fold_in(-1).exponential(0)
+        accepted = accepts(costs, state.scaled_costs, temperature, noise)
+        current = choose(accepted, Candidate(genomes, costs), Candidate(state.genomes, state.scaled_costs))
+        return self._select(key, state, current, temperature)
+
+    def _select(self, key: Array, state: Chains, current: Candidate, temperature: Array) -> Chains:
+        """The state with the chains that go on into the next generation."""
+        raise NotImplementedError
+
+    def parallel_work(self) -> int:
+        return self.population * 1000  # any chain is worth a device, and `steps` must not change the layout
