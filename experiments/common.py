@@ -32,6 +32,7 @@ class Bench:
     data: Path | None  # other people's instances; docs/benchmarks.md says where to get them
     out: Path
     quick: bool
+    seeds: range  # of the parts that take --seeds
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -89,6 +90,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--data", type=Path, help="folder of other people's instances")
     parser.add_argument("--out", type=Path, default=Path("results"), help="folder for tables and plots")
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
+    parser.add_argument("--seeds", type=int, default=3, help="how many, for the `wide` parts")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in parts):
@@ -101,7 +103,9 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     print(json.dumps(machine()))
     for name, part in parts.items():
         if name.startswith(tuple(arguments.parts or [""])):
-            part(Bench(arguments.data, arguments.out, arguments.quick))
+            part(
+                Bench(arguments.data, arguments.out, arguments.quick, range(1 if arguments.quick else arguments.seeds))
+            )
 
 
 def gap(cost: float | None, reference: float) -> float | None:

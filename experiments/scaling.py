@@ -42,6 +42,11 @@ def _instance(kind: str, subject: Subject, factor: int = 1) -> jaxrail.Problem:
     )
 
 
+def subjects(bench: Bench) -> list[tuple[jaxrail.Problem, Subject]]:
+    """An instance of the usual size for each problem."""
+    return [(_instance(kind, subject), subject) for kind, subject in _subjects(bench)]
+
+
 def _measure(problem: jaxrail.Problem, subject: Subject, population: int, **options: Any) -> dict[str, Any]:
     """As many generations as fit a second, and at least one. Memory is what XLA plans for all devices."""
     options = subject.parameters | options

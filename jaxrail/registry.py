@@ -1,7 +1,7 @@
 """Which methods suit which problem, and with what defaults. A new problem is one entry here."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from jaxrail.core.errors import unknown
@@ -16,10 +16,11 @@ from jaxrail.methods.eda import EDA
 from jaxrail.methods.enumeration import Enumeration
 from jaxrail.methods.genetic import Genetic
 from jaxrail.methods.gradient import Gradient
-from jaxrail.methods.parameters import as_fields, settle
+from jaxrail.methods.parameters import as_fields, declared, settle
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
 from jaxrail.methods.wide import Wide
+from jaxrail.parallel import hosts
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.problems.base import Problem
 from jaxrail.problems.dispatch import Dispatch
@@ -34,6 +35,7 @@ from jaxrail.problems.yard import Yard
 from jaxrail.problems.yard.wide import TimingMoves
 
 _GPU_CHAINS = 512
+_ANNEALS = {"hot", "cold", "steps", "lag", "coolings", "horizon"}  # what release 0.1 let `auto` be given
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Recipe:
 
     def population_on(self, platform: str) -> int:
         # Cores, not devices: the same command gives the same result however it is sharded.
-        return self.population or (max(usable_cores(), 2) if platform == "cpu" else _GPU_CHAINS)
+        return self.population or (max(int(hosts.largest(usable_cores())[0]), 2) if platform == "cpu" else _GPU_CHAINS)
 
     def model_and_defaults(self, problem: Problem) -> tuple[Model, dict[str, Any]]:
         model = problem.encoding(self.encoding)
@@ -61,7 +63,7 @@ class Recipe:
         return self.method.bound_to(model, population, **self.parts, **as_fields(self.method, values)), values
 
 
-def _cooling(initial: float, final: float) -> dict[str, float]:
+def _cooling(initial: float, final: float) -> dict[str, Any]:
     return {"initial_temperature": initial, "final_temperature": final}
 
 
@@ -85,15 +87,18 @@ def _network_cooling(model: Any) -> dict[str, Any]:
 
 
 def _multitrack_width(model: Any) -> dict[str, Any]:
-    return _multitrack_cooling(model) | {"steps": 10, "tries": 8, "rounds": 10}
+    return _multitrack_cooling(model) | {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}
 
 
 def _dispatch_width(model: Any) -> dict[str, Any]:
     return _dispatch_cooling(model) | {"steps": 1, "tries": 8, "rounds": 10, "cull": 0.3}
 
 
-def _wide(moves: type[WideMoves], encoding: str = "default", sized: Any = None, **defaults: Any) -> Recipe:
-    return Recipe(Wide, 256, _ONE_COOLING, defaults, encoding, {"moves": moves}, sized)
+def _wide(
+    moves: type[WideMoves], generations: int, encoding: str = "default", sized: Any = None, **defaults: Any
+) -> Recipe:
+    """The generations of a railway problem take just under five million GPU launches at the size of its benchmark."""
+    return Recipe(Wide, 256, {"generations": generations}, defaults, encoding, {"moves": moves}, sized)
 
 
 _RANDOM = Recipe(RandomSearch, 1000, {"evaluations": 100_000})
@@ -109,30 +114,30 @@ _ONE_COOLING = {"generations": 1000}
 RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     Multitrack: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, sized=_multitrack_cooling),
-        "wide": _wide(BlockMoves, sized=_multitrack_width),
+        "wide": _wide(BlockMoves, 400, sized=_multitrack_width),
         "eda": _EDA,
         **_ON_SEQUENCES,
     },
     Grain: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(0.2, 0.02), "steps": 20}),
-        "wide": _wide(WideMoves, **_cooling(0.2, 0.02), steps=10, tries=16, rounds=10),
+        "wide": _wide(WideMoves, 100, **_cooling(0.2, 0.02), steps=10, tries=16, rounds=10),
         **_ON_SEQUENCES,
     },
     Lines: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(6.0, 0.1), "steps": 200, "lag": 60.0}),
-        "wide": _wide(PlanMoves, **_cooling(2.0, 0.1), steps=1, tries=4, rounds=10, cull=0.1),
+        "wide": _wide(PlanMoves, 120, **_cooling(1.5, 0.1), steps=1, tries=8, rounds=10, cull=0.03),
         "ce": Recipe(SwitchedCrossEntropy, 1000, {"patience": 30, "generations": 2000, "time_limit": 600}),
         "random": _RANDOM,
     },
     Yard: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, encoding="timing"),
-        "wide": _wide(TimingMoves, "timing", **_cooling(8.0, 0.1), steps=100, tries=16, rounds=2),
+        "wide": _wide(TimingMoves, 400, "timing", **_cooling(4.0, 0.2), steps=100, tries=6, rounds=1),
         "aco": Recipe(AntColony, 50, {"patience": 100}),
         "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
     },
     Dispatch: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 100}, sized=_dispatch_cooling),
-        "wide": _wide(SweepMoves, sized=_dispatch_width),
+        "wide": _wide(SweepMoves, 100, sized=_dispatch_width),
         "ga": Recipe(Genetic, 100, {"generations": 30_000}, encoding="matrix"),
         "random": _RANDOM,
     },
@@ -154,16 +159,25 @@ def recipes_for(problem: Problem) -> dict[str, Recipe]:
             return recipes
     recipes = {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 10}),
-        "wide": _wide(WideMoves, steps=20, tries=16, rounds=1),
+        "wide": _wide(WideMoves, 1000, steps=20, tries=16, rounds=1),
     }
     if not isinstance(problem.model, SequenceModel):
         return recipes | {"random": _RANDOM}
     return recipes | ({"eda": _EDA} if problem.model.counts is None else {}) | _ON_SEQUENCES
 
 
-def resolve(problem: Problem, name: str) -> str:
-    """The method that a name stands for."""
+def candidates(problem: Problem, name: str) -> list[str]:
+    """The methods that a name may stand for."""
     recipes = recipes_for(problem)
     if name != "auto" and name not in recipes:
         raise unknown(f"{problem.kind} method", name, ["auto", *recipes])
-    return "anneal" if name == "auto" else name
+    return [known for known in ("anneal", "wide") if known in recipes] if name == "auto" else [name]
+
+
+def resolve(problem: Problem, name: str, platform: str, given: Collection[str] = ()) -> str:
+    """The method that a name stands for. `auto` takes the better one here, unless a given parameter chooses."""
+    first, *others = candidates(problem, name)
+    if not others or _ANNEALS.intersection(given):
+        return first
+    asks_for_wide = (set(declared(Wide)) - set(declared(Anneal))).intersection(given)
+    return "wide" if asks_for_wide or platform != "cpu" else "anneal"

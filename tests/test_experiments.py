@@ -2,6 +2,7 @@ import csv
 import importlib
 import json
 import sys
+from unittest import mock
 
 import jax
 import numpy as np
@@ -24,6 +25,9 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")}
     assert sum(float(rows[0]["x numba"]) > 0 for name, rows in tables.items() if name.endswith("speed")) == 6
     assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
+    numba, ours = tables["gpu-compare"]
+    assert (numba["on"], ours["on"]) == ("numba", "cpu")
+    assert float(ours["auto's cost"]) <= min(float(row["its cost"]) for row in (numba, ours))
     assert (tmp_path / "scaling-population.png").stat().st_size
 
 
@@ -65,3 +69,36 @@ def test_a_cp_sat_schedule_passes_the_checker(name):
 
     problem = jaxrail.load(name)
     assert problem.check(cp_sat.solve(problem, 3)[0]).valid
+
+
+PROGRAM = """
+%step (s: s32[]) -> s32[] {
+  %s = s32[] parameter(0)
+  %a = s32[] fusion(%s), kind=kLoop, calls=%fused
+  ROOT %b = (s32[], /*index=1*/f32[2]{0}) custom-call(%a)
+}
+
+%test (s: s32[]) -> pred[] {
+  ROOT %less = pred[] fusion(%s), kind=kLoop, calls=%fused
+}
+
+%block (s: s32[]) -> s32[] {
+  ROOT %fixed = s32[] while(%s), condition=%test, body=%step, backend_config={"known_trip_count":{"n":"10"}}
+}
+
+ENTRY %main (s: s32[]) -> s32[] {
+  %open = s32[] while(%s), condition=%test, body=%block, metadata={op_name="jit(f)/open_loop_0_/while"}
+  ROOT %either = s32[] conditional(%s, %s, %s), branch_computations={%test, %step}
+}
+"""
+
+
+def test_the_launch_counter_multiplies_kernels_by_turns():
+    from experiments import launch_counter
+
+    def halve(number):
+        return jax.lax.while_loop(lambda number: number > 1, lambda number: number // 2, number)
+
+    assert launch_counter.count(PROGRAM, lambda: [3]) == (3 * 20 + 4 + 2, 4 + 1)
+    with mock.patch("jax.clear_caches"):  # the other tests want their programs
+        assert launch_counter.turns_of_loops(halve, 8) == [3]

@@ -54,16 +54,18 @@ def _parse_population(population: Any) -> int:
 
 
 def require_known(problem: Problem, name: str, given: Mapping[str, Any]) -> None:
-    method = registry.recipes_for(problem)[registry.resolve(problem, name)].method
-    known = [*accepted_names(method), *problem.settings]
+    methods = [registry.recipes_for(problem)[each].method for each in registry.candidates(problem, name)]
+    known = [*dict.fromkeys(key for method in methods for key in accepted_names(method)), *problem.settings]
     for key in given:
         if key not in known:
             raise unknown(f"{name} parameter", key, known)
 
 
-def _by_name(problem: Problem, name: str, population: int | None, given: Mapping[str, Any], platform: str) -> Setup:
+def _by_name(
+    problem: Problem, name: str, chosen: str, population: int | None, given: Mapping[str, Any], platform: str
+) -> Setup:
     require_known(problem, name, given)
-    chosen = registry.resolve(problem, name)
+    require_known(problem, chosen, given)
     recipe, problem = registry.recipes_for(problem)[chosen], problem.with_settings(given)
     size = _parse_population(recipe.population_on(platform) if population is None else population)
     return Setup(problem, name, chosen, *recipe.bind(problem, size, given), recipe.limits)
@@ -98,11 +100,20 @@ def _by_object(problem: Problem, search: Any) -> Setup:
     return Setup(problem, name, name, method, values_of(method), limits)
 
 
-def configure(problem: Problem, method: Any, population: int | None, given: Mapping[str, Any], platform: str) -> Setup:
-    """`method` is a name or an object."""
+def configure(
+    problem: Problem,
+    method: Any,
+    population: int | None,
+    given: Mapping[str, Any],
+    platform: str,
+    resumed: str | None = None,
+) -> Setup:
+    """`method` is a name or an object. `auto` goes on with the `resumed` method of a checkpoint, on any platform."""
     problem.require_complete()
     if isinstance(method, str):
-        return _by_name(problem, method, population, given, platform)
+        goes_on = resumed and resumed in registry.candidates(problem, method)
+        chosen = str(resumed) if goes_on else registry.resolve(problem, method, platform, given)
+        return _by_name(problem, method, chosen, population, given, platform)
     setup = _by_object(problem.with_settings(given), method)
     for key in given:
         require(key in problem.settings, f"{key} cannot be given beside a method object, which has its own parameters")

@@ -81,7 +81,8 @@ def solve(
     if store and population is None and isinstance(method, str):
         population = store.identity.get("population")
 
-    setup = configure(problem, method, population, parameters, available[0].platform)
+    resumed = store.identity.get("method") if store else None
+    setup = configure(problem, method, population, parameters, available[0].platform, resumed)
     method, limits = setup.method, Limits(time_limit, generations, evaluations, patience).settled(setup.limits)
     shards, mesh = hardware.lay_out(
         available, method.population, method.parallel_work(), method.largest_chunk(), devices, chunk

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from jaxrail.cli import inspecting, instances, listing, solving
+from jaxrail.cli import inspecting, instances, listing, solving, startup
 from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -29,9 +29,12 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Population optimisers for railway scheduling, vectorised with JAX."""
+    if context.invoked_subcommand not in ("solve", "list"):
+        startup.leave_gpus_alone()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

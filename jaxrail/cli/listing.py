@@ -12,7 +12,7 @@ from jaxrail.registry import PROBLEMS, recipes_for, resolve
 
 
 def _list_methods(example: jaxrail.Problem) -> None:
-    print(f"  --method auto: here {resolve(example, 'auto')}")
+    print(f"  --method auto: here {resolve(example, 'auto', jax.default_backend())}")
     for name, recipe in recipes_for(example).items():
         limits = "".join(f", {key} {value:,}" for key, value in recipe.limits.items())
         print(f"  --method {name} (population {recipe.population_on(jax.default_backend()):,}{limits})")
@@ -26,6 +26,7 @@ def _list_methods(example: jaxrail.Problem) -> None:
 def list_all() -> None:
     """Show the bundled instances, the methods with their parameters, and the devices found."""
     startup.use_all_cores()
+    startup.reserve_no_gpu_memory()
     found = devices.find(None)
     problems = [jaxrail.load(name) for name in bundled.stored_names()]
     for kind, problem_type in PROBLEMS.items():

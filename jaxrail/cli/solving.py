@@ -17,7 +17,7 @@ from jaxrail.plotting import views
 
 def solve(
     instance: options.Instance,
-    method: Annotated[str, Option(help="`auto`, a paper's method or `random`; see `jaxrail list`.")] = "auto",
+    method: Annotated[str, Option(help="`auto`, `wide`, `anneal`, a paper's; see `jaxrail list`.")] = "auto",
     population: Annotated[int | None, Option(help="Genomes in a generation; for `auto`, chains.")] = None,
     seed: Annotated[int, Option(help="Seed of the random numbers.")] = 0,
     settings: options.Settings = None,
@@ -42,6 +42,8 @@ def solve(
     quiet: Annotated[bool, Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Search for a cheap schedule. Ctrl-C ends the search and keeps the best so far."""
+    if backend == "cpu":
+        startup.leave_gpus_alone()
     startup.use_all_cores(devices)
     startup.keep_compiled_programs()
     startup.join(coordinator, processes, process_id)

@@ -11,11 +11,21 @@ import jax
 import platformdirs
 
 from jaxrail.core.errors import InputError, require
+from jaxrail.parallel import launchers
 from jaxrail.parallel.devices import usable_cores
 
 _CACHE_BYTES = 2**29
 _JOIN_SECONDS, _SILENT_SECONDS = 120, 20
 _config: Any = jax.config
+
+
+def leave_gpus_alone() -> None:
+    """At its first array JAX starts every back end, and a GPU's takes three quarters of that GPU's memory."""
+    jax.config.update("jax_platforms", "cpu")
+
+
+def reserve_no_gpu_memory() -> None:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def use_all_cores(devices: int | None = None) -> None:
@@ -37,25 +47,31 @@ def keep_compiled_programs() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
-def _launched_together() -> bool:
-    """Whether `srun` or `mpirun` started this process as one of several."""
-    return any(os.environ.get(name, "1") != "1" for name in ("SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE"))
-
-
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
-    """Join the other processes of a run, if there are any. JAX detects what the flags leave out."""
-    flags = coordinator, processes, process_id
-    if processes == 1 or (flags == (None,) * 3 and not _launched_together()):
+    """Join the other processes of a run, if there are any. The launcher tells what the flags leave out."""
+    flags, launch = (coordinator, processes, process_id), launchers.detect(os.environ)
+    is_one_of_several = launch is not None and launch.processes > 1
+    if processes == 1 or (flags == (None,) * 3 and not is_one_of_several):
         return
-    require(None not in flags or _launched_together(), "--coordinator, --processes and --process-id go together")
+    require(None not in flags or is_one_of_several, "--coordinator, --processes and --process-id go together")
     require(coordinator is None or coordinator.rpartition(":")[2].isdigit(), "--coordinator takes HOST:PORT")
+    gpus = None
+    if launch:
+        coordinator = coordinator or os.environ.get("JAX_COORDINATOR_ADDRESS") or launch.coordinator
+        require(
+            coordinator or launch.jax_finds_coordinator,
+            f"this is one of {launch.processes} processes, and its launcher does not say where the first one runs;"
+            " give --coordinator HOST:PORT, or --processes 1 to keep them apart",
+        )
+        processes, process_id = processes or launch.processes, launch.rank if process_id is None else process_id
+        gpus = None if "JAX_LOCAL_DEVICE_IDS" in os.environ else launchers.own_gpus(launch, os.environ)
     try:
         timeouts: Any = {"initialization_timeout": _JOIN_SECONDS, "heartbeat_timeout_seconds": _SILENT_SECONDS}
         # JAX would take SIGTERM for itself; here it ends the search and saves.
         jax.config.update("jax_enable_preemption_service", False)
         # Only the first process fills the cache, and its cached program can deadlock with another's fresh one.
         jax.config.update("jax_enable_compilation_cache", False)
-        jax.distributed.initialize(coordinator, processes, process_id, **timeouts)
+        jax.distributed.initialize(coordinator, processes, process_id, gpus, **timeouts)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"cannot join the other processes: {error}") from None
     # The CPU collectives greet on standard output, which belongs to the summary.

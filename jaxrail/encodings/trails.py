@@ -10,6 +10,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.model import BranchingModel
 from jaxrail.xla.calls import draw_one_by_one, unfused
 from jaxrail.xla.indexing import at, least, take
+from jaxrail.xla.loops import scan
 
 LIGHTEST, HEAVIEST = 1e-6, 1e9  # the range of a weight
 _LAST_RESORT = 1e9  # above any exponential draw over a weight
@@ -81,7 +82,7 @@ class TrailModel(BranchingModel):
             return _Walker(self.visit(walker.state, node), node), node
 
         nodes = len(self.column)
-        walker, genome = lax.scan(step, _Walker(self.set_out(), jnp.int32(nodes)), jnp.arange(nodes))
+        walker, genome = scan(step, _Walker(self.set_out(), jnp.int32(nodes)), jnp.arange(nodes), gpu_unroll=2)
         return genome, walker.state
 
     def forage(self, rngs: CounterRng, weights: Array | None) -> tuple[Array, Array]:

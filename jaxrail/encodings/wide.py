@@ -27,6 +27,14 @@ class WideChain(NamedTuple):
     best: Candidate  # that it has passed in this generation
 
 
+class Division(NamedTuple):
+    """How a generation divides its work."""
+
+    leader: Candidate
+    parts: Any = 1  # int32[]: of the schedule. Members are resampled only among those of the same part
+    memo: Any = None
+
+
 class Attempt(NamedTuple):
     accepted: Array  # bool[]
     member: Member
@@ -46,8 +54,11 @@ class WideMoves(PyTree):
     model: Model
     steps: int = static()
     tries: int = static()
+    population: int = static()
 
     takes_partners: ClassVar[bool] = False
+    # If so, all members start from the leader, and each part's best change in genome and in cost is added to it.
+    divides: ClassVar[bool] = False
 
     @property
     def cpu_chunk(self) -> int:
@@ -57,7 +68,12 @@ class WideMoves(PyTree):
     def evaluations_per_try(self) -> int:
         return 1
 
-    def open(self, rngs: CounterRng, starts: Candidate, cooling: Cooling) -> WideChain:
+    def prepare(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Division:
+        """Work that all members of a generation share, given the cheapest one."""
+        return Division(leader)
+
+    def open(self, parts: Array, starts: Candidate, division: Division, cooling: Cooling) -> WideChain:
+        """`parts` says which part each member works on."""
         return WideChain(Member(starts), starts)
 
     def round(self, rngs: CounterRng, chains: WideChain, partners: Array | None, cooling: Cooling) -> WideChain:

@@ -10,10 +10,11 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxrail.engine import block
 from jaxrail.engine.block import BlockConfig, Run
 from jaxrail.methods.base import Method
-from jaxrail.parallel import devices
-from jaxrail.parallel.shards import AXIS
+from jaxrail.parallel import devices, memory
+from jaxrail.parallel.shards import AXIS, Shards
 from jaxrail.xla.platforms import tracing_for
 
+_Plan = tuple[Method, BlockConfig]
 _BLOCK = 16  # generations between two looks at whether all runs have ended
 
 
@@ -28,18 +29,47 @@ def _advance(methods: Method, runs: Run, configs: BlockConfig, *, mesh: Mesh) ->
     return block.sharded(each, mesh, PartitionSpec(AXIS), PartitionSpec(AXIS))(methods, runs, configs)
 
 
-def run_together(plans: list[tuple[Method, BlockConfig]], available: Sequence[Any]) -> list[Run]:
-    """The end of each run, without its state."""
-    mesh = Mesh(np.array(available[: len(plans)]), (AXIS,))
-    first = plans[0][0]
-    shards = devices.lay_out(available, first.population, 1, first.largest_chunk(), 1, None)[0]
-    padded = [
-        (method.replace(placement=shards), config._replace(generations=np.int32(_BLOCK)))
-        for method, config in plans + plans[:1] * (-len(plans) % mesh.size)
-    ]
-    methods, configs = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
-    with tracing_for(available[0].platform):
-        runs = _init(methods, configs, mesh=mesh)
+class _Batch:
+    """The programs for `size` runs at a time."""
+
+    def __init__(self, example: _Plan, size: int, shards: Shards, mesh: Mesh) -> None:
+        self.size, self._shards = size, shards
+        one = self._stacked([example], 1)
+        outline = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((size, *leaf.shape[1:]), leaf.dtype), one)
+        with tracing_for(mesh.devices[0].platform):
+            self._init = _init.lower(*outline, mesh=mesh).compile()
+            self._advance = _advance.lower(outline[0], self._init.out_info, outline[1], mesh=mesh).compile()
+        self.memory = max(map(memory.needed, (self._init, self._advance)))
+
+    def _stacked(self, plans: list[_Plan], size: int) -> _Plan:
+        padded = [
+            (method.replace(placement=self._shards), config._replace(generations=np.int32(_BLOCK)))
+            for method, config in plans + plans[:1] * (size - len(plans))
+        ]
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
+
+    def run(self, plans: list[_Plan]) -> list[Run]:
+        methods, configs = self._stacked(plans, self.size)
+        runs = self._init(methods, configs)
         while not block.ended(seen := jax.device_get(runs._replace(state=None)), configs).all():
-            runs = _advance(methods, runs, configs, mesh=mesh)
-    return [Run(None, *fields) for fields in zip(*seen[1:])][: len(plans)]
+            runs = self._advance(methods, runs, configs)
+        return [Run(None, *fields) for fields in zip(*seen[1:])][: len(plans)]
+
+
+def _fitting_batch(plans: list[_Plan], available: Sequence[Any]) -> _Batch:
+    """All runs at once if they fit; else fewer at a time; and at one for each device, smaller chunks."""
+    mesh, first = Mesh(np.array(available[: len(plans)]), (AXIS,)), plans[0][0]
+    shards = devices.lay_out(available, first.population, 1, first.largest_chunk(), 1, None)[0]
+    on_each, free, before = -(-len(plans) // mesh.size), memory.available(mesh), None
+    while (batch := _Batch(plans[0], on_each * mesh.size, shards, mesh)).memory > free:
+        if on_each > 1:
+            on_each = max(int(0.9 * on_each * free / batch.memory), 1)
+        else:
+            before, shards = batch.memory, memory.smaller(shards, batch.memory, free, before)
+    return batch
+
+
+def run_together(plans: list[_Plan], available: Sequence[Any]) -> list[Run]:
+    """The end of each run, without its state."""
+    batch = _fitting_batch(plans, available)
+    return [run for first in range(0, len(plans), batch.size) for run in batch.run(plans[first : first + batch.size])]

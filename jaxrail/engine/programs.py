@@ -3,14 +3,13 @@
 import time
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh
 
 from jaxrail.engine import block
 from jaxrail.engine.block import BlockConfig, Run, Trace
 from jaxrail.methods.base import Method
-from jaxrail.parallel import memory
+from jaxrail.parallel import hosts, memory
 from jaxrail.parallel.shards import Shards
 from jaxrail.xla.platforms import tracing_for
 
@@ -27,7 +26,7 @@ class Programs:
         self, method: Method, config: BlockConfig, start: np.ndarray | None, shards: Shards, mesh: Mesh
     ) -> None:
         began = time.perf_counter()
-        on_devices = jax.device_put(jax.device_get(method), NamedSharding(mesh, PartitionSpec()))
+        on_devices = hosts.replicate(method, mesh)
 
         def compile_for(shards: Shards) -> _Compiled:
             self._method = on_devices.replace(placement=shards)

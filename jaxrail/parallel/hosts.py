@@ -5,20 +5,34 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxrail.core.errors import require
+
+# JAX's `multihost_utils`, and its `device_put` across hosts, need equally many devices on each.
 
 
 def is_first() -> bool:
     return jax.process_index() == 0
 
 
+def _as_it_is(array: jax.Array) -> jax.Array:
+    return array
+
+
+def _whole(array: Any) -> np.ndarray:
+    if not array.is_fully_replicated:
+        array = jax.jit(_as_it_is, out_shardings=NamedSharding(array.sharding.mesh, PartitionSpec()))(array)
+    return np.asarray(array.addressable_data(0))
+
+
 def _from_all(values: np.ndarray) -> np.ndarray:
-    """[processes, ...]. They travel as bytes, as JAX would narrow 64-bit numbers."""
+    """A row from every device. They travel as bytes, as JAX would narrow 64-bit numbers."""
     if jax.process_count() == 1:
         return values[None]
-    return np.ascontiguousarray(multihost_utils.process_allgather(values.view(np.uint8))).view(values.dtype)
+    row, by_device = values.view(np.uint8)[None], NamedSharding(Mesh(jax.devices(), "all"), PartitionSpec("all"))
+    rows = jax.make_array_from_callback((jax.device_count(), row.size), by_device, lambda _: row)
+    return np.ascontiguousarray(_whole(rows)).view(values.dtype)
 
 
 def largest(*numbers: float) -> list[float]:
@@ -30,8 +44,7 @@ def require_same(description: Any) -> None:
     digests = _from_all(np.frombuffer(hashlib.sha256(repr(description).encode()).digest(), np.uint8))
     require(
         (digests == digests[0]).all(),
-        "the processes differ in their instance, method, parameters, limits or checkpoint. Start each with the"
-        " same command, and give --population if their numbers of cores differ",
+        "the processes differ in their instance, method, parameters, limits or checkpoint; give each the same",
     )
 
 
@@ -39,4 +52,12 @@ def fetch(tree: Any) -> Any:
     """Whole arrays on every host, however they are sharded."""
     if jax.process_count() == 1:
         return jax.device_get(tree)
-    return multihost_utils.process_allgather(tree, tiled=True)
+    return jax.tree.map(_whole, tree)
+
+
+def replicate(tree: Any, mesh: Mesh) -> Any:
+    """Arrays that every host has, on every device."""
+    tree, everywhere = jax.device_get(tree), NamedSharding(mesh, PartitionSpec())
+    if jax.process_count() == 1:
+        return jax.device_put(tree, everywhere)
+    return jax.tree.map(lambda x: jax.make_array_from_callback(np.shape(x), everywhere, lambda _: x), tree)

@@ -1,6 +1,9 @@
 """Compiling a run so that it fits its devices, or saying what would."""
 
 import contextlib
+import math
+import os
+import subprocess
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,10 +21,25 @@ _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.l
 _SMALLEST_CHUNK = 256
 
 
+def _free_on_gpu(device: Any) -> float:
+    """For an allocator that keeps no count, as under XLA_PYTHON_CLIENT_ALLOCATOR=platform. The driver knows."""
+    with contextlib.suppress(OSError, ValueError, IndexError, subprocess.SubprocessError):
+        number, visible = device.local_hardware_id or 0, os.environ.get("CUDA_VISIBLE_DEVICES")
+        name = visible.split(",")[number].strip() if visible else number
+        query = ["nvidia-smi", "--query-gpu=memory.free", "--format=csv,noheader,nounits", f"--id={name}"]
+        return int(subprocess.run(query, capture_output=True, check=True, timeout=20).stdout) * 2**20
+    return getattr(device, "device_memory_bytes_limit", 0) or math.inf
+
+
+def _free_on(device: Any) -> float:
+    stats = device.memory_stats() or {}
+    return stats["bytes_limit"] - stats.get("bytes_in_use", 0) if stats.get("bytes_limit") else _free_on_gpu(device)
+
+
 def available(mesh: Mesh) -> float:
     """Bytes that each device may use. CPU devices share their host's."""
-    if stats := mesh.local_devices[0].memory_stats():
-        return _USABLE * (stats["bytes_limit"] - stats["bytes_in_use"])
+    if mesh.local_devices[0].platform != "cpu":
+        return _USABLE * min(map(_free_on, mesh.local_devices))
     free = psutil.virtual_memory().available
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):
@@ -35,20 +53,24 @@ def needed(program: Any) -> int:
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 
 
+def smaller(shards: Shards, need: float, free: float, needed_before: float | None) -> Shards:
+    """Smaller chunks, as long as that saves memory. Else an InputError that says what would fit."""
+    if shards.chunk <= _SMALLEST_CHUNK or (needed_before and need > 0.95 * needed_before):
+        fits = int(float(f"{0.9 * shards.population * free / need:.2g}"))
+        advice = f"a population of about {fits:,} would fit" if fits > 0 else "use a smaller instance"
+        raise InputError(
+            f"a population of {shards.population:,} needs {need / 2**30:.3g} GiB of memory on each of"
+            f" {shards.devices} devices, and {free / 2**30:.3g} GiB are free; {advice}"
+        )
+    return Shards.plan(shards.population, shards.devices, max(int(shards.chunk * free / need / 2), _SMALLEST_CHUNK))
+
+
 def compile_to_fit(compile_for: Callable[[Shards], Programs], shards: Shards, mesh: Mesh) -> tuple[Programs, int]:
-    """The programs, and the bytes that they need. Chunks shrink for as long as that saves memory."""
+    """The programs, and the bytes that they need."""
     before = None
     while True:
         programs = compile_for(shards)
         need, lack = hosts.largest(max(map(needed, programs)), -available(mesh))
         if need <= -lack:
             return programs, int(need) * shards.devices
-        if shards.chunk <= _SMALLEST_CHUNK or (before and need > 0.95 * before):
-            fits = int(float(f"{0.9 * shards.population * -lack / need:.2g}"))
-            advice = f"a population of about {fits:,} would fit" if fits > 0 else "use a smaller instance"
-            raise InputError(
-                f"a population of {shards.population:,} needs {need / 2**30:.3g} GiB of memory on each of"
-                f" {shards.devices} devices, and {-lack / 2**30:.3g} GiB are free; {advice}"
-            )
-        before, chunk = need, max(int(shards.chunk * -lack / need / 2), _SMALLEST_CHUNK)
-        shards = Shards.plan(shards.population, shards.devices, chunk)
+        before, shards = need, smaller(shards, need, -lack, before)

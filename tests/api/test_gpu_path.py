@@ -1,44 +1,105 @@
 """No GPU is needed: programs are lowered for one, and the code that it would get is run on the CPU."""
 
+import functools
+import os
 import re
 
 import jax
 import numpy as np
 import pytest
+from jax.extend.core import jaxprs_in_params
 
 import jaxrail
-from jaxrail.engine import block
-from jaxrail.engine.limits import Limits
 from jaxrail.registry import recipes_for
 from jaxrail.xla.platforms import tracing_for
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in recipes_for(jaxrail.load(name))]
+KEY = jax.random.PRNGKey(0)
+# The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
+OPTIONS = {"xla_cpu_use_fusion_emitters": True} if "fusion_emitters" in os.environ.get("XLA_FLAGS", "") else {}
 
 
-def two_generations(name, method, **parameters):
-    method = jaxrail.make_method(name, method, population=8, **parameters)
-    config = block.first_config(method, Limits(generations=2), 0, None)._replace(generations=np.int32(2))
-    return lambda method, config: block.advance(method, block.init(method, config.seed), config), method, config
+def generation(method, key, state):
+    return method.advance(key, state, 0.5)
+
+
+def decode(model, genomes):
+    return jax.vmap(model.cost)(genomes)
+
+
+def operations(jaxpr):
+    """How many a program runs at least."""
+    inner = [sum(map(operations, jaxprs_in_params(e.params))) * e.params.get("length", 1) for e in jaxpr.eqns]
+    return len(jaxpr.eqns) + sum(inner)
+
+
+def inner_waits(jaxpr, in_loop=False):
+    """The places where a GPU would ask the host after little work: conditionals in loops, and short open loops."""
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        is_short = name == "while" and operations(equation.params["body_jaxpr"].jaxpr) < 1000
+        if is_short or (name == "cond" and in_loop):
+            yield name, str(equation.source_info.traceback)[:1000]
+        for inner in jaxprs_in_params(equation.params):
+            yield from inner_waits(inner, in_loop or name in ("while", "scan"))
 
 
 @pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
-def test_a_generation_lowers_for_cuda_without_callbacks_or_doubles(name, method):
-    run, *arguments = two_generations(name, method)
-    leaves, structure = jax.tree.flatten(arguments)
-    flat = jax.jit(lambda *leaves: jax.tree.leaves(run(*jax.tree.unflatten(structure, leaves))))
+def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(name, method):
+    method = jaxrail.make_method(name, method, population=8)
     with tracing_for("gpu"):
-        text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
-    assert "stablehlo.while" in text
+        traced = jax.jit(generation).trace(method, KEY, jax.eval_shape(method.init, KEY))
+        text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert not list(inner_waits(traced.jaxpr.jaxpr))
     assert not re.search(r"custom_call @\w*callback|[<x]f64\b|xla_cpu", text)
 
 
-@pytest.mark.parametrize("name", SMALL[2:])
-def test_the_gpu_branch_of_a_search_gives_what_the_cpu_branch_does(name):
-    run, *arguments = two_generations(name, "anneal", steps=3)
+def test_the_cpus_own_form_would_break_that_rule():
+    problem = jaxrail.load("ore-line")
     with tracing_for("cpu"):
-        expected = jax.jit(run)(*arguments)[0]
+        traced = jax.jit(decode).trace(problem.model, np.zeros((2, *problem.model.genome_shape), np.int32))
+    assert {name for name, _ in inner_waits(traced.jaxpr.jaxpr)} == {"while", "cond"}
+
+
+def in_both_forms(function, *arguments):
+    with tracing_for("cpu"):
+        expected = jax.jit(function)(*arguments)
     with tracing_for("gpu"):
-        found = jax.jit(run)(*arguments)[0]
-    assert np.array_equal(found.state.genomes, expected.state.genomes)
-    assert np.allclose(found.state.scaled_costs, expected.state.scaled_costs)
+        found = jax.jit(function, compiler_options=OPTIONS)(*arguments)
+    jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-6), found, expected)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("kind", "sizes"),
+    [
+        ("lines", {"stations": 12, "routes": 4}),
+        ("yard", {"days": 1, "trains": 8, "bowl": 3}),
+        ("dispatch", {"places": 12, "trains": 14}),
+        ("network", {"stations": 4, "trains": 6}),
+    ],
+)
+def test_both_forms_sample_and_decode_alike(kind, sizes):
+    def costs(model, key):
+        genomes = model.sample(jaxrail.CounterRng.from_key(key, np.arange(24)))
+        return genomes, decode(model, genomes)
+
+    found = in_both_forms(costs, jaxrail.generate(kind, seed=1, **sizes).model, KEY)[1]
+    assert len(set(found.tolist())) > 5
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "parameters"),
+    [
+        ("ta001", "eda", {}),
+        ("wadhawan-10-10", "ce", {}),
+        ("ore-line", "ga", {}),
+        *[(name, "wide", {"steps": 2, "tries": 3, "rounds": 2}) for name in ("ta001", *SMALL[2:5])],
+    ],
+)
+def test_both_forms_run_the_same_generation(name, method, parameters):
+    method = jaxrail.make_method(name, method, population=8, **parameters)
+    with tracing_for("cpu"):
+        state = method.init(KEY)
+    assert np.isfinite(in_both_forms(generation, method, KEY, state)[1].best_cost)

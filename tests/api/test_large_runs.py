@@ -17,6 +17,8 @@ RUNS = [
     ("yard-day", "aco", {}),
     ("ore-line", "ga", {}),
     ("ore-line", "auto", {"steps": 5}),
+    ("yard-day", "wide", {"steps": 5}),
+    ("lines-toy", "wide", {"rounds": 2}),
 ]
 
 

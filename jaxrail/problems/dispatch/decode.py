@@ -16,11 +16,12 @@ from jaxrail.problems.dispatch.line import FAR, Leg, Line
 from jaxrail.problems.intervals import first_free
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import FEW, at, choose, first_least, put
-from jaxrail.xla.loops import put_if, repeat, while_at_most
+from jaxrail.xla.loops import put_if, repeat, while_active, while_at_most
 from jaxrail.xla.platforms import by_platform
 
 # A gene's low bits: never wait here; if blocked here, wait here. The rest is an offset.
 AVOID, STAY, FLAG_BITS = 1, 2, 2
+_STEPS_IN_BLOCK = 56  # that a GPU takes between two waits for the host
 
 
 class Traffic(NamedTuple):
@@ -210,10 +211,13 @@ def step(line: Line, genes: Array, active: Array, traffic: Traffic) -> Traffic:
     return Traffic(keys, positions, booked.delays, booked.enters, booked.waits, train, key)
 
 
-def advance(line: Line, traffic: Traffic, genome: Array, until: Array) -> Traffic:
-    """Commit sections until every train's key has reached `until`."""
+def advance(line: Line, traffic: Traffic, genome: Array, until: Array | None = None) -> Traffic:
+    """Commit sections until every train's key has reached `until`, or to the end."""
     one = functools.partial(step, line, genome.ravel())
-    return while_at_most(lambda traffic: traffic.key < until, one, traffic, most=line.runs.size)
+    if until is None or line.runs.size <= 2 * _STEPS_IN_BLOCK:
+        end = FAR if until is None else until
+        return while_at_most(lambda traffic: traffic.key < end, one, traffic, most=line.runs.size)
+    return while_active(lambda traffic: traffic.key < until, one, traffic, block=_STEPS_IN_BLOCK)
 
 
 def waits_of(line: Line, traffic: Traffic) -> Array:

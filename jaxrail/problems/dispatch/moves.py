@@ -61,14 +61,16 @@ class Priorities(BranchingModel):
         return self.line.trains, self.line.places
 
     def traffic(self, genome: Array) -> Traffic:
-        return advance(self.line, with_keys(self.line, no_traffic(self.line), genome), genome, jnp.int32(FAR))
+        return advance(self.line, with_keys(self.line, no_traffic(self.line), genome), genome)
 
     def _weights(self, traffic: Traffic, end: Array) -> Array:
         """For each leg, fading towards `end`. They stay fixed for a while, or putting meets off would seem to pay."""
         numbers = jnp.arange(len(self.line.legs)).reshape(self.line.trains, -1)
         reached = jnp.minimum(numbers, numbers[:, :1] + traffic.positions[:-1, None])
         arrivals = self.line.legs[:, 3] + take(traffic.delays, reached.ravel())
-        return jnp.where(end < FAR, jnp.clip((end - arrivals) / (_FADE * self.typical_run), 0, 1) ** 2, 1)
+        return jnp.where(end < FAR, jnp.clip((end - arrivals) / (_FADE * self.typical_run), 0, 1) ** 2, 1).astype(
+            jnp.float32
+        )
 
     def _weighted(self, traffic: Traffic, weights: Array | float) -> Array:
         waits, (stop, delay) = waits_of(self.line, traffic), self.line.costs.T
@@ -126,22 +128,30 @@ class Priorities(BranchingModel):
         genes ^= AVOID * (move["avoid"] & (numbers == wait)) + STAY * (move["stay"] & (numbers == own))
         return genes.reshape(genome.shape)
 
-    def window(self, genome: Array, progress: Array) -> Window:
-        """Where the sweep stands. What lies before the window is decoded once."""
-        line, fade = self.line, _FADE * self.typical_run
-        sweeping = self.sweeps & (progress < _SWEEP)
+    def _span(self, progress: Array) -> tuple[Array, Array, Array]:
+        """Whether the window sweeps, its start and its end."""
+        fade, sweeping = _FADE * self.typical_run, self.sweeps & (progress < _SWEEP)
         swept = (fade / 2 + progress / _SWEEP * (self.last_departure + fade)).astype(jnp.int32)
-        start, end = jnp.where(sweeping, swept - 3 * fade // 2, -FAR), jnp.where(sweeping, swept, FAR)
+        return sweeping, jnp.where(sweeping, swept - 3 * fade // 2, -FAR), jnp.where(sweeping, swept, FAR)
+
+    def weights(self, genome: Array, progress: Array) -> Array:
+        """Those of this genome's window."""
+        line, end = self.line, self._span(progress)[2]
+        return self._weights(advance(line, with_keys(line, no_traffic(line), genome), genome, end), end)
+
+    def window(self, genome: Array, progress: Array, weights: Array | None = None) -> Window:
+        """Where the sweep stands. What lies before the window is decoded once."""
+        line, (sweeping, start, end) = self.line, self._span(progress)
         past = advance(line, with_keys(line, no_traffic(line), genome), genome, start)
-        weights = self._weights(advance(line, past, genome, end), end).astype(jnp.float32)
+        weights = self._weights(advance(line, past, genome, end), end) if weights is None else weights
         ahead = jnp.arange(line.places) - past.positions[:-1, None]
         ready = (line.legs[:, 3] + past.delays[:-1]).reshape(ahead.shape)
         lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (start - ready) << FLAG_BITS, -FAR)
         return Window(sweeping, start, end, past, weights, ahead < 0, lowest)
 
-    def _propose(self, rng: CounterRng, before: Decoded, window: Window, depth: Array, changes: Array) -> Array:
-        """Rework `changes` waits at this depth of the window, and leave the past as it is."""
-        focus = window.start + (depth * (_FADE * self.typical_run) * 5 / 4).astype(jnp.int32)
+    def propose(self, rng: CounterRng, before: Decoded, window: Window, idle: ArrayLike = False) -> Array:
+        """Rework one or two waits at a random depth of the window; none if `idle`."""
+        focus = window.start + (rng.uniform(2) * (_FADE * self.typical_run) * 5 / 4).astype(jnp.int32)
         span = jnp.where(window.sweeping, focus + jnp.array([0, 3]) * self.typical_run, jnp.array([-FAR, FAR]))
 
         def rework(number: Array, active: Array, genome: Array) -> Array:
@@ -150,33 +160,31 @@ class Priorities(BranchingModel):
             )
             return when_active(active, moved, genome)
 
-        genome = repeat(changes, rework, before.candidate.genome, most=2)
-        return jnp.where(window.is_past, before.candidate.genome, jnp.maximum(genome, window.lowest))
+        return repeat(jnp.where(idle, 0, 1 + (rng.below(1, 3) == 0)), rework, before.candidate.genome, most=2)
 
     def decode_in(self, window: Window, genome: Array) -> Decoded:
         traffic = advance(self.line, with_keys(self.line, window.past, genome), genome, window.end)
         return Decoded(Candidate(genome, self._weighted(traffic, window.weights)), traffic)
 
     def try_in(
-        self, window: Window, rng: CounterRng, before: Decoded, temperature: Array, idle: ArrayLike = False
+        self, window: Window, rng: CounterRng, before: Candidate, genome: Array, temperature: Array
     ) -> tuple[Array, Decoded]:
-        """Whether a move is accepted, and where it leads. An `idle` one changes nothing."""
-        current, depth = before.candidate, rng.uniform(2)
-        after = self.decode_in(
-            window, self._propose(rng, before, window, depth, jnp.where(idle, 0, 1 + (rng.below(1, 3) == 0)))
-        )
+        """Whether what `propose` gave for this `rng` is accepted, and where it leads. The past stays as it is."""
+        after = self.decode_in(window, jnp.where(window.is_past, before.genome, jnp.maximum(genome, window.lowest)))
         # The window's back is cold, so that what leaves it has settled; so is the search after the sweep.
-        share = jnp.where(self.sweeps, _LOWEST_TEMPERATURE ** (1 - window.sweeping * depth), 1)
-        toll = _TOLL * jnp.sum((after.candidate.genome != 0).astype(jnp.int32) - (current.genome != 0))
-        return idle | (after.candidate.cost - current.cost <= temperature * share * (rng.exponential(0) - toll)), after
+        share = jnp.where(self.sweeps, _LOWEST_TEMPERATURE ** (1 - window.sweeping * rng.uniform(2)), 1)
+        toll = _TOLL * jnp.sum((after.candidate.genome != 0).astype(jnp.int32) - (before.genome != 0))
+        return after.candidate.cost - before.cost <= temperature * share * (rng.exponential(0) - toll), after
 
     def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling, steps: Array) -> ChainState:
         window = self.window(chain.current.genome, cooling.progress)
 
         def step(number: Array, search: _Search) -> _Search:
             # The first step only evaluates the chain for this window.
-            accepted, after = self.try_in(window, rng.fold_in(number), search.current, cooling.temperature, number == 0)
-            current = choose(accepted, after, search.current)
+            step_rng, is_first = rng.fold_in(number), number == 0
+            genome = self.propose(step_rng, search.current, window, is_first)
+            accepted, after = self.try_in(window, step_rng, search.current.candidate, genome, cooling.temperature)
+            current = choose(accepted | is_first, after, search.current)
             return _Search(current, search.best.or_cheaper(current.candidate))
 
         start = _Search(Decoded(chain.current, window.past), chain.best._replace(cost=jnp.float32(jnp.inf)))

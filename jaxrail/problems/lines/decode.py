@@ -55,8 +55,8 @@ class LinePlan(SwitchedModel, BranchingModel):
         return by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_at_once.insert)
 
     def _cost(self, timetable: Timetable) -> Array:
-        sizes = {"most_stops": self.railway.most_stops, "stations": len(self.railway.room) - 1}
-        at_once = functools.partial(routing_at_once.minutes, **sizes)
+        stations = len(self.railway.room) - 1
+        at_once = functools.partial(routing_at_once.minutes, most_stops=self.railway.most_stops, stations=stations)
         minutes = by_platform(
             self.passengers, timetable.links, timetable.link_count, cpu=Passengers.minutes, default=at_once
         )

@@ -70,7 +70,7 @@ def minutes(passengers: Passengers, links: Array, count: Array, most_stops: int,
     together = real & (jnp.roll(keys, -1)[place] == keys[place])
     waits = _Hop(jnp.where(together, jnp.roll(order, -1)[place], later.link), jnp.where(together, 0, later.minutes + 1))
     stays = _Hop(jnp.where(real & (link.onward >= 0), numbers + 1, none), jnp.maximum(link.onward, 0))
-    waits, stays = _doubled(waits, none, cap), _doubled(stays, most_stops, cap)
+    long_waits, long_stays = _doubled(waits, none, cap), _doubled(stays, most_stops, cap)
     arrives = jnp.where(
         real[:, None] & (columns == link.destination[:, None]), jnp.minimum(link.ride, cap)[:, None], cap
     )
@@ -78,7 +78,7 @@ def minutes(passengers: Passengers, links: Array, count: Array, most_stops: int,
 
     def one_more_train(_: Array, last: _Round) -> _Round:
         alighting = jnp.minimum(arrives.astype(cap.dtype), last.waiting[change.link] + changing.astype(cap.dtype))
-        waiting = _least_along(waits, _least_along(stays, alighting))
+        waiting = _least_along(long_waits, _least_along(long_stays, alighting))
         return _Round(waiting, jnp.any(waiting != last.waiting))
 
     rounds = (lambda last: last.changed), one_more_train, _Round(jnp.full(arrives.shape, cap), jnp.bool_(True))

@@ -17,9 +17,11 @@ from jaxrail.encodings.chains import Candidate, ChainState, Cooling
 from jaxrail.problems.multitrack.decode import MOST_UNROLLED, TrainOrder
 from jaxrail.xla.calls import draw_one_by_one, unfused
 from jaxrail.xla.indexing import at, take
-from jaxrail.xla.loops import counted, repeat, scan, when_active
+from jaxrail.xla.loops import counted
+from jaxrail.xla.platforms import by_platform
 
 _LONGEST_BLOCK = 10
+_UNROLLED = 4  # trains, on a GPU
 
 
 class _Ends(NamedTuple):
@@ -45,30 +47,52 @@ def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
     return leaves
 
 
+def _follow_at_once(ahead: Array, travel: Array) -> Array:
+    """`_follow` with the segments on the last axis: the latest of all the places where the train could be held up."""
+    passed, segment = travel.cumsum(axis=-1), jnp.arange(travel.shape[-1])
+    held = jnp.concatenate([ahead[..., 1:], ahead[..., :1]], axis=-1) - jnp.where(segment == segment[-1], 0, passed)
+    binds = (segment <= segment[:, None]) | (segment == segment[-1])
+    return passed + jnp.where(binds, held[..., None, :], 0).max(axis=-1)
+
+
+def _makespans(times: Array, rest: Array, block: Array, count: Array) -> Array:
+    trains, segments = times.shape
+
+    def extend(ends: _Ends, place: Array) -> tuple[_Ends, _Ends]:
+        early, late = at(times, at(rest, place)), at(times, at(rest, trains - 1 - place))
+        tail = [jnp.where(place < count, 0, time) for time in _follow(ends.tail, list(late)[::-1])]
+        return _Ends(_follow(ends.head, list(early)), tail), _Ends(ends.head, tail)
+
+    zeros = [jnp.int32(0)] * segments
+    _, ends = lax.scan(extend, _Ends(zeros, zeros), jnp.arange(trains))
+    leaves = lax.fori_loop(0, count, lambda n, ahead: _follow(ahead, list(at(times, at(block, n)))), ends.head)
+    return functools.reduce(jnp.maximum, [leave + tail[::-1] for leave, tail in zip(leaves, ends.tail[::-1])])
+
+
+def _makespans_at_once(times: Array, rest: Array, block: Array, count: Array) -> Array:
+    """The same for a GPU, which takes heads, tails and all segments in one step."""
+    in_rest = jnp.arange(len(rest)) < len(rest) - count
+    travel = jnp.stack([times[rest], jnp.where(in_rest[:, None], times[rest], 0)[::-1, ::-1]], axis=1)
+    ends = lax.scan(
+        lambda ends, travel: (_follow_at_once(ends, travel),) * 2, jnp.zeros_like(travel[0]), travel, unroll=_UNROLLED
+    )[1]
+    leaves = jnp.concatenate([jnp.zeros_like(times[:1]), ends[:-1, 0]])
+    for number, train in enumerate(block):
+        leaves = jnp.where(number < count, _follow_at_once(leaves, times[train]), leaves)
+    return (leaves + ends[::-1, 1, ::-1]).max(axis=1)
+
+
 def insertion_costs(times: Array, order: Array, first: Array, count: Array) -> Array:
     """The makespan with the block `order[first:first + count]` moved to start at each place.
 
     Heads (when the trains before a gap leave each segment) and tails (the same for the trains after it, on
     the reversed line) take one pass; then the block is run into all gaps together.
     """
-    trains, segments = times.shape
-    place = jnp.arange(trains)
-    rest = take(order, jnp.minimum(jnp.where(place < first, place, place + count), trains - 1))
-
-    def extend(ends: _Ends, place: Array) -> tuple[_Ends, _Ends]:
-        head, tail = ends
-        early, late = at(times, at(rest, place)), at(times, at(rest, trains - 1 - place))
-        tail = [jnp.where(place < count, 0, time) for time in _follow(tail, list(late)[::-1])]
-        return _Ends(_follow(head, list(early)), tail), _Ends(head, tail)
-
-    def run_block(number: Array, active: Array, ahead: list[Array]) -> list[Array]:
-        return when_active(active, _follow(ahead, list(at(times, at(order, first + number)))), ahead)
-
-    zeros = [jnp.int32(0)] * segments
-    _, ends = scan(extend, _Ends(zeros, zeros), place, gpu_unroll=2)
-    leaves = repeat(count, run_block, ends.head, most=_LONGEST_BLOCK)
-    makespans = functools.reduce(jnp.maximum, [leave + tail[::-1] for leave, tail in zip(leaves, ends.tail[::-1])])
-    return jnp.where(place <= trains - count, makespans, FAILED)
+    place, last = jnp.arange(len(order)), len(order) - 1
+    rest = take(order, jnp.minimum(jnp.where(place < first, place, place + count), last))
+    block = take(order, jnp.minimum(first + jnp.arange(_LONGEST_BLOCK), last))
+    makespans = by_platform(times, rest, block, count, cpu=_makespans, default=_makespans_at_once)
+    return jnp.where(place <= len(order) - count, makespans, FAILED)
 
 
 def move_block(times: Array, rng: CounterRng, current: Candidate, temperature: Array) -> tuple[Candidate, Array]:

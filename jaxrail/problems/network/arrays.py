@@ -100,6 +100,8 @@ def build(instance: Instance) -> Dispatching:
         "typical_cost": np.float32(statistics.median(costs or [1])),
     }
     most = Node(*np.max(nodes, axis=0).tolist())
-    sizes = {f"most_{name}": _power_of_two(getattr(most, name)) for name in ("successors", "usages", "terms")}
+    sizes: dict[str, Any] = {
+        f"most_{name}": _power_of_two(getattr(most, name)) for name in ("successors", "usages", "terms")
+    }
     layout = Layout(**tables, **sizes, reserved=_reserved(instance, resources), depth=rounded_up(depth, 8))
     return jax.device_put(Dispatching(scale=np.float32(1), layout=layout, **search))

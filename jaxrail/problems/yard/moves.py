@@ -53,6 +53,13 @@ class Side(NamedTuple):
     latest: Array
 
 
+class Scope(NamedTuple):
+    """The entries that a move may pick."""
+
+    order: Array  # int32[2 * width]: the entries of each row, by time
+    ranges: Array  # int32[3, 2]: first and count in that order, for roll-ins, roll-outs and relinks
+
+
 class Outcome(NamedTuple):
     move: Move
     plan: Plan  # after it
@@ -164,13 +171,17 @@ class Timing(BranchingModel):
             * self.sides[0, 2]
         )
 
-    def _pick(self, rng: CounterRng, relinks: Array, sign: Array, spread: Array) -> tuple[Array, Array]:
-        """An entry, and one near it in the same row. A relink may also pick the start of a bowl track."""
+    def _pick(self, rng: CounterRng, scope: Scope | None, relinks: Array, step: Array) -> tuple[Array, Array]:
+        """An entry, and the one `step` places from it. A relink may also pick the start of a bowl track."""
         side = jnp.maximum(rng.below(1, 2), relinks)
-        row = Side(*at(self.sides, side))
-        first, count = side * self.width + jnp.where(relinks, 0, row.first), row.trains + relinks * row.first
-        number, distance = rng.below(2, count), 1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32)
-        return first + number, first + jnp.clip(number + sign * distance, 0, count - 1)
+        if scope is None:
+            row = Side(*at(self.sides, side))
+            first, count = side * self.width + jnp.where(relinks, 0, row.first), row.trains + relinks * row.first
+        else:
+            first, count = at(scope.ranges, side + relinks)
+        number = rng.below(2, count)
+        places = first + number, first + jnp.clip(number + step, 0, count - 1)
+        return places if scope is None else (at(scope.order, places[0]), at(scope.order, places[1]))
 
     def _make_way(self, times: Array, entry: Array, time: Array, response: Array) -> Move:
         """If another event is too near the new time, one of the two steps aside, or they trade times."""
@@ -191,10 +202,12 @@ class Timing(BranchingModel):
         pushed = move._replace(other=partner, other_time=-self.build - move.time)
         return choose((move.time > latest) & (partner >= 0), pushed, move)
 
-    def propose(self, rng: CounterRng, times: Array) -> Move:
+    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None) -> Move:
         """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
         kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
-        entry, near = self._pick(rng, kind["relink"], sign, spread)
+        entry, near = self._pick(
+            rng, scope, kind["relink"], sign * (1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32))
+        )
         now, release, latest = at(times, entry), at(self.release, entry), self._latest(times, entry)
 
         stepped = now + sign * (1 + (spread * 8 * self._side(entry).gap).astype(jnp.int32))
@@ -232,8 +245,8 @@ class Timing(BranchingModel):
         plan = self.plan_of(genome)
         return self.genome_of(self.apply(plan, self.propose(rng, plan.times)))
 
-    def attempt(self, rng: CounterRng, plan: Plan, temperature: Array) -> Outcome:
-        move = unfused(Timing.propose, self, rng, plan.times)
+    def attempt(self, rng: CounterRng, plan: Plan, temperature: Array, scope: Scope | None = None) -> Outcome:
+        move = unfused(Timing.propose, self, rng, plan.times, scope)
         moved = unfused(Timing.apply, self, plan, move)
         rise = unfused(Timing.rise, self, plan, moved, move)
         return Outcome(move, moved, rise, succeeded(rise) & (rise <= temperature * rng.coarse_exponential(8)))

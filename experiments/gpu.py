@@ -1,0 +1,122 @@
+"""What the programs ask of a GPU, counted without one; and the comparison to run where there is one."""
+
+import functools
+import importlib
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+import jaxrail
+from experiments import launch_counter
+from experiments.common import Bench, Rows
+from experiments.scaling import subjects
+from jaxrail.parallel import memory
+
+_PLANNED = 65_536
+_WATCHED = 16  # members of the run on the CPU in which the turns of open-ended loops are counted
+
+
+class Case(NamedTuple):
+    file: str  # in the data folder
+    bundled: str  # in its place
+    methods: tuple[str, ...]  # "" is the decoder alone
+
+
+CASES = [
+    Case("", "ta081", ("", "eda", "wide")),
+    Case("", "wadhawan-50-50", ("", "ce", "wide")),
+    Case("lines/israel.json", "lines-national", ("", "ce", "wide")),
+    Case("yard/woippy-10.json", "yard-week", ("", "aco")),
+    Case("yard/yard-1-7.json", "yard-week", ("wide",)),
+    Case("dispatch/dispatch-1-12-9.json", "ore-line", ("ga",)),
+    Case("dispatch/dispatch-1-20-30.json", "ore-line-large", ("", "wide")),
+    Case("network/nor1_critical_3.json", "network-demo", ("",)),
+]
+
+
+def _decode(model: jaxrail.Model, genomes: jax.Array) -> jax.Array:
+    return jax.vmap(model.cost)(genomes)
+
+
+def _generation(method: jaxrail.Method, key: jax.Array, state: Any) -> Any:
+    return method.advance(key, state, 0.5)
+
+
+def _call(problem: jaxrail.Problem, name: str, population: int, make: Callable[..., Any]) -> tuple[Any, ...]:
+    """A function and its arguments. `make` computes those, or only their shapes."""
+    key = jax.random.PRNGKey(0)
+    if not name:
+        return _decode, problem.model, make(lambda: problem.sample(key, population))
+    method = jax.tree.map(jnp.asarray, jaxrail.make_method(problem, name, population=population))
+    return _generation, method, key, make(lambda: method.init(key))
+
+
+def counted(problem: jaxrail.Problem, method: str, population: int) -> launch_counter.Count:
+    """For one generation, halfway through a run; or without a method, for decoding random genomes."""
+    program = launch_counter.compile_for_gpu(*_call(problem, method, population, jax.eval_shape))
+    turns = functools.cache(lambda: launch_counter.turns_of_loops(*_call(problem, method, _WATCHED, lambda f: f())))
+    return launch_counter.count(program.as_text(), turns)
+
+
+def launches(bench: Bench) -> None:
+    if not launch_counter.is_installed():
+        print("\ngpu-launches: skipped, as it needs the `launches` extra")
+        return
+    rows: Rows = []
+    for file, bundled, methods in bench.scale(CASES, [Case("", "wadhawan-10-10", ("ce",))]):
+        problem = jaxrail.load((file and bench.file(file)) or bundled)
+        for method in methods:
+            population = 256 if method in ("", "wide") else 64
+            count = counted(problem, method, population)
+            large = launch_counter.compile_for_gpu(*_call(problem, method, _PLANNED, jax.eval_shape))
+            rows.append(
+                {"instance": problem.name, "program": method or "decoder", "population": population}
+                | {"launches": round(count.launches), "round trips": round(count.round_trips)}
+                | {f"MiB at {_PLANNED:,}": round(memory.needed(large) / 2**20)}
+            )
+            print(rows[-1], flush=True)
+    bench.report("gpu-launches", rows)
+
+
+def _numba(problem: jaxrail.Problem, population: int, seconds: float) -> dict[str, Any]:
+    search = importlib.import_module(f"experiments.baselines.{problem.kind}").search
+    search(problem, 2)()  # compiles
+    step, generations, began, best = search(problem, population), 0, time.perf_counter(), None
+    while not generations or time.perf_counter() - began < seconds:
+        genomes, costs = step()
+        generations += 1
+        if best is None or costs.min() < best[0]:
+            best = costs.min(), genomes[costs.argmin()].copy()
+    assert best is not None
+    rate, model = generations * population / (time.perf_counter() - began), problem.encoding("matrix")
+    verdict = problem.check(problem.decode(best[1].reshape(model.genome_shape), model))
+    return {"evaluations/s": round(rate), "its cost": verdict.cost}
+
+
+def compare(bench: Bench) -> None:
+    """Each side gets the same seconds, for the paper's method and for `auto`. A GPU gets 16 times the population."""
+    rows: Rows = []
+    seconds = bench.scale(10, 0.05)
+    for problem, subject in subjects(bench):
+        common = {"problem": problem.kind, "method": subject.method}
+        plain = _numba(problem, subject.population, seconds)
+        rows.append(common | {"on": "numba", "population": subject.population} | plain | {"x numba": 1.0})
+        for backend in dict.fromkeys(("cpu", jax.default_backend())):
+            population = subject.population * (1 if backend == "cpu" else 16)
+            solve = functools.partial(jaxrail.solve, problem, time_limit=seconds, backend=backend)
+            paper = solve(subject.method, population=population, **subject.parameters)
+            rate = round(population * len(paper.history) / paper.history.seconds[-1])
+            rows.append(
+                common
+                | {"on": backend, "population": population, "evaluations/s": rate, "its cost": paper.cost}
+                | {"x numba": rate / plain["evaluations/s"], "auto's cost": solve().cost}
+            )
+    bench.report("gpu-compare", rows)
+    if jax.default_backend() == "cpu":
+        print("JAX finds no GPU here, so no GPU figure was measured.")
+
+
+PARTS = {"launches": launches, "compare": compare}

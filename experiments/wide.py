@@ -1,0 +1,92 @@
+"""`wide` within a budget of GPU launches, what its width buys, and how it does beside `anneal` on a CPU."""
+
+import csv
+import statistics
+from typing import Any, NamedTuple
+
+import jaxrail
+from experiments import dispatch, lines, yard
+from experiments.common import Bench, Rows, gap
+from jaxrail.registry import recipes_for
+
+
+class Case(NamedTuple):
+    problem: jaxrail.Problem
+    best: float  # the record, or the best known
+    settings: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.problem.name + "".join(f", {key} {value}" for key, value in self.settings.items())
+
+    def run(self, method: str, **options: Any) -> tuple[float | None, jaxrail.Result]:
+        result = jaxrail.solve(self.problem, method, **self.settings, **options)
+        return gap(result.cost, self.best), result
+
+
+def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> list[Case]:
+    if bench.quick:
+        return [Case(jaxrail.load("wadhawan-10-10"), 153.36, {})]
+    cases = [Case(jaxrail.load("wadhawan-50-50"), 718.42, {})]
+    if path := bench.file("multitrack/taillard-blocking-records.csv"):
+        records = {row["instance"]: int(row["record"]) for row in csv.DictReader(path.read_text().splitlines())}
+        cases.append(Case(jaxrail.load("ta081"), records["ta081"], {}))
+    if path := bench.file("lines/israel.json"):
+        cases += [Case(jaxrail.load(path), lines.BEST_KNOWN[weight], {"weight": weight}) for weight in weights]
+    if path := bench.file("yard/yard-1-7.json"):
+        cases.append(Case(jaxrail.load(path), yard.BEST_KNOWN[path.stem], {}))
+    if path := bench.file("dispatch/dispatch-1-20-30.json"):
+        cases.append(Case(jaxrail.load(path), dispatch.REFERENCE[path.stem], {}))
+    return cases
+
+
+def _usual_generations(problem: jaxrail.Problem) -> int:
+    return int(recipes_for(problem)["wide"].limits["generations"])
+
+
+def _spread(gaps: list[float | None]) -> dict[str, Any]:
+    found = [each for each in gaps if each is not None]
+    figures = {"mean gap %": statistics.fmean(found), "best": min(found), "worst": max(found)} if found else {}
+    return figures | {"failed": len(gaps) - len(found)}
+
+
+def quality(bench: Bench) -> None:
+    """With the default number of generations; `gpu-launches` has the launches of each."""
+    rows: Rows = []
+    for case in _cases(bench, tuple(lines.BEST_KNOWN)):
+        generations = bench.scale(_usual_generations(case.problem), 2)
+        runs = [
+            case.run("wide", population=bench.scale(256, 8), generations=generations, seed=seed) for seed in bench.seeds
+        ]
+        row = {"instance": case.name, "generations": generations} | _spread([each for each, _ in runs])
+        rows.append(row | {"seconds": statistics.fmean(result.history.seconds[-1] for _, result in runs)})
+        print(rows[-1], flush=True)
+    bench.report("wide-quality", rows)
+
+
+def width(bench: Bench) -> None:
+    """A tenth of the default generations. Their launches do not grow with the population."""
+    rows: Rows = []
+    for case in _cases(bench):
+        generations = bench.scale(_usual_generations(case.problem) // 10, 2)
+        rows.append(row := {"instance": case.name, "generations": generations})
+        for population in bench.scale((64, 256, 1024), (8,)):
+            runs = [case.run("wide", population=population, generations=generations, seed=seed) for seed in bench.seeds]
+            row[f"gap % at {population:,}"] = _spread([each for each, _ in runs]).get("mean gap %")
+        print(row, flush=True)
+    bench.report("wide-width", rows)
+
+
+def on_a_cpu(bench: Bench) -> None:
+    rows: Rows = []
+    for case in _cases(bench):
+        rows.append(row := {"instance": case.name, "seconds": (seconds := bench.scale(15, 0.05))})
+        for method in ("anneal", "wide"):
+            options = {"time_limit": seconds, "backend": "cpu", "population": bench.scale(None, 8)}
+            gaps = [case.run(method, seed=seed, **options)[0] for seed in bench.seeds]
+            row[f"{method} gap %"] = _spread(gaps).get("mean gap %")
+        print(row, flush=True)
+    bench.report("wide-cpu", rows)
+
+
+PARTS = {"quality": quality, "width": width, "cpu": on_a_cpu}

@@ -1,0 +1,68 @@
+import jax
+import numpy as np
+import pytest
+
+import jaxrail
+from jaxrail import registry
+from jaxrail.api.configure import configure
+from jaxrail.xla.platforms import tracing_for
+
+KEY = jax.random.key(0)
+
+
+@pytest.mark.parametrize(
+    ("problem", "parameters"),
+    [
+        (lambda: jaxrail.load("ta001"), {}),
+        (lambda: jaxrail.load("lines-toy"), {}),
+        (lambda: jaxrail.generate("yard", days=3, trains=16, bowl=4), {"steps": 20}),
+    ],
+    ids=["heads and tails", "inherited trains", "merged parts"],
+)
+def test_costs_that_moves_carry_along_are_the_decoders(problem, parameters):
+    problem = problem()
+    method = jaxrail.make_method(problem, "wide", population=12, **parameters)
+    with tracing_for("cpu"):
+        first = state = method.init(KEY)
+        for number in range(4):
+            state, _ = method.advance(jax.random.fold_in(KEY, number), state, 0.6 + number / 10)
+    np.testing.assert_allclose(state.scaled_costs, jax.vmap(method.model.scaled_cost)(state.genomes), rtol=1e-5)
+    for genome, cost in zip(state.genomes, method.model.to_cost(state.scaled_costs)):
+        # A yard's schedule may be cheaper, as its bowl tracks are allotted again.
+        assert problem.check(problem.decode(genome, method.model)).cost <= cost * (1 + 1e-5)
+    assert state.scaled_costs.min() < first.scaled_costs.min()
+
+
+def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
+    method = jaxrail.make_method("wang-2", "wide", population=40, cull=0.25)
+    genomes, costs = np.repeat(np.arange(40)[:, None], 10, axis=1), np.arange(40.0)[::-1]
+    after = method.tell(KEY, method.init(KEY), genomes, costs).genomes[:, 0]
+    assert after[10:].tolist() == list(range(10, 40))
+    assert after[:10].min() >= 10
+
+
+@pytest.mark.parametrize(
+    ("platform", "given", "resumed", "chosen"),
+    [
+        ("cpu", {}, None, "anneal"),
+        ("gpu", {}, None, "wide"),
+        ("gpu", {"initial_temperature": 1}, None, "wide"),
+        ("gpu", {"hot": 1}, None, "anneal"),
+        ("cpu", {"tries": 2}, None, "wide"),
+        ("gpu", {}, "anneal", "anneal"),
+        ("cpu", {}, "wide", "wide"),
+        ("cpu", {}, "eda", "anneal"),
+    ],
+)
+def test_what_auto_stands_for(platform, given, resumed, chosen):
+    assert configure(jaxrail.load("wang-2"), "auto", None, given, platform, resumed).chosen == chosen
+
+
+def test_auto_cannot_be_both():
+    with pytest.raises(jaxrail.InputError, match="anneal parameter 'tries'"):
+        jaxrail.solve("wang-2", lag=3, tries=2)
+
+
+def test_a_gpu_gets_wide_for_every_problem():
+    problems = map(jaxrail.load, ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line"])
+    assert {registry.resolve(problem, "auto", "gpu") for problem in problems} == {"wide"}
