@@ -2,6 +2,7 @@
 
 import csv
 import statistics
+import time
 from typing import Any, NamedTuple
 
 import jaxrail
@@ -19,9 +20,8 @@ class Case(NamedTuple):
     def name(self) -> str:
         return self.problem.name + "".join(f", {key} {value}" for key, value in self.settings.items())
 
-    def run(self, method: str, **options: Any) -> tuple[float | None, jaxrail.Result]:
-        result = jaxrail.solve(self.problem, method, **self.settings, **options)
-        return gap(result.cost, self.best), result
+    def gap(self, method: str, **options: Any) -> float | None:
+        return gap(jaxrail.solve(self.problem, method, **self.settings, **options).cost, self.best)
 
 
 def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> list[Case]:
@@ -55,11 +55,10 @@ def quality(bench: Bench) -> None:
     rows: Rows = []
     for case in _cases(bench, tuple(lines.BEST_KNOWN)):
         generations = bench.scale(_usual_generations(case.problem), 2)
-        runs = [
-            case.run("wide", population=bench.scale(256, 8), generations=generations, seed=seed) for seed in bench.seeds
-        ]
-        row = {"instance": case.name, "generations": generations} | _spread([each for each, _ in runs])
-        rows.append(row | {"seconds": statistics.fmean(result.history.seconds[-1] for _, result in runs)})
+        options, began = {"population": bench.scale(256, 8), "generations": generations}, time.process_time()
+        gaps = [case.gap("wide", seed=seed, **options) for seed in bench.seeds]
+        row = {"instance": case.name, "generations": generations} | _spread(gaps)
+        rows.append(row | {"core seconds": round((time.process_time() - began) / len(gaps))})
         print(rows[-1], flush=True)
     bench.report("wide-quality", rows)
 
@@ -71,8 +70,8 @@ def width(bench: Bench) -> None:
         generations = bench.scale(_usual_generations(case.problem) // 10, 2)
         rows.append(row := {"instance": case.name, "generations": generations})
         for population in bench.scale((64, 256, 1024), (8,)):
-            runs = [case.run("wide", population=population, generations=generations, seed=seed) for seed in bench.seeds]
-            row[f"gap % at {population:,}"] = _spread([each for each, _ in runs]).get("mean gap %")
+            gaps = [case.gap("wide", population=population, generations=generations, seed=seed) for seed in bench.seeds]
+            row[f"gap % at {population:,}"] = _spread(gaps).get("mean gap %")
         print(row, flush=True)
     bench.report("wide-width", rows)
 
@@ -83,7 +82,7 @@ def on_a_cpu(bench: Bench) -> None:
         rows.append(row := {"instance": case.name, "seconds": (seconds := bench.scale(15, 0.05))})
         for method in ("anneal", "wide"):
             options = {"time_limit": seconds, "backend": "cpu", "population": bench.scale(None, 8)}
-            gaps = [case.run(method, seed=seed, **options)[0] for seed in bench.seeds]
+            gaps = [case.gap(method, seed=seed, **options) for seed in bench.seeds]
             row[f"{method} gap %"] = _spread(gaps).get("mean gap %")
         print(row, flush=True)
     bench.report("wide-cpu", rows)

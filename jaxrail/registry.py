@@ -91,7 +91,8 @@ def _multitrack_width(model: Any) -> dict[str, Any]:
 
 
 def _dispatch_width(model: Any) -> dict[str, Any]:
-    return _dispatch_cooling(model) | {"steps": 1, "tries": 8, "rounds": 10, "cull": 0.3}
+    cooling = _cooling(0.6, 0.6) if model.sweeps else _cooling(1.0, 0.1)
+    return cooling | {"steps": 1, "tries": 24, "rounds": 10, "cull": 0.3}
 
 
 def _wide(
@@ -125,13 +126,13 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Lines: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(6.0, 0.1), "steps": 200, "lag": 60.0}),
-        "wide": _wide(PlanMoves, 120, **_cooling(1.5, 0.1), steps=1, tries=8, rounds=10, cull=0.03),
+        "wide": _wide(PlanMoves, 120, **_cooling(1.5, 0.1), steps=1, tries=4, rounds=10, cull=0.03),
         "ce": Recipe(SwitchedCrossEntropy, 1000, {"patience": 30, "generations": 2000, "time_limit": 600}),
         "random": _RANDOM,
     },
     Yard: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, encoding="timing"),
-        "wide": _wide(TimingMoves, 400, "timing", **_cooling(4.0, 0.2), steps=100, tries=6, rounds=1),
+        "wide": _wide(TimingMoves, 280, "timing", **_cooling(4.0, 0.2), steps=100, tries=6, rounds=1),
         "aco": Recipe(AntColony, 50, {"patience": 100}),
         "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
     },
@@ -177,7 +178,9 @@ def candidates(problem: Problem, name: str) -> list[str]:
 def resolve(problem: Problem, name: str, platform: str, given: Collection[str] = ()) -> str:
     """The method that a name stands for. `auto` takes the better one here, unless a given parameter chooses."""
     first, *others = candidates(problem, name)
-    if not others or _ANNEALS.intersection(given):
+    if not others:
         return first
-    asks_for_wide = (set(declared(Wide)) - set(declared(Anneal))).intersection(given)
-    return "wide" if asks_for_wide or platform != "cpu" else "anneal"
+    wide = recipes_for(problem)["wide"]
+    if (declared(wide.method).keys() - declared(Anneal).keys()).intersection(given):
+        return "wide"
+    return "anneal" if _ANNEALS.intersection(given) or platform == "cpu" else "wide"

@@ -48,7 +48,7 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
         ("gpu", {}, None, "wide"),
         ("gpu", {"initial_temperature": 1}, None, "wide"),
         ("gpu", {"hot": 1}, None, "anneal"),
-        ("cpu", {"tries": 2}, None, "wide"),
+        ("cpu", {"tries": 2, "steps": 3}, None, "wide"),
         ("gpu", {}, "anneal", "anneal"),
         ("cpu", {}, "wide", "wide"),
         ("cpu", {}, "eda", "anneal"),
@@ -59,7 +59,7 @@ def test_what_auto_stands_for(platform, given, resumed, chosen):
 
 
 def test_auto_cannot_be_both():
-    with pytest.raises(jaxrail.InputError, match="anneal parameter 'tries'"):
+    with pytest.raises(jaxrail.InputError, match="wide parameter 'lag'"):
         jaxrail.solve("wang-2", lag=3, tries=2)
 
 

@@ -1,6 +1,5 @@
 """The wide search on dispatch: the window of `moves`, with each member's past decoded once in a generation."""
 
-import os
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,7 +13,7 @@ from jaxrail.problems.dispatch.moves import Decoded, Priorities, Window
 from jaxrail.xla.calls import native, one_by_one, unfused
 from jaxrail.xla.indexing import at, first_least
 
-_INHERITS = float(os.environ.get("INH", 0.15))  # share of the moves
+_INHERITS = 0.15  # share of the moves
 _REACH = 4  # typical sections
 
 

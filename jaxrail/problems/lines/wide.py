@@ -1,7 +1,5 @@
 """The wide search on lines. Members also take trains from each other, which merges gains that were found apart."""
 
-import os
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,8 +10,7 @@ from jaxrail.encodings.wide import Attempt, JumpMoves, Member
 from jaxrail.problems.lines.decode import LinePlan
 from jaxrail.xla.calls import unfused
 
-_INHERITS = float(os.environ.get("INH", 0.3))  # share of the moves
-_SYM = float(os.environ.get("SYM", 1))
+_INHERITS = 0.3  # share of the moves
 
 
 class PlanMoves(JumpMoves):
@@ -33,7 +30,7 @@ class PlanMoves(JumpMoves):
         current = member.current
         inherited = unfused(PlanMoves._inherit, self, rng.fold_in(1), current.genome, partner)
         inherits = (rng.uniform(1) < _INHERITS) & jnp.any(inherited != current.genome)
-        moved = self.model.propose(rng.fold_in(0), current.genome, cooling.progress * _SYM)
+        moved = self.model.propose(rng.fold_in(0), current.genome, cooling.progress)
         trial = self.model.settle(jnp.where(inherits, inherited, moved))
         accepted = accepts(trial.cost, current.cost, cooling.temperature, rng.exponential(0))
         return Attempt(accepted & (trial.cost != current.cost), Member(trial))
