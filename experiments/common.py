@@ -33,6 +33,7 @@ class Bench:
     out: Path
     quick: bool
     seeds: range  # of the parts that take --seeds
+    time_share: float  # of the usual seconds, for `network-quality`
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -91,6 +92,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--out", type=Path, default=Path("results"), help="folder for tables and plots")
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
     parser.add_argument("--seeds", type=int, default=3, help="how many, for the `wide` parts")
+    parser.add_argument("--time-share", type=float, default=1, help="of its usual seconds, for `network-quality`")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in parts):
@@ -101,11 +103,10 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     arguments.out.mkdir(parents=True, exist_ok=True)
     files.write_json(arguments.out / "machine.json", machine())
     print(json.dumps(machine()))
+    seeds = range(1 if arguments.quick else arguments.seeds)
     for name, part in parts.items():
         if name.startswith(tuple(arguments.parts or [""])):
-            part(
-                Bench(arguments.data, arguments.out, arguments.quick, range(1 if arguments.quick else arguments.seeds))
-            )
+            part(Bench(arguments.data, arguments.out, arguments.quick, seeds, arguments.time_share))
 
 
 def gap(cost: float | None, reference: float) -> float | None:

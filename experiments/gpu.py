@@ -33,7 +33,7 @@ CASES = [
     Case("yard/yard-1-7.json", "yard-week", ("wide",)),
     Case("dispatch/dispatch-1-12-9.json", "ore-line", ("ga",)),
     Case("dispatch/dispatch-1-20-30.json", "ore-line-large", ("", "wide")),
-    Case("network/nor1_critical_3.json", "network-demo", ("",)),
+    Case("network/nor1_critical_3.json", "network-demo", ("", "wide")),
 ]
 
 

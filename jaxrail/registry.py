@@ -16,6 +16,7 @@ from jaxrail.methods.eda import EDA
 from jaxrail.methods.enumeration import Enumeration
 from jaxrail.methods.genetic import Genetic
 from jaxrail.methods.gradient import Gradient
+from jaxrail.methods.large_neighbourhood import LargeNeighbourhood
 from jaxrail.methods.parameters import as_fields, declared, settle
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
@@ -34,7 +35,6 @@ from jaxrail.problems.network import Network
 from jaxrail.problems.yard import Yard
 from jaxrail.problems.yard.wide import TimingMoves
 
-_GPU_CHAINS = 512
 _ANNEALS = {"hot", "cold", "steps", "lag", "coolings", "horizon"}  # what release 0.1 let `auto` be given
 
 
@@ -47,10 +47,14 @@ class Recipe:
     encoding: str = "default"
     parts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # fields of the method that are no parameters
     sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
+    gpu_chains: int = 512
+    preferred: Callable[[Any], bool] | None = None  # whether `auto` takes it for a problem; by default on a GPU alone
 
     def population_on(self, platform: str) -> int:
         # Cores, not devices: the same command gives the same result however it is sharded.
-        return self.population or (max(int(hosts.largest(usable_cores())[0]), 2) if platform == "cpu" else _GPU_CHAINS)
+        if self.population or platform != "cpu":
+            return self.population or self.gpu_chains
+        return max(int(hosts.largest(usable_cores())[0]), 2)
 
     def model_and_defaults(self, problem: Problem) -> tuple[Model, dict[str, Any]]:
         model = problem.encoding(self.encoding)
@@ -115,7 +119,7 @@ _ONE_COOLING = {"generations": 1000}
 RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     Multitrack: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, sized=_multitrack_cooling),
-        "wide": _wide(BlockMoves, 400, sized=_multitrack_width),
+        "wide": _wide(BlockMoves, 420, sized=_multitrack_width),
         "eda": _EDA,
         **_ON_SEQUENCES,
     },
@@ -126,13 +130,13 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Lines: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(6.0, 0.1), "steps": 200, "lag": 60.0}),
-        "wide": _wide(PlanMoves, 120, **_cooling(1.5, 0.1), steps=1, tries=4, rounds=10, cull=0.03),
+        "wide": _wide(PlanMoves, 120, **_cooling(1.5, 0.1), steps=1, tries=3, rounds=10, cull=0.05),
         "ce": Recipe(SwitchedCrossEntropy, 1000, {"patience": 30, "generations": 2000, "time_limit": 600}),
         "random": _RANDOM,
     },
     Yard: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, encoding="timing"),
-        "wide": _wide(TimingMoves, 280, "timing", **_cooling(4.0, 0.2), steps=100, tries=6, rounds=1),
+        "wide": _wide(TimingMoves, 280, "timing", **_cooling(6.0, 0.3), steps=100, tries=16, rounds=1),
         "aco": Recipe(AntColony, 50, {"patience": 100}),
         "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
     },
@@ -144,6 +148,15 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Network: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(1.2, 0.05), "steps": 100}, sized=_network_cooling),
+        "wide": Recipe(
+            LargeNeighbourhood,
+            None,
+            {"generations": 100},
+            _cooling(0.3, 0.02),
+            encoding="schedule",
+            gpu_chains=128,
+            preferred=Network.suits_wide,
+        ),
         "eda": dataclasses.replace(_EDA, encoding="order"),
         "ce": Recipe(CrossEntropy, 1000, {"patience": 30}, encoding="order"),
         "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
@@ -172,15 +185,15 @@ def candidates(problem: Problem, name: str) -> list[str]:
     recipes = recipes_for(problem)
     if name != "auto" and name not in recipes:
         raise unknown(f"{problem.kind} method", name, ["auto", *recipes])
-    return [known for known in ("anneal", "wide") if known in recipes] if name == "auto" else [name]
+    return ["anneal", "wide"] if name == "auto" else [name]
 
 
 def resolve(problem: Problem, name: str, platform: str, given: Collection[str] = ()) -> str:
     """The method that a name stands for. `auto` takes the better one here, unless a given parameter chooses."""
-    first, *others = candidates(problem, name)
-    if not others:
-        return first
+    if len(named := candidates(problem, name)) == 1:
+        return named[0]
     wide = recipes_for(problem)["wide"]
     if (declared(wide.method).keys() - declared(Anneal).keys()).intersection(given):
         return "wide"
-    return "anneal" if _ANNEALS.intersection(given) or platform == "cpu" else "wide"
+    is_preferred = wide.preferred(problem) if wide.preferred else platform != "cpu"
+    return "wide" if is_preferred and not _ANNEALS.intersection(given) else "anneal"

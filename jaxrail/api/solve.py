@@ -1,5 +1,6 @@
 """One search, from a problem to a checked result."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ from jaxrail.core.precision import standard_numerics
 from jaxrail.engine import block, loop
 from jaxrail.engine.checkpoint import Checkpoint
 from jaxrail.engine.limits import Limits
-from jaxrail.engine.log import Progress
+from jaxrail.engine.log import Progress, RunLog
 from jaxrail.engine.programs import Programs
 from jaxrail.engine.signals import deferred_signals
 from jaxrail.io.files import PathLike
@@ -62,7 +63,7 @@ def solve(
         backend: "cpu" or "gpu"; by default JAX's choice.
         chunk: The most genomes that a device evaluates at once.
         on_progress: Called after each block of generations, with an object that has `generation`,
-            `evaluations`, `seconds`, `cost` and `fraction`.
+            `evaluations`, `seconds`, `cost` and `fraction`, and whose `result()` is the best schedule so far.
         **parameters: The hyperparameters of a named method, and the problem's settings.
 
     Returns:
@@ -94,16 +95,22 @@ def solve(
     if store:
         store.claim(setup.identity(seed), setup.problem.name)
 
+    def result_of(log: RunLog) -> Result:
+        found = dataclasses.replace(result, history=log.history, stopped_by=log.stopped_by, seconds=log.seconds)
+        conclude(found, setup, log.run)
+        if earlier:
+            earlier.stand_in_if_better(found)
+        return found
+
+    def report(progress: Progress, log: RunLog) -> None:
+        so_far = dataclasses.replace(log, run=log.run._replace(state=None))
+        if on_progress:
+            on_progress(progress.with_result(standard_numerics()(lambda: result_of(so_far))))
+
     with deferred_signals() as interrupted:
         if jax.process_count() > 1:
             hosts.require_same((setup.identity(seed), limits, shards, start is None, store is None))
         config = block.first_config(method, limits, seed, setup.problem.lower_bound)
         programs = Programs(method, config, earlier.genome if earlier else None, shards, mesh)
-        log = loop.search(method, programs, config, limits, interrupted, store, on_progress)
-
-    result.history, result.stopped_by, result.seconds = log.history, log.stopped_by, log.seconds
-    result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
-    conclude(result, setup, log.run)
-    if earlier:
-        earlier.stand_in_if_better(result)
-    return result
+        result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
+        return result_of(loop.search(method, programs, config, limits, interrupted, store, report))

@@ -1,6 +1,7 @@
 """A run as the host sees it."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,19 @@ class Progress:
     seconds: float
     cost: float  # infinite until a schedule is found
     fraction: float | None  # of the run, where its limits tell
+
+    __slots__ = ("__dict__", "_conclude")  # no field, so that the figures alone can be logged or sent
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def with_result(self, conclude: Callable[[], Any]) -> "Progress":
+        object.__setattr__(self, "_conclude", conclude)
+        return self
+
+    def result(self) -> Any:
+        """The checked `Result` that the run would return if it ended here. Its making counts towards a time limit."""
+        return object.__getattribute__(self, "_conclude")()
 
 
 def as_costs(scaled: Any, scale: Any) -> np.ndarray:

@@ -44,7 +44,7 @@ def search(
     limits: Limits,
     interrupted: threading.Event,
     checkpoint: Checkpoint | None,
-    on_progress: Callable[[Progress], None] | None,
+    on_progress: Callable[[Progress, RunLog], None],
 ) -> RunLog:
     """Run block after block, from the checkpoint if it holds a run, until something ends the search."""
     clock = time.perf_counter()
@@ -68,6 +68,5 @@ def search(
         config = config._replace(generations=np.int32(size))
         if checkpoint and (save or log.stopped_by):
             checkpoint.save(method, log)
-        if on_progress:
-            on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit))
+        on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit), log)
     return log

@@ -1,7 +1,5 @@
 """Annealed chains side by side. The model supplies the start and the moves."""
 
-from typing import ClassVar
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -25,8 +23,6 @@ class Anneal(ChainMethod):
 
     steps: int = parameter(50, "moves of each chain in one generation", low=1, high=10**7)
     lag: float = parameter(30.0, "temperatures behind the leader at which a chain restarts from it")
-
-    released_names: ClassVar = {"hot": "initial_temperature", "cold": "final_temperature"}
 
     def _advance(self, key: Array, state: Chains, progress: Array) -> tuple[Chains, Generation]:
         cooling = self._cooling(state, progress)

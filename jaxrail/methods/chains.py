@@ -1,6 +1,6 @@
 """What the methods share that cool a population of chains."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -22,20 +22,29 @@ class Chains(PyTree):
     released_names: ClassVar = {"prices": "scaled_costs", "heat": "temperature_unit", "told": "generation"}
 
 
-class ChainMethod(Method):
-    """`ask` proposes one plain neighbour for each chain, and `tell` cools over `horizon` calls."""
+class CoolingMethod(Method):
+    """Its state has a `temperature_unit`, and counts its `generation`."""
 
     initial_temperature: float = parameter(0.3, "in typical moves", low=1e-9)
     final_temperature: float = parameter(0.003, "in typical moves", low=1e-9)
     coolings: int = parameter(1, "how often the run cools, each time from the initial temperature", low=1, high=10**6)
     horizon: int = parameter(1000, "generations of one cooling, when no limit sets the pace", low=1)
 
-    def _cooling(self, state: Chains, progress: Array) -> Cooling:
+    released_names: ClassVar = {"hot": "initial_temperature", "cold": "final_temperature"}
+
+    def _cooling(self, state: Any, progress: Array) -> Cooling:
         by_limit = progress * self.coolings - jnp.minimum(jnp.floor(progress * self.coolings), self.coolings - 1)
         by_horizon = (state.generation % self.horizon).astype(jnp.float32) / self.horizon
         cooled = jnp.where(progress < 0, by_horizon, by_limit)
         first, last = self.initial_temperature, self.final_temperature
         return Cooling(state.temperature_unit * first * (last / first) ** cooled, cooled)
+
+    def parallel_work(self) -> int:
+        return self.population * 1000  # any chain is worth a device, and its steps must not change the layout
+
+
+class ChainMethod(CoolingMethod):
+    """`ask` proposes one plain neighbour for each chain, and `tell` cools over `horizon` calls."""
 
     def _init(self, key: Array) -> Chains:
         def construct(indices: Array) -> Candidate:
@@ -65,6 +74,3 @@ class ChainMethod(Method):
     def _select(self, key: Array, state: Chains, current: Candidate, temperature: Array) -> Chains:
         """The state with the chains that go on into the next generation."""
         raise NotImplementedError
-
-    def parallel_work(self) -> int:
-        return self.population * 1000  # any chain is worth a device, and `steps` must not change the layout

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 Exact = int | Fraction
@@ -48,8 +48,8 @@ def verdict(broken: list[str], cost: Exact = 0) -> Verdict:
     return Verdict(None, tuple(broken)) if broken else Verdict(plain(cost))
 
 
-def grouped(rows: Iterable[T], column: str) -> dict[str, list[T]]:
-    groups: dict[str, list[T]] = {}
+def grouped(rows: Iterable[T], column: str) -> dict[Any, list[T]]:
+    groups: dict[Any, list[T]] = {}
     for row in rows:
         groups.setdefault(getattr(row, column), []).append(row)
     return groups

@@ -18,6 +18,12 @@ def rounded_up(size: int, multiple: int = 32) -> int:
     return max(-(-size // multiple), 1) * multiple
 
 
+def rounded_coarsely(size: int, least: int, steps: int = 2) -> int:
+    """The same in steps that grow with the size: `steps` of them to each doubling."""
+    size = max(size, least)
+    return rounded_up(size, max((1 << (size - 1).bit_length()) // (2 * steps), 1))
+
+
 def padded(rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any:
     """Ragged rows as one int32 array."""
     width = rounded_up(max(map(len, rows)), multiple)

@@ -1,5 +1,6 @@
 """Building blocks for decoders: cheap indexing and selection."""
 
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -74,6 +75,28 @@ def running_sums(rows: Array) -> Array:
         return lax.scan(lambda total, row: (total + row, total + row), jnp.zeros_like(rows[0]), rows)[1]
 
     return by_platform(rows, cpu=row_by_row, default=lax.cumsum)
+
+
+def running(combine: Callable[[Array, Array], Array], values: Array, neutral: int = 0) -> Array:
+    """Each value combined with all before it. `combine` must be associative, and `neutral` change no value."""
+
+    def in_turn(values: Array) -> Array:
+        return lax.scan(lambda total, value: (combine(total, value),) * 2, jnp.int32(neutral), values)[1]
+
+    def by_doubling(values: Array) -> Array:
+        for bit in range((len(values) - 1).bit_length()):
+            values = jnp.concatenate([values[: 1 << bit], combine(values[: -(1 << bit)], values[1 << bit :])])
+        return values
+
+    return by_platform(values, cpu=in_turn, default=by_doubling)
+
+
+def total_by_halves(values: Array) -> Array:
+    """The sum of a vector, in an order that is the same on every platform."""
+    while len(values) > 1:
+        half = -(-len(values) // 2)
+        values = values[:half] + jnp.pad(values[half:], (0, 2 * half - len(values)))
+    return values[0]
 
 
 def unrolled(array: Array) -> Any:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrail.xla.indexing import choose, put
+from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
@@ -109,6 +109,51 @@ def rarely(condition: Array, change: Callable[[T], T], state: T) -> T:
 def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
     """Set a row if `active`. The array's last row must be spare."""
     return put(array, jnp.where(active, index, len(array) - 1), value)
+
+
+def put_each(array: Array, indices: Array, rows: Array) -> Array:
+    """`array.at[indices].set(rows)` for `native` code. Only a spare row may be named twice."""
+
+    def in_turn(array: Array) -> Array:
+        return lax.fori_loop(0, len(indices), lambda n, array: put(array, at(indices, n), at(rows, n)), array)
+
+    return by_platform(array, cpu=in_turn, default=lambda array: array.at[indices].set(rows))
+
+
+def lower_each(array: Array, indices: Array, values: Array, count: Array) -> Array:
+    """`array.at[indices].min(values)` for `native` code. All from `count` on must name a spare row."""
+
+    def lower(number: Array, array: Array) -> Array:
+        return put(array, index := at(indices, number), jnp.minimum(at(array, index), at(values, number)))
+
+    in_turn = functools.partial(lax.fori_loop, 0, count, lower)
+    return by_platform(array, cpu=in_turn, default=lambda array: array.at[indices].min(values))
+
+
+def first_rows(count: Array, row_of: Callable[[Array], Array], blank: Array) -> Array:
+    """`row_of(number)` in each of the first `count` rows. A GPU fills them all, and at once."""
+    return by_platform(
+        cpu=lambda: lax.fori_loop(0, count, lambda number, rows: put(rows, number, row_of(number)), blank),
+        default=lambda: jax.vmap(row_of)(jnp.arange(len(blank))),
+    )
+
+
+def copy_rows(chosen: Array, source: T, target: T) -> T:
+    """`choose(chosen, source, target)`. A CPU visits the chosen rows alone."""
+
+    def note(number: Array, listed: _Counted) -> _Counted:
+        return _Counted(listed.done + at(chosen, number), put(listed.state, listed.done, number))
+
+    def in_turn() -> T:
+        count, rows = lax.fori_loop(0, len(chosen), note, _Counted(jnp.int32(0), jnp.zeros(len(chosen), jnp.int32)))
+
+        def copy(number: Array, target: T) -> T:
+            row = at(rows, number)
+            return jax.tree.map(lambda new, old: put(old, row, at(new, row)), source, target)
+
+        return lax.fori_loop(0, count, copy, target)
+
+    return by_platform(cpu=in_turn, default=lambda: choose(chosen, source, target))
 
 
 def total_in_turn(values: Array) -> Array:

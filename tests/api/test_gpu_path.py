@@ -95,6 +95,7 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
         ("ta001", "eda", {}),
         ("wadhawan-10-10", "ce", {}),
         ("ore-line", "ga", {}),
+        ("network-demo", "wide", {"moves": 16}),
         *[(name, "wide", {"steps": 2, "tries": 3, "rounds": 2}) for name in ("ta001", *SMALL[2:5])],
     ],
 )

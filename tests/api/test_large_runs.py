@@ -19,6 +19,7 @@ RUNS = [
     ("ore-line", "auto", {"steps": 5}),
     ("yard-day", "wide", {"steps": 5}),
     ("lines-toy", "wide", {"rounds": 2}),
+    ("network-demo", "auto", {"moves": 37}),
 ]
 
 

@@ -64,5 +64,5 @@ def test_auto_cannot_be_both():
 
 
 def test_a_gpu_gets_wide_for_every_problem():
-    problems = map(jaxrail.load, ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line"])
+    problems = map(jaxrail.load, ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"])
     assert {registry.resolve(problem, "auto", "gpu") for problem in problems} == {"wide"}

@@ -39,12 +39,12 @@ def earliest_times(instance, events):
     times = []
     for number, event in enumerate(events):
         operation = instance["trains"][event["train"]][event["operation"]]
-        wanted, time = {usage["resource"] for usage in operation["resources"]}, operation["start_lb"]
+        wanted, time = {usage["resource"] for usage in operation.get("resources", ())}, operation.get("start_lb", 0)
         for earlier, other in enumerate(events[:number]):
             past = instance["trains"][other["train"]][other["operation"]]
             if other["train"] == event["train"]:
                 time = max(time, times[earlier] + past["min_duration"])
-            for usage in past["resources"] if other["train"] != event["train"] else ():
+            for usage in past.get("resources", ()) if other["train"] != event["train"] else ():
                 if usage["resource"] in wanted:
                     left = next(n for n in range(earlier + 1, number) if events[n]["train"] == other["train"])
                     time = max(time, times[left] + usage.get("release_time", 0))

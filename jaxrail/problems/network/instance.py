@@ -94,10 +94,10 @@ def least_to_exit(train: list[Operation], weights: list[int]) -> list[int]:
     return least
 
 
-def lower_bound(instance: Instance) -> int:
-    """Each train alone, on its cheapest way."""
+def lone_costs(instance: Instance) -> list[int]:
+    """Bounds on the cost of each train: alone, on its cheapest way."""
     starts = [earliest_starts(train) for train in instance.trains]
     costs = [[0] * len(train) for train in instance.trains]
     for term in instance.objective:
         costs[term.train][term.operation] += term.cost(starts[term.train][term.operation])
-    return sum(least_to_exit(train, weights)[0] for train, weights in zip(instance.trains, costs))
+    return [least_to_exit(train, weights)[0] for train, weights in zip(instance.trains, costs)]

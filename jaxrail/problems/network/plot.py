@@ -1,20 +1,28 @@
-"""Resources over time, with waits and costly delays marked."""
+"""Resources over time, with waits and costly delays marked; and the delay of each train."""
 
-from collections import defaultdict
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxrail.core.arguments import parse_number
+from jaxrail.core.errors import require
 from jaxrail.problems import drawing
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.network.check import reached_terms
-from jaxrail.problems.network.instance import Instance, Row
+from jaxrail.problems.network.instance import Instance, Row, lone_costs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LATE: dict[str, Any] = {"color": "#c0392b", "marker": "x", "linestyle": "", "markersize": 7}
+_CROWDED_WAITING: dict[str, Any] = {"facecolors": "black", "edgecolors": "black", "linewidths": 0.8}
+_ALONE: dict[str, Any] = {"facecolors": "0.7"}
+_BY_OTHERS: dict[str, Any] = {"facecolors": "#c0392b"}
+_MOST_FIGURES, _MOST_TRAINS = 15, 40
 
 
 def _along_the_line(instance: Instance) -> list[str]:
@@ -42,32 +50,109 @@ def _along_the_line(instance: Instance) -> list[str]:
     return [names[index] for index in order]
 
 
-def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
-    used = {usage.resource for row in rows for usage in instance.trains[row.train][row.operation].resources}
-    height = {name: y for y, name in enumerate(name for name in _along_the_line(instance) if name in used)}
-    held, colours, waits, last_seen = [], [], [], {}
-    for run in grouped(rows, "train").values():
-        operations = instance.trains[run[0].train]
+def _chosen(instance: Instance, trains: str | int | Iterable[int] | None) -> set[int]:
+    """From numbers, or from a text such as "3,7,10-15"."""
+    last = len(instance.trains) - 1
+    if trains is None:
+        return set(range(last + 1))
+    chosen: set[int] = set()
+    for part in trains.split(",") if isinstance(trains, str) else trains if isinstance(trains, Iterable) else [trains]:
+        first, dash, end = str(part).partition("-")
+        low, high = (
+            parse_number("a train", number.strip(), int, 0, last) for number in (first, end if dash else first)
+        )
+        require(low <= high, f"the trains {part} are given backwards")
+        chosen.update(range(low, high + 1))
+    return chosen
+
+
+def _window(start: float | str | None, end: float | str | None) -> tuple[float, float]:
+    low = -math.inf if start is None else parse_number("start", start, float, 0, math.inf)
+    high = math.inf if end is None else parse_number("end", end, float, 0, math.inf)
+    require(low < high, "the picture's start must come before its end")
+    return low, high
+
+
+class _Hold(NamedTuple):
+    train: int
+    operation: int
+    resource: str
+    enter: int
+    ready: int  # to leave
+    leave: int
+
+
+def _holds(instance: Instance, rows: list[Row]) -> Iterator[_Hold]:
+    for train, run in grouped(rows, "train").items():
         for row, following in pairwise(run):
-            operation = operations[row.operation]
-            ready = max(row.time + operation.min_duration, operations[following.operation].start_lb)
-            for y in (height[usage.resource] for usage in operation.resources):
-                held.append((y, row.time, following.time))
-                colours.append(drawing.colour(row.train))
-                waits += [(y, ready, following.time)] * (following.time > ready)
-                last_seen[row.train, row.operation] = last_seen[row.train, following.operation] = last_seen[
-                    row.train, -1
-                ] = y
-    drawing.bars(ax, held, facecolors=colours, edgecolors=colours, linewidths=0.6)
-    drawing.bars(ax, waits, height=0.5, **drawing.WAITING)
-    costs: dict[tuple[int, int], int] = defaultdict(int)
+            operation, then = instance.trains[train][row.operation], instance.trains[train][following.operation]
+            ready = max(row.time + operation.min_duration, then.start_lb)
+            for usage in operation.resources:
+                yield _Hold(train, row.operation, usage.resource, row.time, ready, following.time)
+
+
+def _mark_costs(instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: "Axes") -> None:
+    """At the last resource that the train held by then. The dearest get their figure."""
+    by_train, costs = grouped(holds, "train"), Counter[tuple[int, int]]()
     for term, time in reached_terms(instance, rows):
-        costs[time, last_seen.get((term.train, term.operation), last_seen.get((term.train, -1), 0))] += term.cost(time)
-    late = [point for point, cost in costs.items() if cost]
-    ax.plot([time for time, _ in late], [y for _, y in late], **_LATE)
-    for point in late[: drawing.MOST_LABELS]:
-        ax.annotate(f"+{costs[point]}", point, (5, -3), textcoords="offset points", fontsize=7, color=_LATE["color"])
+        held = [hold for hold in by_train.get(term.train, ()) if hold.operation <= term.operation]
+        if held and term.cost(time) and time <= ax.get_xlim()[1]:
+            costs[time, height[held[-1].resource]] += term.cost(time)
+    ax.plot([time for time, _ in costs], [y for _, y in costs], **_LATE, scalex=False)
+    for point, cost in costs.most_common(_MOST_FIGURES):
+        ax.annotate(f"+{cost}", point, (5, -3), textcoords="offset points", fontsize=7, color=_LATE["color"])
+
+
+def draw(
+    instance: Instance,
+    rows: list[Row],
+    ax: "Axes",
+    start: float | str | None = None,
+    end: float | str | None = None,
+    trains: str | int | Iterable[int] | None = None,
+) -> None:
+    """Only the resources that the chosen trains hold within the window get a row."""
+    chosen, (low, high) = _chosen(instance, trains), _window(start, end)
+    holds = [
+        hold for hold in _holds(instance, rows) if hold.train in chosen and hold.leave >= low and hold.enter <= high
+    ]
+    require(holds or (start, end, trains) == (None,) * 3, "none of these trains holds a resource at these times")
+    used, shown = {hold.resource for hold in holds}, grouped(holds, "train")
+    height = {name: y for y, name in enumerate(name for name in _along_the_line(instance) if name in used)}
+    colour = {train: drawing.colour(number) for number, train in enumerate(sorted(shown))}
+
+    colours, is_crowded = [colour[hold.train] for hold in holds], len(height) > drawing.MOST_LABELS
+    spans = [(height[hold.resource], hold.enter, hold.leave) for hold in holds]
+    drawing.bars(ax, spans, facecolors=colours, edgecolors=colours, linewidths=0.6)
+    if is_crowded:  # thin bars alone would not show who is who
+        paths = [[(hold.enter, height[hold.resource]) for hold in run] for run in shown.values()]
+        drawing.lines(ax, paths, colors=[colour[train] for train in shown], linewidths=0.4, alpha=0.6)
+    waiting = _CROWDED_WAITING if is_crowded else drawing.WAITING
+    drawing.bars(ax, [(height[h.resource], h.ready, h.leave) for h in holds if h.leave > h.ready], 0.5, **waiting)
+    ax.set_xlim(ax.get_xlim()[0] if start is None else low, ax.get_xlim()[1] if end is None else high)
+    _mark_costs(instance, rows, holds, height, ax)
     drawing.label_rows(ax, list(height))
     ax.set(xlabel="seconds", ylabel="resource")
-    trains = [(f"train {number}", {"facecolors": drawing.colour(number)}) for number in range(len(instance.trains))]
-    drawing.legend(ax, [*trains * (len(trains) <= 12), ("waiting", drawing.WAITING), ("late, and its cost", _LATE)])
+    key = [(f"train {train}", {"facecolors": colour[train]}) for train in sorted(shown)]
+    drawing.legend(ax, [*key * (len(key) <= 12), ("waiting", waiting), ("late, and its cost", _LATE)])
+
+
+def draw_delays(
+    instance: Instance, rows: list[Row], ax: "Axes", trains: str | int | Iterable[int] | None = None
+) -> None:
+    """The dearest trains: what each would cost alone, and what the others add."""
+    chosen, alone, costs, late = _chosen(instance, trains), lone_costs(instance), Counter[int](), Counter[int]()
+    for term, time in reached_terms(instance, rows):
+        if term.train in chosen and term.cost(time):
+            costs[term.train] += term.cost(time)
+            late[term.train] = max(late[term.train], time - term.threshold)
+    shown = costs.most_common(_MOST_TRAINS)
+    drawing.bars(ax, [(y, 0, alone[train]) for y, (train, _) in enumerate(shown)], **_ALONE)
+    drawing.bars(ax, [(y, alone[train], cost) for y, (train, cost) in enumerate(shown)], **_BY_OTHERS)
+    for y, (train, cost) in enumerate(shown):
+        ax.annotate(f"{late[train]:,} s late", (cost, y), (4, 0), textcoords="offset points", va="center", fontsize=7)
+    drawing.label_rows(ax, [f"train {train}" for train, _ in shown])
+    rest = costs.total() - sum(cost for _, cost in shown)
+    note = f"{len(costs)} of {len(chosen)} trains have a cost" + f"; those not shown, {rest:,} together" * (rest > 0)
+    ax.set(xlabel=f"cost ({note})", xlim=(0, 1.1 * max(costs.values(), default=1)), ylim=(max(len(shown), 8), -1))
+    drawing.legend(ax, [("even alone", _ALONE), ("added by other trains", _BY_OTHERS)])

@@ -5,7 +5,6 @@ comparison turns, so both stay valid and their changes in cost add up exactly. S
 moves, and the members of a generation share out the week between them.
 """
 
-import os
 from typing import NamedTuple
 
 import jax
@@ -24,7 +23,7 @@ from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.loops import rarely
 from jaxrail.xla.platforms import by_platform
 
-_EVENTS_IN_PART = int(os.environ.get("EV", 32))  # to twice as many
+_EVENTS_IN_PART = 32  # to twice as many
 _ANTS = 16  # that look for a first schedule in each generation, as long as there is none
 
 

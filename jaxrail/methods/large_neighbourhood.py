@@ -1,0 +1,111 @@
+"""A large neighbourhood search on one schedule, whose members' changes are merged."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.pytree import PyTree
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.chains import Candidate
+from jaxrail.encodings.merging import Effort, MergingModel
+from jaxrail.methods.base import Generation
+from jaxrail.methods.chains import CoolingMethod
+from jaxrail.methods.parameters import parameter
+from jaxrail.xla.indexing import choose
+
+_MOST_MERGED = 64  # changes in one generation
+
+
+class Incumbent(PyTree):
+    genome: Array  # int32[*genome]
+    scaled_cost: Array  # []
+    temperature_unit: Array  # float32[]
+    generation: Array  # int32[]
+
+
+class _Merging(NamedTuple):
+    open: Array  # bool[population]: changes that meet none of those taken
+    taken: Array  # bool[population]
+
+
+class LargeNeighbourhood(CoolingMethod):
+    """Every member anneals its own stretch of one schedule. All changes that do not meet are merged, cheapest first.
+
+    A move removes a few trains, and inserts them again.
+
+    References:
+        Shaw, Using constraint programming and local search methods to solve vehicle routing problems, CP 1998.
+    """
+
+    model: MergingModel
+    moves: int = parameter(400, "of all members together in one generation; each makes at least one", low=1, high=10**7)
+    remove: int = parameter(5, "the most trains that one move removes", low=1, high=1000)
+    push: float = parameter(8.0, "the most by which an inserted train delays another, in typical waits", high=1e6)
+
+    def _init(self, key: Array) -> Incumbent:
+        return Incumbent(
+            genome=self.model.blank_genome(),
+            scaled_cost=jnp.float32(jnp.inf),
+            temperature_unit=self.model.temperature_unit(),
+            generation=jnp.int32(0),
+        )
+
+    def _warm_start(self, state: Incumbent, genome: Array) -> Incumbent:
+        given = Candidate(genome, self.model.scaled_cost(genome))
+        genome, cost = Candidate(state.genome, state.scaled_cost).or_cheaper(given)
+        return state.replace(genome=genome, scaled_cost=cost)
+
+    def _each(self) -> Any:
+        return -(-self.moves // self.population)
+
+    def prepare(self, state: Incumbent, progress: Any = -1.0) -> tuple[Any, Effort]:
+        temperature = self._cooling(state, jnp.float32(progress)).temperature
+        effort = Effort(*map(jnp.asarray, (self._each(), self.remove, self.push, temperature)))
+        return self.model.unpack(state.genome), effort
+
+    def _ask(self, prepared: tuple[Any, Effort], rngs: CounterRng, indices: Array) -> Array:
+        """The members stand evenly around the schedule, with room between them."""
+        unpacked, effort = prepared
+        turned = rngs.replace(keys=jnp.uint32(0)).uniform(-1) + indices / self.population
+        focus = jnp.stack([turned, jnp.full(len(indices), 0.5 / self.population)], axis=1)
+        return self.model.improve(rngs, unpacked, focus, effort)
+
+    def _compatible(self, before: Array, genomes: Array, costs: Array) -> Array:
+        """bool[population]: the changes to take."""
+        own = self.shards.map(lambda _, chunk: jax.vmap(self.model.footprint, (None, 0))(before, chunk), genomes)
+        footprints = jax.tree.map(self.shards.gather, own)
+
+        def take_cheapest(_: Array, merging: _Merging) -> _Merging:
+            cheapest = jnp.argmin(jnp.where(merging.open, costs, jnp.inf))
+            meets = footprints.meets(jax.tree.map(lambda field: field[cheapest], footprints))
+            taken = merging.taken | (merging.open & (jnp.arange(self.population) == cheapest))
+            return _Merging(merging.open & ~meets, taken)
+
+        start = _Merging(jnp.isfinite(costs) & footprints.trains.any(axis=1), jnp.zeros(self.population, bool))
+        return lax.fori_loop(0, min(self.population, _MOST_MERGED), take_cheapest, start).taken
+
+    def _tell(self, key: Array, state: Incumbent, genomes: Array, costs: Array) -> Incumbent:
+        taken = self.shards.own(self._compatible(state.genome, genomes, costs))
+        changes = choose(taken, genomes - state.genome, jnp.zeros_like(genomes))
+        genome = state.genome + self.shards.total(changes.sum(axis=0))
+        return state.replace(
+            genome=genome, scaled_cost=self.model.trusted_cost(genome), generation=state.generation + 1
+        )
+
+    def _advance(self, key: Array, state: Incumbent, progress: Array) -> tuple[Incumbent, Generation]:
+        prepared = self.prepare(state, progress)
+
+        def improve(indices: Array) -> Candidate:
+            genomes = self._ask(prepared, CounterRng.from_key(key, indices), indices)
+            return Candidate(genomes, jax.vmap(self.model.trusted_cost)(genomes))
+
+        genomes, costs = self.shards.map(improve)
+        costs = self.shards.gather(costs)
+        state = self._tell(key, state, genomes, costs)
+        best = Candidate(state.genome, state.scaled_cost).or_cheaper(Candidate(*self.shards.best(genomes, costs)))
+        return state, Generation(*best, costs)
+
+    def evaluations(self) -> int:
+        return self.population * int(self._each())
