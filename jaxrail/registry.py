@@ -152,7 +152,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
             LargeNeighbourhood,
             None,
             {"generations": 100},
-            _cooling(0.3, 0.02),
+            _cooling(0.25, 0.01),
             encoding="schedule",
             gpu_chains=128,
             preferred=Network.suits_wide,

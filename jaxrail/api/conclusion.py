@@ -2,16 +2,20 @@
 
 import math
 
+import jax
 import numpy as np
 
 from jaxrail.api.configure import Setup
 from jaxrail.api.result import Result
 from jaxrail.core.errors import InputError
+from jaxrail.core.random import CounterRng, seed_key
+from jaxrail.encodings.model import Model
 from jaxrail.engine.block import Run
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.log import as_costs
 from jaxrail.methods.ask_tell import AskTell
 from jaxrail.problems.checking import Verdict
+from jaxrail.problems.custom import CustomPermutation
 
 
 def blank_result(setup: Setup, limits: Limits, seed: int) -> Result:
@@ -26,7 +30,7 @@ def blank_result(setup: Setup, limits: Limits, seed: int) -> Result:
 
 
 def _is_ours(thing: object) -> bool:
-    return type(thing).__module__.startswith("jaxrail.") and not isinstance(thing, AskTell)
+    return type(thing).__module__.startswith("jaxrail.") and not isinstance(thing, AskTell | CustomPermutation)
 
 
 def _disagreement(setup: Setup, claimed: float, finding: str) -> Exception:
@@ -40,6 +44,22 @@ def _disagreement(setup: Setup, claimed: float, finding: str) -> Exception:
 
 def _finding(verdict: Verdict) -> str:
     return f"the checker finds {verdict.cost if verdict.valid else 'a broken rule: ' + verdict.broken[0]}"
+
+
+def _typical_size(model: Model) -> float:
+    costs = np.abs(jax.vmap(model.cost)(model.sample(CounterRng.from_key(seed_key(0), np.arange(16)))))
+    return float(costs.max(where=np.isfinite(costs), initial=0))
+
+
+def _agrees(setup: Setup, claimed: float, checked: float) -> bool:
+    """Less is no fault: building the table may polish what the decoder evaluated."""
+    # The checker of a user's function is that function, compiled once more: only rounding can differ.
+    if checked <= claimed + 1e-5 * max(abs(claimed), 1) or isinstance(setup.problem, CustomPermutation):
+        return True
+    # Where terms cancel, float32 errs by a share of the terms and not of their sum.
+    model = setup.method.model
+    may_cancel = not _is_ours(setup.problem) and np.issubdtype(model.cost_dtype, np.floating)
+    return may_cancel and checked <= claimed + 1e-4 * _typical_size(model)
 
 
 def conclude(result: Result, setup: Setup, run: Run) -> None:
@@ -56,8 +76,7 @@ def conclude(result: Result, setup: Setup, run: Run) -> None:
     except (LookupError, StopIteration) as error:
         raise _disagreement(setup, claimed, f"it makes no table ({error!r})") from error
     verdict = problem.check(schedule)
-    # Less is no fault: building the table may polish what the decoder evaluated.
-    if verdict.cost is None or verdict.cost > claimed + 1e-5 * max(abs(claimed), 1):
+    if verdict.cost is None or not _agrees(setup, claimed, verdict.cost):
         raise _disagreement(setup, claimed, _finding(verdict))
     result.accept(schedule, verdict.cost)
     result.genome = genome

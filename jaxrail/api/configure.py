@@ -39,9 +39,9 @@ class Setup:
         settings = {key: getattr(self.problem.instance, key) for key in self.problem.settings}
         return {"population": self.method.population} | as_recorded(type(self.method), self.values) | settings
 
-    def identity(self, seed: int) -> dict[str, Any]:
+    def identity(self, seed: int, format_1: bool = False) -> dict[str, Any]:
         """All that must be the same for a run to go on, or for hosts to share it. Limits may change."""
-        digest = hashlib.sha256(self.problem.content()).hexdigest()
+        digest = hashlib.sha256(self.problem.content_in_format_1() if format_1 else self.problem.content()).hexdigest()
         return {"method": self.chosen, "seed": seed, **self.parameters, "instance": digest}
 
 

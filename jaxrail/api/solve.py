@@ -1,6 +1,7 @@
 """One search, from a problem to a checked result."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -93,7 +94,7 @@ def solve(
         return result
     earlier = None if start is None else starting.prepare(setup, start)
     if store:
-        store.claim(setup.identity(seed), setup.problem.name)
+        store.claim(functools.partial(setup.identity, seed), setup.problem.name)
 
     def result_of(log: RunLog) -> Result:
         found = dataclasses.replace(result, history=log.history, stopped_by=log.stopped_by, seconds=log.seconds)

@@ -13,6 +13,7 @@ from jaxrail.api.conclusion import blank_result, conclude
 from jaxrail.api.configure import Setup, configure, parse_seed
 from jaxrail.api.instances import load
 from jaxrail.api.result import Result
+from jaxrail.core.arguments import parse_number, plain
 from jaxrail.core.errors import require
 from jaxrail.core.precision import standard_numerics
 from jaxrail.engine import batch, block
@@ -35,10 +36,17 @@ class _Plan(NamedTuple):
 
 
 def _levels(name: str, value: Any) -> list[Any]:
+    value = plain(value)
     single = isinstance(value, str | Mapping | optax.GradientTransformation) or not isinstance(value, Iterable)
-    levels = [value] if single else value.tolist() if hasattr(value, "tolist") else list(value)
-    require(levels != [], f"{name} has no values to sweep")
-    return levels if isinstance(levels, list) else [levels]
+    levels = [value] if single else list(value)
+    require(levels, f"{name} has no values to sweep")
+    return levels
+
+
+def _seeds(seeds: Any) -> list[int]:
+    if isinstance(seeds := plain(seeds), int | float):
+        seeds = range(parse_number("seeds", seeds, int, 0, 2**31))
+    return [parse_seed(seed) for seed in _levels("seeds", seeds)]
 
 
 def _of_one_shape(plans: list[_Plan]) -> Iterable[list[_Plan]]:
@@ -89,8 +97,7 @@ def sweep(
     """
     available = [device for device in hardware.find(backend) if device.process_index == jax.process_index()]
     axes = {name: _levels(name, value) for name, value in {"population": population, **parameters}.items()}
-    seeds = [parse_seed(seed) for seed in _levels("seeds", range(seeds) if isinstance(seeds, int) else seeds)]
-    plans = []
+    seeds, plans = _seeds(seeds), []
     for problem, *values in itertools.product(map(load, _levels("problems", problems)), *axes.values()):
         given = dict(zip(axes, values))
         setup = configure(problem, method, given.pop("population"), given, available[0].platform)

@@ -12,8 +12,8 @@ from typer import Argument, Option
 import jaxrail
 from jaxrail.core.errors import require
 from jaxrail.io import files
-from jaxrail.io.gtfs.network import Assumptions
-from jaxrail.methods.parameters import parse_number
+from jaxrail.io.gtfs import archive
+from jaxrail.io.gtfs.network import BLOCK_MINUTES, Assumptions
 from jaxrail.registry import PROBLEMS
 
 generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, rich_markup_mode=None)
@@ -24,7 +24,7 @@ def _command(kind: str) -> Callable[..., None]:
 
     def command(out: Path, **sizes: int) -> None:
         problem = jaxrail.generate(kind, **sizes)
-        if out.suffix:
+        if out.suffix or files.is_stream(out):
             jaxrail.save(problem, out)
         else:
             files.write_json(out, problem.to_dict())
@@ -52,10 +52,14 @@ def convert(
     source: Annotated[str, Argument(help="An instance in any format, a bundled name, or a GTFS feed.")],
     target: Annotated[str, Argument(help=".json, .xlsx, a folder for CSV files, or for multitrack one .csv.")],
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
+    demand_columns: Annotated[str | None, Option(help="GTFS: a long table's ORIGIN,DESTINATION,TRIPS[,DATE].")] = None,
+    demand_origins: Annotated[str | None, Option(help="GTFS: where a matrix has them, `down` or `across`.")] = None,
     date: Annotated[str | None, Option(help="GTFS: the day, as YYYY-MM-DD [default: a typical weekday]")] = None,
     route_types: Annotated[str | None, Option(help="GTFS: route types to keep, like 1,2 [default: rail]")] = None,
     track: Annotated[str | None, _assumed("track", "double or single")] = None,
-    block_minutes: Annotated[int | None, _assumed("block_minutes", "the longest block on double track")] = None,
+    block_minutes: Annotated[
+        int | None, Option(help=f"GTFS: the longest block on double track [default: {BLOCK_MINUTES}, or what fits]")
+    ] = None,
     headway: Annotated[int | None, _assumed("headway", "minutes between trains")] = None,
     capacity: Annotated[int | None, _assumed("capacity", "trains that a station holds")] = None,
     dwell: Annotated[int | None, _assumed("dwell", "minutes of a stop")] = None,
@@ -69,11 +73,9 @@ def convert(
     for used in (source, demand or source):
         same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
         require(not same, f"{target}: this command already uses that file")
-    is_feed = source.lower().endswith(".zip") or Path(source, "stop_times.txt").is_file()
+    is_feed = archive.is_feed(source)
     for name in given:
         require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is none")
-    if route_types is not None:
-        given["route_types"] = [parse_number("a route type", kind, int, 0, 9999) for kind in route_types.split(",")]
     problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
     jaxrail.save(problem, target)
     print(f"{target}: {problem.size}", *[problem.instance.note] * is_feed, sep="\n")

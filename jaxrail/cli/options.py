@@ -26,6 +26,8 @@ def require_outputs(outputs: list[Path | None], inputs: list[str | Path]) -> Non
     """Every output can be written, and replaces neither an input nor another output."""
     taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
     for path in filter(None, outputs):
-        require(os.path.realpath(path) not in taken, f"{path}: this command already uses that file")
+        require(
+            files.is_stream(path) or os.path.realpath(path) not in taken, f"{path}: this command already uses that file"
+        )
         taken.add(os.path.realpath(path))
         files.require_writable(path)

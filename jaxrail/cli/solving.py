@@ -56,7 +56,7 @@ def solve(
     options.require_outputs([out, csv, plot, gtfs, displib], [instance])
     views.require_view(problem, method, view, {})
     if gtfs:
-        export.first_day(problem)
+        export.require_exportable(problem)
     if displib:
         require_network(problem)
     if plot:
@@ -85,13 +85,13 @@ def solve(
     found = result.status != "no-solution"
     if csv and found:
         result.save_csv(csv)
-    if gtfs and found:
-        result.save_gtfs(gtfs)
     if displib and found:
         result.save_displib(displib)
     if hosts.is_first():
         print(result.summary())
     if plot and found:
         views.save(result, plot, view)
+    if gtfs and found:  # last, as a timetable without trains has no feed
+        result.save_gtfs(gtfs)
     if not found:
         raise Exit(1)

@@ -5,12 +5,22 @@ from typing import Any
 
 import chex
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxrail.core.errors import InputError, require
 
 
+def plain(value: Any) -> Any:
+    """NumPy's and JAX's scalars and arrays as Python's numbers and lists. A float32 0.1 becomes 0.1."""
+    if not hasattr(value, "tolist"):
+        return value
+    array = np.asarray(value)
+    return (array.astype(str).astype(float) if array.dtype in (np.float16, np.float32) else array).tolist()
+
+
 def parse_number(name: str, value: Any, kind: type, low: float, high: float) -> Any:
+    value = plain(value)
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):

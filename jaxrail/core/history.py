@@ -10,8 +10,27 @@ COLUMNS = np.dtype(
 LONGEST = 2048
 
 
+class _Generation(np.record):  # type: ignore[misc]
+    @property
+    def mean(self) -> Any:
+        return self["mean"]
+
+
+class History(np.recarray):
+    """NumPy's method of the same name would hide the column `mean`."""
+
+    @property
+    def mean(self) -> Any:
+        return self["mean"]
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return np.asarray(found).view((_Generation, found.dtype))[()] if isinstance(found, np.record) else found
+
+
 def from_columns(columns: dict[str, Any]) -> np.recarray:
-    return np.rec.fromarrays([np.array(columns[name], COLUMNS[name]) for name in COLUMNS.names or ()], dtype=COLUMNS)
+    arrays = [np.array(columns[name], COLUMNS[name]) for name in COLUMNS.names or ()]
+    return np.rec.fromarrays(arrays, dtype=COLUMNS).view(History)
 
 
 def to_columns(history: np.recarray) -> dict[str, list[Any]]:
@@ -20,14 +39,14 @@ def to_columns(history: np.recarray) -> dict[str, list[Any]]:
 
 
 def empty() -> np.recarray:
-    return np.recarray(0, COLUMNS)
+    return History(0, COLUMNS)
 
 
 def extended(history: np.recarray, rows: np.recarray) -> np.recarray:
     """Keep every generation, then every second, every fourth and so on; the first and the last always."""
-    joined = np.concatenate([history, rows]).view(np.recarray)
+    joined = np.concatenate([history, rows]).view(History)
     if not len(joined):
         return joined
     last = int(joined.generation[-1])
     stride = 1 << ((last - 1) // LONGEST).bit_length()
-    return joined[((joined.generation - 1) % stride == 0) | (joined.generation == last)].view(np.recarray)
+    return joined[((joined.generation - 1) % stride == 0) | (joined.generation == last)].view(History)

@@ -5,6 +5,7 @@ Members are stored without padding, so any number of devices can resume.
 
 import os
 import time
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -38,15 +39,16 @@ class Checkpoint:
         self.identity: dict[str, Any] = self._stored.identity if self._stored else {}
         self._name, self._due = "", 0.0
 
-    def claim(self, identity: dict[str, Any], name: str) -> None:
-        """Make sure that this run may use the folder."""
+    def claim(self, identity_of: Callable[[bool], dict[str, Any]], name: str) -> None:
+        """Make sure that this run may use the folder. `identity_of(True)` is its identity in format 1."""
         if stored := self._stored:
+            identity = identity_of(stored.format == 1)
             same = stored.identity.get("instance") == identity["instance"]
             require(same, f"{self.path}: it is of another instance, {stored.name!r}")
             for key, own in identity.items():
                 theirs = stored.identity.get(key, own)
                 require(theirs == own, f"{self.path}: its {key} is {theirs!r}, not {own!r}")
-        self.identity, self._name = identity, name
+        self.identity, self._name = identity_of(False), name
         if hosts.is_first():
             checkpoints.prepare(self.path)
 
@@ -61,6 +63,8 @@ class Checkpoint:
             words = jax.eval_shape(jax.random.key_data, wanted) if _is_key(wanted) else wanted
             shape = (method.population, *words.shape[1:]) if len(spread[name]) else words.shape
             array: Any = stored.arrays.get(name)
+            if stored.format == 1 and array is not None and (array.dtype, words.dtype) == (np.float32, np.int32):
+                array = checkpoints.as_whole_costs(array)
             fits = array is not None and array.shape == shape and array.dtype == words.dtype
             require(fits, f"{self.path}: this checkpoint is damaged ({name} does not fit the run)")
             if len(spread[name]):

@@ -1,12 +1,12 @@
 """What a cell means: text, a truth value, or a number in any of the ways that people write them."""
 
 import datetime
-import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from jaxrail.core.errors import InputError, require
+from jaxrail.core.errors import InputError, notify, require
 
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "ja", "oui"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "nein", "non"), False)
@@ -42,6 +42,30 @@ def text_of(cell: Any) -> str:
     return "" if cell is None else str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
+def folded(text: str) -> str:
+    """With each run of spaces, of any kind, as one plain space."""
+    return " ".join(text.split())
+
+
+class Names:
+    """Finds a name again after a spreadsheet has changed its spaces, or dropped its leading zeros."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._names, self._alike = set(names), defaultdict(list)
+        for name in self._names:
+            self._alike[self._worn(name)].append(name)
+
+    @staticmethod
+    def _worn(name: str) -> str:
+        return re.sub(r"^0+(?=\d+$)", "", folded(name))
+
+    def restored(self, value: Any) -> Any:
+        if not isinstance(value, str) or value in self._names:
+            return value
+        alike = self._alike.get(self._worn(value), [])
+        return alike[0] if len(alike) == 1 else value
+
+
 def truth_of(cell: Any) -> bool:
     text = text_of(cell).casefold()
     require(text in _TRUTH, f"expected true or false, not {text_of(cell)!r}")
@@ -50,6 +74,12 @@ def truth_of(cell: Any) -> bool:
 
 def _bare(text: str) -> str:
     return _SPACES.sub("", text_of(text).strip().replace("\u2212", "-"))
+
+
+def _whole_if_so(number: float) -> int | float:
+    """A formula may miss a whole number in the last digit."""
+    require(abs(number) < 1e300, "the number is too large")
+    return round(number) if abs(number - round(number)) <= 1e-14 * abs(number) else number
 
 
 class Numbers:
@@ -61,9 +91,15 @@ class Numbers:
         self._shown = {marks[0] for marks in fitting if len(marks) == 1}
         self._usual = usual_mark
 
+    def or_none(self, cell: Any) -> int | float | None:
+        try:
+            return self.read(cell)
+        except InputError:
+            return None
+
     def read(self, cell: Any) -> int | float:
         if type(cell) in (int, float):
-            return int(cell) if float(cell).is_integer() else cell
+            return _whole_if_so(cell)
         require(isinstance(cell, str), f"expected a number, not {cell}")
         text = _bare(cell)
         marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)]
@@ -74,5 +110,21 @@ class Numbers:
                 whole = text.replace(either[1], "")
                 raise InputError(f"{text} is ambiguous; write {whole}, or {text}0 if it has decimals")
         number = float(text.replace(",."[marks[0] == ","], "").replace(",", "."))
-        require(math.isfinite(number), f"{text} is too large")
-        return int(number) if number.is_integer() else number
+        return _whole_if_so(number)
+
+
+class Counts(Numbers):
+    """Among counts of people, 1,200 is a whole number unless something shows that its mark is a decimal one."""
+
+    def __init__(self, cells: Iterable[Any], usual_mark: str | None) -> None:
+        cells = list(cells)
+        super().__init__(cells, usual_mark)
+        texts = [_bare(cell) for cell in cells if isinstance(cell, str)]
+        unclear = [either for text in texts if (either := _EITHER.fullmatch(text))]
+        if self._shown or len({either[1] for either in unclear}) != 1:
+            return
+        # Beside a plain 80, a decimal 1.200 would have been written 1.2.
+        is_padded = any(map(str.isdecimal, texts)) and any(either[0].endswith("0") for either in unclear)
+        text, mark = unclear[0][0], unclear[0][1]
+        self._shown = {mark if mark == usual_mark and not is_padded else ",."[mark == ","]}
+        notify(f"read {text} as {self.read(text)}, and so all like it; if that is wrong, write them without marks")

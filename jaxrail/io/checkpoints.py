@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxrail.core import history
 from jaxrail.core.errors import InputError, located
+from jaxrail.core.ranking import FAILED
 from jaxrail.io import files
 
 FORMAT = 2
@@ -27,6 +28,7 @@ class StoredRun(NamedTuple):
     seconds: float
     history: np.recarray
     arrays: dict[str, np.ndarray]  # by their place in the run
+    format: int = FORMAT
 
 
 def path_in(folder: files.PathLike) -> Path:
@@ -37,7 +39,12 @@ def _from_format_1(stored: StoredRun) -> StoredRun:
     """There `auto` always meant annealed chains, and some arrays had other names."""
     identity = stored.identity | ({"method": "anneal"} if stored.identity.get("method") == "auto" else {})
     arrays = {_RENAMED_SINCE_1.get(name, name): array for name, array in stored.arrays.items()}
-    return stored._replace(identity=identity, arrays=arrays)
+    return stored._replace(identity=identity, arrays=arrays, format=1)
+
+
+def as_whole_costs(costs: np.ndarray) -> np.ndarray:
+    """Format 1 held a user's integer costs as floats."""
+    return np.clip(np.nan_to_num(costs.astype(float), nan=FAILED), -FAILED, FAILED).astype(np.int32)
 
 
 def _entries(path: Path) -> dict[str, np.ndarray]:

@@ -1,15 +1,18 @@
 """Files in, within limits; files out, whole or not at all."""
 
+import errno
 import io
 import json
 import os
 import re
 import secrets
 import shutil
+import stat
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,6 +23,7 @@ PathLike = str | os.PathLike[str]
 LARGEST_FILE = 256 * 2**20
 DEEPEST = 32  # levels of JSON
 LARGEST_UNPACKED = 2**30
+_MOST_LINKS = 40
 _TOO_DEEP = f"the JSON is nested too deeply; the limit is {DEEPEST} levels"
 
 
@@ -98,12 +102,25 @@ def require_format(data: dict[str, Any], newest: int) -> None:
 
 
 def _draft_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.part")
 
 
-def _is_stream(path: PathLike) -> bool:
-    """A device or a pipe, which must be written to and never replaced."""
-    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+def _descriptor(path: PathLike) -> int | None:
+    """The open file that a name like /dev/stdout stands for. Opening that anew would empty a log behind it."""
+    name = os.path.abspath(path)
+    for _ in range(_MOST_LINKS):
+        name = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
+        if numbered := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/(\d+)", name):
+            return int(numbered[1])
+        if not os.path.islink(name):
+            break
+        name = os.path.join(os.path.dirname(name), os.readlink(name))
+    return None
+
+
+def is_stream(path: PathLike) -> bool:
+    """An open file, a device or a pipe, which must be written to and never replaced."""
+    return _descriptor(path) is not None or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
 
 
 @contextmanager
@@ -114,14 +131,37 @@ def _reporting_failure(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
+@contextmanager
+def _draft_for(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """An empty file beside the target, with its owner and mode. It is gone afterwards, unless it was renamed."""
+    try:
+        earlier = target.stat()
+    except FileNotFoundError:
+        earlier = None
+    if earlier and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    draft, mode = _draft_beside(target), stat.S_IMODE(earlier.st_mode) if earlier else 0o666
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if earlier:
+                with suppress(OSError, AttributeError):  # only root may give a file away, and Windows has no owners
+                    os.chown(draft, earlier.st_uid if os.geteuid() == 0 else -1, earlier.st_gid)
+                with suppress(OSError):  # some file systems have no modes
+                    draft.chmod(mode)
+            yield draft, file
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def require_writable(path: PathLike) -> None:
     """Find a bad output path before the work is done."""
     with _reporting_failure(path):
         require(not Path(path).is_dir(), f"{path}: cannot write it: it is a folder")
-        if not _is_stream(path):
-            draft = _draft_beside(Path(path).resolve())
-            draft.touch()
-            draft.unlink()
+        if (descriptor := _descriptor(path)) is not None:
+            os.write(descriptor, b"")
+        elif not is_stream(path):
+            with _draft_for(Path(os.path.realpath(path))):
+                pass
 
 
 def make_folder(path: PathLike) -> None:
@@ -129,24 +169,28 @@ def make_folder(path: PathLike) -> None:
         Path(path).mkdir(parents=True, exist_ok=True)
 
 
+def _write_through(path: PathLike, content: bytes) -> None:
+    descriptor = _descriptor(path)
+    sys.stdout.flush()  # what was printed before comes before
+    with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+        stream.write(content)
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A file to write, which takes the place of `path` only once it is whole."""
+    """A file to write, which takes the place of `path`, or of what that links to, only once it is whole."""
     with _reporting_failure(path):
-        if _is_stream(path):
-            with open(path, "wb") as stream:
-                yield stream
+        if is_stream(path):
+            yield (content := io.BytesIO())  # an archive seeks as it is written
+            _write_through(path, content.getvalue())
             return
-        target = Path(path).resolve()
-        draft = _draft_beside(target)
-        try:
-            with open(draft, "wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
+        target = Path(os.path.realpath(path))
+        with _draft_for(target) as (draft, file):
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            file.close()
             os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def remove_drafts(path: Path) -> None:
@@ -162,17 +206,21 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 
 def write_folder(path: PathLike, contents: dict[str, bytes]) -> None:
     """A new folder appears whole. In one that exists, other files stay, and none is replaced until all are written."""
-    target = Path(path).resolve()
-    draft = _draft_beside(target / "tables" if target.is_dir() else target)
+    target = Path(os.path.realpath(path))
+    folder = target if target.is_dir() else _draft_beside(target)
     with _reporting_failure(path):
         try:
-            draft.mkdir()
-            for name, content in contents.items():
-                write_bytes(draft / name, content)
-            for name in contents if target.is_dir() else [""]:
-                os.replace(draft / name, target / name)
+            folder.mkdir(exist_ok=True)
+            with ExitStack() as unfinished:
+                for name, content in contents.items():
+                    file = unfinished.enter_context(replacing(folder / name))
+                    file.write(content)
+                    file.flush()
+            if folder != target:
+                os.replace(folder, target)
         finally:
-            shutil.rmtree(draft, ignore_errors=True)
+            if folder != target:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_json(path: PathLike, data: dict[str, Any]) -> None:

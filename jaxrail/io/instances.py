@@ -10,7 +10,8 @@ from typing import Any
 import msgspec
 
 from jaxrail.core.errors import InputError, located, require, unknown
-from jaxrail.io import bundled, displib, files, spreadsheets, tables, taillard, text, track_table
+from jaxrail.io import bundled, displib, files, flow_shop, rounding, spreadsheets, tables, text, track_table
+from jaxrail.io.gtfs.archive import is_feed
 from jaxrail.io.tables import key_of
 from jaxrail.io.workbooks import Workbook
 from jaxrail.problems.base import Problem
@@ -28,41 +29,50 @@ def read(source: files.PathLike | Mapping[str, Any]) -> Problem:
     with located(name):
         if name in bundled.names() and not os.path.isfile(name) and not os.path.isfile(Path(name, "settings.csv")):
             return _build({"name": name} | bundled.read(name))
-        return _build(_read_file(name))
+        return _read_file(name)
 
 
-def _read_file(name: str) -> dict[str, Any]:
+def _read_file(name: str) -> Problem:
     choice = None
     if not os.path.exists(name) and (numbered := re.fullmatch(r"(.+):([0-9]{1,9})", name)):
         name, choice = numbered[1], int(numbered[2])
     if not os.path.exists(name):
         raise InputError(f"no such file, and {unknown('bundled instance', name, bundled.names())}")
-    named = {"name": Path(name).resolve().stem}
+    named = {"name": Path(os.path.realpath(name)).stem}
+
+    def from_tables(data: dict[str, Any]) -> Problem:
+        return rounding.as_fine_as_fits(_build, named | data)
+
+    require(not is_feed(name), "a GTFS feed must first be made an instance, with `jaxrail convert`")
     if os.path.isdir(name):
-        return named | spreadsheets.read(spreadsheets.Folder(name), require_tabular)
+        return from_tables(spreadsheets.read(spreadsheets.Folder(name), require_tabular))
     content = files.read_bytes(name)
     require(not content.startswith(b"\xd0\xcf\x11\xe0"), "an old or encrypted Excel file; save it as a plain .xlsx")
     if files.is_archive(content):
-        require(not name.lower().endswith(".zip"), "a GTFS feed must first be made an instance, with `jaxrail convert`")
         book = Workbook(content)
-        single = len(book) == 1 and key_of(next(iter(book))) != "settings"
-        return named | (track_table.read(only_table(content)) if single else spreadsheets.read(book, require_tabular))
+        if len(book) == 1 and key_of(next(iter(book))) != "settings":
+            return from_tables(track_table.read(next(iter(book.values()))))
+        return from_tables(spreadsheets.read(book, require_tabular))
     words = text.decode(content)
-    if taillard.recognises(words):
-        return taillard.read(words, Path(name).stem, choice)
-    require(choice is None, "only Taillard's files hold numbered instances")
-    return named | (files.parse_json(words) if is_json(name, words) else track_table.read(tables.Source.of_text(words)))
+    del content  # a file at the limit of size would else be held twice
+    if flow_shop.recognises(words):
+        return _build(flow_shop.read(words, Path(name).stem, choice))
+    require(choice is None, "only flow shop files hold numbered instances")
+    if is_json(name, words):
+        return _build(named | files.parse_json(words))
+    return from_tables(track_table.read(tables.Source.of_text(words)))
 
 
 def is_json(path: files.PathLike, words: str) -> bool:
     suffix = Path(path).suffix.lower()
-    return suffix == ".json" or (suffix not in (".csv", ".tsv") and words.lstrip().startswith(("{", "[")))
+    return suffix == ".json" or (suffix not in (".csv", ".tsv") and bool(re.match(r"\s*[{\[]", words)))
 
 
 def only_table(content: bytes) -> tables.Source:
     """A text table, or the first sheet of a workbook."""
     if files.is_archive(content):
-        return next(iter(Workbook(content).values()))
+        require(len(book := Workbook(content)), "the workbook has no sheet")
+        return next(iter(book.values()))
     return tables.Source.of_text(text.decode(content))
 
 
@@ -87,7 +97,9 @@ def _build(data: dict[str, Any]) -> Problem:
 
 def write(problem: Problem, path: files.PathLike) -> None:
     data, suffix = problem.to_dict(), Path(path).suffix.lower()
-    if not suffix or os.path.isdir(path) or os.fspath(path).endswith("/"):
+    if files.is_stream(path) and not suffix:
+        files.write_json(path, data)
+    elif not suffix or os.path.isdir(path) or os.fspath(path).endswith("/"):
         spreadsheets.write_folder(path, data, require_tabular(problem.kind))
     elif suffix == ".xlsx":
         spreadsheets.write_workbook(path, data, require_tabular(problem.kind))

@@ -1,10 +1,7 @@
 """Between the lines of a table and the records of a schema. A nested value has a heading such as `run/2`."""
 
-import contextlib
 import dataclasses
 import difflib
-import itertools
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -13,7 +10,7 @@ from msgspec import inspect
 from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.io.cells import text_of, truth_of
 from jaxrail.io.clocks import Clock
-from jaxrail.io.tables import TOTALS, Table, is_blank, key_of
+from jaxrail.io.tables import Table, is_blank
 
 Path = tuple[str | int, ...]
 
@@ -22,6 +19,10 @@ Path = tuple[str | int, ...]
 class Column:
     path: Path
     kind: str  # text, truth, number or moment
+
+    def is_filled(self, cell: Any) -> bool:
+        """R writes NA into an empty cell."""
+        return not is_blank(cell) and (self.kind == "text" or cell != "NA")
 
     def read(self, cell: Any, table: Table, clock: Clock) -> Any:
         if self.kind in ("text", "truth"):
@@ -76,17 +77,8 @@ def columns(info: Any, table: Table) -> dict[int, Column]:
     return found
 
 
-def without_totals(table: Table) -> Table:
-    """A last line that is called Total, and adds up a column, is no record."""
-    if len(table.lines) > 2 and any(key_of(cell) in TOTALS for cell in table.lines[-1][1]):
-        for *cells, total in zip(*(cells for _, cells in table.lines)):
-            with contextlib.suppress(InputError):
-                if math.isclose(
-                    sum(table.numbers.read(c) for c in cells if not is_blank(c)), table.numbers.read(total)
-                ):
-                    notify(f"ignored the totals in line {table.lines[-1][0]}")
-                    return dataclasses.replace(table, lines=table.lines[:-1])
-    return table
+def moment_keys(info: Any) -> list[str]:
+    return [f.encode_name for f in info.fields if any(isinstance(kind, inspect.Metadata) for kind in _options(f.type))]
 
 
 def required_keys(info: Any) -> list[str]:
@@ -122,8 +114,8 @@ def heading(path: Path) -> str:
 
 
 def moments(table: Table, columns: dict[int, Column]) -> Iterator[Any]:
-    places = [place for place, column in columns.items() if column.kind == "moment"]
-    return (cells[place] for (_, cells), place in itertools.product(table.lines, places) if not is_blank(cells[place]))
+    timed = [(place, column) for place, column in columns.items() if column.kind == "moment"]
+    return (cells[place] for _, cells in table.lines for place, column in timed if column.is_filled(cells[place]))
 
 
 def read(table: Table, columns: dict[int, Column], clock: Clock) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -131,7 +123,7 @@ def read(table: Table, columns: dict[int, Column], clock: Clock) -> Iterator[tup
     for number, cells in table.lines:
         values = []
         for place, column in columns.items():
-            if not is_blank(cells[place]):
+            if column.is_filled(cells[place]):
                 try:
                     values.append((column.path, column.read(cells[place], table, clock)))
                 except InputError as error:

@@ -1,33 +1,89 @@
 """Schedule tables. Moments are shown as the instance's own were typed."""
 
+import contextlib
+import statistics
+from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import msgspec
 from msgspec import inspect
 
-from jaxrail.core.errors import located
-from jaxrail.io import files, records, tables
-from jaxrail.io.clocks import MIDNIGHT, Clock
+from jaxrail.core.errors import InputError, located, notify
+from jaxrail.io import dates, day_counts, files, records, tables
+from jaxrail.io.cells import Names
+from jaxrail.io.clocks import EPOCHS, MIDNIGHT, Clock
+from jaxrail.io.records import Column
+from jaxrail.io.tables import Table
 from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.schema import parse
 
 
 def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
-    info, clock = inspect.type_info(problem.row_type), Clock(getattr(problem.instance, "clock", None))
-    timed = {name for name in problem.columns if records.column(info, name).kind == "moment"}
+    timed, clock = (
+        records.moment_keys(inspect.type_info(problem.row_type)),
+        Clock(getattr(problem.instance, "clock", None)),
+    )
     rows = [[clock.show(row[name]) if name in timed else row.get(name) for name in problem.columns] for row in schedule]
     files.write_bytes(path, tables.as_csv([problem.columns, *rows]))
 
 
-def read(source: tables.Source, problem: Problem) -> list[dict[str, Any]]:
-    info = inspect.type_info(problem.row_type)
-    table = source.table(problem.columns)
-    columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
-    clock, schedule = (
-        Clock(getattr(problem.instance, "clock", None) or MIDNIGHT, records.moments(table, columns), lenient=True),
-        [],
-    )
+def _rows(table: Table, columns: dict[int, Column], problem: Problem, day_first: bool | None) -> Schedule:
+    setting, moments = getattr(problem.instance, "clock", None) or MIDNIGHT, records.moments(table, columns)
+    clock, schedule = Clock(setting, moments, lenient=True, day_first=day_first), []
+    names = Names(_names_in(problem.instance))
     for number, record in records.read(table, columns, clock):
         with located(f"line {number}"):
-            schedule.append(msgspec.to_builtins(parse(record, problem.row_type)))
+            restored = {key: names.restored(value) for key, value in record.items()}
+            schedule.append(msgspec.to_builtins(parse(restored, problem.row_type)))
+    return schedule
+
+
+def _names_in(instance: Any) -> list[str]:
+    lists = msgspec.structs.astuple(instance) if isinstance(instance, msgspec.Struct) else ()
+    return [item.name for items in lists if isinstance(items, list) for item in items if hasattr(item, "name")]
+
+
+def _other_readings(
+    table: Table, columns: dict[int, Column], problem: Problem
+) -> Iterator[tuple[str, Table, bool | None]]:
+    """What a spreadsheet may have made of the moments."""
+    zero = Clock(getattr(problem.instance, "clock", None)).zero
+    if zero is not None and day_counts.numbers_in(table, columns):
+        for epoch in [each.replace(tzinfo=zero.tzinfo) for each in EPOCHS] if isinstance(zero, datetime) else [None]:
+            with contextlib.suppress(InputError):
+                yield "numbers as a spreadsheet's counts of days", day_counts.as_moments(table, columns, epoch), None
+    if isinstance(zero, datetime):
+        yield "dates with the day first", table, True
+        yield "dates with the month first", table, False
+
+
+def _remoteness(schedule: Schedule, keys: list[str], problem: Problem) -> tuple[bool, float]:
+    """The right reading is valid, or else at least lies near the instance's own moments."""
+    own = [
+        value for path, value in records.flatten(problem.to_dict()) if path[-1] in keys and not isinstance(value, str)
+    ]
+    middle = statistics.median([row[key] for row in schedule for key in keys] or [0])
+    return not problem.check(schedule).valid, abs(middle - statistics.median(own or [0]))
+
+
+def read(source: tables.Source, problem: Problem) -> Schedule:
+    info = inspect.type_info(problem.row_type)
+    timed = records.moment_keys(info)
+    table = dates.joined(source.table(problem.columns), timed)
+    columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
+    readings, errors = list[tuple[str, Schedule]](), []
+    for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:
+        try:
+            schedule = _rows(cells, columns, problem, day_first)
+            readings += [(guess, schedule)] * all(schedule != known for _, known in readings)
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if len(readings) > 1:
+        readings.sort(key=lambda reading: _remoteness(reading[1], timed, problem))
+    guess, schedule = readings[0]
+    if guess:
+        notify(f"read its {guess}, which fits the instance best")
     return schedule

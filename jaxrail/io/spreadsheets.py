@@ -10,13 +10,14 @@ import msgspec
 from msgspec import inspect
 
 from jaxrail.core.errors import InputError, located, notify, require
-from jaxrail.io import files, records, tables, text, workbooks
-from jaxrail.io.cells import text_of
-from jaxrail.io.clocks import Clock
+from jaxrail.io import dates, day_counts, files, records, tables, text, totals, workbooks
+from jaxrail.io.cells import Names, text_of
+from jaxrail.io.clocks import DAY_COUNTS, EPOCHS, Clock
 from jaxrail.io.tables import Source, Table, is_blank, key_of
 from jaxrail.problems.schema import FORMAT, parse
 
 _SETTINGS = "settings"
+_MOST_LINES, _LONG = 20_000, ("cars", "demand")  # no other table may be longer, in any problem
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -54,9 +55,9 @@ def _by_key(sheets: Mapping[str, Source]) -> dict[str, str]:
 
 def _settings(source: Source) -> tuple[Table, dict[str, tuple[int, Any]]]:
     """The table, and each setting's line and cell."""
-    score, read = source.find(lambda cells: any(key_of(cell) == "value" for cell in cells) * len(cells))
-    table = read()
-    require(score > 0 and len(table.keys) > 1, "the header must be: setting, value")
+    header = source.find(lambda cells: any(key_of(cell) == "value" for cell in cells) * len(cells))
+    table = header.table()
+    require(header.score > 0 and "value" in table.keys[1:], "the header must be: setting, value")
     value, found = table.keys.index("value"), {}
     for number, cells in table.lines:
         key = key_of(cells[value - 1]).replace(".", "/")
@@ -82,10 +83,15 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict
         if key in names:
             with located(names[key]):
                 item = field.type.item_type
-                table = records.without_totals(sheets[names[key]].table(records.required_keys(item)))
+                table = sheets[names[key]].table(records.required_keys(item), None if key in _LONG else _MOST_LINES)
+                table = dates.joined(totals.left_out(table), records.moment_keys(item))
                 found[key] = table, records.columns(item, table)
     if ignored := [name for key, name in names.items() if key not in found and key != _SETTINGS]:
         notify(f"ignored {', '.join(ignored)}: a {kind} instance has the tables {', '.join([_SETTINGS, *lists])}")
+    if day_counts.are_likely(numbers := [number for pair in found.values() for number in day_counts.numbers_in(*pair)]):
+        epoch = EPOCHS[0] if numbers[0] >= DAY_COUNTS[0] else None
+        notify(f"read times like {numbers[0]} as a spreadsheet's counts of days; if they are not, write them like 0:05")
+        found = {key: (day_counts.as_moments(*pair, epoch), pair[1]) for key, pair in found.items()}
     clock = Clock(clock_cell, (cell for pair in found.values() for cell in records.moments(*pair)))
 
     values = []
@@ -103,7 +109,14 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict
                 with located(f"line {number}"):
                     value = [record.get(field.encode_name) for field in item.fields] if item.array_like else record
                     data[key].append(msgspec.to_builtins(parse(value, item.cls)))
-    return data
+    known = Names(item["name"] for key in found for item in data[key] if "name" in item)
+    return data | {key: _with_names(data[key], known) for key in found}
+
+
+def _with_names(value: Any, known: Names) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_names(part, known) for key, part in value.items()}
+    return [_with_names(part, known) for part in value] if isinstance(value, list) else known.restored(value)
 
 
 def _tables(data: dict[str, Any], schema: type, moment: Callable[[float], Any]) -> dict[str, list[list[Any]]]:

@@ -4,20 +4,30 @@ import re
 from typing import Any
 
 from jaxrail.core.errors import located, notify, require
-from jaxrail.io import files, records, tables
+from jaxrail.io import files, records, tables, totals
 from jaxrail.io.clocks import Clock
-from jaxrail.problems.multitrack.instance import Train
-from jaxrail.problems.schema import FORMAT, parse
+from jaxrail.problems.multitrack.instance import MOST_TRACKS, MOST_TRAINS, Train
+from jaxrail.problems.schema import FORMAT, at_most, parse
+
+
+def _sums_the_tracks(table: tables.Table, place: int) -> bool:
+    tracks = [number for number, heading in enumerate(table.headings) if "/" in heading]
+    figures = ([table.numbers.or_none(cells[each]) or 0 for each in (place, *tracks)] for _, cells in table.lines)
+    return totals.names_a_sum(table.headings[place]) or all(totals.is_sum(total, parts) for total, *parts in figures)
 
 
 def read(source: tables.Source) -> dict[str, Any]:
-    table = records.without_totals(source.table(["train"]))
+    at_most("tracks", sum("/" in str(cell) for cell in source.header(["train"]).cells), MOST_TRACKS)
+    table = totals.left_out(source.table(["train"], MOST_TRAINS, "trains"))
+    require("train" in table.keys, "the column 'train' is missing")
     columns, segments = {table.keys.index("train"): records.Column(("name",), "text")}, {}  # type: ignore[var-annotated]
     for place, heading in enumerate(table.headings):
         if place in columns:
             continue
         if "/" not in heading and not any(re.fullmatch(r"[\d.,\s]+", str(cells[place])) for _, cells in table.lines):
             notify(f"ignored the column {heading!r}, which names no track and holds no times")
+        elif "/" not in heading and _sums_the_tracks(table, place):
+            notify(f"ignored the column {heading!r}, which sums up the others")
         else:
             segment, _, track = (part.strip() for part in heading.rpartition("/"))
             require(segment and track.isdecimal(), f"the column {heading!r} must name a segment and a track, like S1/1")

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxrail.core.arguments import plain
 from jaxrail.core.errors import InputError, require
 from jaxrail.core.pytree import static
 from jaxrail.core.random import CounterRng
@@ -66,7 +67,7 @@ class AskTell(Method):
     def plain_attributes(self) -> dict[str, Any]:
         """Its numbers and words, which a result records and a checkpoint compares."""
         found = self.search._asdict() if hasattr(self.search, "_asdict") else getattr(self.search, "__dict__", {})
-        values = {name: x.item() if isinstance(x, np.generic) else x for name, x in found.items() if name[0] != "_"}
+        values = {name: plain(x) if isinstance(x, np.generic) else x for name, x in found.items() if name[0] != "_"}
         return {
             name: value
             for name, value in values.items()

@@ -1,8 +1,12 @@
 """Figures around the problems' own drawings, and the convergence plot."""
 
+import contextlib
 import inspect
 import io
+import os
+import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,11 +67,27 @@ def _draw_convergence(result: ResultRecord, ax: "Axes") -> None:
 OF_THE_RUN: dict[str, Callable[..., None]] = {"convergence": _draw_convergence, "matrix": matrix.draw}
 
 
+def _import_matplotlib() -> None:
+    """A notebook hands its back end down to every program that it starts, and matplotlib fails on one that it lacks."""
+    if "matplotlib" in sys.modules:
+        return
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        os.environ.update({} if backend is None else {"MPLBACKEND": backend})
+    if backend:
+        with contextlib.suppress(ValueError, ImportError):
+            if not backend.startswith("module://") or find_spec(backend.removeprefix("module://")):
+                matplotlib.rcParams["backend"] = backend
+
+
 def draw(result: ResultRecord, ax: "Axes | None", view: str | None, options: dict[str, Any]) -> "Axes":
     problem = result.problem
     view = require_view(problem, result.method, view, options)
     require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
     if ax is None:
+        _import_matplotlib()
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
@@ -81,6 +101,7 @@ def draw(result: ResultRecord, ax: "Axes | None", view: str | None, options: dic
 
 
 def save(result: ResultRecord, path: files.PathLike, view: str | None = None, **options: Any) -> None:
+    _import_matplotlib()
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=_SIZE, layout="constrained")

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxrail.core.arguments import parse_number, shaped
+from jaxrail.core.arguments import parse_number, plain, shaped
 from jaxrail.core.errors import require
 from jaxrail.core.precision import standard_numerics
 from jaxrail.core.random import CounterRng
@@ -226,8 +226,12 @@ class Problem(ABC):
         fields = {key: value for key, value in self.to_dict().items() if key not in ("format", "name", "note")}
         return json.dumps(json.loads(json.dumps(fields), parse_int=float), sort_keys=True).encode()
 
+    def content_in_format_1(self) -> bytes:
+        """What checkpoints of that format were compared by."""
+        return self.content()
+
     def with_settings(self, values: Mapping[str, Any]) -> "Problem":
-        changes = {key: values[key] for key in self.settings if key in values}
+        changes = {key: plain(values[key]) for key in self.settings if key in values}
         if all(value == getattr(self.instance, key) for key, value in changes.items()):
             return self
         typed = {key: number_from(key, value) for key, value in changes.items()}

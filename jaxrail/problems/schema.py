@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta
 
+from jaxrail.core.arguments import plain
 from jaxrail.core.errors import InputError, require
 
 FORMAT = 1
@@ -61,7 +62,7 @@ def parse(data: Any, schema: type[T]) -> T:
 def as_builtin(array: Any) -> Any:
     """For msgspec: NumPy's and JAX's arrays and scalars as lists and numbers."""
     require(hasattr(array, "tolist"), f"an instance or a schedule cannot hold a {type(array).__name__}")
-    return array.tolist()
+    return plain(array)
 
 
 def index_names(what: str, items: Iterable[Any]) -> dict[str, int]:
@@ -79,7 +80,7 @@ def at_most(what: str, count: int, limit: int) -> None:
 def number_from(name: str, value: Any) -> int | float:
     """A setting's value, which the command line gives as text."""
     try:
-        number = float(value)
+        number = float(plain(value))
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a number, not {value!r}") from None
     return int(number) if number.is_integer() else number

@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxrail.core.errors import InputError, require
+from jaxrail.core.errors import InputError
 
 MOST_DECIMALS = 6
 _SCALES = [*(10**decimals for decimals in range(MOST_DECIMALS + 1)), 60, 300, 3000]  # the last are for seconds
 NEVER = 2**30 - 1  # later than any time; the sum of two still fits 32 bits
 LARGEST = NEVER - 1
+
+
+class TooFineError(InputError):
+    """Numbers with fewer decimals might do."""
 
 
 def rounded_up(size: int, multiple: int = 32) -> int:
@@ -46,7 +50,7 @@ class Ticks:
             ragged = np.abs(scaled - np.rint(scaled)) > 1e-15 * np.abs(scaled) + 1e-10 * self.scale
             if not ragged.any():
                 return
-        raise InputError(f"{values[ragged][0]} has more than {MOST_DECIMALS} decimals; round it")
+        raise TooFineError(f"{values[ragged][0]} has more than {MOST_DECIMALS} decimals; round it")
 
     def of(self, number: float) -> int:
         return round(number * self.scale)
@@ -59,8 +63,8 @@ class Ticks:
         return int(ticks) / self.scale if rest else whole
 
     def require_room(self, what: str, largest: float, limit: int = LARGEST) -> None:
-        require(
-            largest * self.scale <= limit,
-            f"{what} could reach {largest:g}, which would overflow: in steps of {1 / self.scale:g} the "
-            f"limit is {limit / self.scale:g}. Use a coarser unit or fewer decimals",
-        )
+        if not largest * self.scale <= limit:
+            raise TooFineError(
+                f"{what} could reach {largest:g}, which would overflow: in steps of {1 / self.scale:g} the "
+                f"limit is {limit / self.scale:g}. Use a coarser unit or fewer decimals"
+            )

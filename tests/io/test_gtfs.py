@@ -37,28 +37,11 @@ def test_routes_and_blocks_come_from_the_days_trains(feed):
         ("Aach > Celle", 3, 5),
         ("Celle > Aach", 1, 5),
     ]
-    minutes = {"Aach > Brück": 5, "Brück > Celle": 11, "Celle > Brück": 12, "Brück > Aach": 5}
+    minutes = {"Aach > Brück": 5, "Brück > Celle": 12, "Celle > Brück": 12, "Brück > Aach": 6}
     assert {block.name: block.minutes for block in instance.blocks} == minutes
     assert (instance.feed.date, instance.cycles) == ("20300603", 18)
     assert [route.name for route in jaxrail.load_gtfs(feed, date="2030-06-08").instance.routes] == ["Brück > Celle"]
     assert len(jaxrail.load_gtfs(feed, track="single").instance.blocks) == 2
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "origin,destination,hour,trips\nA1,C,7,100\nA2,C,8,50\n007,A,8,20.5\n",
-        "Trips a day\nFrom;To;Passengers\naach;CELLE;150\nBrück;Aach;20,5\n",
-        ",A,007,C,Total\nA,-,0,150,150\nB2,20.5,,,20.5\n",
-    ],
-)
-def test_demand_is_a_long_table_or_a_matrix(feed, tmp_path, text):
-    (tmp_path / "od.csv").write_text(text, "utf-8")
-    demand = jaxrail.load_gtfs(feed, tmp_path / "od.csv").instance.demand
-    assert [(d.origin, d.destination, d.passengers) for d in demand] == [
-        ("Aach", "Celle", 150),
-        ("Brück", "Aach", 20.5),
-    ]
 
 
 @pytest.mark.parametrize(

@@ -1,74 +1,117 @@
-"""Demand between the stops of a feed: a long table or a matrix, by stop id or by name."""
+"""A day's trips between the stations of a feed, from a table that names stops by id, code or name."""
 
+import difflib
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jaxrail.core.errors import located, require, unknown
-from jaxrail.io.cells import text_of
-from jaxrail.io.gtfs.feed import Day, Station
-from jaxrail.io.tables import TOTALS, Source, Table, is_blank, key_of
+from jaxrail.core.errors import InputError, located, notify, require, unknown
+from jaxrail.io import totals
+from jaxrail.io.cells import Counts, folded, text_of
+from jaxrail.io.gtfs import demand_layout
+from jaxrail.io.gtfs.day import Day
+from jaxrail.io.gtfs.demand_layout import Entry, Layout
+from jaxrail.io.gtfs.stops import Station
+from jaxrail.io.gtfs.track import Hop
+from jaxrail.io.tables import Source
 
-_ENDS = (("origin", "from"), ("destination", "to"))
-_SUFFIXES = ("", "_stop_id", "_id", "_stop", "_station", "_stop_name", "_name")
-_COLUMNS = [[word + suffix for word in words for suffix in _SUFFIXES] for words in _ENDS]
-_COLUMNS.append(["trips", "passengers", "demand", "riders", "count"])
+_DASHES = set("-\u2010\u2012\u2013\u2014\u2212")
+_MISSING = {"", "NA", "NaN", "nan", "None"}
 
 
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+def _key(label: str) -> str:
+    """A spreadsheet drops the zeros in front of an id."""
+    return label.lstrip("0") or "0" if label.isdecimal() else folded(label).casefold()
 
 
 class _Stops:
     def __init__(self, day: Day) -> None:
-        self._by_id = {stop: station for stop, (_, station) in day.stops.items()}
-        self._by_name = defaultdict(set)
-        for stop, (name, station) in day.stops.items():
-            for label in (name, station.name, stop):
-                self._by_name[_folded(label)].add(station)
-        self._served = {call.station for trip in day.trips for call in trip.calls}
+        self._by_id = {stop_id: stop.station for stop_id, stop in day.stops.items()}
+        self._by_label = defaultdict(set)
+        for stop_id, (name, code, station) in day.stops.items():
+            for label in filter(None, (name, station.name, stop_id, code)):
+                self._by_label[_key(label)].add(station)
+        self._served = day.passenger_stations
 
     def knows(self, cell: Any) -> bool:
-        return isinstance(cell, str | int) and _folded(text_of(cell)) in self._by_name
+        return isinstance(cell, str | int) and _key(text_of(cell)) in self._by_label
+
+    def resembles(self, cell: Any) -> bool:
+        return bool(difflib.get_close_matches(_key(str(cell)), [_key(s.name) for s in self._served], cutoff=0.8))
 
     def find(self, cell: Any) -> Station:
         label = text_of(cell)
-        if label in self._by_id:
-            return self._by_id[label]
         if not self.knows(label):
             raise unknown("stop", label, dict.fromkeys([*self._by_id, *(station.name for station in self._served)]))
-        stations = self._by_name[_folded(label)] & self._served or self._by_name[_folded(label)]
+        named = self._by_label[_key(label)]
+        if label in self._by_id and (self._by_id[label] in self._served or not named & self._served):
+            return self._by_id[label]
+        stations = named & self._served or {next(iter(named))}
         require(len(stations) == 1, f"{len(stations)} stations are called {label!r}; use the stop id")
         return next(iter(stations))
 
 
-def _cells(table: Table, is_long: bool) -> Iterator[tuple[int, Any, Any, Any]]:
-    columns = [table.column(*names) or 0 for names in _COLUMNS]
-    for number, cells in table.lines:
-        if is_long:
-            yield number, *(cells[column] for column in columns)  # type: ignore[misc]
-        else:
-            pairs = zip(table.headings[1:], cells[1:])
-            yield from ((number, cells[0], to, cell) for to, cell in pairs if not is_blank(cell) and cell != "-")
+def _with_numbers(layout: Layout) -> Iterator[Entry]:
+    counts, missing = Counts((entry.trips for entry in layout.entries), layout.decimal), []
+    for entry in layout.entries:
+        text = str(entry.trips).strip().removeprefix("'")
+        missing += [entry.line] * (text in _MISSING)
+        try:
+            trips = 0 if text in _MISSING or set(text) <= _DASHES else counts.read(entry.trips)
+            require(trips >= 0, f"{trips} trips are fewer than none")
+        except InputError as error:
+            raise InputError(f"line {entry.line}: {error}") from None
+        yield entry._replace(trips=trips)
+    if missing:
+        notify(f"took {len(missing):,} missing figures for 0, the first in line {missing[0]}")
 
 
-def read(source: Source, day: Day) -> Counter[tuple[Station, Station]]:
-    """Trips a day. Lines for the same pair, such as those of different hours, add up."""
-    stops, trips = _Stops(day), Counter[tuple[Station, Station]]()
-    score, table_of = source.find(lambda cells: sum(any(key_of(cell) in names for cell in cells) for names in _COLUMNS))
-    if not (is_long := score == len(_COLUMNS)):
-        # In a matrix's header the stops stand side by side, and the first cell is none.
-        score, table_of = source.find(
-            lambda cells: min(sum(map(stops.knows, cells[1:])), 2) * (not stops.knows(cells[0]))
-        )
-        require(
-            score == 2, "expected the columns origin, destination and trips, or a matrix headed by stop ids or names"
-        )
-    table = table_of()
-    for number, origin, destination, cell in _cells(table, is_long):
-        if not any(key_of(end) in TOTALS and not stops.knows(end) for end in (origin, destination)):
-            with located(f"line {number}"):
-                count = table.numbers.read("" if cell is None else cell)
-                require(count >= 0, f"{count} trips are fewer than none")
-                trips[stops.find(origin), stops.find(destination)] += count  # type: ignore[assignment]
-    return trips
+def _without_totals(entries: list[Entry], stops: _Stops) -> list[Entry]:
+    """Where an end is no stop, the figure must be the sum of the entries that agree with it in all else."""
+    is_known = {label: stops.knows(label) for label in {end for entry in entries for end in entry[1:3]}}
+
+    def group(entry: Entry, *kept: bool) -> tuple[Any, ...]:
+        return tuple(part if keep else None for part, keep in zip((entry.origin, entry.destination, entry.day), kept))
+
+    strange = [entry for entry in entries if not (is_known[entry.origin] and is_known[entry.destination])]
+    if not strange:
+        return entries
+    plain = [entry for entry in entries if is_known[entry.origin] and is_known[entry.destination]]
+    days, parts = {entry.day for entry in plain}, defaultdict(list)
+    kinds = [(is_known[entry.origin], is_known[entry.destination], entry.day in days) for entry in strange]
+    for kind in set(kinds):
+        for entry in plain:
+            parts[group(entry, *kind)].append(entry.trips)
+    labels: dict[str, int] = {}
+    for entry, kind in zip(strange, kinds):
+        adds_up = totals.is_sum(entry.trips, parts[group(entry, *kind)])
+        ends = [end for end in entry[1:3] if not is_known[end]]
+        if not any(map(totals.names_a_sum, ends)) and (not adds_up or any(map(stops.resembles, ends))):
+            with located(f"line {entry.line}"):
+                stops.find(ends[0])
+        labels |= {str(end or "").strip(): entry.line for end in ends if str(end or "").strip() not in labels}
+    named = ", ".join(f"{label!r} (line {line})" for label, line in list(labels.items())[:6])
+    notify(f"left out the totals under {named}, which sum up the others")
+    return plain
+
+
+def read(source: Source, day: Day, columns: Sequence[str] | None, origins: str | None) -> Counter[Hop]:
+    """Lines for the same pair, such as those of different hours, add up. Several days give their mean."""
+    stops, trips = _Stops(day), defaultdict[Hop, float](int)
+    entries = _without_totals(list(_with_numbers(demand_layout.find(source, stops.knows, columns, origins))), stops)
+    stations: dict[Any, Station] = {}
+    days: dict[tuple[str, ...], None] = {}
+    for entry in entries:
+        for end in (end for end in entry[1:3] if end not in stations):
+            with located(f"line {entry.line}"):
+                stations[end] = stops.find(end)
+        trips[stations[entry.origin], stations[entry.destination]] += entry.trips
+        if any(entry.day):  # an empty date repeats the one above
+            days[entry.day] = None
+    require(any(trips.values()), "it has no demand")
+    if len(days) < 2:
+        return Counter(trips)
+    first, *_, last = (" ".join(filter(None, each)) for each in days)
+    notify(f"took the mean of its {len(days):,} days, {first} to {last}; each must hold one day's trips")
+    means = {pair: total / len(days) for pair, total in trips.items()}
+    return Counter({pair: int(mean) if mean.is_integer() else mean for pair, mean in means.items()})

@@ -1,27 +1,90 @@
 """A cyclic timetable as a GTFS feed for the whole day."""
 
 import datetime
+import re
 import zipfile
+import zoneinfo
 from typing import Any
+from urllib.parse import quote, urlsplit, urlunsplit
+
+from msgspec.structs import replace
 
 from jaxrail.core.errors import located, notify, require
 from jaxrail.io import files, tables
-from jaxrail.io.gtfs.feed import WEEKDAYS, parse_date
+from jaxrail.io.cells import folded
+from jaxrail.io.gtfs.archive import parse_date
+from jaxrail.io.gtfs.calendar import WEEKDAYS
 from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines.geography import coordinates, has_coordinates
-from jaxrail.problems.lines.instance import Feed
+from jaxrail.problems.lines.instance import Feed, Instance, legs_by_route
 
 _RAIL = 2
 _MOST_STOP_TIMES = 20_000_000
+_LATEST = 1000 * 60 - 1  # minutes; an hour has three digits at most
+_HOST = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+([a-z]{2,}|xn--[a-z0-9-]+)")
 
 
-def first_day(problem: Problem) -> datetime.date:
-    """Also refuses a problem that no feed can be written for."""
-    require(problem.kind == "lines", f"only a lines timetable can be a GTFS feed, and {problem.name} is {problem.kind}")
-    date = (problem.instance.feed or Feed()).date
+def _clean(name: str | None, otherwise: str) -> str:
+    """GTFS allows no line breaks, tabs or other control characters in a value."""
+    return folded(re.sub("[\0-\x1f\x7f-\x9f]", " ", name or "").replace("\ufffd", "?")) or otherwise
+
+
+def _url(text: str) -> str | None:
+    """With a scheme, and with special characters escaped; None if it names no host."""
+    try:
+        parts = urlsplit(text.strip() if "://" in text else f"https://{text.strip()}")
+        host, port = (parts.hostname or "").encode("idna").decode(), f":{parts.port}" * bool(parts.port)
+    except ValueError:
+        return None
+    if parts.scheme not in ("http", "https") or parts.username is not None or not _HOST.fullmatch(host):
+        return None
+    rest = (re.sub("%(?![0-9A-Fa-f]{2})", "%25", quote(part, "/?:@!$&'()*+,;=%")) for part in parts[2:])
+    return urlunsplit((parts.scheme, host + port, re.sub("/+", "/", next(rest)), next(rest), next(rest)))
+
+
+def _timezone(text: str) -> str | None:
+    known = {name.casefold(): name for name in zoneinfo.available_timezones() - {"Factory", "localtime", "posixrules"}}
+    return known.get(folded(text).replace(" ", "_").casefold())
+
+
+def _agency(problem: Problem) -> list[str]:
+    feed, usual = problem.instance.feed or Feed(), Feed()
+    url, timezone = _url(feed.url) or usual.url, _timezone(feed.timezone) or usual.timezone
+    for field, given, taken in (("url", feed.url, url), ("timezone", feed.timezone, timezone)):
+        if given != taken:
+            notify(f"feed.{field}: GTFS does not allow {given!r}, so the feed has {taken}")
+    return ["A1", _clean(feed.agency, _clean(problem.name, "Railway")), url, timezone]
+
+
+def _first_day(instance: Instance) -> datetime.date:
+    date = (instance.feed or Feed()).date
     with located("feed.date"):
-        return parse_date(date) if date else datetime.date.today()
+        day = parse_date(date) if date else datetime.date.today()
+        require(1900 <= day.year < 9999, f"{day} is too far from today")
+    return day
+
+
+def require_exportable(problem: Problem) -> None:
+    """Refuses a problem for whose timetables no feed can be written, whichever the search finds."""
+    require(problem.kind == "lines", f"only a lines timetable can be a GTFS feed, and {problem.name} is {problem.kind}")
+    instance, legs = problem.instance, legs_by_route(problem.instance)
+    _first_day(instance)
+    calls = instance.cycles * sum(route.frequency * len(legs[route.name]) for route in instance.routes)
+    require(calls <= _MOST_STOP_TIMES, f"a feed could need {calls:,} stop times; the limit is {_MOST_STOP_TIMES:,}")
+    # A train waits less than a cycle at each station.
+    longest = max(sum(leg.minutes + leg.station.dwell + instance.cycle for leg in route) for route in legs.values())
+    last = (instance.feed or Feed()).first_minute + instance.cycles * instance.cycle + min(longest, _LATEST // 2)
+    require(last <= _LATEST, f"a feed's times end at {_time(_LATEST)}, and this timetable could run past that")
+
+
+def _places(instance: Instance) -> dict[str, list[float]]:
+    """A validator takes a place next to a pole, or to 0° 0°, for a missing one."""
+    given = [(abs(s.lat or 0), abs(s.lon or 0)) for s in instance.stations if s.passenger]
+    if not has_coordinates(instance) or any(lat >= 89 or max(lat, lon) <= 1 for lat, lon in given):
+        notify("the stations have no lat and lon that GTFS allows, so the feed puts a sketch of them in the Atlantic")
+        instance = replace(instance, stations=[replace(station, lat=None) for station in instance.stations])
+    return dict(zip((station.name for station in instance.stations), coordinates(instance).round(6).tolist()))
 
 
 def _time(minutes: int) -> str:
@@ -29,8 +92,9 @@ def _time(minutes: int) -> str:
 
 
 def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
-    day, instance = first_day(problem), problem.instance
-    require(instance.cycles * len(schedule) <= _MOST_STOP_TIMES, f"{path}: more than {_MOST_STOP_TIMES:,} stop times")
+    require_exportable(problem)
+    require(schedule, f"{path}: the timetable has no train, and a feed needs one")
+    day, instance = _first_day(problem.instance), problem.instance
     feed, stations = instance.feed or Feed(), {station.name: station for station in instance.stations}
     calls = [
         row
@@ -40,33 +104,29 @@ def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
     trains = grouped(calls, "train").values()
     stop_ids = {name: f"S{number}" for number, name in enumerate(stations, 1)}
     route_ids = {route.name: f"R{number}" for number, route in enumerate(instance.routes, 1)}
-    if not has_coordinates(instance):
-        notify(f"{path}: the stations have no lat and lon, so the feed puts a sketch of them in the Atlantic")
-    places = dict(zip(stations, coordinates(instance).round(6).tolist()))
+    with located(path):
+        agency, places = _agency(problem), _places(instance)
+    names = {name: _clean(name, stop_id) for name, stop_id in stop_ids.items()}
 
     trips: list[list[Any]] = [["route_id", "service_id", "trip_id", "trip_headsign"]]
     stop_times: list[list[Any]] = [["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"]]
     for cycle in range(instance.cycles):
         for run in trains:
             trip, offset = f"T{len(trips)}", feed.first_minute + cycle * instance.cycle
-            trips.append([route_ids[run[0].route], "daily", trip, run[-1].station])
+            trips.append([route_ids[run[0].route], "daily", trip, names[run[-1].station]])
             for number, row in enumerate(run, 1):
                 times = max(row.arrive, run[0].depart), min(row.depart, run[-1].arrive)
                 stop_times.append([trip, *(_time(int(offset + time)) for time in times), stop_ids[row.station], number])
     dates = [date.strftime("%Y%m%d") for date in (day, day + datetime.timedelta(364))]
-    agency = feed.agency or problem.name
     content: dict[str, list[list[Any]]] = {
-        "agency": [
-            ["agency_id", "agency_name", "agency_url", "agency_timezone"],
-            ["A1", agency, feed.url, feed.timezone],
-        ],
+        "agency": [["agency_id", "agency_name", "agency_url", "agency_timezone"], agency],
         "stops": [
             ["stop_id", "stop_name", "stop_lat", "stop_lon"],
-            *([stop_ids[name], name, *places[name]] for name in grouped(calls, "station")),
+            *([stop_ids[name], names[name], *places[name]] for name in grouped(calls, "station")),
         ],
         "routes": [
             ["route_id", "agency_id", "route_long_name", "route_type"],
-            *([route_ids[name], "A1", name, _RAIL] for name in grouped(calls, "route")),
+            *([route_ids[name], "A1", _clean(name, route_ids[name]), _RAIL] for name in grouped(calls, "route")),
         ],
         "trips": trips,
         "stop_times": stop_times,
@@ -74,4 +134,4 @@ def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
     }
     with files.replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, rows in content.items():
-            archive.writestr(f"{name}.txt", tables.as_csv(rows, mark=False))
+            archive.writestr(f"{name}.txt", tables.as_csv(rows, for_spreadsheets=False))

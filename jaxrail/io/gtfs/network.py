@@ -1,28 +1,31 @@
 """A lines instance from a day of trips. A feed says nothing about track, so that is assumed, and reported."""
 
 import dataclasses
-import math
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise, permutations
+from itertools import count, pairwise, permutations
 from typing import Any
 
 import numpy as np
 
-from jaxrail.core.errors import require
-from jaxrail.io.gtfs.feed import Call, Day, Station
-from jaxrail.problems.schema import FORMAT
+from jaxrail.core.arguments import parse_number
+from jaxrail.core.errors import notify, require
+from jaxrail.io.gtfs.day import DAY, Call, Day, Trip
+from jaxrail.io.gtfs.stops import Station
+from jaxrail.io.gtfs.track import Hop, Track, Way, running_times, whole_minutes
+from jaxrail.problems.lines.instance import MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS, MOST_STATIONS_ON_ROUTE
+from jaxrail.problems.schema import FORMAT, at_most
 
-Way = tuple[Station, ...]
-_DETOUR = 1.35  # a way through other stations that is longer than this is other track
 _PASSENGERS_A_TRIP = 200
+BLOCK_MINUTES = 2  # unless the blocks would be too many
+_MOST_BLOCKS_IN_HOP = 100
+_NIGHT_ENDS, _PAUSE, _NIGHT_SHARE = 300, 120, 0.1  # minutes; and the share of the trips that may be night trains
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class Assumptions:
     track: str = "double"
-    block_minutes: int = 2
+    block_minutes: int | None = None
     headway: int = 1
     capacity: int = 4
     dwell: int = 1
@@ -33,141 +36,174 @@ class Assumptions:
 
     def __post_init__(self) -> None:
         require(self.track in ("double", "single"), f"track must be double or single, not {self.track!r}")
-        for name in ("block_minutes", "headway", "capacity", "dwell", "cycle"):
-            require(getattr(self, name) >= 1, f"{name} must be at least 1")
+        least = {"headway": 1, "capacity": 1, "dwell": 1, "transfer": 0, "cycle": 1, "min_trips": 0}
+        for name, low in (least if self.block_minutes is None else least | {"block_minutes": 1}).items():
+            setattr(self, name, parse_number(name, getattr(self, name), int, low, 10**9))
+        weight = parse_number("weight", self.weight, float, 0, 10**15)
+        self.weight = int(weight) if weight.is_integer() else weight
 
 
-def _without_loops(calls: list[Call]) -> Iterator[list[Call]]:
-    """A path visits nothing twice, so a trip that does is cut where it turns."""
-    first = 0
-    for number, call in enumerate(calls):
-        if any(earlier.station == call.station for earlier in calls[first:number]):
-            yield calls[first:number]
-            first = number - 1
-    yield calls[first:]
+def _runs(trip: Trip) -> Iterator[Trip]:
+    """A path visits nothing twice, so a trip that does is cut where it turns. Empty running at its ends is left out."""
+    cuts, seen = [0], set[Station]()
+    for number, call in enumerate(trip.calls):
+        if call.station in seen:
+            cuts.append(number - 1)
+            seen = {trip.calls[number - 1].station}
+        seen.add(call.station)
+    for first, last in pairwise([*cuts, len(trip.calls) - 1]):
+        used = [number for number in range(first, last + 1) if trip.calls[number].is_open]
+        if len(used) > 1:
+            later = trip.calls[used[0]].depart - trip.calls[0].depart
+            yield Trip(trip.calls[used[0] : used[-1] + 1], [start + later for start in trip.starts])
 
 
-class _Track:
-    """Which stations a fast train passes: those that slower trains call at between the same two."""
-
-    def __init__(self, patterns: list[Way]) -> None:
-        self._at: dict[Station, list[tuple[Way, int]]] = defaultdict(list)
-        for pattern in (*patterns, *(pattern[::-1] for pattern in patterns)):
-            for place, station in enumerate(pattern):
-                self._at[station].append((pattern, place))
-        self._known: dict[tuple[Station, Station], Way] = {}
-
-    def between(self, start: Station, end: Station) -> Way:
-        if (start, end) not in self._known:
-            self._known[start, end] = start, end  # what a way that leads back here finds
-            ways = [
-                pattern[place : pattern.index(end) + 1] for pattern, place in self._at[start] if end in pattern[place:]
-            ]
-            direct = start.km_to(end) or math.inf
-            near = [way for way in ways if sum(a.km_to(b) or 0 for a, b in pairwise(way)) <= _DETOUR * direct]
-            if len(longest := max(near, key=len, default=())) > 2:
-                self._known[start, end] = self.expanded(longest)
-        return self._known[start, end]
-
-    def expanded(self, pattern: Way) -> Way:
-        way = (pattern[0], *(station for hop in pairwise(pattern) for station in self.between(*hop)[1:]))
-        return way if len(set(way)) == len(way) else pattern
+def _pattern(calls: list[Call]) -> Way:
+    return tuple(call.station for call in calls)
 
 
-def _blocks(a: Station, b: Station, times: dict[Any, list[float]], assumed: Assumptions) -> list[dict[str, Any]]:
-    def minutes(*hops: tuple[Station, Station]) -> int:
-        return max(round(statistics.median(time for hop in hops for time in times[hop])), 1)
+def _block_counts(minutes: dict[Hop, int], longest: int) -> dict[Hop, int]:
+    return {hop: min(max(-(-whole // longest), 1), _MOST_BLOCKS_IN_HOP) for hop, whole in minutes.items()}
 
+
+def _block_minutes(minutes: dict[Hop, int], given: int | None) -> int:
+    at_most("hops between stations", len(minutes), MOST_BLOCKS)
+    fitting = next(n for n in count(given or BLOCK_MINUTES) if sum(_block_counts(minutes, n).values()) <= MOST_BLOCKS)
+    require(given in (None, fitting), f"the blocks are more than {MOST_BLOCKS:,}; --block-minutes {fitting} would fit")
+    return fitting
+
+
+def _blocks(minutes: dict[Hop, int], assumed: Assumptions) -> tuple[dict[Hop, list[dict[str, Any]]], str]:
+    """Those of each hop, and what they are in words."""
     if assumed.track == "single":
-        return [
-            {
-                "name": " = ".join(sorted((a.name, b.name))),
-                "minutes": minutes((a, b), (b, a)),
-                "headway": assumed.headway,
-            }
-        ]
-    whole = minutes((a, b)) if times[a, b] else minutes((b, a))
-    count = min(-(-whole // assumed.block_minutes), 100)
-    return [
-        {
-            "name": f"{a.name} > {b.name}" + f" #{n + 1}" * (count > 1),
-            "minutes": (whole + n) // count,
-            "headway": assumed.headway,
+        named = {(a, b): [(" = ".join(sorted((a.name, b.name))), whole)] for (a, b), whole in minutes.items()}
+        words = "single, one block between stations (--track)"
+    else:
+        longest = _block_minutes(minutes, assumed.block_minutes)
+        named = {
+            (a, b): [
+                (f"{a.name} > {b.name}" + f" #{n + 1}" * (parts > 1), (minutes[a, b] + n) // parts)
+                for n in range(parts)
+            ]
+            for (a, b), parts in _block_counts(minutes, longest).items()
         }
-        for n in range(count)
-    ]
-
-
-def _running_times(runs: list[list[Call]], track: _Track, dwell: int) -> dict[Any, list[float]]:
-    """Many feeds give a call one time; the dwell is then taken out of the run."""
-    times: dict[Any, list[float]] = defaultdict(list)
-    passing: dict[Any, list[float]] = defaultdict(list)
-    for a, b in (hop for calls in runs for hop in pairwise(calls)):
-        minutes, way = b.arrive - a.depart - max(dwell - (b.depart - b.arrive), 0), track.between(a.station, b.station)
-        times[a.station, b.station].append(minutes)
-        for hop in pairwise(way):
-            passing[hop].append(minutes / (len(way) - 1))
-    return defaultdict(list, passing | times)
+        words = f"double, in blocks of at most {longest} min (--track, --block-minutes)"
+    headway = assumed.headway
+    return {
+        hop: [{"name": n, "minutes": m, "headway": headway} for n, m in parts] for hop, parts in named.items()
+    }, words
 
 
 def _peak(starts: list[float], cycle: int) -> int:
-    times = np.sort(starts)
-    return int(np.max(np.searchsorted(times, times + cycle - 0.5) - np.arange(len(times))))
+    """The most trains in any one cycle. 00:20 and 24:20 are the same time of day."""
+    times = np.sort(np.mod(starts, DAY))
+    ends = np.searchsorted(np.append(times, times + DAY), times + min(cycle, DAY) - 0.5)
+    return max(int(np.max(ends - np.arange(len(times)))), 1)
 
 
-def instance(day: Day, demand: Counter[tuple[Station, Station]] | None, assumed: Assumptions) -> dict[str, Any]:
-    """The JSON form. Its `note` has a line for each assumption."""
-    runs = [
-        (calls, [start + calls[0].depart - t.calls[0].depart for start in t.starts])
-        for t in day.trips
-        for calls in _without_loops(t.calls)
-    ]
-    patterns = [tuple(call.station for call in calls) for calls, _ in runs]
-    track, starts = _Track(list(dict.fromkeys(patterns))), defaultdict(list)  # type: ignore[var-annotated]
-    for pattern, (_, departures) in zip(patterns, runs):
-        starts[track.expanded(pattern)] += departures
-    ways = sorted((way for way in starts if len(starts[way]) >= assumed.min_trips), key=lambda way: -len(starts[way]))
-    require(ways, f"no route has {assumed.min_trips} trips on {day.date}")
-    times = _running_times([calls for calls, _ in runs], track, assumed.dwell)
-    blocks = {hop: _blocks(*hop, times, assumed) for hop in dict.fromkeys(hop for way in ways for hop in pairwise(way))}
-    stations = dict.fromkeys(station for way in ways for station in way)
+def _hours_of_service(departures: list[float]) -> tuple[float, float]:
+    """The first and last departure, around the pause of the night. A few trains within that pause do not count."""
+    times = np.sort(np.mod(np.subtract(departures, DAY / 2), DAY)) - DAY / 2  # from noon to noon
+    starts, ends = np.append(times[-1] - DAY, times), np.append(times, times[0] + DAY)
+    gaps = ends - starts
+    (nightly,) = np.nonzero((ends > 0) & (starts < _NIGHT_ENDS))
+    long = nightly[gaps[nightly] >= max(_PAUSE, 3 * np.median(gaps))]
+    is_one_pause = len(long) and long[-1] - long[0] <= _NIGHT_SHARE * len(times)
+    evening, morning = (long[0], long[-1]) if is_one_pause else [nightly[np.argmax(gaps[nightly])]] * 2
+    return ends[morning] % DAY, ends[morning] % DAY + DAY - (ends[morning] - starts[evening])
 
+
+def _routes(
+    starts: dict[Way, list[float]], blocks: dict[Hop, list[dict[str, Any]]], cycle: int
+) -> list[dict[str, Any]]:
     routes, namesakes = [], Counter[str]()
-    for priority, way in enumerate(ways, 1):
+    for priority, (way, departures) in enumerate(starts.items(), 1):
         namesakes[name := f"{way[0].name} > {way[-1].name}"] += 1
+        name += f" ({namesakes[name]})" * (namesakes[name] > 1)
         path = [
             way[0].name,
             *(x for a, b in pairwise(way) for x in [*(block["name"] for block in blocks[a, b]), b.name]),
         ]
-        name += f" ({namesakes[name]})" * (namesakes[name] > 1)
-        routes.append(
-            {"name": name, "priority": priority, "frequency": _peak(starts[way], assumed.cycle), "path": path}
-        )
-    departures = [start for way in ways for start in starts[way]]
-    first = int(min(departures) // 60 * 60)
-    cycles = min(int((max(departures) - first) // assumed.cycle) + 1, max(1440 // assumed.cycle, 1))
+        routes.append({"name": name, "priority": priority, "frequency": _peak(departures, cycle), "path": path})
+    return routes
 
-    double = f"double, in blocks of at most {assumed.block_minutes} min (--track, --block-minutes)"
+
+def _demand(given: Counter[Hop] | None, stations: list[Station], trips: int) -> tuple[dict[Hop, float], list[str]]:
+    """That between the passenger stations, and notes on it."""
+    if given is None:
+        each = max(round(_PASSENGERS_A_TRIP * trips / len(stations) / (len(stations) - 1)), 1)
+        note = f"assumed demand: {each} passengers a day between every two stations (--demand)"
+        return dict.fromkeys(permutations(stations, 2), each), [note]
+    known = set(stations)
+    served = {(a, b): number for (a, b), number in given.items() if number and a != b and {a, b} <= known}
+    require(served, "the demand has no trips between two stations that the day's trains serve")
+    (a, b), most = Counter(served).most_common(1)[0]
+    notes = [
+        f"demand: {_figure(sum(served.values()))} trips a day; the most, {_figure(most)}, from {a.name} to {b.name}"
+    ]
+    if dropped := sum(number for pair, number in given.items() if pair not in served):
+        notes.append(f"demand left out: {_figure(dropped)} trips within one station, or at stops that no route serves")
+    return dict(served), notes
+
+
+def _figure(number: float) -> str:
+    return f"{number:.1f}".removesuffix(".0")
+
+
+def _report_excess(ways: list[Way], minutes: dict[Hop, int], exact: dict[Hop, float]) -> None:
+    excess, way = max(((sum(minutes[h] - exact[h] for h in pairwise(way)), way) for way in ways), key=lambda x: x[0])
+    if excess >= max(2, 0.03 * sum(minutes[hop] + 1 for hop in pairwise(way))):
+        notify(
+            f"from {way[0].name} to {way[-1].name} a stopping train takes {excess:.0f} min more than in the feed, whose"
+            " stops follow each other faster than a dwell lasts; lower --dwell if it is above 1, or leave out stops"
+        )
+
+
+def _starts_by_way(runs: list[Trip], min_trips: int) -> tuple[dict[Way, list[float]], Track]:
+    """The busiest way first. What is too large is refused before the track is worked out."""
+    patterns: dict[Way, list[float]] = defaultdict(list)
+    for run in runs:
+        patterns[_pattern(run.calls)] += run.starts
+    sure = [pattern for pattern, starts in patterns.items() if len(starts) >= min_trips]
+    at_most("stations", len({station for pattern in sure for station in pattern}), MOST_STATIONS)
+    at_most("stations of one trip", max(map(len, sure), default=0), MOST_STATIONS_ON_ROUTE)
+    track, starts = Track(list(patterns)), defaultdict[Way, list[float]](list)
+    for pattern, departures in patterns.items():
+        starts[track.expanded(pattern)] += departures
+    ways = sorted((way for way in starts if len(starts[way]) >= min_trips), key=lambda way: -len(starts[way]))
+    at_most("stations", len({station for way in ways for station in way}), MOST_STATIONS)
+    at_most("routes (a higher --min-trips leaves fewer)", len(ways), MOST_ROUTES)
+    return {way: starts[way] for way in ways}, track
+
+
+def instance(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> dict[str, Any]:
+    """The JSON form. Its `note` has a line for each assumption."""
+    runs, both_ways = [run for trip in day.trips for run in _runs(trip)], assumed.track == "single"
+    starts, track = _starts_by_way(runs, assumed.min_trips)
+    require(starts, f"no route has {assumed.min_trips} trips on {day.date}")
+    exact = running_times([run.calls for run in runs], track, assumed.dwell, both_ways)
+    minutes = whole_minutes(list(starts), exact, both_ways)
+    _report_excess(list(starts), minutes, exact)
+    blocks, kind_of_track = _blocks(minutes, assumed)
+
+    stations, is_open = list(dict.fromkeys(station for way in starts for station in way)), day.passenger_stations
+    departures = [start for each in starts.values() for start in each]
+    served, demand_notes = _demand(demand, [station for station in stations if station in is_open], len(departures))
+    first, last = _hours_of_service(departures)
+    first = int(first + 1e-6) // 60 * 60
+    cycles = min(int((last - first + 1e-6) // assumed.cycle) + 1, max(DAY // assumed.cycle, 1))
     notes = [
         f"day: {day.date}, with {len(departures)} trips (--date)",
         f"routes of other modes left out: {day.other_routes} (--route-types)",
         f"routes: each way with {assumed.min_trips} or more trips, at up to its peak frequency (--min-trips)",
-        f"assumed track: {double if assumed.track == 'double' else 'single, one block between stations (--track)'}",
+        f"assumed track: {kind_of_track}",
         f"assumed headway: {assumed.headway} min, at blocks and stations (--headway)",
         f"assumed station capacity: {assumed.capacity} trains (--capacity)",
         f"assumed dwell {assumed.dwell} min and transfer {assumed.transfer} min (--dwell, --transfer)",
         f"assumed cycle: {assumed.cycle} min, {cycles} times a day from {first // 60:02}:00 (--cycle)",
         f"assumed weight: a train hour costs {assumed.weight:g} passenger hours (--weight)",
+        *demand_notes,
     ]
-    if demand is None:
-        each = max(round(_PASSENGERS_A_TRIP * len(departures) / len(stations) / (len(stations) - 1)), 1)
-        demand = Counter(dict.fromkeys(permutations(stations, 2), each))
-        notes.append(f"assumed demand: {each} passengers a day between every two stations (--demand)")
-    served = {
-        pair: count for pair, count in demand.items() if count and pair[0] != pair[1] and set(pair) <= stations.keys()
-    }
-    if dropped := demand.total() - sum(served.values()):
-        notes.append(f"demand left out: {dropped:g} trips within one station, or at stops that no route serves")
     figures = {name: getattr(assumed, name) for name in ("capacity", "dwell", "headway", "transfer")}
     return {
         "format": FORMAT,
@@ -175,11 +211,10 @@ def instance(day: Day, demand: Counter[tuple[Station, Station]] | None, assumed:
         "note": "\n".join(notes),
         "cycle": assumed.cycle,
         "cycles": cycles,
-    } | {
         "weight": assumed.weight,
-        "feed": day.agency | {"date": day.date.strftime("%Y%m%d"), "first_minute": first},
-        "stations": [station._asdict() | figures for station in stations],
+        "feed": day.agency | {"date": day.date.isoformat().replace("-", ""), "first_minute": first},
+        "stations": [station._asdict() | figures | {"passenger": station in is_open} for station in stations],
         "blocks": list({block["name"]: block for hop in blocks.values() for block in hop}.values()),
-        "routes": routes,
-        "demand": [{"from": a.name, "to": b.name, "passengers": count} for (a, b), count in served.items()],
+        "routes": _routes(starts, blocks, assumed.cycle),
+        "demand": [{"from": a.name, "to": b.name, "passengers": number} for (a, b), number in served.items()],
     }

@@ -12,6 +12,8 @@ from jaxrail.core.errors import located, require
 from jaxrail.problems import schema
 from jaxrail.problems.schema import Amount, Count, Name, NonEmpty, PositiveCount, at_most, index_names
 
+MOST_STATIONS, MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS_ON_ROUTE = 2_000, 20_000, 2_000, 1_000
+
 Minutes = Annotated[int, Meta(ge=0, le=100_000)]
 PositiveMinutes = Annotated[int, Meta(ge=1, le=100_000)]
 
@@ -111,7 +113,7 @@ def _legs(route: Route, elements: dict[str, Station | Block]) -> list[Leg]:
                 require(legs[-1].blocks, f"no block lies between {legs[-1].station.name!r} and {element.name!r}")
             legs.append(Leg(element, []))
         at_most("minutes of running", sum(leg.minutes for leg in legs), 1_000_000)
-        at_most("stations", len(legs), 1_000)
+        at_most("stations", len(legs), MOST_STATIONS_ON_ROUTE)
         return legs
 
 
@@ -126,9 +128,9 @@ def daily_demand(instance: Instance) -> dict[tuple[str, str], float]:
 
 
 def validate(instance: Instance) -> dict[str, list[Leg]]:
-    at_most("stations", len(instance.stations), 2_000)
-    at_most("blocks", len(instance.blocks), 20_000)
-    at_most("routes", len(instance.routes), 2_000)
+    at_most("stations", len(instance.stations), MOST_STATIONS)
+    at_most("blocks", len(instance.blocks), MOST_BLOCKS)
+    at_most("routes", len(instance.routes), MOST_ROUTES)
     at_most("trains (the sum of all frequencies)", sum(route.frequency for route in instance.routes), 10_000)
     require(any(route.frequency for route in instance.routes), "routes: every frequency is 0")
     stations = index_names("stations", instance.stations)

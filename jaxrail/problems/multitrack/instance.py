@@ -9,6 +9,8 @@ from jaxrail.problems import schema
 from jaxrail.problems.schema import Amount, Name, NonEmpty, PositiveCount, at_most, index_names
 from jaxrail.problems.ticks import Ticks
 
+MOST_TRAINS, MOST_TRACKS = 10_000, 2_000
+
 
 class Segment(schema.Record):
     name: Name
@@ -35,8 +37,8 @@ class Row(schema.Row):
 
 def validate(instance: Instance) -> None:
     segments = instance.segments
-    at_most("trains", len(instance.trains), 10_000)
-    at_most("tracks", sum(segment.tracks for segment in segments), 2_000)
+    at_most("trains", len(instance.trains), MOST_TRAINS)
+    at_most("tracks", sum(segment.tracks for segment in segments), MOST_TRACKS)
     index_names("segments", segments)
     index_names("trains", instance.trains)
     for train in instance.trains:

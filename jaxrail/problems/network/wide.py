@@ -21,7 +21,7 @@ from jaxrail.xla.loops import while_active
 _AFTER_FIRST = 8  # moves that may follow the first schedule in its generation, as someone is waiting for it
 _PUNCTUAL = 0.2  # how often a move starts from a train that others do not delay, beside one with a typical wait
 _POLITE = 0.15  # odds of an insertion that pushes nobody
-_PUSH_WEIGHT = 5.0  # the most that a tick of pushing counts for, beside one of waiting
+_PUSH_WEIGHT = 4.0  # the most that a tick of pushing counts for, beside one of waiting
 _NOISE = 0.02  # the most that chance adds to the cost of an operation, in typical waits
 
 

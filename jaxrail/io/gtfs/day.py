@@ -1,0 +1,179 @@
+"""One day's rail trips from a feed."""
+
+import dataclasses
+import datetime
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrail.core.errors import InputError, located, notify, require
+from jaxrail.io.gtfs.archive import Feed, parse_figure, parse_minutes
+from jaxrail.io.gtfs.calendar import Calendar
+from jaxrail.io.gtfs.stops import Station, Stop, Stops
+from jaxrail.problems.schema import at_most
+
+RAIL = frozenset([0, 1, 2, 12, *range(100, 118), *range(400, 406), *range(900, 907)])
+DAY = 1440  # minutes
+MOST_TRIPS = 500_000
+_MOST_BAD = 0.1  # share of the trips that may be left out, if there is more than one
+
+
+class Call(NamedTuple):
+    station: Station
+    arrive: float  # minutes
+    depart: float
+    is_open: bool  # someone may board or alight
+
+
+class Trip(NamedTuple):
+    calls: list[Call]
+    starts: list[float]  # one, or many by frequencies.txt
+
+
+@dataclasses.dataclass
+class Day:
+    date: datetime.date
+    trips: list[Trip]
+    stops: dict[str, Stop]  # by id
+    agency: dict[str, str]
+    other_routes: int
+
+    @property
+    def passenger_stations(self) -> set[Station]:
+        return {call.station for trip in self.trips for call in trip.calls if call.is_open}
+
+
+class _StopTime(NamedTuple):
+    sequence: float
+    stop: str
+    arrive: float  # NaN where the feed gives none
+    depart: float
+    is_open: bool
+
+
+def _stop_times(feed: Feed, trips: Collection[str], stops: Stops, faults: dict[str, str]) -> dict[str, set[_StopTime]]:
+    found = defaultdict(set)
+    needed, others = "trip_id stop_id stop_sequence arrival_time departure_time", "pickup_type drop_off_type"
+    for place, (trip, stop, sequence, arrive, depart, *kinds) in feed.rows("stop_times.txt", needed, others):
+        if trip in trips and (stop or arrive or depart):  # a zone of service on demand has none of these
+            try:
+                require(stop in stops, f"stops.txt has no stop {stop!r}")
+                times = [
+                    parse_minutes(time) if time not in ("", "NA") else math.nan
+                    for time in (arrive or depart, depart or arrive)
+                ]
+                is_open = any(kind not in ("1", "1.0") for kind in kinds)
+                found[trip].add(_StopTime(parse_figure(sequence), stop, times[0], times[1], is_open))
+            except InputError as error:
+                faults.setdefault(trip, f"{place}: trip {trip!r}: {error}")
+    return {trip: rows for trip, rows in found.items() if trip not in faults}
+
+
+def _past_midnight(times: list[float]) -> list[float]:
+    """Many feeds write 00:05 after 23:55, where GTFS asks for 24:05."""
+    found, latest = [], -math.inf
+    for time in times:
+        found.append(time + DAY * math.ceil((latest - DAY / 2 - time) / DAY) if time < latest - DAY / 2 else time)
+        latest = latest if math.isnan(time) else found[-1]
+    return found
+
+
+def _calls(rows: list[_StopTime], stops: dict[str, Stop]) -> list[Call]:
+    """Empty times are spread by distance, and two calls in a row at one station become one."""
+    for row, following in pairwise(rows):
+        require(row.sequence != following.sequence, f"it has two stops numbered {row.sequence:g}")
+    times = np.reshape(_past_midnight([time for row in rows for time in (row.arrive, row.depart)]), (-1, 2))
+    require(not np.isnan(times[[0, -1]]).any(), "its first and last stop need times")
+    stations, known = [stops[row.stop].station for row in rows], ~np.isnan(times[:, 0])
+    if not known.all():
+        along = np.cumsum([0, *(max(a.km_to(b) or 1, 0.01) for a, b in pairwise(stations))])
+        times[~known] = np.interp(along[~known], along[known].repeat(2), times[known].ravel())[:, None]
+    calls: list[Call] = []
+    for row, station, (arrive, depart) in zip(rows, stations, times.tolist()):
+        require(arrive <= depart, f"it leaves {station.name} before it arrives")
+        require(
+            not calls or arrive >= calls[-1].depart, f"it reaches {station.name} before it has left the stop before"
+        )
+        earlier = calls.pop() if calls and calls[-1].station == station else Call(station, arrive, depart, False)
+        calls.append(earlier._replace(depart=depart, is_open=earlier.is_open or row.is_open))
+    return calls
+
+
+def _frequencies(feed: Feed, trips: Collection[str], faults: dict[str, str]) -> dict[str, list[float]]:
+    """They are counted before any is listed."""
+    periods = []
+    columns = "trip_id start_time end_time headway_secs"
+    for place, (trip, first, last, every) in feed.rows("frequencies.txt", columns, optional=True):
+        if trip in trips:
+            try:
+                start, end, headway = parse_minutes(first), parse_minutes(last), parse_figure(every) / 60
+                require(headway >= 1 / 60, "headway_secs must be at least 1")
+                length = end - start if end >= start else (end - start) % DAY
+                periods.append((trip, start, headway, max(math.ceil(length / headway - 1e-6), 1)))
+            except InputError as error:
+                faults.setdefault(trip, f"{place}: trip {trip!r}: {error}")
+    with located("frequencies.txt"):
+        at_most("trips in a day", sum(count for *_, count in periods), MOST_TRIPS)
+    starts: dict[str, list[float]] = defaultdict(list)
+    for trip, start, headway, count in dict.fromkeys(periods):
+        starts[trip] += (start + headway * np.arange(count)).tolist()
+    return starts
+
+
+def _report(faults: list[str], trips: int) -> None:
+    if len(faults) == trips or len(faults) > max(_MOST_BAD * trips, 1):
+        raise InputError(faults[0] + f"; {len(faults):,} of the day's {trips:,} trips have such faults" * (trips > 1))
+    for fault in faults[:5]:
+        notify(f"left out a trip: {fault}")
+    if faults[5:]:
+        notify(f"left out {len(faults) - 5:,} more trips with such faults")
+
+
+def _agency(feed: Feed, trips: Counter[str]) -> dict[str, str]:
+    """The one that runs the most of these trips."""
+    rows = feed.rows("agency.txt", "agency_name", "agency_url agency_timezone agency_id", optional=True)
+    values = max((values for _, values in rows), key=lambda values: trips[values[-1]], default=[])
+    return {key: value for key, value in zip(("agency", "url", "timezone"), values) if value}
+
+
+def _rail_routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, str], int]:
+    """Each one's agency, and the number of other routes."""
+    kinds, agencies = {}, {}
+    for place, (route, kind, agency) in feed.rows("routes.txt", "route_id route_type", "agency_id"):
+        with located(place):
+            kinds[route], agencies[route] = int(parse_figure(kind)), agency
+    rail = {route: agencies[route] for route, kind in kinds.items() if kind in route_types}
+    require(rail, f"routes.txt has no rail route, only the types {sorted(set(kinds.values()))}; see --route-types")
+    return rail, len(kinds) - len(rail)
+
+
+def read(feed: Feed, wanted: datetime.date | None, route_types: Collection[int]) -> Day:
+    rail, other_routes = _rail_routes(feed, route_types)
+    rows = feed.rows("trips.txt", "trip_id route_id service_id")
+    listed = {trip: (rail[route], service) for _, (trip, route, service) in rows if route in rail}
+    calendar = Calendar(feed, Counter(service for _, service in listed.values()))
+    date = wanted or calendar.typical_day()
+    services = calendar.services_on(date)
+    running = {trip: agency for trip, (agency, service) in listed.items() if service in services}
+
+    faults: dict[str, str] = {}
+    starts, all_stops = _frequencies(feed, running, faults), Stops(feed)
+    stop_times = _stop_times(feed, running, all_stops, faults)
+    stops, trips = all_stops.merged({row.stop for rows in stop_times.values() for row in rows}), []
+    total = len(stop_times) + len(faults)
+    for trip, found in stop_times.items():
+        try:
+            calls = _calls(sorted(found, key=lambda row: row.sequence), stops)
+        except InputError as error:
+            faults[trip] = f"stop_times.txt: trip {trip!r}: {error}"
+            continue
+        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart]))
+    if faults:
+        _report(list(faults.values()), total)
+    trips = [trip for trip in trips if sum(call.is_open for call in trip.calls) > 1]
+    require(trips, f"no train runs between two stations on {date}")
+    return Day(date, trips, stops, _agency(feed, Counter(running.values())), other_routes)

@@ -1,0 +1,74 @@
+"""Stops, merged into stations."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+from jaxrail.core.errors import InputError, located, require
+from jaxrail.io.gtfs.archive import Feed, parse_figure
+
+_SAME_STATION_KM = 0.6
+
+
+class Station(NamedTuple):
+    name: str
+    lat: float | None
+    lon: float | None
+
+    def km_to(self, other: "Station") -> float | None:
+        if self.lat is None or self.lon is None or other.lat is None or other.lon is None:
+            return None
+        return 111.2 * math.hypot(self.lat - other.lat, (self.lon - other.lon) * math.cos(math.radians(self.lat)))
+
+
+class Stop(NamedTuple):
+    name: str
+    code: str
+    station: Station
+
+
+class _Row(NamedTuple):
+    place: str
+    name: str
+    lat: str
+    lon: str
+    parent: str
+    code: str
+
+    def station(self) -> Station:
+        with located(self.place):
+            lat, lon = (parse_figure(x) if x and x != "NA" else 0.0 for x in (self.lat, self.lon))
+            require(abs(lat) <= 90 and abs(lon) <= 180, f"{lat}, {lon} is no place on earth")
+        return (
+            Station(self.name, lat, lon) if self.lat and self.lon and (lat or lon) else Station(self.name, None, None)
+        )
+
+
+class Stops:
+    def __init__(self, feed: Feed) -> None:
+        rows = feed.rows("stops.txt", "stop_id", "stop_name stop_lat stop_lon parent_station stop_code")
+        self._rows = {stop: _Row(place, name or stop, *rest) for place, (stop, name, *rest) in rows}
+
+    def __contains__(self, stop: str) -> bool:
+        return stop in self._rows
+
+    def _top(self, stop: str) -> str:
+        for _ in range(2):  # a boarding area's parent is a platform
+            stop = parent if (parent := self._rows[stop].parent) in self._rows else stop
+        return stop
+
+    def merged(self, served: Collection[str]) -> dict[str, Stop]:
+        """A platform joins its parent, and namesakes join where they lie close. Stops of other modes take no name."""
+        namesakes: dict[str, list[Station]] = defaultdict(list)
+        tops, stations = {self._top(stop) for stop in served}, {}
+        for top in sorted(dict.fromkeys(map(self._top, self._rows)), key=lambda top: top not in tops):
+            own = Station(self._rows[top].name, None, None)
+            with contextlib.nullcontext() if top in tops else contextlib.suppress(InputError):
+                own = self._rows[top].station()
+            known = namesakes[own.name.casefold()]
+            near = next((station for station in known if (station.km_to(own) or 0) < _SAME_STATION_KM), None)
+            stations[top] = near or (own._replace(name=f"{own.name} ({top})") if known else own)
+            known += [stations[top]] * (top in tops and not near)
+        return {stop: Stop(row.name, row.code, stations[self._top(stop)]) for stop, row in self._rows.items()}
