@@ -34,6 +34,7 @@ class Bench:
     quick: bool
     seeds: range  # of the parts that take --seeds
     time_share: float  # of the usual seconds, for `network-quality`
+    only: str | None  # the one problem that the `wide` and `gpu-launches` parts take
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -93,6 +94,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
     parser.add_argument("--seeds", type=int, default=3, help="how many, for the `wide` parts")
     parser.add_argument("--time-share", type=float, default=1, help="of its usual seconds, for `network-quality`")
+    parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the `wide` and `gpu-launches` parts")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in parts):
@@ -106,7 +108,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     seeds = range(1 if arguments.quick else arguments.seeds)
     for name, part in parts.items():
         if name.startswith(tuple(arguments.parts or [""])):
-            part(Bench(arguments.data, arguments.out, arguments.quick, seeds, arguments.time_share))
+            part(Bench(arguments.data, arguments.out, arguments.quick, seeds, arguments.time_share, arguments.only))
 
 
 def gap(cost: float | None, reference: float) -> float | None:

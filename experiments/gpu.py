@@ -68,7 +68,7 @@ def launches(bench: Bench) -> None:
     rows: Rows = []
     for file, bundled, methods in bench.scale(CASES, [Case("", "wadhawan-10-10", ("ce",))]):
         problem = jaxrail.load((file and bench.file(file)) or bundled)
-        for method in methods:
+        for method in methods if bench.only in (None, problem.kind) else ():
             population = 256 if method in ("", "wide") else 64
             count = counted(problem, method, population)
             large = launch_counter.compile_for_gpu(*_call(problem, method, _PLANNED, jax.eval_shape))

@@ -37,7 +37,7 @@ def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> list[Case]:
         cases.append(Case(jaxrail.load(path), yard.BEST_KNOWN[path.stem], {}))
     if path := bench.file("dispatch/dispatch-1-20-30.json"):
         cases.append(Case(jaxrail.load(path), dispatch.REFERENCE[path.stem], {}))
-    return cases
+    return [case for case in cases if bench.only in (None, case.problem.kind)]
 
 
 def _usual_generations(problem: jaxrail.Problem) -> int:
@@ -64,13 +64,18 @@ def quality(bench: Bench) -> None:
 
 
 def width(bench: Bench) -> None:
-    """A tenth of the default generations. Their launches do not grow with the population."""
+    """About a tenth of the default work. The launches do not grow with the population."""
     rows: Rows = []
     for case in _cases(bench):
-        generations = bench.scale(_usual_generations(case.problem) // 10, 2)
+        generations, fewer = bench.scale(_usual_generations(case.problem) // 10, 2), {}
+        if case.problem.kind == "dispatch":  # its window needs every generation to sweep the day
+            generations, fewer = _usual_generations(case.problem), {"rounds": 3, "tries": 8}
         rows.append(row := {"instance": case.name, "generations": generations})
         for population in bench.scale((64, 256, 1024), (8,)):
-            gaps = [case.gap("wide", population=population, generations=generations, seed=seed) for seed in bench.seeds]
+            gaps = [
+                case.gap("wide", population=population, generations=generations, seed=seed, **fewer)
+                for seed in bench.seeds
+            ]
             row[f"gap % at {population:,}"] = _spread(gaps).get("mean gap %")
         print(row, flush=True)
     bench.report("wide-width", rows)

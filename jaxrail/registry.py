@@ -96,7 +96,7 @@ def _multitrack_width(model: Any) -> dict[str, Any]:
 
 def _dispatch_width(model: Any) -> dict[str, Any]:
     cooling = _cooling(0.6, 0.6) if model.sweeps else _cooling(1.0, 0.1)
-    return cooling | {"steps": 1, "tries": 24, "rounds": 10, "cull": 0.3}
+    return cooling | {"steps": 1, "tries": 40, "rounds": 12, "cull": 0.3}
 
 
 def _wide(
@@ -142,7 +142,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
     },
     Dispatch: {
         "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 100}, sized=_dispatch_cooling),
-        "wide": _wide(SweepMoves, 100, sized=_dispatch_width),
+        "wide": _wide(SweepMoves, 42, sized=_dispatch_width),
         "ga": Recipe(Genetic, 100, {"generations": 30_000}, encoding="matrix"),
         "random": _RANDOM,
     },

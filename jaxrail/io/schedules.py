@@ -10,7 +10,7 @@ import msgspec
 from msgspec import inspect
 
 from jaxrail.core.errors import InputError, located, notify
-from jaxrail.io import dates, day_counts, files, records, tables
+from jaxrail.io import dates, day_counts, files, records, tables, totals
 from jaxrail.io.cells import Names
 from jaxrail.io.clocks import EPOCHS, MIDNIGHT, Clock
 from jaxrail.io.records import Column
@@ -70,7 +70,7 @@ def _remoteness(schedule: Schedule, keys: list[str], problem: Problem) -> tuple[
 def read(source: tables.Source, problem: Problem) -> Schedule:
     info = inspect.type_info(problem.row_type)
     timed = records.moment_keys(info)
-    table = dates.joined(source.table(problem.columns), timed)
+    table = dates.joined(totals.left_out(source.table(problem.columns)), timed)
     columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
     readings, errors = list[tuple[str, Schedule]](), []
     for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:

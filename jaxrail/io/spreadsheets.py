@@ -57,10 +57,10 @@ def _settings(source: Source) -> tuple[Table, dict[str, tuple[int, Any]]]:
     """The table, and each setting's line and cell."""
     header = source.find(lambda cells: any(key_of(cell) == "value" for cell in cells) * len(cells))
     table = header.table()
-    require(header.score > 0 and "value" in table.keys[1:], "the header must be: setting, value")
+    require(header.score > 0 and "value" in table.keys and len(table.keys) > 1, "the header must be: setting, value")
     value, found = table.keys.index("value"), {}
     for number, cells in table.lines:
-        key = key_of(cells[value - 1]).replace(".", "/")
+        key = key_of(cells[table.keys.index("setting") if "setting" in table.keys else value - 1]).replace(".", "/")
         require(key not in found, f"line {number}: {key} is given twice")
         if not is_blank(cells[value]):
             found[key] = number, cells[value]

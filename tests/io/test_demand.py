@@ -62,6 +62,7 @@ MONDAY, TUESDAY = datetime.datetime(2025, 1, 6), datetime.datetime(2025, 1, 7, 8
         "Entry stations across; exit stations down|,Alder,Cedar|Alder,,80|Cedar,1200,",
         "Exit stations,Entry stations->,WEEKDAY,|,Alder,Birch,Cedar|Alder,0,0,80|Cedar,1200,0,0",
         "Origin-destination matrix|,Alder,Cedar|Alder,,1200|Cedar,80,",
+        "Cedar,Alder,origin,remarks|1200,0,Alder,busy|0,80,Cedar,",
         "id,name,A,C|A,Alder,0,1200|C,Cedar,80,0",
         '"Alder","Cedar"|"Alder",0,1200|"Cedar",80,0',
         [["Day", "From", "To", "Trips"], [MONDAY, "A", "C", 2400], [TUESDAY, "C", "A", 160]],

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxrail.core.arguments import plain
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files, text
 from jaxrail.io.tables import Source
@@ -43,7 +42,7 @@ def parse_minutes(time: str) -> float:
 
 
 def parse_figure(value: str) -> float:
-    is_number = len(value) < 50 and re.fullmatch(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE]-[0-9]+)?", value)
+    is_number = len(value) < 50 and re.fullmatch(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?", value)
     require(is_number, f"expected a number, not {value[:40]!r}")
     return float(value.replace(",", "."))
 
@@ -51,7 +50,7 @@ def parse_figure(value: str) -> float:
 def parse_date(value: Any) -> datetime.date:
     """Of a date with a time, the date counts."""
     try:
-        return datetime.datetime.fromisoformat(str(value if hasattr(value, "astype") else plain(value))[:19]).date()
+        return datetime.datetime.fromisoformat(re.sub(r"^(\d{8})\.0+$", r"\1", str(value))[:19]).date()
     except ValueError:
         raise InputError(f"{str(value)[:40]!r} is not a date like 2022-04-23 or 20220423") from None
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from jaxrail.core.errors import InputError, located, require
-from jaxrail.io.gtfs.archive import Feed, parse_date
+from jaxrail.io.gtfs.archive import Feed, parse_date, parse_figure
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SEASON = 26  # weeks after which a timetable grows no more typical, so that past or open-ended years do not win
@@ -35,13 +35,13 @@ class Calendar:
             if service in trips:
                 with located(place):
                     days = (parse_date(date).toordinal() for date in (start, end))
-                    self._periods.append(_Period(service, next(days), next(days), [_flag(x, "0") for x in flags]))
+                    self._periods.append(_Period(service, next(days), next(days), [_flag(x, 0) for x in flags]))
         for place, (service, date, kind) in feed.rows(
             "calendar_dates.txt", "service_id date exception_type", optional=True
         ):
             if service in trips:
                 with located(place):
-                    self._exceptions[parse_date(date).toordinal()][service] = _flag(kind, "2")
+                    self._exceptions[parse_date(date).toordinal()][service] = _flag(kind, 2)
 
     def _running(self, day: int) -> frozenset[str]:
         regular = {p.service: True for p in self._periods if p.first <= day <= p.last and p.weekdays[_weekday(day)]}
@@ -75,7 +75,7 @@ class Calendar:
         return running
 
 
-def _flag(value: str, no: str) -> bool:
-    value = value.removesuffix(".0")
-    require(value in ("1", no) or (no, value) == ("0", ""), f"expected 1 or {no}, not {value[:40]!r}")
-    return value == "1"
+def _flag(value: str, no: int) -> bool:
+    number = parse_figure(value or "0")
+    require(number in (1, no), f"expected 1 or {no}, not {value!r}")
+    return number == 1

@@ -168,7 +168,7 @@ def _hints(header: Header, corner: list[str], first: int) -> Iterator[int]:
     titles = [
         (place, cell) for cells in header.titles()[::-1] for place, cell in enumerate(cells) if not is_blank(cell)
     ]
-    for place, cell in [*((0, text) for text in corner), *titles]:
+    for place, cell in [*((-1, text) for text in corner), *titles]:
         for clause in re.split(r"[;,.]| and ", str(cell)):
             end, words = _end(clause), set(words_of(clause))
             is_down = bool(words & {"down", "row", "rows", "vertical"}) or "↓" in clause
@@ -184,11 +184,17 @@ def _matrix(header: Header, knows: Knows, origins: str | None) -> Layout:
     if knows(header.cells[0]) and len(below) == len(header.cells) + 1:  # R leaves out the corner
         header = header._replace(cells=["", *header.cells])
     table = header.table()
-    first = next((place for place, heading in enumerate(table.headings) if place and knows(heading)), 1)
-    label = max(range(first), key=lambda place: _share(table, place, knows))
-    while first > label + 1 and _share(table, first - 1, lambda cell: table.numbers.or_none(cell) is not None) > 0.5:
-        first -= 1  # a column of figures under an unknown name is a sum, or a mistake
-    hint = next(_hints(header, [heading for heading in table.headings[:first] if heading], first), None)
+    stops = [place for place, heading in enumerate(table.headings) if knows(heading)]
+    others = [place for place in range(len(table.keys)) if place not in stops] or [0]
+    label = max(others, key=lambda place: _share(table, place, knows))
+    periods = [place for place in others if place != label and _is_period(table, place)]
+    # Figures under an unknown name are sums, or a mistake. Before the labels they are row numbers or ids.
+    figures = [p for p in others if _share(table, p, lambda cell: table.numbers.or_none(cell) is not None) > 0.5]
+    values = [p for p in sorted({*stops, *figures} - {label, *periods}) if p in stops or p > min(label, stops[0])]
+    for place in sorted(set(others) - {label, *periods, *values}):
+        notify(f"ignored the column {table.headings[place]!r}")
+    corner = [table.headings[place] for place in (label, 0) if place not in values]
+    hint = next(_hints(header, corner, values[0]), None)
     across = origins == "across" if origins else bool(hint)
     if not origins:
         why = "as its labels say" if hint is not None else "as is usual"
@@ -196,11 +202,10 @@ def _matrix(header: Header, knows: Knows, origins: str | None) -> Layout:
         notify(
             f"took the origins {ways[0]} and the destinations {ways[1]}, {why}; else give --demand-origins {ways[1]}"
         )
-    periods = [place for place in range(first) if place != label and _is_period(table, place)]
     entries = []
     for number, cells in table.lines:
         day = tuple(str(cells[place] or "") for place in periods)
-        for heading, cell in zip(table.headings[first:], cells[first:]):
+        for heading, cell in ((table.headings[place], cells[place]) for place in values):
             origin, destination = (heading, cells[label]) if across else (cells[label], heading)
             entries += [Entry(number, origin, destination, cell, day)] * (not is_blank(cell))
     return Layout(entries, table.decimal)
@@ -210,7 +215,8 @@ def _heads_a_matrix(header: Header, knows: Knows) -> bool:
     """Under a matrix's stops stand figures. Under those in the first line of a long table stand stops again."""
     stops = [place for place, cell in enumerate(header.cells) if knows(cell)]
     below = [cells for _, cells in itertools.islice(header.below(), 20)]
-    if len(stops) < 2 or not any(knows(cell) for cells in below for cell in cells[: max(stops[0], 2)]):
+    labels = (cell for cells in below for place, cell in enumerate(cells) if place == 0 or place not in stops)
+    if len(stops) < 2 or not any(map(knows, labels)):
         return False
     return not all(2 * sum(any(map(knows, cells[p : p + 1])) for cells in below) > len(below) for p in stops[1:])
 
