@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxrail.core.arguments import parse_number
-from jaxrail.core.errors import require
+from jaxrail.core.errors import InputError, require
 from jaxrail.problems import drawing
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.network.check import reached_terms
@@ -113,10 +113,11 @@ def draw(
 ) -> None:
     """Only the resources that the chosen trains hold within the window get a row."""
     chosen, (low, high) = _chosen(instance, trains), _window(start, end)
-    holds = [
-        hold for hold in _holds(instance, rows) if hold.train in chosen and hold.leave >= low and hold.enter <= high
-    ]
-    require(holds or (start, end, trains) == (None,) * 3, "none of these trains holds a resource at these times")
+    own = [hold for hold in _holds(instance, rows) if hold.train in chosen]
+    holds = [hold for hold in own if hold.leave >= low and hold.enter <= high]
+    if own and not holds:
+        first, last = min(hold.enter for hold in own), max(hold.leave for hold in own)
+        raise InputError(f"none of these trains holds a resource at these times; they run from {first} to {last}")
     used, shown = {hold.resource for hold in holds}, grouped(holds, "train")
     height = {name: y for y, name in enumerate(name for name in _along_the_line(instance) if name in used)}
     colour = {train: drawing.colour(number) for number, train in enumerate(sorted(shown))}
