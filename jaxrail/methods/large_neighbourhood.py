@@ -103,9 +103,9 @@ class LargeNeighbourhood(CoolingMethod):
 
         genomes, costs = self.shards.map(improve)
         costs = self.shards.gather(costs)
-        state = self._tell(key, state, genomes, costs)
         best = Candidate(state.genome, state.scaled_cost).or_cheaper(Candidate(*self.shards.best(genomes, costs)))
-        return state, Generation(*best, costs)
+        state = self._tell(key, state, genomes, costs)
+        return state, Generation(*Candidate(state.genome, state.scaled_cost).or_cheaper(best), costs)
 
     def evaluations(self) -> int:
         return self.population * int(self._each())

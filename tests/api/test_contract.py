@@ -28,13 +28,23 @@ def by_hand(method, seed, generations):
     return run(method)
 
 
-@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind, p in PROBLEMS.items() for name in recipes_for(p)])
+EACH_METHOD = [("multitrack", name) for name in recipes_for(PROBLEMS["multitrack"])]
+EACH_METHOD += [("grain", "wide"), ("lines", "ce"), ("yard", "aco"), ("dispatch", "ga"), ("dispatch", "anneal")]
+EACH_METHOD += [("network", "wide")]
+
+
+def test_those_are_all_methods():
+    every = {recipe.method for problem in PROBLEMS.values() for recipe in recipes_for(problem).values()}
+    assert {recipes_for(PROBLEMS[kind])[name].method for kind, name in EACH_METHOD} == every
+
+
+@pytest.mark.parametrize(("kind", "name"), EACH_METHOD)
 def test_scanning_advance_gives_what_solve_gives(kind, name):
     # The populations of the stored runs, whose programs are compiled anyway.
     stored = STORED / kind / {"anneal": "auto"}.get(name, name) / "result.json"
     population = json.loads(stored.read_text())["parameters"]["population"] if stored.exists() else 8
     problem = PROBLEMS[kind]
-    method = jaxrail.make_method(problem, name, population=population)
+    method = jaxrail.make_method(problem, name, population=population, **{"moves": 16} if kind == "network" else {})
     result = jaxrail.solve(problem, method, seed=5, generations=3, devices=1)
     info = jax.tree.map(lambda column: column[: result.generations], by_hand(method, 5, 3))
     np.testing.assert_allclose(np.minimum.accumulate(info.best_cost), result.history.best, rtol=1e-6)

@@ -15,6 +15,7 @@ from jaxrail.xla.platforms import tracing_for
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in recipes_for(jaxrail.load(name))]
+SHORT_LINE, SHALLOW = jaxrail.generate("dispatch", places=4, trains=5), {"steps": 2, "tries": 3, "rounds": 2}
 KEY = jax.random.PRNGKey(0)
 # The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
 OPTIONS = {"xla_cpu_use_fusion_emitters": True} if "fusion_emitters" in os.environ.get("XLA_FLAGS", "") else {}
@@ -95,12 +96,14 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
         ("ta001", "eda", {}),
         ("wadhawan-10-10", "ce", {}),
         ("ore-line", "ga", {}),
+        (SHORT_LINE, "wide", SHALLOW),
         ("network-demo", "wide", {"moves": 16}),
-        *[(name, "wide", {"steps": 2, "tries": 3, "rounds": 2}) for name in ("ta001", *SMALL[2:5])],
+        *[(name, "wide", SHALLOW) for name in ("ta001", "lines-toy", "yard-day")],
     ],
 )
 def test_both_forms_run_the_same_generation(name, method, parameters):
     method = jaxrail.make_method(name, method, population=8, **parameters)
     with tracing_for("cpu"):
         state = method.init(KEY)
-    assert np.isfinite(in_both_forms(generation, method, KEY, state)[1].best_cost)
+    after, _ = in_both_forms(generation, method, KEY, state)
+    assert not all(map(np.array_equal, jax.tree.leaves(after), jax.tree.leaves(state)))

@@ -17,7 +17,7 @@ RUNS = [
     ("yard-day", "aco", {}),
     ("ore-line", "ga", {}),
     ("ore-line", "auto", {"steps": 5}),
-    ("yard-day", "wide", {"steps": 5}),
+    ("yard-day", "wide", {"steps": 5, "tries": 3}),
     ("lines-toy", "wide", {"rounds": 2}),
     ("network-demo", "auto", {"moves": 37}),
 ]

@@ -15,7 +15,7 @@ KEY = jax.random.key(0)
     [
         (lambda: jaxrail.load("ta001"), {}),
         (lambda: jaxrail.load("lines-toy"), {}),
-        (lambda: jaxrail.generate("yard", days=3, trains=16, bowl=4), {"steps": 20}),
+        (lambda: jaxrail.generate("yard", days=3, trains=16, bowl=4), {"steps": 20, "tries": 6}),
     ],
     ids=["heads and tails", "inherited trains", "merged parts"],
 )

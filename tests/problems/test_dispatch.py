@@ -114,7 +114,7 @@ def test_auto_returns_what_the_checker_accepts_at_the_same_cost(seed):
 
 def test_the_sweep_through_a_long_day_beats_first_come_first_served():
     problem = jaxrail.load("ore-line-large")
-    result = jaxrail.solve(problem, generations=100)
+    result = jaxrail.solve(problem, generations=100, devices=1)
     assert result.cost == pytest.approx(result.history.best[-1], rel=1e-5)
     assert result.cost < 0.9 * problem.check(problem.decode(np.zeros_like(result.genome))).cost
 
@@ -162,7 +162,7 @@ def test_waits_follow_equations_4_and_5_and_needless_stops_are_dropped(north, so
 
 @pytest.mark.parametrize("variant", [1, 2, 3])
 def test_each_variant_stops_by_its_own_rule_with_a_valid_schedule(variant):
-    result = jaxrail.solve("ore-line", "ga", variant=variant, stall=200, penalty=500, generations=5000)
+    result = jaxrail.solve("ore-line", "ga", variant=variant, stall=200, penalty=500, generations=5000, devices=1)
     assert (result.stopped_by, result.status) == ("convergence", "feasible")
     assert result.cost == pytest.approx(result.history.best[-1])
 

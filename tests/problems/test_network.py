@@ -121,7 +121,9 @@ def test_a_displib_solution_is_written_and_read_as_it_is(cli):
         ["time", "train", "operation"],
     )
     assert f"cost: {solution['objective_value']}\n" in cli("check", "p.json", "s.json").out
-    assert jaxrail.solve("p.json", generations=1, start="s.json").history.best[0] <= solution["objective_value"]
+    assert (
+        jaxrail.solve("p.json", generations=1, start="s.json", moves=2).history.best[0] <= solution["objective_value"]
+    )
 
 
 def test_two_trains_that_face_each_other_have_no_solution():

@@ -13,7 +13,11 @@ import jaxrail
 from jaxrail.xla.platforms import tracing_for
 from tests.problems.test_network import earliest_times, random_instance, through
 
-SMALL = {"population": 8, "devices": 1}  # one compiled program for all instances with one resource at a time
+SMALL = {
+    "population": 8,
+    "devices": 1,
+    "moves": 80,
+}  # one compiled program for all instances with one resource at a time
 
 
 @jax.jit

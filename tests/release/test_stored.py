@@ -13,7 +13,7 @@ import pytest
 import jaxrail
 
 STORED = Path(__file__).parents[1] / "stored"
-RUNS = sorted(STORED.glob("*/*/*/"))
+RUNS = sorted(STORED.glob("format-1/*/*/"))
 each_run = pytest.mark.parametrize("run", RUNS, ids=lambda run: "-".join(run.parts[-3:]))
 
 
@@ -43,3 +43,14 @@ def test_a_seed_and_a_checkpoint_lead_where_they_did(run, tmp_path):
         assert found == pytest.approx(expected[name], rel=1e-5, abs=1e-3, nan_ok=True)
         assert stored["parameters"].keys() <= result.parameters.keys()
     assert result.history.seconds[: stored["generations"]].tolist() == stored["history"]["seconds"]
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("format-2/*/")), ids=lambda folder: folder.name)
+def test_a_checkpoint_of_wide_goes_on(folder, tmp_path):
+    """Its instance is that of format 1. It holds two generations."""
+    stored = json.loads((folder / "run.json").read_text())
+    shutil.copy(folder / "checkpoint.npz", tmp_path)
+    instance, options = STORED / "format-1" / folder.name / "instance.json", stored["parameters"] | {"generations": 3}
+    result = jaxrail.solve(instance, checkpoint=tmp_path, devices=1, **options)
+    assert result.history.seconds[:2].tolist() == stored["seconds"]
+    assert (result.generations, result.cost <= stored["cost"]) == (3, True)
