@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from jaxrail.core.errors import InputError, located, require, unknown
+from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.io import bundled, displib, files, flow_shop, rounding, spreadsheets, tables, text, track_table
 from jaxrail.io.gtfs.archive import is_feed
 from jaxrail.io.tables import key_of
@@ -72,7 +72,10 @@ def only_table(content: bytes) -> tables.Source:
     """A text table, or the first sheet of a workbook."""
     if files.is_archive(content):
         require(len(book := Workbook(content)), "the workbook has no sheet")
-        return next(iter(book.values()))
+        first, *others = book
+        if others:
+            notify(f"read only the first sheet, {first}")
+        return book[first]
     return tables.Source.of_text(text.decode(content))
 
 

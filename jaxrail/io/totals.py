@@ -10,8 +10,10 @@ from typing import Any
 from jaxrail.core.errors import notify
 from jaxrail.io.tables import Line, Table, is_blank, words_of
 
-_SUMS = {"total", "totals", "subtotal", "sum", "all", "overall", "gesamt", "summe", "totaal", "totale", "totalt"}
+_SUMS = {"total", "totals", "subtotal", "sum", "overall", "gesamt", "summe", "totaal", "totale", "totalt"}
 _SUMS |= {"suma", "somme", "razem", "celkem", "yhteensä", "итого", "合計", "合计", "σ", "∑"}  # noqa: RUF001
+_ALL = {"all", "alle", "alla", "tous", "todos", "tutti"}
+_THINGS = {"trains", "stations", "stops", "origins", "destinations", "cars", "silos", "trips", "züge", "les"}
 _FIGURES: list[tuple[set[str], Callable[[Sequence[float]], float]]] = [
     ({"mean", "average", "avg", "mittelwert", "moyenne"}, statistics.fmean),
     ({"median"}, statistics.median),
@@ -23,7 +25,10 @@ _MOST_BELOW = 5
 
 
 def names_a_sum(label: Any) -> bool:
-    return bool(_SUMS.intersection([*words_of(label), str(label).strip().casefold()]))
+    """As `All trains` does, and `All Saints` does not."""
+    words = [*words_of(label), str(label).strip().casefold()]
+    is_all = words[0] in _ALL and set(words[1:-1]) <= _THINGS
+    return is_all or any(word in _SUMS or word.startswith(("total", "gesamt")) for word in words)
 
 
 def is_sum(total: float, parts: Sequence[float]) -> bool:
@@ -35,6 +40,12 @@ def is_sum(total: float, parts: Sequence[float]) -> bool:
 
 def _pattern(label: Any) -> str:
     return "A" if len(str(label)) == 1 else re.sub(r"\d+", "0", str(label))
+
+
+def _lacks_a_text(table: Table, line: Line, others: list[Line]) -> bool:
+    """One that every other line has, such as a name or a time."""
+    texts = ([cells[place] for _, cells in others] for place, cell in enumerate(line[1]) if is_blank(cell))
+    return any(not any(is_blank(cell) or table.numbers.or_none(cell) is not None for cell in each) for each in texts)
 
 
 def _sums_up(table: Table, line: Line, others: list[Line]) -> bool:
@@ -55,8 +66,7 @@ def _sums_up(table: Table, line: Line, others: list[Line]) -> bool:
         return False
     if any(_pattern(label) == _pattern(cells[place]) for place, label in labels.items() for _, cells in others):
         return False
-    is_nameless = is_blank(line[1][0]) and not any(is_blank(cells[0]) for _, cells in others)
-    if names_a_sum(name) or is_nameless:
+    if names_a_sum(name) or _lacks_a_text(table, line, others):
         return True
     adds_all = len(adding) == sum(1 for figure, _ in columns if figure) and len(others) > 1
     is_sure = adds_all and bool(labels) and sum(map(len, adding)) >= _CONVINCING and len(others) + len(adding) > 4

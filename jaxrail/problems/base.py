@@ -239,7 +239,8 @@ class Problem(ABC):
 
     def rows(self, schedule: Iterable[Mapping[str, Any]]) -> list[Any]:
         table = msgspec.defstruct("Table", [("schedule", list[self.row_type])])  # type: ignore[name-defined]
-        return parse({"schedule": list(schedule)}, table).schedule  # type: ignore[attr-defined]
+        rows = [{k: plain(v) for k, v in row.items()} if isinstance(row, Mapping) else row for row in schedule]
+        return parse({"schedule": rows}, table).schedule  # type: ignore[attr-defined]
 
     def schedule(self, model: Model, genome: np.ndarray) -> Schedule:
         return self.as_schedule(self.tabulate(model, genome))

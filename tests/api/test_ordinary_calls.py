@@ -65,6 +65,9 @@ def test_numpys_scalars_act_as_pythons():
         )
     data = jaxrail.load("lines-toy").to_dict()
     assert jaxrail.load(data | {"weight": np.float32(12.7)}).instance.weight == 12.7
+    problem = jaxrail.load("wang-2")
+    schedule = problem.decode(np.arange(10))
+    assert problem.check([{k: np.array(v)[()] for k, v in row.items()} for row in schedule]) == problem.check(schedule)
     with pytest.raises(jaxrail.InputError, match="not True"):
         jaxrail.solve("wang-2", seed=np.True_)
 

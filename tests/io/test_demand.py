@@ -48,6 +48,8 @@ MONDAY, TUESDAY = datetime.datetime(2025, 1, 6), datetime.datetime(2025, 1, 7, 8
         "date,origin,destination,trips|2025-01-06,A,C,1300|2025-01-06,C,A,160|2025-01-07,A,C,1100",
         "Time,From,To,Count|1/6/2025 8:00,A,C,700|1/6/2025 9:00,A,C,500|1/7/2025 8:00,A,C,1200|1/7/2025 8:00,C,A,160",
         "Year,Day of Week,Hour of Day,From,To,Riders|2025,Mon,8,A,C,1200|2025,Tue,8,A,C,1200|2025,Tue,9,C,A,160",
+        'Time,End date,From,To,N|"Jan 6, 2025 23:00",2025-01-07,A,C,1200|"Jan 6, 2025 8:00",2025-01-06,C,A,80',
+        "from,to,Weekday avg,Saturday avg|A,C,1200,5|C,A,80,6",
         "service_date,from,to,n|20250106,A,C,2400|20250107,C,A,160",
         "2025-01-06,7,A,C,1200|2025-01-06,8,C,A,80|2025-01-07,7,A,C,1200|2025-01-07,8,C,A,80",
         "from,to,2025-01-06,2025-01-07|A,C,1000,1400|C,A,80,80",
@@ -95,6 +97,7 @@ def test_options_settle_what_is_unclear(read):
         ("origin,destination,trips|A,A,5|E,F,2", "no trips between two stations"),
         ("origin,destination,trips|A,C,5|A,Cedr,5", "line 3: unknown stop 'Cedr'"),
         (",Alder,Cedar,Oak|Alder,,5,4|Cedar,3,,1", "line 2: unknown stop 'Oak'"),
+        ("origin,destination,trips|A,C,5|A,All Saints,2", "unknown stop 'All Saints'"),
         ("origin,destination,trips|A,C,many", "line 2: expected a number"),
     ],
 )

@@ -87,7 +87,7 @@ def test_a_job_shop_is_no_flow_shop(times):
 def yard(folder, inbound, outbound, **more):
     settings = "setting,value|problem,yard|tracks/arrival,2|tracks/bowl,2|tracks/departure,2|minutes/inspect,30"
     settings += "|minutes/build,60|minutes/test,20|minutes/between_roll_ins,10|minutes/between_roll_outs,10"
-    cars = "from,to,count|In 1,Out,5|In\xa02,Out,4|In 1,Out,9"
+    cars = "from,to,count|In 1,Out,5|In\xa02,Out,4|In 1,Out,9|Wagons,,18"
     for name, text in {"settings": settings, "inbound": inbound, "outbound": outbound, "cars": cars, **more}.items():
         (folder / f"{name}.csv").write_text(text.replace("|", "\n"), "utf-8")
     return jaxrail.load(folder)

@@ -32,7 +32,11 @@ _NO_TRIPS = _words(
     "hour time period minute minutes id code lat lon latitude longitude km distance fare rank index unnamed"
 )
 _NO_TRIPS |= _words("line route zone share percent revenue")
-_DATE = re.compile(r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}")
+_DATE = re.compile(
+    r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}"
+    r"|\d{1,2}[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
+)
+_LONGER = _words("annual year yearly month monthly week weekly")
 _COLUMNS_OPTION = "name them with --demand-columns ORIGIN,DESTINATION,TRIPS"
 _SAMPLE = 200  # lines
 
@@ -88,7 +92,7 @@ def _is_period(table: Table, place: int) -> bool:
     is_named = bool(words & _PERIOD) and not words & (
         _TRIPS - {"weekday", "number", "trip", "journey"} | {"hour", "time"}
     )
-    is_figure = words == {"weekday"} and _share(table, place, lambda cell: (table.numbers.or_none(cell) or 0) > 7) > 0
+    is_figure = "weekday" in words and _share(table, place, lambda cell: (table.numbers.or_none(cell) or 0) > 7) > 0
     return _share(table, place, _date_in) > 0.5 or (is_named and not is_figure)
 
 
@@ -108,7 +112,7 @@ def _counts(table: Table, others: list[int], has_headings: bool) -> list[int]:
     named = [place for place in plain if words[place] & _TRIPS]
     named = [place for place in named if place in numeric] or named
     sums = [place for place in named if totals.names_a_sum(table.headings[place])]
-    if len(named) == 1:
+    if len(named) == 1 and set(plain).intersection(numeric) <= set(named):
         return named
     found = sums or named or [place for place in plain if place in numeric][0 if has_headings else -1 :]
     names = ", ".join(repr(table.headings[place]) for place in found or others) or "none"
@@ -118,6 +122,9 @@ def _counts(table: Table, others: list[int], has_headings: bool) -> list[int]:
 
 
 def _long(table: Table, ends: Sequence[int], counts: Sequence[int], periods: Sequence[int]) -> Layout:
+    for heading in (table.headings[place] for place in counts if _LONGER & set(words_of(table.headings[place]))):
+        notify(f"took {heading!r} for a day's trips; if they are those of a longer time, divide them first")
+    periods = [place for place in periods if _share(table, place, _date_in) > 0.5][:1] or periods
     entries = []
     for number, cells in table.lines:
         day = tuple(
