@@ -14,6 +14,7 @@ from experiments import launch_counter
 from experiments.common import Bench, Rows
 from experiments.scaling import subjects
 from jaxrail.parallel import memory
+from jaxrail.xla.platforms import tracing_for
 
 _PLANNED = 65_536
 _WATCHED = 16  # members of the run on the CPU in which the turns of open-ended loops are counted
@@ -50,8 +51,16 @@ def _call(problem: jaxrail.Problem, name: str, population: int, make: Callable[.
     key = jax.random.PRNGKey(0)
     if not name:
         return _decode, problem.model, make(lambda: problem.sample(key, population))
-    method = jax.tree.map(jnp.asarray, jaxrail.make_method(problem, name, population=population))
-    return _generation, method, key, make(lambda: method.init(key))
+    # network's members share their moves, two each among 256; and its first generation builds the first schedule.
+    is_network = problem.kind == "network"
+    options: dict[str, Any] = {"moves": 2 * population} if is_network else {}
+    method = jax.tree.map(jnp.asarray, jaxrail.make_method(problem, name, population=population, **options))
+
+    def state() -> Any:
+        with tracing_for("cpu"):
+            return _generation(method, key, method.init(key))[0] if is_network else method.init(key)
+
+    return _generation, method, key, make(state)
 
 
 def counted(problem: jaxrail.Problem, method: str, population: int) -> launch_counter.Count:

@@ -27,7 +27,7 @@ class Case(NamedTuple):
 def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> list[Case]:
     if bench.quick:
         return [Case(jaxrail.load("wadhawan-10-10"), 153.36, {})]
-    cases = [Case(jaxrail.load("wadhawan-50-50"), 718.42, {})]
+    cases = [Case(jaxrail.load("wadhawan-50-50"), 718.26, {})]
     if path := bench.file("multitrack/taillard-blocking-records.csv"):
         records = {row["instance"]: int(row["record"]) for row in csv.DictReader(path.read_text().splitlines())}
         cases.append(Case(jaxrail.load("ta081"), records["ta081"], {}))

@@ -154,7 +154,7 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
             {"generations": 100},
             _cooling(0.25, 0.01),
             encoding="schedule",
-            gpu_chains=128,
+            gpu_chains=256,
             preferred=Network.suits_wide,
         ),
         "eda": dataclasses.replace(_EDA, encoding="order"),
