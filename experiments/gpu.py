@@ -54,6 +54,8 @@ def _call(problem: jaxrail.Problem, name: str, population: int, make: Callable[.
     # network's members share their moves, two each among 256; and its first generation builds the first schedule.
     is_network = problem.kind == "network"
     options: dict[str, Any] = {"moves": 2 * population} if is_network else {}
+    if (problem.kind, name) == ("dispatch", "wide"):
+        options = {"rounds": 10, "tries": 24}  # the defaults would take a CPU too long in the GPU's form
     method = jax.tree.map(jnp.asarray, jaxrail.make_method(problem, name, population=population, **options))
 
     def state() -> Any:

@@ -102,7 +102,7 @@ def _dispatch_width(model: Any) -> dict[str, Any]:
 def _wide(
     moves: type[WideMoves], generations: int, encoding: str = "default", sized: Any = None, **defaults: Any
 ) -> Recipe:
-    """The generations of a railway problem take just under five million GPU launches at the size of its benchmark."""
+    """The generations of a railway problem take up to about five million GPU launches at the size of its benchmark."""
     return Recipe(Wide, 256, {"generations": generations}, defaults, encoding, {"moves": moves}, sized)
 
 

@@ -69,8 +69,11 @@ def _sums_up(table: Table, line: Line, others: list[Line]) -> bool:
     if names_a_sum(name) or _lacks_a_text(table, line, others):
         return True
     adds_all = len(adding) == sum(1 for figure, _ in columns if figure) and len(others) > 1
-    is_sure = adds_all and bool(labels) and sum(map(len, adding)) >= _CONVINCING and len(others) + len(adding) > 4
-    if adds_all and labels and not is_sure and sum(map(len, adding)) > 2:
+    # Zeros prove nothing, and nor does one column like 1, 1, 1, 1, 4.
+    figures = [part for parts in adding for part in parts if part]
+    is_varied = len(adding) > 1 or len(set(figures)) > 2
+    is_sure = adds_all and bool(labels) and is_varied and len(figures) >= _CONVINCING and len(others) + len(adding) > 4
+    if adds_all and labels and not is_sure and len(figures) > 2:
         notify(f"kept line {line[0]}, {name!r}, though it is the sum of the others; call it Total to leave it out")
     return is_sure
 

@@ -44,7 +44,13 @@ def test_sums_and_row_numbers_are_no_trains(times, text):
 
 @pytest.mark.parametrize(
     "text",
-    ["train,S/1,T/1|T1,1,2|T2,2,3|T3,1,1|T4,4,6", "train,S/1|Mail,1|Coal,2|Ore,3", "train,X/1,Y/1|a,1,2|All,2,9"],
+    [
+        "train,S/1,T/1|T1,1,2|T2,2,3|T3,1,1|T4,4,6",
+        "train,S/1|Mail,1|Coal,2|Ore,3",
+        "train,S/1|Mail,0|Coal,0|Ore,0|Oil,5|Wood,5",
+        "train,S/1|Mail,1|Coal,1|Ore,1|Oil,1|Wood,4",
+        "train,X/1,Y/1|a,1,2|All,2,9",
+    ],
 )
 def test_a_train_may_take_as_long_as_the_others(times, text):
     assert len(times(text)) == text.count("|")
