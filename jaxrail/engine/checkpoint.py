@@ -41,14 +41,15 @@ class Checkpoint:
 
     def claim(self, identity_of: Callable[[bool], dict[str, Any]], name: str) -> None:
         """Make sure that this run may use the folder. `identity_of(True)` is its identity in format 1."""
+        current = identity_of(False)
         if stored := self._stored:
-            identity = identity_of(stored.format == 1)
+            identity = identity_of(True) if stored.format == 1 else current
             same = stored.identity.get("instance") == identity["instance"]
             require(same, f"{self.path}: it is of another instance, {stored.name!r}")
             for key, own in identity.items():
                 theirs = stored.identity.get(key, own)
                 require(theirs == own, f"{self.path}: its {key} is {theirs!r}, not {own!r}")
-        self.identity, self._name = identity_of(False), name
+        self.identity, self._name = current, name
         if hosts.is_first():
             checkpoints.prepare(self.path)
 

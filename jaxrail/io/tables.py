@@ -50,9 +50,8 @@ class Table:
     def numbers(self) -> Numbers:
         return Numbers((cell for _, cells in self.lines for cell in cells), self.decimal)
 
-    def column(self, *names: str) -> int | None:
-        """Where the first of these names stands."""
-        return next((self.keys.index(name) for name in names if name in self.keys), None)
+    def column(self, key: str) -> int | None:
+        return self.keys.index(key) if key in self.keys else None
 
     def with_columns(self, places: Sequence[int]) -> "Table":
         lines = [(number, [cells[place] for place in places]) for number, cells in self.lines]
