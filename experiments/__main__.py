@@ -1,9 +1,22 @@
 """Every experiment, or those whose names start with the words given. Writes tidy CSV, plots and machine.json."""
 
-from experiments import dispatch, gpu, grain, launch_counter, lines, multitrack, network, rivals, scaling, wide, yard
+from experiments import (
+    dispatch,
+    gpu,
+    grain,
+    launch_counter,
+    lines,
+    multitrack,
+    network,
+    planning,
+    rivals,
+    scaling,
+    wide,
+    yard,
+)
 from experiments.common import main
 
-MODULES = multitrack, grain, lines, yard, dispatch, network, wide, gpu, scaling, rivals
+MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, gpu, scaling, rivals
 
 launch_counter.allow_without_driver()
 main({f"{m.__name__.split('.')[-1]}-{name}": part for m in MODULES for name, part in m.PARTS.items()}, __doc__)

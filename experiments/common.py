@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -32,12 +32,19 @@ class Bench:
     data: Path | None  # other people's instances; docs/benchmarks.md says where to get them
     out: Path
     quick: bool
-    seeds: range  # of the parts that take --seeds
-    time_share: float  # of the usual seconds, for `network-quality`
+    seeds: range
+    time_share: float  # of the usual seconds of search
     only: str | None  # the one problem that the `wide` and `gpu-launches` parts take
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
+
+    def seconds(self, usual: float) -> float:
+        return self.scale(self.time_share * usual, 0.1)
+
+    def costs(self, problem: Any, method: str = "auto", **options: Any) -> list[float | None]:
+        """One for each seed; None for a run that found no schedule."""
+        return [jaxrail.solve(problem, method, seed=seed, **options).cost for seed in self.seeds]
 
     def file(self, name: str) -> Path | None:
         return self.data / name if self.data and (self.data / name).exists() else None
@@ -92,8 +99,8 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--data", type=Path, help="folder of other people's instances")
     parser.add_argument("--out", type=Path, default=Path("results"), help="folder for tables and plots")
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
-    parser.add_argument("--seeds", type=int, default=3, help="how many, for the `wide` parts")
-    parser.add_argument("--time-share", type=float, default=1, help="of its usual seconds, for `network-quality`")
+    parser.add_argument("--seeds", type=int, default=5, help="how many runs each quality figure takes")
+    parser.add_argument("--time-share", type=float, default=1, help="of the usual seconds, for the parts on quality")
     parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the `wide` and `gpu-launches` parts")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
@@ -111,9 +118,21 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
             part(Bench(arguments.data, arguments.out, arguments.quick, seeds, arguments.time_share, arguments.only))
 
 
-def gap(cost: float | None, reference: float) -> float | None:
+def gap(cost: float | None, reference: float | None) -> float | None:
     """Per cent above the reference."""
-    return None if cost is None else 100 * (cost - reference) / (reference or 1)
+    return None if cost is None or reference is None else 100 * (cost - reference) / (reference or 1)
+
+
+def spread(values: Iterable[float | None], name: str = "") -> dict[str, Any]:
+    """A failed run, None, is counted, and is no part of the other figures."""
+    found = [value for value in (runs := list(values)) if value is not None]
+    figures = {"mean": statistics.fmean(found), "best": min(found), "worst": max(found)} if found else {}
+    figures = dict.fromkeys(("mean", "best", "worst")) | figures | {"failed": len(runs) - len(found)}
+    return {f"{name} {key}".strip(): value for key, value in figures.items()}
+
+
+def gaps(costs: Iterable[float | None], reference: float, name: str = "gap %") -> dict[str, Any]:
+    return spread((gap(cost, reference) for cost in costs), name)
 
 
 def seconds_of(work: Callable[[], Any]) -> float:

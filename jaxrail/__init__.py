@@ -1,8 +1,11 @@
 """Population optimisers for railway scheduling, vectorised with JAX."""
 
+from jaxrail.api.compare import Comparison, compare
 from jaxrail.api.configure import make_method
 from jaxrail.api.evaluate import evaluate
-from jaxrail.api.instances import generate, load, load_gtfs, save
+from jaxrail.api.feeds import load_gtfs, load_today
+from jaxrail.api.front import Front, front
+from jaxrail.api.instances import generate, load, save
 from jaxrail.api.result import Result, load_result
 from jaxrail.api.solve import solve
 from jaxrail.api.sweep import sweep
@@ -17,7 +20,9 @@ from jaxrail.problems.checking import Verdict
 from jaxrail.problems.custom import permutation_problem
 
 __all__ = [
+    "Comparison",
     "CounterRng",
+    "Front",
     "InputError",
     "Method",
     "Model",
@@ -25,11 +30,14 @@ __all__ = [
     "Result",
     "SequenceModel",
     "Verdict",
+    "compare",
     "evaluate",
+    "front",
     "generate",
     "load",
     "load_gtfs",
     "load_result",
+    "load_today",
     "make_method",
     "permutation_problem",
     "save",

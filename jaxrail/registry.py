@@ -33,6 +33,7 @@ from jaxrail.problems.multitrack import Multitrack
 from jaxrail.problems.multitrack.wide import BlockMoves
 from jaxrail.problems.network import Network
 from jaxrail.problems.yard import Yard
+from jaxrail.problems.yard.pulled_moves import PulledMoves, PulledTiming
 from jaxrail.problems.yard.wide import TimingMoves
 
 _ANNEALS = {"hot", "cold", "steps", "lag", "coolings", "horizon"}  # what release 0.1 let `auto` be given
@@ -64,7 +65,8 @@ class Recipe:
         """The method for this problem, and the value of each of its parameters."""
         model, defaults = self.model_and_defaults(problem)
         values = settle(self.method, defaults, given)
-        return self.method.bound_to(model, population, **self.parts, **as_fields(self.method, values)), values
+        parts = {"moves": PulledMoves} if self.parts and isinstance(model, PulledTiming) else self.parts
+        return self.method.bound_to(model, population, **parts, **as_fields(self.method, values)), values
 
 
 def _cooling(initial: float, final: float) -> dict[str, Any]:

@@ -72,4 +72,4 @@ def test_links(page):
         assert path.exists()
         if heading:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert heading in [text.lower().replace(" ", "-") for text in headings]
+            assert heading in [text.lower().replace(" ", "-").replace("'", "") for text in headings]

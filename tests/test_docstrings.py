@@ -14,7 +14,9 @@ MEMBERS = {
     "Method": "init advance ask tell warm_start",
     "Model": "cost",
     "Problem": "sample cost decode check to_dict",
-    "Result": "summary to_dict save save_csv save_gtfs save_displib plot",
+    "Result": "summary to_dict save save_csv save_gtfs save_displib loads save_loads save_report plot",
+    "Comparison": "summary save_report",
+    "Front": "summary to_dict save plot save_report",
 }
 PUBLIC = {name: getattr(jaxrail, name) for name in jaxrail.__all__} | {
     f"{owner}.{name}": getattr(getattr(jaxrail, owner), name) for owner in MEMBERS for name in MEMBERS[owner].split()

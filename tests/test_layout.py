@@ -58,4 +58,9 @@ def test_no_checker_imports_jax_or_a_decoder():
     checkers = [module for module in MODULES if re.fullmatch(r"jaxrail\.problems\.\w+\.check", module)]
     assert len(checkers) == 6
     for module in checkers:
-        assert {name.split(".")[-1] for name in IMPORTS[module] if name.startswith("jax")} == {"checking", "instance"}
+        reached = IMPORTS[module].union(*(IMPORTS[name] for name in IMPORTS[module] if name.endswith("journeys")))
+        assert {name.split(".")[-1] for name in reached if name.startswith("jax")} <= {
+            "checking",
+            "instance",
+            "journeys",
+        }

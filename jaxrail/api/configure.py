@@ -49,8 +49,14 @@ def parse_seed(seed: Any) -> int:
     return parse_number("seed", seed, int, 0, 2**32 - 1)
 
 
-def _parse_population(population: Any) -> int:
+def parse_population(population: Any) -> int:
     return parse_number("population", population, int, 1, MOST_MEMBERS)
+
+
+def require_settings(problem: Problem, given: Mapping[str, Any]) -> None:
+    for name in given:
+        if name not in problem.settings:
+            raise unknown("setting", name, problem.settings)
 
 
 def require_known(problem: Problem, name: str, given: Mapping[str, Any]) -> None:
@@ -67,7 +73,7 @@ def _by_name(
     require_known(problem, name, given)
     require_known(problem, chosen, given)
     recipe, problem = registry.recipes_for(problem)[chosen], problem.with_settings(given)
-    size = _parse_population(recipe.population_on(platform) if population is None else population)
+    size = parse_population(recipe.population_on(platform) if population is None else population)
     return Setup(problem, name, chosen, *recipe.bind(problem, size, given), recipe.limits)
 
 
@@ -90,7 +96,7 @@ def _by_object(problem: Problem, search: Any) -> Setup:
     model = getattr(search, "model", None)
     problem, model = (_problem_of(model, problem), model) if isinstance(model, Model) else (problem, problem.model)
     is_method = isinstance(search, Method) and not search.has_own_verbs()
-    method = search if is_method else AskTell.around(search, model, _parse_population(search.population))
+    method = search if is_method else AskTell.around(search, model, parse_population(search.population))
     if isinstance(method, AskTell):
         name = type(method.search).__name__
         values = {key: value for key, value in method.plain_attributes().items() if key != "population"}

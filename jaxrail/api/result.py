@@ -1,14 +1,17 @@
 """What a run returns."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from jaxrail.api.instances import load
-from jaxrail.io import displib, files, results, schedules
+from jaxrail.core.errors import InputError, located, require
+from jaxrail.io import displib, files, results, schedules, tables
 from jaxrail.io.files import PathLike
 from jaxrail.io.gtfs import export
 from jaxrail.io.instances import Source
-from jaxrail.plotting import views
-from jaxrail.problems.base import Schedule
+from jaxrail.plotting import reports, text, views
+from jaxrail.problems.base import Problem, Schedule
+from jaxrail.problems.lines import Lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +41,14 @@ class Result(results.ResultRecord):
     def __repr__(self) -> str:
         return f"<Result {self.problem.name!r}: {self.status}, cost {self.cost}>"
 
+    def _repr_html_(self) -> str:
+        found = self.status != "no-solution"
+        if found and (broken := self.problem.check(self.schedule).broken):
+            return reports.for_notebook("\n".join(f"broken: {rule}" for rule in broken), None, self.schedule)
+        return reports.for_notebook(
+            self.summary(), self.plot if found and self.problem.pictures else None, self.schedule
+        )
+
     def accept(self, schedule: Schedule, cost: int | float) -> None:
         self.schedule, self.cost = schedule, cost
         self.status = "optimal" if cost == self.lower_bound else "feasible"
@@ -52,20 +63,23 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").summary().splitlines()[2]
             'cost: 70'
         """
-        lines = [f"instance: {self.problem.name} ({self.problem.kind}: {self.problem.size})", f"status: {self.status}"]
+        lines = [text.heading(self.problem), f"status: {self.status}"]
         lines += [f"reason: {reason}" for reason in self.reasons]
         if self.cost is not None:
-            lines.append(f"cost: {views.readable(self.cost)}")
+            lines.append(f"cost: {text.readable(self.cost)}")
             if self.lower_bound is not None:
-                lines.append(f"lower bound: {views.readable(self.lower_bound)}")
+                lines.append(f"lower bound: {text.readable(self.lower_bound)}")
             lines += self.problem.summary(self.problem.rows(self.schedule))
-        if self.generations and self.evaluations and self.seconds is not None:
-            lines += [
-                f"method: {self.method}, population {self.parameters.get('population')}, seed {self.seed}",
-                f"search: {self.generations:,} generations, {self.evaluations:,} evaluations, {self.seconds:.2f} s"
-                f" (and {self.compile_seconds or 0:.2f} s to compile); stopped by {self.stopped_by}",
-            ]
-        return "\n".join(lines)
+        return "\n".join(lines + self.effort())
+
+    def effort(self) -> list[str]:
+        if not (self.generations and self.evaluations and self.seconds is not None):
+            return []
+        return [
+            f"method: {self.method}, population {self.parameters.get('population')}, seed {self.seed}",
+            f"search: {self.generations:,} generations, {self.evaluations:,} evaluations, {self.seconds:.2f} s"
+            f" (and {self.compile_seconds or 0:.2f} s to compile); stopped by {self.stopped_by}",
+        ]
 
     def save(self, path: PathLike) -> None:
         """Writes the whole result as JSON, atomically.
@@ -88,6 +102,53 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").save_csv("schedule.csv")
         """
         schedules.write(path, self.problem, self.schedule)
+
+    def loads(self) -> Schedule:
+        """Counts the passengers aboard each train of a lines timetable between each two of its stops.
+
+        Returns:
+            Rows with `train`, `route`, `from`, `to`, `depart`, `arrive` and `passengers`, for a mean cycle.
+
+        Raises:
+            InputError: For another problem, or a schedule that breaks a rule.
+
+        Examples:
+            >>> rides = jaxrail.solve("lines-toy", "ce", population=8, generations=6).loads()
+            >>> max(ride["passengers"] for ride in rides) > 0
+            True
+        """
+        problem = require_lines(self.problem)
+        return problem.loads(problem.rows(valid_result(problem, self, "the result").schedule))
+
+    def save_loads(self, path: PathLike) -> None:
+        """Writes `loads` as a table, atomically.
+
+        Args:
+            path: The CSV file.
+
+        Examples:
+            >>> jaxrail.solve("lines-toy", "ce", population=8, generations=6).save_loads("loads.csv")
+        """
+        files.write_bytes(path, tables.as_csv([Lines.load_columns, *(list(ride.values()) for ride in self.loads())]))
+
+    def save_report(self, path: PathLike, **options: Any) -> None:
+        """Writes one HTML file that opens offline, atomically. It needs the `report` extra.
+
+        Args:
+            path: The file.
+            **options: Those of the problem's pictures, such as `route` for lines.
+
+        Raises:
+            InputError: If the schedule breaks a rule.
+
+        Examples:
+            >>> jaxrail.solve("wang-2", "eda").save_report("report.html")
+        """
+        shown = self if self.status == "no-solution" else valid_result(self.problem, self, "the result")
+        has_loads = isinstance(self.problem, Lines) and shown.schedule
+        reports.of_result(
+            path, shown.summary(), shown, {"Passengers aboard": shown.loads()} if has_loads else {}, options
+        )
 
     def save_gtfs(self, path: PathLike) -> None:
         """Writes a lines timetable as a GTFS feed for the whole day, atomically.
@@ -129,12 +190,18 @@ class Result(results.ResultRecord):
         return views.draw(self, ax, view, options)
 
 
+def require_lines(problem: Problem) -> Lines:
+    if not isinstance(problem, Lines):
+        raise InputError(f"{problem.name}: only a lines timetable has passengers aboard, and this is {problem.kind}")
+    return problem
+
+
 def load_result(problem: Source, path: PathLike) -> Result:
     """Reads a stored result, without checking its schedule.
 
     Args:
         problem: Its `Problem`, or anything that `load` takes.
-        path: A result file, a schedule table or a DISPLIB solution.
+        path: A result file, a schedule table or a DISPLIB solution. `FILE:3` is the third point of a front.
 
     Returns:
         The `Result`. `result.problem.check(result.schedule)` says whether it is valid.
@@ -149,3 +216,15 @@ def load_result(problem: Source, path: PathLike) -> Result:
         70
     """
     return results.read(Result, load(problem), path)
+
+
+def valid_result(problem: Problem, source: Result | PathLike, role: str) -> Result:
+    """A result as one of this very problem, at the checker's cost. An error names its file, or else its `role`."""
+    stored = source if isinstance(source, Result) else load_result(problem, source)
+    with located(role if isinstance(source, Result) else source):
+        require(stored.status != "no-solution", "it holds no schedule")
+        rows = problem.rows(stored.schedule)
+        verdict = problem.judge(rows)
+        if verdict.cost is None:
+            raise InputError(f"its schedule is not valid for {problem.name}: {verdict.broken[0]}")
+    return dataclasses.replace(stored, problem=problem, schedule=problem.as_schedule(rows), cost=verdict.cost)

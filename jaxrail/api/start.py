@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrail.api.configure import Setup
-from jaxrail.api.result import Result, load_result
-from jaxrail.core.errors import InputError, located, require
+from jaxrail.api.result import Result, valid_result
 from jaxrail.io import files
 from jaxrail.problems.base import Schedule
 
@@ -37,14 +36,7 @@ def _own_genome(setup: Setup, earlier: Result) -> np.ndarray | None:
 
 
 def prepare(setup: Setup, source: Result | files.PathLike) -> Start:
-    problem = setup.problem
-    earlier = source if isinstance(source, Result) else load_result(problem, source)
-    with located("start" if isinstance(source, Result) else source):
-        require(earlier.status != "no-solution", "it holds no schedule to start from")
-        rows = problem.rows(earlier.schedule)
-        verdict = problem.judge(rows)
-        if verdict.cost is None:
-            raise InputError(f"its schedule is not valid for {problem.name}: {verdict.broken[0]}")
+    problem, earlier = setup.problem, valid_result(setup.problem, source, "start")
     genome = _own_genome(setup, earlier)
-    genome = problem.encode(setup.method.model, rows) if genome is None else genome
-    return Start(problem.as_schedule(rows), verdict.cost, None if genome is None else genome.astype(np.int32))
+    genome = problem.encode(setup.method.model, problem.rows(earlier.schedule)) if genome is None else genome
+    return Start(earlier.schedule, earlier.cost or 0, None if genome is None else genome.astype(np.int32))

@@ -14,7 +14,9 @@ from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solving.solve)
+app.command()(solving.front)
 app.command()(inspecting.check)
+app.command()(inspecting.compare)
 app.command()(inspecting.plot)
 app.add_typer(instances.generators, name="generate")
 app.command()(instances.convert)
@@ -33,7 +35,7 @@ def _options(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Population optimisers for railway scheduling, vectorised with JAX."""
-    if context.invoked_subcommand not in ("solve", "list"):
+    if context.invoked_subcommand not in ("solve", "front", "list"):
         startup.leave_gpus_alone()
 
 

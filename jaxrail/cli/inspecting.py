@@ -1,15 +1,17 @@
-"""`jaxrail check` and `jaxrail plot`."""
+"""`jaxrail check`, `jaxrail compare` and `jaxrail plot`."""
 
 import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import jaxrail
+from jaxrail.api.configure import require_settings
+from jaxrail.api.result import require_lines
 from jaxrail.cli import options
-from jaxrail.core.errors import unknown
-from jaxrail.plotting import views
+from jaxrail.core.errors import require
+from jaxrail.plotting import reports, text, views
 
 
 def _checked(result: jaxrail.Result) -> jaxrail.Result:
@@ -28,31 +30,68 @@ def _checked(result: jaxrail.Result) -> jaxrail.Result:
     return result
 
 
-def check(instance: options.Instance, result: options.ResultFile, settings: options.Settings = None) -> None:
+def check(
+    instance: options.Instance,
+    result: options.ResultFile,
+    settings: options.Settings = None,
+    loads: options.Loads = None,
+) -> None:
     """Judge a schedule by the rules: print its cost, or each broken rule."""
     stored = jaxrail.load_result(instance, result)
     changes = options.pairs(settings)
-    for name in changes:
-        if name not in stored.problem.settings:
-            raise unknown("setting", name, stored.problem.settings)
+    require_settings(stored.problem, changes)
     stored.problem = stored.problem.with_settings(changes)
+    options.require_outputs([loads], [instance, result])
+    if loads:
+        require_lines(stored.problem)
     cost = _checked(stored).cost
-    print("valid", f"cost: {views.readable(cost or 0)}", sep="\n")
+    print("valid", f"cost: {text.readable(cost or 0)}", sep="\n")
     for line in stored.problem.summary(stored.problem.rows(stored.schedule)):
         print(line)
+    if loads:
+        stored.save_loads(loads)
+
+
+def compare(
+    instance: options.Instance,
+    a: Annotated[Path, Argument(help="A result file or a schedule CSV, such as today's timetable.")],
+    b: Annotated[Path, Argument(help="The other one.")],
+    report: options.Report = None,
+    settings: options.Settings = None,
+) -> None:
+    """Set two valid schedules side by side: the cost and its parts, and who gains and loses most."""
+    problem, changes = jaxrail.load(instance), options.pairs(settings)
+    require_settings(problem, changes)
+    options.require_outputs([report], [instance, a, b])
+    options.require_report(report)
+    comparison = jaxrail.compare(problem, a, b, **changes)
+    print(comparison.summary())
+    if report:
+        comparison.save_report(report)
 
 
 def plot(
     instance: options.Instance,
     result: options.ResultFile,
-    out: Annotated[Path, Option(help="The picture: .png, .svg or .pdf.")],
+    out: Annotated[Path | None, Option(help="The picture: .png, .svg or .pdf.")] = None,
+    report: options.Report = None,
     view: options.View = None,
     settings: options.Settings = None,
 ) -> None:
     """Draw a valid schedule."""
-    stored = jaxrail.load_result(instance, result)
-    options.require_outputs([out], [instance, result])
-    views.require_picture_path(out)
-    picture_options = options.pairs(settings)
-    views.require_view(stored.problem, stored.method, view, picture_options)
-    views.save(stored if view in views.OF_THE_RUN else _checked(stored), out, view, **picture_options)
+    require(out or report, "say what to write: --out PICTURE, --report FILE, or both")
+    stored, picture_options = jaxrail.load_result(instance, result), options.pairs(settings)
+    options.require_outputs([out, report], [instance, result])
+    options.require_report(report)
+    if out:
+        views.require_picture_path(out)
+        views.require_view(stored.problem, stored.method, view, picture_options)
+    else:
+        require(view is None, "a report has all of the schedule's pictures; --view is for --out")
+        reports.require_options(stored.problem, picture_options)
+    if report or view not in views.OF_THE_RUN:
+        _checked(stored)
+    if out:
+        views.save(stored.plot(views.off_screen(), view=view, **picture_options), out)
+    if report:
+        stored.save_report(report, **({} if view in views.OF_THE_RUN else picture_options))

@@ -10,10 +10,12 @@ import typer
 from typer import Argument, Option
 
 import jaxrail
+from jaxrail.cli import options
 from jaxrail.core.errors import require
 from jaxrail.io import files
 from jaxrail.io.gtfs import archive
 from jaxrail.io.gtfs.network import BLOCK_MINUTES, Assumptions
+from jaxrail.plotting import text
 from jaxrail.registry import PROBLEMS
 
 generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, rich_markup_mode=None)
@@ -52,6 +54,7 @@ def convert(
     source: Annotated[str, Argument(help="An instance in any format, a bundled name, or a GTFS feed.")],
     target: Annotated[str, Argument(help=".json, .xlsx, a folder for CSV files, or for multitrack one .csv.")],
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
+    today: Annotated[Path | None, Option(help="GTFS: also write a typical cycle of its timetable, as CSV.")] = None,
     demand_columns: Annotated[str | None, Option(help="GTFS: a long table's ORIGIN,DESTINATION,TRIPS[,DATE].")] = None,
     demand_origins: Annotated[str | None, Option(help="GTFS: where a matrix has them, `down` or `across`.")] = None,
     date: Annotated[str | None, Option(help="GTFS: the day, as YYYY-MM-DD [default: a typical weekday]")] = None,
@@ -76,6 +79,17 @@ def convert(
     is_feed = archive.is_feed(source)
     for name in given:
         require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is none")
-    problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
+    if given.pop("today", None):
+        options.require_outputs([today], [source, demand])
+        require(
+            os.path.realpath(str(today)) != os.path.realpath(target), f"{today}: this command already uses that file"
+        )
+        timetable = jaxrail.load_today(source, **given)
+        problem = timetable.problem
+    else:
+        problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
     jaxrail.save(problem, target)
     print(f"{target}: {problem.size}", *[problem.instance.note] * is_feed, sep="\n")
+    if today:
+        (timetable.save if today.suffix.lower() == ".json" else timetable.save_csv)(today)
+        print(f"{today}: today's timetable, at a cost of {text.readable(timetable.cost or 0)}")

@@ -8,11 +8,21 @@ from typer import Argument, Option
 
 from jaxrail.core.errors import require
 from jaxrail.io import files
+from jaxrail.plotting import reports
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
 ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter; see `jaxrail list`.")]
 View = Annotated[str | None, Option(help="Which picture: `convergence`, or one that `jaxrail list` names.")]
+Report = Annotated[Path | None, Option(help="Write one HTML file with the summary, pictures and tables.")]
+Loads = Annotated[Path | None, Option(help="Write the passengers aboard each train of a lines timetable, as CSV.")]
+Seed = Annotated[int, Option(help="Seed of the random numbers.")]
+TimeLimit = Annotated[float | None, Option(help="Seconds of search, compilation aside.")]
+Generations = Annotated[int | None, Option(help="Stop after this many generations.")]
+Evaluations = Annotated[int | None, Option(help="Stop before evaluating more schedules than this.")]
+Devices = Annotated[int | None, Option(min=1, max=1024, help="Devices to shard over.")]
+Backend = Annotated[str | None, Option(help="`cpu` or `gpu`; an error if there is none.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
 def pairs(settings: list[str] | None) -> dict[str, Any]:
@@ -22,12 +32,18 @@ def pairs(settings: list[str] | None) -> dict[str, Any]:
     return {key.strip().replace("-", "_"): value.strip() for key, _, value in split}
 
 
-def require_outputs(outputs: list[Path | None], inputs: list[str | Path]) -> None:
+def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None]) -> None:
     """Every output can be written, and replaces neither an input nor another output."""
-    taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
+    names = [files.numbered(os.fspath(path))[0] for path in inputs if path]
+    taken = {os.path.realpath(name) for name in names if os.path.exists(name)}
     for path in filter(None, outputs):
         require(
             files.is_stream(path) or os.path.realpath(path) not in taken, f"{path}: this command already uses that file"
         )
         taken.add(os.path.realpath(path))
         files.require_writable(path)
+
+
+def require_report(path: Path | None) -> None:
+    if path:
+        reports.require_report_path(path)

@@ -47,6 +47,13 @@ def keep_compiled_programs() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
+def prepare_to_search(backend: str | None, devices: int | None) -> None:
+    if backend == "cpu":
+        leave_gpus_alone()
+    use_all_cores(devices)
+    keep_compiled_programs()
+
+
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
     """Join the other processes of a run, if there are any. The launcher tells what the flags leave out."""
     flags, launch = (coordinator, processes, process_id), launchers.detect(os.environ)

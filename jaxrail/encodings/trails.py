@@ -61,14 +61,17 @@ class TrailModel(BranchingModel):
         raise NotImplementedError
 
     def finish(self, state: Any) -> Array:
-        """The cost of a whole walk."""
+        """The mark of a whole walk: its cost, or, to guide the ants, a higher figure for one that breaks a rule."""
         raise NotImplementedError
+
+    def scaled_from(self, marks: Array) -> Array:
+        return marks
 
     def retrace(self, genome: Array) -> Any:
         return lax.scan(lambda state, node: (self.visit(state, node), None), self.set_out(), genome)[0]
 
     def scaled_cost_alone(self, genome: Array) -> Array:
-        return self.finish(self.retrace(genome))
+        return self.scaled_from(self.finish(self.retrace(genome)))
 
     def wander(self, rng: CounterRng, weights: Array | None) -> tuple[Array, Any]:
         """One ant's walk and last state. Offers race with exponential times: each wins in proportion to its weight."""
@@ -86,7 +89,7 @@ class TrailModel(BranchingModel):
         return genome, walker.state
 
     def forage(self, rngs: CounterRng, weights: Array | None) -> tuple[Array, Array]:
-        """A walk for each member, and its cost."""
+        """A walk for each member, and its mark."""
         return draw_one_by_one(_forage_alone, (self, weights), rngs)
 
     def sample(self, rngs: CounterRng) -> Array:

@@ -37,6 +37,12 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
+def numbered(name: str) -> tuple[str, int | None]:
+    """`FILE:3` as the file and the number, unless a file has that very name."""
+    found = None if os.path.exists(name) else re.fullmatch(r"(.+):([0-9]{1,9})", name)
+    return (found[1], int(found[2])) if found else (name, None)
+
+
 def is_archive(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
@@ -110,8 +116,8 @@ def _descriptor(path: PathLike) -> int | None:
     name = os.path.abspath(path)
     for _ in range(_MOST_LINKS):
         name = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
-        if numbered := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/(\d+)", name):
-            return int(numbered[1])
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()})/fd/(\d+)", name):
+            return int(found[1])
         if not os.path.islink(name):
             break
         name = os.path.join(os.path.dirname(name), os.readlink(name))

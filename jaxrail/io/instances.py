@@ -33,9 +33,7 @@ def read(source: files.PathLike | Mapping[str, Any]) -> Problem:
 
 
 def _read_file(name: str) -> Problem:
-    choice = None
-    if not os.path.exists(name) and (numbered := re.fullmatch(r"(.+):([0-9]{1,9})", name)):
-        name, choice = numbered[1], int(numbered[2])
+    name, choice = files.numbered(name)
     if not os.path.exists(name):
         raise InputError(f"no such file, and {unknown('bundled instance', name, bundled.names())}")
     named = {"name": Path(os.path.realpath(name)).stem}

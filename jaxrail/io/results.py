@@ -1,6 +1,7 @@
 """What a run found, and its file."""
 
 import dataclasses
+import os
 from typing import Any, Literal, TypeVar
 
 import msgspec
@@ -14,7 +15,7 @@ from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.schema import Number, parse
 
 R = TypeVar("R", bound="ResultRecord")
-FORMAT = 1
+FORMAT = FRONT_FORMAT = 1
 Status = Literal["optimal", "feasible", "no-solution"]
 
 
@@ -42,6 +43,15 @@ class _Stored(msgspec.Struct, kw_only=True):
     history: dict[str, list[float | None]] | None = None
 
 
+class _Point(msgspec.Struct):
+    result: dict[str, Any]
+
+
+class _Front(msgspec.Struct):
+    points: list[_Point]
+
+
+_NO_FRONT = "only a front holds numbered results"
 _PLAIN = [name for name in _Stored.__struct_fields__ if name not in ("format", "problem", "instance", "history")]
 
 
@@ -87,14 +97,27 @@ class ResultRecord:
 
 
 def read(record: type[R], problem: Problem, path: files.PathLike) -> R:
-    """From a result file, a schedule table or a DISPLIB solution."""
+    """From a result file, a schedule table or a DISPLIB solution. `FILE:3` is the third point of a front."""
     with located(path):
-        content = files.read_bytes(path)
+        name, choice = files.numbered(os.fspath(path))
+        content = files.read_bytes(name)
         words = None if files.is_archive(content) else text.decode(content)
         if words is not None and is_json(path, words):
-            return _from_dict(record, problem, displib.as_result(files.parse_json(words)))
+            return _from_dict(record, problem, displib.as_result(_chosen(files.parse_json(words), choice)))
+        require(choice is None, _NO_FRONT)
         table = only_table(content) if words is None else tables.Source.of_text(words)
         return record(problem=problem, status="feasible", schedule=schedules.read(table, problem))
+
+
+def _chosen(data: dict[str, Any], choice: int | None) -> dict[str, Any]:
+    if "points" not in data or "schedule" in data:
+        require(choice is None, _NO_FRONT)
+        return data
+    files.require_format(data, FRONT_FORMAT)
+    points = parse(data, _Front).points
+    hint = f"it is a front of {len(points)} points; choose one by adding :1 to :{len(points)} to its name"
+    require(choice is not None and 1 <= choice <= len(points), hint)
+    return points[(choice or 1) - 1].result
 
 
 def _from_dict(record: type[R], problem: Problem, data: dict[str, Any]) -> R:

@@ -19,13 +19,16 @@ from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.schema import parse
 
 
-def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
-    timed, clock = (
-        records.moment_keys(inspect.type_info(problem.row_type)),
-        Clock(getattr(problem.instance, "clock", None)),
-    )
+def as_shown(problem: Problem, schedule: Schedule) -> list[Any]:
+    """The headings, and then the lines."""
+    timed = records.moment_keys(inspect.type_info(problem.row_type))
+    clock = Clock(getattr(problem.instance, "clock", None))
     rows = [[clock.show(row[name]) if name in timed else row.get(name) for name in problem.columns] for row in schedule]
-    files.write_bytes(path, tables.as_csv([problem.columns, *rows]))
+    return [problem.columns, *rows]
+
+
+def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
+    files.write_bytes(path, tables.as_csv(as_shown(problem, schedule)))
 
 
 def _rows(table: Table, columns: dict[int, Column], problem: Problem, day_first: bool | None) -> Schedule:

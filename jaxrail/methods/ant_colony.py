@@ -73,8 +73,9 @@ class AntColony(Method):
         return Pheromones(weights=jnp.clip(weights, LIGHTEST, HEAVIEST).astype(jnp.float32))
 
     def _advance(self, key: Array, state: Pheromones, progress: Array) -> tuple[Pheromones, Generation]:
-        genomes, costs = self.shards.map(
+        genomes, marks = self.shards.map(
             lambda indices: self.model.forage(CounterRng.from_key(key, indices), state.weights)
         )
-        costs = self.shards.gather(costs)
-        return self._tell(key, state, genomes, costs), Generation(*self.shards.best(genomes, costs), costs)
+        marks = self.shards.gather(marks)
+        costs = self.model.scaled_from(marks)
+        return self._tell(key, state, genomes, marks), Generation(*self.shards.best(genomes, costs), costs)

@@ -8,30 +8,32 @@ import sys
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from jaxrail.core.errors import require, unknown
 from jaxrail.io import files
 from jaxrail.io.results import ResultRecord
 from jaxrail.plotting import matrix
+from jaxrail.plotting.text import readable
 from jaxrail.problems.base import Problem
-from jaxrail.problems.drawing import literal
+from jaxrail.problems.drawing import DETAILS, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _SIZE = (12, 6.5)
 _KINDS = ("png", "svg", "pdf")
 
 
-def readable(cost: float) -> str:
-    """Exact where it is short, else to two decimals."""
-    return str(cost) if round(cost, 6) == cost else f"{cost:.2f}"
-
-
 def views(problem: Problem) -> list[str]:
     """The names of a problem's pictures, the default first."""
     return [*dict(problem.pictures), "convergence", *["matrix"] * bool(matrix.methods_with_a_matrix(problem))]
+
+
+def options_of(problem: Problem, view: str) -> list[str]:
+    parameters = list(inspect.signature((dict(problem.pictures) | OF_THE_RUN)[view]).parameters)
+    return parameters[parameters.index("ax") + 1 :]
 
 
 def require_view(problem: Problem, method: str | None, view: str | None, options: dict[str, Any]) -> str:
@@ -40,8 +42,7 @@ def require_view(problem: Problem, method: str | None, view: str | None, options
         raise unknown("view", view, views(problem))
     learners = matrix.methods_with_a_matrix(problem)
     require(view != "matrix" or method in learners, f"the matrix view needs a run of {' or '.join(learners)}")
-    parameters = list(inspect.signature((dict(problem.pictures) | OF_THE_RUN)[view]).parameters)
-    known = parameters[parameters.index("ax") + 1 :]
+    known = options_of(problem, view)
     for option in options:
         if option not in known:
             raise unknown("picture option", option, known)
@@ -82,15 +83,25 @@ def _import_matplotlib() -> None:
                 matplotlib.rcParams["backend"] = backend
 
 
+def _on_screen() -> "Axes":
+    _import_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
+def off_screen() -> "Axes":
+    _import_matplotlib()
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
 def draw(result: ResultRecord, ax: "Axes | None", view: str | None, options: dict[str, Any]) -> "Axes":
     problem = result.problem
     view = require_view(problem, result.method, view, options)
     require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
-    if ax is None:
-        _import_matplotlib()
-        from matplotlib import pyplot
-
-        ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+    ax = _on_screen() if ax is None else ax
     cost = "" if result.cost is None else f": cost {readable(result.cost)}"
     ax.set_title(literal(problem.name) + cost)
     if view in OF_THE_RUN:
@@ -100,12 +111,23 @@ def draw(result: ResultRecord, ax: "Axes | None", view: str | None, options: dic
     return ax
 
 
-def save(result: ResultRecord, path: files.PathLike, view: str | None = None, **options: Any) -> None:
-    _import_matplotlib()
-    from matplotlib.figure import Figure
+def draw_front(problem: Problem, points: list[dict[str, Any]], ax: "Axes | None") -> "Axes":
+    ax = _on_screen() if ax is None else ax
+    x, y = ([point[name] for point in points] for name in problem.objectives)
+    ax.plot(x, y, drawstyle="steps-post", color="0.7", linewidth=1)
+    DETAILS[ax.scatter(x, y, zorder=3)] = points
+    for point, *place in zip(points, x, y):
+        ax.annotate(str(point["point"]), (place[0], place[1]), (4, 5), textcoords="offset points", fontsize=7)
+    ax.grid(color="0.92")
+    ax.set(title=literal(problem.name), xlabel=problem.objectives[0], ylabel=problem.objectives[1], axisbelow=True)
+    return ax
 
-    figure = Figure(figsize=_SIZE, layout="constrained")
-    draw(result, figure.add_subplot(), view, options)
-    content = io.BytesIO()
-    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=130)
-    files.write_bytes(path, content.getvalue())
+
+def rendered(ax: "Axes", kind: str, dpi: int = 130) -> bytes:
+    content, figure = io.BytesIO(), cast("Figure", ax.figure)
+    figure.savefig(content, format=kind, dpi=dpi)
+    return content.getvalue()
+
+
+def save(ax: "Axes", path: files.PathLike) -> None:
+    files.write_bytes(path, rendered(ax, Path(path).suffix[1:].lower()))

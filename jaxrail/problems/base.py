@@ -3,7 +3,7 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +17,19 @@ from jaxrail.core.errors import require
 from jaxrail.core.precision import standard_numerics
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.model import Model
+from jaxrail.encodings.trade_off import TradeOff
 from jaxrail.problems.checking import Verdict
 from jaxrail.problems.schema import as_builtin, number_from, parse
 
 Schedule = list[dict[str, Any]]
+
+
+class Breakdown(NamedTuple):
+    """A valid schedule in figures, each under its name."""
+
+    parts: Mapping[str, float]  # they add up to the cost
+    figures: Mapping[str, float]  # others that describe it
+    burdens: Mapping[str, Mapping[str, float]]  # such as "delay by train", for each train. Less is better
 
 
 class Problem(ABC):
@@ -49,6 +58,7 @@ class Problem(ABC):
     pictures: ClassVar[tuple[tuple[str, Callable[..., None]], ...]] = ()  # name, draw(instance, rows, ax, **options)
     tabular: ClassVar[bool] = True  # whether each list of the instance is a list of flat records
     settings: ClassVar[tuple[str, ...]] = ()  # fields of the instance that a run may change
+    objectives: ClassVar[tuple[str, ...]] = ()  # the two that `front` trades, if there are any
 
     instance: Any = None
     model: Model
@@ -191,6 +201,22 @@ class Problem(ABC):
     def summary(self, rows: list[Any]) -> list[str]:
         """Lines that describe a valid schedule beyond its cost."""
         return []
+
+    def assumptions(self) -> list[str]:
+        """What the model takes for granted on this instance, for a report."""
+        return []
+
+    def breakdown(self, rows: list[Any]) -> Breakdown:
+        """The parts of a valid schedule's cost, and who bears them, for `compare`."""
+        return Breakdown({}, {}, {})
+
+    def trade_off(self) -> TradeOff:
+        """The moves of `front`, for a problem with `objectives`."""
+        raise NotImplementedError
+
+    def objective_values(self, rows: list[Any]) -> tuple[float, float]:
+        """A valid schedule's `objectives`, found without the decoder."""
+        raise NotImplementedError
 
     def symbol_name(self, symbol: int) -> str:
         """What a value in a genome stands for."""

@@ -55,6 +55,14 @@ def grouped(rows: Iterable[T], column: str) -> dict[Any, list[T]]:
     return groups
 
 
+def totals(amounts: Iterable[tuple[str, Exact]]) -> dict[str, int | float]:
+    """The sum for each name."""
+    sums: dict[str, Exact] = {}
+    for name, amount in amounts:
+        sums[name] = sums.get(name, 0) + amount
+    return {name: plain(total) for name, total in sums.items()}
+
+
 def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[tuple[int | float, str]]:
     """Each time at which a stay `(start, end, who)` makes more than `capacity`, and who is there."""
     present: list[tuple[Exact, str]] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
 WAITING: dict[str, Any] = {"facecolors": "white", "edgecolors": "#c0392b", "hatch": "//////", "linewidths": 0.4}
 WAIT_LINE: dict[str, Any] = {"color": "black", "linewidth": 7, "alpha": 0.45}
 MOST_LABELS = 60
+# For an artist, a record for each of its bars, lines or points. A report shows them on hover.
+DETAILS: WeakKeyDictionary[Any, Sequence[Any]] = WeakKeyDictionary()
 
 
 def literal(text: str) -> str:
@@ -23,20 +26,27 @@ def colour(index: int) -> Any:
     return colormaps["tab20"](strong_first)
 
 
-def bars(ax: "Axes", spans: Sequence[tuple[float, float, float]], height: float = 0.76, **style: Any) -> None:
+def bars(
+    ax: "Axes",
+    spans: Sequence[tuple[float, float, float]],
+    height: float = 0.76,
+    about: Sequence[Any] = (),
+    **style: Any,
+) -> None:
     """Draw `(row, start, end)` spans as one collection, which stays quick for many thousands."""
     from matplotlib.collections import PolyCollection
 
     half = height / 2
     corners = [[(a, y - half), (b, y - half), (b, y + half), (a, y + half)] for y, a, b in spans]
-    ax.add_collection(PolyCollection(corners, **style))
+    DETAILS[ax.add_collection(PolyCollection(corners, **style))] = about
     ax.autoscale_view()
 
 
-def lines(ax: "Axes", paths: Sequence[Any], **style: Any) -> None:
+def lines(ax: "Axes", paths: Sequence[Any], about: Sequence[Any] = (), **style: Any) -> None:
+    """`about` has a record for each path, or a list with one for each of its points."""
     from matplotlib.collections import LineCollection
 
-    ax.add_collection(LineCollection(paths, **style))
+    DETAILS[ax.add_collection(LineCollection(paths, **style))] = about
     ax.autoscale_view()
 
 

@@ -54,6 +54,17 @@ def least(values: Array) -> Array:
     return by_platform(values, cpu=by_halves, default=jnp.min)
 
 
+def total(values: Array) -> Array:
+    """The sum of integers over the first axis, halved in the same way."""
+
+    def by_halves(values: Array) -> Array:
+        while len(values) > FEW and len(values) % 2 == 0:
+            values = values[: len(values) // 2] + values[len(values) // 2 :]
+        return values.sum(axis=0)
+
+    return by_platform(values.astype(jnp.int32), cpu=by_halves, default=lambda values: values.sum(axis=0))
+
+
 def first_least(values: Array) -> tuple[Array, Array]:
     """The first index of the least value, and that value. On a CPU two plain reductions are quicker than `argmin`."""
 

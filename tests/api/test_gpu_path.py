@@ -16,6 +16,8 @@ from jaxrail.xla.platforms import tracing_for
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in recipes_for(jaxrail.load(name))]
 SHORT_LINE, SHALLOW = jaxrail.generate("dispatch", places=4, trains=5), {"steps": 2, "tries": 3, "rounds": 2}
+PULLED = jaxrail.generate("yard", days=1, trains=8, bowl=3, pull_back=10, car_length=20)
+FLEET = jaxrail.load(jaxrail.load("lines-toy").to_dict() | {"fleet": {"sets": 2, "turnaround": 3}})
 KEY = jax.random.PRNGKey(0)
 # The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
 OPTIONS = {"xla_cpu_use_fusion_emitters": True} if "fusion_emitters" in os.environ.get("XLA_FLAGS", "") else {}
@@ -46,7 +48,7 @@ def inner_waits(jaxpr, in_loop=False):
             yield from inner_waits(inner, in_loop or name in ("while", "scan"))
 
 
-@pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
+@pytest.mark.parametrize(("name", "method"), [*EVERY_METHOD, (PULLED, "aco"), (PULLED, "wide"), (FLEET, "wide")])
 def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(name, method):
     method = jaxrail.make_method(name, method, population=8)
     with tracing_for("gpu"):
@@ -98,7 +100,7 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
         ("ore-line", "ga", {}),
         (SHORT_LINE, "wide", SHALLOW),
         ("network-demo", "wide", {"moves": 16}),
-        *[(name, "wide", SHALLOW) for name in ("ta001", "lines-toy", "yard-day")],
+        *[(name, "wide", SHALLOW) for name in ("ta001", FLEET, "yard-day", PULLED)],
     ],
 )
 def test_both_forms_run_the_same_generation(name, method, parameters):

@@ -32,6 +32,7 @@ class Call(NamedTuple):
 class Trip(NamedTuple):
     calls: list[Call]
     starts: list[float]  # one, or many by frequencies.txt
+    name: str
 
 
 @dataclasses.dataclass
@@ -171,7 +172,7 @@ def read(feed: Feed, wanted: datetime.date | None, route_types: Collection[int])
         except InputError as error:
             faults[trip] = f"stop_times.txt: trip {trip!r}: {error}"
             continue
-        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart]))
+        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip))
     if faults:
         _report(list(faults.values()), total)
     trips = [trip for trip in trips if sum(call.is_open for call in trip.calls) > 1]

@@ -4,12 +4,12 @@ import dataclasses
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import count, pairwise, permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrail.core.arguments import parse_number
-from jaxrail.core.errors import notify, require
+from jaxrail.core.errors import require
 from jaxrail.io.gtfs.day import DAY, Call, Day, Trip
 from jaxrail.io.gtfs.stops import Station
 from jaxrail.io.gtfs.track import Hop, Track, Way, running_times, whole_minutes
@@ -55,7 +55,7 @@ def _runs(trip: Trip) -> Iterator[Trip]:
         used = [number for number in range(first, last + 1) if trip.calls[number].is_open]
         if len(used) > 1:
             later = trip.calls[used[0]].depart - trip.calls[0].depart
-            yield Trip(trip.calls[used[0] : used[-1] + 1], [start + later for start in trip.starts])
+            yield Trip(trip.calls[used[0] : used[-1] + 1], [start + later for start in trip.starts], trip.name)
 
 
 def _pattern(calls: list[Call]) -> Way:
@@ -150,13 +150,12 @@ def _figure(number: float) -> str:
     return f"{number:.1f}".removesuffix(".0")
 
 
-def _report_excess(ways: list[Way], minutes: dict[Hop, int], exact: dict[Hop, float]) -> None:
+def _excess(ways: list[Way], minutes: dict[Hop, int], exact: dict[Hop, float]) -> str:
     excess, way = max(((sum(minutes[h] - exact[h] for h in pairwise(way)), way) for way in ways), key=lambda x: x[0])
-    if excess >= max(2, 0.03 * sum(minutes[hop] + 1 for hop in pairwise(way))):
-        notify(
-            f"from {way[0].name} to {way[-1].name} a stopping train takes {excess:.0f} min more than in the feed, whose"
-            " stops follow each other faster than a dwell lasts; lower --dwell if it is above 1, or leave out stops"
-        )
+    return (
+        f"from {way[0].name} to {way[-1].name} a stopping train takes {excess:.0f} min more than in the feed, whose"
+        " stops follow each other faster than a dwell lasts; lower --dwell if it is above 1, or leave out stops"
+    ) * (excess >= max(2, 0.03 * sum(minutes[hop] + 1 for hop in pairwise(way))))
 
 
 def _starts_by_way(runs: list[Trip], min_trips: int) -> tuple[dict[Way, list[float]], Track]:
@@ -176,14 +175,18 @@ def _starts_by_way(runs: list[Trip], min_trips: int) -> tuple[dict[Way, list[flo
     return {way: starts[way] for way in ways}, track
 
 
-def instance(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> dict[str, Any]:
-    """The JSON form. Its `note` has a line for each assumption."""
+class Conversion(NamedTuple):
+    instance: dict[str, Any]  # the JSON form. Its `note` has a line for each assumption
+    runs: list[tuple[Trip, str]]  # each with its route
+    warning: str
+
+
+def convert(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> Conversion:
     runs, both_ways = [run for trip in day.trips for run in _runs(trip)], assumed.track == "single"
     starts, track = _starts_by_way(runs, assumed.min_trips)
     require(starts, f"no route has {assumed.min_trips} trips on {day.date}")
     exact = running_times([run.calls for run in runs], track, assumed.dwell, both_ways)
     minutes = whole_minutes(list(starts), exact, both_ways)
-    _report_excess(list(starts), minutes, exact)
     blocks, kind_of_track = _blocks(minutes, assumed)
 
     stations, is_open = list(dict.fromkeys(station for way in starts for station in way)), day.passenger_stations
@@ -205,7 +208,8 @@ def instance(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> dic
         *demand_notes,
     ]
     figures = {name: getattr(assumed, name) for name in ("capacity", "dwell", "headway", "transfer")}
-    return {
+    routes = _routes(starts, blocks, assumed.cycle)
+    instance = {
         "format": FORMAT,
         "problem": "lines",
         "note": "\n".join(notes),
@@ -215,6 +219,10 @@ def instance(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> dic
         "feed": day.agency | {"date": day.date.isoformat().replace("-", ""), "first_minute": first},
         "stations": [station._asdict() | figures | {"passenger": station in is_open} for station in stations],
         "blocks": list({block["name"]: block for hop in blocks.values() for block in hop}.values()),
-        "routes": _routes(starts, blocks, assumed.cycle),
+        "routes": routes,
         "demand": [{"from": a.name, "to": b.name, "passengers": number} for (a, b), number in served.items()],
     }
+    names = {way: route["name"] for way, route in zip(starts, routes)}
+    taken = {pattern: names.get(track.expanded(pattern)) for pattern in {_pattern(run.calls) for run in runs}}
+    kept = [(run, name) for run in runs if (name := taken[_pattern(run.calls)])]
+    return Conversion(instance, kept, _excess(list(starts), minutes, exact))

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxrail.encodings.matrices import NO_COIN
 from jaxrail.encodings.model import Model
-from jaxrail.problems.base import Problem
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.base import Breakdown, Problem
+from jaxrail.problems.checking import exact, grouped, totals
 from jaxrail.problems.dispatch import check, generate, line, plot
 from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, waits_of
 from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
@@ -92,3 +92,24 @@ class Dispatch(Problem):
     def summary(self, rows: list[Row]) -> list[str]:
         waits = [row.depart - row.arrive for row in rows if row.depart > row.arrive]
         return [f"waits: {len(waits)}, {sum(waits):g} min in all"]
+
+    def assumptions(self) -> list[str]:
+        return ["A train runs each section in its given time, whether it has stopped or not."]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        runs = grouped(rows, "train")
+        waits = [
+            (row, exact(stop), exact(delay) * (exact(row.depart) - exact(row.arrive)))
+            for train in self.instance.trains
+            for leg, row in enumerate(runs[train.name])
+            if exact(row.depart) > exact(row.arrive)
+            for stop, delay in [train.costs(leg)]
+        ]
+        return Breakdown(
+            totals([("stops", sum(stop for _, stop, _ in waits)), ("delay", sum(delay for *_, delay in waits))]),
+            {"waits": len(waits)},
+            {
+                f"cost by {column}": totals((getattr(row, column), stop + delay) for row, stop, delay in waits)
+                for column in ("train", "place")
+            },
+        )

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MEET: dict[str, Any] = {"color": "#c0392b", "marker": "o", "markersize": 6, "linestyle": "", "fillstyle": "none"}
-_WAIT = drawing.WAIT_LINE | {"linewidth": 5}
+_WAIT: dict[str, Any] = drawing.WAIT_LINE | {"linewidth": 5}
 
 
 def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
@@ -23,7 +23,8 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     ]
     paths = [[(time, height[row.place]) for row in run for time in (row.arrive, row.depart)] for run in runs.values()]
     drawing.lines(ax, waits, **_WAIT)
-    drawing.lines(ax, paths, color=[drawing.colour(not up[name]) for name in runs], linewidth=1.3)
+    about = [[row for row in run for _ in range(2)] for run in runs.values()]
+    drawing.lines(ax, paths, about, color=[drawing.colour(not up[name]) for name in runs], linewidth=1.3)
     meets = [
         (max(a.arrive, b.arrive), height[place])
         for place, calls in grouped(rows, "place").items()

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrail.problems.base import Problem
+from jaxrail.problems.base import Breakdown, Problem
+from jaxrail.problems.checking import exact, plain, totals
 from jaxrail.problems.grain import check, generate, plot
 from jaxrail.problems.grain.decode import TripSequence
 from jaxrail.problems.grain.instance import Instance, Row, lower_bound, validate
+from jaxrail.problems.grain.trade_off import SpanOrQueueing
 
 _simulate = jax.jit(TripSequence.simulate)
 
@@ -22,6 +24,7 @@ class Grain(Problem):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw),)
+    objectives = ("span", "hours queueing")
 
     instance: Instance
     model: TripSequence
@@ -78,6 +81,31 @@ class Grain(Problem):
     def encode(self, model: TripSequence, rows: list[Row]) -> np.ndarray:
         number = {silo.name: index for index, silo in enumerate(self.instance.silos)}
         return np.array([number[row.silo] for row in sorted(rows, key=lambda row: row.depart)], np.int32)
+
+    def assumptions(self) -> list[str]:
+        return ["The line holds any number of trains; only the silos and the port take one at a time."]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        waits, last = check.queueing(self.instance, rows), max(rows, key=lambda row: row.unload)
+        own = [(row, sum(wait)) for row, wait in zip(rows, waits) if row.train == last.train]
+        span, queued = exact(last.unload) + exact(self.instance.unload), sum(wait for _, wait in own)
+        working = sum(exact(row.unload) + exact(self.instance.unload) - exact(row.depart) for row, _ in own) - queued
+        parts = {"the last train's trips": working, "its queueing": queued, "its standing by": span - working - queued}
+        return Breakdown(
+            totals(parts.items()),
+            totals(zip(("queueing at silos", "queueing at the port"), map(sum, zip(*waits)))),
+            {
+                "queueing by train": totals((row.train, sum(wait)) for row, wait in zip(rows, waits)),
+                "queueing by silo": totals((row.silo, at_silo) for row, (at_silo, _) in zip(rows, waits)),
+            },
+        )
+
+    def trade_off(self) -> SpanOrQueueing:
+        return SpanOrQueueing(model=self.model)
+
+    def objective_values(self, rows: list[Row]) -> tuple[float, float]:
+        span = max(exact(row.unload) for row in rows) + exact(self.instance.unload)
+        return plain(span), plain(sum(map(sum, check.queueing(self.instance, rows))))
 
     def symbol_name(self, symbol: int) -> str:
         return self.instance.silos[symbol].name

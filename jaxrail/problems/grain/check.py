@@ -2,8 +2,18 @@
 
 from collections import Counter
 
-from jaxrail.problems.checking import Verdict, exact, overfull, plain, verdict
+from jaxrail.problems.checking import Exact, Verdict, exact, overfull, plain, verdict
 from jaxrail.problems.grain.instance import Instance, Row
+
+
+def queueing(instance: Instance, rows: list[Row]) -> list[tuple[Exact, Exact]]:
+    """Each trip's wait at its silo, and at the port."""
+    silos = {silo.name: (exact(silo.out), exact(silo.load) + exact(silo.back)) for silo in instance.silos}
+    return [
+        (exact(row.load) - exact(row.depart) - out, exact(row.unload) - exact(row.load) - back)
+        for row in rows
+        for out, back in [silos[row.silo]]
+    ]
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:

@@ -26,7 +26,7 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
             [(a, at), (b, at)] for a, b, at in ((at_silo, row.load, y), (at_port, row.unload, 0)) if b > a + 1e-9
         ]
     drawing.lines(ax, queues, **drawing.WAIT_LINE)
-    drawing.lines(ax, paths, color=[colours[row.train] for row in rows], linewidth=1.4)
+    drawing.lines(ax, paths, rows, color=[colours[row.train] for row in rows], linewidth=1.4)
     drawing.label_rows(ax, ["port", *height], [0, *height.values()])
     ax.grid(axis="y", color="0.9")
     ax.set(xlabel="time", axisbelow=True)

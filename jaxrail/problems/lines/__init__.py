@@ -9,11 +9,13 @@ import numpy as np
 
 from jaxrail.encodings.model import Model
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED
-from jaxrail.problems.base import Problem
+from jaxrail.problems.base import Breakdown, Problem
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines import arrays, check, generate, plot
 from jaxrail.problems.lines.decode import LinePlan
-from jaxrail.problems.lines.instance import Instance, Row, lower_bound, validate
+from jaxrail.problems.lines.instance import Fleet, Instance, Row, lower_bound, validate
+from jaxrail.problems.lines.journeys import Journeys
+from jaxrail.problems.lines.trade_off import TrainsOrPassengers
 from jaxrail.xla.calls import native
 
 _insert = jax.jit(lambda model, genome: native(LinePlan.insert, model, genome))
@@ -25,8 +27,10 @@ class Lines(Problem):
     row_type = Row
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
-    pictures = (("schedule", plot.draw), ("map", plot.draw_map))
+    pictures = (("schedule", plot.draw), ("map", plot.draw_map), ("loads", plot.draw_loads))
     settings = ("weight",)
+    objectives = ("train hours", "passenger hours")
+    load_columns = ("train", "route", "from", "to", "depart", "arrive", "passengers")
 
     instance: Instance
     model: LinePlan
@@ -76,9 +80,24 @@ class Lines(Problem):
             gene[USED], gene[CHOICE], gene[FLAGS : FLAGS + len(words)] = 1, run[0].depart, words
         return genome
 
+    def _fleet_needed(self, rows: list[Row]) -> str:
+        if stations := check.unbalanced(rows):
+            counts = (f"{name} ({starts} start, {ends} end)" for name, (starts, ends) in stations.items())
+            return f"stations that do not balance: {', '.join(counts)}"
+        fleet = self.instance.fleet or Fleet()
+        of = "" if fleet.sets is None else f" of {fleet.sets}"
+        return f"sets needed: {check.sets_needed(self.instance, rows)}{of}, with a turnaround of {fleet.turnaround} min"
+
+    def loads(self, rows: list[Row]) -> list[dict[str, Any]]:
+        return [
+            dict(zip(self.load_columns, (a.train, a.route, a.station, b.station, a.depart, b.arrive, round(count, 2))))
+            for a, b, count in Journeys(self.instance, rows).loads()
+        ]
+
     def summary(self, rows: list[Row]) -> list[str]:
-        day, trains = check.service(self.instance, rows), grouped(rows, "train").values()
-        count = Counter(run[0].route for run in trains)
+        journeys, trains = Journeys(self.instance, rows), grouped(rows, "train").values()
+        day, count = journeys.service(), Counter(run[0].route for run in trains)
+        fullest = sorted(journeys.loads(), key=lambda load: -load.passengers)[:1]
         return [
             f"trains in a cycle: {len(trains)}",
             *(f"  {route.name}: {count[route.name]}" for route in self.instance.routes if count[route.name]),
@@ -87,4 +106,35 @@ class Lines(Problem):
             f"mean journey time: {60 * day.passenger_hours / (day.passengers or 1):.1f} min",
             f"passengers at the cap of {self.instance.unserved} min: {day.capped:.0f} of {day.passengers:.0f}",
             f"unserved stations: {', '.join(day.unserved_stations) or 'none'}",
+            self._fleet_needed(rows),
+            *(f"most aboard: {count:.0f}, on {a.train} from {a.station} to {b.station}" for a, b, count in fullest),
         ]
+
+    def assumptions(self) -> list[str]:
+        return [
+            f"A train hour costs {self.instance.weight:g} passenger hours.",
+            "One cycle repeats all day, and passengers come evenly: there is no peak hour.",
+            "Passengers take the earliest arrival. Seats do not limit boarding.",
+            *["There are sets enough, and the directions need not balance (no fleet)."] * (not self.instance.fleet),
+        ]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        day = Journeys(self.instance, rows).service()
+        figures = {
+            "trains in a cycle": len(grouped(rows, "train")),
+            "train hours": day.train_hours,
+            "mean journey, min": 60 * day.passenger_hours / (day.passengers or 1),
+            "passengers at the cap": day.capped,
+        }
+        return Breakdown(
+            {"train hours, weighted": self.instance.weight * day.train_hours, "passenger hours": day.passenger_hours},
+            figures | ({} if check.unbalanced(rows) else {"sets needed": check.sets_needed(self.instance, rows)}),
+            {"passenger hours by station of origin": day.hours_by_origin},
+        )
+
+    def trade_off(self) -> TrainsOrPassengers:
+        return TrainsOrPassengers(model=self.model, cycles=np.float32(self.instance.cycles))
+
+    def objective_values(self, rows: list[Row]) -> tuple[float, float]:
+        day = Journeys(self.instance, rows).service()
+        return day.train_hours, day.passenger_hours

@@ -8,11 +8,12 @@ import jax
 import numpy as np
 
 from jaxrail.problems.lines.decode import LinePlan
+from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.schema import at_most, index_names
-from jaxrail.problems.ticks import padded
+from jaxrail.problems.ticks import NEVER, padded
 
 _COLUMN_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 
@@ -107,6 +108,16 @@ def _opposites(trains: list[Route], paths: dict[str, list[Leg]]) -> Any:
     return opposite
 
 
+def _fleet(instance: Instance, trains: list[Route]) -> RollingStock | None:
+    if instance.fleet is None:
+        return None
+    terminals, ends = np.unique([(route.path[0], route.path[-1]) for route in trains], return_inverse=True)
+    sets = NEVER if instance.fleet.sets is None else instance.fleet.sets
+    arrays: dict[str, Any] = dict(zip(("origin", "destination"), ends.reshape(-1, 2).T.astype(np.int32)))
+    arrays |= {"sets": np.int32(sets), "turnaround": np.int32(instance.fleet.turnaround)}
+    return RollingStock(**arrays, terminals=len(terminals))
+
+
 def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
     columns = index_names("stations", [station for station in instance.stations if station.passenger])
     # One column is left over for demand at operational stations, which no train can serve.
@@ -132,6 +143,7 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "running": np.array([sum(leg.minutes for leg in paths[route.name]) for route in trains], np.int32),
         "dwells": padded([[leg.station.dwell for leg in paths[route.name]] for route in trains], 0, 32),
         "lead": _leads(paths, instance.cycle),
+        "fleet": _fleet(instance, trains),
     }
     passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, cycle=instance.cycle)
     return jax.device_put(LinePlan(**tables, choices=instance.cycle, railway=railway, passengers=passengers))

@@ -1,25 +1,14 @@
-"""The rules of a cyclic timetable and its cost, in plain Python, with its own passenger routing."""
+"""The rules of a cyclic timetable and its cost, in plain Python."""
 
-import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import accumulate
 
 from jaxrail.problems.checking import Verdict, grouped, overfull, verdict
-from jaxrail.problems.lines.instance import Instance, Leg, Row, daily_demand, legs_by_route
+from jaxrail.problems.lines.instance import Instance, Leg, Row, legs_by_route
+from jaxrail.problems.lines.journeys import Journeys
 
 Stay = tuple[int, int, str]
-
-
-class Service(NamedTuple):
-    """What a valid timetable gives and takes in a day."""
-
-    train_hours: float
-    passengers: float
-    passenger_hours: float
-    capped: float  # passengers whose journey is impossible or reaches the cap
-    unserved_stations: list[str]
 
 
 def _misshapen(train: str, rows: list[Row], paths: dict[str, list[Leg]]) -> Iterator[str]:
@@ -82,56 +71,33 @@ def _conflicts(instance: Instance, trains: dict[str, list[Row]], paths: dict[str
             yield f"block {block.name}: used for {used} min, over its utilisation of {allowed}"
 
 
-def _minutes_on_board(
-    rides: list[tuple[Row, Row]], feeders: list[list[tuple[int, int]]], destination: str, cap: int
-) -> dict[int, int]:
-    """Dijkstra's search, backwards: minutes from the start of each ride to the destination."""
-    queue = sorted((int(b.arrive - a.depart), ride) for ride, (a, b) in enumerate(rides) if b.station == destination)
-    settled: dict[int, int] = {}
-    while queue and queue[0][0] < cap:
-        minutes, ride = heapq.heappop(queue)
-        if ride not in settled:
-            settled[ride] = minutes
-            for feeder, lead in feeders[ride]:
-                if feeder not in settled:
-                    heapq.heappush(queue, (minutes + lead, feeder))
-    return settled
+def unbalanced(rows: list[Row]) -> dict[str, tuple[int, int]]:
+    """The stations at which not as many trains start as end, with both numbers."""
+    trains = grouped(rows, "train").values()
+    starts, ends = (Counter(run[end].station for run in trains) for end in (0, -1))
+    return {name: (starts[name], ends[name]) for name in starts | ends if starts[name] != ends[name]}
 
 
-def service(instance: Instance, rows: list[Row]) -> Service:
-    cycle, cap = instance.cycle, instance.unserved
-    stations, trains = {station.name: station for station in instance.stations}, grouped(rows, "train").values()
-    calls = [
-        [r for r in run if (s := stations[r.station]).passenger and r.depart - r.arrive >= s.dwell] for run in trains
-    ]
-    rides = [ride for run in calls for ride in pairwise(run)]
-    leaving, arriving = defaultdict(list), defaultdict(list)
-    for number, (start, end) in enumerate(rides):
-        leaving[start.station].append(number)
-        arriving[end.station].append(number)
+def sets_needed(instance: Instance, rows: list[Row]) -> int:
+    """Those under way at minute 0, and those that must stand ready then. The directions must balance."""
+    turnaround, under_way = instance.fleet.turnaround if instance.fleet else 0, 0
+    changes: dict[str, list[tuple[int, int]]] = defaultdict(list)
+    for run in grouped(rows, "train").values():
+        cycles, minute = divmod(int(run[-1].arrive) + turnaround, instance.cycle)
+        under_way += cycles
+        changes[run[-1].station].append((minute, -1))
+        changes[run[0].station].append((int(run[0].depart), 1))
+    return under_way + sum(max(accumulate((step for _, step in sorted(own)), initial=0)) for own in changes.values())
 
-    def lead(feeder: int, start: Row) -> int:
-        boarded, end = rides[feeder]
-        ready = end.depart if end is start else end.arrive + stations[end.station].transfer
-        return int(ready + (start.depart - ready) % cycle - boarded.depart)
 
-    feeders = [[(feeder, lead(feeder, start)) for feeder in arriving[start.station]] for start, _ in rides]
-    demand = daily_demand(instance)
-    on_board = {name: _minutes_on_board(rides, feeders, name, cap) for name in {name for _, name in demand}}
-    minutes = capped = 0.0
-    for (origin, destination), passengers in demand.items():
-        journeys = [cap] * cycle
-        for ride in leaving[origin]:
-            minute = int(rides[ride][0].depart) % cycle
-            journeys[minute] = min(journeys[minute], on_board[destination].get(ride, cap))
-        for minute in range(cycle - 1, -cycle, -1):
-            if journeys[minute] + 1 < journeys[minute - 1]:
-                journeys[minute - 1] = journeys[minute] + 1
-        minutes += passengers * sum(journeys) / cycle
-        capped += passengers * journeys.count(cap) / cycle
-    train_hours = instance.cycles * sum(run[-1].arrive - run[0].depart for run in trains) / 60
-    unserved = [name for name, s in stations.items() if s.passenger and not leaving[name] and not arriving[name]]
-    return Service(train_hours, sum(demand.values()), minutes / 60, capped, unserved)
+def _beyond_the_fleet(instance: Instance, rows: list[Row]) -> Iterator[str]:
+    if instance.fleet is None:
+        return
+    stations = unbalanced(rows)
+    for name, (starts, ends) in stations.items():
+        yield f"station {name}: does not balance: {starts} trains start there and {ends} end there"
+    if not stations and instance.fleet.sets is not None and (sets := sets_needed(instance, rows)) > instance.fleet.sets:
+        yield f"the timetable needs {sets} sets, and the fleet has {instance.fleet.sets}"
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
@@ -147,7 +113,7 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     broken += [
         rule for name, run in trains.items() for rule in _mistimed(name, run, paths[run[0].route], instance.cycle)
     ]
-    if broken := broken + list(_conflicts(instance, trains, paths)):
+    if broken := [*broken, *_conflicts(instance, trains, paths), *_beyond_the_fleet(instance, rows)]:
         return verdict(broken)
-    day = service(instance, rows)
+    day = Journeys(instance, rows).service()
     return Verdict(instance.weight * day.train_hours + day.passenger_hours)

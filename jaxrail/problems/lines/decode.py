@@ -12,6 +12,7 @@ from jaxrail.encodings.chains import Candidate
 from jaxrail.encodings.model import BranchingModel
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, Assessment, SwitchedModel, assemble, pack, unpack
 from jaxrail.problems.lines import insertion_at_once, routing_at_once
+from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.xla.calls import one_by_one, unfused
@@ -30,6 +31,7 @@ _MOVES = {
     "twin": 8,
 }
 _SYMMETRIC = 0.65  # share of the search
+_WAYS_BACK = 2  # trains that one move may add for the balance
 
 
 class _Mirroring(NamedTuple):
@@ -48,19 +50,23 @@ class LinePlan(SwitchedModel, BranchingModel):
     opposite: Array  # int32[trains]: the same train of the route that runs the other way; itself if there is none
     running: Array  # int32[trains]: minutes without any stop
     dwells: Array  # int32[trains, 32 * words]
+    fleet: RollingStock | None = None
 
     cost_dtype = jnp.float32
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
-        return by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_at_once.insert)
+        inserted = by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_at_once.insert)
+        return self.fleet.trimmed(self.railway, *inserted, self.passengers.unserved) if self.fleet else inserted
 
-    def _cost(self, timetable: Timetable) -> Array:
+    def passenger_minutes(self, timetable: Timetable) -> Array:
         stations = len(self.railway.room) - 1
         at_once = functools.partial(routing_at_once.minutes, most_stops=self.railway.most_stops, stations=stations)
-        minutes = by_platform(
+        return by_platform(
             self.passengers, timetable.links, timetable.link_count, cpu=Passengers.minutes, default=at_once
         )
-        return minutes + self.train_cost * timetable.train_minutes
+
+    def _cost(self, timetable: Timetable) -> Array:
+        return self.passenger_minutes(timetable) + self.train_cost * timetable.train_minutes
 
     def assess_alone(self, genome: Array) -> Assessment:
         timetable, fitted = self.insert(genome)
@@ -109,7 +115,16 @@ class LinePlan(SwitchedModel, BranchingModel):
         """Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first."""
         moved = unfused(LinePlan.neighbour, self, rng, genome)
         symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
-        return self._mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
+        moved = self._mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
+        return unfused(LinePlan._with_ways_back, self, rng.fold_in(3), moved) if self.fleet else moved
+
+    def _with_ways_back(self, rng: CounterRng, genome: Array) -> Array:
+        """In half of the moves, trains are added for the balance. In the others the decoder takes some out."""
+        for step in range(_WAYS_BACK):
+            train, helps = self.fleet.way_back(rng.fold_in(step), genome[:, USED] > 0)  # type: ignore[union-attr]
+            new = assemble(jnp.int32(1), rng.below(1 + step, self.choices), at(self.flags, train))
+            genome = put(genome, train, jnp.where(helps & (rng.below(0, 2) == 0), new, at(genome, train)))
+        return genome
 
     def settle(self, genome: Array) -> Candidate:
         """A train that does not fit is switched off, or it would turn up whenever another one moves."""

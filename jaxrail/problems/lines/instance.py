@@ -59,12 +59,18 @@ class Feed(schema.Record):
     first_minute: Minutes = 300
 
 
+class Fleet(schema.Record):
+    sets: Count | None = None
+    turnaround: Minutes = 0
+
+
 class Instance(schema.Header, kw_only=True):
     cycle: Annotated[int, Meta(ge=1, le=10_080)]
     cycles: PositiveCount
     weight: Amount
     unserved: Minutes = 360
     feed: Feed | None = None
+    fleet: Fleet | None = None
     stations: Annotated[list[Station], NonEmpty]
     blocks: list[Block]
     routes: Annotated[list[Route], NonEmpty]

@@ -1,4 +1,4 @@
-"""The time-distance graph of one route, and the line plan on a map."""
+"""The time-distance graph of one route, the line plan on a map, and the passengers aboard."""
 
 from collections import Counter, defaultdict
 from itertools import accumulate, pairwise
@@ -11,6 +11,7 @@ from jaxrail.problems import drawing
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines.geography import coordinates
 from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
+from jaxrail.problems.lines.journeys import Journeys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,10 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = No
             if a.station in height and b.station in height:
                 low, high = height[a.station], height[b.station]
                 groups[2 if a.route == route else int(high > low)] += [
-                    [(a.arrive + t, low), (a.depart + t, low), (b.arrive + t, high), (b.depart + t, high)]
+                    (
+                        [(a.arrive + t, low), (a.depart + t, low), (b.arrive + t, high), (b.depart + t, high)],
+                        [a, a, b, b],
+                    )
                     for t in range(-cycle * int(longest // cycle + 1), end + cycle, cycle)
                 ]
     entered_from = defaultdict(set)
@@ -51,7 +55,7 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = No
                 height[leg.station.name], height[following.station.name], color=_SINGLE_TRACK["facecolors"], zorder=0
             )
     for group, style in zip(groups, (_OTHER_WAY, _SAME_WAY, _CHOSEN)):
-        drawing.lines(ax, group, **style)
+        drawing.lines(ax, [path for path, _ in group], [about for _, about in group], **style)
     served = [leg.station.name for leg in legs if leg.station.passenger]
     drawing.label_rows(ax, served, [height[name] for name in served])
     ax.grid(axis="y", color="0.92")
@@ -95,13 +99,14 @@ def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
             shift = across * 0.006 * spread.max() * (beside.index(line) - (len(beside) - 1) / 2)
             hops.append([place[a] + shift, place[b] + shift])
         style = {"color": drawing.colour(number), "linewidth": min(0.8 + 0.4 * count.total(), 3)}
-        drawing.lines(ax, hops, **style)
+        drawing.lines(ax, hops, [{f"trains of {route}": n for route, n in count.items()}] * len(hops), **style)
         key.append((", ".join(f"{route} ({n})" for route, n in count.items()), style))
 
     called = {r.station for r in rows if r.station in stations and r.depart - r.arrive >= stations[r.station].dwell}
     colours = ["white" if name in called else "#c0392b" for name in stations]
     x, y = np.array([place[name] for name in stations]).T
-    ax.scatter(x, y, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
+    dots = ax.scatter(x, y, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
+    drawing.DETAILS[dots] = [{"station": name} for name in stations]
     labelled: list[np.ndarray] = []
     for name in dict.fromkeys([*(line[end] for line in trains for end in (0, -1)), *stations]):
         if all((np.abs(place[name] - other) > spread.max() * np.array([0.14, 0.022])).any() for other in labelled):
@@ -111,3 +116,19 @@ def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     ax.set_axis_off()
     unserved = {"color": "#c0392b", "marker": "o", "linestyle": "", "markersize": 4}
     drawing.legend(ax, [*key[:30], *[("unserved station", unserved)] * (len(called) < len(stations))], beside=True)
+
+
+def draw_loads(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+    """Each train from stop to stop, darker where it is fuller."""
+    from matplotlib import colormaps
+
+    loads, shade = Journeys(instance, rows).loads(), colormaps["YlOrRd"]
+    first = {train: (number, run[0].depart) for number, (train, run) in enumerate(grouped(rows, "train").items())}
+    most = max((load.passengers for load in loads), default=0) or 1
+    spans = [(first[a.train][0], a.depart - first[a.train][1], b.arrive - first[a.train][1]) for a, b, _ in loads]
+    about = [{"train": a.train, "from": a.station, "to": b.station, "aboard": round(count)} for a, b, count in loads]
+    drawing.bars(ax, spans, about=about, facecolors=[shade(0.1 + 0.9 * load.passengers / most) for load in loads])
+    drawing.label_rows(ax, list(first))
+    ax.set(xlabel="minutes from the train's start", ylim=(max(len(first), 1) - 0.5, -0.5))
+    steps = (0, 0.25, 0.5, 0.75, 1)
+    drawing.legend(ax, [(f"{share * most:.0f} aboard", {"facecolors": shade(0.1 + 0.9 * share)}) for share in steps])

@@ -17,15 +17,17 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     by_entry = dict.fromkeys(row.train for row in sorted(rows, key=lambda row: row.enter))
     colours = {train: drawing.colour(number) for number, train in enumerate(by_entry)}
 
-    running, blocking = [], []
+    running, blocking, blocked = [], [], []
     for row in rows:
         y = height[row.segment, row.track]
         clear = row.enter + times[row.train][segment_number[row.segment]][row.track - 1]
         running.append((y, row.enter, clear))
         if row.leave > clear + 1e-9:
             blocking.append((y, clear, row.leave))
-    drawing.bars(ax, running, facecolors=[colours[row.train] for row in rows], edgecolors="white", linewidths=0.3)
-    drawing.bars(ax, blocking, **drawing.WAITING)
+            blocked.append(row)
+    fills = [colours[row.train] for row in rows]
+    drawing.bars(ax, running, about=rows, facecolors=fills, edgecolors="white", linewidths=0.3)
+    drawing.bars(ax, blocking, about=blocked, **drawing.WAITING)
 
     makespan = max(row.leave for row in rows)
     drawing.label_bars(ax, [(*span, row.train) for span, row in zip(running, rows)], makespan)

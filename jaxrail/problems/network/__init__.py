@@ -9,7 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrail.encodings.model import Model
-from jaxrail.problems.base import Problem, Schedule
+from jaxrail.problems.base import Breakdown, Problem, Schedule
+from jaxrail.problems.checking import totals
 from jaxrail.problems.network import arrays, check, events, generate, graphs, plot
 from jaxrail.problems.network.decode import DISLIKE_BITS
 from jaxrail.problems.network.instance import Instance, Row, earliest_starts, lone_costs, validate
@@ -120,3 +121,12 @@ class Network(Problem):
     def summary(self, rows: list[Row]) -> list[str]:
         late = {term.train for term, time in check.reached_terms(self.instance, rows) if term.cost(time)}
         return [f"trains with a cost: {len(late)} of {len(self.instance.trains)}"]
+
+    def assumptions(self) -> list[str]:
+        return ["Running times, routes and penalties are the instance's own; a train may wait in any operation."]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        late = [(term, term.cost(time)) for term, time in check.reached_terms(self.instance, rows) if term.cost(time)]
+        steps, trains = sum(term.increment for term, _ in late), totals((str(term.train), cost) for term, cost in late)
+        parts = {"delay": sum(trains.values()) - steps, "fixed penalties": steps}
+        return Breakdown(parts, {"trains with a cost": len(trains)}, {"cost by train": trains})

@@ -124,12 +124,13 @@ def draw(
 
     colours, is_crowded = [colour[hold.train] for hold in holds], len(height) > drawing.MOST_LABELS
     spans = [(height[hold.resource], hold.enter, hold.leave) for hold in holds]
-    drawing.bars(ax, spans, facecolors=colours, edgecolors=colours, linewidths=0.6)
+    drawing.bars(ax, spans, about=holds, facecolors=colours, edgecolors=colours, linewidths=0.6)
     if is_crowded:  # thin bars alone would not show who is who
         paths = [[(hold.enter, height[hold.resource]) for hold in run] for run in shown.values()]
         drawing.lines(ax, paths, colors=[colour[train] for train in shown], linewidths=0.4, alpha=0.6)
     waiting = _CROWDED_WAITING if is_crowded else drawing.WAITING
-    drawing.bars(ax, [(height[h.resource], h.ready, h.leave) for h in holds if h.leave > h.ready], 0.5, **waiting)
+    waits = [hold for hold in holds if hold.leave > hold.ready]
+    drawing.bars(ax, [(height[hold.resource], hold.ready, hold.leave) for hold in waits], 0.5, waits, **waiting)
     ax.set_xlim(ax.get_xlim()[0] if start is None else low, ax.get_xlim()[1] if end is None else high)
     _mark_costs(instance, rows, holds, height, ax)
     drawing.label_rows(ax, list(height))
@@ -148,8 +149,9 @@ def draw_delays(
             costs[term.train] += term.cost(time)
             late[term.train] = max(late[term.train], time - term.threshold)
     shown = costs.most_common(_MOST_TRAINS)
-    drawing.bars(ax, [(y, 0, alone[train]) for y, (train, _) in enumerate(shown)], **_ALONE)
-    drawing.bars(ax, [(y, alone[train], cost) for y, (train, cost) in enumerate(shown)], **_BY_OTHERS)
+    about = [{"train": train, "cost": cost, "alone": alone[train]} for train, cost in shown]
+    drawing.bars(ax, [(y, 0, alone[train]) for y, (train, _) in enumerate(shown)], about=about, **_ALONE)
+    drawing.bars(ax, [(y, alone[train], cost) for y, (train, cost) in enumerate(shown)], about=about, **_BY_OTHERS)
     for y, (train, cost) in enumerate(shown):
         ax.annotate(f"{late[train]:,} s late", (cost, y), (4, 0), textcoords="offset points", va="center", fontsize=7)
     drawing.label_rows(ax, [f"train {train}" for train, _ in shown])

@@ -3,28 +3,19 @@
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrail.encodings.model import Model
-from jaxrail.problems.base import Problem
-from jaxrail.problems.yard import arrays, check, generate, plot
-from jaxrail.problems.yard.allocation import best_tracks
-from jaxrail.problems.yard.decode import FIXED, IN, OUT, Ant, EventOrder
-from jaxrail.problems.yard.instance import ROLL_IN, ROLL_OUT, Instance, Row, validate
+from jaxrail.problems.base import Breakdown, Problem
+from jaxrail.problems.checking import plain, totals
+from jaxrail.problems.yard import arrays, check, generate, genomes, plot, pulled_arrays
+from jaxrail.problems.yard.decode import EventOrder
+from jaxrail.problems.yard.instance import PULL_BACK, ROLL_IN, ROLL_OUT, Instance, Row, validate
+from jaxrail.problems.yard.lengths import Metres
 from jaxrail.problems.yard.moves import Timing
 from jaxrail.problems.yard.windows import Windows
-from jaxrail.xla.calls import native
 
 _MOST_REASONS = 20
-
-
-def _retrace_alone(model: EventOrder, genome: jax.Array) -> tuple[Ant, jax.Array]:
-    ant = model.retrace(genome)
-    return ant, model.allocate(ant)[1]
-
-
-_retrace = jax.jit(lambda model, genome: native(_retrace_alone, model, genome))
 
 
 class Yard(Problem):
@@ -33,7 +24,7 @@ class Yard(Problem):
     row_type = Row
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
-    pictures = (("schedule", plot.draw), ("yards", plot.draw_yards))
+    pictures = (("schedule", plot.draw), ("yards", plot.draw_yards), ("mixing", plot.draw_mixing))
     lower_bound = 0
 
     instance: Instance
@@ -44,6 +35,9 @@ class Yard(Problem):
         self.windows = Windows(instance, validate(instance))
         self._events = arrays.Events(self.windows)
         self.model = arrays.event_order(self.windows, self._events)
+        self._metres = Metres(instance, self.windows) if instance.limits_mixing or instance.metres.bowl else None
+        if self._metres:
+            self.model = pulled_arrays.event_order(instance, self.windows, self._metres, self._events, self.model)
 
     @property
     def size(self) -> str:
@@ -52,51 +46,79 @@ class Yard(Problem):
 
     @cached_property
     def _timing(self) -> Timing:
-        return arrays.timing(self.windows, self._events, self.model)
+        timing = arrays.timing(self.windows, self._events, self.model)
+        return pulled_arrays.timing(self.instance, self.windows, self._metres, timing) if self._metres else timing
+
+    @property
+    def _track_numbers(self) -> list[int]:
+        return [number + 1 for number in (self._metres.track_numbers if self._metres else range(self.windows.bowl))]
 
     def encoding(self, name: str) -> Model:
         return self._timing if name == "timing" else self.model
 
     def obstacles(self) -> list[str]:
-        reasons = list(self.windows.obstacles())
+        reasons = [*(self._metres.obstacles() if self._metres else ()), *self.windows.obstacles()]
         return reasons[:_MOST_REASONS] + [f"and {len(reasons) - _MOST_REASONS} more"] * (len(reasons) > _MOST_REASONS)
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        windows, keys = self.windows, self._events.keys
-        ins, outs = range(len(windows.ins.names)), range(len(windows.outs.names))
-        if isinstance(model, Timing):
-            roll_outs = (-genome[1, windows.bowl :][: len(outs)]).tolist()
-            roll_ins = windows.delayed_roll_ins(genome[0, : len(ins)].tolist(), roll_outs)
-            tracks = dict(enumerate(best_tracks(windows, roll_ins, roll_outs)))
-        else:
-            ant, allocated = jax.device_get(_retrace(model, genome))
-            times = dict(zip(keys, ant.times.tolist()))
-            roll_ins, roll_outs = [times[IN, train] for train in ins], [times[OUT, train] for train in outs]
-            tracks = {keys[event][1]: int(track) for event, track in zip(ant.rolled_out, allocated)}
-        rows = [Row(windows.ins.names[i], ROLL_IN, windows.time(roll_ins[i])) for i in ins]
-        rows += [Row(windows.outs.names[o], ROLL_OUT, windows.time(roll_outs[o]), tracks.get(o, 0) + 1) for o in outs]
+        windows, numbers = self.windows, self._track_numbers
+        roll_ins, roll_outs, tracks, pull_backs = genomes.read(windows, self._events, model, genome)
+        rows = [
+            Row(train=name, event=ROLL_IN, time=windows.time(time)) for name, time in zip(windows.ins.names, roll_ins)
+        ]
+        rows += [
+            Row(train=name, event=ROLL_OUT, time=windows.time(time), track=numbers[track])
+            for name, time, track in zip(windows.outs.names, roll_outs, tracks)
+        ]
+        rows += [Row(event=PULL_BACK, time=windows.time(time)) for time in pull_backs]
         return sorted(rows, key=lambda row: row.time)
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        windows, events = self.windows, self._events
-        times = {(OUT if r.event == ROLL_OUT else IN, windows.number[r.train]): windows.tick(r.time) for r in rows}
-        if isinstance(model, EventOrder):
-            times |= {(FIXED, order): time for order, time in enumerate(events.due[FIXED])}
-            order = sorted(times, key=lambda key: (times[key], key[0] != FIXED, key))
-            return np.searchsorted(model.event_of, [events.number[key] for key in order])
-        genome = np.append(model.idle, np.full(model.width, model.width - 1, np.int32)).reshape(3, -1)
-        for (kind, train), time in times.items():
-            genome[kind, train + windows.bowl * kind] = -time if kind == OUT else time
-        used = sorted({row.track or 0 for row in rows if row.event == ROLL_OUT})
-        last = {track: start for start, track in enumerate(used)}
-        for row in sorted((row for row in rows if row.event == ROLL_OUT), key=lambda row: row.time):
-            track, train = row.track or 0, windows.bowl + windows.number[row.train]
-            genome[2, last[track]], last[track] = train, train
-        return genome
+        windows, row_of = self.windows, {row.train: row for row in rows}
+        ins, outs = ([row_of[name] for name in side.names] for side in (windows.ins, windows.outs))
+        # The model may leave out short tracks. So the longest of those in use takes its longest, and so on.
+        lengths = self.instance.metres.bowl
+        used = sorted({row.track or 0 for row in outs}, key=lambda track: (lengths[track - 1] if lengths else 0, track))
+        place = {track: number for number, track in enumerate(used, (windows.bowl - len(used)) * bool(lengths))}
+        times = genomes.Times(
+            roll_ins=[windows.tick(row.time) for row in ins],
+            roll_outs=[windows.tick(row.time) for row in outs],
+            tracks=[place[row.track or 0] for row in outs],
+            pull_backs=sorted(windows.tick(row.time) for row in rows if row.event == PULL_BACK),
+        )
+        return genomes.write(windows, self._events, model, times)
 
     def summary(self, rows: list[Row]) -> list[str]:
-        mixed = sum(cars.count for cars, _, _ in check.mixed_cars(self.instance, rows))
-        return [
-            f"cars on the mixing track: {mixed} of {sum(cars.count for cars in self.instance.cars)}",
+        instance, mixed = self.instance, list(check.mixed_cars(self.instance, rows))
+        lines = [
+            f"cars on the mixing track: {sum(m.cars.count for m in mixed)} of {sum(c.count for c in instance.cars)}",
             f"bowl tracks used: {len({row.track for row in rows if row.event == ROLL_OUT})}",
         ]
+        if instance.minutes.pull_back is not None:
+            lines.append(f"pull-backs: {len(check.pull_backs(rows))}; the cost is in car pull-backs")
+        if instance.metres.mixing is not None:
+            most = max((metres for _, metres in check.on_mixing_track(instance, mixed)), default=0)
+            lines.append(f"the mixing track at its fullest: {plain(most)} of {instance.metres.mixing} m")
+        return lines
+
+    def assumptions(self) -> list[str]:
+        given = {
+            "Every train fits every bowl track (no lengths.bowl).": self.instance.metres.bowl,
+            "The mixing track holds any number of cars (no lengths.mixing).": self.instance.metres.mixing,
+            "Mixed cars reach their bowl track by themselves (no minutes.pull_back).": self.instance.minutes.pull_back,
+        }
+        return ["The yard starts empty.", *(sentence for sentence, value in given.items() if value is None)]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        mixed = list(check.mixed_cars(self.instance, rows))
+        trains = totals((group.cars.outbound, group.cost) for group in mixed)
+        cars, cost = sum(group.cars.count for group in mixed), plain(sum(group.cost for group in mixed))
+        if self.instance.minutes.pull_back is None:
+            return Breakdown(
+                {"car-minutes on the mixing track": cost}, {"mixed cars": cars}, {"car-minutes by train": trains}
+            )
+        return Breakdown(
+            {"cars pulled back to their track": cars, "cars pulled back to wait on": cost - cars},
+            {"pull-backs": len(check.pull_backs(rows))},
+            {"car pull-backs by train": trains},
+        )

@@ -104,7 +104,7 @@ def _most_offers(windows: Windows, spans: np.ndarray) -> int:
     return rounded_up(waiting + _most_overlapping(spans[inbound:][:outbound]) + 2, 16)
 
 
-def _by_outbound(windows: Windows) -> list[list[tuple[int, int]]]:
+def by_outbound(windows: Windows) -> list[list[tuple[int, int]]]:
     feeders: list[list[tuple[int, int]]] = [[] for _ in windows.outs.names]
     for (inbound, outbound), count in windows.cars.items():
         feeders[outbound].append((inbound, count))
@@ -129,7 +129,7 @@ def event_order(windows: Windows, events: Events) -> EventOrder:
     closures = np.full((2, 1 << (len(windows.closures.ends) - 1).bit_length()), NEVER)
     closures[:, : len(windows.closures.ends)] = windows.closures.starts, windows.closures.ends
 
-    feeders, out_spans = _by_outbound(windows), spans[len(ins.names) :][: len(outs.names)]
+    feeders, out_spans = by_outbound(windows), spans[len(ins.names) :][: len(outs.names)]
     reach = 2 + int(np.max(np.arange(len(out_spans)) - np.searchsorted(sorted(events.due[OUT]), out_spans[:, 0])))
     entries = padded(
         [[(number[IN, i], count) for i, count in feeders[n]] for kind, n in keys if kind == OUT and n >= 0], (0, 0)

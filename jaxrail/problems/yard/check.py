@@ -1,11 +1,22 @@
 """The rules of a yard schedule and its cost, in plain Python."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 from jaxrail.problems.checking import Exact, Verdict, exact, grouped, overfull, plain, verdict
-from jaxrail.problems.yard.instance import ROLL_IN, ROLL_OUT, Cars, Instance, Row
+from jaxrail.problems.yard.instance import PULL_BACK, ROLL_IN, ROLL_OUT, Cars, Instance, Row
+
+
+class Mixed(NamedTuple):
+    """A group of cars that finds its bowl track taken."""
+
+    cars: Cars
+    start: Exact
+    end: Exact | None  # when it leaves the mixing track; None if no pull-back comes
+    cost: Exact
 
 
 def _misshapen(instance: Instance, rows: list[Row]) -> Iterator[str]:
@@ -13,7 +24,14 @@ def _misshapen(instance: Instance, rows: list[Row]) -> Iterator[str]:
     count = Counter(row.train for row in rows)
     yield from (f"train {name}: {count[name]} rows, not 1" for name in events if count[name] != 1)
     for row in rows:
-        if row.train not in events:
+        if row.train is None:
+            if row.event != PULL_BACK:
+                yield f"the {row.event} at {row.time} names no train"
+            elif instance.minutes.pull_back is None:
+                yield f"the pull-back at {row.time}: the instance has no minutes.pull_back"
+            elif row.track is not None:
+                yield f"the pull-back at {row.time}: it has no track"
+        elif row.train not in events:
             yield f"the instance has no train {row.train}"
         elif row.event != events[row.train]:
             yield f"train {row.train}: its event is a {events[row.train]}, not a {row.event}"
@@ -24,7 +42,7 @@ def _misshapen(instance: Instance, rows: list[Row]) -> Iterator[str]:
 
 
 def _mistimed(instance: Instance, rows: list[Row]) -> Iterator[str]:
-    minutes, time = instance.minutes, {row.train: exact(row.time) for row in rows}
+    minutes, time = instance.minutes, {row.train: exact(row.time) for row in rows if row.train}
     first = min(exact(train.time) for train in instance.inbound)
     for train in instance.inbound:
         if time[train.name] < (ready := exact(train.time) + exact(minutes.inspect)):
@@ -38,7 +56,7 @@ def _mistimed(instance: Instance, rows: list[Row]) -> Iterator[str]:
         if time[cars.outbound] < time[cars.inbound] + exact(minutes.build):
             yield f"train {cars.outbound}: rolls out less than {minutes.build} min after {cars.inbound} rolls in"
     for event, gap in ((ROLL_IN, minutes.between_roll_ins), (ROLL_OUT, minutes.between_roll_outs)):
-        for a, b in pairwise(sorted((row.train for row in rows if row.event == event), key=time.__getitem__)):
+        for a, b in pairwise(sorted((str(row.train) for row in rows if row.event == event), key=time.__getitem__)):
             if time[b] - time[a] < exact(gap):
                 yield f"trains {a} and {b}: their {event}s are less than {gap} min apart"
     for closure in instance.closed:
@@ -52,17 +70,84 @@ def _mistimed(instance: Instance, rows: list[Row]) -> Iterator[str]:
             yield f"the {yard} yard has more than {tracks} trains at {at}: {who}"
 
 
-def mixed_cars(instance: Instance, rows: list[Row]) -> Iterator[tuple[Cars, Exact, Exact]]:
-    """Each group of cars that finds its bowl track taken, and from when to when it waits."""
-    time = {row.train: exact(row.time) for row in rows}
+def pull_backs(rows: list[Row]) -> list[Exact]:
+    return sorted(exact(row.time) for row in rows if row.event == PULL_BACK)
+
+
+def _mistimed_pull_backs(instance: Instance, rows: list[Row]) -> Iterator[str]:
+    first = min(exact(train.time) for train in instance.inbound)
+    for time in pull_backs(rows):
+        if time < first:
+            yield f"the pull-back at {plain(time)}: it is before the first arrival"
+        for closure in (c for c in instance.closed if exact(c.start) <= time < exact(c.end)):
+            yield f"the pull-back at {plain(time)}: it is in the closure from {closure.start} to {closure.end}"
+    holds = {ROLL_IN: instance.minutes.between_roll_ins, PULL_BACK: instance.minutes.pull_back or 0}
+    uses = [
+        (exact(row.time), exact(row.time) + exact(holds[row.event]), row.train or f"the pull-back at {row.time}")
+        for row in rows
+        if row.event in holds
+    ]
+    yield from (f"the hump does two things at {at}: {who}" for at, who in overfull(uses, 1))
+
+
+def mixed_cars(instance: Instance, rows: list[Row]) -> Iterator[Mixed]:
+    time, pulls = {row.train: exact(row.time) for row in rows}, pull_backs(rows)
     tracks = grouped(sorted((row for row in rows if row.event == ROLL_OUT), key=lambda row: row.time), "track")
     freed = {b.train: time[a.train] for trains in tracks.values() for a, b in pairwise(trains)}
     for cars in instance.cars:
-        if cars.outbound in freed and freed[cars.outbound] > time[cars.inbound]:
-            yield cars, time[cars.inbound], freed[cars.outbound]
+        start, free = time[cars.inbound], freed.get(cars.outbound)
+        if free is None or free <= start:
+            continue
+        if instance.minutes.pull_back is None:
+            yield Mixed(cars, start, free, cars.count * (free - start))
+        elif (last := bisect_left(pulls, free)) < len(pulls):
+            yield Mixed(cars, start, pulls[last], cars.count * (last + 1 - bisect_right(pulls, start)))
+        else:
+            yield Mixed(cars, start, None, 0)
+
+
+def _stranded(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterator[str]:
+    time, build = {row.train: exact(row.time) for row in rows}, instance.minutes.build
+    for cars, _, end, _ in mixed if instance.minutes.pull_back is not None else ():
+        who = f"train {cars.outbound}: its mixed cars from {cars.inbound}"
+        if end is None:
+            yield f"{who} get no pull-back after the train ahead has rolled out"
+        elif end + exact(build) > time[cars.outbound]:
+            yield f"{who} are pulled back at {plain(end)}, less than {build} min before it rolls out"
+
+
+def length_of(instance: Instance, cars: Cars) -> Exact:
+    return cars.count * exact(instance.metres.car) if cars.length is None else exact(cars.length)
+
+
+def on_mixing_track(instance: Instance, mixed: list[Mixed]) -> Iterator[tuple[Exact, Exact]]:
+    """Each time at which the metres on it change, and the metres from then on."""
+    changes: dict[Exact, Exact] = {}
+    for cars, start, end, _ in mixed:
+        for time, sign in [(start, 1)] + ([] if end is None else [(end, -1)]):
+            changes[time] = changes.get(time, 0) + sign * length_of(instance, cars)
+    metres: Exact = 0
+    for time in sorted(changes):
+        metres += changes[time]
+        yield time, metres
+
+
+def _too_long(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterator[str]:
+    bowl, mixing, cars = instance.metres.bowl, instance.metres.mixing, grouped(instance.cars, "outbound")
+    for row in rows:
+        if bowl and row.track:
+            length, room = sum(length_of(instance, group) for group in cars.get(row.train, ())), bowl[row.track - 1]
+            if length > exact(room):
+                yield f"train {row.train}: it is {plain(length)} m long, and bowl track {row.track} only {room} m"
+    if mixing is not None:
+        for time, metres in on_mixing_track(instance, mixed):
+            if metres > exact(mixing):
+                yield f"the mixing track of {mixing} m holds {plain(metres)} m of cars at {plain(time)}"
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
     if broken := list(_misshapen(instance, rows)) or list(_mistimed(instance, rows)):
         return verdict(broken)
-    return verdict([], sum(cars.count * (end - start) for cars, start, end in mixed_cars(instance, rows)))
+    mixed = list(mixed_cars(instance, rows))
+    faults = _mistimed_pull_backs(instance, rows), _stranded(instance, rows, mixed), _too_long(instance, rows, mixed)
+    return verdict([rule for rules in faults for rule in rules], sum(group.cost for group in mixed))

@@ -230,5 +230,9 @@ class EventOrder(TrailModel):
         cost, tracks = self.bowl.allocate(ant.times, events - self.first_out, take(ant.times, events))
         return jnp.where(ant.failed, FAILED, cost), tracks
 
+    def planned(self, ant: Ant) -> tuple[Array, Array]:
+        """Each event's time, and the bowl track of each of `ant.rolled_out`."""
+        return ant.times, self.allocate(ant)[1]
+
     def finish(self, ant: Ant) -> Array:
         return self.allocate(ant)[0]

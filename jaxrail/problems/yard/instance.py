@@ -9,7 +9,7 @@ from jaxrail.problems import schema
 from jaxrail.problems.schema import Amount, Count, Moment, Name, NonEmpty, PositiveAmount, PositiveCount
 from jaxrail.problems.ticks import LARGEST, Ticks
 
-ROLL_IN, ROLL_OUT = "roll-in", "roll-out"
+ROLL_IN, ROLL_OUT, PULL_BACK = "roll-in", "roll-out", "pull-back"
 
 
 class Tracks(schema.Record):
@@ -24,6 +24,15 @@ class Minutes(schema.Record):
     test: Amount
     between_roll_ins: PositiveAmount
     between_roll_outs: PositiveAmount
+    pull_back: Amount | None = None
+
+
+class Lengths(schema.Record):
+    """Metres. What is left out sets no limit."""
+
+    car: Amount = 20
+    bowl: list[Amount] | None = None
+    mixing: Amount | None = None
 
 
 class Train(schema.Record):
@@ -35,6 +44,7 @@ class Cars(schema.Record):
     inbound: Name = msgspec.field(name="from")
     outbound: Name = msgspec.field(name="to")
     count: Count
+    length: Amount | None = None
 
 
 class Closure(schema.Record, array_like=True):
@@ -49,10 +59,19 @@ class Instance(schema.Timed, kw_only=True):
     outbound: Annotated[list[Train], NonEmpty]
     cars: list[Cars]
     closed: list[Closure] = msgspec.field(default_factory=list)
+    lengths: Lengths | None = None
+
+    @property
+    def metres(self) -> Lengths:
+        return self.lengths or Lengths()
+
+    @property
+    def limits_mixing(self) -> bool:
+        return self.minutes.pull_back is not None or self.metres.mixing is not None
 
 
-class Row(schema.Row):
-    train: str
+class Row(schema.Row, kw_only=True):
+    train: str | None = None
     event: str
     time: Moment
     track: int | None = None
@@ -71,11 +90,16 @@ def validate(instance: Instance) -> Ticks:
         require(cars.outbound in departs, f"cars[{number}]: there is no outbound train {cars.outbound!r}")
     for number, closure in enumerate(instance.closed):
         require(closure.start <= closure.end, f"closed[{number}]: it ends before it starts")
+    if (given := instance.metres.bowl) is not None:
+        tracks = instance.tracks.bowl
+        require(len(given) == tracks, f"lengths.bowl: {len(given)} lengths for {tracks} bowl tracks")
 
     times = [train.time for train in trains] + [time for c in instance.closed for time in (c.start, c.end)]
-    durations = msgspec.structs.astuple(instance.minutes)
+    durations = [minutes or 0 for minutes in msgspec.structs.astuple(instance.minutes)]
     ticks = Ticks([*times, *durations])
     ticks.require_room("the span of times", max(times) - min(times) + len(trains) * max(durations), LARGEST // 4)
     stays = sum(cars.count * max(departs[cars.outbound] - arrives[cars.inbound], 1) for cars in instance.cars)
-    ticks.require_room("car-minutes", stays, 2 * LARGEST)
+    ticks.require_room("car-minutes", stays, LARGEST if instance.limits_mixing else 2 * LARGEST)
+    if instance.minutes.pull_back is not None:
+        schema.at_most("cars times outbound trains", sum(c.count for c in instance.cars) * len(departs), LARGEST)
     return ticks

@@ -23,7 +23,7 @@ from jaxrail.xla.loops import counted, rarely
 from jaxrail.xla.selection import search_sorted
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
-_STEPS_IN_BLOCK = 100  # that a GPU takes between two waits for the host
+STEPS_IN_BLOCK = 100  # that a GPU takes between two waits for the host
 
 
 class Plan(NamedTuple):
@@ -269,7 +269,8 @@ class Timing(BranchingModel):
 
 def _ant_alone(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:
     ant = ants.wander(rng, None)[1]
-    return ant.times, ant.rolled_out[:-1], ants.allocate(ant)[1]
+    times, tracks = ants.planned(ant)
+    return times, ant.rolled_out[:-1], tracks
 
 
 def _anneal_alone(shared: tuple[Timing, Array], rng: CounterRng, plan: Plan, steps: Array) -> _Chain:
@@ -279,4 +280,4 @@ def _anneal_alone(shared: tuple[Timing, Array], rng: CounterRng, plan: Plan, ste
         outcome = model.attempt(rng.fold_in(number), chain.plan, temperature)
         return rarely(outcome.accepted, lambda chain: _Chain(outcome.plan, chain.rise + outcome.rise), chain)
 
-    return counted(steps, step, _Chain(plan, jnp.int32(0)), block=_STEPS_IN_BLOCK)
+    return counted(steps, step, _Chain(plan, jnp.int32(0)), block=STEPS_IN_BLOCK)

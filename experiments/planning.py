@@ -1,0 +1,74 @@
+"""What planners add to the papers' models: pull-backs, a fleet, today's timetable, and the front against NSGA-II."""
+
+from typing import Any
+
+import numpy as np
+
+import jaxrail
+from experiments.common import Bench, Rows, gap, gaps, spread
+from experiments.lines import BEST_KNOWN
+
+
+def pull_backs(bench: Bench) -> None:
+    rows: Rows = []
+    if path := bench.file("yard/woippy-11-pull-backs.json"):
+        for method, seconds in (("auto", bench.seconds(120)), ("wide", bench.seconds(20)), ("aco", bench.seconds(20))):
+            rows.append({"method": method, "seconds": seconds} | spread(bench.costs(path, method, time_limit=seconds)))
+    bench.report("planning-pull-backs", rows)
+
+
+def fleet(bench: Bench) -> None:
+    path, seconds, rows = bench.file("lines/israel.json"), bench.seconds(120), []
+    for sets in (35, 28) if path else ():
+        instance = jaxrail.load(path or "").to_dict() | {"fleet": {"sets": sets, "turnaround": 10}}
+        costs = bench.costs(instance, weight=100, time_limit=seconds)
+        rows.append({"sets": sets, "seconds": seconds} | gaps(costs, BEST_KNOWN[100]))
+    bench.report("planning-fleet", rows)
+
+
+def today(bench: Bench) -> None:
+    """From the feed's own timetable: with any number of sets, and with no more than it needs."""
+    rows: Rows = []
+    for name, demand in (("bart-2018", "bart-demand.csv"), ("caltrain-2017", None)):
+        if feed := bench.file(f"gtfs/{name}.zip"):
+            start, seconds = jaxrail.load_today(feed, demand and bench.file(f"gtfs/{demand}")), bench.seconds(30)
+            sets = start.problem.breakdown(start.problem.rows(start.schedule)).figures.get("sets needed")
+            for limit in dict.fromkeys((None, sets)):
+                instance = start.problem.to_dict() | ({"fleet": {"sets": limit}} if limit else {})
+                row = {"feed": name, "sets": limit, "seconds": seconds, "today": start.cost}
+                rows.append(
+                    row
+                    | spread(
+                        (gap(c, start.cost) for c in bench.costs(instance, start=start, time_limit=seconds)), "change %"
+                    )
+                )
+    bench.report("planning-today", rows)
+
+
+def _hypervolume(values: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> float:
+    """With both objectives scaled to the points of all runs, and the reference at 1.1."""
+    from pymoo.indicators.hv import HV
+
+    return float(HV(ref_point=np.full(2, 1.1))((values - lowest) / np.maximum(highest - lowest, 1e-9)))
+
+
+def front(bench: Bench) -> None:
+    from experiments.baselines import nsga
+
+    problem, seconds = bench.instance("lines/israel.json", "lines-national", "lines-toy"), bench.seconds(300)
+    searches: dict[str, Any] = {
+        "front": lambda seed: [values for values, _ in jaxrail.front(problem, seed=seed, time_limit=seconds).points],
+        "NSGA-II": lambda seed: nsga.front(problem, seconds, seed),
+    }
+    runs = {(name, seed): np.array(search(seed)) for seed in bench.seeds for name, search in searches.items()}
+    everything = np.concatenate(list(runs.values()))
+    rows: Rows = []
+    for (name, seed), values in runs.items():
+        rows.append({"search": name, "seed": seed, "seconds": seconds, "points": len(values)})
+        rows[-1]["hypervolume %"] = 100 * _hypervolume(values, everything.min(axis=0), everything.max(axis=0)) / 1.1**2
+        for weight, best in BEST_KNOWN.items() if problem.name == "israel" else ():
+            rows[-1][f"gap % at {weight}"] = gap(float(np.min(values @ [weight, 1])), best)
+    bench.report("planning-front", rows)
+
+
+PARTS = {"pull-backs": pull_backs, "fleet": fleet, "today": today, "front": front}

@@ -1,0 +1,144 @@
+"""Two schedules of one instance, side by side."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxrail.api.configure import require_settings
+from jaxrail.api.instances import load
+from jaxrail.api.result import Result, valid_result
+from jaxrail.core.errors import notify
+from jaxrail.io.files import PathLike
+from jaxrail.io.instances import Source
+from jaxrail.plotting import reports, text
+
+Table = list[dict[str, Any]]
+_MOST_NAMED = 5  # of those who gain, and of those who lose
+
+
+def _row(name: str, a: float | None, b: float | None) -> dict[str, Any]:
+    return {"name": name, "a": a, "b": b, "change": None if a is None or b is None else round(b - a, 9)}
+
+
+def _side_by_side(a: Mapping[str, float], b: Mapping[str, float], missing: int | None = None) -> Table:
+    return [_row(name, a.get(name, missing), b.get(name, missing)) for name in {**a, **b}]
+
+
+def _headed(heading: str, rows: Table) -> Table:
+    return [
+        {heading: row["name"], "A": row["a"], "B": row["b"], "change": text.signed(row["change"])}
+        | {"%": f"{100 * row['change'] / row['a']:+.1f}" if row["a"] and row["change"] is not None else ""}
+        for row in rows
+    ]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Comparison:
+    """What changes from schedule A to schedule B. Each row is a dictionary with `name`, `a`, `b` and `change`.
+
+    Attributes:
+        a, b: The two `Result`s, at the checker's costs.
+        names: What the two are called in the summary.
+        parts: Rows for the parts that add up to the cost.
+        figures: Rows for other figures. One that a schedule lacks is None.
+        burdens: For a measure such as "cost by train", a row for each train, from the greatest gain down.
+
+    Examples:
+        >>> result = jaxrail.solve("wang-2", "eda")
+        >>> jaxrail.compare("wang-2", result, result)
+        <Comparison 'wang-2': cost 70 to 70>
+    """
+
+    a: Result
+    b: Result
+    names: tuple[str, str]
+    parts: Table
+    figures: Table
+    burdens: dict[str, Table]
+
+    def __repr__(self) -> str:
+        return f"<Comparison {self.a.problem.name!r}: cost {self.a.cost} to {self.b.cost}>"
+
+    def _repr_html_(self) -> str:
+        return reports.for_notebook(self.summary())
+
+    def summary(self) -> str:
+        """Describes the change as the command line does.
+
+        Returns:
+            Tables as text: the cost and its parts, and those who gain and lose most.
+
+        Examples:
+            >>> result = jaxrail.solve("wang-2", "eda")
+            >>> jaxrail.compare("wang-2", result, result).summary().splitlines()[5].split()
+            ['cost', '70', '70', '0', '+0.0']
+        """
+        parts = [row | {"name": f"  {row['name']}"} for row in self.parts]
+        lines = [text.heading(self.a.problem), f"A: {self.names[0]}", f"B: {self.names[1]}", ""]
+        lines += text.aligned(_headed("", [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures]))
+        for measure, rows in self.burdens.items():
+            gain, lose = [row for row in rows if row["change"] < 0], [row for row in rows[::-1] if row["change"] > 0]
+            lines += ["", f"{measure}: {len(gain)} gain and {len(lose)} lose with B"]
+            for heading, own in (("gain most", gain), ("lose most", lose)):
+                lines += text.aligned(_headed(heading, own[:_MOST_NAMED]))
+        return "\n".join(lines)
+
+    def save_report(self, path: PathLike) -> None:
+        """Writes one HTML file that opens offline, atomically. It needs the `report` extra.
+
+        Args:
+            path: The file.
+
+        Examples:
+            >>> result = jaxrail.solve("wang-2", "eda")
+            >>> jaxrail.compare("wang-2", result, result).save_report("comparison.html")
+        """
+        tables = {
+            measure: [{"name": row["name"], "A": row["a"], "B": row["b"], "change": row["change"]} for row in rows]
+            for measure, rows in self.burdens.items()
+        }
+        reports.of_comparison(path, self.summary(), {"A": self.a, "B": self.b}, tables)
+
+
+def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **settings: Any) -> Comparison:
+    """Checks two schedules, and sets them side by side.
+
+    Args:
+        problem: Their `Problem`, or anything that `load` takes.
+        a: A `Result`, or a file that `load_result` reads; such as today's timetable.
+        b: The other one.
+        **settings: The problem's, such as lines' `weight`, at which both are costed. By default those of the results,
+            and where they differ those of B.
+
+    Returns:
+        A `Comparison`.
+
+    Raises:
+        InputError: If a schedule cannot be read, or breaks a rule.
+
+    Examples:
+        >>> first, better = jaxrail.solve("wang-2", "eda", generations=1), jaxrail.solve("wang-2", "eda")
+        >>> change = jaxrail.compare("wang-2", first, better)
+        >>> sum(row["change"] for row in change.parts) == better.cost - first.cost
+        True
+    """
+    problem = load(problem)
+    require_settings(problem, settings)
+    first, second = valid_result(problem, a, "A"), valid_result(problem, b, "B")
+    for name in (name for name in problem.settings if name not in settings):
+        own = list(dict.fromkeys(result.parameters[name] for result in (second, first) if name in result.parameters))
+        settings |= {name: own[0]} if own else {}
+        if own[1:]:
+            notify(f"A was found at a {name} of {own[1]} and B at {own[0]}; both are costed at {own[0]}")
+    problem = problem.with_settings(settings)
+    if problem.settings:
+        first, second = valid_result(problem, first, "A"), valid_result(problem, second, "B")
+    before, after = (problem.breakdown(problem.rows(result.schedule)) for result in (first, second))
+    burdens = {
+        measure: sorted(_side_by_side(own, after.burdens[measure], 0), key=lambda row: row["change"])
+        for measure, own in before.burdens.items()
+    }
+    names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else Path(x).name for x in (a, b)]
+    parts, figures = _side_by_side(before.parts, after.parts), _side_by_side(before.figures, after.figures)
+    return Comparison(first, second, (names[0], names[1]), parts, figures, burdens)

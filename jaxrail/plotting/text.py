@@ -1,0 +1,32 @@
+"""Figures and tables as text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jaxrail.problems.base import Problem
+
+
+def readable(cost: float) -> str:
+    """Exact where it is short, else to two decimals."""
+    return str(cost) if round(cost, 6) == cost else f"{cost:.2f}"
+
+
+def heading(problem: Problem) -> str:
+    return f"instance: {problem.name} ({problem.kind}: {problem.size})"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{round(value, 2) + 0:.2f}".removesuffix(".00")
+    return "" if value is None else str(value)
+
+
+def signed(change: float | None) -> str:
+    return "+" * (round(change or 0, 2) > 0) + _cell(change)
+
+
+def aligned(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Under their headings, with all columns but the first to the right. No rows give no lines."""
+    table = [list(map(_cell, line)) for line in [*rows[:1], *(row.values() for row in rows)]]
+    first, *others = [max(map(len, column)) for column in zip(*table)] or [0]
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, others)]).rstrip() for name, *cells in table]

@@ -1,0 +1,92 @@
+"""A limited fleet. Taking trains out of a valid timetable leaves it valid, so the decoder does that until it fits."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.pytree import PyTree, static
+from jaxrail.core.random import CounterRng
+from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
+from jaxrail.problems.lines.routing import Link
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, first_least, put, running, take, total
+from jaxrail.xla.loops import when_active, while_at_most
+
+
+class _Turns(NamedTuple):
+    """For each train, int32[trains]."""
+
+    departs: Array
+    minutes: Array  # to its last arrival
+    freed: Array  # when its set can take another train
+
+
+class _Trimming(NamedTuple):
+    runs: Array  # bool[trains]
+    is_done: Array  # bool[]
+
+
+class RollingStock(PyTree):
+    origin: Array  # int32[trains]: terminals are numbered from 0
+    destination: Array  # int32[trains]
+    sets: Array  # int32[]
+    turnaround: Array  # int32[]
+    terminals: int = static()
+
+    def _at_terminals(self, terminal: Array, counted: Array) -> Array:
+        """int32[trains, terminals]"""
+        return (counted[:, None] & (terminal[:, None] == jnp.arange(self.terminals))).astype(jnp.int32)
+
+    def surplus(self, runs: Array) -> Array:
+        """int32[terminals]: trains that start there, less those that end there."""
+        return total(self._at_terminals(self.origin, runs) - self._at_terminals(self.destination, runs))
+
+    def _sets_needed(self, runs: Array, turns: _Turns, cycle: int) -> Array:
+        # The excess of departures over freed sets peaks at a departure.
+        left = (self.origin[:, None] == self.origin) & (turns.departs[:, None] <= turns.departs)
+        came = (self.destination[:, None] == self.origin) & ((turns.freed % cycle)[:, None] <= turns.departs)
+        excess = total(runs[:, None] * (left.astype(jnp.int32) - came))
+        standing = (self._at_terminals(self.origin, runs) * excess[:, None]).max(axis=0, initial=0)
+        return total(runs * (turns.freed // cycle)) + total(standing)
+
+    def _without_one(self, runs: Array, turns: _Turns, cycle: int) -> _Trimming:
+        """The last train goes: of those that restore the balance at both ends, else at one, else of all."""
+        surplus, count = self.surplus(runs), len(runs)
+        is_spare, mends = take(surplus, self.origin) > 0, take(surplus, self.destination) < 0
+        is_done = ~surplus.any() & (self._sets_needed(runs, turns, cycle) <= self.sets)
+        train = first_least(-(runs * (1 + is_spare * (1 + mends)) * count + jnp.arange(count)))[0]
+        return _Trimming(put(runs, train, at(runs, train) & is_done), is_done)
+
+    def trimmed(self, railway: Railway, timetable: Timetable, fitted: Array, cap: Array) -> tuple[Timetable, Array]:
+        """The timetable's cost without the trains that go, and which stay. Their links become too slow to take."""
+        (first, count), departs = railway.trains.T, timetable.departs[: -1 : railway.most_stops]
+        last_but_one = take(timetable.departs, jnp.arange(len(fitted)) * railway.most_stops + count - 2)
+        arrives = last_but_one + Stop(*take(railway.stops, first + count - 2).T).minutes
+        turns = _Turns(departs, arrives - departs, arrives + self.turnaround)
+
+        def trim(active: Array, state: _Trimming) -> _Trimming:
+            after = unfused(
+                lambda stock, runs, turns: stock._without_one(runs, turns, railway.cycle), self, state.runs, turns
+            )
+            return when_active(active, after, state)
+
+        runs = while_at_most(
+            lambda state: ~state.is_done, trim, _Trimming(fitted, jnp.bool_(False)), most=len(fitted)
+        ).runs
+
+        # Links stand in the order of their trains, and a train's last has no onward one.
+        link = Link(*timetable.links.T)
+        is_last = (link.onward < 0).astype(jnp.int32)
+        owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
+        goes = ((fitted & ~runs)[:, None] & (place[:, None] == owner)).any(axis=0)
+        link = link._replace(ride=jnp.where(goes, cap, link.ride), onward=jnp.where(goes, -1, link.onward))
+        minutes = total(runs * turns.minutes).astype(jnp.float32)
+        return timetable._replace(links=jnp.stack(link, axis=1), train_minutes=minutes), runs
+
+    def way_back(self, rng: CounterRng, used: Array) -> tuple[Array, Array]:
+        """A spare train that helps to restore the balance, and whether there is one."""
+        surplus = self.surplus(used)
+        helps, mends = ~used & (take(surplus, self.origin) < 0), take(surplus, self.destination) > 0
+        train = jnp.argmax(helps * (1 + mends + rng.uniform(jnp.arange(len(used)))))
+        return train, at(helps, train)

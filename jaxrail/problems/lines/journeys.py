@@ -1,0 +1,116 @@
+"""The passengers' journeys through a valid timetable, in plain Python. The checker's cost comes from here."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from jaxrail.problems.checking import grouped
+from jaxrail.problems.lines.instance import Instance, Row, daily_demand
+
+
+class Service(NamedTuple):
+    """What a valid timetable gives and takes in a day."""
+
+    train_hours: float
+    passengers: float
+    passenger_hours: float
+    capped: float  # passengers whose journey is impossible or reaches the cap
+    unserved_stations: list[str]
+    hours_by_origin: dict[str, float]
+
+
+class Load(NamedTuple):
+    """A train's ride from one stop to its next."""
+
+    start: Row
+    end: Row
+    passengers: float  # in a mean cycle
+
+
+class _Way(NamedTuple):
+    """From the start of a ride to a destination. Of equally fast ones, that with the fewest changes is the least."""
+
+    minutes: int
+    changes: int
+    ride: int
+    onward: int  # the next ride, or -1
+
+
+class Journeys:
+    def __init__(self, instance: Instance, rows: list[Row]) -> None:
+        self._instance, self._trains = instance, grouped(rows, "train").values()
+        self._stations = stations = {station.name: station for station in instance.stations}
+        calls = [
+            [r for r in run if (s := stations[r.station]).passenger and r.depart - r.arrive >= s.dwell]
+            for run in self._trains
+        ]
+        self._rides = [ride for run in calls for ride in pairwise(run)]
+        self._leaving, self._arriving = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
+        for number, (start, end) in enumerate(self._rides):
+            self._leaving[start.station].append(number)
+            self._arriving[end.station].append(number)
+        feeders = [[self._feeder(ride, start) for ride in self._arriving[start.station]] for start, _ in self._rides]
+        self._demand = daily_demand(instance)
+        self._ways = {name: self._ways_to(name, feeders) for name in dict.fromkeys(name for _, name in self._demand)}
+
+    def _feeder(self, ride: int, start: Row) -> tuple[int, int, bool]:
+        """A ride to this call, the minutes from its departure to this one, and whether it is another train's."""
+        boarded, end = self._rides[ride]
+        ready = end.depart if end is start else end.arrive + self._stations[end.station].transfer
+        return ride, int(ready + (start.depart - ready) % self._instance.cycle - boarded.depart), end is not start
+
+    def _ways_to(self, destination: str, feeders: list[list[tuple[int, int, bool]]]) -> dict[int, _Way]:
+        """Dijkstra's search, backwards."""
+        last = ((ride, *self._rides[ride]) for ride in self._arriving[destination])
+        queue = sorted((int(end.arrive - start.depart), 0, ride, -1) for ride, start, end in last)
+        settled: dict[int, _Way] = {}
+        while queue and queue[0][0] < self._instance.unserved:
+            minutes, changes, ride, _ = way = heapq.heappop(queue)
+            if ride not in settled:
+                settled[ride] = _Way(*way)
+                for feeder, lead, is_change in feeders[ride]:
+                    if feeder not in settled:
+                        heapq.heappush(queue, (minutes + lead, changes + is_change, feeder, ride))
+        return settled
+
+    def _choices(self, origin: str, destination: str) -> Iterator[tuple[int, int]]:
+        """For each minute of the cycle, the journey time of those who come then, and their first ride or -1."""
+        cycle, cap, ways = self._instance.cycle, self._instance.unserved, self._ways[destination]
+        leaving: dict[int, _Way] = {}
+        for way in (ways[ride] for ride in self._leaving[origin] if ride in ways):
+            minute = int(self._rides[way.ride][0].depart) % cycle
+            leaving[minute] = min(way, leaving.get(minute, way))
+        arrivals = [(cycle + minute + way.minutes, way.changes, way.ride) for minute, way in leaving.items()]
+        best = min(arrivals, default=(cycle + cap, 0, -1))
+        for minute in reversed(range(cycle)):
+            if way := leaving.get(minute):  # type: ignore[assignment]
+                best = min(best, (minute + way.minutes, way.changes, way.ride))
+            yield (best[0] - minute, best[2]) if best[0] - minute < cap else (cap, -1)
+
+    def service(self) -> Service:
+        cycle, by_origin = self._instance.cycle, defaultdict[str, float](float)
+        minutes = capped = 0.0
+        for pair, passengers in self._demand.items():
+            journeys = [time for time, _ in self._choices(*pair)]
+            minutes += (own := passengers * sum(journeys) / cycle)
+            capped += passengers * journeys.count(self._instance.unserved) / cycle
+            by_origin[pair[0]] += own / 60
+        train_hours = self._instance.cycles * sum(run[-1].arrive - run[0].depart for run in self._trains) / 60
+        called = {row.station for ride in self._rides for row in ride}
+        unserved = [name for name, station in self._stations.items() if station.passenger and name not in called]
+        return Service(train_hours, sum(self._demand.values()), minutes / 60, capped, unserved, dict(by_origin))
+
+    def loads(self) -> list[Load]:
+        """Those whose journey reaches the cap do not travel."""
+        aboard = {destination: defaultdict[int, float](float) for destination in self._ways}
+        for (origin, destination), passengers in self._demand.items():
+            for _, ride in self._choices(origin, destination):
+                aboard[destination][ride] += passengers / self._instance.cycles / self._instance.cycle
+        totals = [0.0] * len(self._rides)
+        for destination, counts in aboard.items():
+            for way in reversed(self._ways[destination].values()):
+                counts[way.onward] += counts[way.ride]
+                totals[way.ride] += counts[way.ride]
+        return [Load(start, end, total) for (start, end), total in zip(self._rides, totals)]

@@ -1,0 +1,150 @@
+"""The mixing track: when it is pulled back, what that costs, and whether its cars fit and leave in time.
+
+Pull-backs are placed greedily. The train that is due first sets a limit, and the pull-back comes as soon as all trains
+that can share it have their bowl tracks. A train is due `build` before its roll-out, or, if it is *urgent*, as soon as
+its track is free. Moving a pull-back earlier in this way never costs more, so some choice of urgent trains is optimal.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.pytree import PyTree, static
+from jaxrail.core.ranking import FAILED
+from jaxrail.problems.intervals import first_free
+from jaxrail.problems.ticks import NEVER
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import least, take, total
+from jaxrail.xla.loops import when_active, while_at_most
+from jaxrail.xla.platforms import by_platform
+
+_FAULTY = NEVER + 1  # above any cost of an instance that limits its mixing track
+
+
+class Groups(NamedTuple):
+    """Times for each group of cars, int32[groups]. One that is not mixed is `freed` at NEVER."""
+
+    rolled_in: Array
+    freed: Array  # its bowl track
+    latest: Array  # at which it can leave the mixing track
+    due: Array
+
+
+class Tally(NamedTuple):
+    """What the mixing track has seen up to a pull-back. Each field is int32[]."""
+
+    time: Array
+    cost: Array
+    late: Array  # groups that leave too late
+    delay: Array  # by how much, in all
+    overflow: Array  # the excess length, summed over the moments before cars leave
+
+
+class _Search(NamedTuple):
+    time: Array  # int32[]
+    moved: Array  # bool[]
+
+
+class _Pulling(NamedTuple):
+    tally: Tally
+    waiting: Array  # int32[groups]: `freed`, and NEVER once a group has left
+    first_due: Array  # int32[]
+
+
+def without_faults(marks: Array) -> Array:
+    """From `MixingTrack.mark` to scaled costs."""
+    return jnp.where(marks < _FAULTY, marks, FAILED)
+
+
+class MixingTrack(PyTree):
+    inbound: Array  # int32[groups]
+    outbound: Array  # int32[groups]: -1 for padding
+    cars: Array  # int32[groups]
+    lengths: Array  # int32[groups]
+    room: Array  # int32[]: its own length
+    group_cars: Array  # float32[]: the mean
+    group_length: Array  # float32[]: the mean
+    build: Array  # int32[]
+    roll_in: Array  # int32[]: how long one holds the hump
+    pull_back: Array  # int32[]: the same
+    closures: Array  # int32[2, closures]
+    pulled: bool = static()  # if not, cars leave by themselves, and cost their minutes
+    most_pull_backs: int = static()
+
+    def groups(self, roll_ins: Array, roll_outs: Array, freed: Array, urgent: Array) -> Groups:
+        """The last three are by outbound train."""
+        train = jnp.maximum(self.outbound, 0)
+        latest = roll_outs - self.build if self.pulled else freed
+        due = jnp.where(urgent, freed, jnp.maximum(latest, freed))
+        rolled_in, freed = take(roll_ins, self.inbound), take(freed, train)
+        is_mixed = (self.outbound >= 0) & (rolled_in < freed)
+        return Groups(rolled_in, jnp.where(is_mixed, freed, NEVER), take(latest, train), take(due, train))
+
+    def car_minutes(self, groups: Groups) -> Array:
+        return total(jnp.where(groups.freed < NEVER, self.cars * (groups.freed - groups.rolled_in), 0))
+
+    def _hump_is_free(self, roll_ins: Array, time: Array) -> Array:
+        starts = jnp.concatenate([roll_ins - self.pull_back, self.closures[0] - 1])
+        ends = jnp.concatenate([roll_ins + self.roll_in, self.closures[1]])
+
+        def step_past(search: _Search) -> _Search:
+            later = -least(jnp.where(starts < search.time, -jnp.maximum(ends, search.time), -search.time))
+            return _Search(later, later > search.time)
+
+        return by_platform(
+            cpu=lambda: lax.while_loop(lambda search: search.moved, step_past, _Search(time, jnp.bool_(True))).time,
+            default=lambda: first_free(time, starts, ends, jnp.ones(len(starts), bool)),
+        )
+
+    def begin(self, groups: Groups) -> _Pulling:
+        zero = jnp.int32(0)
+        tally = Tally(jnp.int32(-NEVER), zero if self.pulled else self.car_minutes(groups), zero, zero, zero)
+        return _Pulling(tally, groups.freed, least(jnp.where(groups.freed < NEVER, groups.due, NEVER)))
+
+    def _leave(self, groups: Groups, state: _Pulling, time: Array) -> _Pulling:
+        tally, leaves = state.tally, state.waiting <= time
+        present = (state.waiting < NEVER) & (groups.rolled_in < time)
+        overflow = jnp.maximum(total(present * self.lengths) - self.room, 0)
+        tally = tally._replace(time=time, overflow=jnp.minimum(tally.overflow + overflow, NEVER))
+        if self.pulled:
+            delays = leaves * jnp.clip(time - groups.latest, 0, NEVER // len(leaves))
+            cost, late = tally.cost + total(present * self.cars), tally.late + total(delays > 0)
+            tally = tally._replace(cost=cost, late=late, delay=tally.delay + total(delays))
+        waiting = jnp.where(leaves, NEVER, state.waiting)
+        return _Pulling(tally, waiting, least(jnp.where(waiting < NEVER, groups.due, NEVER)))
+
+    def pull(self, roll_ins: Array, groups: Groups, state: _Pulling) -> _Pulling:
+        """The next pull-back."""
+        time = state.first_due
+        if self.pulled:
+            ready = -least(jnp.where(state.waiting <= time, -state.waiting, 0))
+            time = self._hump_is_free(roll_ins, jnp.maximum(ready, state.tally.time + self.pull_back))
+        return unfused(MixingTrack._leave, self, groups, state, time)
+
+    def work_off(self, roll_ins: Array, groups: Groups) -> Tally:
+        def step(active: Array, state: _Pulling) -> _Pulling:
+            return when_active(active, self.pull(roll_ins, groups, state), state)
+
+        start = unfused(MixingTrack.begin, self, groups)
+        if not self.most_pull_backs:
+            return start.tally
+        return while_at_most(lambda state: state.first_due < NEVER, step, start, most=self.most_pull_backs).tally
+
+    def pull_back_times(self, roll_ins: Array, groups: Groups) -> Array:
+        """int32[most pull-backs], padded with NEVER."""
+
+        def step(state: _Pulling, _: None) -> tuple[_Pulling, Array]:
+            after = self.pull(roll_ins, groups, state)
+            return after, jnp.where(state.first_due < NEVER, after.tally.time, NEVER)
+
+        return lax.scan(step, self.begin(groups), length=self.most_pull_backs)[1]
+
+    def faults(self, tally: Tally) -> Array:
+        """float32[]: how far a schedule is from valid, in groups of cars."""
+        return tally.late + tally.delay / jnp.maximum(self.build, 1) + tally.overflow / self.group_length
+
+    def mark(self, tally: Tally) -> Array:
+        """The cost of a valid schedule. Any other ranks behind all of those, by its faults."""
+        faulty = _FAULTY + jnp.minimum(100 * self.faults(tally), NEVER // 2).astype(jnp.int32)
+        return jnp.where((tally.late > 0) | (tally.overflow > 0), faulty, tally.cost)
