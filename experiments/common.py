@@ -125,9 +125,10 @@ def gap(cost: float | None, reference: float | None) -> float | None:
 
 def spread(values: Iterable[float | None], name: str = "") -> dict[str, Any]:
     """A failed run, None, is counted, and is no part of the other figures."""
-    found = [value for value in (runs := list(values)) if value is not None]
-    figures = {"mean": statistics.fmean(found), "best": min(found), "worst": max(found)} if found else {}
-    figures = dict.fromkeys(("mean", "best", "worst")) | figures | {"failed": len(runs) - len(found)}
+    runs = list(values)
+    found = [value for value in runs if value is not None]
+    summary = (statistics.fmean(found), min(found), max(found)) if found else (None,) * 3
+    figures = dict(zip(("mean", "best", "worst", "failed"), (*summary, len(runs) - len(found))))
     return {f"{name} {key}".strip(): value for key, value in figures.items()}
 
 
