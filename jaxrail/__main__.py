@@ -1,3 +1,3 @@
-from jaxrail.cli import main
+from jaxrail.cli import run
 
-main()
+run()

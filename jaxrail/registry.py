@@ -24,15 +24,15 @@ from jaxrail.methods.wide import Wide
 from jaxrail.parallel import hosts
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.problems.base import Problem
-from jaxrail.problems.dispatch import Dispatch
+from jaxrail.problems.dispatch.problem import Dispatch
 from jaxrail.problems.dispatch.wide import SweepMoves
-from jaxrail.problems.grain import Grain
-from jaxrail.problems.lines import Lines
+from jaxrail.problems.grain.problem import Grain
+from jaxrail.problems.lines.problem import Lines
 from jaxrail.problems.lines.wide import PlanMoves
-from jaxrail.problems.multitrack import Multitrack
+from jaxrail.problems.multitrack.problem import Multitrack
 from jaxrail.problems.multitrack.wide import BlockMoves
-from jaxrail.problems.network import Network
-from jaxrail.problems.yard import Yard
+from jaxrail.problems.network.problem import Network
+from jaxrail.problems.yard.problem import Yard
 from jaxrail.problems.yard.pulled_moves import PulledMoves, PulledTiming
 from jaxrail.problems.yard.wide import TimingMoves
 

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxrail.api.configure import require_settings
-from jaxrail.api.instances import load
+from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result, valid_result
 from jaxrail.core.errors import notify
 from jaxrail.io.files import PathLike
-from jaxrail.io.instances import Source
 from jaxrail.plotting import reports, text
 
 Table = list[dict[str, Any]]
@@ -124,7 +122,7 @@ def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **setti
         True
     """
     problem = load(problem)
-    require_settings(problem, settings)
+    problem.require_settings(settings)
     first, second = valid_result(problem, a, "A"), valid_result(problem, b, "B")
     for name in (name for name in problem.settings if name not in settings):
         own = list(dict.fromkeys(result.parameters[name] for result in (second, first) if name in result.parameters))

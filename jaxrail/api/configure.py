@@ -9,12 +9,11 @@ import jax
 import numpy as np
 
 from jaxrail import registry
-from jaxrail.api.instances import load
+from jaxrail.api.instances import Source, load
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import InputError, require, unknown
 from jaxrail.core.precision import standard_numerics
 from jaxrail.encodings.model import Model
-from jaxrail.io.instances import Source
 from jaxrail.methods.ask_tell import AskTell
 from jaxrail.methods.base import Method
 from jaxrail.methods.parameters import accepted_names, as_recorded, values_of
@@ -51,12 +50,6 @@ def parse_seed(seed: Any) -> int:
 
 def parse_population(population: Any) -> int:
     return parse_number("population", population, int, 1, MOST_MEMBERS)
-
-
-def require_settings(problem: Problem, given: Mapping[str, Any]) -> None:
-    for name in given:
-        if name not in problem.settings:
-            raise unknown("setting", name, problem.settings)
 
 
 def require_known(problem: Problem, name: str, given: Mapping[str, Any]) -> None:

@@ -6,12 +6,11 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from jaxrail.api.instances import load
-from jaxrail.core.arguments import shaped
+from jaxrail.api.instances import Source, load
 from jaxrail.core.errors import require
 from jaxrail.core.precision import standard_numerics
+from jaxrail.core.shapes import shaped
 from jaxrail.encodings.model import Model
-from jaxrail.io.instances import Source
 from jaxrail.parallel import devices as hardware
 from jaxrail.parallel.shards import AXIS, Shards
 

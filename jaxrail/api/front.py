@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxrail.api.configure import parse_population, parse_seed
-from jaxrail.api.instances import load
+from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.core.errors import require, unknown
 from jaxrail.core.precision import standard_numerics
@@ -19,7 +19,6 @@ from jaxrail.engine.programs import Programs
 from jaxrail.engine.signals import deferred_signals
 from jaxrail.io import files, results
 from jaxrail.io.files import PathLike
-from jaxrail.io.instances import Source
 from jaxrail.methods.parameters import accepted_names, as_fields, as_recorded, settle
 from jaxrail.methods.weighted_chains import WeightedChains
 from jaxrail.parallel import devices as hardware

@@ -1,15 +1,17 @@
 """Instances in and out."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import unknown
 from jaxrail.io import instances
 from jaxrail.io.files import PathLike
-from jaxrail.io.instances import Source
 from jaxrail.problems.base import Problem
 from jaxrail.registry import PROBLEMS
+
+Source = Problem | PathLike | Mapping[str, Any]
 
 
 def load(source: Source) -> Problem:
@@ -30,7 +32,7 @@ def load(source: Source) -> Problem:
         >>> jaxrail.load("wang-1")
         <multitrack problem 'wang-1': 12 trains, 3 segments, 9 tracks>
     """
-    return source if isinstance(source, Problem) else instances.read(source)
+    return source if isinstance(source, Problem) else instances.read(source, PROBLEMS)
 
 
 def save(problem: Source, path: PathLike) -> None:

@@ -3,15 +3,15 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from jaxrail.api.instances import load
+from jaxrail.api.instances import Source, load
 from jaxrail.core.errors import InputError, located, require
-from jaxrail.io import displib, files, results, schedules, tables
+from jaxrail.io import displib, files, results, schedules
 from jaxrail.io.files import PathLike
 from jaxrail.io.gtfs import export
-from jaxrail.io.instances import Source
 from jaxrail.plotting import reports, text, views
-from jaxrail.problems.base import Problem, Schedule
-from jaxrail.problems.lines import Lines
+from jaxrail.problems.base import Problem
+from jaxrail.problems.lines.rules import LinesRules, require_lines
+from jaxrail.problems.rules import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,8 +117,8 @@ class Result(results.ResultRecord):
             >>> max(ride["passengers"] for ride in rides) > 0
             True
         """
-        problem = require_lines(self.problem)
-        return problem.loads(problem.rows(valid_result(problem, self, "the result").schedule))
+        rules = require_lines(self.problem)
+        return rules.loads(rules.rows(valid_result(self.problem, self, "the result").schedule))
 
     def save_loads(self, path: PathLike) -> None:
         """Writes `loads` as a table, atomically.
@@ -129,7 +129,7 @@ class Result(results.ResultRecord):
         Examples:
             >>> jaxrail.solve("lines-toy", "ce", population=8, generations=6).save_loads("loads.csv")
         """
-        files.write_bytes(path, tables.as_csv([Lines.load_columns, *(list(ride.values()) for ride in self.loads())]))
+        schedules.write_loads(path, self.loads())
 
     def save_report(self, path: PathLike, **options: Any) -> None:
         """Writes one HTML file that opens offline, atomically. It needs the `report` extra.
@@ -145,7 +145,7 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").save_report("report.html")
         """
         shown = self if self.status == "no-solution" else valid_result(self.problem, self, "the result")
-        has_loads = isinstance(self.problem, Lines) and shown.schedule
+        has_loads = isinstance(self.problem, LinesRules) and shown.schedule
         reports.of_result(
             path, shown.summary(), shown, {"Passengers aboard": shown.loads()} if has_loads else {}, options
         )
@@ -188,12 +188,6 @@ class Result(results.ResultRecord):
             'evaluations'
         """
         return views.draw(self, ax, view, options)
-
-
-def require_lines(problem: Problem) -> Lines:
-    if not isinstance(problem, Lines):
-        raise InputError(f"{problem.name}: only a lines timetable has passengers aboard, and this is {problem.kind}")
-    return problem
 
 
 def load_result(problem: Source, path: PathLike) -> Result:

@@ -10,7 +10,7 @@ import jax
 from jaxrail.api import start as starting
 from jaxrail.api.conclusion import blank_result, conclude
 from jaxrail.api.configure import configure, parse_seed
-from jaxrail.api.instances import load
+from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.core.precision import standard_numerics
 from jaxrail.engine import block, loop
@@ -20,7 +20,6 @@ from jaxrail.engine.log import Progress, RunLog
 from jaxrail.engine.programs import Programs
 from jaxrail.engine.signals import deferred_signals
 from jaxrail.io.files import PathLike
-from jaxrail.io.instances import Source
 from jaxrail.parallel import devices as hardware
 from jaxrail.parallel import hosts
 

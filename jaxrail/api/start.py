@@ -8,7 +8,7 @@ import numpy as np
 from jaxrail.api.configure import Setup
 from jaxrail.api.result import Result, valid_result
 from jaxrail.io import files
-from jaxrail.problems.base import Schedule
+from jaxrail.problems.rules import Schedule
 
 
 class Start(NamedTuple):

@@ -11,7 +11,7 @@ import optax
 
 from jaxrail.api.conclusion import blank_result, conclude
 from jaxrail.api.configure import Setup, configure, parse_seed
-from jaxrail.api.instances import load
+from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.core.arguments import parse_number, plain
 from jaxrail.core.errors import require
@@ -19,7 +19,6 @@ from jaxrail.core.precision import standard_numerics
 from jaxrail.engine import batch, block
 from jaxrail.engine.block import BlockConfig
 from jaxrail.engine.limits import Limits
-from jaxrail.io.instances import Source
 from jaxrail.parallel import devices as hardware
 
 

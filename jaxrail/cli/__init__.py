@@ -1,15 +1,18 @@
-"""The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input."""
+"""The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input.
 
+A command imports JAX, and all that needs it, only when it runs: `--help` and `check` do without.
+"""
+
+import gc
 import io
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from jaxrail.cli import inspecting, instances, listing, solving, startup
+from jaxrail.cli import inspecting, instances, solving
 from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -20,11 +23,20 @@ app.command()(inspecting.compare)
 app.command()(inspecting.plot)
 app.add_typer(instances.generators, name="generate")
 app.command()(instances.convert)
-app.command("list")(listing.list_all)
+
+
+@app.command("list")
+def _list() -> None:
+    """Show the bundled instances, the methods with their parameters, and the devices found."""
+    from jaxrail.cli import listing
+
+    listing.list_all()
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print("jaxrail", version("jaxrail"))
         raise typer.Exit
 
@@ -35,7 +47,9 @@ def _options(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Population optimisers for railway scheduling, vectorised with JAX."""
-    if context.invoked_subcommand not in ("solve", "front", "list"):
+    if context.invoked_subcommand not in ("solve", "front", "list", "check"):
+        from jaxrail.cli import startup
+
         startup.leave_gpus_alone()
 
 
@@ -50,3 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except InputError as error:
         print(f"jaxrail: error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def run() -> None:
+    """As a process of its own, which makes little garbage and many objects that last."""
+    gc.set_threshold(500_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -7,14 +7,15 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import jaxrail
-from jaxrail.api.configure import require_settings
-from jaxrail.api.result import require_lines
 from jaxrail.cli import options
 from jaxrail.core.errors import require
-from jaxrail.plotting import reports, text, views
+from jaxrail.io import instances, results, schedules
+from jaxrail.plotting import text
+from jaxrail.problems.kinds import RULES
+from jaxrail.problems.lines.rules import require_lines
 
 
-def _checked(result: jaxrail.Result) -> jaxrail.Result:
+def _checked(result: results.ResultRecord) -> results.ResultRecord:
     """The result at the checker's cost; exits with 1 if it has no valid schedule."""
     if result.status == "no-solution":
         print("no schedule: the result's status is no-solution")
@@ -37,19 +38,20 @@ def check(
     loads: options.Loads = None,
 ) -> None:
     """Judge a schedule by the rules: print its cost, or each broken rule."""
-    stored = jaxrail.load_result(instance, result)
+    stored = results.read(results.ResultRecord, instances.read(instance, RULES), result)
     changes = options.pairs(settings)
-    require_settings(stored.problem, changes)
+    stored.problem.require_settings(changes)
     stored.problem = stored.problem.with_settings(changes)
     options.require_outputs([loads], [instance, result])
     if loads:
         require_lines(stored.problem)
     cost = _checked(stored).cost
     print("valid", f"cost: {text.readable(cost or 0)}", sep="\n")
-    for line in stored.problem.summary(stored.problem.rows(stored.schedule)):
+    rows = stored.problem.rows(stored.schedule)
+    for line in stored.problem.summary(rows):
         print(line)
     if loads:
-        stored.save_loads(loads)
+        schedules.write_loads(loads, require_lines(stored.problem).loads(rows))
 
 
 def compare(
@@ -61,7 +63,7 @@ def compare(
 ) -> None:
     """Set two valid schedules side by side: the cost and its parts, and who gains and loses most."""
     problem, changes = jaxrail.load(instance), options.pairs(settings)
-    require_settings(problem, changes)
+    problem.require_settings(changes)
     options.require_outputs([report], [instance, a, b])
     options.require_report(report)
     comparison = jaxrail.compare(problem, a, b, **changes)
@@ -79,6 +81,8 @@ def plot(
     settings: options.Settings = None,
 ) -> None:
     """Draw a valid schedule."""
+    from jaxrail.plotting import reports, views
+
     require(out or report, "say what to write: --out PICTURE, --report FILE, or both")
     stored, picture_options = jaxrail.load_result(instance, result), options.pairs(settings)
     options.require_outputs([out, report], [instance, result])

@@ -16,7 +16,7 @@ from jaxrail.io import files
 from jaxrail.io.gtfs import archive
 from jaxrail.io.gtfs.network import BLOCK_MINUTES, Assumptions
 from jaxrail.plotting import text
-from jaxrail.registry import PROBLEMS
+from jaxrail.problems.kinds import RULES
 
 generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -32,7 +32,7 @@ def _command(kind: str) -> Callable[..., None]:
             files.write_json(out, problem.to_dict())
         print(f"{out}: {problem.size}")
 
-    generator = PROBLEMS[kind].generator
+    generator = RULES[kind].generator
     annotation = Annotated[Path, typer.Option(help="The instance file to write.")]
     out = inspect.Parameter("out", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=annotation)
     signature = inspect.Signature([out, *inspect.signature(generator).parameters.values()])
@@ -42,7 +42,7 @@ def _command(kind: str) -> Callable[..., None]:
     return command
 
 
-for _kind in PROBLEMS:
+for _kind in RULES:
     generators.command(_kind)(_command(_kind))
 
 

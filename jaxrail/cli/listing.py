@@ -1,4 +1,4 @@
-"""`jaxrail list`."""
+"""What `jaxrail list` prints."""
 
 import jax
 
@@ -24,7 +24,6 @@ def _list_methods(example: jaxrail.Problem) -> None:
 
 
 def list_all() -> None:
-    """Show the bundled instances, the methods with their parameters, and the devices found."""
     startup.use_all_cores()
     startup.reserve_no_gpu_memory()
     found = devices.find(None)

@@ -8,7 +8,6 @@ from typer import Argument, Option
 
 from jaxrail.core.errors import require
 from jaxrail.io import files
-from jaxrail.plotting import reports
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
 ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
@@ -46,4 +45,6 @@ def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None])
 
 def require_report(path: Path | None) -> None:
     if path:
+        from jaxrail.plotting import reports
+
         reports.require_report_path(path)

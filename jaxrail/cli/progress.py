@@ -5,9 +5,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich import progress as bar
-from rich.console import Console
-
 from jaxrail.engine.log import Progress
 
 _SECONDS_BETWEEN_LINES = 5
@@ -24,6 +21,9 @@ def reporter(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
     if quiet:
         yield None
     elif sys.stderr.isatty():
+        from rich import progress as bar
+        from rich.console import Console
+
         columns = bar.BarColumn(), bar.TaskProgressColumn(), bar.TextColumn("{task.description}")
         with bar.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as display:
             task = display.add_task("compiling", total=None)

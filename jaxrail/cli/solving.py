@@ -6,15 +6,9 @@ from typing import Annotated
 from typer import Exit, Option
 
 import jaxrail
-from jaxrail.api.configure import require_known
-from jaxrail.api.front import require_objectives
-from jaxrail.api.result import require_lines
-from jaxrail.cli import options, startup
-from jaxrail.cli.progress import reporter
+from jaxrail.cli import options
 from jaxrail.io.displib import require_network
-from jaxrail.io.gtfs import export
-from jaxrail.parallel import hosts
-from jaxrail.plotting import views
+from jaxrail.problems.lines.rules import require_lines
 
 
 def solve(
@@ -46,6 +40,13 @@ def solve(
     quiet: options.Quiet = False,
 ) -> None:
     """Search for a cheap schedule. Ctrl-C ends the search and keeps the best so far."""
+    from jaxrail.api.configure import require_known
+    from jaxrail.cli import startup
+    from jaxrail.cli.progress import reporter
+    from jaxrail.io.gtfs import export
+    from jaxrail.parallel import hosts
+    from jaxrail.plotting import views
+
     startup.prepare_to_search(backend, devices)
     startup.join(coordinator, processes, process_id)
     if not hosts.is_first():
@@ -66,7 +67,7 @@ def solve(
     if plot:
         views.require_picture_path(plot)
 
-    with startup.leaving_if_others_fail(), reporter(quiet) as progress:
+    with startup.keeping_programs(), startup.leaving_if_others_fail(), reporter(quiet) as progress:
         result = jaxrail.solve(
             problem,
             method,
@@ -121,6 +122,11 @@ def front(
     quiet: options.Quiet = False,
 ) -> None:
     """Search for the trade-off: train against passenger hours on lines, span against queueing on grain."""
+    from jaxrail.api.front import require_objectives
+    from jaxrail.cli import startup
+    from jaxrail.cli.progress import reporter
+    from jaxrail.plotting import views
+
     startup.prepare_to_search(backend, devices)
     problem, parameters = jaxrail.load(instance), options.pairs(settings)
     require_objectives(problem, parameters)
@@ -128,7 +134,7 @@ def front(
     options.require_report(report)
     if plot:
         views.require_picture_path(plot)
-    with reporter(quiet) as progress:
+    with startup.keeping_programs(), reporter(quiet) as progress:
         found = jaxrail.front(
             problem,
             population=population,

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,8 +14,9 @@ import platformdirs
 from jaxrail.core.errors import InputError, require
 from jaxrail.parallel import launchers
 from jaxrail.parallel.devices import usable_cores
+from jaxrail.xla import compiling
+from jaxrail.xla.store import Store
 
-_CACHE_BYTES = 2**29
 _JOIN_SECONDS, _SILENT_SECONDS = 120, 20
 _config: Any = jax.config
 
@@ -36,22 +38,22 @@ def use_all_cores(devices: int | None = None) -> None:
             jax.config.update("jax_num_cpu_devices", devices or usable_cores())
 
 
-def keep_compiled_programs() -> None:
-    """Use JAX's persistent cache, in the user's cache folder unless JAX was given another."""
-    if _config.jax_compilation_cache_dir is None and _config.jax_enable_compilation_cache:
-        with contextlib.suppress(OSError):
-            jax.config.update("jax_compilation_cache_dir", platformdirs.user_cache_dir("jaxrail", ensure_exists=True))
-            jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-    # An entry that cannot be read or written is only compiled again.
+def _store() -> Store | None:
+    """In the user's cache folder, unless JAX was given another."""
+    if not _config.jax_enable_compilation_cache:
+        return None
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    return Store(Path(_config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxrail"), "programs"))
 
 
 def prepare_to_search(backend: str | None, devices: int | None) -> None:
     if backend == "cpu":
         leave_gpus_alone()
     use_all_cores(devices)
-    keep_compiled_programs()
+
+
+def keeping_programs() -> contextlib.AbstractContextManager[None]:
+    return compiling.keeping_programs(_store())
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
@@ -76,7 +78,7 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
         timeouts: Any = {"initialization_timeout": _JOIN_SECONDS, "heartbeat_timeout_seconds": _SILENT_SECONDS}
         # JAX would take SIGTERM for itself; here it ends the search and saves.
         jax.config.update("jax_enable_preemption_service", False)
-        # Only the first process fills the cache, and its cached program can deadlock with another's fresh one.
+        # One process's cached program can deadlock with another's fresh one.
         jax.config.update("jax_enable_compilation_cache", False)
         jax.distributed.initialize(coordinator, processes, process_id, gpus, **timeouts)
     except (ValueError, RuntimeError) as error:

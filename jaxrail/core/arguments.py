@@ -1,14 +1,11 @@
-"""Checking what a caller passes: numbers, whether typed or computed, and the shapes of arrays."""
+"""Checking the numbers that a caller passes, whether typed or computed."""
 
 import math
 from typing import Any
 
-import chex
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxrail.core.errors import InputError, require
+from jaxrail.core.errors import require
 
 
 def plain(value: Any) -> Any:
@@ -29,13 +26,3 @@ def parse_number(name: str, value: Any, kind: type, low: float, high: float) -> 
     valid = low <= number <= high and (kind is float or number.is_integer())
     require(valid, f"{name} must be {expected} from {low:,} to {high:,}, not {value!r}")
     return kind(number)
-
-
-def shaped(name: str, value: Any, shape: tuple[int | None, ...], hint: str = "") -> Array:
-    """`value` as an array of this shape, in which None stands for any size. It costs nothing under `jit`."""
-    array = jnp.asarray(value)
-    try:
-        chex.assert_shape(array, shape)
-    except AssertionError:
-        raise InputError(f"{name} must have shape {str(shape).replace('None', 'n')}, not {array.shape}{hint}") from None
-    return array

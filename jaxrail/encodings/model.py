@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxrail.core.arguments import shaped
 from jaxrail.core.precision import standard_numerics
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
+from jaxrail.core.shapes import shaped
 from jaxrail.encodings.chains import Candidate, ChainState, Cooling, accepts
 from jaxrail.xla.calls import draw_one_by_one, native, one_by_one
 from jaxrail.xla.loops import counted

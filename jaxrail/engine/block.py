@@ -14,7 +14,7 @@ from jaxrail.core.random import seed_key
 from jaxrail.core.ranking import worst
 from jaxrail.engine.limits import ENDLESS, Limits
 from jaxrail.methods.base import Method
-from jaxrail.parallel.shards import AXIS, Shards
+from jaxrail.parallel.shards import AXIS
 from jaxrail.xla.indexing import choose, put
 
 LONGEST_BLOCK = 256
@@ -110,15 +110,20 @@ def advance(method: Method, run: Run, config: BlockConfig) -> tuple[Run, Trace]:
     return block.run, block.trace
 
 
+def _spread_fields(method: Method, state: Any) -> list[str]:
+    if not (method.spreads_state and dataclasses.is_dataclass(state)):
+        return []
+    return [field.name for field in dataclasses.fields(state) if field.metadata.get("per_member")]
+
+
+def _with_fields(run: Run, fields: dict[str, Any]) -> Run:
+    return run._replace(state=dataclasses.replace(run.state, **fields)) if fields else run
+
+
 def partition(method: Method, run: Run) -> Run:
     """The PartitionSpec of each leaf: only fields marked `per_member` are spread over the devices."""
     everywhere = jax.tree.map(lambda _: PartitionSpec(), run)
-    if not (method.spreads_state and dataclasses.is_dataclass(run.state)):
-        return everywhere
-    spread = [field.name for field in dataclasses.fields(run.state) if field.metadata.get("per_member")]
-    return everywhere._replace(
-        state=dataclasses.replace(everywhere.state, **dict.fromkeys(spread, PartitionSpec(AXIS)))
-    )
+    return _with_fields(everywhere, dict.fromkeys(_spread_fields(method, run.state), PartitionSpec(AXIS)))
 
 
 def sharded(function: Any, mesh: Mesh, in_specs: Any, out_specs: Any) -> Any:
@@ -127,13 +132,15 @@ def sharded(function: Any, mesh: Mesh, in_specs: Any, out_specs: Any) -> Any:
 
 @jax.jit(static_argnames="mesh")
 def init_sharded(method: Method, seed: Array, start: Array | None, *, mesh: Mesh) -> Run:
-    def init_from(method: Method, seed: Array, start: Array | None) -> Run:
+    def init_from(method: Method, seed: Array, start: Array | None) -> tuple[dict[str, Any], Run]:
+        """In two parts, as their specs are needed before it is traced."""
         run = init(method, seed)
-        return run if start is None else run._replace(state=method.warm_start(run.state, start))
+        run = run if start is None else run._replace(state=method.warm_start(run.state, start))
+        spread = {name: getattr(run.state, name) for name in _spread_fields(method, run.state)}
+        return spread, _with_fields(run, dict.fromkeys(spread))
 
-    alone = method.replace(placement=Shards.plan(method.population))
-    outline = jax.eval_shape(init, alone, seed)
-    return sharded(init_from, mesh, PartitionSpec(), partition(method, outline))(method, seed, start)
+    spread, run = sharded(init_from, mesh, PartitionSpec(), (PartitionSpec(AXIS), PartitionSpec()))(method, seed, start)
+    return _with_fields(run, spread)
 
 
 @jax.jit(static_argnames="mesh")

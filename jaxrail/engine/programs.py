@@ -3,15 +3,16 @@
 import time
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
-from jax.sharding import Mesh
+from jax.sharding import Mesh, NamedSharding
 
 from jaxrail.engine import block
 from jaxrail.engine.block import BlockConfig, Run, Trace
 from jaxrail.methods.base import Method
 from jaxrail.parallel import hosts, memory
 from jaxrail.parallel.shards import Shards
-from jaxrail.xla.platforms import tracing_for
+from jaxrail.xla import compiling
 
 
 class _Compiled(NamedTuple):
@@ -19,30 +20,37 @@ class _Compiled(NamedTuple):
     advance: Any
 
 
+def _on_mesh(outline: Run, specs: Run, mesh: Mesh) -> Run:
+    def place(spec: Any, part: Any) -> Any:
+        sharding = NamedSharding(mesh, spec)
+        return jax.tree.map(
+            lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding, weak_type=x.weak_type), part
+        )
+
+    return jax.tree.map(place, specs, outline)
+
+
 class Programs:
     """A method on its devices, with its two compiled programs."""
+
+    outline: Run  # the shape, type and sharding of each array of a run
 
     def __init__(
         self, method: Method, config: BlockConfig, start: np.ndarray | None, shards: Shards, mesh: Mesh
     ) -> None:
         began = time.perf_counter()
-        on_devices = hosts.replicate(method, mesh)
+        on_devices, devices = hosts.replicate(method, mesh), list(mesh.devices)
 
         def compile_for(shards: Shards) -> _Compiled:
             self._method = on_devices.replace(placement=shards)
-            with tracing_for(mesh.devices[0].platform):
-                init = block.init_sharded.lower(self._method, config.seed, start, mesh=mesh).compile()
-                advance = block.advance_sharded.lower(self._method, init.out_info, config, mesh=mesh).compile()
-            return _Compiled(init, advance)
+            init = compiling.begin(block.init_sharded, (self._method, config.seed, start), devices, mesh=mesh)
+            self.outline = _on_mesh(init.outline, block.partition(method, init.outline), mesh)
+            advance = compiling.begin(block.advance_sharded, (self._method, self.outline, config), devices, mesh=mesh)
+            return _Compiled(init.program.result(), advance.program.result())
 
         self._compiled, self.memory = memory.compile_to_fit(compile_for, shards, mesh)
         self._seed, self._start = config.seed, start
         self.compile_seconds = time.perf_counter() - began
-
-    @property
-    def outline(self) -> Run:
-        """The shape, type and sharding of each array of a run."""
-        return self._compiled.init.out_info
 
     def init(self) -> Run:
         return self._compiled.init(self._method, self._seed, self._start)

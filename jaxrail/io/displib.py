@@ -6,8 +6,8 @@ import msgspec
 
 from jaxrail.core.errors import require
 from jaxrail.io import files
-from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.network.instance import Row
+from jaxrail.problems.rules import Rules, Schedule
 from jaxrail.problems.schema import FORMAT, Number, parse
 
 
@@ -32,11 +32,11 @@ def as_result(data: dict[str, Any]) -> dict[str, Any]:
     return {"format": FORMAT, "problem": "network", "cost": solution.objective_value, "schedule": schedule}
 
 
-def require_network(problem: Problem) -> None:
+def require_network(problem: Rules) -> None:
     require(problem.kind == "network", f"only a network has DISPLIB solutions, and {problem.name} is {problem.kind}")
 
 
-def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
+def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     require_network(problem)
     verdict, events = problem.check(schedule), problem.as_schedule(problem.rows(schedule))
     require(verdict.valid, f"{path}: there is no valid schedule to write")

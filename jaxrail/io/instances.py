@@ -1,11 +1,12 @@
 """From a name, a path or a dictionary to a problem, whatever the format; and back."""
 
+import functools
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -14,32 +15,34 @@ from jaxrail.io import bundled, displib, files, flow_shop, rounding, spreadsheet
 from jaxrail.io.gtfs.archive import is_feed
 from jaxrail.io.tables import key_of
 from jaxrail.io.workbooks import Workbook
-from jaxrail.problems.base import Problem
+from jaxrail.problems.kinds import RULES
+from jaxrail.problems.rules import Rules
 from jaxrail.problems.schema import FORMAT, as_builtin, parse
-from jaxrail.registry import PROBLEMS
 
-Source = Problem | files.PathLike | Mapping[str, Any]
+R = TypeVar("R", bound=Rules)
 
 
-def read(source: files.PathLike | Mapping[str, Any]) -> Problem:
+def read(source: files.PathLike | Mapping[str, Any], types: Mapping[str, type[R]]) -> R:
+    """`types` has a class for each kind of problem."""
+    build = functools.partial(_build, types)
     if isinstance(source, Mapping):
-        return _build(files.parse_json(json.dumps(msgspec.to_builtins(dict(source), enc_hook=as_builtin))))
+        return build(files.parse_json(json.dumps(msgspec.to_builtins(dict(source), enc_hook=as_builtin))))
     require(isinstance(source, str | os.PathLike), f"cannot load an instance from a {type(source).__name__}")
     name = os.fspath(source)
     with located(name):
         if name in bundled.names() and not os.path.isfile(name) and not os.path.isfile(Path(name, "settings.csv")):
-            return _build({"name": name} | bundled.read(name))
-        return _read_file(name)
+            return build({"name": name} | bundled.read(name))
+        return _read_file(name, build)
 
 
-def _read_file(name: str) -> Problem:
+def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
     name, choice = files.numbered(name)
     if not os.path.exists(name):
         raise InputError(f"no such file, and {unknown('bundled instance', name, bundled.names())}")
     named = {"name": Path(os.path.realpath(name)).stem}
 
-    def from_tables(data: dict[str, Any]) -> Problem:
-        return rounding.as_fine_as_fits(_build, named | data)
+    def from_tables(data: dict[str, Any]) -> R:
+        return rounding.as_fine_as_fits(build, named | data)
 
     require(not is_feed(name), "a GTFS feed must first be made an instance, with `jaxrail convert`")
     if os.path.isdir(name):
@@ -54,10 +57,10 @@ def _read_file(name: str) -> Problem:
     words = text.decode(content)
     del content  # a file at the limit of size would else be held twice
     if flow_shop.recognises(words):
-        return _build(flow_shop.read(words, Path(name).stem, choice))
+        return build(flow_shop.read(words, Path(name).stem, choice))
     require(choice is None, "only flow shop files hold numbered instances")
     if is_json(name, words):
-        return _build(named | files.parse_json(words))
+        return build(named | files.parse_json(words))
     return from_tables(track_table.read(tables.Source.of_text(words)))
 
 
@@ -79,24 +82,24 @@ def only_table(content: bytes) -> tables.Source:
 
 def require_tabular(kind: str) -> type:
     """The schema of a problem that tables can hold."""
-    if kind not in PROBLEMS:
-        raise unknown("problem", kind, PROBLEMS)
-    require(PROBLEMS[kind].tabular, f"a {kind} instance has no table form, only JSON")
-    return PROBLEMS[kind].instance_type
+    if kind not in RULES:
+        raise unknown("problem", kind, RULES)
+    require(RULES[kind].tabular, f"a {kind} instance has no table form, only JSON")
+    return RULES[kind].instance_type
 
 
-def _build(data: dict[str, Any]) -> Problem:
+def _build(types: Mapping[str, type[R]], data: dict[str, Any]) -> R:
     data = displib.as_instance(data)
     files.require_format(data, FORMAT)
     require("problem" in data, "missing required field `problem`")
     require("schedule" not in data or "status" not in data, "this is a result, where an instance belongs")
-    if not isinstance(data["problem"], str) or data["problem"] not in PROBLEMS:
-        raise unknown("problem", data["problem"], PROBLEMS)
-    problem = PROBLEMS[data["problem"]]
+    if not isinstance(data["problem"], str) or data["problem"] not in RULES:
+        raise unknown("problem", data["problem"], RULES)
+    problem = types[data["problem"]]
     return problem(parse(data, problem.instance_type))
 
 
-def write(problem: Problem, path: files.PathLike) -> None:
+def write(problem: Rules, path: files.PathLike) -> None:
     data, suffix = problem.to_dict(), Path(path).suffix.lower()
     if files.is_stream(path) and not suffix:
         files.write_json(path, data)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -11,8 +11,11 @@ from jaxrail.core import history
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import displib, files, schedules, tables, text
 from jaxrail.io.instances import is_json, only_table
-from jaxrail.problems.base import Problem, Schedule
+from jaxrail.problems.rules import Schedule
 from jaxrail.problems.schema import Number, parse
+
+if TYPE_CHECKING:
+    from jaxrail.problems.base import Problem
 
 R = TypeVar("R", bound="ResultRecord")
 FORMAT = FRONT_FORMAT = 1
@@ -59,7 +62,7 @@ _PLAIN = [name for name in _Stored.__struct_fields__ if name not in ("format", "
 class ResultRecord:
     """The data of a `Result`, for the code that stores or draws it."""
 
-    problem: Problem
+    problem: "Problem"  # or its `Rules` alone, where the result is only checked
     status: Status = "no-solution"
     cost: int | float | None = None
     lower_bound: int | float | None = None
@@ -96,7 +99,7 @@ class ResultRecord:
         )
 
 
-def read(record: type[R], problem: Problem, path: files.PathLike) -> R:
+def read(record: type[R], problem: Any, path: files.PathLike) -> R:
     """From a result file, a schedule table or a DISPLIB solution. `FILE:3` is the third point of a front."""
     with located(path):
         name, choice = files.numbered(os.fspath(path))
@@ -120,7 +123,7 @@ def _chosen(data: dict[str, Any], choice: int | None) -> dict[str, Any]:
     return points[(choice or 1) - 1].result
 
 
-def _from_dict(record: type[R], problem: Problem, data: dict[str, Any]) -> R:
+def _from_dict(record: type[R], problem: Any, data: dict[str, Any]) -> R:
     files.require_format(data, FORMAT)
     genome = data.pop("genome", None)
     stored = parse(data, _Stored)

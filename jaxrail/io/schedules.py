@@ -15,11 +15,12 @@ from jaxrail.io.cells import Names
 from jaxrail.io.clocks import EPOCHS, MIDNIGHT, Clock
 from jaxrail.io.records import Column
 from jaxrail.io.tables import Table
-from jaxrail.problems.base import Problem, Schedule
+from jaxrail.problems.lines.rules import LinesRules
+from jaxrail.problems.rules import Rules, Schedule
 from jaxrail.problems.schema import parse
 
 
-def as_shown(problem: Problem, schedule: Schedule) -> list[Any]:
+def as_shown(problem: Rules, schedule: Schedule) -> list[Any]:
     """The headings, and then the lines."""
     timed = records.moment_keys(inspect.type_info(problem.row_type))
     clock = Clock(getattr(problem.instance, "clock", None))
@@ -27,11 +28,15 @@ def as_shown(problem: Problem, schedule: Schedule) -> list[Any]:
     return [problem.columns, *rows]
 
 
-def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
+def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     files.write_bytes(path, tables.as_csv(as_shown(problem, schedule)))
 
 
-def _rows(table: Table, columns: dict[int, Column], problem: Problem, day_first: bool | None) -> Schedule:
+def write_loads(path: files.PathLike, loads: Schedule) -> None:
+    files.write_bytes(path, tables.as_csv([LinesRules.load_columns, *(list(ride.values()) for ride in loads)]))
+
+
+def _rows(table: Table, columns: dict[int, Column], problem: Rules, day_first: bool | None) -> Schedule:
     setting, moments = getattr(problem.instance, "clock", None) or MIDNIGHT, records.moments(table, columns)
     clock, schedule = Clock(setting, moments, lenient=True, day_first=day_first), []
     names = Names(_names_in(problem.instance))
@@ -48,7 +53,7 @@ def _names_in(instance: Any) -> list[str]:
 
 
 def _other_readings(
-    table: Table, columns: dict[int, Column], problem: Problem
+    table: Table, columns: dict[int, Column], problem: Rules
 ) -> Iterator[tuple[str, Table, bool | None]]:
     """What a spreadsheet may have made of the moments."""
     zero = Clock(getattr(problem.instance, "clock", None)).zero
@@ -61,7 +66,7 @@ def _other_readings(
         yield "dates with the month first", table, False
 
 
-def _remoteness(schedule: Schedule, keys: list[str], problem: Problem) -> tuple[bool, float]:
+def _remoteness(schedule: Schedule, keys: list[str], problem: Rules) -> tuple[bool, float]:
     """The right reading is valid, or else at least lies near the instance's own moments."""
     own = [
         value for path, value in records.flatten(problem.to_dict()) if path[-1] in keys and not isinstance(value, str)
@@ -70,7 +75,7 @@ def _remoteness(schedule: Schedule, keys: list[str], problem: Problem) -> tuple[
     return not problem.check(schedule).valid, abs(middle - statistics.median(own or [0]))
 
 
-def read(source: tables.Source, problem: Problem) -> Schedule:
+def read(source: tables.Source, problem: Rules) -> Schedule:
     info = inspect.type_info(problem.row_type)
     timed = records.moment_keys(info)
     table = dates.joined(totals.left_out(source.table(problem.columns)), timed)

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxrail.core.arguments import shaped
 from jaxrail.core.errors import require
 from jaxrail.core.precision import standard_numerics
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded
+from jaxrail.core.shapes import shaped
 from jaxrail.encodings.model import Model
 from jaxrail.parallel.shards import Shards
 

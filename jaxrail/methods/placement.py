@@ -6,7 +6,7 @@ the samplers here give the same sequence from the same generator.
 
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,11 +16,12 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.parallel.shards import Shards
 from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import FEW, assign, running_sums, select, take
+from jaxrail.xla.indexing import FEW, assign, running_sums, select, take, unrolled
 from jaxrail.xla.loops import scan
 from jaxrail.xla.platforms import by_platform
 
 _TABLE_PAYS_FROM = 128  # population
+_MOST_TABLED = 1500  # symbols; their table takes 275 MiB
 _FUSED_SYMBOLS, _FUSED_PLACES = 8, 5  # on a GPU
 
 
@@ -36,7 +37,7 @@ def integer_weights(probabilities: Array) -> Array:
 
 def build_table(model: SequenceModel, matrix: Array, population: int) -> RouletteTable:
     weights = integer_weights(matrix)
-    if model.counts is not None or model.symbols > 8 * FEW or population < _TABLE_PAYS_FROM:
+    if model.counts is not None or model.symbols > _MOST_TABLED or population < _TABLE_PAYS_FROM:
         return RouletteTable(weights, None)
     eights = jnp.pad(weights, ((0, 0), (0, -model.symbols % 8))).reshape(model.length, -1, 8, 1)
     subsets = np.arange(256, dtype=np.int32)
@@ -108,23 +109,36 @@ def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     return lax.scan(fill, left, (jnp.arange(len(weights)), weights))[1]
 
 
+def _byte_of(rngs: CounterRng, place: Array, table: Array, free: Any) -> tuple[Array, Array]:
+    """The byte in which a random point of the free symbols' mass falls, and how far into it."""
+    if isinstance(free, list):
+        return unfused(_land, rngs, place, [take(table, 256 * number + byte) for number, byte in enumerate(free)])
+
+    def weigh(total: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        return (total + take(*row),) * 2
+
+    total, ends = lax.scan(weigh, jnp.zeros(free.shape[1], jnp.int32), (table.reshape(-1, 256), free))
+    point = unfused(CounterRng.below, rngs, place, total)
+    slot = _first_above(ends, point)
+    return slot, point - select(slot, ends) + take(table, 256 * slot + select(slot, free))
+
+
 def _sample_bytes(byte_mass: Array, rngs: CounterRng) -> Array:
     """Keep the free symbols as bits: one look-up weighs eight of them, and three more find the one."""
     symbols = len(byte_mass)
 
-    def fill(free: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
+    def fill(free: Any, step: tuple[Array, Array]) -> tuple[Any, Array]:
         place, table = step
-        masses = [take(table, 256 * number + byte) for number, byte in enumerate(free)]
-        slot, point = unfused(_land, rngs, place, masses)
+        slot, point = unfused(_byte_of, rngs, place, table, free)
         byte = unfused(select, slot, free)
         bit = jnp.zeros_like(slot)
         for half in (4, 2, 1):
             lower = take(table, 256 * slot + (byte & ((1 << (bit + half)) - 1)))
             bit = jnp.where(point >= lower, bit + half, bit)
-        return assign(slot, free, byte ^ (1 << bit)), 8 * slot + bit
+        return assign(slot, free, unfused(jnp.bitwise_xor, byte, 1 << bit)), 8 * slot + bit
 
-    full = np.packbits(np.ones(symbols, bool), bitorder="little")
-    free = [jnp.full(rngs.keys.shape, byte, jnp.int32) for byte in full]
+    full = np.packbits(np.ones(symbols, bool), bitorder="little").astype(np.int32)
+    free = unrolled(jnp.repeat(full[:, None], len(rngs.keys), axis=1))
     return lax.scan(fill, free, (jnp.arange(symbols), byte_mass.reshape(symbols, -1)))[1]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxrail.problems.base import Problem
+from jaxrail.problems.rules import Rules
 
 
 def readable(cost: float) -> str:
@@ -11,7 +11,7 @@ def readable(cost: float) -> str:
     return str(cost) if round(cost, 6) == cost else f"{cost:.2f}"
 
 
-def heading(problem: Problem) -> str:
+def heading(problem: Rules) -> str:
     return f"instance: {problem.name} ({problem.kind}: {problem.size})"
 
 

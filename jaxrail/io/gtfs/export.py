@@ -14,10 +14,10 @@ from jaxrail.io import files, tables
 from jaxrail.io.cells import folded
 from jaxrail.io.gtfs.archive import parse_date
 from jaxrail.io.gtfs.calendar import WEEKDAYS
-from jaxrail.problems.base import Problem, Schedule
 from jaxrail.problems.checking import grouped
 from jaxrail.problems.lines.geography import coordinates, has_coordinates
 from jaxrail.problems.lines.instance import Feed, Instance, legs_by_route
+from jaxrail.problems.rules import Rules, Schedule
 
 _RAIL = 2
 _MOST_STOP_TIMES = 20_000_000
@@ -48,7 +48,7 @@ def _timezone(text: str) -> str | None:
     return known.get(folded(text).replace(" ", "_").casefold())
 
 
-def _agency(problem: Problem) -> list[str]:
+def _agency(problem: Rules) -> list[str]:
     feed, usual = problem.instance.feed or Feed(), Feed()
     url, timezone = _url(feed.url) or usual.url, _timezone(feed.timezone) or usual.timezone
     for field, given, taken in (("url", feed.url, url), ("timezone", feed.timezone, timezone)):
@@ -65,7 +65,7 @@ def _first_day(instance: Instance) -> datetime.date:
     return day
 
 
-def require_exportable(problem: Problem) -> None:
+def require_exportable(problem: Rules) -> None:
     """Refuses a problem for whose timetables no feed can be written, whichever the search finds."""
     require(problem.kind == "lines", f"only a lines timetable can be a GTFS feed, and {problem.name} is {problem.kind}")
     instance, legs = problem.instance, legs_by_route(problem.instance)
@@ -91,7 +91,7 @@ def _time(minutes: int) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:00"
 
 
-def write(path: files.PathLike, problem: Problem, schedule: Schedule) -> None:
+def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     require_exportable(problem)
     require(schedule, f"{path}: the timetable has no train, and a feed needs one")
     day, instance = _first_day(problem.instance), problem.instance

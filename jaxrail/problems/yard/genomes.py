@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,6 +17,7 @@ from jaxrail.problems.yard.pulled_arrays import event_numbers
 from jaxrail.problems.yard.pulled_moves import PulledTiming
 from jaxrail.problems.yard.windows import Windows
 from jaxrail.xla.calls import native
+from jaxrail.xla.compiling import for_tables
 
 
 class Times(NamedTuple):
@@ -42,11 +42,17 @@ def _lay_out_alone(model: PulledEventOrder, genome: Array) -> tuple[Layout, Arra
     return layout, model.mixing.pull_back_times(layout.roll_ins, groups)
 
 
-_retrace = jax.jit(lambda model, genome: native(_retrace_alone, model, genome))
-_lay_out = jax.jit(lambda model, genome: native(_lay_out_alone, model, genome))
+@for_tables
+def _retrace(model: EventOrder, genome: Any) -> tuple[Ant, Array]:
+    return native(_retrace_alone, model, genome)
 
 
-@jax.jit
+@for_tables
+def _lay_out(model: PulledEventOrder, genome: Any) -> tuple[Layout, Array]:
+    return native(_lay_out_alone, model, genome)
+
+
+@for_tables
 def _tracks_and_pull_backs(model: PulledTiming, genome: Array) -> tuple[Array, Array]:
     work = model.work_of(genome)
     return work.track, model.mixing.pull_back_times(genome[0], model.groups(work))
@@ -63,14 +69,14 @@ def read(windows: Windows, events: Events, model: Any, genome: np.ndarray) -> Ti
         if not isinstance(model, PulledTiming):
             roll_ins = windows.delayed_roll_ins(roll_ins, roll_outs)
             return Times(roll_ins, roll_outs, best_tracks(windows, roll_ins, roll_outs), [])
-        tracks, pull_backs = jax.device_get(_tracks_and_pull_backs(model, genome))
+        tracks, pull_backs = _tracks_and_pull_backs(model, genome)
         roll_ins = roll_ins if model.mixing.pulled else windows.delayed_roll_ins(roll_ins, roll_outs)
         return Times(roll_ins, roll_outs, tracks[windows.bowl :][: len(outs)].tolist(), _listed(model, pull_backs))
     if isinstance(model, PulledEventOrder):
-        (layout, pull_backs), (i, o) = jax.device_get(_lay_out(model, genome)), event_numbers(windows, events)
+        (layout, pull_backs), (i, o) = _lay_out(model, genome), event_numbers(windows, events)
         roll_ins, roll_outs, tracks = (x.tolist() for x in (layout.roll_ins[i], layout.roll_outs[o], layout.tracks[o]))
         return Times(roll_ins, roll_outs, tracks, _listed(model, pull_backs))
-    ant, allocated = jax.device_get(_retrace(model, genome))
+    ant, allocated = _retrace(model, genome)
     times = dict(zip(events.keys, ant.times.tolist()))
     track = {events.keys[event][1]: int(track) for event, track in zip(ant.rolled_out, allocated)}
     return Times([times[IN, i] for i in ins], [times[OUT, o] for o in outs], [track.get(o, 0) for o in outs], [])

@@ -1,0 +1,82 @@
+"""A dispatch instance with its decoders: from a genome to a schedule, and back."""
+
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.encodings.matrices import NO_COIN
+from jaxrail.encodings.model import Model
+from jaxrail.problems.base import Problem
+from jaxrail.problems.checking import grouped
+from jaxrail.problems.dispatch import line
+from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, waits_of
+from jaxrail.problems.dispatch.instance import Instance, Row
+from jaxrail.problems.dispatch.matrix import StopMatrix
+from jaxrail.problems.dispatch.moves import Priorities
+from jaxrail.problems.dispatch.rules import DispatchRules
+from jaxrail.xla.calls import native
+from jaxrail.xla.compiling import for_tables
+
+_MOST_SIDINGS = 8  # of one place that the paper's decoder uses
+_LONG_DAY = 150  # sections run in all, from which the search sweeps through time
+
+_matrix_waits = for_tables(StopMatrix.waits)
+
+
+@for_tables
+def _traffic(model: Priorities, genome: Any) -> Any:
+    return waits_of(model.line, native(Priorities.traffic, model, genome))
+
+
+class Dispatch(DispatchRules, Problem):
+    model: Priorities
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        arrays = line.build(instance, self.ticks, min(self.ticks.of(train.depart) for train in instance.trains))
+        real = np.asarray(arrays.legs)[arrays.legs[:, 0] >= 0]
+        sizes: dict[str, Any] = {
+            "typical_run": np.int32(max(real[:, 2].mean(), 1)),
+            "last_departure": real[:, 3].max(),
+            "sweeps": np.bool_(len(real) > _LONG_DAY),
+        }
+        self.model = jax.device_put(Priorities(scale=np.float32(1), line=arrays, **sizes))
+
+    @cached_property
+    def _matrix(self) -> StopMatrix:
+        places, legs = self.instance.places, line.Leg(*np.asarray(self.model.line.legs).T)
+        capacities = np.array([place.capacity for place in places])
+        sidings = np.arange(np.clip(capacities[1:-1].max(initial=1), 1, _MOST_SIDINGS))
+        arrays: dict[str, Any] = {
+            "mutable": np.array([[place in way[1:-1] for place in range(len(places))] for way in self._ways.values()]),
+            "runs": (4 * legs.run + 2 * (legs.capacity == line.FAR) + (np.roll(legs.section, -1) < 0)).astype(np.int32),
+            "sidings": np.where(sidings < capacities[:, None], 0, line.FAR).astype(np.int32),
+        }
+        return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, **arrays))
+
+    def encoding(self, name: str) -> Model:
+        return self._matrix if name == "matrix" else self.model
+
+    def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
+        waits = np.asarray((_matrix_waits if isinstance(model, StopMatrix) else _traffic)(model, genome)).reshape(
+            len(genome), -1
+        )
+        rows, number = [], self.ticks.number
+        for train, way, own in zip(self.instance.trains, self._ways.values(), waits):
+            time = self.ticks.of(train.depart)
+            for place, wait, run in zip(way, own.tolist(), [*train.run, 0]):
+                rows.append(Row(train.name, self.instance.places[place].name, number(time), number(time + wait)))
+                time += wait + self.ticks.of(run)
+        return rows
+
+    def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
+        genome, runs = np.array(model.blank_genome()), grouped(rows, "train")
+        for genes, (name, way) in zip(genome, self._ways.items()):
+            waits = self.ticks.array([row.depart - row.arrive for row in runs[name]])
+            if isinstance(model, StopMatrix):
+                genes[:], genes[-1], genes[way[1:-1]] = 1, NO_COIN, waits[1:-1] == 0
+            else:
+                genes[: len(way)] = (waits << FLAG_BITS) + np.where(waits > 0, STAY, AVOID)
+        return genome

@@ -1,0 +1,51 @@
+"""A dispatch instance with its checker, and what its schedules come to."""
+
+from jaxrail.problems.checking import exact, grouped, totals
+from jaxrail.problems.dispatch import check, generate, plot
+from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
+from jaxrail.problems.rules import Breakdown, Rules
+
+
+class DispatchRules(Rules):
+    kind = "dispatch"
+    instance_type = Instance
+    row_type = Row
+    generator = staticmethod(generate.generate)
+    checker = staticmethod(check.check)
+    pictures = (("schedule", plot.draw),)
+    lower_bound = 0
+
+    instance: Instance
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self.ticks, self._ways = validate(instance), ways(instance)
+
+    @property
+    def size(self) -> str:
+        return f"{len(self.instance.places)} places, {len(self.instance.trains)} trains"
+
+    def summary(self, rows: list[Row]) -> list[str]:
+        waits = [row.depart - row.arrive for row in rows if row.depart > row.arrive]
+        return [f"waits: {len(waits)}, {sum(waits):g} min in all"]
+
+    def assumptions(self) -> list[str]:
+        return ["A train runs each section in its given time, whether it has stopped or not."]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        runs = grouped(rows, "train")
+        waits = [
+            (row, exact(stop), exact(delay) * (exact(row.depart) - exact(row.arrive)))
+            for train in self.instance.trains
+            for leg, row in enumerate(runs[train.name])
+            if exact(row.depart) > exact(row.arrive)
+            for stop, delay in [train.costs(leg)]
+        ]
+        return Breakdown(
+            totals([("stops", sum(stop for _, stop, _ in waits)), ("delay", sum(delay for *_, delay in waits))]),
+            {"waits": len(waits)},
+            {
+                f"cost by {column}": totals((getattr(row, column), stop + delay) for row, stop, delay in waits)
+                for column in ("train", "place")
+            },
+        )

@@ -1,0 +1,71 @@
+"""A grain instance with its decoders: from a genome to a schedule, and back."""
+
+import heapq
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.problems.base import Problem
+from jaxrail.problems.grain.decode import TripSequence
+from jaxrail.problems.grain.instance import Instance, Row
+from jaxrail.problems.grain.rules import GrainRules
+from jaxrail.problems.grain.trade_off import SpanOrQueueing
+from jaxrail.xla.compiling import for_tables
+
+_simulate = for_tables(TripSequence.simulate)
+
+
+class Grain(GrainRules, Problem):
+    model: TripSequence
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        ticks, silos, trips = self.ticks, instance.silos, sum(silo.trips for silo in instance.silos)
+        trips_of: Any = np.array([silo.trips for silo in silos], np.int32)
+        self._fleet = sorted(instance.trains, key=lambda train: train.available)[:trips]
+        self.model = jax.device_put(
+            TripSequence(
+                scale=np.float32(ticks.scale),
+                out=ticks.array([silo.out for silo in silos]),
+                load=ticks.array([silo.load for silo in silos]),
+                back=ticks.array([silo.back for silo in silos]),
+                trips=trips_of,
+                available=ticks.array([train.available for train in self._fleet]),
+                unload=ticks.array(instance.unload),
+                all_trips=trips,
+            )
+        )
+
+    def tabulate(self, model: TripSequence, genome: np.ndarray) -> list[Row]:
+        """The scan gives the times; following the port's queue gives each trip its train and its unloading."""
+        trips = _simulate(model, genome)[1]
+        unused, number, unload = iter(self._fleet), self.ticks.number, int(model.unload)
+        rows: list[Row] = []
+        queue: list[tuple[int, int]] = []
+        port_free = 0
+
+        def unload_next() -> str:
+            nonlocal port_free
+            arrive, trip = heapq.heappop(queue)
+            port_free = max(arrive, port_free) + unload
+            rows[trip].unload = number(port_free - unload)
+            return rows[trip].train
+
+        for silo, is_unused, depart, load, arrive in zip(genome, *trips):
+            train = next(unused).name if is_unused else unload_next()
+            heapq.heappush(queue, (int(arrive), len(rows)))
+            rows.append(Row(train, self.instance.silos[silo].name, number(depart), number(load), 0))
+        while queue:
+            unload_next()
+        return rows
+
+    def encode(self, model: TripSequence, rows: list[Row]) -> np.ndarray:
+        number = {silo.name: index for index, silo in enumerate(self.instance.silos)}
+        return np.array([number[row.silo] for row in sorted(rows, key=lambda row: row.depart)], np.int32)
+
+    def trade_off(self) -> SpanOrQueueing:
+        return SpanOrQueueing(model=self.model)
+
+    def symbol_name(self, symbol: int) -> str:
+        return self.instance.silos[symbol].name

@@ -1,0 +1,12 @@
+"""The rules of each problem, by its name."""
+
+from jaxrail.problems.dispatch.rules import DispatchRules
+from jaxrail.problems.grain.rules import GrainRules
+from jaxrail.problems.lines.rules import LinesRules
+from jaxrail.problems.multitrack.rules import MultitrackRules
+from jaxrail.problems.network.rules import NetworkRules
+from jaxrail.problems.yard.rules import YardRules
+
+RULES = {
+    rules.kind: rules for rules in (MultitrackRules, GrainRules, LinesRules, YardRules, DispatchRules, NetworkRules)
+}

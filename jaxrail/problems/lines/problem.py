@@ -1,0 +1,65 @@
+"""A lines instance with its decoders: from a genome to a schedule, and back."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from jaxrail.encodings.model import Model
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED
+from jaxrail.problems.base import Problem
+from jaxrail.problems.checking import grouped
+from jaxrail.problems.lines import arrays
+from jaxrail.problems.lines.decode import LinePlan
+from jaxrail.problems.lines.instance import Instance, Row
+from jaxrail.problems.lines.rules import LinesRules
+from jaxrail.problems.lines.trade_off import TrainsOrPassengers
+from jaxrail.xla.calls import native
+from jaxrail.xla.compiling import for_tables
+
+
+@for_tables
+def _insert(model: LinePlan, genome: Any) -> Any:
+    return native(LinePlan.insert, model, genome)
+
+
+class Lines(LinesRules, Problem):
+    model: LinePlan
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self._trains = arrays.possible_trains(instance)
+        self.model = arrays.build(instance, self._paths)
+
+    def settings_of(self, model: Model) -> dict[str, Any]:
+        if not isinstance(model, LinePlan) or model.train_cost == self.model.train_cost:
+            return {}
+        # The shortest decimal that the model's float32 stands for.
+        cycles = self.instance.cycles
+        weights = [float(f"{float(model.train_cost) / cycles:.{digits}g}") for digits in range(1, 18)]
+        return {"weight": next((w for w in weights if np.float32(w * cycles) == model.train_cost), weights[-1])}
+
+    def tabulate(self, model: LinePlan, genome: np.ndarray) -> list[Row]:
+        timetable, fitted = _insert(model, genome)
+        departs = timetable.departs[:-1].reshape(len(genome), -1).tolist()
+        running = [(route.name, times) for route, times, fits in zip(self._trains, departs, fitted) if fits]
+        rows, count = [], Counter[str]()
+        for route, times in sorted(running, key=lambda train: (train[0], train[1][0])):
+            count[route] += 1
+            arrive = times[0] - self._paths[route][0].station.dwell
+            for leg, depart in zip(self._paths[route], times):
+                rows.append(Row(f"{route}/{count[route]}", route, leg.station.name, arrive, depart))
+                arrive = depart + leg.minutes
+        return rows
+
+    def encode(self, model: LinePlan, rows: list[Row]) -> np.ndarray:
+        genome = np.array(model.blank_genome())
+        for run in grouped(rows, "train").values():
+            gene = next(g for g, route in zip(genome, self._trains) if route.name == run[0].route and not g[USED])
+            stops = [row.depart - row.arrive >= leg.station.dwell for row, leg in zip(run, self._paths[run[0].route])]
+            words = arrays.words(np.array([False, *stops[1:-1]])).view(np.int32)
+            gene[USED], gene[CHOICE], gene[FLAGS : FLAGS + len(words)] = 1, run[0].depart, words
+        return genome
+
+    def trade_off(self) -> TrainsOrPassengers:
+        return TrainsOrPassengers(model=self.model, cycles=np.float32(self.instance.cycles))

@@ -1,0 +1,102 @@
+"""A lines instance with its checker, and what its schedules come to."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any
+
+from jaxrail.core.errors import InputError
+from jaxrail.problems.checking import grouped
+from jaxrail.problems.lines import check, generate, plot
+from jaxrail.problems.lines.instance import Fleet, Instance, Row, lower_bound, validate
+from jaxrail.problems.lines.journeys import Journeys
+from jaxrail.problems.rules import Breakdown, Rules
+
+
+class LinesRules(Rules):
+    kind = "lines"
+    instance_type = Instance
+    row_type = Row
+    generator = staticmethod(generate.generate)
+    checker = staticmethod(check.check)
+    pictures = (("schedule", plot.draw), ("map", plot.draw_map), ("loads", plot.draw_loads))
+    settings = ("weight",)
+    objectives = ("train hours", "passenger hours")
+    load_columns = ("train", "route", "from", "to", "depart", "arrive", "passengers")
+
+    instance: Instance
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self._paths = validate(instance)
+
+    @property
+    def size(self) -> str:
+        stations, blocks, routes = len(self.instance.stations), len(self.instance.blocks), len(self.instance.routes)
+        trains = sum(route.frequency for route in self.instance.routes)
+        return f"{stations} stations, {blocks} blocks, {routes} routes, up to {trains} trains"
+
+    @cached_property
+    def lower_bound(self) -> float:
+        return lower_bound(self.instance)
+
+    def _fleet_needed(self, rows: list[Row]) -> str:
+        if stations := check.unbalanced(rows):
+            counts = (f"{name} ({starts} start, {ends} end)" for name, (starts, ends) in stations.items())
+            return f"stations that do not balance: {', '.join(counts)}"
+        fleet = self.instance.fleet or Fleet()
+        of = "" if fleet.sets is None else f" of {fleet.sets}"
+        return f"sets needed: {check.sets_needed(self.instance, rows)}{of}, with a turnaround of {fleet.turnaround} min"
+
+    def loads(self, rows: list[Row]) -> list[dict[str, Any]]:
+        return [
+            dict(zip(self.load_columns, (a.train, a.route, a.station, b.station, a.depart, b.arrive, round(count, 2))))
+            for a, b, count in Journeys(self.instance, rows).loads()
+        ]
+
+    def summary(self, rows: list[Row]) -> list[str]:
+        journeys, trains = Journeys(self.instance, rows), grouped(rows, "train").values()
+        day, count = journeys.service(), Counter(run[0].route for run in trains)
+        fullest = sorted(journeys.loads(), key=lambda load: -load.passengers)[:1]
+        return [
+            f"trains in a cycle: {len(trains)}",
+            *(f"  {route.name}: {count[route.name]}" for route in self.instance.routes if count[route.name]),
+            f"routes without trains: {len(self.instance.routes) - len(count)}",
+            f"train hours a day: {day.train_hours:.1f}",
+            f"mean journey time: {60 * day.passenger_hours / (day.passengers or 1):.1f} min",
+            f"passengers at the cap of {self.instance.unserved} min: {day.capped:.0f} of {day.passengers:.0f}",
+            f"unserved stations: {', '.join(day.unserved_stations) or 'none'}",
+            self._fleet_needed(rows),
+            *(f"most aboard: {count:.0f}, on {a.train} from {a.station} to {b.station}" for a, b, count in fullest),
+        ]
+
+    def assumptions(self) -> list[str]:
+        return [
+            f"A train hour costs {self.instance.weight:g} passenger hours.",
+            "One cycle repeats all day, and passengers come evenly: there is no peak hour.",
+            "Passengers take the earliest arrival. Seats do not limit boarding.",
+            *["There are sets enough, and the directions need not balance (no fleet)."] * (not self.instance.fleet),
+        ]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        day = Journeys(self.instance, rows).service()
+        figures = {
+            "trains in a cycle": len(grouped(rows, "train")),
+            "train hours": day.train_hours,
+            "mean journey, min": 60 * day.passenger_hours / (day.passengers or 1),
+            "passengers at the cap": day.capped,
+        }
+        return Breakdown(
+            {"train hours, weighted": self.instance.weight * day.train_hours, "passenger hours": day.passenger_hours},
+            figures | ({} if check.unbalanced(rows) else {"sets needed": check.sets_needed(self.instance, rows)}),
+            {"passenger hours by station of origin": day.hours_by_origin},
+        )
+
+    def objective_values(self, rows: list[Row]) -> tuple[float, float]:
+        day = Journeys(self.instance, rows).service()
+        return day.train_hours, day.passenger_hours
+
+
+def require_lines(problem: Rules) -> LinesRules:
+    if not isinstance(problem, LinesRules):
+        raise InputError(f"{problem.name}: only a lines timetable has passengers aboard, and this is {problem.kind}")
+    return problem

@@ -1,0 +1,63 @@
+"""A network instance with its checker, and what its schedules come to."""
+
+from functools import cached_property
+from typing import Any
+
+from jaxrail.problems.checking import totals
+from jaxrail.problems.network import check, generate, plot
+from jaxrail.problems.network.instance import Instance, Row, earliest_starts, lone_costs, validate
+from jaxrail.problems.rules import Breakdown, Rules
+
+
+class NetworkRules(Rules):
+    kind = "network"
+    instance_type = Instance
+    row_type = Row
+    generator = staticmethod(generate.generate)
+    checker = staticmethod(check.check)
+    pictures = (("schedule", plot.draw), ("delays", plot.draw_delays))
+    tabular = False
+
+    instance: Instance
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        validate(instance)
+
+    @property
+    def size(self) -> str:
+        return f"{len(self.instance.trains)} trains, {sum(map(len, self.instance.trains))} operations"
+
+    @cached_property
+    def lower_bound(self) -> int:
+        return sum(lone_costs(self.instance))
+
+    def to_dict(self) -> dict[str, Any]:
+        """DISPLIB allows no other keys, and its own tools expect every `min_duration`."""
+        data = super().to_dict()
+        trains = [[{"min_duration": 0} | operation for operation in train] for train in data["trains"]]
+        return {"trains": trains, "objective": data["objective"]}
+
+    def obstacles(self) -> list[str]:
+        reasons = []
+        for number, train in enumerate(self.instance.trains):
+            reached = {0}
+            for index, (operation, start) in enumerate(zip(train, earliest_starts(train))):
+                if index in reached and (operation.start_ub is None or start <= operation.start_ub):
+                    reached.update(operation.successors or [len(train)])
+            if len(train) not in reached:
+                reasons.append(f"train {number} cannot keep its upper bounds, even alone")
+        return reasons
+
+    def summary(self, rows: list[Row]) -> list[str]:
+        late = {term.train for term, time in check.reached_terms(self.instance, rows) if term.cost(time)}
+        return [f"trains with a cost: {len(late)} of {len(self.instance.trains)}"]
+
+    def assumptions(self) -> list[str]:
+        return ["Running times, routes and penalties are the instance's own; a train may wait in any operation."]
+
+    def breakdown(self, rows: list[Row]) -> Breakdown:
+        late = [(term, term.cost(time)) for term, time in check.reached_terms(self.instance, rows) if term.cost(time)]
+        steps, trains = sum(term.increment for term, _ in late), totals((str(term.train), cost) for term, cost in late)
+        parts = {"delay": sum(trains.values()) - steps, "fixed penalties": steps}
+        return Breakdown(parts, {"trains with a cost": len(trains)}, {"cost by train": trains})
