@@ -34,7 +34,7 @@ class Bench:
     quick: bool
     seeds: range
     time_share: float  # of the usual seconds of search
-    only: str | None  # the one problem that the `wide` and `gpu-launches` parts take
+    only: str | None  # the one problem that the `wide`, `scaling` and `gpu` parts take
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -101,7 +101,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
     parser.add_argument("--seeds", type=int, default=5, help="how many runs each quality figure takes")
     parser.add_argument("--time-share", type=float, default=1, help="of the usual seconds, for the parts on quality")
-    parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the `wide` and `gpu-launches` parts")
+    parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the `wide`, `scaling` and `gpu` parts")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in parts):
@@ -142,14 +142,22 @@ def seconds_of(work: Callable[[], Any]) -> float:
     return time.perf_counter() - began
 
 
+def run_python(arguments: list[Any], cache: Path) -> str:
+    """With this folder for compiled programs, and with Python's own cache on, as in an installed package."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= (
+        {"XDG_CACHE_HOME": str(cache)} if sys.platform == "linux" else {"JAX_COMPILATION_CACHE_DIR": str(cache)}
+    )
+    command = list(map(str, [sys.executable, *arguments]))
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=environment).stdout
+
+
 def run_command(arguments: list[Any], cache: Path) -> int:
     """Run `jaxrail` with this compilation cache. Returns its peak of host memory in MiB."""
     # A process inherits its parent's peak, so a small one stands in between.
     watcher = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
     watcher += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    command = list(map(str, [sys.executable, "-c", watcher, sys.executable, "-m", "jaxrail", *arguments]))
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-    printed = subprocess.run(command, check=True, capture_output=True, text=True, env=environment).stdout
+    printed = run_python(["-c", watcher, sys.executable, "-m", "jaxrail", *arguments], cache)
     return int(printed.split()[-1]) >> (20 if sys.platform == "darwin" else 10)
 
 
@@ -186,16 +194,19 @@ def race(
     compile_seconds = ours().compile_seconds
     theirs(population, 1)
     rounds = []
-    for _ in range(bench.scale(3, 1)):
+    for _ in range(bench.scale(5, 1)):
         result = ours()
         rounds.append((population * len(result.history) / result.history.seconds[-1], theirs(population, generations)))
     with interpreted():
-        python = theirs(bench.scale(8, 2), 1)
+        python = theirs(bench.scale(4, 2), 1)
+    ratios = [rate / other for rate, other in rounds]
     return {
         "population": population,
         "jaxrail/s": round(statistics.median(rate for rate, _ in rounds)),
         "numba/s": round(statistics.median(rate for _, rate in rounds)),
         "python/s": python,
-        "x numba": statistics.median(rate / other for rate, other in rounds),
+        "x numba": statistics.median(ratios),
+        "least": min(ratios),
+        "most": max(ratios),
         "compile s": compile_seconds,
     }

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, race
+from experiments.common import Bench, Rows, gap, race, spread
 
 TABLE_9 = {"wang-1": (23, 23.5), "wang-2": (70, 70), "wang-3": (297, 297)}  # Wang and Wang: best, mean
 LEVELS: dict[str, tuple[float, ...]] = {
@@ -23,10 +23,10 @@ def paper(bench: Bench) -> None:
     rows: Rows = []
     for name, (best, mean) in list(TABLE_9.items())[: bench.scale(3, 1)]:
         problem, seeds = jaxrail.load(name), range(bench.scale(100, 2))
-        eda, auto = ([jaxrail.solve(problem, m, seed=seed).cost or 0 for seed in seeds] for m in ("eda", "auto"))
+        eda = [jaxrail.solve(problem, "eda", seed=seed).cost for seed in seeds]
+        auto = [jaxrail.solve(problem, seed=seed).cost for seed in seeds]
         rows.append(
-            {"instance": name, "paper best": best, "paper mean": mean, "eda best": min(eda)}
-            | {"eda mean": statistics.fmean(eda), "auto best": min(auto), "auto worst": max(auto)}
+            {"instance": name, "paper best": best, "paper mean": mean} | spread(eda, "eda") | spread(auto, "auto")
         )
     bench.report("multitrack-paper", rows)
 
@@ -38,8 +38,8 @@ def taguchi(bench: Bench) -> None:
         setting: dict[str, Any] = {
             name: values[int(level) - 1] for (name, values), level in zip(LEVELS.items(), levels)
         }
-        costs = [jaxrail.solve("wang-1", "eda", seed=seed, **setting).cost or 0 for seed in range(bench.scale(20, 1))]
-        rows.append(setting | {"paper": theirs, "eda": statistics.fmean(costs)})
+        costs = [jaxrail.solve("wang-1", "eda", seed=seed, **setting).cost for seed in range(bench.scale(20, 1))]
+        rows.append(setting | {"paper": theirs, "eda": spread(costs)["mean"]})
     bench.report("multitrack-taguchi-runs", rows)
     means = [
         {"parameter": name, "level": level}
@@ -63,18 +63,25 @@ def speed(bench: Bench) -> None:
 
 
 def quality(bench: Bench) -> None:
+    """For each number of trains at least five instances, from all its numbers of segments, each with a seed of its own."""
     path = bench.file("multitrack/taillard-blocking-records.csv")
     records = list(csv.DictReader(path.read_text().splitlines())) if path else []
-    rows: Rows = []
-    for record in [row for number, row in enumerate(records) if number % 10 < 2][: bench.scale(None, 1)]:
-        cost = jaxrail.solve(record["instance"], time_limit=bench.scale(30, 0.2)).cost
-        sizes = {key: int(record[key]) for key in ("trains", "segments", "record")}
-        rows.append({"instance": record["instance"], **sizes, "auto": cost, "gap %": gap(cost, sizes["record"])})
-        print(rows[-1], flush=True)
+    runs: Rows = []
+    for number, record in list(enumerate(records))[: bench.scale(None, 1)]:
+        trains, best = int(record["trains"]), int(record["record"])
+        if number % 10 < {200: 3, 500: 5}.get(trains, 2):
+            seconds = bench.seconds(min(0.3 * trains, 30))
+            cost = jaxrail.solve(record["instance"], time_limit=seconds, seed=number).cost
+            runs.append({"instance": record["instance"], "trains": trains, "seconds": seconds, "record": best})
+            runs[-1] |= {"auto": cost, "gap %": gap(cost, best)}
+    bench.report("multitrack-quality-runs", runs)
+    sizes = {run["trains"]: [other for other in runs if other["trains"] == run["trains"]] for run in runs}
+    rows = [
+        {"trains": trains, "instances": len(own), "seconds": own[0]["seconds"]}
+        | spread((r["gap %"] for r in own), "gap %")
+        for trains, own in sizes.items()
+    ]
     bench.report("multitrack-quality", rows)
-    gaps = {row["trains"]: [other["gap %"] for other in rows if other["trains"] == row["trains"]] for row in rows}
-    means = [{"trains": n, "mean gap %": statistics.fmean(g), "worst gap %": max(g)} for n, g in gaps.items()]
-    bench.report("multitrack-quality-by-size", means)
 
 
 PARTS = {"paper": paper, "taguchi": taguchi, "speed": speed, "quality": quality}

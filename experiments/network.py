@@ -3,7 +3,6 @@
 import csv
 import lzma
 import re
-import statistics
 import tarfile
 import tempfile
 import time
@@ -12,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, race, run_command
+from experiments.common import Bench, Rows, gap, race, run_command, spread
 from jaxrail.io import files
 
 _LONG = "nor4", "nor5"  # get 120 s, and the others 60
@@ -35,11 +34,11 @@ def _by_family(runs: Rows) -> Rows:
     rows: Rows = []
     for family in dict.fromkeys(run["family"] for run in runs):
         own = [run for run in runs if run["family"] == family]
-        gaps = [run["gap %"] for run in own if run["gap %"] is not None]
+        firsts = [run["first schedule s"] for run in own if run["cost"] is not None]
         rows.append(
-            {"family": family, "instances": len({run["instance"] for run in own}), "seconds": own[0]["seconds"]}
-            | ({"mean gap %": statistics.fmean(gaps), "best": min(gaps), "worst": max(gaps)} if gaps else {})
-            | {"failed": len(own) - len(gaps), "first schedule s": max(run["first schedule s"] or 0 for run in own)}
+            {"family": family, "instances": len(own), "seconds": own[0]["seconds"]}
+            | spread((run["gap %"] for run in own), "gap %")
+            | {"first schedule s": max(firsts, default=None)}
         )
     return rows
 
@@ -55,7 +54,7 @@ def quality(bench: Bench) -> None:
     runs: Rows = []
     for path, record in _instances(bench):
         family, seed = re.findall(r"(.*)_(\d+)", path.stem)[0]
-        seconds = bench.scale(bench.time_share * (120 if family.startswith(_LONG) else 60), 0.1)
+        seconds = bench.seconds(120 if family.startswith(_LONG) else 60)
         result = jaxrail.solve(path, time_limit=seconds, seed=int(seed))
         first = next(iter(result.history.seconds[result.history.best < float("inf")].tolist()), None)
         runs.append(

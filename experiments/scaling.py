@@ -1,5 +1,6 @@
 """Speed and memory against population, instance size and devices; and what a large population buys."""
 
+import statistics
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -10,7 +11,7 @@ import jax
 
 import jaxrail
 from experiments import charts
-from experiments.common import Bench, Rows, gap, peak_memory, run_command, seconds_of
+from experiments.common import Bench, Rows, gap, peak_memory, run_python, seconds_of, spread
 
 
 class Subject(NamedTuple):
@@ -33,7 +34,8 @@ _LONGEST_GENERATION = 20  # seconds; a population that would take longer is left
 
 
 def _subjects(bench: Bench) -> Iterator[tuple[str, Subject]]:
-    return iter(bench.scale(SUBJECTS.items(), [("grain", Subject("ce", {"trips": 10}, ("trips",), 64, {}))]))
+    chosen = [(kind, subject) for kind, subject in SUBJECTS.items() if bench.only in (None, kind)]
+    return iter(bench.scale(chosen, [("grain", Subject("ce", {"trips": 10}, ("trips",), 64, {}))]))
 
 
 def _instance(kind: str, subject: Subject, factor: int = 1) -> jaxrail.Problem:
@@ -86,6 +88,16 @@ def size(bench: Bench) -> None:
     charts.against(bench.out / "scaling-size.png", rows, "times the usual size", ["evaluations/s", "MiB"])
 
 
+def growth(bench: Bench) -> None:
+    """The work of `eda` grows with the square of the trains; the last column shows any step beyond that."""
+    rows: Rows = []
+    for trains in bench.scale((100, 175, 250, 260, 300, 500, 1000), (10, 20)):
+        problem = jaxrail.generate("multitrack", trains=trains, segments=10, tracks=1)
+        rate = _measure(problem, SUBJECTS["multitrack"], bench.scale(8192, 16))["evaluations/s"]
+        rows.append({"trains": trains, "evaluations/s": rate, "ns for each pair of trains": 1e9 / rate / trains**2})
+    bench.report("scaling-growth", rows)
+
+
 def devices(bench: Bench) -> None:
     """With a GPU this is the GPU-against-CPU table: each backend gets the same population, and a larger one."""
     rows: Rows = []
@@ -109,27 +121,41 @@ def equal_time(bench: Bench) -> None:
     for kind, subject in _subjects(bench):
         problem, limit = _instance(kind, subject), bench.scale(3, 0.05)
         method = "ce" if subject.method == "random" else subject.method
-        best = jaxrail.solve(problem, time_limit=limit).cost or 0
+        best = spread(bench.costs(problem, time_limit=limit))["mean"]
         for members in bench.scale((64, 512, 4096), (64,)):
-            result = jaxrail.solve(problem, method, population=members, time_limit=limit, **subject.parameters)
-            row = {"problem": kind, "method": method, "population": members, "generations": result.generations}
-            rows.append(row | {"cost": result.cost, "auto": best, "% above auto": gap(result.cost, best)})
+            costs = bench.costs(problem, method, population=members, time_limit=limit, **subject.parameters)
+            row = {"problem": kind, "method": method, "population": members, "auto": best}
+            rows.append(row | spread((gap(cost, best) for cost in costs), "% above auto"))
     bench.report("scaling-equal-time", rows)
-    charts.against(bench.out / "scaling-equal-time.png", rows, "population", ["% above auto"])
+    charts.against(bench.out / "scaling-equal-time.png", rows, "population", ["% above auto mean"])
 
 
-def commands(bench: Bench) -> None:
-    """What a whole command takes: the memory of a million genomes, and the gain from the compilation cache."""
-    if bench.quick:
-        return
-    million = peak_memory(jaxrail.load("ta081"), "--method", "eda", "--population", 2**20, "--generations", 2)
-    rows: Rows = [{"command": "ta081, eda, population 1,048,576", "peak MiB": million}]
-    for name in ("wang-1", "yard-day"):
-        with tempfile.TemporaryDirectory() as cache:
-            command = partial(run_command, ["solve", name, "--generations", 1], Path(cache))
-            cold, warm = seconds_of(command), seconds_of(command)
-        rows.append({"command": f"{name}, one generation", "first s": cold, "again s": warm})
-    bench.report("scaling-commands", rows)
+def memory(bench: Bench) -> None:
+    if not bench.quick:
+        peak = peak_memory(jaxrail.load("ta081"), "--method", "eda", "--population", 2**20, "--generations", 2)
+        bench.report("scaling-memory", [{"command": "ta081, eda, population 1,048,576", "peak MiB": peak}])
+
+
+def start_up(bench: Bench) -> None:
+    """Whole commands of one generation, as multiples of importing JAX. The two take turns, and the median counts."""
+    rows: Rows = []
+    for name in bench.scale(("wang-2", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"), ()):
+        with tempfile.TemporaryDirectory() as folder:
+            result = Path(folder, "result.json")
+            commands: dict[str, list[Any]] = {
+                "import": ["-c", "import jax"],
+                "solve again": ["-m", "jaxrail", "solve", name, "--generations", 1, "--out", result],
+                "check": ["-m", "jaxrail", "check", name, result],
+                "--help": ["-m", "jaxrail", "--help"],
+            }
+            runs = {key: partial(run_python, command, Path(folder)) for key, command in commands.items()}
+            cold = seconds_of(runs["solve again"])
+            turns = [{key: seconds_of(run) for key, run in runs.items()} for _ in range(3)]
+        ratios = {key: statistics.median(turn[key] / turn["import"] for turn in turns) for key in list(runs)[1:]}
+        seconds = statistics.median(turn["import"] for turn in turns)
+        rows.append({"instance": name, "import s": seconds, "first solve": cold / seconds} | ratios)
+    if rows:
+        bench.report("scaling-start-up", rows)
 
 
 def loading(bench: Bench) -> None:
@@ -146,15 +172,21 @@ def loading(bench: Bench) -> None:
                     jaxrail.save(problem, path := Path(folder, f"instance{suffix}"))
                     seconds.append(min(seconds_of(partial(jaxrail.load, path)) for _ in range(2)))
                     sizes.append(len(problem.content()))
-            row |= {"x content": sizes[1] / sizes[0], f"x time, {suffix or 'CSV'}": seconds[1] / seconds[0]}
+            row |= {
+                f"s, {suffix or 'CSV'}": seconds[1],
+                "x content": sizes[1] / sizes[0],
+                f"x time, {suffix or 'CSV'}": seconds[1] / seconds[0],
+            }
     bench.report("scaling-loading", rows)
 
 
 PARTS = {
     "population": population,
     "size": size,
+    "growth": growth,
     "devices": devices,
     "equal-time": equal_time,
-    "commands": commands,
+    "start-up": start_up,
+    "memory": memory,
     "loading": loading,
 }

@@ -1,13 +1,12 @@
 """`wide` within a budget of GPU launches, what its width buys, and how it does beside `anneal` on a CPU."""
 
 import csv
-import statistics
 import time
 from typing import Any, NamedTuple
 
 import jaxrail
-from experiments import dispatch, lines, yard
-from experiments.common import Bench, Rows, gap
+from experiments import dispatch, grain, lines, yard
+from experiments.common import Bench, Rows, gap, spread
 from jaxrail.registry import recipes_for
 
 
@@ -27,7 +26,7 @@ class Case(NamedTuple):
 def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> list[Case]:
     if bench.quick:
         return [Case(jaxrail.load("wadhawan-10-10"), 153.36, {})]
-    cases = [Case(jaxrail.load("wadhawan-50-50"), 718.26, {})]
+    cases = [Case(jaxrail.load("wadhawan-50-50"), grain.BEST_KNOWN, {})]
     if path := bench.file("multitrack/taillard-blocking-records.csv"):
         records = {row["instance"]: int(row["record"]) for row in csv.DictReader(path.read_text().splitlines())}
         cases.append(Case(jaxrail.load("ta081"), records["ta081"], {}))
@@ -44,12 +43,6 @@ def _usual_generations(problem: jaxrail.Problem) -> int:
     return int(recipes_for(problem)["wide"].limits["generations"])
 
 
-def _spread(gaps: list[float | None]) -> dict[str, Any]:
-    found = [each for each in gaps if each is not None]
-    figures = {"mean gap %": statistics.fmean(found), "best": min(found), "worst": max(found)} if found else {}
-    return figures | {"failed": len(gaps) - len(found)}
-
-
 def quality(bench: Bench) -> None:
     """With the default number of generations; `gpu-launches` has the launches of each."""
     rows: Rows = []
@@ -57,7 +50,7 @@ def quality(bench: Bench) -> None:
         generations = bench.scale(_usual_generations(case.problem), 2)
         options, began = {"population": bench.scale(256, 8), "generations": generations}, time.process_time()
         gaps = [case.gap("wide", seed=seed, **options) for seed in bench.seeds]
-        row = {"instance": case.name, "generations": generations} | _spread(gaps)
+        row = {"instance": case.name, "generations": generations} | spread(gaps, "gap %")
         rows.append(row | {"core seconds": round((time.process_time() - began) / len(gaps))})
         print(rows[-1], flush=True)
     bench.report("wide-quality", rows)
@@ -76,7 +69,7 @@ def width(bench: Bench) -> None:
                 case.gap("wide", population=population, generations=generations, seed=seed, **fewer)
                 for seed in bench.seeds
             ]
-            row[f"gap % at {population:,}"] = _spread(gaps).get("mean gap %")
+            row |= spread(gaps, f"gap % at {population:,}")
         print(row, flush=True)
     bench.report("wide-width", rows)
 
@@ -88,7 +81,7 @@ def on_a_cpu(bench: Bench) -> None:
         for method in ("anneal", "wide"):
             options = {"time_limit": seconds, "backend": "cpu", "population": bench.scale(None, 8)}
             gaps = [case.gap(method, seed=seed, **options) for seed in bench.seeds]
-            row[f"{method} gap %"] = _spread(gaps).get("mean gap %")
+            row |= spread(gaps, f"{method} gap %")
         print(row, flush=True)
     bench.report("wide-cpu", rows)
 

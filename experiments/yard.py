@@ -1,49 +1,50 @@
 """yard: `auto` against the best known, the paper's update rules, and the ants' speed from one week to ten."""
 
-import statistics
+import math
 from functools import partial
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, race
+from experiments.common import Bench, Rows, gaps, race, spread
 
 BEST_KNOWN = {"woippy": 0, "woippy-10": 2401, "yard-1-7": 208_366}
+FEWER_TRACKS = {9: None, 8: 7812, 7: None}  # the best known for woippy with so many bowl tracks
 RULES: dict[str, dict[str, Any]] = {f"{share}%": {"percentage": share} for share in (100, 50, 0)}
 RULES["centred"] = {"update": "centred"}
 
 
 def quality(bench: Bench) -> None:
+    """Gaps are to the best known, or to the best of these runs if that is lower."""
+    cases: dict[str, tuple[Any, float | None]] = {
+        name: (jaxrail.load(path), best)
+        for name, best in BEST_KNOWN.items()
+        if (path := bench.file(f"yard/{name}.json"))
+    }
+    for tracks, known in FEWER_TRACKS.items() if "woippy" in cases else ():
+        instance = cases["woippy"][0].to_dict()
+        cases[f"woippy-{tracks}"] = jaxrail.load(instance | {"tracks": instance["tracks"] | {"bowl": tracks}}), known
     rows: Rows = []
-    for name, best in BEST_KNOWN.items():
-        if path := bench.file(f"yard/{name}.json"):
-            result = jaxrail.solve(path, time_limit=bench.scale(60, 0.2))
-            ants = jaxrail.solve(path, "random", evaluations=bench.scale(10_000, 1000))
-            row = {"instance": name, "best known": best, "auto": result.cost, "gap %": gap(result.cost, best)}
-            rows.append(row | {"seconds": result.seconds, "failed ants %": ants.history.failed.mean() / 10})
+    for name, (problem, known) in cases.items():
+        costs = bench.costs(problem, time_limit=bench.seconds(60))
+        best = min(cost for cost in [known, *costs, math.inf] if cost is not None)
+        rows.append({"instance": name, "best known": best, "seconds": bench.seconds(60)} | gaps(costs, best))
+        print(rows[-1], costs, flush=True)
     bench.report("yard-quality", rows)
 
 
 def paper(bench: Bench) -> None:
+    """Each rule beside no update at all, seed by seed, at equally many ants."""
     rows: Rows = []
-    generations: Rows = []
-    paths = [path for name in BEST_KNOWN if (path := bench.file(f"yard/{name}.json"))]
-    for problem in map(jaxrail.load, bench.scale(paths or ["yard-week"], ["yard-day"])):
-        for rule, parameters in RULES.items():
-            limits = bench.scale({"patience": 100, "generations": 300}, {"generations": 2})
-            runs = [jaxrail.solve(problem, "aco", seed=s, **limits, **parameters) for s in range(bench.scale(2, 1))]
-            rows.append(
-                {"instance": problem.name, "update": rule, "mean cost": statistics.fmean(r.cost or 0 for r in runs)}
-                | {"generations": statistics.fmean(r.generations or 0 for r in runs)}
-                | {"failed of 50": statistics.fmean(r.history.failed.mean() for r in runs)}
-            )
-            generations += [
-                {"instance": problem.name, "update": rule, "seed": run.seed}
-                | {column: row[column] for column in ("generation", "best", "mean", "failed")}
-                for run in runs
-                for row in run.history
-            ]
+    paths = [path for name in ("woippy-10", "yard-1-7") if (path := bench.file(f"yard/{name}.json"))]
+    days = [jaxrail.generate("yard", days=days, bowl=6, seed=days) for days in bench.scale((1, 2), ())]
+    for problem in map(jaxrail.load, ["yard-day", *days, *bench.scale(paths or ["yard-week"], [])]):
+        costs = {
+            rule: bench.costs(problem, "aco", generations=bench.scale(200, 2), **own) for rule, own in RULES.items()
+        }
+        for rule, own in costs.items():
+            wins = sum(a is not None and (b is None or a < b) for a, b in zip(own, costs["0%"]))
+            rows.append({"instance": problem.name, "update": rule} | spread(own) | {"seeds won against 0%": wins})
     bench.report("yard-paper", rows)
-    bench.save("yard-paper-generations", generations)
 
 
 def speed(bench: Bench) -> None:
@@ -51,9 +52,9 @@ def speed(bench: Bench) -> None:
 
     rows: Rows = []
     paths = [path for name in ("woippy-10", "yard-1-7") if (path := bench.file(f"yard/{name}.json"))]
-    weeks = [jaxrail.generate("yard", days=7 * count) for count in bench.scale((1, 10), ())]
+    weeks = [jaxrail.generate("yard", days=7 * count) for count in bench.scale((10,), ())]
     for problem in map(jaxrail.load, bench.scale([*paths, *weeks], ["yard-day"])):
-        rates = race(bench, problem, "aco", bench.scale(1000, 2), partial(search, problem), generations=2)
+        rates = race(bench, problem, "aco", bench.scale(1000, 2), partial(search, problem), generations=1)
         model: Any = problem.model
         rows.append({"instance": problem.name, **rates, "pheromones MiB": 4 * len(model.column) * model.band / 2**20})
     bench.report("yard-speed", rows)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxrail.core.errors import unknown
 from jaxrail.encodings.model import Model
@@ -37,6 +37,14 @@ from jaxrail.problems.yard.pulled_moves import PulledMoves, PulledTiming
 from jaxrail.problems.yard.wide import TimingMoves
 
 _ANNEALS = {"hot", "cold", "steps", "lag", "coolings", "horizon"}  # what release 0.1 let `auto` be given
+_TIMED = {"hot": "initial_temperature", "cold": "final_temperature", "coolings": "coolings"}  # as recorded, and today
+
+
+class Outlook(NamedTuple):
+    """What is known of a run before its method is made."""
+
+    seconds: float | None  # if the clock alone limits it
+    resumed: Mapping[str, Any]  # the method and the parameters of its checkpoint; empty for a new run
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +56,7 @@ class Recipe:
     encoding: str = "default"
     parts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # fields of the method that are no parameters
     sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
+    timed: Callable[[Any, float], Mapping[str, Any]] | None = None  # and on the seconds, if they alone limit the run
     gpu_chains: int = 512
     preferred: Callable[[Any], bool] | None = None  # whether `auto` takes it for a problem; by default on a GPU alone
 
@@ -61,9 +70,15 @@ class Recipe:
         model = problem.encoding(self.encoding)
         return model, {**self.defaults, **(self.sized(model) if self.sized else {})}
 
-    def bind(self, problem: Problem, population: int, given: Mapping[str, Any]) -> tuple[Method, dict[str, Any]]:
+    def bind(
+        self, problem: Problem, population: int, given: Mapping[str, Any], run: Outlook | None = None
+    ) -> tuple[Method, dict[str, Any]]:
         """The method for this problem, and the value of each of its parameters."""
         model, defaults = self.model_and_defaults(problem)
+        if self.timed and run and run.resumed:  # its limits may have changed
+            defaults |= {name: run.resumed[key] for key, name in _TIMED.items() if key in run.resumed}
+        elif self.timed and run and run.seconds and not _TIMED.keys() & given and not {*_TIMED.values()} & {*given}:
+            defaults |= self.timed(model, run.seconds)
         values = settle(self.method, defaults, given)
         parts = {"moves": PulledMoves} if self.parts and isinstance(model, PulledTiming) else self.parts
         return self.method.bound_to(model, population, **parts, **as_fields(self.method, values)), values
@@ -85,6 +100,23 @@ def _multitrack_cooling(model: Any) -> dict[str, Any]:
 def _dispatch_cooling(model: Any) -> dict[str, Any]:
     # A sweep cools each hour in turn, as its costs fade in.
     return {**_cooling(0.3, 0.3), "lag": 10.0} if model.sweeps else {**_cooling(1.0, 0.1), "lag": 30.0}
+
+
+def _coolings(seconds: float, each: float) -> int:
+    """Beyond `each` seconds a longer cooling gains less than the best of several does."""
+    return min(max(int(seconds / each), 1), 1000)
+
+
+def _dispatch_repeats(model: Any, seconds: float) -> dict[str, Any]:
+    return {**_cooling(0.2, 0.2), "coolings": _coolings(seconds, int(model.line.steps) / 120)} if model.sweeps else {}
+
+
+def _yard_repeats(model: Any, seconds: float) -> dict[str, Any]:
+    coolings = _coolings(seconds, max((int(model.sides[:, 1].sum()) / 125) ** 2, 1))
+    if coolings == 1 or isinstance(model, PulledTiming):
+        return {}
+    # Hot enough for a group of cars to wait out a typical train's whole slack.
+    return {**_cooling(round(max(float(model.typical_slack), 8), 1), 0.05), "coolings": coolings}
 
 
 def _network_cooling(model: Any) -> dict[str, Any]:
@@ -137,13 +169,15 @@ RECIPES: dict[type[Problem], dict[str, Recipe]] = {
         "random": _RANDOM,
     },
     Yard: {
-        "anneal": Recipe(Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, encoding="timing"),
+        "anneal": Recipe(
+            Anneal, None, _ONE_COOLING, {**_cooling(8.0, 0.1), "steps": 10_000}, "timing", timed=_yard_repeats
+        ),
         "wide": _wide(TimingMoves, 280, "timing", **_cooling(6.0, 0.3), steps=100, tries=16, rounds=1),
         "aco": Recipe(AntColony, 50, {"patience": 100}),
         "random": Recipe(RandomSearch, 1000, {"evaluations": 20_000}),
     },
     Dispatch: {
-        "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 100}, sized=_dispatch_cooling),
+        "anneal": Recipe(Anneal, None, _ONE_COOLING, {"steps": 100}, sized=_dispatch_cooling, timed=_dispatch_repeats),
         "wide": _wide(SweepMoves, 42, sized=_dispatch_width),
         "ga": Recipe(Genetic, 100, {"generations": 30_000}, encoding="matrix"),
         "random": _RANDOM,

@@ -1,5 +1,6 @@
 """The examples in the README and the docs run as they stand."""
 
+import ast
 import json
 import re
 import shlex
@@ -40,8 +41,13 @@ def test_python_examples(page, tmp_path, monkeypatch):
     source = "\n".join(blocks(page, "python"))
     if "pymoo" in source:
         pytest.importorskip("pymoo")
-    assert "assert" in source
-    exec(compile(source, str(page), "exec"), {"__name__": "example"})
+    tree, held = ast.parse(source), []
+    claims = [node for node in ast.walk(tree) if isinstance(node, ast.Assert)]
+    for claim in claims:
+        claim.test = ast.Call(ast.Name("holds", ast.Load()), [claim.test, ast.Constant(claim.lineno)], [])
+    names = {"__name__": "example", "holds": lambda truth, line: truth and not held.append(line)}
+    exec(compile(ast.fix_missing_locations(tree), str(page), "exec"), names)
+    assert set(held) == {claim.lineno for claim in claims} != set()  # every claim was reached
 
 
 @pages_with("sh")

@@ -1,5 +1,6 @@
 import csv
 import importlib
+import itertools
 import json
 import sys
 from unittest import mock
@@ -11,6 +12,7 @@ import pytest
 import jaxrail
 
 pytest.importorskip("numba")
+LEARNING = "multitrack", "grain", "lines"
 
 
 def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
@@ -23,7 +25,13 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
         importlib.import_module("experiments.__main__")
     assert json.loads((tmp_path / "machine.json").read_text())["jax"] == jax.__version__
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")}
-    assert sum(float(rows[0]["x numba"]) > 0 for name, rows in tables.items() if name.endswith("speed")) == 6
+    races = [rows[0] for name, rows in tables.items() if name.endswith("speed")]
+    assert len(races) == 6
+    for race in races:
+        assert float(race["x numba"]) * float(race["numba/s"]) == pytest.approx(
+            float(race["jaxrail/s"]), rel=0.1, abs=1 + float(race["x numba"])
+        )
+    assert tables["dispatch-proofs"][0]["proved"] == "True"
     assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
     numba, ours = tables["gpu-compare"]
     assert (numba["on"], ours["on"]) == ("numba", "cpu")
@@ -31,20 +39,43 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     assert (tmp_path / "scaling-population.png").stat().st_size
 
 
+def test_a_race_counts_each_sides_evaluations_over_its_own_time():
+    from experiments import common
+
+    clock, calls = itertools.count(), []
+    with mock.patch.object(common, "time", mock.Mock(perf_counter=lambda: 2.0 * next(clock))):
+        bench = common.Bench(None, None, True, range(1), 1, None)
+        rates = common.race(bench, jaxrail.load("wang-1"), "random", 8, lambda size: lambda: calls.append(size), 3)
+    assert (rates["numba/s"], rates["python/s"], calls) == (8 * 3 / 2, 1, [8, 8, 8, 8, 2])
+    assert rates["x numba"] == pytest.approx(rates["jaxrail/s"] / 12, rel=0.01)
+
+
+def test_a_failed_run_is_counted_and_not_averaged():
+    from experiments.common import gaps
+
+    assert gaps([110, None, 130], 100, "") == {"mean": 20, "best": 10, "worst": 30, "failed": 1}
+
+
 @pytest.mark.parametrize(
     ("name", "function"),
     [(name, "search") for name in ("ta001", "wadhawan-10-10", "lines-toy", "yard-day", "network-demo")]
     + [("ore-line", "random_search")],
 )
-def test_a_baseline_gives_its_genomes_the_decoders_costs(name, function):
+def test_a_baseline_draws_varied_genomes_at_the_decoders_costs_and_learns(name, function):
     from experiments.baselines.common import interpreted
 
     problem = jaxrail.load(name)
     module = importlib.import_module(f"experiments.baselines.{problem.kind}")
     with interpreted():
-        genomes, costs = getattr(module, function)(problem, 6)()
-    genomes = genomes.astype(np.int32).reshape(6, *problem.model.blank_genome().shape)
+        step = getattr(module, function)(problem, 24)
+        generations = [step() for _ in range(8 if problem.kind in LEARNING else 1)]
+    genomes, costs = generations[0]
+    genomes = genomes.astype(np.int32).reshape(24, *problem.model.genome_shape)
     assert np.allclose(jaxrail.evaluate(problem, genomes) * problem.model.scale, costs, rtol=1e-5)
+    assert len(np.unique(genomes, axis=0)) > 20
+    assert np.isfinite(costs).mean() > 0.5
+    if problem.kind in LEARNING:
+        assert generations[-1][1].mean() < costs.mean() - costs.std() / 2
 
 
 def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
@@ -64,11 +95,12 @@ def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
 
 
 @pytest.mark.parametrize("name", ["ore-line", "yard-day"])
-def test_a_cp_sat_schedule_passes_the_checker(name):
+def test_a_cp_sat_schedule_passes_the_checker_and_keeps_its_start(name):
     from experiments.baselines import cp_sat
 
     problem = jaxrail.load(name)
-    assert problem.check(cp_sat.solve(problem, 3)[0]).valid
+    start = problem.decode(problem.sample(jax.random.key(0), 1)[0])
+    assert problem.check(cp_sat.solve(problem, 2, start).schedule).cost <= problem.check(start).cost
 
 
 PROGRAM = """

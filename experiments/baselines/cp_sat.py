@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
-from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain
+from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain, IntVar
 
 import jaxrail
 from jaxrail.parallel.devices import usable_cores
@@ -120,14 +120,39 @@ def yard(model: CpModel, instance: Any) -> Rows:
 MODELS: dict[str, Callable[[CpModel, Any], Rows]] = {"multitrack": multitrack, "dispatch": dispatch, "yard": yard}
 
 
-def solve(problem: jaxrail.Problem, seconds: float) -> tuple[Rows | None, bool, float]:
-    """The best schedule found, whether it is proved optimal, and the time taken."""
+class Found(NamedTuple):
+    schedule: Rows | None
+    bound: float
+    seconds: float
+
+
+def _hint(model: CpModel, rows: Rows, start: Rows) -> None:
+    """Solve once with the start's times fixed, so that every variable gets a hint."""
+
+    def who_and_where(row: dict[str, Any]) -> tuple[str, ...]:
+        return tuple(value for value in row.values() if isinstance(value, str))
+
+    fixed, given, solver = model.clone(), {who_and_where(row): row for row in start}, CpSolver()
+    for row in rows:
+        for key, value in row.items():
+            if isinstance(value, IntVar):
+                fixed.add(fixed.get_int_var_from_proto_index(value.index) == given[who_and_where(row)][key])
+    solver.parameters.stop_after_first_solution, solver.parameters.num_workers = True, max(usable_cores(), 8)
+    if solver.solve(fixed) not in (OPTIMAL, FEASIBLE):
+        raise RuntimeError("the model forbids a valid schedule")
+    for index, value in enumerate(solver.response_proto.solution):
+        model.add_hint(model.get_int_var_from_proto_index(index), value)
+
+
+def solve(problem: jaxrail.Problem, seconds: float, start: Rows, seed: int = 0) -> Found:
+    """Handing it the start takes none of its seconds."""
     model, solver = CpModel(), CpSolver()
     rows = MODELS[problem.kind](model, problem.instance)
+    _hint(model, rows, start)
     # With fewer than 8 workers CP-SAT leaves out most of its strategies.
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, max(usable_cores(), 8)
-    status = solver.solve(model)
-    if status not in (OPTIMAL, FEASIBLE):
-        return None, False, solver.wall_time
+    solver.parameters.random_seed = seed
+    if solver.solve(model) not in (OPTIMAL, FEASIBLE):
+        return Found(None, solver.best_objective_bound, solver.wall_time)
     schedule = [{key: x if isinstance(x, str | None) else solver.value(x) for key, x in row.items()} for row in rows]
-    return schedule, status == OPTIMAL, solver.wall_time
+    return Found(schedule, solver.best_objective_bound, solver.wall_time)

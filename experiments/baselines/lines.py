@@ -9,32 +9,43 @@ from numba import njit, prange
 
 from experiments.baselines.common import seeded, uniform
 
-
-@njit(inline="always")
-def _has_room(room: np.ndarray, start: int, end: int) -> bool:
-    cycle = len(room)
-    laps, rest = divmod(end - start, cycle)
-    minute = start % cycle
-    for passed in range(cycle if laps else rest):
-        if room[minute] < laps + (passed < rest):
-            return False
-        minute = minute + 1 if minute + 1 < cycle else 0
-    return True
+_WORD = 0xFFFFFFFF
+_LOWEST_BIT = np.full(37, 32)  # the powers of two differ modulo 37
+_LOWEST_BIT[2 ** np.arange(32) % 37] = range(32)
 
 
 @njit(inline="always")
-def _take(minutes: np.ndarray, start: int, end: int) -> None:
-    minute = start % len(minutes)
-    for _ in range(end - start):
-        minutes[minute] -= 1
-        minute = minute + 1 if minute + 1 < len(minutes) else 0
+def _wait(closed: np.ndarray, left: np.ndarray, ahead: np.ndarray, count: int, time: int, cycle: int) -> int:
+    """Minutes until all blocks to the next stop are free, from their bit masks; 32 means at least so long."""
+    taken = 0
+    for order in range(count):
+        block, minute = ahead[0, order], (time + ahead[1, order]) % cycle
+        word, shift = minute >> 5, minute & 31
+        taken |= (closed[block, word] >> shift | closed[block, word + 1] << (32 - shift)) if left[block] > 0 else _WORD
+    taken = (taken & _WORD) ^ _WORD
+    return _LOWEST_BIT[(taken & -taken) % 37]
+
+
+@njit(inline="always")
+def _stay(room: np.ndarray, before: np.ndarray, end: int, length: int, cycle: int, books: bool) -> bool:
+    """Whether a station, whose free places are kept as binary digits, has room; by binary subtraction."""
+    laps, last, fits = length // cycle, end % cycle + cycle, True
+    for word in range(room.shape[1]):
+        borrow = before[last, word] ^ before[last - length + laps * cycle, word]
+        for place in range(len(room)):
+            digit, lap = room[place, word], _WORD if laps >> place & 1 else 0
+            if books:
+                room[place, word] = digit ^ lap ^ borrow
+            borrow = (~digit & (lap | borrow)) | (lap & borrow)
+        fits &= borrow == 0
+    return fits and laps >> len(room) == 0
 
 
 @njit
 def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, int]:
     """Fill `links` with (origin, minute, destination, ride, onward, transfer). Returns how many, and train minutes."""
-    trains, stops, blocks, block_trains, capacity, cycle = railway
-    entry, left = np.zeros((len(block_trains), cycle), np.int16), block_trains.copy()
+    trains, stops, blocks, block_trains, capacity, cycle, before = railway
+    closed, left = np.zeros((len(block_trains), before.shape[1]), np.int64), block_trains.copy()
     room, departs = capacity.copy(), np.empty(len(stops), np.int32)
     count = train_minutes = 0
     for train in range(len(trains)):
@@ -43,17 +54,17 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
         for number in range(length if fits else 0):
             station, dwell, headway, _, _, minutes, ahead = stops[first + number]
             calls = number == length - 1 or (genome[train, 2 + (number >> 5)] >> (number & 31)) & 1
-            earliest, fits = ready + (dwell if calls and number else 0), False
-            for depart in range(earliest, earliest + cycle):
-                free = True
-                for order in range(ahead):
-                    block, offset = blocks[first + number, 0, order], blocks[first + number, 1, order]
-                    free = free and left[block] > 0 and entry[block, (depart + offset) % cycle] == 0
-                if free:
-                    arrive = ready if number else depart - dwell
-                    fits = depart == arrive or _has_room(room[station], arrive, depart + headway)
+            depart = earliest = ready + (dwell if calls and number else 0)
+            fits = False
+            while depart < earliest + cycle:
+                wait = _wait(closed, left, blocks[first + number], ahead, depart, cycle)
+                depart += wait
+                if wait < 32:
+                    stands = depart - ready if number else dwell
+                    fits = stands == 0 or _stay(room[station], before, depart + headway, stands + headway, cycle, False)
                     if fits or number:
                         break
+                    depart += 1
             if not fits:
                 break
             departs[number] = depart if number else depart % cycle
@@ -64,10 +75,12 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
             depart = departs[number]
             arrive = arrive if number else depart - dwell
             if depart > arrive:
-                _take(room[station], arrive, depart + headway)
+                _stay(room[station], before, depart + headway, depart + headway - arrive, cycle, True)
             for order in range(ahead):
                 block, offset, held = blocks[first + number, :, order]
-                _take(entry[block], depart + offset - held + 1, depart + offset + held)
+                last = (depart + offset + held) % cycle + cycle
+                for word in range(before.shape[1]):
+                    closed[block, word] |= before[last, word] ^ before[last - min(2 * held - 1, cycle), word]
                 left[block] -= 1
             if column >= 0 and depart - arrive >= dwell:
                 if number:
@@ -185,11 +198,11 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     """Each call of the result runs the next generation."""
     model, cycle = problem.model, problem.instance.cycle
     tables = (np.array(getattr(model.railway, name)) for name in ("trains", "stops", "blocks", "block_trains"))
-    room = np.array([[min(station.capacity, 2**14)] * cycle for station in problem.instance.stations], np.int16)
+    room, before = (np.array(table, np.int64) for table in (model.railway.room, model.railway.minutes_before))
     served = sum(station.passenger for station in problem.instance.stations)
     columns = [*range(served | 15), -1]  # as few as fill whole vectors
     passengers = np.array(model.passengers.demand)[np.ix_(columns, columns)], problem.instance.unserved
-    instance = (*tables, room, cycle), *passengers, float(model.train_cost), model.railway.most_links
+    instance = (*tables, room, cycle, before), *passengers, float(model.train_cost), model.railway.most_links
     flags = 0.5 * np.unpackbits(np.array(model.flags).view(np.uint8), axis=1, bitorder="little")
     chances, seeds = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle)), itertools.count()
     return lambda: generation(instance, chances, population, next(seeds))

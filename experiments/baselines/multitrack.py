@@ -10,27 +10,38 @@ from numba import njit, prange
 from experiments.baselines.common import BATCH, seeded, uniform
 
 
+@njit(parallel=True)
+def byte_masses(matrix: np.ndarray) -> np.ndarray:
+    """[places, bytes, 256]: the total weight of each subset of eight trains."""
+    trains = len(matrix)
+    masses = np.zeros((trains, -(-trains // 8), 256), np.int32)
+    for place in prange(trains):
+        for train in range(trains):
+            weight, row, bit = int(matrix[place, train] * 2**29) + 1, masses[place, train >> 3], 1 << (train & 7)
+            for subset in range(bit):
+                row[bit + subset] = row[subset] + weight
+    return masses
+
+
 @njit(inline="always")
-def sample(matrix: np.ndarray, state: int, order: np.ndarray, free: np.ndarray) -> None:
-    """Roulette over a shrinking list of free trains, so no step looks at one that is placed."""
-    trains = len(order)
-    for train in range(trains):
-        free[train] = train
-    for place in range(trains):
-        row, left = matrix[place], trains - place
-        total = np.float32(0)
-        for slot in range(left):
-            total += row[free[slot]]
+def sample(masses: np.ndarray, state: int, order: np.ndarray, free: np.ndarray, ends: np.ndarray) -> None:
+    """The free trains are bits: one look-up weighs eight of them, and three more find the one. No step branches."""
+    free[:] = 255
+    free[-1] = 255 >> (-len(order) % 8)
+    for place in range(len(order)):
+        table, total = masses[place], 0
+        for byte in range(len(free)):
+            ends[byte] = total
+            total += table[byte, free[byte]]
         state, share = uniform(state)
-        point = np.float32(share) * total
-        slot = 0
-        while slot < left - 1:
-            point -= row[free[slot]]
-            if point < 0:
-                break
-            slot += 1
-        order[place] = free[slot]
-        free[slot] = free[left - 1]
+        point, slot, bit = np.int32(share * total), np.uint32(0), np.uint32(0)
+        for byte in range(1, len(free)):
+            slot = np.uint32(slot + (ends[byte] <= point))
+        point -= ends[slot]
+        for half in (4, 2, 1):
+            bit = np.uint32(bit + half * (point >= table[slot, np.uint8(free[slot] & ((1 << (bit + half)) - 1))]))
+        free[slot] ^= 1 << bit
+        order[place] = 8 * slot + bit
 
 
 @njit(inline="always")
@@ -67,12 +78,13 @@ def generation(
     times: np.ndarray, matrix: np.ndarray, population: int, seed: int, elite: float = 0.3, rate: float = 0.3
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sample, decode, and update `matrix` in place. Returns the orders and their makespans."""
-    trains = len(times)
+    trains, masses = len(times), byte_masses(matrix)
     orders, costs = np.empty((population, trains), np.uint16), np.empty(population, np.int32)
     for batch in prange(-(-population // BATCH)):
-        free_trains, free_tracks = np.empty(trains, np.uint16), np.empty(times[0].size, np.int32)
+        free_trains, ends = np.empty(masses.shape[1], np.uint8), np.empty(masses.shape[1], np.int32)
+        free_tracks = np.empty(times[0].size, np.int32)
         for member in range(batch * BATCH, min(population, (batch + 1) * BATCH)):
-            sample(matrix, seeded(seed, member), orders[member], free_trains)
+            sample(masses, seeded(seed, member), orders[member], free_trains, ends)
             costs[member] = makespan(times, orders[member], free_tracks)
     count = max(1, round(elite * population))
     placed = np.zeros((trains, trains), np.int32)

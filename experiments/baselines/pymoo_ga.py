@@ -9,7 +9,6 @@ from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 from pymoo.operators.crossover.ox import OrderCrossover
 from pymoo.operators.mutation.inversion import InversionMutation
-from pymoo.operators.sampling.rnd import PermutationRandomSampling
 from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
@@ -44,7 +43,22 @@ def _genomes(problem: Any) -> Callable[[np.ndarray], Any]:
     return lambda orders: orders.astype(np.int32)
 
 
-def solve(problem: jaxrail.Problem, seconds: float) -> list[dict[str, Any]]:
+def _first_population(problem: jaxrail.Problem, start: np.ndarray, seed: int) -> np.ndarray:
+    """The start, and copies of it with a few changes each."""
+    rng = np.random.default_rng(seed)
+    keys = {
+        "multitrack": start,
+        "dispatch": np.full(start.size, 0.5),
+        "yard": (np.argsort(start) + 1) / (start.size + 1),
+    }
+    population = np.tile(keys[problem.kind], (POPULATION, 1))
+    for member in population[1:]:
+        places = rng.choice(len(member), 3, replace=False)
+        member[places] = member[np.roll(places, 1)] if problem.kind == "multitrack" else rng.random(3)
+    return population
+
+
+def solve(problem: jaxrail.Problem, seconds: float, start: np.ndarray, seed: int) -> list[dict[str, Any]]:
     genomes, length = _genomes(problem), problem.model.blank_genome().size
 
     class Railway(Problem):
@@ -52,10 +66,15 @@ def solve(problem: jaxrail.Problem, seconds: float) -> list[dict[str, Any]]:
             full = np.resize(x, (POPULATION, length))  # one shape, compiled once
             out["F"] = np.asarray(jaxrail.evaluate(problem, genomes(full)), float)[: len(x)]
 
-    orders = {"sampling": PermutationRandomSampling(), "crossover": OrderCrossover(), "mutation": InversionMutation()}
+    orders = {"crossover": OrderCrossover(), "mutation": InversionMutation()}
     is_order = problem.kind == "multitrack"
-    algorithm = GA(POPULATION, **(orders if is_order else {}), eliminate_duplicates=is_order)
+    algorithm = GA(
+        POPULATION,
+        _first_population(problem, start, seed),
+        **(orders if is_order else {}),
+        eliminate_duplicates=is_order,
+    )
     railway = Railway(n_var=length, n_obj=1, xl=0, xu=length - 1 if is_order else 1)
-    minimize(railway, algorithm, ("n_gen", 1), seed=0)  # compiles
-    best = minimize(railway, algorithm, TimeBasedTermination(seconds), seed=0).opt[0].X
+    minimize(railway, algorithm, ("n_gen", 1), seed=seed)  # compiles
+    best = minimize(railway, algorithm, TimeBasedTermination(seconds), seed=seed).opt[0].X
     return problem.decode(genomes(best[None])[0])

@@ -61,13 +61,19 @@ def require_known(problem: Problem, name: str, given: Mapping[str, Any]) -> None
 
 
 def _by_name(
-    problem: Problem, name: str, chosen: str, population: int | None, given: Mapping[str, Any], platform: str
+    problem: Problem,
+    name: str,
+    chosen: str,
+    population: int | None,
+    given: Mapping[str, Any],
+    platform: str,
+    run: registry.Outlook | None,
 ) -> Setup:
     require_known(problem, name, given)
     require_known(problem, chosen, given)
     recipe, problem = registry.recipes_for(problem)[chosen], problem.with_settings(given)
     size = parse_population(recipe.population_on(platform) if population is None else population)
-    return Setup(problem, name, chosen, *recipe.bind(problem, size, given), recipe.limits)
+    return Setup(problem, name, chosen, *recipe.bind(problem, size, given, run), recipe.limits)
 
 
 def _is_same(model: Model, other: Model) -> bool:
@@ -105,14 +111,15 @@ def configure(
     population: int | None,
     given: Mapping[str, Any],
     platform: str,
-    resumed: str | None = None,
+    run: registry.Outlook | None = None,
 ) -> Setup:
-    """`method` is a name or an object. `auto` goes on with the `resumed` method of a checkpoint, on any platform."""
+    """`method` is a name or an object. `auto` goes on with the method of a checkpoint, on any platform."""
     problem.require_complete()
     if isinstance(method, str):
+        resumed = run.resumed.get("method") if run else None
         goes_on = resumed and resumed in registry.candidates(problem, method)
         chosen = str(resumed) if goes_on else registry.resolve(problem, method, platform, given)
-        return _by_name(problem, method, chosen, population, given, platform)
+        return _by_name(problem, method, chosen, population, given, platform, run)
     setup = _by_object(problem.with_settings(given), method)
     for key in given:
         require(key in problem.settings, f"{key} cannot be given beside a method object, which has its own parameters")

@@ -22,6 +22,7 @@ from jaxrail.engine.signals import deferred_signals
 from jaxrail.io.files import PathLike
 from jaxrail.parallel import devices as hardware
 from jaxrail.parallel import hosts
+from jaxrail.registry import Outlook
 
 
 @standard_numerics()
@@ -82,9 +83,10 @@ def solve(
     if store and population is None and isinstance(method, str):
         population = store.identity.get("population")
 
-    resumed = store.identity.get("method") if store else None
-    setup = configure(problem, method, population, parameters, available[0].platform, resumed)
-    method, limits = setup.method, Limits(time_limit, generations, evaluations, patience).settled(setup.limits)
+    limits = Limits(time_limit, generations, evaluations, patience).settled({})
+    outlook = Outlook(limits.time_limit if len(limits.given()) == 1 else None, store.identity if store else {})
+    setup = configure(problem, method, population, parameters, available[0].platform, outlook)
+    method, limits = setup.method, limits.settled(setup.limits)
     shards, mesh = hardware.lay_out(
         available, method.population, method.parallel_work(), method.largest_chunk(), devices, chunk
     )
@@ -113,4 +115,6 @@ def solve(
         config = block.first_config(method, limits, seed, setup.problem.lower_bound)
         programs = Programs(method, config, earlier.genome if earlier else None, shards, mesh)
         result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
-        return result_of(loop.search(method, programs, config, limits, interrupted, store, report))
+        return result_of(
+            loop.search(method, programs, config, limits, interrupted, store, report if on_progress else None)
+        )

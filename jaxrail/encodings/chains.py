@@ -36,6 +36,7 @@ class Cooling(NamedTuple):
 
     temperature: Array  # float32[], in scaled cost
     progress: Array  # float32[]: from 0 to 1 over the cooling
+    is_repeat: ArrayLike = False  # bool[]: whether another cooling of this run came before
 
 
 def accepts(cost: Array, current: Array, temperature: ArrayLike, exponential: Array) -> Array:

@@ -16,7 +16,7 @@ from jaxrail.engine.programs import Programs
 from jaxrail.methods.base import Method
 from jaxrail.parallel import hosts
 
-_BLOCK_SECONDS = 0.1
+_BLOCK_SECONDS = 0.05
 
 
 def next_block(generations: int, took: float, seconds: float, limits: Limits) -> int:
@@ -44,7 +44,7 @@ def search(
     limits: Limits,
     interrupted: threading.Event,
     checkpoint: Checkpoint | None,
-    on_progress: Callable[[Progress, RunLog], None],
+    on_progress: Callable[[Progress, RunLog], None] | None,
 ) -> RunLog:
     """Run block after block, from the checkpoint if it holds a run, until something ends the search."""
     clock = time.perf_counter()
@@ -68,5 +68,6 @@ def search(
         config = config._replace(generations=np.int32(size))
         if checkpoint and (save or log.stopped_by):
             checkpoint.save(method, log)
-        on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit), log)
+        if on_progress:
+            on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit), log)
     return log

@@ -36,8 +36,9 @@ class CoolingMethod(Method):
         by_limit = progress * self.coolings - jnp.minimum(jnp.floor(progress * self.coolings), self.coolings - 1)
         by_horizon = (state.generation % self.horizon).astype(jnp.float32) / self.horizon
         cooled = jnp.where(progress < 0, by_horizon, by_limit)
+        is_repeat = (self.coolings > 1) & (progress * self.coolings >= 1)
         first, last = self.initial_temperature, self.final_temperature
-        return Cooling(state.temperature_unit * first * (last / first) ** cooled, cooled)
+        return Cooling(state.temperature_unit * first * (last / first) ** cooled, cooled, is_repeat)
 
     def parallel_work(self) -> int:
         return self.population * 1000  # any chain is worth a device, and its steps must not change the layout

@@ -13,7 +13,6 @@ from jaxrail.encodings.merging import Effort, MergingModel
 from jaxrail.methods.base import Generation
 from jaxrail.methods.chains import CoolingMethod
 from jaxrail.methods.parameters import parameter
-from jaxrail.xla.indexing import choose
 
 _MOST_MERGED = 64  # changes in one generation
 
@@ -88,8 +87,7 @@ class LargeNeighbourhood(CoolingMethod):
 
     def _tell(self, key: Array, state: Incumbent, genomes: Array, costs: Array) -> Incumbent:
         taken = self.shards.own(self._compatible(state.genome, genomes, costs))
-        changes = choose(taken, genomes - state.genome, jnp.zeros_like(genomes))
-        genome = state.genome + self.shards.total(changes.sum(axis=0))
+        genome = self.shards.merged(state.genome, genomes, taken)
         return state.replace(
             genome=genome, scaled_cost=self.model.trusted_cost(genome), generation=state.generation + 1
         )

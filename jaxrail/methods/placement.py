@@ -16,7 +16,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.parallel.shards import Shards
 from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import FEW, assign, running_sums, select, take, unrolled
+from jaxrail.xla.indexing import FEW, assign, running, select, take, unrolled
 from jaxrail.xla.loops import scan
 from jaxrail.xla.platforms import by_platform
 
@@ -101,7 +101,7 @@ def _first_above(ends: Array, point: Array) -> Array:
 def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         place, row = step
-        ends = running_sums(jnp.where(left > 0, row[:, None], 0))
+        ends = running(jnp.add, jnp.where(left > 0, row[:, None], 0))
         symbol = _first_above(ends, unfused(CounterRng.below, rngs, place, ends[-1]))
         return left - (jnp.arange(len(left))[:, None] == symbol), symbol
 

@@ -14,7 +14,6 @@ from jaxrail.encodings.wide import Division, Member, WideChain, WideMoves
 from jaxrail.methods.base import Generation
 from jaxrail.methods.chains import ChainMethod, Chains
 from jaxrail.methods.parameters import parameter
-from jaxrail.xla.indexing import choose
 
 
 class _League(NamedTuple):
@@ -72,8 +71,7 @@ class Wide(ChainMethod):
         wins &= (self.shards.indices() < self.population) & succeeded(division.leader.cost)
 
         def merge(found: Array, base: Array) -> Array:
-            changes = choose(wins, found - base, jnp.zeros_like(found))
-            return jnp.broadcast_to(base + self.shards.total(changes.sum(axis=0)), found.shape)
+            return jnp.broadcast_to(self.shards.merged(base, found, wins), found.shape)
 
         return jax.tree.map(merge, current, division.leader)
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.ranking import without_nan
-from jaxrail.xla.indexing import take
+from jaxrail.xla.indexing import choose, take
 from jaxrail.xla.platforms import by_platform
 
 AXIS = "members"
@@ -95,6 +95,10 @@ class Shards:
         offset = index - self._first()
         genome = genomes[jnp.clip(offset, 0, self.local - 1)].astype(jnp.int32)
         return self.total(jnp.where((offset >= 0) & (offset < self.local), genome, 0))
+
+    def merged(self, base: Array, found: Array, chosen: Array) -> Array:
+        """`base` with the change that each chosen one of this device's members has made to it, from all devices."""
+        return base + self.total(choose(chosen, found - base, jnp.zeros_like(found)).sum(axis=0))
 
     def best(self, genomes: Array, all_costs: Array) -> tuple[Array, Array]:
         all_costs = without_nan(all_costs)

@@ -79,20 +79,16 @@ def first_least(values: Array) -> tuple[Array, Array]:
     return by_platform(values, cpu=twice, default=once)
 
 
-def running_sums(rows: Array) -> Array:
-    """`cumsum` over the first axis. XLA's own is far slower on a CPU."""
-
-    def row_by_row(rows: Array) -> Array:
-        return lax.scan(lambda total, row: (total + row, total + row), jnp.zeros_like(rows[0]), rows)[1]
-
-    return by_platform(rows, cpu=row_by_row, default=lax.cumsum)
-
-
 def running(combine: Callable[[Array, Array], Array], values: Array, neutral: int = 0) -> Array:
-    """Each value combined with all before it. `combine` must be associative, and `neutral` change no value."""
+    """Along the first axis, each integer combined with all before it.
+
+    `combine` must be associative, and `neutral` change no value. XLA's own `cumsum` is far slower on a CPU.
+    """
 
     def in_turn(values: Array) -> Array:
-        return lax.scan(lambda total, value: (combine(total, value),) * 2, jnp.int32(neutral), values)[1]
+        return lax.scan(
+            lambda total, value: (combine(total, value),) * 2, jnp.full(values.shape[1:], neutral, jnp.int32), values
+        )[1]
 
     def by_doubling(values: Array) -> Array:
         for bit in range((len(values) - 1).bit_length()):

@@ -11,6 +11,7 @@ from jax.extend.core import jaxprs_in_params
 
 import jaxrail
 from jaxrail.registry import recipes_for
+from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
@@ -19,6 +20,7 @@ SHORT_LINE, SHALLOW = jaxrail.generate("dispatch", places=4, trains=5), {"steps"
 PULLED = jaxrail.generate("yard", days=1, trains=8, bowl=3, pull_back=10, car_length=20)
 FLEET = jaxrail.load(jaxrail.load("lines-toy").to_dict() | {"fleet": {"sets": 2, "turnaround": 3}})
 KEY = jax.random.PRNGKey(0)
+UNFIT = r"custom_call @\w*callback|[<x]f64\b|xla_cpu"
 # The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
 OPTIONS = {"xla_cpu_use_fusion_emitters": True} if "fusion_emitters" in os.environ.get("XLA_FLAGS", "") else {}
 
@@ -55,7 +57,24 @@ def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(n
         traced = jax.jit(generation).trace(method, KEY, jax.eval_shape(method.init, KEY))
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert not list(inner_waits(traced.jaxpr.jaxpr))
-    assert not re.search(r"custom_call @\w*callback|[<x]f64\b|xla_cpu", text)
+    assert not re.search(UNFIT, text)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: jax.pure_callback(np.negative, x, x),
+        lambda x: jax.debug.print("{}", x),
+        lambda x: x.astype(np.float64),
+        lambda x: native(jax.numpy.negative, x),
+    ],
+    ids=["callback", "print", "double", "a CPU's hint"],
+)
+def test_that_search_finds_what_a_gpu_must_not_get(function):
+    with jax.enable_x64(True), tracing_for("cpu"):
+        assert re.search(
+            UNFIT, jax.jit(function).trace(np.ones(2, np.float32)).lower(lowering_platforms=("cuda",)).as_text()
+        )
 
 
 def test_the_cpus_own_form_would_break_that_rule():
@@ -96,6 +115,7 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
     ("name", "method", "parameters"),
     [
         ("ta001", "eda", {}),
+        ("ta001", "anneal", {"steps": 40}),
         ("wadhawan-10-10", "ce", {}),
         ("ore-line", "ga", {}),
         (SHORT_LINE, "wide", SHALLOW),

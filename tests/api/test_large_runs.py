@@ -124,13 +124,31 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_and_left_alone(cli, argument
     assert cause in err
 
 
+def test_a_start_that_the_search_does_not_beat_is_the_result():
+    good = jaxrail.solve("wang-1", "eda")
+    again = jaxrail.solve("wang-1", "random", population=1, generations=1, start=good)
+    assert again.history.best[-1] > again.cost == good.cost
+    assert again.schedule == good.schedule
+
+
 @pytest.mark.parametrize(("name", "method", "parameters"), RUNS)
-def test_a_start_is_never_lost(name, method, parameters):
-    good = jaxrail.solve(name, method, population=37, generations=6, devices=1, **parameters)
+def test_the_search_itself_begins_near_the_start(name, method, parameters):
+    """Its first generation is better for it, whether or not the start stands in at the end."""
+    options = {"population": 37, "devices": 1} | parameters
+    good = jaxrail.solve(name, method, generations=20, **options)
     good.genome = None
-    again = jaxrail.solve(name, method, population=37, generations=1, devices=1, seed=9, start=good, **parameters)
-    assert again.cost <= again.start_cost == good.cost
-    assert again.problem.check(again.schedule).cost == again.cost
+    fresh, warm = (jaxrail.solve(name, method, generations=1, seed=9, start=s, **options) for s in (None, good))
+    assert (warm.history.best[0], warm.history.mean[0]) < (fresh.history.best[0], fresh.history.mean[0])
+    assert warm.cost <= warm.start_cost == good.cost == good.problem.check(good.schedule).cost
+
+
+def test_a_long_run_cools_again_and_keeps_that_choice_when_its_limit_is_raised(tmp_path):
+    def interrupt(progress):
+        signal.raise_signal(signal.SIGTERM)
+
+    options = {"population": 37, "devices": 1, "steps": 5, "checkpoint": tmp_path, "on_progress": interrupt}
+    coolings = [jaxrail.solve("yard-day", time_limit=limit, **options).parameters["coolings"] for limit in (30, 90)]
+    assert coolings == [30, 30]
 
 
 def test_an_invalid_start_is_refused():

@@ -1,3 +1,5 @@
+import itertools
+from collections import Counter
 from fractions import Fraction
 
 import jax
@@ -122,18 +124,26 @@ def test_the_sweep_through_a_long_day_beats_first_come_first_served():
 judged = jax.jit(lambda model, genomes: model.judge(genomes))
 
 
-@given(seed=st.integers(0, 10**6))
-def test_the_papers_decoder_counts_a_fault_wherever_the_checker_finds_one(seed):
-    instance = random_instance(seed)
-    for number, train in enumerate(instance["trains"]):
-        train["depart"] += number * (seed % 5)
-    problem = jaxrail.load(instance)
-    model = problem.encoding("matrix")
-    genomes = np.random.default_rng(seed).integers(2**31, size=(8, 7, 7), dtype=np.int32)
-    genomes[..., :-1] = genomes[..., :-1] % 4 == 0
-    for genome, cost, faults, _ in zip(genomes, *judged(model, genomes)):
-        verdict = problem.check(problem.schedule(model, genome))
-        assert faults or verdict.cost == pytest.approx(float(cost), rel=1e-5)
+def test_the_papers_decoder_counts_a_fault_where_the_checker_finds_one_or_a_loop_may_be_full():
+    """It takes a siding for full until the last wait booked on it has ended, so it may refuse a valid schedule. With
+    a siding for every train it is exact."""
+    seen = Counter()
+    for seed, is_roomy in itertools.product(range(25), (False, True)):
+        instance = random_instance(seed)
+        for number, train in enumerate(instance["trains"]):
+            train["depart"] += number * (seed % 5) * 2
+        instance["places"][1]["capacity"] = 2
+        instance["places"] = [place | ({"capacity": 7} if is_roomy else {}) for place in instance["places"]]
+        problem = jaxrail.load(instance)
+        model = problem.encoding("matrix")
+        genomes = np.random.default_rng(seed).integers(2**31, size=(8, 7, 7), dtype=np.int32)
+        genomes[..., :-1] = genomes[..., :-1] % 4 == 0
+        for genome, cost, faults, _ in zip(genomes, *judged(model, genomes)):
+            verdict = problem.check(problem.schedule(model, genome))
+            assert faults or verdict.cost == pytest.approx(float(cost), rel=1e-5)
+            seen[is_roomy, bool(faults), verdict.valid] += 1
+    assert not seen[True, True, True]
+    assert all(seen[is_roomy, faulty, not faulty] > 20 for is_roomy in (False, True) for faulty in (False, True))
 
 
 MEET = {
@@ -155,16 +165,22 @@ MEET = {
 )
 def test_waits_follow_equations_4_and_5_and_needless_stops_are_dropped(north, south, cost, stops):
     genome = np.array([[[1, *north, 1, -1], [1, *south, 1, -1]]], np.int32)
-    cost, faults, repaired = judged(jaxrail.load(MEET).encoding("matrix"), genome)
-    assert (cost[0], faults[0]) == (cost, 0)
+    found, faults, repaired = judged(jaxrail.load(MEET).encoding("matrix"), genome)
+    assert (found[0], faults[0]) == (cost, 0)
     assert np.flatnonzero(repaired[0, :, :-1] == 0).tolist() == stops
 
 
 @pytest.mark.parametrize("variant", [1, 2, 3])
-def test_each_variant_stops_by_its_own_rule_with_a_valid_schedule(variant):
-    result = jaxrail.solve("ore-line", "ga", variant=variant, stall=200, penalty=500, generations=5000, devices=1)
+def test_each_variant_improves_and_stops_by_its_own_rule_with_a_valid_schedule(variant):
+    options = {"variant": variant, "penalty": 500, "generations": 5000, "devices": 1}
+    result = jaxrail.solve("ore-line", "ga", stall=200, **options)
     assert (result.stopped_by, result.status) == ("convergence", "feasible")
     assert result.cost == pytest.approx(result.history.best[-1])
+    assert result.history.best[-1] < result.history.best[0]
+    sooner = [
+        jaxrail.solve("ore-line", "ga", **rule, **options) for rule in ({"stall": 1}, {"stall": 200, "epsilon": 1e9})
+    ]
+    assert [run.generations < result.generations for run in sooner] == [variant == 3, variant < 3]
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 import jaxrail
+from jaxrail.problems.yard.allocation import cheapest_assignment
 
 
 def simulate(instance, order):
@@ -61,7 +63,7 @@ costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
-@settings(max_examples=4)
+@settings(max_examples=25)
 def test_ants_agree_with_simulator_and_checker(seed):
     instance = random_instance(seed)
     problem = jaxrail.load(instance)
@@ -89,6 +91,15 @@ def test_auto_leaves_no_roll_in_to_delay_and_no_better_allocation(seed):
             assert not problem.check([r | {"time": r["time"] + (r is row)} for r in result.schedule]).valid
     for row, track in itertools.product(outs, (1, 2, 3)):
         assert problem.check([r | {"track": track} if r is row else r for r in result.schedule]).cost >= result.cost
+
+
+@given(seed=st.integers(0, 10**6))
+def test_the_bowls_assignment_is_the_cheapest(seed):
+    costs = np.random.default_rng(seed).integers(0, 9, (7, 9)).astype(float)
+    costs[np.triu_indices(7, 3, 9)] = np.inf
+    chosen = cheapest_assignment(costs)
+    assert len(set(chosen)) == 7
+    assert costs[range(7), chosen].sum() == costs[linear_sum_assignment(costs)].sum()
 
 
 def test_rank_update_adds_one_over_rank_along_the_best_walks_and_skips_failed_ants():

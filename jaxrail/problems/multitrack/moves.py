@@ -16,8 +16,8 @@ from jaxrail.encodings import orders
 from jaxrail.encodings.chains import Candidate, ChainState, Cooling
 from jaxrail.problems.multitrack.decode import MOST_UNROLLED, TrainOrder
 from jaxrail.xla.calls import draw_one_by_one, unfused
-from jaxrail.xla.indexing import at, take
-from jaxrail.xla.loops import counted
+from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.loops import counted, rarely
 from jaxrail.xla.platforms import by_platform
 
 _LONGEST_BLOCK = 10
@@ -95,17 +95,81 @@ def insertion_costs(times: Array, order: Array, first: Array, count: Array) -> A
     return jnp.where(place <= len(order) - count, makespans, FAILED)
 
 
+def _any_block(rng: CounterRng, trains: int) -> tuple[Array, Array]:
+    count = 1 + (rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
+    return rng.below(-2, trains - count + 1), count
+
+
+def _any_gap(rng: CounterRng, costs: Array, current: Array, temperature: Array) -> Array:
+    return jnp.argmin((costs - current).astype(jnp.float32) - temperature * rng.gumbel(jnp.arange(len(costs))))
+
+
+def _with_block_at(order: Array, first: Array, count: Array, gap: Array) -> Array:
+    low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
+    return take(order, orders.rotate(jnp.arange(len(order)), low, high, jnp.where(gap <= first, count, gap - first)))
+
+
 def move_block(times: Array, rng: CounterRng, current: Candidate, temperature: Array) -> tuple[Candidate, Array]:
     """Lift a random block, and drop it in a gap drawn from the Boltzmann distribution. Also says whether it moved."""
-    trains = len(times)
-    place = jnp.arange(trains)
-    count = 1 + (rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, trains // 2)).astype(jnp.int32)
-    first = rng.below(-2, trains - count + 1)
+    first, count = _any_block(rng, len(times))
     costs = insertion_costs(times, current.genome, first, count)
-    gap = jnp.argmin((costs - current.cost).astype(jnp.float32) - temperature * rng.gumbel(place)).astype(jnp.int32)
-    low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
-    source = orders.rotate(place, low, high, jnp.where(gap <= first, count, gap - first))
-    return Candidate(take(current.genome, source), at(costs, gap)), gap != first
+    gap = _any_gap(rng, costs, current.cost, temperature)
+    return Candidate(_with_block_at(current.genome, first, count, gap), at(costs, gap)), gap != first
+
+
+class _Kept(NamedTuple):
+    """A chain with its order's own heads and tails: for each segment, int32[trains + longest block + 1]."""
+
+    chain: ChainState
+    ends: _Ends
+
+
+def _extended(times: Array, order: Array, ends: _Ends, low: Array, high: Array, skipped: Array) -> _Ends:
+    """New heads after gap `low`, and new tails before gap `high`, with `skipped` trains left out at those gaps."""
+
+    def onwards(place: Array, state: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
+        head = _follow(state[0], list(at(times, at(order, place + skipped))))
+        return head, [put(row, place + 1, time) for row, time in zip(state[1], head)]
+
+    def backwards(done: Array, state: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
+        tail = _follow(state[0], list(at(times, at(order, high - 1 - done)))[::-1])
+        return tail, [put(row, high - 1 - done, time) for row, time in zip(state[1], tail)]
+
+    head = lax.fori_loop(low, len(order) - skipped, onwards, ([at(row, low) for row in ends.head], ends.head))[1]
+    return _Ends(head, lax.fori_loop(0, high, backwards, ([at(row, high) for row in ends.tail], ends.tail))[1])
+
+
+def _move_blocks_in_turn(
+    times: Array, temperature: Array, steps: Array, rng: CounterRng, chain: ChainState
+) -> ChainState:
+    """The same moves for a CPU. The heads before a block and the tails after it are the order's own, which seldom
+    changes; so they are kept, and a move costs one pass over the trains in place of two."""
+    trains, segments = times.shape
+    size, none = trains + _LONGEST_BLOCK + 1, jnp.int32(0)
+
+    def step(number: Array, kept: _Kept) -> _Kept:
+        (order, cost), own = kept.chain.current, rng.fold_in(number)
+        first, count = _any_block(own, trains)
+        closed_up = [lax.dynamic_slice_in_dim(row, count, trains + 1) for row in kept.ends.tail]
+        ends = _extended(
+            times, order, _Ends([row[: trains + 1] for row in kept.ends.head], closed_up), first, first, count
+        )
+        heads = [row[:trains] for row in ends.head]
+        leaves = lax.fori_loop(0, count, lambda n, ahead: _follow(ahead, list(at(times, at(order, first + n)))), heads)
+        costs = functools.reduce(jnp.maximum, [leave + tail[:trains] for leave, tail in zip(leaves, ends.tail[::-1])])
+        costs = jnp.where(jnp.arange(trains) <= trains - count, costs, FAILED)
+        gap = unfused(_any_gap, own, costs, cost, temperature)
+
+        def move(kept: _Kept) -> _Kept:
+            moved = unfused(_with_block_at, order, first, count, gap)
+            ends = _extended(times, moved, kept.ends, jnp.minimum(first, gap), jnp.maximum(first, gap) + count, none)
+            return _Kept(kept.chain.moved_to(Candidate(moved, at(costs, gap))), ends)
+
+        return rarely(gap != first, move, kept)
+
+    zeros = [jnp.zeros(size, jnp.int32)] * segments
+    ends = _extended(times, chain.current.genome, _Ends(zeros, zeros), none, jnp.int32(trains), none)
+    return lax.fori_loop(0, steps, step, _Kept(chain, ends)).chain
 
 
 def _move_blocks(shared: tuple[Array, Array, Array], rng: CounterRng, chain: ChainState) -> ChainState:
@@ -114,7 +178,10 @@ def _move_blocks(shared: tuple[Array, Array, Array], rng: CounterRng, chain: Cha
     def step(number: Array, chain: ChainState) -> ChainState:
         return chain.moved_to(move_block(times, rng.fold_in(number), chain.current, temperature)[0])
 
-    return counted(steps, step, chain, block=GuidedTrainOrder.steps_in_block)
+    return by_platform(
+        cpu=lambda: _move_blocks_in_turn(*shared, rng, chain),
+        default=lambda: counted(steps, step, chain, block=GuidedTrainOrder.steps_in_block),
+    )
 
 
 class GuidedTrainOrder(TrainOrder):

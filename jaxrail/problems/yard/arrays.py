@@ -196,5 +196,6 @@ def timing(windows: Windows, events: Events, ants: EventOrder) -> Timing:
         "sides": np.array(sides, np.int32),
         "closures": np.array([(side.closures.starts, side.closures.ends) for side in (ins, outs)], np.int32),
         "build": np.int32(windows.build),
+        "typical_slack": np.float32(np.median(np.diff(windows.roll_out_windows())) / ins.gap),
     }
     return jax.device_put(Timing(ants=ants, **arrays))

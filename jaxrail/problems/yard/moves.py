@@ -4,7 +4,7 @@ Row 0 holds the roll-ins. Row 1 holds an entry for the start of each bowl track 
 mirrored time, so that in both rows later is cheaper. The last entry of a row stands for no train.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,8 @@ from jaxrail.xla.loops import counted, rarely
 from jaxrail.xla.selection import search_sorted
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
+# A run that cools again is after other orders at the bottlenecks, and long jumps find those.
+_BOLD_MOVES = {"step": 25, "latest": 3, "anywhere": 28, "swap": 30, "relink": 14}
 STEPS_IN_BLOCK = 100  # that a GPU takes between two waits for the host
 
 
@@ -86,6 +88,7 @@ class Timing(BranchingModel):
     sides: Array  # int32[2, Side]
     closures: Array  # int32[2, 2, closures]
     build: Array  # int32[]
+    typical_slack: Array  # float32[]: the median roll-out's window, in gaps between roll-ins
 
     cpu_chunk = 1
 
@@ -202,9 +205,10 @@ class Timing(BranchingModel):
         pushed = move._replace(other=partner, other_time=-self.build - move.time)
         return choose((move.time > latest) & (partner >= 0), pushed, move)
 
-    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None) -> Move:
+    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None, bold: Any = None) -> Move:
         """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
         kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
+        kind = kind if bold is None else choose(bold, rng.one_of(0, _BOLD_MOVES), kind)
         entry, near = self._pick(
             rng, scope, kind["relink"], sign * (1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32))
         )
@@ -245,8 +249,10 @@ class Timing(BranchingModel):
         plan = self.plan_of(genome)
         return self.genome_of(self.apply(plan, self.propose(rng, plan.times)))
 
-    def attempt(self, rng: CounterRng, plan: Plan, temperature: Array, scope: Scope | None = None) -> Outcome:
-        move = unfused(Timing.propose, self, rng, plan.times, scope)
+    def attempt(
+        self, rng: CounterRng, plan: Plan, temperature: Array, scope: Scope | None = None, bold: Any = None
+    ) -> Outcome:
+        move = unfused(Timing.propose, self, rng, plan.times, scope, bold)
         moved = unfused(Timing.apply, self, plan, move)
         rise = unfused(Timing.rise, self, plan, moved, move)
         return Outcome(move, moved, rise, succeeded(rise) & (rise <= temperature * rng.coarse_exponential(8)))
@@ -263,7 +269,7 @@ class Timing(BranchingModel):
     def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
         genomes, costs = self.revived(rngs, chains.current)
         plans, steps = jax.vmap(self.plan_of)(genomes), jnp.where(succeeded(costs), steps, 0)
-        plans, rise = draw_one_by_one(_anneal_alone, (self, cooling.temperature), rngs, plans, steps)
+        plans, rise = draw_one_by_one(_anneal_alone, (self, cooling), rngs, plans, steps)
         return chains.moved_to(Candidate(jax.vmap(self.genome_of)(plans), costs + rise))
 
 
@@ -273,11 +279,11 @@ def _ant_alone(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:
     return times, ant.rolled_out[:-1], tracks
 
 
-def _anneal_alone(shared: tuple[Timing, Array], rng: CounterRng, plan: Plan, steps: Array) -> _Chain:
-    model, temperature = shared
+def _anneal_alone(shared: tuple[Timing, Cooling], rng: CounterRng, plan: Plan, steps: Array) -> _Chain:
+    model, cooling = shared
 
     def step(number: Array, chain: _Chain) -> _Chain:
-        outcome = model.attempt(rng.fold_in(number), chain.plan, temperature)
+        outcome = model.attempt(rng.fold_in(number), chain.plan, cooling.temperature, bold=cooling.is_repeat)
         return rarely(outcome.accepted, lambda chain: _Chain(outcome.plan, chain.rise + outcome.rise), chain)
 
     return counted(steps, step, _Chain(plan, jnp.int32(0)), block=STEPS_IN_BLOCK)

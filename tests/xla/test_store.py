@@ -1,0 +1,61 @@
+import os
+import subprocess
+import sys
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from jaxrail.xla import compiling, store
+
+
+@compiling.for_tables
+def doubled(numbers):
+    return 2 * numbers
+
+
+def traces(folder, size=3):
+    """Whether a new process would have to trace the function."""
+    with compiling.keeping_programs(store.Store(folder)), mock.patch.object(compiling, "tracing_for") as tracing:
+        assert doubled(np.arange(size, dtype=np.int32)).tolist() == list(range(0, 2 * size, 2))
+    return tracing.called
+
+
+def test_a_stored_program_serves_its_own_shapes_and_source_alone(tmp_path, monkeypatch):
+    assert [traces(tmp_path), traces(tmp_path), traces(tmp_path, 4), traces(tmp_path)] == [True, False, True, False]
+    monkeypatch.setattr(store, "_surroundings", lambda: "another release")
+    assert traces(tmp_path)
+
+
+@pytest.mark.parametrize("damage", [lambda content: content[:-9], lambda content: b"", lambda content: content[::-1]])
+def test_a_damaged_program_is_rebuilt(tmp_path, damage):
+    traces(tmp_path)
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(damage(path.read_bytes()))
+    assert [traces(tmp_path), traces(tmp_path)] == [True, False]
+
+
+def test_the_store_is_bounded_and_may_be_out_of_reach(tmp_path, monkeypatch):
+    traces(tmp_path)
+    (old,) = tmp_path.iterdir()
+    os.utime(old, (0, 0))
+    monkeypatch.setattr(store, "_MOST_BYTES", 1.5 * old.stat().st_size)
+    traces(tmp_path, 4)
+    (new,) = tmp_path.iterdir()
+    assert new != old
+    assert traces(new / "no folder")
+
+
+def test_a_second_command_traces_nothing_and_check_needs_no_jax(tmp_path):
+    def run(*arguments):
+        command = [sys.executable, "-X", "importtime", "-m", "jaxrail", *arguments]
+        settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_LOG_COMPILES": "1"}
+        return subprocess.run(
+            command, cwd=tmp_path, env=os.environ | settings, capture_output=True, text=True, check=True
+        )
+
+    first, again = (run("solve", "wang-2", "--method", "random", "--generations", "2", "--out", "r.json") for _ in "12")
+    assert ("advance_sharded" in first.stderr, "advance_sharded" in again.stderr) == (True, False)
+    assert first.stdout.splitlines()[:4] == again.stdout.splitlines()[:4]
+    assert " jax\n" in again.stderr
+    assert " jax\n" not in run("check", "wang-2", "r.json").stderr
