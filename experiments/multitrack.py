@@ -63,7 +63,7 @@ def speed(bench: Bench) -> None:
 
 
 def quality(bench: Bench) -> None:
-    """For each number of trains at least five instances, from all its numbers of segments, each with a seed of its own."""
+    """For each number of trains five or six instances, of all numbers of segments, each with a seed of its own."""
     path = bench.file("multitrack/taillard-blocking-records.csv")
     records = list(csv.DictReader(path.read_text().splitlines())) if path else []
     runs: Rows = []

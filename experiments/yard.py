@@ -8,7 +8,7 @@ import jaxrail
 from experiments.common import Bench, Rows, gaps, race, spread
 
 BEST_KNOWN = {"woippy": 0, "woippy-10": 2401, "yard-1-7": 208_366}
-FEWER_TRACKS = {9: None, 8: 7812, 7: None}  # the best known for woippy with so many bowl tracks
+FEWER_TRACKS: dict[int, float | None] = {9: None, 8: 7812, 7: None}  # the best known for woippy, by bowl tracks
 RULES: dict[str, dict[str, Any]] = {f"{share}%": {"percentage": share} for share in (100, 50, 0)}
 RULES["centred"] = {"update": "centred"}
 
@@ -37,7 +37,8 @@ def paper(bench: Bench) -> None:
     rows: Rows = []
     paths = [path for name in ("woippy-10", "yard-1-7") if (path := bench.file(f"yard/{name}.json"))]
     days = [jaxrail.generate("yard", days=days, bowl=6, seed=days) for days in bench.scale((1, 2), ())]
-    for problem in map(jaxrail.load, ["yard-day", *days, *bench.scale(paths or ["yard-week"], [])]):
+    weeks = map(jaxrail.load, bench.scale(paths or ["yard-week"], []))
+    for problem in (jaxrail.load("yard-day"), *days, *weeks):
         costs = {
             rule: bench.costs(problem, "aco", generations=bench.scale(200, 2), **own) for rule, own in RULES.items()
         }

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain, IntVar
+from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain
 
 import jaxrail
 from jaxrail.parallel.devices import usable_cores
@@ -126,8 +126,15 @@ class Found(NamedTuple):
     seconds: float
 
 
+def _in_order_of_use(instance: Any, start: Rows) -> Rows:
+    """The yard's model numbers the bowl tracks so."""
+    tracks = {row["train"]: row["track"] for row in start}
+    used = list(dict.fromkeys(tracks[train.name] for train in instance.outbound))
+    return [row | {"track": row["track"] and used.index(row["track"]) + 1} for row in start]
+
+
 def _hint(model: CpModel, rows: Rows, start: Rows) -> None:
-    """Solve once with the start's times fixed, so that every variable gets a hint."""
+    """Solve once with the start fixed, so that every variable gets a hint."""
 
     def who_and_where(row: dict[str, Any]) -> tuple[str, ...]:
         return tuple(value for value in row.values() if isinstance(value, str))
@@ -135,9 +142,8 @@ def _hint(model: CpModel, rows: Rows, start: Rows) -> None:
     fixed, given, solver = model.clone(), {who_and_where(row): row for row in start}, CpSolver()
     for row in rows:
         for key, value in row.items():
-            if isinstance(value, IntVar):
-                fixed.add(fixed.get_int_var_from_proto_index(value.index) == given[who_and_where(row)][key])
-    solver.parameters.stop_after_first_solution, solver.parameters.num_workers = True, max(usable_cores(), 8)
+            if not isinstance(value, str | int | None):
+                fixed.add(value == given[who_and_where(row)][key])
     if solver.solve(fixed) not in (OPTIMAL, FEASIBLE):
         raise RuntimeError("the model forbids a valid schedule")
     for index, value in enumerate(solver.response_proto.solution):
@@ -148,7 +154,7 @@ def solve(problem: jaxrail.Problem, seconds: float, start: Rows, seed: int = 0) 
     """Handing it the start takes none of its seconds."""
     model, solver = CpModel(), CpSolver()
     rows = MODELS[problem.kind](model, problem.instance)
-    _hint(model, rows, start)
+    _hint(model, rows, _in_order_of_use(problem.instance, start) if problem.kind == "yard" else start)
     # With fewer than 8 workers CP-SAT leaves out most of its strategies.
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, max(usable_cores(), 8)
     solver.parameters.random_seed = seed

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 import jaxrail
 from jaxrail.cli import options
@@ -12,6 +12,7 @@ from jaxrail.problems.lines.rules import require_lines
 
 
 def solve(
+    context: Context,
     instance: options.Instance,
     method: Annotated[str, Option(help="`auto`, `wide`, `anneal`, a paper's; see `jaxrail list`.")] = "auto",
     population: Annotated[int | None, Option(help="Genomes in a generation; for `auto`, chains.")] = None,
@@ -67,7 +68,7 @@ def solve(
     if plot:
         views.require_picture_path(plot)
 
-    with startup.keeping_programs(), startup.leaving_if_others_fail(), reporter(quiet) as progress:
+    with startup.keeping_programs(**context.obj), startup.leaving_if_others_fail(), reporter(quiet) as progress:
         result = jaxrail.solve(
             problem,
             method,
@@ -107,6 +108,7 @@ def solve(
 
 
 def front(
+    context: Context,
     instance: options.Instance,
     out: Annotated[Path | None, Option(help="Write all points as JSON; FILE:3 then names the third.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the front: .png, .svg or .pdf.")] = None,
@@ -134,7 +136,7 @@ def front(
     options.require_report(report)
     if plot:
         views.require_picture_path(plot)
-    with startup.keeping_programs(), reporter(quiet) as progress:
+    with startup.keeping_programs(**context.obj), reporter(quiet) as progress:
         found = jaxrail.front(
             problem,
             population=population,

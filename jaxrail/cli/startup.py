@@ -3,7 +3,6 @@
 import contextlib
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -38,22 +37,20 @@ def use_all_cores(devices: int | None = None) -> None:
             jax.config.update("jax_num_cpu_devices", devices or usable_cores())
 
 
-def _store() -> Store | None:
-    """In the user's cache folder, unless JAX was given another."""
-    if not _config.jax_enable_compilation_cache:
-        return None
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-    return Store(Path(_config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxrail"), "programs"))
-
-
 def prepare_to_search(backend: str | None, devices: int | None) -> None:
     if backend == "cpu":
         leave_gpus_alone()
     use_all_cores(devices)
 
 
-def keeping_programs() -> contextlib.AbstractContextManager[None]:
-    return compiling.keeping_programs(_store())
+def keeping_programs(owns_process: bool) -> contextlib.AbstractContextManager[None]:
+    """In the user's cache folder, unless JAX was given another. JAX's own cache must be off, which only a process of
+    our own can be sure of: a program that came from there loses its code when it is stored again."""
+    if not (owns_process and _config.jax_enable_compilation_cache):
+        return contextlib.nullcontext()
+    folder = Path(_config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxrail"), "programs")
+    jax.config.update("jax_enable_compilation_cache", False)
+    return compiling.keeping_programs(Store(folder))
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:

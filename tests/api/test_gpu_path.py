@@ -71,10 +71,9 @@ def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(n
     ids=["callback", "print", "double", "a CPU's hint"],
 )
 def test_that_search_finds_what_a_gpu_must_not_get(function):
+    """Lowered for the CPU here: for a GPU that is absent, JAX refuses a callback outright."""
     with jax.enable_x64(True), tracing_for("cpu"):
-        assert re.search(
-            UNFIT, jax.jit(function).trace(np.ones(2, np.float32)).lower(lowering_platforms=("cuda",)).as_text()
-        )
+        assert re.search(UNFIT, jax.jit(function).trace(np.ones(2, np.float32)).lower().as_text())
 
 
 def test_the_cpus_own_form_would_break_that_rule():
@@ -98,6 +97,7 @@ def in_both_forms(function, *arguments):
     [
         ("lines", {"stations": 12, "routes": 4}),
         ("yard", {"days": 1, "trains": 8, "bowl": 3}),
+        ("yard", {"days": 1, "trains": 8, "bowl": 3, "pull_back": 10}),
         ("dispatch", {"places": 12, "trains": 14}),
         ("network", {"stations": 4, "trains": 6}),
     ],
@@ -120,7 +120,7 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
         ("ore-line", "ga", {}),
         (SHORT_LINE, "wide", SHALLOW),
         ("network-demo", "wide", {"moves": 16}),
-        *[(name, "wide", SHALLOW) for name in ("ta001", FLEET, "yard-day", PULLED)],
+        *[(name, "wide", SHALLOW) for name in ("ta001", FLEET, "yard-day")],
     ],
 )
 def test_both_forms_run_the_same_generation(name, method, parameters):

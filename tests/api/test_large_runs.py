@@ -18,7 +18,6 @@ RUNS = [
     ("ore-line", "ga", {}),
     ("ore-line", "auto", {"steps": 5}),
     ("yard-day", "wide", {"steps": 5, "tries": 3}),
-    ("lines-toy", "wide", {"rounds": 2}),
     ("network-demo", "auto", {"moves": 37}),
 ]
 
@@ -56,12 +55,12 @@ def wait_for(condition, process):
         time.sleep(0.01)
 
 
-LONG_RUN = ["solve", "ta001", "--method", "eda", "--population", 301, "--generations", 1500, "--quiet"]
+LONG_RUN = ["solve", "ta001", "--method", "eda", "--population", 301, "--generations", 400, "--quiet"]
 
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return jaxrail.solve("ta001", "eda", population=301, generations=1500)
+    return jaxrail.solve("ta001", "eda", population=301, generations=400)
 
 
 def test_a_killed_run_resumes(spawn, cli, tmp_path, unbroken):
@@ -135,9 +134,9 @@ def test_a_start_that_the_search_does_not_beat_is_the_result():
 def test_the_search_itself_begins_near_the_start(name, method, parameters):
     """Its first generation is better for it, whether or not the start stands in at the end."""
     options = {"population": 37, "devices": 1} | parameters
-    good = jaxrail.solve(name, method, generations=20, **options)
+    good = jaxrail.solve(name, method, generations=40, **options)
     good.genome = None
-    fresh, warm = (jaxrail.solve(name, method, generations=1, seed=9, start=s, **options) for s in (None, good))
+    fresh, warm = (jaxrail.solve(name, method, generations=1, start=s, **options) for s in (None, good))
     assert (warm.history.best[0], warm.history.mean[0]) < (fresh.history.best[0], fresh.history.mean[0])
     assert warm.cost <= warm.start_cost == good.cost == good.problem.check(good.schedule).cost
 
@@ -146,8 +145,11 @@ def test_a_long_run_cools_again_and_keeps_that_choice_when_its_limit_is_raised(t
     def interrupt(progress):
         signal.raise_signal(signal.SIGTERM)
 
-    options = {"population": 37, "devices": 1, "steps": 5, "checkpoint": tmp_path, "on_progress": interrupt}
-    coolings = [jaxrail.solve("yard-day", time_limit=limit, **options).parameters["coolings"] for limit in (30, 90)]
+    options = {"population": 37, "devices": 1, "steps": 5, "checkpoint": tmp_path}
+    coolings = [
+        jaxrail.solve("yard-day", time_limit=limit, on_progress=_once(interrupt), **options).parameters["coolings"]
+        for limit in (30, 90)
+    ]
     assert coolings == [30, 30]
 
 

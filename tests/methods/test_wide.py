@@ -5,6 +5,7 @@ import pytest
 import jaxrail
 from jaxrail import registry
 from jaxrail.api.configure import configure
+from jaxrail.registry import Outlook
 from jaxrail.xla.platforms import tracing_for
 
 KEY = jax.random.key(0)
@@ -55,7 +56,10 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
     ],
 )
 def test_what_auto_stands_for(platform, given, resumed, chosen):
-    assert configure(jaxrail.load("wang-2"), "auto", None, given, platform, resumed).chosen == chosen
+    assert (
+        configure(jaxrail.load("wang-2"), "auto", None, given, platform, Outlook(None, {"method": resumed})).chosen
+        == chosen
+    )
 
 
 def test_auto_cannot_be_both():

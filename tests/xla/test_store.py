@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from unittest import mock
 
 import numpy as np
@@ -8,10 +9,12 @@ import pytest
 
 from jaxrail.xla import compiling, store
 
+SALT = time.time_ns() % 2**30  # keeps it out of JAX's own cache, from which no program can be stored
+
 
 @compiling.for_tables
 def doubled(numbers):
-    return 2 * numbers
+    return 2 * (numbers + SALT - SALT)
 
 
 def traces(folder, size=3):
