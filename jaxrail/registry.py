@@ -39,6 +39,8 @@ from jaxrail.problems.yard.wide import TimingMoves
 _ANNEALS = {"hot", "cold", "steps", "lag", "coolings", "horizon"}  # what release 0.1 let `auto` be given
 _TIMED = {"hot": "initial_temperature", "cold": "final_temperature", "coolings": "coolings"}  # as recorded, and today
 
+_OWN_MOVES: dict[type, type[WideMoves]] = {PulledTiming: PulledMoves}
+
 
 class Outlook(NamedTuple):
     """What is known of a run before its method is made."""
@@ -54,7 +56,7 @@ class Recipe:
     limits: Mapping[str, float]  # when a run is given none
     defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     encoding: str = "default"
-    parts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # fields of the method that are no parameters
+    moves: Callable[[Any], type[WideMoves]] | None = None  # for `wide`, by the model
     sized: Callable[[Any], Mapping[str, Any]] | None = None  # defaults that depend on the model
     timed: Callable[[Any, float], Mapping[str, Any]] | None = None  # and on the seconds, if they alone limit the run
     gpu_chains: int = 512
@@ -77,10 +79,10 @@ class Recipe:
         model, defaults = self.model_and_defaults(problem)
         if self.timed and run and run.resumed:  # its limits may have changed
             defaults |= {name: run.resumed[key] for key, name in _TIMED.items() if key in run.resumed}
-        elif self.timed and run and run.seconds and not _TIMED.keys() & given and not {*_TIMED.values()} & {*given}:
+        elif self.timed and run and run.seconds and {*_TIMED, *_TIMED.values()}.isdisjoint(given):
             defaults |= self.timed(model, run.seconds)
         values = settle(self.method, defaults, given)
-        parts = {"moves": PulledMoves} if self.parts and isinstance(model, PulledTiming) else self.parts
+        parts = {"moves": self.moves(model)} if self.moves else {}
         return self.method.bound_to(model, population, **parts, **as_fields(self.method, values)), values
 
 
@@ -137,7 +139,15 @@ def _wide(
     moves: type[WideMoves], generations: int, encoding: str = "default", sized: Any = None, **defaults: Any
 ) -> Recipe:
     """The generations of a railway problem take up to about five million GPU launches at the size of its benchmark."""
-    return Recipe(Wide, 256, {"generations": generations}, defaults, encoding, {"moves": moves}, sized)
+    return Recipe(
+        Wide,
+        256,
+        {"generations": generations},
+        defaults,
+        encoding,
+        lambda model: _OWN_MOVES.get(type(model), moves),
+        sized,
+    )
 
 
 _RANDOM = Recipe(RandomSearch, 1000, {"evaluations": 100_000})

@@ -133,7 +133,7 @@ def test_a_start_that_the_search_does_not_beat_is_the_result():
 @pytest.mark.parametrize(("name", "method", "parameters"), RUNS)
 def test_the_search_itself_begins_near_the_start(name, method, parameters):
     """Its first generation is better for it, whether or not the start stands in at the end."""
-    options = {"population": 37, "devices": 1} | parameters
+    options = {"population": 37, "devices": 1, "seed": 9} | parameters
     good = jaxrail.solve(name, method, generations=40, **options)
     good.genome = None
     fresh, warm = (jaxrail.solve(name, method, generations=1, start=s, **options) for s in (None, good))

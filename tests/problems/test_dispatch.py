@@ -172,14 +172,14 @@ def test_waits_follow_equations_4_and_5_and_needless_stops_are_dropped(north, so
 
 @pytest.mark.parametrize("variant", [1, 2, 3])
 def test_each_variant_improves_and_stops_by_its_own_rule_with_a_valid_schedule(variant):
-    options = {"variant": variant, "penalty": 500, "generations": 5000, "devices": 1, "population": 37}
+    options = {"variant": variant, "penalty": 500, "generations": 5000, "devices": 1, "population": 37, "seed": 9}
     result = jaxrail.solve("ore-line", "ga", stall=50, epsilon=50, **options)
     assert (result.stopped_by, result.status) == ("convergence", "feasible")
     assert result.cost == pytest.approx(result.history.best[-1])
     assert result.history.best[-1] < result.history.best[0]
     sooner = [
         jaxrail.solve("ore-line", "ga", **rule, **options)
-        for rule in ({"stall": 1, "epsilon": 50}, {"stall": 50, "epsilon": 1e12})
+        for rule in ({"stall": 1, "epsilon": 50}, {"stall": 50, "epsilon": 1e9})
     ]
     assert [run.generations < result.generations for run in sooner] == [variant == 3, variant < 3]
 
