@@ -15,6 +15,7 @@ LEVELS: dict[str, tuple[float, ...]] = {
     "rate": (0.1, 0.2, 0.3, 0.4),
     "local_steps": (5, 10, 15, 20),
 }
+_SECONDS = {20: 1, 50: 5, 100: 30, 200: 8, 500: 8}  # of search, by the number of trains
 L16 = "1111 1222 1333 1444 2123 2214 2341 2432 3134 3243 3312 3421 4142 4231 4324 4413"
 RESPONSES = (24.1, 24.0, 23.6, 23.9, 24.0, 23.8, 24.1, 24.0, 23.9, 23.9, 24.0, 24.1, 24.0, 24.2, 23.9, 24.0)
 
@@ -70,10 +71,11 @@ def quality(bench: Bench) -> None:
     for number, record in list(enumerate(records))[: bench.scale(None, 1)]:
         trains, best = int(record["trains"]), int(record["record"])
         if number % 10 < {200: 3, 500: 5}.get(trains, 2):
-            seconds = bench.seconds(min(0.3 * trains, 30))
+            seconds = bench.seconds(_SECONDS[trains])
             cost = jaxrail.solve(record["instance"], time_limit=seconds, seed=number).cost
             runs.append({"instance": record["instance"], "trains": trains, "seconds": seconds, "record": best})
             runs[-1] |= {"auto": cost, "gap %": gap(cost, best)}
+            print(runs[-1], flush=True)
     bench.report("multitrack-quality-runs", runs)
     sizes = {run["trains"]: [other for other in runs if other["trains"] == run["trains"]] for run in runs}
     rows = [

@@ -12,7 +12,7 @@ from experiments.lines import BEST_KNOWN
 def pull_backs(bench: Bench) -> None:
     rows: Rows = []
     if path := bench.file("yard/woippy-11-pull-backs.json"):
-        for method, seconds in (("auto", bench.seconds(120)), ("wide", bench.seconds(20)), ("aco", bench.seconds(20))):
+        for method, seconds in (("auto", bench.seconds(120)), ("wide", bench.seconds(60)), ("aco", bench.seconds(30))):
             rows.append({"method": method, "seconds": seconds} | spread(bench.costs(path, method, time_limit=seconds)))
     bench.report("planning-pull-backs", rows)
 
