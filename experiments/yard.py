@@ -1,6 +1,5 @@
 """yard: `auto` against the best known, the paper's update rules, and the ants' speed from one week to ten."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -8,14 +7,14 @@ import jaxrail
 from experiments.common import Bench, Rows, gaps, race, spread
 
 BEST_KNOWN = {"woippy": 0, "woippy-10": 2401, "yard-1-7": 208_366}
-FEWER_TRACKS: dict[int, float | None] = {9: None, 8: 7812, 7: None}  # the best known for woippy, by bowl tracks
+FEWER_TRACKS = {9: 4680, 8: 7812, 7: 13_583}  # the best known for woippy, by bowl tracks
 RULES: dict[str, dict[str, Any]] = {f"{share}%": {"percentage": share} for share in (100, 50, 0)}
 RULES["centred"] = {"update": "centred"}
 
 
 def quality(bench: Bench) -> None:
     """Gaps are to the best known, or to the best of these runs if that is lower."""
-    cases: dict[str, tuple[Any, float | None]] = {
+    cases = {
         name: (jaxrail.load(path), best)
         for name, best in BEST_KNOWN.items()
         if (path := bench.file(f"yard/{name}.json"))
@@ -26,7 +25,7 @@ def quality(bench: Bench) -> None:
     rows: Rows = []
     for name, (problem, known) in cases.items():
         costs = bench.costs(problem, time_limit=bench.seconds(60))
-        best = min(cost for cost in [known, *costs, math.inf] if cost is not None)
+        best = min(cost for cost in [known, *costs] if cost is not None)
         rows.append({"instance": name, "best known": best, "seconds": bench.seconds(60)} | gaps(costs, best))
         print(rows[-1], costs, flush=True)
     bench.report("yard-quality", rows)

@@ -37,7 +37,8 @@ from jaxrail.problems.yard.pulled_moves import PulledMoves, PulledTiming
 from jaxrail.problems.yard.wide import TimingMoves
 
 _ANNEALS = {"hot", "cold", "steps", "lag", "coolings", "horizon"}  # what release 0.1 let `auto` be given
-_TIMED = {"hot": "initial_temperature", "cold": "final_temperature", "coolings": "coolings"}  # as recorded, and today
+# What a time limit may set: the name in a checkpoint, and today's.
+_TIMED = {"hot": "initial_temperature", "cold": "final_temperature", "coolings": "coolings", "lag": "lag"}
 
 _OWN_MOVES: dict[type, type[WideMoves]] = {PulledTiming: PulledMoves}
 
@@ -110,7 +111,9 @@ def _coolings(seconds: float, each: float) -> int:
 
 
 def _dispatch_repeats(model: Any, seconds: float) -> dict[str, Any]:
-    return {**_cooling(0.2, 0.2), "coolings": _coolings(seconds, int(model.line.steps) / 120)} if model.sweeps else {}
+    # Each chain fades the costs in its own way, so here they go on apart, and the best sweep of any wins.
+    repeats = {**_cooling(0.2, 0.2), "lag": 1e9, "coolings": _coolings(seconds, int(model.line.steps) / 100)}
+    return repeats if model.sweeps else {}
 
 
 def _yard_repeats(model: Any, seconds: float) -> dict[str, Any]:

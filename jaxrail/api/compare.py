@@ -1,8 +1,8 @@
 """Two schedules of one instance, side by side."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from jaxrail.api.instances import Source, load
@@ -137,6 +137,6 @@ def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **setti
         measure: sorted(_side_by_side(own, after.burdens[measure], 0), key=lambda row: row["change"])
         for measure, own in before.burdens.items()
     }
-    names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else Path(x).name for x in (a, b)]
+    names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else os.fspath(x) for x in (a, b)]
     parts, figures = _side_by_side(before.parts, after.parts), _side_by_side(before.figures, after.figures)
     return Comparison(first, second, (names[0], names[1]), parts, figures, burdens)

@@ -54,3 +54,10 @@ def test_a_checkpoint_of_wide_goes_on(folder, tmp_path):
     result = jaxrail.solve(instance, checkpoint=tmp_path, devices=1, **options)
     assert result.history.seconds[:2].tolist() == stored["seconds"]
     assert (result.generations, result.cost <= stored["cost"]) == (3, True)
+
+
+def test_every_point_of_a_front():
+    for number, point in enumerate(json.loads((STORED / "front-1.json").read_text())["points"], 1):
+        result = jaxrail.load_result("wadhawan-10-10", f"{STORED / 'front-1.json'}:{number}")
+        assert result.to_dict() == point["result"]
+        assert result.problem.check(result.schedule).cost == point["values"][0]

@@ -19,7 +19,7 @@ from jaxrail.xla.indexing import least, take, total
 from jaxrail.xla.loops import when_active, while_at_most
 from jaxrail.xla.platforms import by_platform
 
-_FAULTY = NEVER + 1  # above any cost of an instance that limits its mixing track
+_FAULTY = NEVER + 1  # above any cost of an instance with lengths or pull-backs
 
 
 class Groups(NamedTuple):

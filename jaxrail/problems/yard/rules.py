@@ -24,7 +24,7 @@ class YardRules(Rules):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self.windows = Windows(instance, validate(instance))
-        self._metres = Metres(instance, self.windows) if instance.limits_mixing or instance.metres.bowl else None
+        self._metres = Metres(instance, self.windows) if instance.goes_beyond_the_paper else None
 
     @property
     def size(self) -> str:
