@@ -15,9 +15,9 @@ BEST_KNOWN = 718.26  # for 50,50, on our reconstruction
 GRID = {"population": [500, 1000, 1500], "alpha": [0.45, 0.55, 0.65], "rho": [0.005, 0.01, 0.03, 0.05]}
 
 
-def paper(bench: Bench) -> None:
+def _against_the_paper(bench: Bench, name: str, spans: dict[str, float]) -> None:
     rows: Rows = []
-    for trips, days in list((TABLE_3 | LARGE).items())[: bench.scale(None, 1)]:
+    for trips, days in list(spans.items())[: bench.scale(None, 1)]:
         problem = jaxrail.load(f"wadhawan-{trips}")
         rows.append(row := {"instance": problem.name, "paper": round(24 * days, 2)})
         best = BEST_KNOWN
@@ -27,7 +27,15 @@ def paper(bench: Bench) -> None:
         row |= gaps([run["cost"] for run in jaxrail.sweep(problem, "ce", **settings)], best, "ce gap %")
         row["auto s"] = seconds = bench.seconds(1 if trips in TABLE_3 else 10)
         row |= spread(bench.costs(problem, time_limit=seconds), "auto")
-    bench.report("grain-paper", rows)
+    bench.report(name, rows)
+
+
+def paper(bench: Bench) -> None:
+    _against_the_paper(bench, "grain-paper", TABLE_3)
+
+
+def large(bench: Bench) -> None:
+    _against_the_paper(bench, "grain-large", bench.scale(LARGE, {}))
 
 
 def gradient(bench: Bench) -> None:
@@ -54,4 +62,4 @@ def speed(bench: Bench) -> None:
     bench.report("grain-speed", rows)
 
 
-PARTS = {"paper": paper, "gradient": gradient, "speed": speed}
+PARTS = {"paper": paper, "large": large, "gradient": gradient, "speed": speed}

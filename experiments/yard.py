@@ -39,11 +39,12 @@ def paper(bench: Bench) -> None:
     weeks = map(jaxrail.load, bench.scale(paths or ["yard-week"], []))
     for problem in (jaxrail.load("yard-day"), *days, *weeks):
         costs = {
-            rule: bench.costs(problem, "aco", generations=bench.scale(200, 2), **own) for rule, own in RULES.items()
+            rule: bench.costs(problem, "aco", generations=bench.scale(100, 2), **own) for rule, own in RULES.items()
         }
         for rule, own in costs.items():
             wins = sum(a is not None and (b is None or a < b) for a, b in zip(own, costs["0%"]))
             rows.append({"instance": problem.name, "update": rule} | spread(own) | {"seeds won against 0%": wins})
+            print(rows[-1], flush=True)
     bench.report("yard-paper", rows)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
@@ -13,6 +14,8 @@ from jaxrail.methods.base import Generation, per_member
 from jaxrail.methods.chains import CoolingMethod
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.indexing import choose
+
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Points(NamedTuple):
@@ -58,7 +61,7 @@ class WeightedChains(CoolingMethod):
     """
 
     trade_off: TradeOff
-    points: int = parameter(40, "the most points that are kept", fixed=True, low=2, high=10_000)
+    points: int = parameter(50, "the most points that are kept", fixed=True, low=2, high=10_000)
     steps: int = parameter(50, "moves of each chain in one generation", low=1, high=10**7)
     lag: float = parameter(30.0, "temperatures behind the archive at which a chain restarts from it")
 
@@ -71,7 +74,9 @@ class WeightedChains(CoolingMethod):
             genomes = self.model.construct(CounterRng.from_key(key, indices))
             return Points(genomes, self.trade_off.values(genomes))
 
-        first, shares = self.shards.map(construct), jnp.linspace(0, 1, self.population)
+        # Some weights take longer than others, so every device gets some of each.
+        turns = np.argsort(np.argsort(np.arange(self.population) * _GOLDEN % 1))
+        first, shares = self.shards.map(construct), jnp.linspace(0, 1, self.population)[turns]
         weights = self.trade_off.weights(shares, self.shards.gather(first.values).mean(axis=0))
         empty = Points(
             jnp.zeros((self.points, *self.model.genome_shape), jnp.int32), jnp.full((self.points, 2), jnp.inf)

@@ -11,7 +11,8 @@ from jaxrail.encodings.trade_off import TradeOff
 from jaxrail.problems.lines.decode import LinePlan
 from jaxrail.xla.calls import draw_one_by_one, one_by_one
 
-_LIGHTEST, _HEAVIEST = 1 / 48, 4  # weights, in those at which the first plans' trains cost as much as their passengers
+# By share, in the weight at which the first plans' trains cost as much as their passengers. At 40, few pay.
+_SHARES, _WEIGHTS = (0, 0.7, 1), (1 / 40, 1, 40)
 
 
 class TrainsOrPassengers(TradeOff):
@@ -33,9 +34,11 @@ class TrainsOrPassengers(TradeOff):
         return jnp.stack([self.model.train_cost / self.cycles, 1])
 
     def weights(self, shares: Array, typical: Array) -> Array:
-        """One chain gets its trains for nothing; the others' weights rise in equal ratios."""
+        """One chain gets its trains for nothing; the others' weights rise in equal ratios, and the last ones faster."""
         even = jnp.maximum(typical[1], 1) / jnp.maximum(typical[0], 1)
-        weights = jnp.where(shares > 0, even * _LIGHTEST * (_HEAVIEST / _LIGHTEST) ** shares, 0)
+        weights = jnp.where(
+            shares > 0, even * jnp.exp(jnp.interp(shares, jnp.array(_SHARES), jnp.log(jnp.array(_WEIGHTS)))), 0
+        )
         return jnp.stack([weights, jnp.ones_like(weights)], axis=1)
 
     def anneal(self, rngs: CounterRng, genomes: Array, weights: Array, cooling: Cooling, steps: Array) -> Array:
