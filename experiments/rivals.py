@@ -19,9 +19,7 @@ def _start(problem: jaxrail.Problem, seed: int) -> np.ndarray:
     return np.asarray(jax.jit(type(problem.model).construct)(problem.model, rngs)[0])
 
 
-def _cost(problem: jaxrail.Problem, schedule: Rows | None) -> float | None:
-    if schedule is None:
-        return None
+def _cost(problem: jaxrail.Problem, schedule: Rows) -> float | None:
     verdict = problem.check(schedule)
     if not verdict.valid:
         raise RuntimeError(f"a baseline's schedule for {problem.name} is not valid: {verdict.broken[0]}")
@@ -44,7 +42,9 @@ def equal_time(bench: Bench) -> None:
             if compiling < limit
             else [None] * len(starts),
             "pymoo GA": [_cost(problem, pymoo_ga.solve(problem, limit, start, seed)) for seed, start in starts.items()],
-            "CP-SAT": [_cost(problem, cp_sat.solve(problem, limit, s, seed).schedule) for seed, s in schedules.items()],
+            "CP-SAT": [
+                _cost(problem, cp_sat.solve(problem, limit, s, seed).schedule or s) for seed, s in schedules.items()
+            ],
         }
         common = {"instance": problem.name, "seconds": limit, "compile s": compiling}
         rows += [common | {"search": name} | spread(own) for name, own in costs.items()]
