@@ -7,7 +7,7 @@ from typing import Any
 import jaxrail
 from experiments.common import Bench, Rows, gap, gaps, race, spread
 
-# The first three are optimal (`proofs`); the last is the best known.
+# The first three are given as optimal, which `proofs` can test; the last is the best known.
 REFERENCE = {"dispatch-1-12-9": 697, "dispatch-2-12-9": 794, "dispatch-3-12-9": 713, "dispatch-1-20-30": 5302}
 
 
@@ -21,7 +21,7 @@ def quality(bench: Bench) -> None:
 
 
 def proofs(bench: Bench) -> None:
-    """CP-SAT proves the optima of the lines with 9 trains. It starts from our schedule, and its own is checked."""
+    """CP-SAT sets out to prove the optima of the lines with 9 trains. It starts from our schedule, and its own is checked."""
     from experiments.baselines import cp_sat
 
     paths = [path for name in list(REFERENCE)[:3] if (path := bench.file(f"dispatch/{name}.json"))]
