@@ -21,7 +21,7 @@ def quality(bench: Bench) -> None:
 
 
 def proofs(bench: Bench) -> None:
-    """CP-SAT sets out to prove the optima of the lines with 9 trains. It starts from our schedule, and its own is checked."""
+    """CP-SAT sets out to prove the optima of the lines with 9 trains, from our schedule. Its own is checked."""
     from experiments.baselines import cp_sat
 
     paths = [path for name in list(REFERENCE)[:3] if (path := bench.file(f"dispatch/{name}.json"))]

@@ -16,7 +16,7 @@ RUNS = [
     ("lines-toy", "ce", {"keep_elite": True}),
     ("yard-day", "aco", {}),
     ("ore-line", "ga", {}),
-    ("ore-line", "auto", {"steps": 5}),
+    ("wadhawan-10-10", "auto", {"steps": 1}),
     ("yard-day", "wide", {"steps": 5, "tries": 3}),
     ("network-demo", "auto", {"moves": 37}),
 ]

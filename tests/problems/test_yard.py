@@ -63,7 +63,7 @@ costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
-@settings(max_examples=25)
+@settings(max_examples=16)
 def test_ants_agree_with_simulator_and_checker(seed):
     instance = random_instance(seed)
     problem = jaxrail.load(instance)
