@@ -9,6 +9,7 @@ from experiments import (
     multitrack,
     network,
     planning,
+    releases,
     rivals,
     scaling,
     wide,
@@ -16,7 +17,7 @@ from experiments import (
 )
 from experiments.common import main
 
-MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, gpu, scaling, rivals
+MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, gpu, scaling, rivals, releases
 
 launch_counter.allow_without_driver()
 main({f"{m.__name__.split('.')[-1]}-{name}": part for m in MODULES for name, part in m.PARTS.items()}, __doc__)

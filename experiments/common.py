@@ -34,7 +34,8 @@ class Bench:
     quick: bool
     seeds: range
     time_share: float  # of the usual seconds of search
-    only: str | None  # the one problem that the `wide`, `scaling` and `gpu` parts take
+    only: str | None  # the one problem, for the parts that take several
+    against: Path | None = None  # another checkout, for `releases-compare`
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -101,7 +102,8 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
     parser.add_argument("--seeds", type=int, default=5, help="how many runs each quality figure takes")
     parser.add_argument("--time-share", type=float, default=1, help="of the usual seconds, for the parts on quality")
-    parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the `wide`, `scaling` and `gpu` parts")
+    parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the parts that take several")
+    parser.add_argument("--against", type=Path, help="another checkout of jaxrail, for `releases-compare`")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in parts):
@@ -115,7 +117,17 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     seeds = range(1 if arguments.quick else arguments.seeds)
     for name, part in parts.items():
         if name.startswith(tuple(arguments.parts or [""])):
-            part(Bench(arguments.data, arguments.out, arguments.quick, seeds, arguments.time_share, arguments.only))
+            part(
+                Bench(
+                    arguments.data,
+                    arguments.out,
+                    arguments.quick,
+                    seeds,
+                    arguments.time_share,
+                    arguments.only,
+                    arguments.against,
+                )
+            )
 
 
 def gap(cost: float | None, reference: float | None) -> float | None:

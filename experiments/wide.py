@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jaxrail
 from experiments import dispatch, grain, lines, yard
 from experiments.common import Bench, Rows, gap, spread
-from jaxrail.registry import recipes_for
 
 
 class Case(NamedTuple):
@@ -40,7 +39,7 @@ def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> list[Case]:
 
 
 def _usual_generations(problem: jaxrail.Problem) -> int:
-    return int(recipes_for(problem)["wide"].limits["generations"])
+    return int(problem.method_defaults()["wide"].limits["generations"])
 
 
 def quality(bench: Bench) -> None:

@@ -131,7 +131,7 @@ def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray,
 
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    layout, seeds = problem.model.layout, itertools.count()
+    layout, seeds = problem.model.infrastructure, itertools.count()
     tables = tuple(
         np.array(getattr(layout, name)) for name in ("nodes", "roots", "successor", "usage", "term", "dislikes")
     )

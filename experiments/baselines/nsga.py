@@ -13,6 +13,7 @@ from pymoo.termination.max_time import TimeBasedTermination
 
 import jaxrail
 from jaxrail.core.random import for_members
+from jaxrail.problems.lines.search import propose
 
 POPULATION = 100
 
@@ -20,16 +21,16 @@ POPULATION = 100
 @jax.jit
 def _moved(model: Any, seed: int, genomes: jax.Array) -> jax.Array:
     rngs = jaxrail.CounterRng.from_key(jax.random.key(seed), np.arange(len(genomes)))
-    return for_members(lambda rng, genome: model.propose(rng, genome, rng.uniform(99)), rngs, genomes)
+    return for_members(lambda rng, genome: propose(model, rng, genome, rng.uniform(99)), rngs, genomes)
 
 
-_values = jax.jit(lambda trade_off, genomes: trade_off.values(genomes))
+_values = jax.jit(lambda model, genomes: model.objective_values(genomes))
 
 
 def front(problem: jaxrail.Problem, seconds: float, seed: int) -> list[tuple[float, float]]:
     """The checker's values of the last population's non-dominated lines timetables."""
     model, rng, devices = problem.model, np.random.default_rng(seed), jax.devices()
-    shape, copies = model.genome_shape, [jax.device_put(problem.trade_off(), device) for device in devices]
+    shape, copies = model.genome_shape, [jax.device_put(model, device) for device in devices]
 
     class Timetables(Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, Any]) -> None:

@@ -13,7 +13,7 @@ from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
 import jaxrail
-from jaxrail.xla.calls import one_by_one
+from jaxrail.xla.calls import map_members
 from jaxrail.xla.indexing import take
 
 POPULATION = 200
@@ -27,10 +27,10 @@ def _walk_by_keys(model: Any, keys: jax.Array) -> jax.Array:
         node = offers.winner(take(keys, offers.nodes))
         return model.visit(ant, node), node
 
-    return jax.lax.scan(step, model.set_out(), length=len(keys))[1]
+    return jax.lax.scan(step, model.first_ant(), length=len(keys))[1]
 
 
-_walks = jax.jit(lambda model, keys: one_by_one(_walk_by_keys, model, keys))
+_walks = jax.jit(lambda model, keys: map_members(_walk_by_keys, model, keys))
 
 
 def _genomes(problem: Any) -> Callable[[np.ndarray], Any]:

@@ -27,29 +27,32 @@ def first_open(closures: np.ndarray, time: int) -> int:
 def walk(yard: tuple, start: tuple, weights: np.ndarray, state: int, order: np.ndarray) -> tuple:
     """Fill `order` with nodes. Returns the times, the roll-outs in order, and whether the ant failed."""
     events, waiter, slots, gaps, closures, node_of, column, reach = yard
-    outlooks, missing, pending, room = start[0].copy(), start[1].copy(), start[2].copy(), start[3].copy()
+    next_events, missing, pending, room = start[0].copy(), start[1].copy(), start[2].copy(), start[3].copy()
     count, now, last, failed = start[4], 0, len(order), False
     times, done = np.full(len(events), NEVER, np.int32), np.zeros(3, np.int32)
     rolled_out, wheel = np.empty(len(events), np.int32), np.empty(len(events), np.float32)
     for step in range(len(order)):
         horizon = NEVER
         for kind in range(3):
-            earliest, due = max(outlooks[kind, 0], now, slots[kind, done[kind], 0]), events[outlooks[kind, 1], DUE]
-            outlooks[kind, 0] = earliest if kind == FIXED else first_open(closures, earliest)
-            outlooks[kind, 2], horizon = due - gaps[kind], min(horizon, due, slots[kind, done[kind], 1])
+            earliest, due = (
+                max(next_events[kind, 0], now, slots[kind, done[kind], 0]),
+                events[next_events[kind, 1], DUE],
+            )
+            next_events[kind, 0] = earliest if kind == FIXED else first_open(closures, earliest)
+            next_events[kind, 2], horizon = due - gaps[kind], min(horizon, due, slots[kind, done[kind], 1])
         total = np.float32(0)
         for place in range(count):
             event, kind = pending[place, 0], pending[place, 1]
-            time = max(pending[place, 2], outlooks[kind, 0])
-            overtakes = (time <= outlooks[kind, 2]) & (event <= outlooks[kind, 3])
-            total += weights[last, column[event]] * ((time <= horizon) & ((event == outlooks[kind, 1]) | overtakes))
+            time = max(pending[place, 2], next_events[kind, 0])
+            overtakes = (time <= next_events[kind, 2]) & (event <= next_events[kind, 3])
+            total += weights[last, column[event]] * ((time <= horizon) & ((event == next_events[kind, 1]) | overtakes))
             wheel[place] = total
         state, share = uniform(state)
         point, chosen = share * total, 0
         for place in range(count - 1):
             chosen += wheel[place] <= point
         event, kind = pending[chosen, 0], pending[chosen, 1]
-        now = times[event] = max(pending[chosen, 2], outlooks[kind, 0])
+        now = times[event] = max(pending[chosen, 2], next_events[kind, 0])
         failed |= now > min(events[event, DEADLINE], slots[kind, done[kind], 2])
         count -= 1
         for field in range(3):
@@ -63,15 +66,15 @@ def walk(yard: tuple, start: tuple, weights: np.ndarray, state: int, order: np.n
                 pending[count, 2] = max(ready, events[other, RELEASE])
                 count += 1
         if kind == OUT:
-            rolled_out[done[OUT]], room[event], full = event, NEVER, outlooks[OUT, 1]
+            rolled_out[done[OUT]], room[event], full = event, NEVER, next_events[OUT, 1]
             for other in range(full, event):
                 room[other] -= 1
-            while room[full] > 0 and full < outlooks[OUT, 1] + reach - 1:
+            while room[full] > 0 and full < next_events[OUT, 1] + reach - 1:
                 full += 1
-            outlooks[OUT, 3] = full
-        while times[outlooks[kind, 1]] < NEVER:
-            outlooks[kind, 1] += 1
-        outlooks[kind, 0] = now + gaps[kind]
+            next_events[OUT, 3] = full
+        while times[next_events[kind, 1]] < NEVER:
+            next_events[kind, 1] += 1
+        next_events[kind, 0] = now + gaps[kind]
         done[kind] += 1
         last = order[step] = node_of[event]
     return times, rolled_out[: done[OUT]], failed
@@ -119,8 +122,8 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     ant, tables = model.start, (model.events, model.waiter, model.slots, model.gaps, model.closures)
     yard = *map(np.array, tables), *np.array(model.events).T[-2:].copy(), model.reach
     start = (
-        *map(np.ascontiguousarray, (ant.outlooks, ant.missing, ant.open.T[:, :3].copy(), ant.room)),
-        int(ant.open_count),
+        *map(np.ascontiguousarray, (ant.next_events, ant.open.missing, ant.open.rows.T[:, :3].copy(), ant.room)),
+        int(ant.open.size),
     )
     bowl = np.array(model.bowl.feeders), np.array(model.bowl.cars), model.bowl.tracks, model.first_out
     weights, seeds = np.ones((len(column) + 1, model.band), np.float32), itertools.count()

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from jaxrail import deprecations
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result, valid_result
 from jaxrail.core.errors import notify
@@ -40,7 +41,7 @@ class Comparison:
         names: What the two are called in the summary.
         parts: Rows for the parts that add up to the cost.
         figures: Rows for other figures. One that a schedule lacks is None.
-        burdens: For a measure such as "cost by train", a row for each train, from the greatest gain down.
+        details: For a measure such as "cost by train", a row for each train, from the greatest gain down.
 
     Examples:
         >>> result = jaxrail.solve("wang-2", "eda")
@@ -53,7 +54,7 @@ class Comparison:
     names: tuple[str, str]
     parts: Table
     figures: Table
-    burdens: dict[str, Table]
+    details: dict[str, Table]
 
     def __repr__(self) -> str:
         return f"<Comparison {self.a.problem.name!r}: cost {self.a.cost} to {self.b.cost}>"
@@ -75,7 +76,7 @@ class Comparison:
         parts = [row | {"name": f"  {row['name']}"} for row in self.parts]
         lines = [text.heading(self.a.problem), f"A: {self.names[0]}", f"B: {self.names[1]}", ""]
         lines += text.aligned(_headed("", [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures]))
-        for measure, rows in self.burdens.items():
+        for measure, rows in self.details.items():
             gain, lose = [row for row in rows if row["change"] < 0], [row for row in rows[::-1] if row["change"] > 0]
             lines += ["", f"{measure}: {len(gain)} gain and {len(lose)} lose with B"]
             for heading, own in (("gain most", gain), ("lose most", lose)):
@@ -94,9 +95,12 @@ class Comparison:
         """
         tables = {
             measure: [{"name": row["name"], "A": row["a"], "B": row["b"], "change": row["change"]} for row in rows]
-            for measure, rows in self.burdens.items()
+            for measure, rows in self.details.items()
         }
         reports.of_comparison(path, self.summary(), {"A": self.a, "B": self.b}, tables)
+
+
+deprecations.add_aliases(Comparison, deprecations.COMPARISON)
 
 
 def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **settings: Any) -> Comparison:
@@ -133,10 +137,10 @@ def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **setti
     if problem.settings:
         first, second = valid_result(problem, first, "A"), valid_result(problem, second, "B")
     before, after = (problem.breakdown(problem.rows(result.schedule)) for result in (first, second))
-    burdens = {
-        measure: sorted(_side_by_side(own, after.burdens[measure], 0), key=lambda row: row["change"])
-        for measure, own in before.burdens.items()
+    details = {
+        measure: sorted(_side_by_side(own, after.details[measure], 0), key=lambda row: row["change"])
+        for measure, own in before.details.items()
     }
     names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else os.fspath(x) for x in (a, b)]
     parts, figures = _side_by_side(before.parts, after.parts), _side_by_side(before.figures, after.figures)
-    return Comparison(first, second, (names[0], names[1]), parts, figures, burdens)
+    return Comparison(first, second, (names[0], names[1]), parts, figures, details)

@@ -5,6 +5,7 @@ import math
 import jax
 import numpy as np
 
+from jaxrail import registry
 from jaxrail.api.configure import Setup
 from jaxrail.api.result import Result
 from jaxrail.core.errors import InputError
@@ -13,8 +14,7 @@ from jaxrail.encodings.model import Model
 from jaxrail.engine.block import Run
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.log import as_costs
-from jaxrail.methods.ask_tell import AskTell
-from jaxrail.problems.checking import Verdict
+from jaxrail.problems.common.checking import Verdict
 from jaxrail.problems.custom import CustomPermutation
 
 
@@ -29,15 +29,11 @@ def blank_result(setup: Setup, limits: Limits, seed: int) -> Result:
     )
 
 
-def _is_ours(thing: object) -> bool:
-    return type(thing).__module__.startswith("jaxrail.") and not isinstance(thing, AskTell | CustomPermutation)
-
-
 def _disagreement(setup: Setup, claimed: float, finding: str) -> Exception:
     facts = f"the decoder claims a cost of {claimed:g}, but {finding}"
-    if not _is_ours(setup.method):
+    if not registry.is_built_in(setup.method):
         return InputError(f"the best genome of {setup.name} is not valid for {setup.problem.name}: {facts}")
-    if not _is_ours(setup.problem):
+    if not registry.is_built_in(setup.problem):
         return InputError(f"the model and the checker of {type(setup.problem).__name__} disagree: {facts}")
     return RuntimeError(f"a bug in jaxrail: {facts}")
 
@@ -58,18 +54,22 @@ def _agrees(setup: Setup, claimed: float, checked: float) -> bool:
         return True
     # Where terms cancel, float32 errs by a share of the terms and not of their sum.
     model = setup.method.model
-    may_cancel = not _is_ours(setup.problem) and np.issubdtype(model.cost_dtype, np.floating)
+    may_cancel = not registry.is_built_in(setup.problem) and np.issubdtype(model.cost_dtype, np.floating)
     return may_cancel and checked <= claimed + 1e-4 * _typical_size(model)
 
 
-def conclude(result: Result, setup: Setup, run: Run) -> None:
-    """Decode the run's best genome into `result`, and have the checker confirm it."""
-    problem, model = setup.problem, setup.method.model
+def count_work(result: Result, setup: Setup, run: Run) -> None:
     result.generations = int(run.generation)
     result.evaluations = int(setup.method.evaluations_in(result.generations))
+
+
+def conclude(result: Result, setup: Setup, run: Run) -> Result:
+    """Decode the run's best genome into `result`, and have the checker confirm it."""
+    problem, model = setup.problem, setup.method.model
+    count_work(result, setup, run)
     claimed = float(as_costs(run.scaled_cost, model.scale))
     if not math.isfinite(claimed):
-        return
+        return result
     genome = np.asarray(run.genome)
     try:
         schedule = problem.schedule(model, genome)
@@ -80,3 +80,4 @@ def conclude(result: Result, setup: Setup, run: Run) -> None:
         raise _disagreement(setup, claimed, _finding(verdict))
     result.accept(schedule, verdict.cost)
     result.genome = genome
+    return result

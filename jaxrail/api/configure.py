@@ -2,25 +2,39 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxrail import registry
+from jaxrail import deprecations, registry
 from jaxrail.api.instances import Source, load
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import InputError, require, unknown
 from jaxrail.core.precision import standard_numerics
 from jaxrail.encodings.model import Model
+from jaxrail.methods import parameters as hyperparameters
 from jaxrail.methods.ask_tell import AskTell
 from jaxrail.methods.base import Method
-from jaxrail.methods.parameters import accepted_names, as_recorded, values_of
-from jaxrail.problems.base import Problem
+from jaxrail.methods.chains.base import CoolingMethod
+from jaxrail.parallel import hosts
+from jaxrail.parallel.devices import usable_cores
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults
 
 MOST_MEMBERS = 2**26
+FRONT = object()  # in place of a method's name: only `front` may ask for that search
 _OWN_LIMITS = {"generations": 1000}  # for a method that the registry does not know
+_CHOOSE_ANNEAL = {"steps", "lag", "coolings", "horizon"}  # given to `auto`
+
+
+class Conditions(NamedTuple):
+    """What is known of a run before its method is made."""
+
+    platform: str
+    seconds: float | None = None  # if the clock alone limits it
+    resumed: Mapping[str, Any] = {}  # the method and the parameters of its checkpoint
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,8 +49,10 @@ class Setup:
     @property
     def parameters(self) -> dict[str, Any]:
         """As a result records them."""
-        settings = {key: getattr(self.problem.instance, key) for key in self.problem.settings}
-        return {"population": self.method.population} | as_recorded(type(self.method), self.values) | settings
+        key = deprecations.recorded_name if isinstance(self.method, CoolingMethod) else str
+        values = {key(name): x if isinstance(x, int | float | str) else "custom" for name, x in self.values.items()}
+        settings = {name: getattr(self.problem.instance, name) for name in self.problem.settings}
+        return {"population": self.method.population} | values | settings
 
     def identity(self, seed: int, format_1: bool = False) -> dict[str, Any]:
         """All that must be the same for a run to go on, or for hosts to share it. Limits may change."""
@@ -48,32 +64,78 @@ def parse_seed(seed: Any) -> int:
     return parse_number("seed", seed, int, 0, 2**32 - 1)
 
 
-def parse_population(population: Any) -> int:
+def _parse_population(population: Any) -> int:
     return parse_number("population", population, int, 1, MOST_MEMBERS)
 
 
-def require_known(problem: Problem, name: str, given: Mapping[str, Any]) -> None:
-    methods = [registry.recipes_for(problem)[each].method for each in registry.candidates(problem, name)]
-    known = [*dict.fromkeys(key for method in methods for key in accepted_names(method)), *problem.settings]
+def default_population(defaults: Defaults, platform: str) -> int:
+    """It counts cores and not devices, so that a command gives the same result however it is sharded."""
+    population = defaults.population if platform == "cpu" else defaults.gpu_population or defaults.population
+    return population or max(int(hosts.largest(usable_cores())[0]), 2)
+
+
+def _candidates(problem: Problem, name: Any) -> dict[str, Defaults]:
+    """The methods that a name may stand for."""
+    if name is FRONT:
+        kinds = " and ".join(kind for kind, known in registry.PROBLEMS.items() if known.front_defaults)
+        if problem.front_defaults is None:
+            raise InputError(f"{problem.name}: a {problem.kind} instance has one objective; `front` is for {kinds}")
+        return {"front": problem.front_defaults}
+    offered = problem.method_defaults()
+    if name != "auto" and name not in offered:
+        raise unknown(f"{problem.kind} method", name, ["auto", *offered])
+    return {each: offered[each] for each in (("anneal", "wide") if name == "auto" else (name,))}
+
+
+def _parameter_names(name: str, defaults: Defaults) -> list[str]:
+    return list(hyperparameters.declared(registry.METHODS[defaults.algorithm or name]))
+
+
+def require_known(problem: Problem, name: Any, given: Iterable[str]) -> None:
+    candidates = _candidates(problem, name)
+    known = [*dict.fromkeys(key for each in candidates.items() for key in _parameter_names(*each)), *problem.settings]
     for key in given:
-        if key not in known:
-            raise unknown(f"{name} parameter", key, known)
+        if deprecations.PARAMETERS.get(key, key) not in known:
+            raise unknown(f"{'front' if name is FRONT else name} parameter", key, known)
 
 
-def _by_name(
-    problem: Problem,
-    name: str,
-    chosen: str,
-    population: int | None,
-    given: Mapping[str, Any],
-    platform: str,
-    run: registry.Outlook | None,
-) -> Setup:
+def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection[str], run: Conditions) -> str:
+    """`auto` goes on with the method of a checkpoint. Else a parameter may choose, and else the problem does."""
+    if len(candidates) == 1:
+        return next(iter(candidates))
+    if run.resumed.get("method") in candidates:
+        return run.resumed["method"]
+    of_anneal, of_wide = (set(_parameter_names(name, candidates[name])) for name in ("anneal", "wide"))
+    if (of_wide - of_anneal).intersection(given):
+        return "wide"
+    return "anneal" if _CHOOSE_ANNEAL.intersection(given) else problem.auto_method(run.platform)
+
+
+def _timed_defaults(defaults: Defaults, given: Collection[str], run: Conditions) -> Mapping[str, Any]:
+    """A resumed run keeps those of its checkpoint, as its limits may have changed."""
+    timed = "initial_temperature", "final_temperature", "coolings", "lag"
+    if defaults.by_seconds and run.resumed:
+        return {name: run.resumed[key] for name in timed if (key := deprecations.recorded_name(name)) in run.resumed}
+    return (
+        defaults.by_seconds(run.seconds) if defaults.by_seconds and run.seconds and {*timed}.isdisjoint(given) else {}
+    )
+
+
+def _by_name(problem: Problem, name: Any, population: int | None, given: Mapping[str, Any], run: Conditions) -> Setup:
     require_known(problem, name, given)
-    require_known(problem, chosen, given)
-    recipe, problem = registry.recipes_for(problem)[chosen], problem.with_settings(given)
-    size = parse_population(recipe.population_on(platform) if population is None else population)
-    return Setup(problem, name, chosen, *recipe.bind(problem, size, given, run), recipe.limits)
+    problem, given = problem.with_settings(given), deprecations.current_parameters(given)
+    candidates = _candidates(problem, name)
+    chosen = _choose(problem, candidates, given, run)
+    if name == "auto":
+        require_known(problem, chosen, given)
+    defaults = candidates[chosen]
+    kind, model = registry.METHODS[defaults.algorithm or chosen], problem.encoding(defaults.encoding)
+    usual = {**defaults.parameters, **defaults.by_size, **_timed_defaults(defaults, given, run)}
+    values = hyperparameters.parse_all(kind, usual | given)
+    size = _parse_population(default_population(defaults, run.platform) if population is None else population)
+    search = issubclass(kind, CoolingMethod) and (problem.local_search(model) or deprecations.own_annealing(model))
+    method = hyperparameters.bind(kind, model, size, values, **{"search_type": search} if search else {})
+    return Setup(problem, name if name == "auto" else chosen, chosen, method, values, defaults.limits)
 
 
 def _is_same(model: Model, other: Model) -> bool:
@@ -84,49 +146,43 @@ def _is_same(model: Model, other: Model) -> bool:
 def _problem_of(model: Model, problem: Problem) -> Problem:
     """The problem, with the settings that the model was built with. It must be one of that problem's."""
     problem = problem.with_settings(problem.settings_of(model))
-    encodings = dict.fromkeys(recipe.encoding for recipe in registry.recipes_for(problem).values())
+    encodings = {defaults.encoding for defaults in problem.method_defaults().values()}
     if not any(_is_same(model, problem.encoding(name)) for name in sorted(encodings)):
         raise InputError(f"this method was made for another instance than {problem.name}")
     return problem
 
 
 def _by_object(problem: Problem, search: Any) -> Setup:
-    AskTell.require_verbs(search)
+    AskTell.require_members(search)
     model = getattr(search, "model", None)
     problem, model = (_problem_of(model, problem), model) if isinstance(model, Model) else (problem, problem.model)
-    is_method = isinstance(search, Method) and not search.has_own_verbs()
-    method = search if is_method else AskTell.around(search, model, parse_population(search.population))
+    is_method = isinstance(search, Method) and not search.overrides_ask_and_tell()
+    method = search if is_method else AskTell.around(search, model, _parse_population(search.population))
     if isinstance(method, AskTell):
         name = type(method.search).__name__
         values = {key: value for key, value in method.plain_attributes().items() if key != "population"}
         return Setup(problem, name, name, method, values, _OWN_LIMITS)
-    known = {recipe.method: (name, recipe.limits) for name, recipe in registry.recipes_for(problem).items()}
-    name, limits = known.get(type(method), (type(method).__name__, _OWN_LIMITS))
-    return Setup(problem, name, name, method, values_of(method), limits)
+    known = next((name for name, kind in registry.methods_of(problem).items() if kind is type(method)), None)
+    name, limits = (known, problem.method_defaults()[known].limits) if known else (type(method).__name__, _OWN_LIMITS)
+    return Setup(problem, name, name, method, hyperparameters.values_of(method), limits)
 
 
 def configure(
-    problem: Problem,
-    method: Any,
-    population: int | None,
-    given: Mapping[str, Any],
-    platform: str,
-    run: registry.Outlook | None = None,
+    problem: Problem, method: Any, population: int | None, given: Mapping[str, Any], run: Conditions
 ) -> Setup:
-    """`method` is a name or an object. `auto` goes on with the method of a checkpoint, on any platform."""
-    problem.require_complete()
-    if isinstance(method, str):
-        resumed = run.resumed.get("method") if run else None
-        goes_on = resumed and resumed in registry.candidates(problem, method)
-        chosen = str(resumed) if goes_on else registry.resolve(problem, method, platform, given)
-        return _by_name(problem, method, chosen, population, given, platform, run)
-    setup = _by_object(problem.with_settings(given), method)
+    """`method` is a name or an object."""
+    if not registry.is_built_in(problem):
+        problem.require_complete()
+    if isinstance(method, str) or method is FRONT:
+        return _by_name(
+            problem, method, run.resumed.get("population") if population is None else population, given, run
+        )
+    asked = problem.with_settings(given)
+    setup = _by_object(asked, method)
     for key in given:
         require(key in problem.settings, f"{key} cannot be given beside a method object, which has its own parameters")
-    asked = problem.with_settings(given).instance
-    for key in given:
         made_for = getattr(setup.problem.instance, key)
-        require(getattr(asked, key) == made_for, f"this method was made for a {key} of {made_for}")
+        require(getattr(asked.instance, key) == made_for, f"this method was made for a {key} of {made_for}")
     size = setup.method.population
     require(population in (None, size), f"this method has a population of {size}, not {population}")
     return setup
@@ -153,4 +209,4 @@ def make_method(problem: Source, method: Any = "auto", *, population: int | None
         >>> method.population, method.model.genome_shape
         (64, (10,))
     """
-    return configure(load(problem), method, population, parameters, jax.default_backend()).method
+    return configure(load(problem), method, population, parameters, Conditions(jax.default_backend())).method

@@ -10,12 +10,13 @@ from jaxrail.api.instances import load
 from jaxrail.api.result import Result, valid_result
 from jaxrail.core.arguments import parse_number, plain
 from jaxrail.core.errors import located, notify, require, unknown
-from jaxrail.io import files, instances
+from jaxrail.io import files
 from jaxrail.io.files import PathLike
+from jaxrail.io.formats import instances
 from jaxrail.io.gtfs import archive, day, network, today
 from jaxrail.io.gtfs import demand as demand_table
 from jaxrail.io.gtfs.track import Hop
-from jaxrail.problems.base import Problem
+from jaxrail.problems.common.base import Problem
 
 
 def _listed(values: Any) -> list[Any]:

@@ -2,35 +2,26 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxrail.api.configure import parse_population, parse_seed
-from jaxrail.api.instances import Source, load
+from jaxrail.api.conclusion import count_work
+from jaxrail.api.configure import FRONT, Setup
+from jaxrail.api.instances import Source
 from jaxrail.api.result import Result
-from jaxrail.core.errors import require, unknown
-from jaxrail.core.precision import standard_numerics
-from jaxrail.engine import block, loop
+from jaxrail.api.run import Options, run
+from jaxrail.core import history
+from jaxrail.engine.block import Run
 from jaxrail.engine.limits import Limits
-from jaxrail.engine.log import Progress, RunLog
-from jaxrail.engine.programs import Programs
-from jaxrail.engine.signals import deferred_signals
-from jaxrail.io import files, results
+from jaxrail.engine.log import Progress
+from jaxrail.io import files
 from jaxrail.io.files import PathLike
-from jaxrail.methods.parameters import accepted_names, as_fields, as_recorded, settle
-from jaxrail.methods.weighted_chains import WeightedChains
-from jaxrail.parallel import devices as hardware
+from jaxrail.io.formats import results
 from jaxrail.plotting import reports, text, views
-from jaxrail.problems.base import Problem
-from jaxrail.registry import PROBLEMS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_LIMITS = {"generations": 1000}
-_GPU_POPULATION = 512
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.drawing import Axes
 
 
 class Point(NamedTuple):
@@ -113,7 +104,7 @@ class Front:
         """
         files.write_json(path, self.to_dict())
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the points, each with its number.
 
         Args:
@@ -142,17 +133,11 @@ class Front:
         reports.of_front(path, self.summary(), self.plot, self._table(), shown)
 
 
-def require_objectives(problem: Problem, given: dict[str, Any]) -> None:
-    kinds = " and ".join(kind for kind, known in PROBLEMS.items() if known.objectives)
-    require(problem.objectives, f"{problem.name}: a {problem.kind} instance has one objective; `front` is for {kinds}")
-    for key in given:
-        if key not in (known := [*accepted_names(WeightedChains), *problem.settings]):
-            raise unknown("front parameter", key, known)
-
-
-def _checked_points(blank: Result, archive: Any) -> list[Point]:
-    """By the checker's values: the search's own are rounded."""
-    problem, points = blank.problem, []
+def _conclude(whole: Result, setup: Setup, end: Run) -> Front:
+    """The points are compared by the checker's values, as the search's own are rounded."""
+    count_work(whole, setup, end)
+    blank = dataclasses.replace(whole, history=history.empty())
+    problem, archive, points = setup.problem, jax.device_get(end.state), []
     for genome in archive.genomes[np.isfinite(archive.values[:, 0])]:
         rows = problem.tabulate(problem.model, genome)
         verdict, result = problem.judge(rows), dataclasses.replace(blank, genome=genome)
@@ -162,11 +147,11 @@ def _checked_points(blank: Result, archive: Any) -> list[Point]:
         points.append(Point(problem.objective_values(rows), result))
     kept: list[Point] = []
     for point in sorted(points, key=lambda point: point.values):
-        kept += [point] * (not kept or point.values[1] < kept[-1].values[1])
-    return kept
+        if not kept or point.values[1] < kept[-1].values[1]:
+            kept.append(point)
+    return Front(problem, kept, whole.history)
 
 
-@standard_numerics()
 def front(
     problem: Source,
     *,
@@ -175,8 +160,11 @@ def front(
     time_limit: float | None = None,
     generations: int | None = None,
     evaluations: int | None = None,
+    patience: int | None = None,
+    checkpoint: PathLike | None = None,
     devices: int | None = None,
     backend: str | None = None,
+    chunk: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     **parameters: Any,
 ) -> Front:
@@ -191,9 +179,12 @@ def front(
         time_limit: Seconds of search, compilation and checking aside.
         generations: The most generations.
         evaluations: The most schedules to evaluate.
+        patience: The most generations in a row that leave the points as they are.
+        checkpoint: A folder in which the run saves itself, and from which it resumes.
         devices: How many devices share the population; by default all.
         backend: "cpu" or "gpu"; by default JAX's choice.
-        on_progress: As for `solve`, with the problem's own cost, and without `result()`.
+        chunk: The most chains that a device runs at once.
+        on_progress: As for `solve`, with the problem's own cost. Its `result()` is the `Front` so far.
         **parameters: `points`, the most that are kept; `steps`, `lag` and the temperatures, as for `anneal`; and the
             problem's settings.
 
@@ -208,39 +199,6 @@ def front(
         >>> found.points[0].values[0]
         153.36
     """
-    problem, available, seed = load(problem), hardware.find(backend), parse_seed(seed)
-    require_objectives(problem, parameters)
-    problem = problem.with_settings(parameters)
-    trade_off = problem.trade_off()
-    usual = trade_off.population if available[0].platform == "cpu" else _GPU_POPULATION
-    size, values = (
-        parse_population(usual if population is None else population),
-        settle(WeightedChains, trade_off.defaults, parameters),
-    )
-    method = WeightedChains.bound_to(problem.model, size, trade_off=trade_off, **as_fields(WeightedChains, values))
-    limits = Limits(time_limit, generations, evaluations).settled(_LIMITS)
-    shards, mesh = hardware.lay_out(available, size, method.parallel_work(), method.largest_chunk(), devices, None)
-
-    def report(progress: Progress, _: RunLog) -> None:
-        if on_progress:
-            on_progress(progress)
-
-    with deferred_signals() as interrupted:
-        config = block.first_config(method, limits, seed, None)
-        programs = Programs(method, config, None, shards, mesh)
-        log = loop.search(method, programs, config, limits, interrupted, None, report)
-        settings = {key: getattr(problem.instance, key) for key in problem.settings}
-        blank = Result(
-            problem=problem,
-            lower_bound=problem.lower_bound,
-            method="front",
-            parameters={"population": size} | as_recorded(WeightedChains, values) | settings | limits.given(),
-            seed=seed,
-            generations=log.generation,
-            evaluations=method.evaluations_in(log.generation),
-            seconds=log.seconds,
-            compile_seconds=programs.compile_seconds,
-            memory=programs.memory,
-            stopped_by=log.stopped_by,
-        )
-        return Front(problem, _checked_points(blank, jax.device_get(log.run.state.archive)), log.history)
+    limits = Limits(time_limit, generations, evaluations, patience)
+    options = Options(population, seed, limits, checkpoint, devices, backend, chunk, on_progress)
+    return run(problem, FRONT, parameters, options, _conclude)

@@ -6,9 +6,9 @@ from typing import Any
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import unknown
-from jaxrail.io import instances
 from jaxrail.io.files import PathLike
-from jaxrail.problems.base import Problem
+from jaxrail.io.formats import instances
+from jaxrail.problems.common.base import Problem
 from jaxrail.registry import PROBLEMS
 
 Source = Problem | PathLike | Mapping[str, Any]

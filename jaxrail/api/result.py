@@ -1,20 +1,19 @@
 """What a run returns."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxrail.api.instances import Source, load
 from jaxrail.core.errors import InputError, located, require
-from jaxrail.io import displib, files, results, schedules
+from jaxrail.io import files
 from jaxrail.io.files import PathLike
+from jaxrail.io.formats import displib, results, schedules
 from jaxrail.io.gtfs import export
 from jaxrail.plotting import reports, text, views
-from jaxrail.problems.base import Problem
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.drawing import Axes
+from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.lines.rules import LinesRules, require_lines
-from jaxrail.problems.rules import Schedule
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Result(results.ResultRecord):
@@ -172,7 +171,7 @@ class Result(results.ResultRecord):
         """
         displib.write(path, self.problem, self.schedule)
 
-    def plot(self, ax: "Axes | None" = None, *, view: str | None = None, **options: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, view: str | None = None, **options: Any) -> Axes:
         """Draws the schedule, or another view.
 
         Args:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrail.api.configure import Setup
 from jaxrail.api.result import Result, valid_result
 from jaxrail.io import files
-from jaxrail.problems.rules import Schedule
+from jaxrail.problems.common.rules import Schedule
 
 
 class Start(NamedTuple):
@@ -18,11 +18,12 @@ class Start(NamedTuple):
     cost: int | float
     genome: np.ndarray | None
 
-    def stand_in_if_better(self, result: Result) -> None:
+    def or_better(self, result: Result) -> Result:
         result.start_cost = self.cost
         if result.cost is None or self.cost < result.cost:
             result.accept(self.schedule, self.cost)
             result.genome = None
+        return result
 
 
 def _own_genome(setup: Setup, earlier: Result) -> np.ndarray | None:

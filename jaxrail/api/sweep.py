@@ -10,7 +10,7 @@ import numpy as np
 import optax
 
 from jaxrail.api.conclusion import blank_result, conclude
-from jaxrail.api.configure import Setup, configure, parse_seed
+from jaxrail.api.configure import Conditions, Setup, configure, parse_seed
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.core.arguments import parse_number, plain
@@ -99,8 +99,8 @@ def sweep(
     seeds, plans = _seeds(seeds), []
     for problem, *values in itertools.product(map(load, _levels("problems", problems)), *axes.values()):
         given = dict(zip(axes, values))
-        setup = configure(problem, method, given.pop("population"), given, available[0].platform)
-        limits = Limits(None, generations, evaluations, patience).settled(setup.limits)
+        setup = configure(problem, method, given.pop("population"), given, Conditions(available[0].platform))
+        limits = Limits(None, generations, evaluations, patience).checked().or_default(setup.limits)
         for seed in seeds:
             config = block.first_config(setup.method, limits, seed, setup.problem.lower_bound)
             plans.append(_Plan(setup, config, blank_result(setup, limits, seed)))

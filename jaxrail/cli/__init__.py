@@ -60,6 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"jaxrail: note: {message}", file=sys.stderr)
             warnings.filterwarnings("default", category=UserWarning, module="jaxrail")
+            warnings.filterwarnings("default", "`.*` is deprecated; use `", DeprecationWarning)
             app(arguments, prog_name="jaxrail", obj={"owns_process": arguments is None})
     except InputError as error:
         print(f"jaxrail: error: {error}", file=sys.stderr)

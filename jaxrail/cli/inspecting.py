@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 import jaxrail
 from jaxrail.cli import options
 from jaxrail.core.errors import require
-from jaxrail.io import instances, results, schedules
+from jaxrail.io.formats import instances, results, schedules
 from jaxrail.plotting import text
 from jaxrail.problems.kinds import RULES
 from jaxrail.problems.lines.rules import require_lines

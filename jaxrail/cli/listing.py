@@ -3,24 +3,24 @@
 import jax
 
 import jaxrail
+from jaxrail.api.configure import default_population
 from jaxrail.cli import startup
-from jaxrail.io import bundled
+from jaxrail.io.formats import bundled
 from jaxrail.methods.parameters import declared
 from jaxrail.parallel import devices
 from jaxrail.plotting import views
-from jaxrail.registry import PROBLEMS, recipes_for, resolve
+from jaxrail.registry import PROBLEMS, methods_of
 
 
 def _list_methods(example: jaxrail.Problem) -> None:
-    print(f"  --method auto: here {resolve(example, 'auto', jax.default_backend())}")
-    for name, recipe in recipes_for(example).items():
-        limits = "".join(f", {key} {value:,}" for key, value in recipe.limits.items())
-        print(f"  --method {name} (population {recipe.population_on(jax.default_backend()):,}{limits})")
-        sized = recipe.sized(example.encoding(recipe.encoding)) if recipe.sized else {}
-        for key, field in declared(recipe.method).items():
-            setting = f"{key}={'(by size)' if key in sized else recipe.defaults.get(key, field.default)}"
-            also = "".join(f" (also `{old}`)" for old, new in recipe.method.released_names.items() if new == key)
-            print(f"      {setting:<30} {field.metadata['parameter'].meaning}{also}")
+    platform, kinds = jax.default_backend(), methods_of(example)
+    print(f"  --method auto: here {example.auto_method(platform)}")
+    for name, defaults in example.method_defaults().items():
+        limits = "".join(f", {key} {value:,}" for key, value in defaults.limits.items())
+        print(f"  --method {name} (population {default_population(defaults, platform):,}{limits})")
+        for key, field in declared(kinds[name]).items():
+            setting = f"{key}={'(by size)' if key in defaults.by_size else defaults.parameters.get(key, field.default)}"
+            print(f"      {setting:<30} {field.metadata['parameter'].meaning}")
 
 
 def list_all() -> None:

@@ -21,6 +21,12 @@ Generations = Annotated[int | None, Option(help="Stop after this many generation
 Evaluations = Annotated[int | None, Option(help="Stop before evaluating more schedules than this.")]
 Devices = Annotated[int | None, Option(min=1, max=1024, help="Devices to shard over.")]
 Backend = Annotated[str | None, Option(help="`cpu` or `gpu`; an error if there is none.")]
+Patience = Annotated[int | None, Option(help="Stop after this many generations without gain.")]
+Checkpoint = Annotated[Path | None, Option(help="Save the run in this folder, and resume it from there.")]
+Chunk = Annotated[int | None, Option(help="Most genomes that a device evaluates at once.")]
+Coordinator = Annotated[str | None, Option(help="HOST:PORT of process 0, for a run on several hosts.")]
+Processes = Annotated[int | None, Option(min=1, help="How many processes share the run.")]
+ProcessId = Annotated[int | None, Option(min=0, help="Which of them this is, from 0.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 

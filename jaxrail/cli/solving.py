@@ -1,14 +1,55 @@
 """`jaxrail solve` and `jaxrail front`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 from typer import Context, Exit, Option
 
 import jaxrail
 from jaxrail.cli import options
-from jaxrail.io.displib import require_network
+from jaxrail.io.formats.displib import require_network
 from jaxrail.problems.lines.rules import require_lines
+
+T = TypeVar("T")
+_PASSED_ON = "population seed time_limit generations evaluations patience checkpoint devices backend chunk"
+
+
+def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrail.Problem":
+    """Join the other processes, load the instance, and find any fault in the request before the search."""
+    from jaxrail.api.configure import require_known
+    from jaxrail.cli import startup
+    from jaxrail.parallel import hosts
+    from jaxrail.plotting import views
+
+    flags = context.params
+    startup.prepare_to_search(flags["backend"], flags["devices"])
+    startup.join(flags["coordinator"], flags["processes"], flags["process_id"])
+    problem = jaxrail.load(flags["instance"])
+    require_known(problem, method, options.pairs(flags["settings"]))
+    if hosts.is_first():
+        options.require_outputs(outputs, [flags["instance"]])
+        options.require_report(flags["report"])
+    if flags["plot"]:
+        views.require_picture_path(flags["plot"])
+    return problem
+
+
+def _search(context: Context, function: Callable[..., T], *arguments: Any, **more: Any) -> T | None:
+    """Call `solve` or `front` with the flags that they share. Only the first process gets the answer."""
+    from jaxrail.cli import startup
+    from jaxrail.cli.progress import reporter
+    from jaxrail.parallel import hosts
+
+    flags, is_first = context.params, hosts.is_first()
+    keywords = {name: flags[name] for name in _PASSED_ON.split()} | options.pairs(flags["settings"])
+    with (
+        startup.keeping_programs(**context.obj),
+        startup.leaving_if_others_fail(),
+        reporter(flags["quiet"] or not is_first) as progress,
+    ):
+        answer = function(*arguments, on_progress=progress, **keywords, **more)
+    return answer if is_first else None
 
 
 def solve(
@@ -21,7 +62,7 @@ def solve(
     time_limit: options.TimeLimit = None,
     generations: options.Generations = None,
     evaluations: options.Evaluations = None,
-    patience: Annotated[int | None, Option(help="Stop after this many generations without gain.")] = None,
+    patience: options.Patience = None,
     out: Annotated[Path | None, Option(help="Write the result as JSON.")] = None,
     csv: Annotated[Path | None, Option(help="Write the schedule table.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the schedule: .png, .svg or .pdf.")] = None,
@@ -31,33 +72,20 @@ def solve(
     report: options.Report = None,
     view: options.View = None,
     start: Annotated[Path | None, Option(help="Begin from this result or schedule CSV, and never end worse.")] = None,
-    checkpoint: Annotated[Path | None, Option(help="Save the run in this folder, and resume it from there.")] = None,
+    checkpoint: options.Checkpoint = None,
     devices: options.Devices = None,
     backend: options.Backend = None,
-    chunk: Annotated[int | None, Option(help="Most genomes that a device evaluates at once.")] = None,
-    coordinator: Annotated[str | None, Option(help="HOST:PORT of process 0, for a run on several hosts.")] = None,
-    processes: Annotated[int | None, Option(min=1, help="How many processes share the run.")] = None,
-    process_id: Annotated[int | None, Option(min=0, help="Which of them this is, from 0.")] = None,
+    chunk: options.Chunk = None,
+    coordinator: options.Coordinator = None,
+    processes: options.Processes = None,
+    process_id: options.ProcessId = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Search for a cheap schedule. Ctrl-C ends the search and keeps the best so far."""
-    from jaxrail.api.configure import require_known
-    from jaxrail.cli import startup
-    from jaxrail.cli.progress import reporter
     from jaxrail.io.gtfs import export
-    from jaxrail.parallel import hosts
     from jaxrail.plotting import views
 
-    startup.prepare_to_search(backend, devices)
-    startup.join(coordinator, processes, process_id)
-    if not hosts.is_first():
-        out = csv = plot = gtfs = displib = loads = report = None
-        quiet = True
-    problem = jaxrail.load(instance)
-    parameters = options.pairs(settings)
-    require_known(problem, method, parameters)
-    options.require_outputs([out, csv, plot, gtfs, displib, loads, report], [instance])
-    options.require_report(report)
+    problem = _start(context, method, [out, csv, plot, gtfs, displib, loads, report])
     views.require_view(problem, method, view, {})
     if gtfs:
         export.require_exportable(problem)
@@ -65,27 +93,9 @@ def solve(
         require_network(problem)
     if loads:
         require_lines(problem)
-    if plot:
-        views.require_picture_path(plot)
-
-    with startup.keeping_programs(**context.obj), startup.leaving_if_others_fail(), reporter(quiet) as progress:
-        result = jaxrail.solve(
-            problem,
-            method,
-            population=population,
-            seed=seed,
-            time_limit=time_limit,
-            generations=generations,
-            evaluations=evaluations,
-            patience=patience,
-            start=start,
-            checkpoint=checkpoint,
-            devices=devices,
-            backend=backend,
-            chunk=chunk,
-            on_progress=progress,
-            **parameters,
-        )
+    result = _search(context, jaxrail.solve, problem, method, start=start)
+    if result is None:
+        return
     if out:
         result.save(out)
     found = result.status != "no-solution"
@@ -93,8 +103,7 @@ def solve(
         result.save_csv(csv)
     if displib and found:
         result.save_displib(displib)
-    if hosts.is_first():
-        print(result.summary())
+    print(result.summary())
     if plot and found:
         views.save(result.plot(views.off_screen(), view=view), plot)
     if loads and found:
@@ -119,36 +128,23 @@ def front(
     time_limit: options.TimeLimit = None,
     generations: options.Generations = None,
     evaluations: options.Evaluations = None,
+    patience: options.Patience = None,
+    checkpoint: options.Checkpoint = None,
     devices: options.Devices = None,
     backend: options.Backend = None,
+    chunk: options.Chunk = None,
+    coordinator: options.Coordinator = None,
+    processes: options.Processes = None,
+    process_id: options.ProcessId = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Search for the trade-off: train against passenger hours on lines, span against queueing on grain."""
-    from jaxrail.api.front import require_objectives
-    from jaxrail.cli import startup
-    from jaxrail.cli.progress import reporter
+    from jaxrail.api.configure import FRONT
     from jaxrail.plotting import views
 
-    startup.prepare_to_search(backend, devices)
-    problem, parameters = jaxrail.load(instance), options.pairs(settings)
-    require_objectives(problem, parameters)
-    options.require_outputs([out, plot, report], [instance])
-    options.require_report(report)
-    if plot:
-        views.require_picture_path(plot)
-    with startup.keeping_programs(**context.obj), reporter(quiet) as progress:
-        found = jaxrail.front(
-            problem,
-            population=population,
-            seed=seed,
-            time_limit=time_limit,
-            generations=generations,
-            evaluations=evaluations,
-            devices=devices,
-            backend=backend,
-            on_progress=progress,
-            **parameters,
-        )
+    found = _search(context, jaxrail.front, _start(context, FRONT, [out, plot, report]))
+    if found is None:
+        return
     if out:
         found.save(out)
     print(found.summary())

@@ -1,7 +1,7 @@
 """Random numbers that depend on a member's index alone, never on its chunk or device."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -50,8 +50,6 @@ class CounterRng(PyTree):
 
     keys: Array
     seed: Array
-
-    released_names: ClassVar = {"lanes": "keys", "salt": "seed", "fork": "fold_in", "of": "from_key"}
 
     @classmethod
     def from_key(cls, key: Array, indices: ArrayLike) -> Self:

@@ -12,9 +12,6 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
 from jaxrail.core.shapes import shaped
-from jaxrail.encodings.chains import Candidate, ChainState, Cooling, accepts
-from jaxrail.xla.calls import draw_one_by_one, native, one_by_one
-from jaxrail.xla.loops import counted
 
 
 class Model(PyTree):
@@ -50,13 +47,6 @@ class Model(PyTree):
     cpu_chunk: ClassVar[int] = 512  # genomes that a CPU decodes together
     tries: ClassVar[int] = 64  # neighbours that a chain evaluates together in one step
     steps_in_block: ClassVar[int] = 20  # of a chain, that a GPU takes between two waits for the host
-    released_names: ClassVar = {
-        "price": "scaled_cost",
-        "prices": "scaled_costs",
-        "price_dtype": "cost_dtype",
-        "to_price": "to_scaled",
-        "heat": "temperature_unit",
-    }
 
     def scaled_cost(self, genome: Array) -> Array:
         """The decoder: one genome's cost times `scale`. Infinity, NaN or the largest int32 rules it out."""
@@ -124,70 +114,21 @@ class Model(PyTree):
         change = jnp.where(succeeded(before) & succeeded(after), jnp.abs(after - before), 0).astype(jnp.float32)
         return change.sum() / jnp.maximum(jnp.count_nonzero(change), 1)
 
-    @property
-    def evaluations_per_step(self) -> int:
-        """How many schedules one step of `anneal` evaluates."""
-        return self.tries
 
-    def best_of_neighbours(self, rngs: CounterRng, chains: ChainState, temperature: Array) -> ChainState:
-        """One step of a batch of chains. `rngs` has equally many members for each chain: one for each neighbour.
+class TwoObjectiveModel(Model):
+    """A model for `front`, in which each chain minimises its own weighted sum of two objectives."""
 
-        A cold chain rejects most neighbours, so it evaluates many at once and takes the one that passes best.
-        """
-        current, count = chains.current, len(chains.current.cost)
-        tries = len(rngs.keys) // count
-        genomes = for_members(self.neighbour, rngs.fold_in(0), jnp.repeat(current.genome, tries, axis=0))
-        costs, noise = self.scaled_costs(genomes), rngs.exponential(0)
-        score = (costs - jnp.repeat(current.cost, tries)).astype(jnp.float32) - temperature * noise
-        score = jnp.where(succeeded(costs), jnp.nan_to_num(score), jnp.inf).reshape(count, tries)
-        pick = jnp.arange(count) * tries + jnp.argmin(score, axis=1)
-        accepted = accepts(costs[pick], current.cost, temperature, noise[pick])
-        return chains.moved_if(accepted, Candidate(genomes[pick], costs[pick]))
-
-    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
-        """Advance a batch of chains at one temperature."""
-        tried = rngs.split(self.tries)
-
-        def step(number: Array, chains: ChainState) -> ChainState:
-            return self.best_of_neighbours(tried.fold_in(number), chains, cooling.temperature)
-
-        return counted(steps, step, chains, block=self.steps_in_block)
-
-
-class BranchingModel(Model):
-    """A decoder whose loops depend on the genome. A subclass defines `scaled_cost_alone`, with `xla.loops`."""
-
-    cpu_chunk = 16
-    tries = 1
-    steps_in_block = 1
-
-    def scaled_cost_alone(self, genome: Array) -> Array:
+    def objective_values(self, genomes: Array) -> Array:
+        """float32[members, 2], on the scale of the model's scaled cost."""
         raise NotImplementedError
 
-    def scaled_cost(self, genome: Array) -> Array:
-        return native(type(self).scaled_cost_alone, self, genome)
+    def own_weights(self) -> Array:
+        """float32[2]: the weights that give the scaled cost."""
+        raise NotImplementedError
 
-    def scaled_costs(self, genomes: Array) -> Array:
-        return one_by_one(type(self).scaled_cost_alone, self, genomes)
+    def spread_weights(self, shares: Array, typical: Array) -> Array:
+        """float32[members, 2]. As the share goes from 0 to 1, the first objective counts for more.
 
-    def trial(self, rng: CounterRng, genome: Array, progress: Array) -> Candidate:
-        """A neighbour that suits this stage of the search."""
-        genome = self.neighbour(rng, genome)
-        return Candidate(genome, self.scaled_cost_alone(genome))
-
-    def anneal_alone(self, rng: CounterRng, chain: ChainState, cooling: Cooling, steps: Array) -> ChainState:
-        def step(number: Array, chain: ChainState) -> ChainState:
-            step_rng = rng.fold_in(number)
-            trial = self.trial(step_rng.fold_in(0), chain.current.genome, cooling.progress)
-            accepted = accepts(trial.cost, chain.current.cost, cooling.temperature, step_rng.exponential(0))
-            return chain.moved_if(accepted, trial)
-
-        return counted(steps, step, chain, block=self.steps_in_block)
-
-    def anneal(self, rngs: CounterRng, chains: ChainState, cooling: Cooling, steps: Array) -> ChainState:
-        return draw_one_by_one(_anneal_alone, (self, cooling, steps), rngs, chains)
-
-
-def _anneal_alone(shared: tuple[BranchingModel, Cooling, Array], rng: CounterRng, chain: ChainState) -> ChainState:
-    model, cooling, steps = shared
-    return model.anneal_alone(rng, chain, cooling, steps)
+        `typical` holds the mean objective values of the first genomes.
+        """
+        return jnp.stack([shares, 1 - shares], axis=1)

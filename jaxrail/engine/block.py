@@ -97,7 +97,9 @@ def advance(method: Method, run: Run, config: BlockConfig) -> tuple[Run, Trace]:
 
         improved = info.best_scaled_cost < run.scaled_cost
         genome, cost = choose(improved, (info.best_genome, info.best_scaled_cost), (run.genome, run.scaled_cost))
-        stale = jnp.where(improved, 0, run.stale + 1)
+        archives = (jax.tree.leaves(method._archive(each)) for each in (run.state, state))
+        changed = [jnp.any(before != after) for before, after in zip(*archives)]
+        stale = jnp.where(jnp.stack([improved, *changed]).any(), 0, run.stale + 1)
         run = Run(state, genome, cost, run.generation + 1, stale, jnp.asarray(method.finished(state)))
         entry = Trace(cost, info.mean_cost, info.failures)
         return _Block(run, jax.tree.map(lambda log, x: put(log, block.done, x), block.trace, entry), block.done + 1)

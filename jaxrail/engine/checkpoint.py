@@ -14,7 +14,7 @@ import numpy as np
 from jaxrail.core.errors import require
 from jaxrail.engine import block
 from jaxrail.engine.log import RunLog
-from jaxrail.io import checkpoints
+from jaxrail.io.formats import checkpoints
 from jaxrail.methods.base import Method
 from jaxrail.parallel import hosts
 

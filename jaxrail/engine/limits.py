@@ -23,10 +23,11 @@ class Limits:
     def given(self) -> dict[str, float]:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
-    def settled(self, default: Mapping[str, Any]) -> "Limits":
-        """These limits once checked, or the defaults if there are none. A method with no defaults ends by itself."""
-        if not self.given():
-            return Limits(**{"time_limit": DEFAULT_SECONDS, **default}) if default else self
+    def or_default(self, default: Mapping[str, Any]) -> "Limits":
+        """The defaults, if no limit is given. A method without defaults ends by itself."""
+        return self if self.given() or not default else Limits(**{"time_limit": DEFAULT_SECONDS, **default})
+
+    def checked(self) -> "Limits":
         ranges = {"time_limit": (float, 0, 10**9), "evaluations": (int, 1, 10**18)}
         checked = {
             name: parse_number(name, value, *ranges.get(name, (int, 1, ENDLESS)))

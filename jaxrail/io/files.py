@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from jaxrail.core.errors import InputError, require
-from jaxrail.io.text import composed
+from jaxrail.io.tables.text import composed
 
 PathLike = str | os.PathLike[str]
 LARGEST_FILE = 256 * 2**20

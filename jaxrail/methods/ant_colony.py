@@ -6,10 +6,10 @@ from jax import Array
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import rank_scores, ranks, succeeded
-from jaxrail.encodings.trails import HEAVIEST, LIGHTEST, TrailModel
-from jaxrail.methods.base import Generation, Method
+from jaxrail.encodings.trails import MAX_WEIGHT, MIN_WEIGHT, TrailModel
+from jaxrail.methods.base import BuiltInMethod, Generation
 from jaxrail.methods.parameters import parameter
-from jaxrail.xla.calls import one_by_one
+from jaxrail.xla.calls import map_members
 
 _UNIT = 2**24  # deposits are summed as whole multiples of its inverse, in any order
 _PAPERS_ANTS = 50
@@ -19,7 +19,7 @@ class Pheromones(PyTree):
     weights: Array  # float32[nodes + 1, band]
 
 
-class AntColony(Method):
+class AntColony(BuiltInMethod):
     """Ants choose among the allowed successors in proportion to the weights. Failed ants leave nothing.
 
     `rank`: the i-th best ant adds 1/i to each of its steps. `centred`: each successor on offer has its log
@@ -38,7 +38,7 @@ class AntColony(Method):
         return Pheromones(weights=jnp.ones((len(self.model.column) + 1, self.model.band), jnp.float32))
 
     def _ask(self, prepared: Pheromones, rngs: CounterRng, indices: Array) -> Array:
-        return self.model.forage(rngs, prepared.weights)[0]
+        return self.model.construct_walks(rngs, prepared.weights)[0]
 
     def _rows(self, genomes: Array) -> Array:
         """The row of weights that each step was chosen from."""
@@ -56,9 +56,9 @@ class AntColony(Method):
             return sums.at[self._rows(walks), column[walks]].add(amounts[:, None])
 
         def centre(sums: Array, walks: Array, scores: Array) -> Array:
-            offers, rows = one_by_one(type(self.model).offers_alone, self.model, walks), self._rows(walks)[..., None]
+            offers, rows = map_members(type(self.model).offers_along, self.model, walks), self._rows(walks)[..., None]
             weights = jnp.where(offers >= 0, state.weights[rows, column[offers]], 0)
-            chances = weights / jnp.maximum(weights.sum(axis=-1, keepdims=True), LIGHTEST)
+            chances = weights / jnp.maximum(weights.sum(axis=-1, keepdims=True), MIN_WEIGHT)
             pushes = scores[:, None, None] * ((offers == walks[..., None]) - chances)
             return sums.at[rows, column[offers]].add(jnp.round(pushes).astype(jnp.int32))
 
@@ -70,12 +70,12 @@ class AntColony(Method):
             scores, unit = rank_scores(costs)
             step = self.rate * _PAPERS_ANTS / self.population / unit
             weights = state.weights * jnp.exp(step * self.shards.tally(centre, zeros, genomes, counted * scores))
-        return Pheromones(weights=jnp.clip(weights, LIGHTEST, HEAVIEST).astype(jnp.float32))
+        return Pheromones(weights=jnp.clip(weights, MIN_WEIGHT, MAX_WEIGHT).astype(jnp.float32))
 
     def _advance(self, key: Array, state: Pheromones, progress: Array) -> tuple[Pheromones, Generation]:
-        genomes, marks = self.shards.map(
-            lambda indices: self.model.forage(CounterRng.from_key(key, indices), state.weights)
+        genomes, penalised = self.shards.map(
+            lambda indices: self.model.construct_walks(CounterRng.from_key(key, indices), state.weights)
         )
-        marks = self.shards.gather(marks)
-        costs = self.model.scaled_from(marks)
-        return self._tell(key, state, genomes, marks), Generation(*self.shards.best(genomes, costs), costs)
+        penalised = self.shards.gather(penalised)
+        costs = self.model.without_penalties(penalised)
+        return self._tell(key, state, genomes, penalised), Generation(*self.shards.best(genomes, costs), costs)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ from jaxrail.core.errors import InputError, require
 from jaxrail.core.pytree import static
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.model import Model
-from jaxrail.methods.base import Generation, Method, T, ask_and_tell
+from jaxrail.methods.base import Generation, Method, ask_and_tell
 
 _NEEDED = ("population", "init", "ask", "tell")
 
@@ -52,7 +52,7 @@ class AskTell(Method):
         return cls(model=model, population=population, wrapped=_Opaque(search))
 
     @staticmethod
-    def require_verbs(search: Any) -> None:
+    def require_members(search: Any) -> None:
         require(not isinstance(search, type), f"a method must be an object, not the class {search!r}")
         missing = [name for name in _NEEDED if not hasattr(search, name)]
         require(
@@ -73,9 +73,6 @@ class AskTell(Method):
             for name, value in values.items()
             if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value))
         }
-
-    def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
-        return function
 
     def _init(self, key: Array) -> Any:
         """In the types that `tell` returns, as a loop's state must keep its types: `0` may stand for `0.0`."""

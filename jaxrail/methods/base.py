@@ -115,7 +115,7 @@ class Method(PyTree):
         return self._compiled(Method._generation)(self, key, state, progress)
 
     def _generation(self, key: Array, state: Any, progress: Array) -> tuple[Any, Info]:
-        if self.has_own_verbs():
+        if self.overrides_ask_and_tell():
             state, found = ask_and_tell(self, self.model, self.shards, key, state)
         else:
             state, found = self._advance(key, state, progress)
@@ -197,12 +197,12 @@ class Method(PyTree):
         return False
 
     def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
-        """Called outside `jit`, our methods would compile each step apart. A user's subclass runs as it is written."""
-        return jax.jit(function, inline=True) if type(self).__module__.startswith("jaxrail.") else function
+        """A user's subclass runs as it is written."""
+        return function
 
-    def has_own_verbs(self) -> bool:
+    def overrides_ask_and_tell(self) -> bool:
         """Whether a user's subclass replaces `init`, `ask` or `tell` themselves."""
-        return any(getattr(type(self), verb) is not getattr(Method, verb) for verb in ("init", "ask", "tell"))
+        return any(getattr(type(self), name) is not getattr(Method, name) for name in ("init", "ask", "tell"))
 
     @property
     def shards(self) -> Shards:
@@ -227,23 +227,20 @@ class Method(PyTree):
         """Work that all chunks of a generation share; `_ask` gets the result."""
         return state
 
-    # In release 0.1 a subclass called these three `begin`, `draw` and `learn`.
-
     def _init(self, key: Array) -> Any:
-        return self._released("begin", "_init")(key, self.shards)
+        raise NotImplementedError(f"{type(self).__name__} must define _init")
 
     def _ask(self, prepared: Any, rngs: CounterRng, indices: Array) -> Array:
         """The genomes of the members with these indices."""
-        return self._released("draw", "_ask")(prepared, rngs, indices)
+        raise NotImplementedError(f"{type(self).__name__} must define _ask")
 
     def _tell(self, key: Array, state: Any, genomes: Array, costs: Array) -> Any:
         """`genomes` are this device's; `costs` are the whole population's."""
-        return self._released("learn", "_tell")(key, state, genomes, costs, self.shards)
+        raise NotImplementedError(f"{type(self).__name__} must define _tell")
 
-    def _released(self, old: str, new: str) -> Any:
-        if not hasattr(self, old):
-            raise NotImplementedError(f"{type(self).__name__} must define {new}")
-        return getattr(self, old)
+    def _archive(self, state: Any) -> Any:
+        """What the result needs of the state besides the best genome. A change in it counts as a gain."""
+        return None
 
     def _warm_start(self, state: Any, genome: Array) -> Any:
         return state
@@ -265,8 +262,15 @@ class Method(PyTree):
         return self._tell(key, state, genomes, costs), Generation(*self.shards.best(genomes, costs), costs)
 
 
+class BuiltInMethod(Method):
+    """Its public functions are jitted. Called outside `jit`, they would otherwise compile each operation apart."""
+
+    def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
+        return jax.jit(function, inline=True)
+
+
 def ask_and_tell(search: Any, model: Model, shards: Shards, key: Array, state: Any) -> tuple[Any, Generation]:
-    """A generation from the public verbs alone. Every device asks for all genomes, and decodes its own."""
+    """A generation from `ask` and `tell` alone. Every device asks for all genomes, and decodes its own."""
     ask_key, tell_key = jax.random.split(key)
     name = f"what {type(search).__name__}.ask returns"
     genomes = shaped(name, search.ask(ask_key, state), (shards.population, *model.genome_shape))

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings import orders
-from jaxrail.encodings.chains import Candidate
+from jaxrail.encodings.local_search import Candidate
 from jaxrail.methods.base import Generation
 from jaxrail.methods.parameters import parameter
 from jaxrail.methods.positional import MatrixState, PositionalMethod, smooth_towards

@@ -11,7 +11,7 @@ from jaxrail.core.errors import require
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.methods.base import Method
+from jaxrail.methods.base import BuiltInMethod
 from jaxrail.xla.calls import native
 
 MOST_SEQUENCES = 2_000_000_000
@@ -46,7 +46,7 @@ def unrank(counts: Array, total: Array, ranks: Array, places_left: Array) -> Arr
     return lax.scan(fill, whole, places_left)[1]
 
 
-class Enumeration(Method):
+class Enumeration(BuiltInMethod):
     """Evaluates every sequence once, a population at a time."""
 
     model: SequenceModel

@@ -11,7 +11,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded, without_nan
 from jaxrail.encodings.matrices import NO_COIN, MatrixModel
-from jaxrail.methods.base import Generation, Method
+from jaxrail.methods.base import BuiltInMethod, Generation
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.indexing import take
 from jaxrail.xla.selection import search_sorted
@@ -37,7 +37,7 @@ class Population(PyTree):
     converged: Array  # bool[]
 
 
-class Genetic(Method):
+class Genetic(BuiltInMethod):
     """1: generational, with the cheaper train waiting. 2: with elitism and a coin. 3: replaces only duplicates.
 
     The penalty and the repair of matrices need the decoder, so they are part of `advance` and not of `tell`.

@@ -9,6 +9,7 @@ import optax
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require, unknown
+from jaxrail.encodings.model import Model
 from jaxrail.methods.base import Method
 
 
@@ -30,10 +31,6 @@ def declared(method: type[Method]) -> dict[str, dataclasses.Field]:
     return {field.name: field for field in dataclasses.fields(method) if "parameter" in field.metadata}
 
 
-def accepted_names(method: type[Method]) -> list[str]:
-    return [*declared(method), *method.released_names]
-
-
 def _parse(name: str, field: dataclasses.Field, value: Any) -> Any:
     rule, kind = field.metadata["parameter"], type(field.default)
     if kind is bool:
@@ -47,28 +44,21 @@ def _parse(name: str, field: dataclasses.Field, value: Any) -> Any:
     return value
 
 
-def settle(method: type[Method], defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every parameter's value as a plain Python object. `given` may use released names."""
-    typed_as = {new: old for old, new in method.released_names.items() if old in given}
-    for new, old in typed_as.items():
-        require(new not in given, f"{old} is another name for {new}; give only one")
-    return {
-        name: _parse(typed := typed_as.get(name, name), field, given.get(typed, defaults.get(name, field.default)))
-        for name, field in declared(method).items()
-    }
+def parse_all(method: type[Method], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter's value as a plain Python object."""
+    return {name: _parse(name, field, given.get(name, field.default)) for name, field in declared(method).items()}
 
 
-def as_fields(method: type[Method], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Give the traced values fixed types, so that no other value compiles again."""
+def bind(method: type[Method], model: Model, population: int, values: Mapping[str, Any], **parts: Any) -> Method:
+    """The traced values get fixed types, so that no other value compiles again."""
     types: dict[type, Any] = {bool: np.bool_, int: np.int32, float: np.float32}
-    fields = declared(method)
-    return {
-        name: value if fields[name].metadata["static"] else types[type(value)](value) for name, value in values.items()
-    }
+    is_static = {name: field.metadata["static"] for name, field in declared(method).items()}
+    typed = {name: value if is_static[name] else types[type(value)](value) for name, value in values.items()}
+    return method.bound_to(model, population, **parts, **typed)
 
 
 def values_of(method: Method) -> dict[str, Any]:
-    """The inverse of `as_fields`: a float32 becomes the shortest decimal that stands for it."""
+    """The inverse of `bind`: a float32 becomes the shortest decimal that stands for it."""
     values = {}
     for name, field in declared(type(method)).items():
         value = getattr(method, name)
@@ -77,9 +67,3 @@ def values_of(method: Method) -> dict[str, Any]:
             value = float(str(np.float32(value))) if type(field.default) is float else np.asarray(value).item()
         values[name] = value
     return values
-
-
-def as_recorded(method: type[Method], values: Mapping[str, Any]) -> dict[str, Any]:
-    """As results and checkpoints hold them. A renamed parameter keeps its key, which programs read."""
-    key_of = {new: old for old, new in method.released_names.items()}
-    return {key_of.get(name, name): x if isinstance(x, int | float | str) else "custom" for name, x in values.items()}

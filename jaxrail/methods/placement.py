@@ -52,7 +52,7 @@ def sample_sequences(model: SequenceModel, table: RouletteTable, rngs: CounterRn
             return native(_sample_bytes, table.byte_mass, rngs)
         return native(_sample_few if model.symbols <= FEW else _sample_many, table.weights, model.multiset, rngs)
 
-    on_gpu = _sample_few if model.symbols <= _FUSED_SYMBOLS else _sample_at_once
+    on_gpu = _sample_few if model.symbols <= _FUSED_SYMBOLS else _sample_batched
     return by_platform(cpu=on_cpu, default=lambda: on_gpu(table.weights, model.multiset, rngs)).T
 
 
@@ -76,7 +76,7 @@ def _sample_few(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     return scan(fill, left, (jnp.arange(len(weights)), weights), gpu_unroll=_FUSED_PLACES)[1]
 
 
-def _sample_at_once(weights: Array, counts: Array, rngs: CounterRng) -> Array:
+def _sample_batched(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     """Count the symbols whose running sum the point has passed."""
 
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.methods.base import Method
+from jaxrail.methods.base import BuiltInMethod
 from jaxrail.methods.placement import RouletteTable, build_table, count_placements, sample_sequences
 from jaxrail.xla.selection import cheapest
 
@@ -20,7 +20,7 @@ class MatrixState(PyTree):
     matrix: Array  # float32[places, symbols]; each row sums to 1
 
 
-class PositionalMethod(Method):
+class PositionalMethod(BuiltInMethod):
     model: SequenceModel
 
     def _init(self, key: Array) -> Any:

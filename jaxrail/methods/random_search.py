@@ -4,14 +4,14 @@ from jax import Array
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
-from jaxrail.methods.base import Method
+from jaxrail.methods.base import BuiltInMethod
 
 
 class NoState(PyTree):
     pass
 
 
-class RandomSearch(Method):
+class RandomSearch(BuiltInMethod):
     """Draws every generation afresh."""
 
     def _init(self, key: Array) -> NoState:

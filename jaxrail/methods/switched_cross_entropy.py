@@ -11,9 +11,9 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
-from jaxrail.methods.base import Generation, Method, per_member
+from jaxrail.methods.base import BuiltInMethod, Generation, per_member
 from jaxrail.methods.parameters import parameter
-from jaxrail.xla.calls import draw_one_by_one
+from jaxrail.xla.calls import map_with_rngs
 from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.loops import repeat
 from jaxrail.xla.platforms import by_platform
@@ -50,7 +50,7 @@ def _chances(state: GeneState) -> _Chances:
     return _Chances(state.used, state.flags, state.choices.cumsum(1))
 
 
-def _draw_alone(chances: _Chances, rng: CounterRng) -> Array:
+def _draw_scalar(chances: _Chances, rng: CounterRng) -> Array:
     used, flags, ends = chances
     genes, bits = flags.shape
     in_use = rng.uniform(jnp.arange(genes)) < used
@@ -72,7 +72,7 @@ def _draw_alone(chances: _Chances, rng: CounterRng) -> Array:
     )
 
 
-class SwitchedCrossEntropy(Method):
+class SwitchedCrossEntropy(BuiltInMethod):
     """Learns each gene's chance of use from the elite, and its flags and choice from the elite that use it.
 
     Which genes fitted is known only to the decoder, so `option` 1 is part of `advance` and not of `tell`.
@@ -104,7 +104,7 @@ class SwitchedCrossEntropy(Method):
         return self._smooth(state, self._count(genome[None], jnp.ones(1, jnp.int32)), 0.9)
 
     def _ask(self, prepared: GeneState, rngs: CounterRng, indices: Array) -> Array:
-        return choose(prepared.kept, prepared.genomes, draw_one_by_one(_draw_alone, _chances(prepared), rngs))
+        return choose(prepared.kept, prepared.genomes, map_with_rngs(_draw_scalar, _chances(prepared), rngs))
 
     def _count(self, genomes: Array, weights: Array) -> _Counts:
         users = genomes[..., USED] * weights[:, None]
@@ -144,7 +144,7 @@ class SwitchedCrossEntropy(Method):
         chances = _chances(state)
 
         def chunk(indices: Array, kept: Array, old: Array) -> tuple[Array, ...]:
-            genomes = choose(kept, old, draw_one_by_one(_draw_alone, chances, CounterRng.from_key(key, indices)))
+            genomes = choose(kept, old, map_with_rngs(_draw_scalar, chances, CounterRng.from_key(key, indices)))
             costs, fitted = self.model.assess(genomes)
             misfits = jnp.where(self.option == 1, genomes[..., USED].sum(1) - fitted.sum(1), 0)
             # Until enough genomes are feasible, those with the fewest misfits fill the elite.

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from jaxrail.problems.drawing import DETAILS
+from jaxrail.problems.common.drawing import DETAILS
 
 Trace = dict[str, Any]
 _HOVER_POINTS = 50  # across the picture: plotly finds only the points of a line, so long strokes get more

@@ -1,6 +1,6 @@
 """A method's probability matrix as it converges. Runs are repeatable, so it is replayed and not stored."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,29 +11,31 @@ from jaxrail.core.precision import standard_numerics
 from jaxrail.engine import block
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.programs import Programs
-from jaxrail.io.results import ResultRecord
+from jaxrail.io.formats.results import ResultRecord
+from jaxrail.methods import parameters
 from jaxrail.methods.positional import PositionalMethod
 from jaxrail.parallel import devices
-from jaxrail.problems import drawing
-from jaxrail.problems.base import Problem
-from jaxrail.registry import recipes_for
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.drawing import Axes
+from jaxrail.registry import methods_of
 
 _MOST_COLOURS = 10
 
 
 def methods_with_a_matrix(problem: Problem) -> list[str]:
-    return [name for name, recipe in recipes_for(problem).items() if issubclass(recipe.method, PositionalMethod)]
+    return [name for name, kind in methods_of(problem).items() if issubclass(kind, PositionalMethod)]
 
 
 @standard_numerics()
 def _replay(result: ResultRecord, generations: list[int]) -> list[np.ndarray]:
-    recipe = recipes_for(result.problem)[str(result.method)]
-    method, _ = recipe.bind(
-        result.problem, result.parameters.get("population") or recipe.population_on("cpu"), result.parameters
+    kind, defaults = (
+        methods_of(result.problem)[str(result.method)],
+        result.problem.method_defaults()[str(result.method)],
     )
+    given: dict[str, Any] = {"population": defaults.population, **defaults.parameters, **result.parameters}
+    model = result.problem.encoding(defaults.encoding)
+    method = parameters.bind(kind, model, given["population"], parameters.parse_all(kind, given))
     config = block.first_config(method, Limits(), result.seed or 0, None)
     layout = devices.lay_out(jax.local_devices(), method.population, 1, method.largest_chunk(), 1, None)
     programs = Programs(method, config, None, *layout)
@@ -46,7 +48,7 @@ def _replay(result: ResultRecord, generations: list[int]) -> list[np.ndarray]:
     return matrices
 
 
-def draw(result: ResultRecord, ax: "Axes", at: Any = None) -> None:
+def draw(result: ResultRecord, ax: Axes, at: Any = None) -> None:
     """`at` lists the generations to show; by default the first, the last and one between."""
     require(result.start_cost is None, "the matrix of a run that began from another result cannot be replayed")
     last = result.generations or 0

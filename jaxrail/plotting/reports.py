@@ -6,17 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxrail.core.errors import require, unknown
-from jaxrail.io import files, schedules
-from jaxrail.io.results import ResultRecord
+from jaxrail.io import files
+from jaxrail.io.formats import schedules
+from jaxrail.io.formats.results import ResultRecord
 from jaxrail.plotting import interactive, views
-from jaxrail.problems.base import Problem
-from jaxrail.problems.schema import as_builtin
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.drawing import Axes
+from jaxrail.problems.common.schema import as_builtin
 
 Table = Sequence[Mapping[str, Any]]
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -54,7 +53,7 @@ class _Page:
         script = f'<script type="application/json">{text}</script>'
         self._parts.append(f'<section class="{kind}"><h2>{escape(heading)}</h2>{script}</section>')
 
-    def picture(self, heading: str, ax: "Axes") -> None:
+    def picture(self, heading: str, ax: Axes) -> None:
         self._add("picture", heading, interactive.figure(ax))
 
     def table(self, heading: str, rows: Table) -> None:
@@ -117,7 +116,7 @@ def of_comparison(
 
 
 def of_front(
-    path: files.PathLike, summary: str, draw: Callable[["Axes"], "Axes"], points: Table, cheapest: ResultRecord
+    path: files.PathLike, summary: str, draw: Callable[[Axes], Axes], points: Table, cheapest: ResultRecord
 ) -> None:
     page = _Page(path, cheapest.problem, summary)
     page.picture("Front", draw(views.off_screen()))
@@ -127,7 +126,7 @@ def of_front(
     page.save()
 
 
-def for_notebook(summary: str, draw: Callable[["Axes"], "Axes"] | None = None, rows: Table = ()) -> str:
+def for_notebook(summary: str, draw: Callable[[Axes], Axes] | None = None, rows: Table = ()) -> str:
     """Without any script, so that it also shows where a notebook is not trusted."""
     parts = [f"<pre>{escape(summary)}</pre>"]
     if draw:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jaxrail.problems.rules import Rules
+from jaxrail.problems.common.rules import Rules
 
 
 def readable(cost: float) -> str:

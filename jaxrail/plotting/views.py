@@ -12,14 +12,13 @@ from typing import TYPE_CHECKING, Any, cast
 
 from jaxrail.core.errors import require, unknown
 from jaxrail.io import files
-from jaxrail.io.results import ResultRecord
+from jaxrail.io.formats.results import ResultRecord
 from jaxrail.plotting import matrix
 from jaxrail.plotting.text import readable
-from jaxrail.problems.base import Problem
-from jaxrail.problems.drawing import DETAILS, literal
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.drawing import DETAILS, Axes, literal
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _SIZE = (12, 6.5)
@@ -54,7 +53,7 @@ def require_picture_path(path: files.PathLike) -> None:
     files.require_writable(path)
 
 
-def _draw_convergence(result: ResultRecord, ax: "Axes") -> None:
+def _draw_convergence(result: ResultRecord, ax: Axes) -> None:
     history = result.history
     require(len(history), "this result has no history to draw")
     ax.plot(history.evaluations, history["mean"], color="0.6", linewidth=0.8, label="mean of the generation")
@@ -83,21 +82,21 @@ def _import_matplotlib() -> None:
                 matplotlib.rcParams["backend"] = backend
 
 
-def _on_screen() -> "Axes":
+def _on_screen() -> Axes:
     _import_matplotlib()
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
 
 
-def off_screen() -> "Axes":
+def off_screen() -> Axes:
     _import_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure(figsize=_SIZE, layout="constrained").add_subplot()
 
 
-def draw(result: ResultRecord, ax: "Axes | None", view: str | None, options: dict[str, Any]) -> "Axes":
+def draw(result: ResultRecord, ax: Axes | None, view: str | None, options: dict[str, Any]) -> Axes:
     problem = result.problem
     view = require_view(problem, result.method, view, options)
     require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
@@ -111,7 +110,7 @@ def draw(result: ResultRecord, ax: "Axes | None", view: str | None, options: dic
     return ax
 
 
-def draw_front(problem: Problem, points: list[dict[str, Any]], ax: "Axes | None") -> "Axes":
+def draw_front(problem: Problem, points: list[dict[str, Any]], ax: Axes | None) -> Axes:
     ax = _on_screen() if ax is None else ax
     x, y = ([point[name] for point in points] for name in problem.objectives)
     ax.plot(x, y, drawstyle="steps-post", color="0.7", linewidth=1)
@@ -123,11 +122,11 @@ def draw_front(problem: Problem, points: list[dict[str, Any]], ax: "Axes | None"
     return ax
 
 
-def rendered(ax: "Axes", kind: str, dpi: int = 130) -> bytes:
+def rendered(ax: Axes, kind: str, dpi: int = 130) -> bytes:
     content, figure = io.BytesIO(), cast("Figure", ax.figure)
     figure.savefig(content, format=kind, dpi=dpi)
     return content.getvalue()
 
 
-def save(ax: "Axes", path: files.PathLike) -> None:
+def save(ax: Axes, path: files.PathLike) -> None:
     files.write_bytes(path, rendered(ax, Path(path).suffix[1:].lower()))

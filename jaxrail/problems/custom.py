@@ -16,9 +16,9 @@ from jaxrail.core.precision import standard_numerics
 from jaxrail.core.pytree import static
 from jaxrail.core.ranking import FAILED, succeeded, without_nan
 from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.problems import schema
-from jaxrail.problems.base import Problem
-from jaxrail.problems.checking import Verdict
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.checking import Verdict
 
 
 class UserCost(SequenceModel):
@@ -81,6 +81,9 @@ class CustomPermutation(Problem):
     @property
     def size(self) -> str:
         return f"{self.model.length} elements"
+
+    def require_complete(self) -> None:
+        """`permutation_problem` has checked the function, so it need not be traced again."""
 
     def content(self) -> bytes:
         """Every number that the function is given or holds, but for those that JAX's own code may bring in."""

@@ -54,22 +54,22 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
     return by_platform(*arguments, cpu=_as_one_function(function), default=jax.jit(function))
 
 
-def one_by_one(function: Callable[[Any, Any], T], shared: Any, members: Any) -> T:
+def map_members(function: Callable[[Any, Any], T], shared: Any, members: Any) -> T:
     """Map `function(shared, member)`: with `vmap` on a GPU, and in turn, as `native` code, on a CPU.
 
     There its branches are real, and each of its loops ends as early as that member allows.
     """
 
-    def in_turn(shared: Any, members: Any) -> T:
+    def on_cpu(shared: Any, members: Any) -> T:
         return lax.map(lambda member: function(shared, member), members)
 
-    return by_platform(shared, members, cpu=_as_one_function(in_turn), default=jax.vmap(function, in_axes=(None, 0)))
+    return by_platform(shared, members, cpu=_as_one_function(on_cpu), default=jax.vmap(function, in_axes=(None, 0)))
 
 
-def draw_one_by_one(function: Callable[..., T], shared: Any, rngs: CounterRng, *members: Any) -> T:
-    """`one_by_one` for `function(shared, rng, *member)`."""
+def map_with_rngs(function: Callable[..., T], shared: Any, rngs: CounterRng, *members: Any) -> T:
+    """`map_members` for `function(shared, rng, *member)`."""
 
     def with_rng(common: tuple[Any, Array], member: tuple[Any, ...]) -> T:
         return function(common[0], CounterRng(keys=member[0], seed=common[1]), *member[1:])
 
-    return one_by_one(with_rng, (shared, rngs.seed), (rngs.keys, *members))
+    return map_members(with_rng, (shared, rngs.seed), (rngs.keys, *members))

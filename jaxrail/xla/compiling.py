@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
 from jaxrail.xla.store import Store
 
@@ -63,9 +64,9 @@ def begin(
         pool.shutdown(wait=False)
 
 
-def for_tables(function: Callable[..., Any]) -> Callable[..., Any]:
+def for_tables(function: Callable[..., Any], is_branching: bool = False) -> Callable[..., Any]:
     """`jax.jit` for a function that decodes the one genome of a result. Its results are NumPy's."""
-    jitted = jax.jit(function)
+    jitted = jax.jit(functools.wraps(function)(functools.partial(native, function)) if is_branching else function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

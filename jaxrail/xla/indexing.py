@@ -85,7 +85,7 @@ def running(combine: Callable[[Array, Array], Array], values: Array, neutral: in
     `combine` must be associative, and `neutral` change no value. XLA's own `cumsum` is far slower on a CPU.
     """
 
-    def in_turn(values: Array) -> Array:
+    def on_cpu(values: Array) -> Array:
         return lax.scan(
             lambda total, value: (combine(total, value),) * 2, jnp.full(values.shape[1:], neutral, jnp.int32), values
         )[1]
@@ -95,10 +95,10 @@ def running(combine: Callable[[Array, Array], Array], values: Array, neutral: in
             values = jnp.concatenate([values[: 1 << bit], combine(values[: -(1 << bit)], values[1 << bit :])])
         return values
 
-    return by_platform(values, cpu=in_turn, default=by_doubling)
+    return by_platform(values, cpu=on_cpu, default=by_doubling)
 
 
-def total_by_halves(values: Array) -> Array:
+def pairwise_sum(values: Array) -> Array:
     """The sum of a vector, in an order that is the same on every platform."""
     while len(values) > 1:
         half = -(-len(values) // 2)
@@ -132,6 +132,8 @@ def choose(condition: Array, chosen: T, otherwise: T) -> T:
     """`where` over pytrees whose leading axes are those of `condition`."""
 
     def pick(left: Array, right: Array) -> Array:
+        if left is right:  # a loop then need not copy it
+            return left
         return jnp.where(condition.reshape(condition.shape + (1,) * (left.ndim - condition.ndim)), left, right)
 
     return jax.tree.map(pick, chosen, otherwise)

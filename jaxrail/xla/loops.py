@@ -19,7 +19,7 @@ from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
 _WRITTEN_OUT = 2  # steps; a loop of so few costs a GPU more launches than it saves code
-_SUMMED_AT_ONCE = 64
+_SUM_UNROLL = 64
 
 
 class _Counted(NamedTuple):
@@ -90,7 +90,8 @@ def counted(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, block:
     def in_blocks(state: T) -> T:
         return while_active(lambda loop: loop.done < count, masked, _Counted(jnp.int32(0), state), block=block).state
 
-    return by_platform(state, cpu=functools.partial(lax.fori_loop, 0, count, step), default=in_blocks)
+    plain = functools.partial(lax.fori_loop, 0, count, step)
+    return plain(state) if block == 1 or isinstance(count, int) else by_platform(state, cpu=plain, default=in_blocks)
 
 
 def when_active(active: Array, new: T, old: T) -> T:
@@ -114,10 +115,10 @@ def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) 
 def put_each(array: Array, indices: Array, rows: Array) -> Array:
     """`array.at[indices].set(rows)` for `native` code. Only a spare row may be named twice."""
 
-    def in_turn(array: Array) -> Array:
+    def on_cpu(array: Array) -> Array:
         return lax.fori_loop(0, len(indices), lambda n, array: put(array, at(indices, n), at(rows, n)), array)
 
-    return by_platform(array, cpu=in_turn, default=lambda array: array.at[indices].set(rows))
+    return by_platform(array, cpu=on_cpu, default=lambda array: array.at[indices].set(rows))
 
 
 def lower_each(array: Array, indices: Array, values: Array, count: Array) -> Array:
@@ -126,8 +127,8 @@ def lower_each(array: Array, indices: Array, values: Array, count: Array) -> Arr
     def lower(number: Array, array: Array) -> Array:
         return put(array, index := at(indices, number), jnp.minimum(at(array, index), at(values, number)))
 
-    in_turn = functools.partial(lax.fori_loop, 0, count, lower)
-    return by_platform(array, cpu=in_turn, default=lambda array: array.at[indices].min(values))
+    on_cpu = functools.partial(lax.fori_loop, 0, count, lower)
+    return by_platform(array, cpu=on_cpu, default=lambda array: array.at[indices].min(values))
 
 
 def first_rows(count: Array, row_of: Callable[[Array], Array], blank: Array) -> Array:
@@ -144,7 +145,7 @@ def copy_rows(chosen: Array, source: T, target: T) -> T:
     def note(number: Array, listed: _Counted) -> _Counted:
         return _Counted(listed.done + at(chosen, number), put(listed.state, listed.done, number))
 
-    def in_turn() -> T:
+    def on_cpu() -> T:
         count, rows = lax.fori_loop(0, len(chosen), note, _Counted(jnp.int32(0), jnp.zeros(len(chosen), jnp.int32)))
 
         def copy(number: Array, target: T) -> T:
@@ -153,10 +154,10 @@ def copy_rows(chosen: Array, source: T, target: T) -> T:
 
         return lax.fori_loop(0, count, copy, target)
 
-    return by_platform(cpu=in_turn, default=lambda: choose(chosen, source, target))
+    return by_platform(cpu=on_cpu, default=lambda: choose(chosen, source, target))
 
 
-def total_in_turn(values: Array) -> Array:
+def ordered_sum(values: Array) -> Array:
     """A float sum in one fixed order. XLA would hand `sum` to a library that `native` code cannot call."""
     zero = jnp.zeros(values.shape[1:], values.dtype)
-    return scan(lambda total, value: (total + value, None), zero, values, gpu_unroll=_SUMMED_AT_ONCE)[0]
+    return scan(lambda total, value: (total + value, None), zero, values, gpu_unroll=_SUM_UNROLL)[0]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail.registry import recipes_for
+from jaxrail.registry import methods_of
 
 KEY = jax.random.key(0)
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
@@ -28,14 +28,14 @@ def by_hand(method, seed, generations):
     return run(method)
 
 
-EACH_METHOD = [("multitrack", name) for name in recipes_for(PROBLEMS["multitrack"])]
+EACH_METHOD = [("multitrack", name) for name in methods_of(PROBLEMS["multitrack"])]
 EACH_METHOD += [("grain", "wide"), ("lines", "ce"), ("yard", "aco"), ("dispatch", "ga"), ("dispatch", "anneal")]
 EACH_METHOD += [("network", "wide")]
 
 
 def test_those_are_all_methods():
-    every = {recipe.method for problem in PROBLEMS.values() for recipe in recipes_for(problem).values()}
-    assert {recipes_for(PROBLEMS[kind])[name].method for kind, name in EACH_METHOD} == every
+    every = {kind for problem in PROBLEMS.values() for kind in methods_of(problem).values()}
+    assert {methods_of(PROBLEMS[kind])[name] for kind, name in EACH_METHOD} == every
 
 
 @pytest.mark.parametrize(("kind", "name"), EACH_METHOD)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail.methods.weighted_chains import Points, non_dominated
+from jaxrail.methods.chains.front import Points, non_dominated
 
 
 def values_of(instance, schedule):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxrail
-from jaxrail.io.clocks import Clock, Dated
+from jaxrail.io.tables.clocks import Clock, Dated
 from tests.io import feeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

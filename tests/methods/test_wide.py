@@ -3,9 +3,7 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail import registry
-from jaxrail.api.configure import configure
-from jaxrail.registry import Outlook
+from jaxrail.api.configure import Conditions, configure
 from jaxrail.xla.platforms import tracing_for
 
 KEY = jax.random.key(0)
@@ -48,7 +46,8 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
         ("cpu", {}, None, "anneal"),
         ("gpu", {}, None, "wide"),
         ("gpu", {"initial_temperature": 1}, None, "wide"),
-        ("gpu", {"hot": 1}, None, "anneal"),
+        ("gpu", {"hot": 1}, None, "wide"),
+        ("gpu", {"steps": 3}, None, "anneal"),
         ("cpu", {"tries": 2, "steps": 3}, None, "wide"),
         ("gpu", {}, "anneal", "anneal"),
         ("cpu", {}, "wide", "wide"),
@@ -57,7 +56,7 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
 )
 def test_what_auto_stands_for(platform, given, resumed, chosen):
     assert (
-        configure(jaxrail.load("wang-2"), "auto", None, given, platform, Outlook(None, {"method": resumed})).chosen
+        configure(jaxrail.load("wang-2"), "auto", None, given, Conditions(platform, None, {"method": resumed})).chosen
         == chosen
     )
 
@@ -69,4 +68,4 @@ def test_auto_cannot_be_both():
 
 def test_a_gpu_gets_wide_for_every_problem():
     problems = map(jaxrail.load, ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"])
-    assert {registry.resolve(problem, "auto", "gpu") for problem in problems} == {"wide"}
+    assert {problem.auto_method("gpu") for problem in problems} == {"wide"}

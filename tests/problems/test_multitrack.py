@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jaxrail
 from jaxrail.core.ranking import FAILED
-from jaxrail.problems.multitrack.moves import insertion_costs
+from jaxrail.problems.multitrack.search import ends_of, insertion_costs
 
 
 def instance(times):
@@ -70,8 +70,9 @@ def test_block_insertion_costs_are_exact(seed, first, count):
     order = np.random.default_rng(seed).permutation(8).tolist()
     block, rest = order[first : first + count], order[:first] + order[first + count :]
     expected = [simulate(times, rest[:gap] + block + rest[gap:]) for gap in range(len(rest) + 1)]
-    found = jax.jit(insertion_costs)(np.array(times)[..., 0], np.array(order), first, count)
-    assert found.tolist() == expected + [FAILED] * (count - 1)
+    arrays = np.array(times)[..., 0], np.array(order)
+    for ends in (None, jax.jit(ends_of)(*arrays)):  # a GPU's form, and a CPU's
+        assert jax.jit(insertion_costs)(*arrays, first, count, ends).tolist() == expected + [FAILED] * (count - 1)
 
 
 def test_ties_go_to_the_lowest_track():

@@ -61,7 +61,7 @@ def test_a_genome_is_infeasible_or_a_valid_left_shifted_schedule(seed):
     problem = jaxrail.load(instance)
     genomes = np.array(problem.sample(jax.random.key(seed), 16))
     genomes[::2, 5:] = np.random.default_rng(seed).integers(24, size=genomes[::2, 5:].shape) * (
-        problem.model.layout.nodes[:, 1] > 0
+        problem.model.infrastructure.nodes[:, 1] > 0
     )
     genomes[1, :5] = [0, 2, 1, 3, 4]
     found = costs(problem.model, genomes)

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import linear_sum_assignment
 
 import jaxrail
-from jaxrail.problems.yard.allocation import cheapest_assignment
+from jaxrail.problems.yard.timing.allocation import best_tracks
 
 
 def simulate(instance, order):
@@ -94,12 +93,21 @@ def test_auto_leaves_no_roll_in_to_delay_and_no_better_allocation(seed):
 
 
 @given(seed=st.integers(0, 10**6))
-def test_the_bowls_assignment_is_the_cheapest(seed):
-    costs = np.random.default_rng(seed).integers(0, 9, (7, 9)).astype(float)
-    costs[np.triu_indices(7, 3, 9)] = np.inf
-    chosen = cheapest_assignment(costs)
-    assert len(set(chosen)) == 7
-    assert costs[range(7), chosen].sum() == costs[linear_sum_assignment(costs)].sum()
+def test_the_bowls_allocation_is_the_cheapest_of_all(seed):
+    problem = jaxrail.generate("yard", days=1, trains=5, bowl=2, seed=seed)
+    windows, rng = problem.windows, np.random.default_rng(seed)
+    roll_ins, roll_outs = rng.integers(0, 60, 5).tolist(), rng.permutation(100)[:5].tolist()
+
+    def car_minutes(tracks):
+        def freed(train):
+            ahead = (t for t, track in zip(roll_outs, tracks) if track == tracks[train] and t < roll_outs[train])
+            return max(ahead, default=0)
+
+        return sum(count * max(freed(o) - roll_ins[i], 0) for (i, o), count in windows.cars.items())
+
+    tracks = best_tracks(windows, roll_ins, roll_outs)
+    assert set(tracks) <= {0, 1}
+    assert car_minutes(tracks) == min(map(car_minutes, itertools.product(range(2), repeat=5)))
 
 
 def test_rank_update_adds_one_over_rank_along_the_best_walks_and_skips_failed_ants():

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxrail.core.errors import InputError, located, require
-from jaxrail.io import files, text
-from jaxrail.io.tables import Source
+from jaxrail.io import files
+from jaxrail.io.tables import text
+from jaxrail.io.tables.table import Source
 
 _MAIN = "stop_times.txt"
 _DEEPEST = 3  # folders

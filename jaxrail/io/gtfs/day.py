@@ -14,7 +14,7 @@ from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io.gtfs.archive import Feed, parse_figure, parse_minutes
 from jaxrail.io.gtfs.calendar import Calendar
 from jaxrail.io.gtfs.stops import Station, Stop, Stops
-from jaxrail.problems.schema import at_most
+from jaxrail.problems.common.schema import at_most
 
 RAIL = frozenset([0, 1, 2, 12, *range(100, 118), *range(400, 406), *range(900, 907)])
 DAY = 1440  # minutes

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from jaxrail.core.errors import InputError, located, notify, require, unknown
-from jaxrail.io import totals
-from jaxrail.io.cells import Counts, folded, text_of
 from jaxrail.io.gtfs import demand_layout
 from jaxrail.io.gtfs.day import Day
 from jaxrail.io.gtfs.demand_layout import Entry, Layout
 from jaxrail.io.gtfs.stops import Station
 from jaxrail.io.gtfs.track import Hop
-from jaxrail.io.tables import Source
+from jaxrail.io.tables import totals
+from jaxrail.io.tables.cells import Counts, folded, text_of
+from jaxrail.io.tables.table import Source
 
 _DASHES = set("-\u2010\u2012\u2013\u2014\u2212")
 _MISSING = {"", "NA", "NaN", "nan", "None"}

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from jaxrail.core.errors import InputError, notify, require, unknown
-from jaxrail.io import totals
-from jaxrail.io.clocks import clock_time
-from jaxrail.io.dates import DAY_WORDS
-from jaxrail.io.tables import Header, Source, Table, is_blank, key_of, words_of
+from jaxrail.io.tables import totals
+from jaxrail.io.tables.clocks import clock_time
+from jaxrail.io.tables.dates import DAY_WORDS
+from jaxrail.io.tables.table import Header, Source, Table, is_blank, key_of, words_of
 
 Knows = Callable[[Any], bool]  # whether a cell names a stop
 

@@ -10,14 +10,15 @@ from urllib.parse import quote, urlsplit, urlunsplit
 from msgspec.structs import replace
 
 from jaxrail.core.errors import located, notify, require
-from jaxrail.io import files, tables
-from jaxrail.io.cells import folded
+from jaxrail.io import files
 from jaxrail.io.gtfs.archive import parse_date
 from jaxrail.io.gtfs.calendar import WEEKDAYS
-from jaxrail.problems.checking import grouped
+from jaxrail.io.tables.cells import folded
+from jaxrail.io.tables.table import as_csv
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.rules import Rules, Schedule
 from jaxrail.problems.lines.geography import coordinates, has_coordinates
 from jaxrail.problems.lines.instance import Feed, Instance, legs_by_route
-from jaxrail.problems.rules import Rules, Schedule
 
 _RAIL = 2
 _MOST_STOP_TIMES = 20_000_000
@@ -134,4 +135,4 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     }
     with files.replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, rows in content.items():
-            archive.writestr(f"{name}.txt", tables.as_csv(rows, for_spreadsheets=False))
+            archive.writestr(f"{name}.txt", as_csv(rows, for_spreadsheets=False))

@@ -13,8 +13,8 @@ from jaxrail.core.errors import require
 from jaxrail.io.gtfs.day import DAY, Call, Day, Trip
 from jaxrail.io.gtfs.stops import Station
 from jaxrail.io.gtfs.track import Hop, Track, Way, running_times, whole_minutes
+from jaxrail.problems.common.schema import FORMAT, at_most
 from jaxrail.problems.lines.instance import MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS, MOST_STATIONS_ON_ROUTE
-from jaxrail.problems.schema import FORMAT, at_most
 
 _PASSENGERS_A_TRIP = 200
 BLOCK_MINUTES = 2  # unless the blocks would be too many

@@ -14,8 +14,8 @@ from jaxrail.io.gtfs.day import DAY, Day
 from jaxrail.io.gtfs.network import Assumptions, Conversion
 from jaxrail.io.gtfs.paths import Occupation, Placed, Train, add_tracks, shorten_runs
 from jaxrail.io.gtfs.track import Hop
+from jaxrail.problems.common.schema import parse
 from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
-from jaxrail.problems.schema import parse
 
 # Tried in turn for what the user has left open. A stop that costs more than a minute lets a fast train be as fast.
 _ALTERNATIVES = {"dwell": (2, 3), "block_minutes": (1,), "capacity": (8, 16)}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxrail.problems.checking import Exact, Verdict, exact, grouped, overfull, plain, verdict
+from jaxrail.problems.common.checking import Exact, Verdict, exact, grouped, overfull, plain, verdict
 from jaxrail.problems.dispatch.instance import Instance, Row, Train, ways
 
 

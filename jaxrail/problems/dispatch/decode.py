@@ -12,8 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.problems.dispatch.line import FAR, Leg, Line
-from jaxrail.problems.intervals import first_free
+from jaxrail.problems.common.intervals import first_free
+from jaxrail.problems.common.ticks import FAR
+from jaxrail.problems.dispatch.line import Leg, Line
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import FEW, at, choose, first_least, put
 from jaxrail.xla.loops import put_if, repeat, while_active, while_at_most
@@ -70,15 +71,10 @@ class _Search(NamedTuple):
 
 def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
     numbers = jnp.arange(line.trains) * line.places + traffic.positions[:-1]
-    keys = line.legs[numbers, 3] + traffic.delays[numbers] + (genome.ravel()[numbers] >> FLAG_BITS)
-    keys = jnp.append(jnp.where(line.legs[numbers, 0] < 0, FAR, keys), FAR)
+    keys = line.planned[numbers] + traffic.delays[numbers] + (genome.ravel()[numbers] >> FLAG_BITS)
+    keys = jnp.append(jnp.where(line.sections[numbers] < 0, FAR, keys), FAR)
     train, key = first_least(keys)
     return traffic._replace(keys=keys, train=train, key=key)
-
-
-def no_traffic(line: Line) -> Traffic:
-    each, delays = jnp.zeros(line.trains + 1, jnp.int32), jnp.zeros(len(line.legs) + 1, jnp.int32)
-    return Traffic(each, each, delays, jnp.full(line.runs.size + 1, FAR, jnp.int32), line.no_waits(), each[0], each[0])
 
 
 def _in_the_way(line: Line, enters: Array, train: Array, leg: Leg) -> tuple[Array, Array]:
@@ -139,7 +135,7 @@ def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array, active: 
     return lax.while_loop(lambda search: search.choice.goes_on, step, _Search(here, here, delay, none)).choice.best
 
 
-def _look_back_at_once(line: Line, traffic: Traffic, genes: Array, here: Array, active: Array) -> _Wait:
+def _look_back_gpu(line: Line, traffic: Traffic, genes: Array, here: Array, active: Array) -> _Wait:
     """The same for a GPU: the delays of all legs come from one list of the times that are taken."""
     train, arrived, back = traffic.train, at(traffic.delays, here), jnp.arange(line.places - 1)
     numbers = jnp.maximum(here - back, train * line.places)
@@ -179,7 +175,7 @@ def _commit(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Arra
     return repeat(active * (here - wait.leg + 1), commit, booked, most=line.places)
 
 
-def _commit_at_once(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> _Booked:
+def _commit_gpu(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> _Booked:
     """The same for a GPU: each entry finds the leg that it belongs to."""
     first, forwards = line.leg(wait.leg), 2 * at(line.up, traffic.train) - 1
 
@@ -189,7 +185,7 @@ def _commit_at_once(line: Line, traffic: Traffic, here: Array, wait: _Wait, acti
         return number, active & (train == traffic.train) & (number >= wait.leg) & (number <= here)
 
     number, is_run = legs_of(traffic.enters, first.section)
-    enters = jnp.where(is_run, line.legs[number, 3] + wait.delay, traffic.enters)
+    enters = jnp.where(is_run, line.planned[number] + wait.delay, traffic.enters)
     number, is_left = legs_of(traffic.waits, first.place)
     stays = (number == wait.leg)[:, None] * _stay(first, at(traffic.delays, wait.leg), wait.delay)
     number = jnp.arange(len(traffic.delays)) - 1
@@ -201,14 +197,20 @@ def step(line: Line, genes: Array, active: Array, traffic: Traffic) -> Traffic:
     """Commit one section for the train whose key is least."""
     train = traffic.train
     here = train * line.places + at(traffic.positions, train)
-    wait = by_platform(line, traffic, genes, here, active, cpu=_look_back, default=_look_back_at_once)
-    booked = by_platform(line, traffic, here, wait, active, cpu=_commit, default=_commit_at_once)
+    wait = by_platform(line, traffic, genes, here, active, cpu=_look_back, default=_look_back_gpu)
+    booked = by_platform(line, traffic, here, wait, active, cpu=_commit, default=_commit_gpu)
     ahead = line.leg(here + 1)
     key = jnp.where(ahead.section < 0, FAR, ahead.planned + wait.delay + (at(genes, here + 1) >> FLAG_BITS))
     keys = put(traffic.keys, train, jnp.where(active, key, traffic.key))
     positions = put(traffic.positions, train, here % line.places + active)
     train, key = unfused(first_least, keys)
     return Traffic(keys, positions, booked.delays, booked.enters, booked.waits, train, key)
+
+
+def initial_traffic(line: Line, genome: Array) -> Traffic:
+    each, delays = jnp.zeros(line.trains + 1, jnp.int32), jnp.zeros(len(line.legs) + 1, jnp.int32)
+    enters = jnp.full(line.runs.size + 1, FAR, jnp.int32)
+    return with_keys(line, Traffic(each, each, delays, enters, line.no_waits(), each[0], each[0]), genome)
 
 
 def advance(line: Line, traffic: Traffic, genome: Array, until: Array | None = None) -> Traffic:
@@ -222,4 +224,4 @@ def advance(line: Line, traffic: Traffic, genome: Array, until: Array | None = N
 
 def waits_of(line: Line, traffic: Traffic) -> Array:
     """int32[legs]: how long each train waits at each place that it has left."""
-    return jnp.where(line.legs[:, 0] < 0, 0, jnp.maximum(traffic.delays[1:] - traffic.delays[:-1], 0))
+    return jnp.where(line.sections < 0, 0, jnp.maximum(traffic.delays[1:] - traffic.delays[:-1], 0))

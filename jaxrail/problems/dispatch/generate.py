@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxrail.core.errors import require
-from jaxrail.problems.schema import at_most, header
+from jaxrail.problems.common.schema import at_most, header
 
 
 def generate(places: int = 12, trains: int = 9, interval: int = 110, seed: int = 0) -> dict[str, Any]:

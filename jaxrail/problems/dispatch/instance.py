@@ -5,9 +5,9 @@ from typing import Annotated
 import msgspec
 
 from jaxrail.core.errors import located, require
-from jaxrail.problems import schema
-from jaxrail.problems.schema import Amount, Count, Moment, Name, NonEmpty, PositiveAmount
-from jaxrail.problems.ticks import LARGEST, Ticks
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.schema import Amount, Count, EventTime, Name, NonEmpty, PositiveAmount
+from jaxrail.problems.common.ticks import LARGEST, Ticks
 
 
 class Place(schema.Record):
@@ -20,7 +20,7 @@ class Train(schema.Record):
     name: Name
     origin: Name = msgspec.field(name="from")
     destination: Name = msgspec.field(name="to")
-    depart: Moment
+    depart: EventTime
     run: list[PositiveAmount]
     stop_cost: Amount | list[Amount]
     delay_cost: Amount | list[Amount]
@@ -41,8 +41,8 @@ class Instance(schema.Timed, kw_only=True):
 class Row(schema.Row):
     train: str
     place: str
-    arrive: Moment
-    depart: Moment
+    arrive: EventTime
+    depart: EventTime
 
 
 def ways(instance: Instance) -> dict[str, range]:
@@ -72,6 +72,6 @@ def validate(instance: Instance) -> Ticks:
                     )
     departs = [train.depart for train in trains]
     ticks = Ticks([instance.margin, instance.headway, *departs, *(time for train in trains for time in train.run)])
-    one_by_one = sum(sum(train.run) + max(instance.margin, instance.headway) for train in trains)
-    ticks.require_room("times", max(departs) - min(departs) + one_by_one, LARGEST // 8)
+    one_at_a_time = sum(sum(train.run) + max(instance.margin, instance.headway) for train in trains)
+    ticks.require_room("times", max(departs) - min(departs) + one_at_a_time, LARGEST // 8)
     return ticks

@@ -8,11 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
+from jaxrail.problems.common.ticks import FAR, Ticks
 from jaxrail.problems.dispatch.instance import Instance, ways
-from jaxrail.problems.ticks import NEVER, Ticks
 from jaxrail.xla.indexing import at
-
-FAR = NEVER // 2
 
 
 class Leg(NamedTuple):
@@ -43,6 +41,15 @@ class Line(PyTree):
     @property
     def places(self) -> int:
         return len(self.runs) + 1
+
+    @property
+    def sections(self) -> Array:
+        """int32[legs]: the section ahead of each, or -1."""
+        return self.legs[:, 0]
+
+    @property
+    def planned(self) -> Array:
+        return self.legs[:, 3]
 
     def leg(self, number: Array) -> Leg:
         return Leg(*at(self.legs, number))

@@ -14,7 +14,8 @@ from jax.typing import ArrayLike
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.matrices import NO_COIN, Judgement, MatrixModel
-from jaxrail.problems.dispatch.line import FAR, Line
+from jaxrail.problems.common.ticks import FAR
+from jaxrail.problems.dispatch.line import Line
 from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.indexing import FEW, assign, select, take, unrolled
 from jaxrail.xla.loops import repeat

@@ -1,20 +1,18 @@
 """The time-distance graph, with meets and waits marked."""
 
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from jaxrail.problems import drawing
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.dispatch.instance import Instance, Row, ways
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MEET: dict[str, Any] = {"color": "#c0392b", "marker": "o", "markersize": 6, "linestyle": "", "fillstyle": "none"}
 _WAIT: dict[str, Any] = drawing.WAIT_LINE | {"linewidth": 5}
 
 
-def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     measured = all(place.km is not None for place in instance.places)
     height = {place.name: (place.km or 0) if measured else number for number, place in enumerate(instance.places)}
     up, runs = {name: way.step > 0 for name, way in ways(instance).items()}, grouped(rows, "train")

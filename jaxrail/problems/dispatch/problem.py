@@ -6,28 +6,28 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.matrices import NO_COIN
 from jaxrail.encodings.model import Model
-from jaxrail.problems.base import Problem
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
+from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import line
-from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, waits_of
+from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY
 from jaxrail.problems.dispatch.instance import Instance, Row
 from jaxrail.problems.dispatch.matrix import StopMatrix
-from jaxrail.problems.dispatch.moves import Priorities
+from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.rules import DispatchRules
-from jaxrail.xla.calls import native
+from jaxrail.problems.dispatch.search import SweepSearch
 from jaxrail.xla.compiling import for_tables
 
 _MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time
 
 _matrix_waits = for_tables(StopMatrix.waits)
-
-
-@for_tables
-def _traffic(model: Priorities, genome: Any) -> Any:
-    return waits_of(model.line, native(Priorities.traffic, model, genome))
+_waits = for_tables(Priorities.waits, is_branching=True)
 
 
 class Dispatch(DispatchRules, Problem):
@@ -51,18 +51,35 @@ class Dispatch(DispatchRules, Problem):
         sidings = np.arange(np.clip(capacities[1:-1].max(initial=1), 1, _MOST_SIDINGS))
         arrays: dict[str, Any] = {
             "mutable": np.array([[place in way[1:-1] for place in range(len(places))] for way in self._ways.values()]),
-            "runs": (4 * legs.run + 2 * (legs.capacity == line.FAR) + (np.roll(legs.section, -1) < 0)).astype(np.int32),
-            "sidings": np.where(sidings < capacities[:, None], 0, line.FAR).astype(np.int32),
+            "runs": (4 * legs.run + 2 * (legs.capacity == FAR) + (np.roll(legs.section, -1) < 0)).astype(np.int32),
+            "sidings": np.where(sidings < capacities[:, None], 0, FAR).astype(np.int32),
         }
         return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, **arrays))
 
     def encoding(self, name: str) -> Model:
         return self._matrix if name == "matrix" else self.model
 
+    def local_search(self, model: Model) -> type[LocalSearch]:
+        return SweepSearch
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        def repeats(seconds: float) -> dict[str, Any]:
+            # Each chain fades the costs in its own way, so here they go on apart, and the best sweep of any wins.
+            return cooling(0.2, 0.2, lag=1e9, coolings=coolings_in(seconds, int(self.model.line.steps) / 100))
+
+        # A sweep needs no falling temperature: it cools each hour in turn, as its costs fade in.
+        sweeps = bool(self.model.sweeps)
+        deep = cooling(0.3, 0.3, lag=10.0) if sweeps else cooling(1.0, 0.1, lag=30.0)
+        shallow = cooling(0.6, 0.6) if sweeps else cooling(1.0, 0.1)
+        return {
+            "anneal": defaults.anneal({"steps": 100}, by_size=deep, by_seconds=repeats if sweeps else None),
+            "wide": defaults.wide(42, {"steps": 1, "tries": 40, "rounds": 12, "cull": 0.3}, by_size=shallow),
+            "ga": Defaults(100, {"generations": 30_000}, encoding="matrix"),
+            "random": defaults.RANDOM,
+        }
+
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        waits = np.asarray((_matrix_waits if isinstance(model, StopMatrix) else _traffic)(model, genome)).reshape(
-            len(genome), -1
-        )
+        waits = (_matrix_waits if isinstance(model, StopMatrix) else _waits)(model, genome).reshape(len(genome), -1)
         rows, number = [], self.ticks.number
         for train, way, own in zip(self.instance.trains, self._ways.values(), waits):
             time = self.ticks.of(train.depart)

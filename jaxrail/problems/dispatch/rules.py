@@ -1,9 +1,9 @@
 """A dispatch instance with its checker, and what its schedules come to."""
 
-from jaxrail.problems.checking import exact, grouped, totals
+from jaxrail.problems.common.checking import exact, grouped, totals
+from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.dispatch import check, generate, plot
 from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
-from jaxrail.problems.rules import Breakdown, Rules
 
 
 class DispatchRules(Rules):

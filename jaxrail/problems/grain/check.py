@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from jaxrail.problems.checking import Exact, Verdict, exact, overfull, plain, verdict
+from jaxrail.problems.common.checking import Exact, Verdict, exact, overfull, plain, verdict
 from jaxrail.problems.grain.instance import Instance, Row
 
 

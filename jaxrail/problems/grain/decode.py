@@ -10,11 +10,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.pytree import static
+from jaxrail.encodings.model import TwoObjectiveModel
 from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.problems.ticks import NEVER
+from jaxrail.problems.common.ticks import NEVER
 from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.indexing import FEW, assign, select, unrolled
-from jaxrail.xla.loops import scan
+from jaxrail.xla.loops import ordered_sum, scan
 
 
 class Trip(NamedTuple):
@@ -41,7 +42,7 @@ def _requeue(arrivals: Any, keep_first: Array, new: Array) -> Any:
     return jnp.minimum(high, jnp.maximum(low, new))
 
 
-class TripSequence(SequenceModel):
+class TripSequence(SequenceModel, TwoObjectiveModel):
     """A genome holds the silo of each trip, in order of departure. In the scan the population is last."""
 
     out: Array  # int32[silos]
@@ -101,3 +102,16 @@ class TripSequence(SequenceModel):
 
     def scaled_costs(self, genomes: Array) -> Array:
         return native(TripSequence.scaled_cost, self, genomes.T)
+
+    def objective_values(self, genomes: Array) -> Array:
+        """The span, and the time that all trains spend queueing."""
+        silos = genomes.T
+        span, trips = self.simulate(silos)
+        # The port takes the trains in the order of their arrival: the k-th starts no earlier than any before it allows.
+        arrivals, before = jnp.sort(trips.arrive, axis=0), self.unload * jnp.arange(len(silos))[:, None]
+        at_port = jnp.maximum.accumulate(arrivals - before, axis=0) + before - arrivals
+        waits = at_port + trips.load - trips.depart - self.out[silos]
+        return jnp.stack([span.astype(jnp.float32), ordered_sum(waits.astype(jnp.float32))], axis=1)
+
+    def own_weights(self) -> Array:
+        return jnp.float32([1, 0])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrail.problems.schema import header
+from jaxrail.problems.common.schema import header
 
 
 def generate(silos: int = 4, trains: int = 5, trips: int = 60, seed: int = 0) -> dict[str, Any]:

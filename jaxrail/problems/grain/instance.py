@@ -4,9 +4,9 @@ from itertools import accumulate
 from typing import Annotated
 
 from jaxrail.core.errors import require
-from jaxrail.problems import schema
-from jaxrail.problems.schema import Amount, Count, Name, NonEmpty, at_most, index_names
-from jaxrail.problems.ticks import Ticks
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.schema import Amount, Count, Name, NonEmpty, at_most, index_names
+from jaxrail.problems.common.ticks import Ticks
 
 
 class Train(schema.Record):

@@ -1,15 +1,11 @@
 """The train graph: time against place."""
 
-from typing import TYPE_CHECKING
-
-from jaxrail.problems import drawing
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.grain.instance import Instance, Row
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     silos = {silo.name: silo for silo in instance.silos}
     # Every other silo lies below the port, so that fewer ways overlap.
     by_distance = sorted(instance.silos, key=lambda silo: silo.out)

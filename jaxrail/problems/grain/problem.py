@@ -6,11 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.problems.base import Problem
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults, cooling
 from jaxrail.problems.grain.decode import TripSequence
 from jaxrail.problems.grain.instance import Instance, Row
 from jaxrail.problems.grain.rules import GrainRules
-from jaxrail.problems.grain.trade_off import SpanOrQueueing
 from jaxrail.xla.compiling import for_tables
 
 _simulate = for_tables(TripSequence.simulate)
@@ -18,6 +19,7 @@ _simulate = for_tables(TripSequence.simulate)
 
 class Grain(GrainRules, Problem):
     model: TripSequence
+    front_defaults = Defaults(256, {"generations": 1000}, cooling(0.5, 0.03, steps=20, lag=10.0), gpu_population=512)
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
@@ -36,6 +38,13 @@ class Grain(GrainRules, Problem):
                 all_trips=trips,
             )
         )
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        return {
+            "anneal": defaults.anneal(cooling(0.2, 0.02, steps=20)),
+            "wide": defaults.wide(100, cooling(0.2, 0.02, steps=10, tries=16, rounds=10)),
+            **defaults.FOR_SEQUENCES,
+        }
 
     def tabulate(self, model: TripSequence, genome: np.ndarray) -> list[Row]:
         """The scan gives the times; following the port's queue gives each trip its train and its unloading."""
@@ -63,9 +72,6 @@ class Grain(GrainRules, Problem):
     def encode(self, model: TripSequence, rows: list[Row]) -> np.ndarray:
         number = {silo.name: index for index, silo in enumerate(self.instance.silos)}
         return np.array([number[row.silo] for row in sorted(rows, key=lambda row: row.depart)], np.int32)
-
-    def trade_off(self) -> SpanOrQueueing:
-        return SpanOrQueueing(model=self.model)
 
     def symbol_name(self, symbol: int) -> str:
         return self.instance.silos[symbol].name

@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-from jaxrail.problems.checking import exact, plain, totals
+from jaxrail.problems.common.checking import exact, plain, totals
+from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.grain import check, generate, plot
 from jaxrail.problems.grain.instance import Instance, Row, lower_bound, validate
-from jaxrail.problems.rules import Breakdown, Rules
 
 
 class GrainRules(Rules):

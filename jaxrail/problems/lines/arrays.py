@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.problems.lines.decode import LinePlan
+from jaxrail.problems.common.schema import at_most, index_names
+from jaxrail.problems.common.ticks import NEVER, padded
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand
+from jaxrail.problems.lines.model import LinePlan
 from jaxrail.problems.lines.routing import Passengers
-from jaxrail.problems.schema import at_most, index_names
-from jaxrail.problems.ticks import NEVER, padded
 
 _COLUMN_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 

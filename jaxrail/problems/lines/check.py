@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import accumulate
 
-from jaxrail.problems.checking import Verdict, grouped, overfull, verdict
+from jaxrail.problems.common.checking import Verdict, grouped, overfull, verdict
 from jaxrail.problems.lines.instance import Instance, Leg, Row, legs_by_route
 from jaxrail.problems.lines.journeys import Journeys
 

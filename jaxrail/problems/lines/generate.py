@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxrail.core.errors import require
+from jaxrail.problems.common.schema import at_most, header
 from jaxrail.problems.lines.geography import as_degrees
-from jaxrail.problems.schema import at_most, header
 
 
 def _grow(rng: np.random.Generator, stations: int) -> tuple[list[int], np.ndarray]:

@@ -2,7 +2,7 @@
 
 All trains hold a block equally long, so a block keeps the minutes at which no other may enter it. A station
 keeps its free places as a binary number, with one mask for each digit. Masks run 32 bits past the cycle,
-so that any 32 minutes can be read at once. These loops are a CPU's; `insertion_at_once` is the same for a GPU.
+so that any 32 minutes can be read at once. These loops are a CPU's; `insertion_gpu` is the same for a GPU.
 """
 
 import functools

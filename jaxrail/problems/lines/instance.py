@@ -9,11 +9,10 @@ import numpy as np
 from msgspec import Meta
 
 from jaxrail.core.errors import located, require
-from jaxrail.problems import schema
-from jaxrail.problems.schema import Amount, Count, Name, NonEmpty, PositiveCount, at_most, index_names
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.schema import Amount, Count, Name, NonEmpty, PositiveCount, at_most, index_names
 
 MOST_STATIONS, MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS_ON_ROUTE = 2_000, 20_000, 2_000, 1_000
-_FEW_STATIONS = 300  # up to here Floyd and Warshall take less time than importing SciPy does
 
 Minutes = Annotated[int, Meta(ge=0, le=100_000)]
 PositiveMinutes = Annotated[int, Meta(ge=1, le=100_000)]
@@ -154,20 +153,14 @@ def validate(instance: Instance) -> dict[str, list[Leg]]:
 
 def shortest_rides(instance: Instance, directed: bool = True) -> np.ndarray:
     """Minutes from each station to each, along the routes, without any stop."""
+    from scipy.sparse import csgraph  # slow to import, and `check` does not need it
+
     number = index_names("stations", instance.stations)
     minutes = np.full((len(number), len(number)), np.inf)
     for legs in legs_by_route(instance).values():
         for leg, following in pairwise(legs):
             hop = number[leg.station.name], number[following.station.name]
             minutes[hop] = min(minutes[hop], leg.minutes)
-    if len(number) <= _FEW_STATIONS:
-        minutes = minutes if directed else np.minimum(minutes, minutes.T)
-        np.fill_diagonal(minutes, 0)
-        for via in range(len(number)):
-            minutes = np.minimum(minutes, minutes[:, via, None] + minutes[via])
-        return minutes
-    from scipy.sparse import csgraph
-
     return csgraph.shortest_path(csgraph.csgraph_from_dense(minutes, null_value=np.inf), directed=directed)
 
 

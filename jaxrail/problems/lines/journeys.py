@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.lines.instance import Instance, Row, daily_demand
 
 

@@ -2,19 +2,17 @@
 
 from collections import Counter, defaultdict
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxrail.core.errors import unknown
-from jaxrail.problems import drawing
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.lines.geography import coordinates
 from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
 from jaxrail.problems.lines.journeys import Journeys
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SAME_WAY: dict[str, Any] = {"color": "0.45", "linewidth": 0.9}
 _OTHER_WAY: dict[str, Any] = {"color": "0.7", "linewidth": 0.9, "linestyle": "--"}
@@ -22,7 +20,7 @@ _CHOSEN: dict[str, Any] = {"color": "#1f77b4", "linewidth": 2}
 _SINGLE_TRACK: dict[str, Any] = {"facecolors": "#fdf0d5"}
 
 
-def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = None) -> None:
+def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None) -> None:
     """`route` is by default the one whose trains pass the most stations."""
     paths, cycle = legs_by_route(instance), instance.cycle
     route = route or max(paths, key=Counter(row.route for row in rows).__getitem__)
@@ -69,7 +67,7 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes", route: str | None = No
     drawing.legend(ax, key)
 
 
-def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw_map(instance: Instance, rows: list[Row], ax: Axes) -> None:
     stations = {station.name: station for station in instance.stations if station.passenger}
     lat, lon = coordinates(instance).T
     east = lon * np.cos(np.radians(np.nanmean(lat)))
@@ -118,7 +116,7 @@ def draw_map(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     drawing.legend(ax, [*key[:30], *[("unserved station", unserved)] * (len(called) < len(stations))], beside=True)
 
 
-def draw_loads(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw_loads(instance: Instance, rows: list[Row], ax: Axes) -> None:
     """Each train from stop to stop, darker where it is fuller."""
     from matplotlib import colormaps
 

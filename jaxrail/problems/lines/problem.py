@@ -5,31 +5,42 @@ from typing import Any
 
 import numpy as np
 
+from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED
-from jaxrail.problems.base import Problem
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.defaults import Defaults, cooling
 from jaxrail.problems.lines import arrays
-from jaxrail.problems.lines.decode import LinePlan
 from jaxrail.problems.lines.instance import Instance, Row
+from jaxrail.problems.lines.model import LinePlan
 from jaxrail.problems.lines.rules import LinesRules
-from jaxrail.problems.lines.trade_off import TrainsOrPassengers
-from jaxrail.xla.calls import native
+from jaxrail.problems.lines.search import PlanSearch
 from jaxrail.xla.compiling import for_tables
 
-
-@for_tables
-def _insert(model: LinePlan, genome: Any) -> Any:
-    return native(LinePlan.insert, model, genome)
+_insert = for_tables(LinePlan.insert, is_branching=True)
 
 
 class Lines(LinesRules, Problem):
     model: LinePlan
+    front_defaults = Defaults(16, {"generations": 1000}, cooling(4.0, 0.1, steps=50, lag=30.0), gpu_population=512)
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self._trains = arrays.possible_trains(instance)
         self.model = arrays.build(instance, self._paths)
+
+    def local_search(self, model: Model) -> type[LocalSearch]:
+        return PlanSearch
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        return {
+            "anneal": defaults.anneal(cooling(6.0, 0.1, steps=200, lag=60.0)),
+            "wide": defaults.wide(120, cooling(1.5, 0.1, steps=1, tries=3, rounds=10, cull=0.05)),
+            "ce": Defaults(1000, {"patience": 30, "generations": 2000, "time_limit": 600}, algorithm="switched ce"),
+            "random": defaults.RANDOM,
+        }
 
     def settings_of(self, model: Model) -> dict[str, Any]:
         if not isinstance(model, LinePlan) or model.train_cost == self.model.train_cost:
@@ -60,6 +71,3 @@ class Lines(LinesRules, Problem):
             words = arrays.words(np.array([False, *stops[1:-1]])).view(np.int32)
             gene[USED], gene[CHOICE], gene[FLAGS : FLAGS + len(words)] = 1, run[0].depart, words
         return genome
-
-    def trade_off(self) -> TrainsOrPassengers:
-        return TrainsOrPassengers(model=self.model, cycles=np.float32(self.instance.cycles))

@@ -1,6 +1,6 @@
 """Passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once.
 
-These loops are a CPU's; `routing_at_once` is the same for a GPU.
+These loops are a CPU's; `routing_gpu` is the same for a GPU.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put
-from jaxrail.xla.loops import total_in_turn
+from jaxrail.xla.loops import ordered_sum
 
 
 class Link(NamedTuple):
@@ -153,7 +153,7 @@ class Passengers(PyTree):
 
     def whole_day(self, carried: Array, served: Array) -> Array:
         """From the sums over a cycle's minutes, by destination, and the stations that any train leaves."""
-        return total_in_turn(
+        return ordered_sum(
             carried / self.cycle + self.unserved.astype(jnp.float32) * jnp.where(served, 0, self.leaving)
         )
 

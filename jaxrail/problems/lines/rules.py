@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 from jaxrail.core.errors import InputError
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.lines import check, generate, plot
 from jaxrail.problems.lines.instance import Fleet, Instance, Row, lower_bound, validate
 from jaxrail.problems.lines.journeys import Journeys
-from jaxrail.problems.rules import Breakdown, Rules
 
 
 class LinesRules(Rules):

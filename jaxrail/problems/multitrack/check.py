@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from jaxrail.problems.checking import Verdict, exact, overfull, verdict
+from jaxrail.problems.common.checking import Verdict, exact, overfull, verdict
 from jaxrail.problems.multitrack.instance import Instance, Row
 
 

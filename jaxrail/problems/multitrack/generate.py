@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrail.problems.schema import at_most, header
+from jaxrail.problems.common.schema import at_most, header
 
 
 def generate(trains: int = 20, segments: int = 5, tracks: int = 2, seed: int = 0) -> dict[str, Any]:

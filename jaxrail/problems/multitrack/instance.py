@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from jaxrail.core.errors import require
-from jaxrail.problems import schema
-from jaxrail.problems.schema import Amount, Name, NonEmpty, PositiveCount, at_most, index_names
-from jaxrail.problems.ticks import Ticks
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.schema import Amount, Name, NonEmpty, PositiveCount, at_most, index_names
+from jaxrail.problems.common.ticks import Ticks
 
 MOST_TRAINS, MOST_TRACKS = 10_000, 2_000
 

@@ -1,15 +1,11 @@
 """The track occupation chart."""
 
-from typing import TYPE_CHECKING
-
-from jaxrail.problems import drawing
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.multitrack.instance import Instance, Row
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     tracks = [(segment.name, track + 1) for segment in instance.segments for track in range(segment.tracks)]
     height = {track: number for number, track in enumerate(tracks)}
     segment_number = {segment.name: number for number, segment in enumerate(instance.segments)}

@@ -1,13 +1,19 @@
 """A multitrack instance with its decoders: from a genome to a schedule, and back."""
 
+from typing import Any
+
 import jax
 import numpy as np
 
-from jaxrail.problems.base import Problem
+from jaxrail.encodings.local_search import LocalSearch
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults, cooling
 from jaxrail.problems.multitrack.decode import TrainOrder
 from jaxrail.problems.multitrack.instance import Instance, Row
-from jaxrail.problems.multitrack.moves import GuidedTrainOrder
+from jaxrail.problems.multitrack.model import GuidedTrainOrder
 from jaxrail.problems.multitrack.rules import MultitrackRules
+from jaxrail.problems.multitrack.search import BlockSearch
 from jaxrail.xla.compiling import for_tables
 
 _simulate = for_tables(TrainOrder.simulate)
@@ -21,6 +27,24 @@ class Multitrack(MultitrackRules, Problem):
         self.model = jax.device_put(
             GuidedTrainOrder(scale=np.float32(self.ticks.scale), times=self._times, tracks=self._tracks)
         )
+
+    def local_search(self, model: Any) -> type[LocalSearch] | None:
+        return BlockSearch if model.single_track else None
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        trains, size = self.model.length, self.model.times.size
+        if self.model.single_track:
+            # Longer orders get fewer sweeps in the same time, so they cannot afford to be as hot.
+            factor, steps = min(10 / trains**0.5, 2.5), min(max(400_000 // size, 1), trains**2)
+            temperatures = cooling(round(0.09 * factor, 4), round(0.022 * factor, 4))
+        else:
+            temperatures, steps = cooling(0.3, 0.06), min(max(12_000 // size, 1), trains)
+        return {
+            "anneal": defaults.anneal({}, by_size=temperatures | {"steps": steps}),
+            "wide": defaults.wide(420, {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}, by_size=temperatures),
+            "eda": defaults.EDA,
+            **defaults.FOR_SEQUENCES,
+        }
 
     def tabulate(self, model: TrainOrder, genome: np.ndarray) -> list[Row]:
         _, (tracks, times) = _simulate(model, genome)

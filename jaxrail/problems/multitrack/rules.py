@@ -3,10 +3,10 @@
 from functools import cached_property
 from typing import Any
 
-from jaxrail.problems.checking import exact, plain, totals
+from jaxrail.problems.common.checking import exact, plain, totals
+from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.multitrack import check, generate, plot
 from jaxrail.problems.multitrack.instance import Instance, Row, lower_bound, travel_ticks, validate
-from jaxrail.problems.rules import Breakdown, Rules
 
 
 class MultitrackRules(Rules):

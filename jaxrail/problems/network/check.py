@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from jaxrail.problems.checking import Verdict, verdict
+from jaxrail.problems.common.checking import Verdict, verdict
 from jaxrail.problems.network.instance import Instance, Row, Term
 
 

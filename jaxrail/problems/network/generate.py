@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxrail.core.errors import require
-from jaxrail.problems.schema import at_most, header
+from jaxrail.problems.common.schema import at_most, header
 
 
 def generate(stations: int = 8, trains: int = 8, interval: int = 1500, seed: int = 0) -> dict[str, Any]:

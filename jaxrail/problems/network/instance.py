@@ -1,14 +1,17 @@
 """DISPLIB's problem file, its checks and a lower bound."""
 
+import statistics
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta
 
 from jaxrail.core.errors import require
-from jaxrail.problems import schema
-from jaxrail.problems.schema import Count, NonEmpty, at_most
-from jaxrail.problems.ticks import LARGEST, Ticks
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.schema import Count, NonEmpty, at_most
+from jaxrail.problems.common.ticks import LARGEST, Ticks
+
+_TYPICAL_WAIT = 3  # times the mean duration of an operation
 
 Seconds = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
@@ -101,3 +104,22 @@ def lone_costs(instance: Instance) -> list[int]:
     for term in instance.objective:
         costs[term.train][term.operation] += term.cost(starts[term.train][term.operation])
     return [least_to_exit(train, weights)[0] for train, weights in zip(instance.trains, costs)]
+
+
+def resource_numbers(instance: Instance) -> dict[str, int]:
+    names = dict.fromkeys(usage.resource for train in instance.trains for o in train for usage in o.resources)
+    return {name: number for number, name in enumerate(names)}
+
+
+def typical_wait(instance: Instance) -> tuple[int, float]:
+    """A wait in seconds, and its cost."""
+    durations = [o.min_duration for train in instance.trains for o in train if o.min_duration]
+    wait = min(max(round(_TYPICAL_WAIT * statistics.fmean(durations or [1])), 1), LARGEST // 256)
+    costs = [term.coeff * wait + term.increment for term in instance.objective if term.coeff or term.increment]
+    return wait, statistics.median(costs or [1])
+
+
+def order_of_entry(instance: Instance) -> list[int]:
+    """The trains, by when they can first take a resource."""
+    entries = [min((t for t, o in zip(earliest_starts(x), x) if o.resources), default=0) for x in instance.trains]
+    return sorted(range(len(entries)), key=entries.__getitem__)

@@ -4,19 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import InputError, require
-from jaxrail.problems import drawing
-from jaxrail.problems.checking import grouped
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.network.check import reached_terms
-from jaxrail.problems.network.instance import Instance, Row, lone_costs
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jaxrail.problems.network.instance import Instance, Row, lone_costs, resource_numbers
 
 _LATE: dict[str, Any] = {"color": "#c0392b", "marker": "x", "linestyle": "", "markersize": 7}
 _CROWDED_WAITING: dict[str, Any] = {"facecolors": "black", "edgecolors": "black", "linewidths": 0.8}
@@ -29,8 +27,7 @@ def _along_the_line(instance: Instance) -> list[str]:
     """Resources that follow each other lie near each other: a spectral order of each connected part."""
     from scipy.sparse import coo_array, csgraph
 
-    names = list(dict.fromkeys(usage.resource for train in instance.trains for o in train for usage in o.resources))
-    number = {name: index for index, name in enumerate(names)}
+    names = list(number := resource_numbers(instance))
     links = [
         (number[a.resource], number[b.resource])
         for train in instance.trains
@@ -91,7 +88,7 @@ def _holds(instance: Instance, rows: list[Row]) -> Iterator[_Hold]:
                 yield _Hold(train, row.operation, usage.resource, row.time, ready, following.time)
 
 
-def _mark_costs(instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: "Axes") -> None:
+def _mark_costs(instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: Axes) -> None:
     """At the last resource that the train held by then. The dearest get their figure."""
     by_train, costs = grouped(holds, "train"), Counter[tuple[int, int]]()
     for term, time in reached_terms(instance, rows):
@@ -106,7 +103,7 @@ def _mark_costs(instance: Instance, rows: list[Row], holds: list[_Hold], height:
 def draw(
     instance: Instance,
     rows: list[Row],
-    ax: "Axes",
+    ax: Axes,
     start: float | str | None = None,
     end: float | str | None = None,
     trains: str | int | Iterable[int] | None = None,
@@ -139,9 +136,7 @@ def draw(
     drawing.legend(ax, [*key * (len(key) <= 12), ("waiting", waiting), ("late, and its cost", _LATE)])
 
 
-def draw_delays(
-    instance: Instance, rows: list[Row], ax: "Axes", trains: str | int | Iterable[int] | None = None
-) -> None:
+def draw_delays(instance: Instance, rows: list[Row], ax: Axes, trains: str | int | Iterable[int] | None = None) -> None:
     """The dearest trains: what each would cost alone, and what the others add."""
     chosen, alone, costs, late = _chosen(instance, trains), lone_costs(instance), Counter[int](), Counter[int]()
     for term, time in reached_terms(instance, rows):

@@ -1,5 +1,6 @@
 """A network instance with its decoders: from a genome to a schedule, and back."""
 
+import dataclasses
 from functools import cached_property
 from typing import Any
 
@@ -8,45 +9,62 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
-from jaxrail.problems.base import Problem
-from jaxrail.problems.network import arrays, events, graphs
-from jaxrail.problems.network.decode import DISLIKE_BITS
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults, cooling
+from jaxrail.problems.common.rules import Schedule
+from jaxrail.problems.network.greedy import arrays as greedy_arrays
+from jaxrail.problems.network.greedy.decode import DISLIKE_BITS
+from jaxrail.problems.network.greedy.model import GreedyInsertion, InsertionOrder
+from jaxrail.problems.network.greedy.search import GreedySearch
 from jaxrail.problems.network.instance import Instance, Row
-from jaxrail.problems.network.moves import Dispatching, TrainOrder
+from jaxrail.problems.network.lns import arrays as lns_arrays
+from jaxrail.problems.network.lns import events
+from jaxrail.problems.network.lns.search import RemoveAndInsert, WholeSchedule
 from jaxrail.problems.network.rules import NetworkRules
-from jaxrail.problems.network.wide import Rebuilding
-from jaxrail.problems.rules import Schedule
-from jaxrail.xla.calls import native
 from jaxrail.xla.compiling import for_tables
 
-
-@for_tables
-def _decode(model: Dispatching, genome: Any) -> Any:
-    return native(Dispatching.decode, model, genome)
+_decode = for_tables(GreedyInsertion.decode, is_branching=True)
 
 
 class Network(NetworkRules, Problem):
-    model: Dispatching
+    model: GreedyInsertion
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self.model = arrays.build(instance)
+        self.model = greedy_arrays.build(instance)
 
     @cached_property
-    def _rebuilding(self) -> Rebuilding:
+    def _whole_schedule(self) -> WholeSchedule:
         with jax.ensure_compile_time_eval():
-            return arrays.rebuilding(self.instance)
+            return lns_arrays.build(self.instance)
 
-    def suits_wide(self) -> bool:
-        """It pads every train to the size of the largest."""
-        return graphs.Sizes.of(self.instance).cells <= graphs.MOST_CELLS // 8
+    def local_search(self, model: Model) -> type[LocalSearch]:
+        return RemoveAndInsert if isinstance(model, WholeSchedule) else GreedySearch
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        # A few dozen trains settle quickly, into one of several orders that are far apart.
+        coolings = min(max(11_000 // len(self.model.owner), 1), 8)
+        lns = Defaults(None, {"generations": 100}, cooling(0.25, 0.01), algorithm="lns", gpu_population=256)
+        return {
+            "anneal": defaults.anneal(cooling(1.2, 0.05, steps=100), by_size={"coolings": coolings}),
+            "wide": dataclasses.replace(lns, encoding="schedule"),
+            "eda": dataclasses.replace(defaults.EDA, encoding="order"),
+            "ce": dataclasses.replace(defaults.FOR_SEQUENCES["ce"], encoding="order"),
+            "random": defaults.FEWER_RANDOM,
+        }
+
+    def auto_method(self, platform: str) -> str:
+        """`wide`, unless its tables would be too large: it pads every train to the size of the largest."""
+        return "wide" if lns_arrays.Sizes.of(self.instance).cells <= lns_arrays.MOST_CELLS // 8 else "anneal"
 
     def _model_of(self, genome: ArrayLike) -> Model:
-        """In release 0.1 the genomes of `auto` were the problem's own, so these two functions take both kinds."""
+        """`cost` and `decode` take the genome of a result of `auto`, whichever method that stood for."""
         shape = np.shape(genome)
-        sizes = graphs.Sizes.of(self.instance) if len(shape) == 2 else None
-        return self._rebuilding if sizes and shape == (sizes.trains, sizes.width) else self.model
+        sizes = lns_arrays.Sizes.of(self.instance) if len(shape) == 2 else None
+        return self._whole_schedule if sizes and shape == (sizes.trains, sizes.width) else self.model
 
     def cost(self, genome: ArrayLike) -> Array:
         return self._model_of(genome).cost(genome)
@@ -56,18 +74,18 @@ class Network(NetworkRules, Problem):
 
     def encoding(self, name: str) -> Model:
         if name == "schedule":
-            return self._rebuilding
-        return TrainOrder(scale=self.model.scale, whole=self.model) if name == "order" else self.model
+            return self._whole_schedule
+        return InsertionOrder(scale=self.model.scale, whole=self.model) if name == "order" else self.model
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        if isinstance(model, Rebuilding):
+        if isinstance(model, WholeSchedule):
             return events.from_ticks(model.graphs, genome)
-        if isinstance(model, TrainOrder):
+        if isinstance(model, InsertionOrder):
             model, genome = model.whole, np.asarray(model.whole.plain(genome))
         ways, timed = _decode(model, genome)
-        roots, found = np.asarray(model.layout.roots), []
+        roots, found = np.asarray(model.infrastructure.roots), []
         for rank, (train, length) in enumerate(zip(genome.tolist()[: model.trains], ways.lengths)):
-            for event in rank * model.layout.depth + np.arange(1, length):
+            for event in rank * model.infrastructure.depth + np.arange(1, length):
                 node, placed, _ = ways.steps[event].tolist()
                 found.append((int(timed.events[event, 0]), placed, event, train, node - int(roots[train]) - 1))
         # At equal times the order of placing stands, in which every release comes before the next taking.
@@ -75,15 +93,15 @@ class Network(NetworkRules, Problem):
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
         """For the decoder, each train is held to its times, and dislikes every operation that it did not use."""
-        if isinstance(model, Rebuilding):
+        if isinstance(model, WholeSchedule):
             return events.in_ticks(model.graphs, rows)
-        trains, layout = self.instance.trains, jax.device_get(self.model.layout)
+        trains, infrastructure = self.instance.trains, jax.device_get(self.model.infrastructure)
         entering = dict.fromkeys(row.train for row in rows if trains[row.train][row.operation].resources)
         order = np.array([*entering, *(train for train in range(len(trains)) if train not in entering)])
-        if isinstance(model, TrainOrder):
+        if isinstance(model, InsertionOrder):
             return order
-        genes = np.full(len(layout.nodes), 2**DISLIKE_BITS - 1)
+        genes = np.full(len(infrastructure.nodes), 2**DISLIKE_BITS - 1)
         for row in rows:
-            node = layout.roots[row.train] + 1 + row.operation
-            genes[node] = min(row.time - int(layout.nodes[node, 3]), 2**27) << DISLIKE_BITS
+            node = infrastructure.roots[row.train] + 1 + row.operation
+            genes[node] = min(row.time - int(infrastructure.nodes[node, 3]), 2**27) << DISLIKE_BITS
         return np.concatenate([order, genes])

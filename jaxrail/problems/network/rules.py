@@ -3,10 +3,10 @@
 from functools import cached_property
 from typing import Any
 
-from jaxrail.problems.checking import totals
+from jaxrail.problems.common.checking import totals
+from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.network import check, generate, plot
 from jaxrail.problems.network.instance import Instance, Row, earliest_starts, lone_costs, validate
-from jaxrail.problems.rules import Breakdown, Rules
 
 
 class NetworkRules(Rules):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrail.core.errors import require
-from jaxrail.problems.schema import at_most, header
-from jaxrail.problems.ticks import rounded_up
+from jaxrail.problems.common.schema import at_most, header
+from jaxrail.problems.common.ticks import rounded_up
 
 _MINUTES = {"inspect": 45, "build": 120, "test": 30, "between_roll_ins": 15, "between_roll_outs": 15}
 _DAY, _SLOT, _LONGEST_STAY = 1440, 15, 720

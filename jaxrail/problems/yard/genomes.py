@@ -1,5 +1,6 @@
 """Between the genomes of a yard's encodings and the times of its events."""
 
+import functools
 from bisect import bisect_left
 from typing import Any, NamedTuple
 
@@ -7,16 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrail.problems.ticks import NEVER
-from jaxrail.problems.yard.allocation import best_tracks
-from jaxrail.problems.yard.arrays import Events
-from jaxrail.problems.yard.decode import FIXED, IN, OUT, Ant, EventOrder
-from jaxrail.problems.yard.moves import Timing
-from jaxrail.problems.yard.pulled_ants import Layout, PulledEventOrder
-from jaxrail.problems.yard.pulled_arrays import event_numbers
-from jaxrail.problems.yard.pulled_moves import PulledTiming
+from jaxrail.problems.common.ticks import NEVER
+from jaxrail.problems.yard.ants.arrays import Events
+from jaxrail.problems.yard.ants.decode import FIXED, IN, OUT, Ant, EventOrder
+from jaxrail.problems.yard.ants.pull_backs import Allocation, PullBackEventOrder
+from jaxrail.problems.yard.timing.allocation import best_tracks
+from jaxrail.problems.yard.timing.model import EventTimes
+from jaxrail.problems.yard.timing.pull_backs import PullBackEventTimes
 from jaxrail.problems.yard.windows import Windows
-from jaxrail.xla.calls import native
 from jaxrail.xla.compiling import for_tables
 
 
@@ -29,33 +28,24 @@ class Times(NamedTuple):
     pull_backs: list[int]
 
 
-def _retrace_alone(model: EventOrder, genome: Array) -> tuple[Ant, Array]:
+@functools.partial(for_tables, is_branching=True)
+def _retrace(model: EventOrder, genome: Array) -> tuple[Ant, Array]:
     ant = model.retrace(genome)
     return ant, model.allocate(ant)[1]
 
 
-def _lay_out_alone(model: PulledEventOrder, genome: Array) -> tuple[Layout, Array]:
-    layout = model.lay_out(model.retrace(genome))
-    groups = model.mixing.groups(
-        layout.roll_ins, layout.roll_outs, layout.freed, jnp.argmin(model.placings(layout)) > 0
-    )
-    return layout, model.mixing.pull_back_times(layout.roll_ins, groups)
+@functools.partial(for_tables, is_branching=True)
+def _allocate(model: PullBackEventOrder, genome: Array) -> tuple[Allocation, Array]:
+    allocation = model.allocation_of(model.retrace(genome))
+    is_urgent = jnp.argmin(model.placings(allocation)) > 0
+    groups = model.mixing.groups(allocation.roll_ins, allocation.roll_outs, allocation.freed, is_urgent)
+    return allocation, model.mixing.pull_back_times(allocation.roll_ins, groups)
 
 
 @for_tables
-def _retrace(model: EventOrder, genome: Any) -> tuple[Ant, Array]:
-    return native(_retrace_alone, model, genome)
-
-
-@for_tables
-def _lay_out(model: PulledEventOrder, genome: Any) -> tuple[Layout, Array]:
-    return native(_lay_out_alone, model, genome)
-
-
-@for_tables
-def _tracks_and_pull_backs(model: PulledTiming, genome: Array) -> tuple[Array, Array]:
-    work = model.work_of(genome)
-    return work.track, model.mixing.pull_back_times(genome[0], model.groups(work))
+def _tracks_and_pull_backs(model: PullBackEventTimes, genome: Array) -> tuple[Array, Array]:
+    placed = model.track_plan_of(genome)
+    return placed.track, model.mixing.pull_back_times(genome[0], model.groups(placed))
 
 
 def _listed(model: Any, pull_backs: np.ndarray) -> list[int]:
@@ -64,17 +54,17 @@ def _listed(model: Any, pull_backs: np.ndarray) -> list[int]:
 
 def read(windows: Windows, events: Events, model: Any, genome: np.ndarray) -> Times:
     ins, outs = range(len(windows.ins.names)), range(len(windows.outs.names))
-    if isinstance(model, Timing):
+    if isinstance(model, EventTimes):
         roll_ins, roll_outs = genome[0, : len(ins)].tolist(), (-genome[1, windows.bowl :][: len(outs)]).tolist()
-        if not isinstance(model, PulledTiming):
+        if not isinstance(model, PullBackEventTimes):
             roll_ins = windows.delayed_roll_ins(roll_ins, roll_outs)
             return Times(roll_ins, roll_outs, best_tracks(windows, roll_ins, roll_outs), [])
         tracks, pull_backs = _tracks_and_pull_backs(model, genome)
         roll_ins = roll_ins if model.mixing.pulled else windows.delayed_roll_ins(roll_ins, roll_outs)
         return Times(roll_ins, roll_outs, tracks[windows.bowl :][: len(outs)].tolist(), _listed(model, pull_backs))
-    if isinstance(model, PulledEventOrder):
-        (layout, pull_backs), (i, o) = _lay_out(model, genome), event_numbers(windows, events)
-        roll_ins, roll_outs, tracks = (x.tolist() for x in (layout.roll_ins[i], layout.roll_outs[o], layout.tracks[o]))
+    if isinstance(model, PullBackEventOrder):
+        (found, pull_backs), i, o = _allocate(model, genome), events.in_places, events.out_places
+        roll_ins, roll_outs, tracks = (x.tolist() for x in (found.roll_ins[i], found.roll_outs[o], found.tracks[o]))
         return Times(roll_ins, roll_outs, tracks, _listed(model, pull_backs))
     ant, allocated = _retrace(model, genome)
     times = dict(zip(events.keys, ant.times.tolist()))

@@ -5,9 +5,9 @@ from typing import Annotated
 import msgspec
 
 from jaxrail.core.errors import require
-from jaxrail.problems import schema
-from jaxrail.problems.schema import Amount, Count, Moment, Name, NonEmpty, PositiveAmount, PositiveCount
-from jaxrail.problems.ticks import LARGEST, Ticks
+from jaxrail.problems.common import schema
+from jaxrail.problems.common.schema import Amount, Count, EventTime, Name, NonEmpty, PositiveAmount, PositiveCount
+from jaxrail.problems.common.ticks import LARGEST, Ticks
 
 ROLL_IN, ROLL_OUT, PULL_BACK = "roll-in", "roll-out", "pull-back"
 
@@ -37,7 +37,7 @@ class Lengths(schema.Record):
 
 class Train(schema.Record):
     name: Name
-    time: Moment
+    time: EventTime
 
 
 class Cars(schema.Record):
@@ -48,8 +48,8 @@ class Cars(schema.Record):
 
 
 class Closure(schema.Record, array_like=True):
-    start: Moment
-    end: Moment
+    start: EventTime
+    end: EventTime
 
 
 class Instance(schema.Timed, kw_only=True):
@@ -77,7 +77,7 @@ class Instance(schema.Timed, kw_only=True):
 class Row(schema.Row, kw_only=True):
     train: str | None = None
     event: str
-    time: Moment
+    time: EventTime
     track: int | None = None
 
 

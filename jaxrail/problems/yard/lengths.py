@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from jaxrail.problems.ticks import NEVER, Ticks
+from jaxrail.problems.common.ticks import NEVER, Ticks
 from jaxrail.problems.yard.instance import Instance
 from jaxrail.problems.yard.windows import Windows
 

@@ -5,15 +5,20 @@ that can share it have their bowl tracks. A train is due `build` before its roll
 its track is free. Moving a pull-back earlier in this way never costs more, so some choice of urgent trains is optimal.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.ranking import FAILED
-from jaxrail.problems.intervals import first_free
-from jaxrail.problems.ticks import NEVER
+from jaxrail.problems.common.intervals import first_free
+from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
+from jaxrail.problems.yard.instance import Instance
+from jaxrail.problems.yard.lengths import Metres
+from jaxrail.problems.yard.windows import Windows
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import least, take, total
 from jaxrail.xla.loops import when_active, while_at_most
@@ -38,7 +43,7 @@ class Tally(NamedTuple):
     cost: Array
     late: Array  # groups that leave too late
     delay: Array  # by how much, in all
-    overflow: Array  # the excess length, summed over the moments before cars leave
+    overflow: Array  # the excess length, summed over the times before cars leave
 
 
 class _Search(NamedTuple):
@@ -52,9 +57,9 @@ class _Pulling(NamedTuple):
     first_due: Array  # int32[]
 
 
-def without_faults(marks: Array) -> Array:
-    """From `MixingTrack.mark` to scaled costs."""
-    return jnp.where(marks < _FAULTY, marks, FAILED)
+def without_penalties(penalised: Array) -> Array:
+    """From `MixingTrack.penalised_cost` to scaled costs."""
+    return jnp.where(penalised < _FAULTY, penalised, FAILED)
 
 
 class MixingTrack(PyTree):
@@ -105,11 +110,11 @@ class MixingTrack(PyTree):
     def _leave(self, groups: Groups, state: _Pulling, time: Array) -> _Pulling:
         tally, leaves = state.tally, state.waiting <= time
         present = (state.waiting < NEVER) & (groups.rolled_in < time)
-        overflow = jnp.maximum(total(present * self.lengths) - self.room, 0)
+        overflow = jnp.maximum(total(jnp.where(present, self.lengths, 0)) - self.room, 0)
         tally = tally._replace(time=time, overflow=jnp.minimum(tally.overflow + overflow, NEVER))
         if self.pulled:
-            delays = leaves * jnp.clip(time - groups.latest, 0, NEVER // len(leaves))
-            cost, late = tally.cost + total(present * self.cars), tally.late + total(delays > 0)
+            delays = jnp.where(leaves, jnp.clip(time - groups.latest, 0, NEVER // len(leaves)), 0)
+            cost, late = tally.cost + total(jnp.where(present, self.cars, 0)), tally.late + total(delays > 0)
             tally = tally._replace(cost=cost, late=late, delay=tally.delay + total(delays))
         waiting = jnp.where(leaves, NEVER, state.waiting)
         return _Pulling(tally, waiting, least(jnp.where(waiting < NEVER, groups.due, NEVER)))
@@ -122,7 +127,7 @@ class MixingTrack(PyTree):
             time = self._hump_is_free(roll_ins, jnp.maximum(ready, state.tally.time + self.pull_back))
         return unfused(MixingTrack._leave, self, groups, state, time)
 
-    def work_off(self, roll_ins: Array, groups: Groups) -> Tally:
+    def pull_all(self, roll_ins: Array, groups: Groups) -> Tally:
         def step(active: Array, state: _Pulling) -> _Pulling:
             return when_active(active, self.pull(roll_ins, groups, state), state)
 
@@ -144,7 +149,27 @@ class MixingTrack(PyTree):
         """float32[]: how far a schedule is from valid, in groups of cars."""
         return tally.late + tally.delay / jnp.maximum(self.build, 1) + tally.overflow / self.group_length
 
-    def mark(self, tally: Tally) -> Array:
+    def penalised_cost(self, tally: Tally) -> Array:
         """The cost of a valid schedule. Any other ranks behind all of those, by its faults."""
         faulty = _FAULTY + jnp.minimum(100 * self.faults(tally), NEVER // 2).astype(jnp.int32)
         return jnp.where((tally.late > 0) | (tally.overflow > 0), faulty, tally.cost)
+
+
+def mixing_track(
+    instance: Instance, windows: Windows, metres: Metres, ins: Sequence[int], outs: Sequence[int]
+) -> MixingTrack:
+    """`ins` and `outs` are the numbers by which the model knows the trains."""
+    groups = [(ins[i], outs[o], count, metres.groups[i, o]) for (i, o), count in windows.cars.items()]
+    table, pull_back = padded([groups], (0, -1, 0, 0), 64)[0], instance.minutes.pull_back
+    cars, length = np.maximum(table[:, 2:].sum(axis=0) / max(len(groups), 1), 1).astype(np.float32)
+    arrays: dict[str, Any] = dict(zip(("inbound", "outbound", "cars", "lengths"), table.T)) | {
+        "room": np.int32(metres.mixing),
+        "build": np.int32(windows.build),
+        "roll_in": np.int32(windows.ins.gap),
+        "pull_back": np.int32(windows.ticks.of(pull_back or 0)),
+        "closures": np.array([windows.closures.starts, windows.closures.ends], np.int32),
+    }
+    most = rounded_up(len(outs), 8) if instance.limits_mixing else 0
+    return MixingTrack(
+        **arrays, group_cars=cars, group_length=length, pulled=pull_back is not None, most_pull_backs=most
+    )

@@ -2,15 +2,13 @@
 
 from collections import Counter
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from jaxrail.problems import drawing
-from jaxrail.problems.checking import grouped, plain
+from jaxrail.problems.common import drawing
+from jaxrail.problems.common.checking import grouped, plain
+from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.yard.check import length_of, mixed_cars, on_mixing_track, pull_backs
 from jaxrail.problems.yard.instance import ROLL_OUT, Instance, Row
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _BUILDING = {"facecolors": "#a9cce3", "edgecolors": "#21618c", "linewidths": 0.5}
 _MIXED = {"color": "#c0392b", "linewidth": 1.5}
@@ -18,20 +16,20 @@ _CLOSED = {"facecolors": "0.9"}
 _PULL_BACK: dict[str, Any] = {"color": "#1e8449", "linewidth": 1, "linestyle": "--"}
 
 
-def _time_axis(instance: Instance, ax: "Axes") -> None:
+def _time_axis(instance: Instance, ax: Axes) -> None:
     span = min(train.time for train in instance.inbound), max(train.time for train in instance.outbound)
     for closure in instance.closed:
         ax.axvspan(closure.start, closure.end, color=_CLOSED["facecolors"], zorder=0)
     ax.set(xlabel="minutes", xlim=(span[0], max(span[1], span[0] + 1)))
 
 
-def _mark_pull_backs(rows: list[Row], low: float, high: float, ax: "Axes") -> list[tuple[str, dict[str, Any]]]:
+def _mark_pull_backs(rows: list[Row], low: float, high: float, ax: Axes) -> list[tuple[str, dict[str, Any]]]:
     times = list(map(plain, pull_backs(rows)))
     drawing.lines(ax, [[(t, low), (t, high)] for t in times], [{"pull-back at": t} for t in times], **_PULL_BACK)
     return [("pull-back", _PULL_BACK)] * bool(times)
 
 
-def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     time, cars = {row.train: row.time for row in rows}, grouped(instance.cars, "outbound")
     roll_outs = sorted((row for row in rows if row.event == ROLL_OUT), key=lambda row: row.time)
     track = {row.train: row.track or 0 for row in roll_outs}
@@ -65,7 +63,7 @@ def draw(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     drawing.legend(ax, key + pulled + [("closed", _CLOSED)] * bool(instance.closed))
 
 
-def draw_yards(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
     """The arrival yard above the axis, the departure yard below."""
     time, key = {row.train: row.time for row in rows}, []
     for number, (yard, trains) in enumerate((("arrival", instance.inbound), ("departure", instance.outbound))):
@@ -86,7 +84,7 @@ def draw_yards(instance: Instance, rows: list[Row], ax: "Axes") -> None:
     drawing.legend(ax, key + [("closed", _CLOSED)] * bool(instance.closed))
 
 
-def draw_mixing(instance: Instance, rows: list[Row], ax: "Axes") -> None:
+def draw_mixing(instance: Instance, rows: list[Row], ax: Axes) -> None:
     steps = [(min(train.time for train in instance.inbound), 0.0)]
     steps += [(float(t), float(metres)) for t, metres in on_mixing_track(instance, list(mixed_cars(instance, rows)))]
     style: dict[str, Any] = {"color": _MIXED["color"], "alpha": 0.6, "linewidth": 0}

@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
-from jaxrail.problems.base import Problem
-from jaxrail.problems.yard import arrays, genomes, pulled_arrays
-from jaxrail.problems.yard.decode import EventOrder
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
+from jaxrail.problems.yard import genomes
+from jaxrail.problems.yard.ants import arrays as ant_arrays
+from jaxrail.problems.yard.ants.decode import EventOrder
 from jaxrail.problems.yard.instance import PULL_BACK, ROLL_IN, ROLL_OUT, Instance, Row
-from jaxrail.problems.yard.moves import Timing
 from jaxrail.problems.yard.rules import YardRules
+from jaxrail.problems.yard.timing import arrays as timing_arrays
+from jaxrail.problems.yard.timing.model import EventTimes
+from jaxrail.problems.yard.timing.pull_back_search import PullBackSearch
+from jaxrail.problems.yard.timing.search import TimingSearch
 
 
 class Yard(YardRules, Problem):
@@ -19,15 +26,12 @@ class Yard(YardRules, Problem):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self._events = arrays.Events(self.windows)
-        self.model = arrays.event_order(self.windows, self._events)
-        if self._metres:
-            self.model = pulled_arrays.event_order(instance, self.windows, self._metres, self._events, self.model)
+        self._events = ant_arrays.Events(self.windows)
+        self.model = ant_arrays.build(instance, self.windows, self._metres, self._events)
 
     @cached_property
-    def _timing(self) -> Timing:
-        timing = arrays.timing(self.windows, self._events, self.model)
-        return pulled_arrays.timing(self.instance, self.windows, self._metres, timing) if self._metres else timing
+    def _timing(self) -> EventTimes:
+        return timing_arrays.build(self.instance, self.windows, self._metres, self._events, self.model)
 
     @property
     def _track_numbers(self) -> list[int]:
@@ -35,6 +39,25 @@ class Yard(YardRules, Problem):
 
     def encoding(self, name: str) -> Model:
         return self._timing if name == "timing" else self.model
+
+    def local_search(self, model: Model) -> type[LocalSearch]:
+        return PullBackSearch if self._metres else TimingSearch
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        def repeats(seconds: float) -> dict[str, Any]:
+            trains = len(self.instance.inbound) + len(self.instance.outbound)
+            coolings = coolings_in(seconds, max((trains / 125) ** 2, 1))
+            # Hot enough for a group of cars to wait out a typical train's whole slack.
+            slack = np.median(np.diff(self.windows.roll_out_windows())) / self.windows.ins.gap
+            return cooling(round(max(float(slack), 8), 1), 0.05, coolings=coolings) if coolings > 1 else {}
+
+        by_seconds = None if self._metres else repeats
+        return {
+            "anneal": defaults.anneal(cooling(8.0, 0.1, steps=10_000), encoding="timing", by_seconds=by_seconds),
+            "wide": defaults.wide(280, cooling(6.0, 0.3, steps=100, tries=16, rounds=1), encoding="timing"),
+            "aco": Defaults(50, {"patience": 100}),
+            "random": defaults.FEWER_RANDOM,
+        }
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
         windows, numbers = self.windows, self._track_numbers

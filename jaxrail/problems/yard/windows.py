@@ -13,10 +13,9 @@ from typing import Self
 
 import numpy as np
 
-from jaxrail.problems.ticks import NEVER, Ticks
+from jaxrail.problems.common.ticks import FAR, NEVER, Ticks
 from jaxrail.problems.yard.instance import Instance, Train
 
-FAR = NEVER // 2
 _PACKING_TRIES = 40
 
 

@@ -1,0 +1,103 @@
+"""The interface between a problem's local search and the methods that run it: `anneal`, `wide` and `front`."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrail.core.pytree import PyTree, static
+from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import succeeded
+from jaxrail.encodings.model import Model
+from jaxrail.xla.indexing import choose
+
+
+class Candidate(NamedTuple):
+    genome: Array  # int32[*genome]
+    cost: Array  # []: scaled
+
+    def or_cheaper(self, other: "Candidate") -> "Candidate":
+        return choose(other.cost < self.cost, other, self)
+
+
+class Chain(NamedTuple):
+    """Where a chain ended, and the best that it passed."""
+
+    current: Candidate
+    best: Candidate
+
+
+class Cooling(NamedTuple):
+    temperature: Array  # float32[], in scaled cost
+    progress: Array  # float32[]: from 0 to 1 over the cooling
+    is_repeat: ArrayLike = False  # bool[]: whether another cooling of this run came before
+
+
+class Context(NamedTuple):
+    """What the method tells a chain. The first two fields are the same for all chains."""
+
+    cooling: Cooling
+    steps: Any  # int32[], or a Python number if it is fixed
+    member: Array  # int32[]: the chain's index in the population
+    weights: Array | None = None  # float32[2], from `front`: its cost is this weighted sum of the objectives
+    partner: Array | None = None  # int32[*genome], from `wide`: another chain's genome, to copy genes from
+
+
+class SimpleState(NamedTuple):
+    current: Candidate
+
+
+def accepts(cost: Array, current: Array, temperature: ArrayLike, exponential: Array) -> Array:
+    """The Metropolis rule. A chain that has no schedule yet takes any step."""
+    rise = (cost - current).astype(jnp.float32)
+    return ~succeeded(current) | (succeeded(cost) & (rise <= temperature * exponential))
+
+
+class LocalSearch(PyTree):
+    """A problem's moves, as `init`, `step` and `finish` over a state of its own.
+
+    The state is a named tuple whose `current` is a `Candidate`. The three functions see one chain, and on a CPU they
+    are compiled as `native` code, so they must not sort or scatter. How a step makes its `tries` is up to it.
+    """
+
+    model: Model
+    population: int = static(default=1)
+    tries: int = static(default=1)  # moves that one step may try
+    leader: Candidate | None = None  # set by a `share` that needs it
+    parts: Array | None = None  # int32[], set by a `share` that divides the schedule; see `Wide`
+
+    vectorised: ClassVar[bool] = False  # if so, the three functions see a batch of chains, on the first axis
+    takes_partners: ClassVar[bool] = False
+
+    @property
+    def cpu_chunk(self) -> int:
+        """The chains that a CPU takes at once."""
+        return 16
+
+    @property
+    def steps_in_block(self) -> int:
+        """The steps that a GPU takes between two waits for the host, if their number is not fixed."""
+        return 1
+
+    @property
+    def evaluations_per_step(self) -> int:
+        return self.tries
+
+    def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
+        """The search with any work done that all chains of a generation share, given the cheapest one."""
+        return self
+
+    def prepare(self, rngs: CounterRng, starts: Candidate) -> Any:
+        """What `init` gets, for a batch of chains. This is the place for sorts and scatters."""
+        return starts
+
+    def init(self, rng: CounterRng, start: Any, context: Context) -> Any:
+        return SimpleState(start)
+
+    def step(self, rng: CounterRng, state: Any, context: Context) -> Any:
+        raise NotImplementedError
+
+    def finish(self, state: Any, best: Candidate) -> Chain:
+        """`best` is the cheapest `state.current` that the chain has passed."""
+        return Chain(state.current, best)

@@ -1,0 +1,1 @@
+"""The file formats: instances, results, schedules, checkpoints, DISPLIB and flow shops."""

@@ -1,0 +1,116 @@
+"""From a name, a path or a dictionary to a problem, whatever the format; and back."""
+
+import functools
+import json
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from jaxrail.core.errors import InputError, located, notify, require, unknown
+from jaxrail.io import files
+from jaxrail.io.formats import bundled, displib, flow_shop, rounding, spreadsheets, track_table
+from jaxrail.io.gtfs.archive import is_feed
+from jaxrail.io.tables import text
+from jaxrail.io.tables.table import Source, key_of
+from jaxrail.io.tables.workbooks import Workbook
+from jaxrail.problems.common.rules import Rules
+from jaxrail.problems.common.schema import FORMAT, as_builtin, parse
+from jaxrail.problems.kinds import RULES
+
+R = TypeVar("R", bound=Rules)
+
+
+def read(source: files.PathLike | Mapping[str, Any], types: Mapping[str, type[R]]) -> R:
+    """`types` has a class for each kind of problem."""
+    build = functools.partial(_build, types)
+    if isinstance(source, Mapping):
+        return build(files.parse_json(json.dumps(msgspec.to_builtins(dict(source), enc_hook=as_builtin))))
+    require(isinstance(source, str | os.PathLike), f"cannot load an instance from a {type(source).__name__}")
+    name = os.fspath(source)
+    with located(name):
+        if name in bundled.names() and not os.path.isfile(name) and not os.path.isfile(Path(name, "settings.csv")):
+            return build({"name": name} | bundled.read(name))
+        return _read_file(name, build)
+
+
+def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
+    name, choice = files.numbered(name)
+    if not os.path.exists(name):
+        raise InputError(f"no such file, and {unknown('bundled instance', name, bundled.names())}")
+    named = {"name": Path(os.path.realpath(name)).stem}
+
+    def from_tables(data: dict[str, Any]) -> R:
+        return rounding.as_fine_as_fits(build, named | data)
+
+    require(not is_feed(name), "a GTFS feed must first be made an instance, with `jaxrail convert`")
+    if os.path.isdir(name):
+        return from_tables(spreadsheets.read(spreadsheets.Folder(name), require_tabular))
+    content = files.read_bytes(name)
+    require(not content.startswith(b"\xd0\xcf\x11\xe0"), "an old or encrypted Excel file; save it as a plain .xlsx")
+    if files.is_archive(content):
+        book = Workbook(content)
+        if len(book) == 1 and key_of(next(iter(book))) != "settings":
+            return from_tables(track_table.read(next(iter(book.values()))))
+        return from_tables(spreadsheets.read(book, require_tabular))
+    words = text.decode(content)
+    del content  # a file at the limit of size would else be held twice
+    if flow_shop.recognises(words):
+        return build(flow_shop.read(words, Path(name).stem, choice))
+    require(choice is None, "only flow shop files hold numbered instances")
+    if is_json(name, words):
+        return build(named | files.parse_json(words))
+    return from_tables(track_table.read(Source.of_text(words)))
+
+
+def is_json(path: files.PathLike, words: str) -> bool:
+    suffix = Path(path).suffix.lower()
+    return suffix == ".json" or (suffix not in (".csv", ".tsv") and bool(re.match(r"\s*[{\[]", words)))
+
+
+def only_table(content: bytes) -> Source:
+    """A text table, or the first sheet of a workbook."""
+    if files.is_archive(content):
+        require(len(book := Workbook(content)), "the workbook has no sheet")
+        first, *others = book
+        if others:
+            notify(f"read only the first sheet, {first}")
+        return book[first]
+    return Source.of_text(text.decode(content))
+
+
+def require_tabular(kind: str) -> type:
+    """The schema of a problem that tables can hold."""
+    if kind not in RULES:
+        raise unknown("problem", kind, RULES)
+    require(RULES[kind].tabular, f"a {kind} instance has no table form, only JSON")
+    return RULES[kind].instance_type
+
+
+def _build(types: Mapping[str, type[R]], data: dict[str, Any]) -> R:
+    data = displib.as_instance(data)
+    files.require_format(data, FORMAT)
+    require("problem" in data, "missing required field `problem`")
+    require("schedule" not in data or "status" not in data, "this is a result, where an instance belongs")
+    if not isinstance(data["problem"], str) or data["problem"] not in RULES:
+        raise unknown("problem", data["problem"], RULES)
+    problem = types[data["problem"]]
+    return problem(parse(data, problem.instance_type))
+
+
+def write(problem: Rules, path: files.PathLike) -> None:
+    data, suffix = problem.to_dict(), Path(path).suffix.lower()
+    if files.is_stream(path) and not suffix:
+        files.write_json(path, data)
+    elif not suffix or os.path.isdir(path) or os.fspath(path).endswith("/"):
+        spreadsheets.write_folder(path, data, require_tabular(problem.kind))
+    elif suffix == ".xlsx":
+        spreadsheets.write_workbook(path, data, require_tabular(problem.kind))
+    elif suffix == ".csv":
+        track_table.write(path, data)
+    else:
+        require(suffix == ".json", f"{path}: an instance is written as .json, .xlsx, .csv or a folder")
+        files.write_json(path, data)

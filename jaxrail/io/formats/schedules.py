@@ -1,0 +1,98 @@
+"""Schedule tables. Times are shown as the instance's own were typed."""
+
+import contextlib
+import statistics
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from jaxrail.core.errors import InputError, located, notify
+from jaxrail.io import files
+from jaxrail.io.tables import dates, day_counts, records, totals
+from jaxrail.io.tables.cells import Names
+from jaxrail.io.tables.clocks import EPOCHS, MIDNIGHT, Clock
+from jaxrail.io.tables.records import Column
+from jaxrail.io.tables.table import Source, Table, as_csv
+from jaxrail.problems.common.rules import Rules, Schedule
+from jaxrail.problems.common.schema import parse
+from jaxrail.problems.lines.rules import LinesRules
+
+
+def as_shown(problem: Rules, schedule: Schedule) -> list[Any]:
+    """The headings, and then the lines."""
+    timed = records.time_keys(inspect.type_info(problem.row_type))
+    clock = Clock(getattr(problem.instance, "clock", None))
+    rows = [[clock.show(row[name]) if name in timed else row.get(name) for name in problem.columns] for row in schedule]
+    return [problem.columns, *rows]
+
+
+def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
+    files.write_bytes(path, as_csv(as_shown(problem, schedule)))
+
+
+def write_loads(path: files.PathLike, loads: Schedule) -> None:
+    files.write_bytes(path, as_csv([LinesRules.load_columns, *(list(ride.values()) for ride in loads)]))
+
+
+def _rows(table: Table, columns: dict[int, Column], problem: Rules, day_first: bool | None) -> Schedule:
+    setting, times = getattr(problem.instance, "clock", None) or MIDNIGHT, records.times(table, columns)
+    clock, schedule = Clock(setting, times, lenient=True, day_first=day_first), []
+    names = Names(_names_in(problem.instance))
+    for number, record in records.read(table, columns, clock):
+        with located(f"line {number}"):
+            restored = {key: names.restored(value) for key, value in record.items()}
+            schedule.append(msgspec.to_builtins(parse(restored, problem.row_type)))
+    return schedule
+
+
+def _names_in(instance: Any) -> list[str]:
+    lists = msgspec.structs.astuple(instance) if isinstance(instance, msgspec.Struct) else ()
+    return [item.name for items in lists if isinstance(items, list) for item in items if hasattr(item, "name")]
+
+
+def _other_readings(
+    table: Table, columns: dict[int, Column], problem: Rules
+) -> Iterator[tuple[str, Table, bool | None]]:
+    """What a spreadsheet may have made of the times."""
+    zero = Clock(getattr(problem.instance, "clock", None)).zero
+    if zero is not None and day_counts.numbers_in(table, columns):
+        for epoch in [each.replace(tzinfo=zero.tzinfo) for each in EPOCHS] if isinstance(zero, datetime) else [None]:
+            with contextlib.suppress(InputError):
+                yield "numbers as a spreadsheet's counts of days", day_counts.as_times(table, columns, epoch), None
+    if isinstance(zero, datetime):
+        yield "dates with the day first", table, True
+        yield "dates with the month first", table, False
+
+
+def _remoteness(schedule: Schedule, keys: list[str], problem: Rules) -> tuple[bool, float]:
+    """The right reading is valid, or else at least lies near the instance's own times."""
+    own = [
+        value for path, value in records.flatten(problem.to_dict()) if path[-1] in keys and not isinstance(value, str)
+    ]
+    middle = statistics.median([row[key] for row in schedule for key in keys] or [0])
+    return not problem.check(schedule).valid, abs(middle - statistics.median(own or [0]))
+
+
+def read(source: Source, problem: Rules) -> Schedule:
+    info = inspect.type_info(problem.row_type)
+    timed = records.time_keys(info)
+    table = dates.joined(totals.left_out(source.table(problem.columns)), timed)
+    columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
+    readings, errors = list[tuple[str, Schedule]](), []
+    for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:
+        try:
+            schedule = _rows(cells, columns, problem, day_first)
+            readings += [(guess, schedule)] * all(schedule != known for _, known in readings)
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if len(readings) > 1:
+        readings.sort(key=lambda reading: _remoteness(reading[1], timed, problem))
+    guess, schedule = readings[0]
+    if guess:
+        notify(f"read its {guess}, which fits the instance best")
+    return schedule

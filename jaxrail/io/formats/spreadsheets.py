@@ -1,0 +1,155 @@
+"""An instance as tables: one for each of its lists, and `settings` for the rest. The schema says which."""
+
+import datetime
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from jaxrail.core.errors import InputError, located, notify, require
+from jaxrail.io import files
+from jaxrail.io.tables import dates, day_counts, records, text, totals, workbooks
+from jaxrail.io.tables.cells import Names, text_of
+from jaxrail.io.tables.clocks import DAY_COUNTS, EPOCHS, Clock
+from jaxrail.io.tables.table import Source, Table, as_csv, is_blank, key_of
+from jaxrail.problems.common.schema import FORMAT, parse
+
+_SETTINGS = "settings"
+_MOST_LINES, _LONG = 20_000, ("cars", "demand")  # no other table may be longer, in any problem
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+class Folder(Mapping[str, Source]):
+    def __init__(self, path: files.PathLike) -> None:
+        try:
+            names = sorted(os.listdir(path))
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}") from None
+        self._paths = {n: Path(path, n) for n in names if n.lower().endswith(_TEXT_SUFFIXES) and n[0] not in ".~"}
+
+    def __iter__(self) -> Any:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+    def __getitem__(self, name: str) -> Source:
+        return Source.of_text(text.decode(files.read_bytes(self._paths[name])))
+
+
+def _lists(schema: type) -> dict[str, Any]:
+    info: Any = inspect.type_info(schema)
+    return {field.encode_name: field for field in info.fields if isinstance(field.type, inspect.ListType)}
+
+
+def _by_key(sheets: Mapping[str, Source]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for name in sheets:
+        key = key_of(Path(name).stem if isinstance(sheets, Folder) else name)
+        require(key not in names, f"both {names.get(key)} and {name} hold the table {key}")
+        names[key] = name
+    return names
+
+
+def _settings(source: Source) -> tuple[Table, dict[str, tuple[int, Any]]]:
+    """The table, and each setting's line and cell."""
+    header = source.find(lambda cells: any(key_of(cell) == "value" for cell in cells) * len(cells))
+    table = header.table()
+    require(header.score > 0 and "value" in table.keys and len(table.keys) > 1, "the header must be: setting, value")
+    value, found = table.keys.index("value"), {}
+    for number, cells in table.lines:
+        key = key_of(cells[table.keys.index("setting") if "setting" in table.keys else value - 1]).replace(".", "/")
+        require(key not in found, f"line {number}: {key} is given twice")
+        if not is_blank(cells[value]):
+            found[key] = number, cells[value]
+    return table, found
+
+
+def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict[str, Any]:
+    """The JSON form of the instance in a workbook or a folder."""
+    names = _by_key(sheets)
+    require(_SETTINGS in names, f"there is no table named {_SETTINGS}; convert a bundled instance to get a template")
+    with located(names[_SETTINGS]):
+        settings_table, settings = _settings(sheets[names[_SETTINGS]])
+        require("problem" in settings, "the setting `problem` is missing")
+        kind = text_of(settings.pop("problem")[1]).casefold()
+        schema, clock_cell = schema_of(kind), settings.pop("clock", (0, None))[1]
+
+    found, lists = {}, _lists(schema)
+    for key, field in lists.items():
+        require(key in names or not field.required, f"there is no table named {key}")
+        if key in names:
+            with located(names[key]):
+                item = field.type.item_type
+                table = sheets[names[key]].table(records.required_keys(item), None if key in _LONG else _MOST_LINES)
+                table = dates.joined(totals.left_out(table), records.time_keys(item))
+                found[key] = table, records.columns(item, table)
+    if ignored := [name for key, name in names.items() if key not in found and key != _SETTINGS]:
+        notify(f"ignored {', '.join(ignored)}: a {kind} instance has the tables {', '.join([_SETTINGS, *lists])}")
+    if day_counts.are_likely(numbers := [number for pair in found.values() for number in day_counts.numbers_in(*pair)]):
+        epoch = EPOCHS[0] if numbers[0] >= DAY_COUNTS[0] else None
+        notify(f"read times like {numbers[0]} as a spreadsheet's counts of days; if they are not, write them like 0:05")
+        found = {key: (day_counts.as_times(*pair, epoch), pair[1]) for key, pair in found.items()}
+    clock = Clock(clock_cell, (cell for pair in found.values() for cell in records.times(*pair)))
+
+    values = []
+    for key, (number, cell) in settings.items():
+        with located(f"{names[_SETTINGS]}: line {number}"):
+            column = records.column(inspect.type_info(schema), key)
+            values.append((column.path, column.read(cell, settings_table, clock)))
+    data = (
+        {"format": FORMAT, "problem": kind} | records.nest(values) | ({"clock": clock.setting} if clock.setting else {})
+    )
+    for key, (table, columns) in found.items():
+        item, data[key] = lists[key].type.item_type, []
+        with located(names[key]):
+            for number, record in records.read(table, columns, clock):
+                with located(f"line {number}"):
+                    value = [record.get(field.encode_name) for field in item.fields] if item.array_like else record
+                    data[key].append(msgspec.to_builtins(parse(value, item.cls)))
+    known = Names(item["name"] for key in found for item in data[key] if "name" in item)
+    return data | {key: _with_names(data[key], known) for key in found}
+
+
+def _with_names(value: Any, known: Names) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_names(part, known) for key, part in value.items()}
+    return [_with_names(part, known) for part in value] if isinstance(value, list) else known.restored(value)
+
+
+def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any]) -> dict[str, list[list[Any]]]:
+    lists = _lists(schema)
+    rest = records.flatten({key: value for key, value in data.items() if key not in lists})
+    found = {_SETTINGS: [["setting", "value"], *([records.heading(path), value] for path, value in rest)]}
+    for key, field in lists.items():
+        item = field.type.item_type
+        names = [field.encode_name for field in item.fields]
+        lines = [dict(records.flatten(dict(zip(names, r)) if item.array_like else r)) for r in data.get(key, ())]
+        used = {path for line in lines for path in line}
+        # Fields that nothing uses get a column too, so that the tables serve as a template.
+        used |= {(name,) for name in set(names) - {path[0] for path in used}}
+        paths = sorted(used, key=lambda path: (names.index(path[0]), path[1:]))
+        timed = {path for path in paths if records.column(item, records.heading(path)).kind == "time"}
+        body = [[show_time(line[p]) if p in timed and p in line else line.get(p) for p in paths] for line in lines]
+        found[key] = [list(map(records.heading, paths)), *body]
+    return found
+
+
+def write_workbook(path: files.PathLike, data: dict[str, Any], schema: type) -> None:
+    clock = Clock(data.get("clock"))
+
+    def cell(minutes: float) -> Any:
+        """A real date or time, wherever a workbook can hold it exactly."""
+        time = clock.time(minutes)
+        fits = isinstance(time, datetime.timedelta) or (isinstance(time, datetime.datetime) and not time.tzinfo)
+        return time if fits and minutes >= 0 and round(60 * minutes, 6) % 1 == 0 else clock.show(minutes)
+
+    workbooks.write(path, _tables(data, schema, cell))
+
+
+def write_folder(path: files.PathLike, data: dict[str, Any], schema: type) -> None:
+    found = _tables(data, schema, Clock(data.get("clock")).show)
+    files.write_folder(path, {f"{name}.csv": as_csv(rows) for name, rows in found.items()})

@@ -1,0 +1,178 @@
+"""Times typed as clock times or date-times, and minutes since an instance's `clock`."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from jaxrail.core.errors import InputError, require
+from jaxrail.io.tables.cells import folded, text_of
+
+MIDNIGHT = "00:00"
+_MINUTE = datetime.timedelta(minutes=1)
+_CLOCK = re.compile(r"(-?)(\d{1,6})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])")
+_DATE = re.compile(r"\d{4}([./-])\d{1,2}\1\d{1,2}|(?=.*[A-Za-z]{3})(?=.*\b\d{4}\b)(?=.*(?<![:\d])\d{1,2}(?![:\d]))")
+
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
+_DAY = datetime.timedelta(days=1)
+
+Typed = datetime.timedelta | datetime.datetime
+EPOCHS = datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)  # from which spreadsheets count days
+DAY_COUNTS = 20_000, 80_000  # those of 1954 to 2119
+
+
+class Dated(NamedTuple):
+    """A clock time, and the cell that gives its day: a date, a weekday, or a number from 1."""
+
+    day: Any
+    time: datetime.timedelta
+
+    def __str__(self) -> str:
+        return f"{self.day} {self.time}"
+
+
+def from_day_count(days: float, epoch: datetime.datetime | None) -> Typed:
+    """To the second. Without an epoch it is a clock time."""
+    require(abs(days) < 10**6, f"{days} is no count of days")
+    time = datetime.timedelta(seconds=round(days * 86_400))
+    return time if epoch is None else epoch + time
+
+
+def _day_first(cells: Iterable[Any]) -> bool | None:
+    """Whether the day comes before the month, if any date shows it. With dots it always does."""
+    texts = (text_of(day) for cell in cells if isinstance(day := cell.day if isinstance(cell, Dated) else cell, str))
+    dates = [date for text in texts if (date := _NUMERIC_DATE.match(text))]
+    shown = {True for date in dates if int(date[1]) > 12 or date[2] == "."} | {
+        False for date in dates if int(date[3]) > 12
+    }
+    require(len(shown) < 2, "some dates have the day first and some the month; write them like 2022-04-23")
+    return shown.pop() if shown else None
+
+
+def _clock_time(match: re.Match[str]) -> datetime.timedelta:
+    sign, hours, minutes, seconds, half = match.groups()
+    require(not half or 1 <= int(hours) <= 12, f"{match[0]!r} is not a time of day")
+    hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+    time = datetime.timedelta(hours=hour, minutes=int(minutes), seconds=float((seconds or "0").replace(",", ".")))
+    return -time if sign else time
+
+
+def _date_time(text: str, day_first: bool | None) -> datetime.datetime:
+    from dateutil import parser
+
+    if date := _NUMERIC_DATE.match(text):
+        ambiguous = day_first is None and int(date[1]) != int(date[3])
+        require(not ambiguous, f"{date[0]} is ambiguous: the day or the month may come first. Write it like 2022-04-23")
+    try:
+        return parser.parse(text, dayfirst=bool(date and day_first), yearfirst=not date)
+    except (ValueError, OverflowError):
+        raise InputError(f"{text[:40]!r} is not a date and time") from None
+
+
+def clock_time(cell: Any) -> datetime.timedelta | None:
+    """None for anything else, a date included."""
+    if isinstance(cell, datetime.time):
+        return datetime.datetime.combine(datetime.date.min, cell.replace(tzinfo=None)) - datetime.datetime.min
+    if isinstance(cell, str) and (match := _CLOCK.fullmatch(folded(text_of(cell)))):
+        return _clock_time(match)
+    return cell if isinstance(cell, datetime.timedelta) else None
+
+
+def _day(cell: Any, day_first: bool | None) -> Typed:
+    text = folded(str(cell)).casefold().removesuffix(".0")
+    if weekdays := [n for n, name in enumerate(_WEEKDAYS) if len(text) > 1 and name.startswith(text.rstrip("."))]:
+        return weekdays[0] * _DAY
+    if re.fullmatch(r"(day )?[0-9]{1,5}", text):
+        number = int(text.removeprefix("day "))
+        return from_day_count(number, EPOCHS[0]) if number >= DAY_COUNTS[0] else (number - 1) * _DAY
+    day = typed(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) if text.isdecimal() else cell, day_first)
+    if not isinstance(day, datetime.datetime):
+        raise InputError(f"{str(cell)[:40]!r} is not a date, a weekday or the number of a day")
+    return day.replace(hour=0, minute=0, second=0, microsecond=0)
+
+
+def typed(cell: Any, day_first: bool | None = None) -> Typed | None:
+    """None for anything that is no clock time or date."""
+    if isinstance(cell, Dated):
+        try:
+            return _day(cell.day, day_first) + cell.time
+        except OverflowError:
+            raise InputError(f"{cell} is beyond the calendar") from None
+    if (time := clock_time(cell)) is not None or isinstance(cell, datetime.datetime):
+        return cell if time is None else time
+    text = folded(text_of(cell)) if isinstance(cell, str) else ""
+    if len(text) >= 80 or not (_NUMERIC_DATE.match(text) or _DATE.match(text)):
+        return None
+    # A spreadsheet may save 25:10 as a time on the first days of its epoch.
+    is_early = re.search(r"\b(1899|1900|1904)\b", text)
+    when = _date_time(
+        re.sub(r"^0?([2-9])/0?1/", r"1/\1/", text) if is_early else text, "." in text[:3] if is_early else day_first
+    )
+    if not is_early or when.tzinfo or when.year > 1904:
+        return when
+    return when - max(epoch for epoch in (*EPOCHS, EPOCHS[0] + _DAY, datetime.datetime.min) if epoch <= when)
+
+
+class Clock:
+    """Minute 0 is midnight, or a date and time. Without either, times are plain minutes."""
+
+    def __init__(
+        self, setting: Any = None, cells: Iterable[Any] = (), lenient: bool = False, day_first: bool | None = None
+    ) -> None:
+        """`cells` are all the times to be read: together they show the order of dates, and the first day.
+
+        Plain numbers among clock times may be a spreadsheet's day counts, so only a `lenient` clock takes them.
+        `day_first` holds where no date shows its order.
+        """
+        cells = list(cells)
+        shown = _day_first([setting, *cells])
+        self._day_first = day_first if shown is None else shown
+        self.zero = typed(setting, self._day_first)
+        require(setting is None or self.zero is not None, f"clock must be 00:00 or a date and time, not {setting!r}")
+        self._lenient = lenient
+        if self.zero is None:
+            times = [time for cell in cells if (time := self._typed_or_none(cell)) is not None]
+            dates = [time for time in times if isinstance(time, datetime.datetime)]
+            first = min(dates, key=lambda date: date.replace(tzinfo=None), default=None)
+            if times:
+                self.zero = first.replace(hour=0, minute=0, second=0, microsecond=0) if first else datetime.timedelta()
+
+    def _typed_or_none(self, cell: Any) -> Typed | None:
+        try:
+            return typed(cell, self._day_first)
+        except InputError:
+            return None  # reported when the cell is read, with its place
+
+    @property
+    def setting(self) -> str | None:
+        return None if self.zero is None else self.show(0)
+
+    def minutes(self, cell: Any) -> int | float | None:
+        """None for a cell that holds plain minutes."""
+        time: Any = typed(cell, self._day_first)
+        if time is None:
+            require(self._lenient or self.zero is None, f"{cell!r} is no clock time or date, as other times are")
+            return None
+        alike = type(time) is type(self.zero) and bool(getattr(time, "tzinfo", 0)) == bool(
+            getattr(self.zero, "tzinfo", 0)
+        )
+        require(alike, f"{cell} is not written as other times are, like {self.setting}")
+        minutes = (time - self.zero) / _MINUTE
+        return int(minutes) if minutes.is_integer() else minutes
+
+    def time(self, minutes: float) -> Any:
+        try:
+            return minutes if self.zero is None else self.zero + minutes * _MINUTE
+        except OverflowError:
+            raise InputError(f"{minutes} minutes are beyond the calendar") from None
+
+    def show(self, minutes: float) -> Any:
+        time = self.time(minutes)
+        if isinstance(time, datetime.datetime):
+            return time.isoformat(" ", "auto" if time.second or time.microsecond else "minutes")
+        if isinstance(time, datetime.timedelta):
+            whole, rest = divmod(abs(time), _MINUTE)
+            seconds = f":{rest.total_seconds():09.6f}".rstrip("0").rstrip(".") if rest else ""
+            return f"{'-' * (time.days < 0)}{whole // 60:02}:{whole % 60:02}{seconds}"
+        return time

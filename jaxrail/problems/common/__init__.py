@@ -1,0 +1,1 @@
+"""What the problems share: base classes, schema, ticks, intervals, checking and drawing."""

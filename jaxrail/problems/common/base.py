@@ -1,0 +1,177 @@
+"""The contract of a problem."""
+
+import json
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import msgspec
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrail.core.arguments import parse_number
+from jaxrail.core.errors import require
+from jaxrail.core.precision import standard_numerics
+from jaxrail.core.random import CounterRng
+from jaxrail.core.shapes import shaped
+from jaxrail.encodings.local_search import LocalSearch
+from jaxrail.encodings.model import Model
+from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.problems.common import defaults
+from jaxrail.problems.common.defaults import Defaults
+from jaxrail.problems.common.rules import Rules, Schedule
+
+
+class Problem(Rules, ABC):
+    """An instance, with its decoder, its checker and its schedule table. `load` returns one.
+
+    For a problem of your own, subclass it: name its `kind` and `row_type`, give it a `model`, and define
+    `tabulate` and `judge`. The other members are optional.
+
+    Attributes:
+        kind: The problem's name, such as "yard".
+        row_type: A dataclass with a field for each column of the schedule.
+        instance: The data as its file holds them: a dataclass, a dictionary or None.
+        model: The same as a pytree of arrays, with the decoder. Pass that through `jit` as an argument.
+
+    Examples:
+        >>> problem = jaxrail.load("ore-line")
+        >>> problem.kind, problem.name, problem.columns
+        ('dispatch', 'ore-line', ('train', 'place', 'arrive', 'depart'))
+    """
+
+    model: Model
+    front_defaults: ClassVar[Defaults | None] = None  # for a problem with `objectives`
+
+    @property
+    def size(self) -> str:
+        """The instance's dimensions in a few words."""
+        return f"genomes of shape {self.model.genome_shape}"
+
+    @standard_numerics()
+    def sample(self, key: Array, count: int) -> Array:
+        """Draws random genomes. It is pure, and works under `jit`, `vmap` and `scan`.
+
+        Args:
+            key: A JAX random key.
+            count: How many; a Python number.
+
+        Returns:
+            int32[count, *genome].
+
+        Examples:
+            >>> jaxrail.load("wang-2").sample(jax.random.key(0), 4).shape
+            (4, 10)
+        """
+        return _sample(self.model, key, parse_number("count", count, int, 0, 2**31 - 1))
+
+    def cost(self, genome: ArrayLike) -> Array:
+        """Decodes one genome. It is pure, and works under `jit`, `vmap` and `scan`.
+
+        Args:
+            genome: Integers in the shape that `sample` gives. Its values are not checked.
+
+        Returns:
+            float32[]: the cost in the instance's units, or infinity if the genome has no schedule.
+
+        Examples:
+            >>> problem = jaxrail.load("wang-2")
+            >>> jax.jit(jax.vmap(problem.cost))(problem.sample(jax.random.key(0), 4)).shape
+            (4,)
+        """
+        return self.model.cost(genome)
+
+    @standard_numerics()
+    def decode(self, genome: ArrayLike, model: Model | None = None) -> Schedule:
+        """Turns one genome into its schedule table.
+
+        Args:
+            genome: Integers in the shape that `sample` gives.
+            model: For a method's genome, `method.model`: some methods have an encoding of their own.
+
+        Returns:
+            The rows, as dictionaries with `columns`.
+
+        Examples:
+            >>> jaxrail.load("wang-1").decode(jnp.arange(12))[0]
+            {'train': 'T1', 'segment': 'S1', 'track': 1, 'enter': 0, 'leave': 2}
+        """
+        model = self.model if model is None else model
+        shaped(f"a genome of {self.name}", genome, model.genome_shape)
+        return self.schedule(model, np.asarray(genome, np.int32))
+
+    # What a subclass defines.
+
+    @abstractmethod
+    def tabulate(self, model: Any, genome: np.ndarray) -> list[Any]:
+        """The rows of a genome's schedule, each a `row_type`."""
+
+    def encode(self, model: Any, rows: list[Any]) -> np.ndarray | None:
+        """A genome that decodes to these rows or to something like them, for a search to start from."""
+        return None
+
+    def encoding(self, name: str) -> Model:
+        """The model that a method searches, where a problem has more than one."""
+        return self.model
+
+    def local_search(self, model: Model) -> type[LocalSearch] | None:
+        """The moves of `anneal`, `wide` and `front` on this model. By default they use its `neighbour`."""
+        return None
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        """The methods that suit this problem, by name. By default those that its model's base class allows."""
+        steps = {"steps": 20, "tries": 16, "rounds": 1}
+        chains = {"anneal": defaults.anneal({"steps": 10}), "wide": defaults.wide(1000, steps)}
+        if not isinstance(self.model, SequenceModel):
+            return chains | {"random": defaults.RANDOM}
+        return chains | ({"eda": defaults.EDA} if self.model.counts is None else {}) | defaults.FOR_SEQUENCES
+
+    def auto_method(self, platform: str) -> str:
+        """The method that `auto` stands for."""
+        return "anneal" if platform == "cpu" else "wide"
+
+    def symbol_name(self, symbol: int) -> str:
+        """What a value in a genome stands for."""
+        return str(symbol)
+
+    def settings_of(self, model: Model) -> dict[str, Any]:
+        """The settings in which a model of this instance differs from it."""
+        return {}
+
+    # What a run asks.
+
+    def require_complete(self) -> None:
+        """Say what a user's own problem lacks, before a search is spent on it."""
+        name = type(self).__name__
+        require(isinstance(getattr(self, "model", None), Model), f"{name} needs a `model`, a jaxrail.Model")
+        table = msgspec.inspect.type_info(getattr(self, "row_type", None))
+        is_record = isinstance(table, msgspec.inspect.DataclassType | msgspec.inspect.StructType)
+        require(is_record, f"{name} needs a `row_type`, a dataclass with a field for each column")
+        require(type(self).judge is not Problem.judge or hasattr(self, "checker"), f"{name} must define judge(rows)")
+        cost, dtype = jax.eval_shape(self.model.scaled_cost, self.model.blank_genome()), self.model.cost_dtype
+        require(
+            (cost.shape, cost.dtype) == ((), dtype),
+            f"{type(self.model).__name__}.scaled_cost returns {cost.dtype}{list(cost.shape)}, but must return one"
+            f" {np.dtype(dtype)}; for floats, set `cost_dtype = jnp.float32` in the class",
+        )
+
+    def content(self) -> bytes:
+        """The instance, whatever it is called and however its file was written."""
+        if not hasattr(self, "instance_type"):
+            return b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(self.model))
+        fields = {key: value for key, value in self.to_dict().items() if key not in ("format", "name", "note")}
+        return json.dumps(json.loads(json.dumps(fields), parse_int=float), sort_keys=True).encode()
+
+    def content_in_format_1(self) -> bytes:
+        """What checkpoints of that format were compared by."""
+        return self.content()
+
+    def schedule(self, model: Model, genome: np.ndarray) -> Schedule:
+        return self.as_schedule(self.tabulate(model, genome))
+
+
+@jax.jit(static_argnums=2)
+def _sample(model: Model, key: Array, count: int) -> Array:
+    return model.sample(CounterRng.from_key(key, jnp.arange(count)))

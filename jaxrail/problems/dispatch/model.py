@@ -1,0 +1,63 @@
+"""The default genome of dispatch: a priority for each leg of each train."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.random import CounterRng
+from jaxrail.problems.common.branching import BranchingModel
+from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, Traffic, advance, initial_traffic, waits_of
+from jaxrail.problems.dispatch.line import Line
+from jaxrail.xla.loops import ordered_sum
+
+
+class Priorities(BranchingModel):
+    """A genome is int32[trains, places]: a gene for each leg of each train."""
+
+    line: Line
+    typical_run: Array  # int32[]
+    last_departure: Array  # int32[]: from any place, if no train waited
+    sweeps: Array  # bool[]: whether the day is so long that the search sweeps through it
+
+    cost_dtype = jnp.float32
+
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return self.line.trains, self.line.places
+
+    def traffic(self, genome: Array) -> Traffic:
+        return advance(self.line, initial_traffic(self.line, genome), genome)
+
+    def waits(self, genome: Array) -> Array:
+        return waits_of(self.line, self.traffic(genome))
+
+    def weighted_cost(self, traffic: Traffic, weights: Array | float) -> Array:
+        waits, (stop, delay) = waits_of(self.line, traffic), self.line.costs.T
+        return ordered_sum(jnp.where(waits > 0, stop + delay * waits.astype(jnp.float32), 0) * weights)
+
+    def scaled_cost_scalar(self, genome: Array) -> Array:
+        return self.weighted_cost(self.traffic(genome), 1.0)
+
+    def random_gene(self, rng: CounterRng, counter: Array) -> Array:
+        return (rng.below(counter, 4 * self.typical_run + 1) - 2 * self.typical_run) << FLAG_BITS
+
+    def sample(self, rngs: CounterRng) -> Array:
+        legs = jnp.arange(len(self.line.legs))
+        avoids, stays = (rngs.fold_in(number).below(legs, 8) == 0 for number in (1, 2))
+        flags = jnp.where(avoids, AVOID, 0) + jnp.where(stays, STAY, 0)
+        return (
+            (self.random_gene(rngs, legs) + flags).T.reshape(-1, self.line.trains, self.line.places).astype(jnp.int32)
+        )
+
+    def construct(self, rngs: CounterRng) -> Array:
+        """First come, first served."""
+        return jnp.zeros_like(self.sample(rngs))
+
+    def temperature_unit(self) -> Array:
+        """The cost of a wait for half a typical section."""
+        stop, delay = self.line.costs.sum(axis=0) / self.line.steps
+        return stop + delay * self.typical_run / 2
+
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        changed = jnp.arange(genome.size).reshape(genome.shape) == rng.below(0, genome.size)
+        flags = jnp.where(rng.below(3, 2), rng.below(2, 4), 0)
+        return jnp.where(changed, self.random_gene(rng, jnp.int32(1)) + flags, genome)

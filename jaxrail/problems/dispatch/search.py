@@ -1,0 +1,118 @@
+"""The local search on dispatch.
+
+A change early in a long day reshuffles all that follows, so the whole cost says little about it. There the search
+is a window that sweeps through time once. It changes only the meets inside the window, and later costs fade out.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling
+from jaxrail.problems.common.branching import MetropolisSearch
+from jaxrail.problems.common.ticks import FAR
+from jaxrail.problems.dispatch import moves
+from jaxrail.problems.dispatch.decode import FLAG_BITS, Traffic, advance, initial_traffic, with_keys
+from jaxrail.problems.dispatch.model import Priorities
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.indexing import choose, take
+from jaxrail.xla.loops import repeat, when_active
+
+_FADE = 16  # typical sections, from full weight to none
+_COLDEST = 0.1  # share of the temperature
+_GENE_PENALTY = 0.7  # temperatures for each gene that is not 0: unused ones would pile up, and spoil later moves
+_SWEEP = 0.95  # share of the search; the rest works on the whole cost
+_INHERITS = 0.15  # share of the moves, where there is a partner
+
+
+class _Window(NamedTuple):
+    sweeping: Array  # bool[]; if not, the window is all of time
+    start: Array  # int32[]
+    end: Array  # int32[]
+    past: Traffic  # up to `start`, decoded once
+    weights: Array  # float32[legs]: of their costs
+    is_past: Array  # bool[trains, places]: genes that stay as they are
+    lowest: Array  # int32[trains, places]: a lower gene would move its train into the past
+
+
+class _State(NamedTuple):
+    current: Candidate  # with the window's cost
+    traffic: Traffic  # up to the window's end
+    window: _Window
+
+
+class SweepSearch(MetropolisSearch):
+    model: Priorities
+    weights: Array | None = None  # the leader's, if all chains fade their costs alike
+
+    takes_partners = True
+
+    def _span(self, progress: Array) -> tuple[Array, Array, Array]:
+        """Whether the window sweeps, its start and its end."""
+        fade, sweeping = _FADE * self.model.typical_run, self.model.sweeps & (progress < _SWEEP)
+        end = (fade / 2 + progress / _SWEEP * (self.model.last_departure + fade)).astype(jnp.int32)
+        return sweeping, jnp.where(sweeping, end - 3 * fade // 2, -FAR), jnp.where(sweeping, end, FAR)
+
+    def _fading_weights(self, traffic: Traffic, end: Array) -> Array:
+        """For each leg. They stay fixed for a generation, or putting meets off would seem to pay."""
+        line = self.model.line
+        legs = jnp.arange(len(line.legs)).reshape(line.trains, -1)
+        reached = jnp.minimum(legs, legs[:, :1] + traffic.positions[:-1, None])
+        time_left = end - (line.planned + take(traffic.delays, reached.ravel()))
+        return jnp.where(end < FAR, jnp.clip(time_left / (_FADE * self.model.typical_run), 0, 1) ** 2, 1)
+
+    def _weights_of(self, genome: Array, progress: Array) -> Array:
+        line, end = self.model.line, self._span(progress)[2]
+        return self._fading_weights(advance(line, initial_traffic(line, genome), genome, end), end)
+
+    def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
+        return self.replace(weights=native(SweepSearch._weights_of, self, leader.genome, cooling.progress))
+
+    def init(self, rng: CounterRng, start: Candidate, context: Context) -> _State:
+        line, genome, (sweeping, begin, end) = self.model.line, start.genome, self._span(context.cooling.progress)
+        past = advance(line, initial_traffic(line, genome), genome, begin)
+        traffic = advance(line, past, genome, end)
+        weights = self._fading_weights(traffic, end) if self.weights is None else self.weights
+        ahead = jnp.arange(line.places) - past.positions[:-1, None]
+        ready = (line.planned + past.delays[:-1]).reshape(ahead.shape)
+        lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (begin - ready) << FLAG_BITS, -FAR)
+        window = _Window(sweeping, begin, end, past, weights, ahead < 0, lowest)
+        return _State(Candidate(genome, self.model.weighted_cost(traffic, weights)), traffic, window)
+
+    def _propose(self, rng: CounterRng, state: _State, depth: Array, partner: Array | None) -> Array:
+        """Change one or two waits at this depth of the window, from 0 to 1; or inherit. The past stays as it is."""
+        model, ((old, _), traffic, window) = self.model, state
+        focus = window.start + (depth * (_FADE * model.typical_run) * 5 / 4).astype(jnp.int32)
+        span = jnp.where(window.sweeping, focus + jnp.array([0, 3]) * model.typical_run, jnp.array([-FAR, FAR]))
+
+        def change(number: Array, active: Array, genome: Array) -> Array:
+            moved = unfused(moves.change_a_wait, model, rng.fold_in(number), genome, traffic, span)
+            return when_active(active, moved, genome)
+
+        genome = repeat(1 + (rng.below(1, 3) == 0), change, old, most=2)
+        if partner is not None:
+            arrivals = (model.line.planned + traffic.delays[:-1]).reshape(old.shape)
+            is_open = ~window.is_past & (arrivals < window.end)
+            inherited = unfused(moves.inherit, model, rng.fold_in(-1), old, partner, arrivals, is_open)
+            genome = jnp.where((rng.uniform(3) < _INHERITS) & jnp.any(inherited != old), inherited, genome)
+        return jnp.where(window.is_past, old, jnp.maximum(genome, window.lowest))
+
+    def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
+        model, (current, _, window), depth = self.model, state, rng.uniform(2)
+        genome = self._propose(rng, state, depth, context.partner)
+        traffic = advance(model.line, with_keys(model.line, window.past, genome), genome, window.end)
+        cost = model.weighted_cost(traffic, window.weights)
+
+        # The window's back is cold, so that what leaves it has settled; so is the search after the sweep.
+        share = jnp.where(model.sweeps, _COLDEST ** jnp.where(window.sweeping, 1 - depth, 1), 1)
+        penalty = _GENE_PENALTY * jnp.sum((genome != 0).astype(jnp.int32) - (current.genome != 0))
+        accepted = cost - current.cost <= context.cooling.temperature * share * (rng.exponential(0) - penalty)
+        accepted &= self.is_worth_a_step(cost, current.cost)
+        return accepted, choose(accepted, _State(Candidate(genome, cost), traffic, window), state)
+
+    def finish(self, state: _State, best: Candidate) -> Chain:
+        """During the sweep a chain's costs are the window's, so the whole cost is found once, here."""
+        whole = state.current._replace(cost=self.model.scaled_cost_scalar(state.current.genome))
+        return Chain(state.current, choose(state.window.sweeping, whole, best))

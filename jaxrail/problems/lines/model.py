@@ -1,0 +1,133 @@
+"""A line plan with its start and its random moves."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble, pack, unpack
+from jaxrail.problems.lines.decode import LineDecoder
+from jaxrail.problems.lines.insertion import Stop
+from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.platforms import by_platform
+
+_MOVES = {
+    "nudge": 22,
+    "retime": 8,
+    "stop": 20,
+    "stop, keeping later times": 16,
+    "drop": 3,
+    "add": 6,
+    "reroute": 17,
+    "nudge many": 8,
+    "twin": 8,
+}
+
+
+class _Mirroring(NamedTuple):
+    genome: Array  # int32[trains, columns]
+    pending: Array  # bool[trains]
+
+
+class _Move(NamedTuple):
+    """The draws that all kinds of move share."""
+
+    kind: dict[str, Array]  # bool[] for each of `_MOVES`
+    train: Array  # int32[]: one that is in use
+    gene: Array  # int32[columns]: its gene before the move
+    nudge: Array  # int32[]: a few minutes, earlier or later
+    any_gate: Array  # int32[]: a minute of the cycle
+    used: Array  # bool[trains]: before the move
+    noise: Array  # float32[trains]: in (0, 1). Its argmax over a mask picks a random train
+
+
+class LinePlan(LineDecoder):
+    route: Array  # int32[trains]
+    lead: Array  # int32[routes, routes]: how much earlier the second must leave to take the first one's path
+    opposite: Array  # int32[trains]: the same train of the route that runs the other way; itself if there is none
+    running: Array  # int32[trains]: minutes without any stop
+    dwells: Array  # int32[trains, 32 * words]
+
+    def temperature_unit(self) -> Array:
+        """A minute more for all passengers of one route."""
+        return jnp.maximum(self.passengers.demand.sum(), 1) / len(self.lead)
+
+    def construct(self, rngs: CounterRng) -> Array:
+        """One stopping train on each route."""
+        genomes, first = self.sample(rngs), self.route != jnp.append(-1, self.route[:-1])
+        genomes = genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
+        return jax.vmap(self.mirror, (0, None))(genomes, jnp.ones(len(self.route), bool))
+
+    def mirror(self, genome: Array, changed: Array) -> Array:
+        """Make the opposite of each changed train its mirror image: the same stops, with time running backwards."""
+        trains = jnp.arange(len(genome))
+        sources = changed & (self.opposite != trains) & ~(take(changed, self.opposite) & (self.opposite < trains))
+
+        def image(source: Array) -> Array:
+            gene, count = at(genome, source), at(self.railway.trains, source)[1]
+            stops = unpack(gene[FLAGS:])
+            arrival = gene[CHOICE] + at(self.running, source) + jnp.sum(jnp.where(stops, at(self.dwells, source), 0))
+            flags = pack(take(stops, jnp.maximum(count - 1 - jnp.arange(len(stops)), 0)))
+            return assemble(gene[USED], -arrival % self.choices, flags)
+
+        def reflect(_: Array, state: _Mirroring) -> _Mirroring:
+            source = jnp.argmax(state.pending)
+            return _Mirroring(
+                put(state.genome, at(self.opposite, source), image(source)), put(state.pending, source, False)
+            )
+
+        return by_platform(
+            cpu=lambda: lax.fori_loop(0, sources.sum(), reflect, _Mirroring(genome, sources)).genome,
+            default=lambda: jnp.where(sources[self.opposite, None], jax.vmap(image)(self.opposite), genome),
+        )
+
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        """Each of the four changes leaves the genome as it is, unless the move is of its kind."""
+        used, noise = genome[:, USED] > 0, rng.fold_in(0).uniform(jnp.arange(len(genome)))
+        train = jnp.argmax(noise + used)
+        nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
+        move = _Move(rng.one_of(0, _MOVES), train, at(genome, train), nudge, rng.below(3, self.choices), used, noise)
+        for change in (self._change_train, self._add_train, self._add_twin, self._nudge_many):
+            genome = change(rng, move, genome)
+        return assemble(genome[:, USED], genome[:, CHOICE] % self.choices, genome[:, FLAGS:])
+
+    def _change_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
+        """The train gets another gate time, gains or loses a stop, or is dropped."""
+        kind, optional = move.kind, at(self.flags, move.train)
+        stop = jnp.argmax(jnp.where(unpack(optional), rng.fold_in(2).uniform(jnp.arange(32 * len(optional))), 0))
+        bit = jnp.where(jnp.arange(len(optional)) == stop >> 5, 1 << (stop & 31), 0) & optional
+        stops = move.gene[FLAGS:] ^ jnp.where(kind["stop"] | kind["stop, keeping later times"], bit, 0)
+        dwell = Stop(*at(self.railway.stops, at(self.railway.trains, move.train)[0] + stop)).dwell
+        shift = jnp.where(kind["stop, keeping later times"], jnp.where(jnp.any(stops & bit), -dwell, dwell), 0)
+        shift = jnp.where(kind["nudge"], move.nudge, jnp.where(kind["retime"], move.any_gate, shift))
+        return put(genome, move.train, assemble(~(kind["drop"] | kind["reroute"]), move.gene[CHOICE] + shift, stops))
+
+    def _add_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
+        """A spare train starts to run. One that replaces the dropped train mostly takes over its path."""
+        spare = jnp.argmax(move.noise + ~move.used)
+        lead = at(at(self.lead, at(self.route, move.train)), at(self.route, spare))
+        same_path = move.gene[CHOICE] - lead + jnp.where(rng.below(5, 2), move.nudge, 0)
+        gate = jnp.where(move.kind["reroute"] & (rng.below(6, 4) > 0), same_path, move.any_gate)
+        # It stops everywhere, or where it did when it last ran.
+        new = assemble(jnp.int32(1), gate, jnp.where(rng.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:]))
+        return put(genome, spare, jnp.where(move.kind["add"] | move.kind["reroute"], new, at(genome, spare)))
+
+    def _add_twin(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
+        """Another train of the same route, in use or not, repeats this one an even share of the cycle later."""
+        siblings = (self.route == at(self.route, move.train)) & (jnp.arange(len(genome)) != move.train)
+        preferred = move.used & (rng.below(9, 2) == 1)
+        twin = jnp.argmax(jnp.where(siblings, 1 + move.noise + preferred, 0))
+        trains_after = jnp.sum(siblings & move.used) + 2 - at(move.used, twin)
+        gate = move.gene[CHOICE] + jnp.sign(move.nudge) * (self.choices // jnp.maximum(trains_after, 1))
+        new = assemble(jnp.int32(1), gate, move.gene[FLAGS:])
+        return put(genome, twin, jnp.where(move.kind["twin"] & at(siblings, twin), new, at(genome, twin)))
+
+    def _nudge_many(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
+        """Some or all of the trains that share track with this one shift together."""
+        route = at(self.route, move.train)
+        shares_track = (take(at(self.lead, route), self.route) != 0) | (self.route == route)
+        is_drawn = rng.fold_in(1).uniform(jnp.arange(len(genome))) < 2 * rng.uniform(8)
+        shifts = jnp.where(move.kind["nudge many"] & shares_track & is_drawn, move.nudge, 0)
+        return assemble(genome[:, USED], genome[:, CHOICE] + shifts, genome[:, FLAGS:])

@@ -1,0 +1,65 @@
+"""The local search on lines. Under `wide`, chains also take trains from each other, which merges their gains."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.local_search import Candidate, Context, SimpleState, accepts
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble
+from jaxrail.problems.common.branching import MetropolisSearch
+from jaxrail.problems.lines.model import LinePlan
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, choose, put
+
+_SYMMETRIC = 0.65  # share of the search
+_WAYS_BACK = 2  # trains that one move may add for the balance
+_INHERITS = 0.3  # share of the moves, where there is a partner
+
+
+def _with_ways_back(model: LinePlan, rng: CounterRng, genome: Array) -> Array:
+    """In half of the moves, trains are added for the balance. In the others the decoder takes some out."""
+    for step in range(_WAYS_BACK):
+        train, helps = model.fleet.way_back(rng.fold_in(step), genome[:, USED] > 0)  # type: ignore[union-attr]
+        new = assemble(jnp.int32(1), rng.below(1 + step, model.choices), at(model.flags, train))
+        genome = put(genome, train, jnp.where(helps & (rng.below(0, 2) == 0), new, at(genome, train)))
+    return genome
+
+
+def propose(model: LinePlan, rng: CounterRng, genome: Array, progress: Array) -> Array:
+    """Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first."""
+    moved = unfused(LinePlan.neighbour, model, rng, genome)
+    symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
+    moved = model.mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
+    return unfused(_with_ways_back, model, rng.fold_in(3), moved) if model.fleet else moved
+
+
+def _inherit(model: LinePlan, rng: CounterRng, genome: Array, partner: Array) -> Array:
+    """Some of the partner's trains, each with the one that runs the other way."""
+    differs = jnp.any(genome != partner, axis=1) & (genome[:, USED] + partner[:, USED] > 0)
+    noise = jnp.where(differs, rng.uniform(jnp.minimum(jnp.arange(len(genome)), model.opposite)), 1)
+    return choose(differs & (noise <= jnp.maximum(noise.min(), rng.uniform(-1) ** 2 * 0.6)), partner, genome)
+
+
+def _as_decoded(model: LinePlan, genome: Array) -> Candidate:
+    """A train that does not fit is switched off, or it would turn up whenever another one moves."""
+    timetable, fitted = model.insert(genome)
+    gates = jnp.where(fitted, timetable.departs[: -1 : model.railway.most_stops], genome[:, CHOICE])
+    return Candidate(assemble(fitted, gates, genome[:, FLAGS:]), model.timetable_cost(timetable))
+
+
+class PlanSearch(MetropolisSearch):
+    model: LinePlan
+
+    takes_partners = True
+
+    def attempt(self, rng: CounterRng, state: SimpleState, context: Context) -> tuple[Array, SimpleState]:
+        model = self.model if context.weights is None else self.model.replace(train_cost=context.weights[0])
+        current, cooling = state.current, context.cooling
+        genome = propose(model, rng.fold_in(0), current.genome, cooling.progress)
+        if context.partner is not None:
+            inherited = unfused(_inherit, model, rng.fold_in(1), current.genome, context.partner)
+            genome = jnp.where((rng.uniform(1) < _INHERITS) & jnp.any(inherited != current.genome), inherited, genome)
+        trial = _as_decoded(model, genome)
+        accepted = accepts(trial.cost, current.cost, cooling.temperature, rng.exponential(0))
+        accepted &= self.is_worth_a_step(trial.cost, current.cost)
+        return accepted, SimpleState(choose(accepted, trial, current))

@@ -1,0 +1,94 @@
+"""From a DISPLIB problem to the arrays of the greedy decoder."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.problems.common.schema import at_most
+from jaxrail.problems.common.ticks import rounded_coarsely, rounded_up
+from jaxrail.problems.network.greedy.decode import HORIZON, Bookings, Infrastructure, Node
+from jaxrail.problems.network.greedy.model import GreedyInsertion
+from jaxrail.problems.network.instance import (
+    Instance,
+    Operation,
+    earliest_starts,
+    least_to_exit,
+    order_of_entry,
+    resource_numbers,
+    typical_wait,
+)
+
+
+def _table(rows: list[Any], width: int) -> Any:
+    """With at least one spare row."""
+    table = np.zeros((rounded_up(len(rows) + 1, 64), width), np.int32)
+    table[: len(rows)] = np.reshape(rows, (len(rows), width))
+    return table
+
+
+def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
+    """A train that starts on the track is sure to hold it from its latest start to its earliest leaving."""
+    users = Counter(name for train in instance.trains for name in {u.resource for o in train for u in o.resources})
+    shape = rounded_up(len(resources) + 1, 32), rounded_up(max(users.values(), default=0) * 3 // 2 + 2, 8)
+    at_most("resources times trains on the busiest one", shape[0] * shape[1], 50_000_000)
+    spans, counts = np.zeros((*shape, 3), np.int32), np.zeros(shape[0], np.int32)
+    for number, train in enumerate(instance.trains):
+        entry, starts = train[0], earliest_starts(train)
+        leaves = min((starts[successor] for successor in entry.successors), default=HORIZON)
+        for name, release in {usage.resource: usage.release_time for usage in entry.resources}.items():
+            if entry.start_ub is not None and entry.start_ub < leaves + release:
+                spans[resources[name], counts[resources[name]]] = entry.start_ub, leaves + release, number
+                counts[resources[name]] += 1
+    arrays: Any = spans.reshape(-1, 3), counts
+    return Bookings(*arrays)
+
+
+def build(instance: Instance) -> GreedyInsertion:
+    resources, terms_of = resource_numbers(instance), defaultdict(list)
+    for term in instance.objective:
+        terms_of[term.train, term.operation + 1].append((min(term.threshold, 2 * HORIZON), term.coeff, term.increment))
+
+    nodes, successors, usages, terms, roots, owner = ([] for _ in range(6))  # type: ignore[var-annotated]
+    depth = 0
+    for number, train in enumerate(instance.trains):
+        starts, remaining = [0, *earliest_starts(train)], [0, *least_to_exit(train, [o.min_duration for o in train])]
+        depth = max(depth, 1 - least_to_exit(train, [-1] * len(train))[0])
+        roots.append(len(nodes))
+        owner += [number] * (len(train) + 1)
+        for index, o in enumerate([Operation(successors=[0]), *train]):
+            deadline = HORIZON - 1 if o.start_ub is None else min(o.start_ub, HORIZON - 1)
+            row = [o.start_lb, deadline, o.min_duration if o.successors else HORIZON]
+            row += min(starts[index], HORIZON), min(remaining[index], HORIZON)
+            onward = [roots[-1] + 1 + s for s in sorted(o.successors, key=lambda s: remaining[s + 1])]
+            holds = [(resources[usage.resource], usage.release_time) for usage in o.resources]
+            for table, own in ((successors, onward), (usages, holds), (terms, terms_of[number, index])):
+                row += len(table), len(own)  # the node's first row in that table, and how many it has
+                table.extend(own)
+            nodes.append(row)
+
+    wait, cost = typical_wait(instance)
+    tables: dict[str, Any] = {
+        "nodes": _table(nodes, len(nodes[0])),
+        "roots": np.array(roots, np.int32),
+        "successor": _table(successors, 1)[:, 0],
+        "usage": _table(usages, 2),
+        "term": _table(terms, 3),
+        "dislikes": np.array([0, 1, wait // 2, HORIZON], np.int32),
+    }
+    search: dict[str, Any] = {
+        "owner": _table(owner, 1)[:, 0],
+        "first_come": np.array(order_of_entry(instance), np.int32),
+        "typical_wait": np.int32(wait),
+        "typical_cost": np.float32(cost),
+    }
+    most = Node(*np.max(nodes, axis=0).tolist())
+    sizes: dict[str, Any] = {
+        f"most_{name}": rounded_coarsely(getattr(most, name), least=1, steps=1)
+        for name in ("successors", "usages", "terms")
+    }
+    infrastructure = Infrastructure(
+        **tables, **sizes, reserved=_reserved(instance, resources), depth=rounded_up(depth, 8)
+    )
+    return jax.device_put(GreedyInsertion(scale=np.float32(1), infrastructure=infrastructure, **search))

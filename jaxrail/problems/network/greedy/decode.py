@@ -1,0 +1,312 @@
+"""Trains are placed one by one, each on an earliest way around those before it; then all shift left.
+
+A new train leaves a resource at least a second before a placed one takes it, so no two can swap places.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.pytree import PyTree, static
+from jaxrail.problems.common.intervals import first_free
+from jaxrail.problems.common.ticks import NEVER
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, choose, first_least, put
+from jaxrail.xla.loops import put_if, repeat, while_active
+from jaxrail.xla.platforms import by_platform
+
+HORIZON = NEVER // 4  # later than any start; also how long an exit holds its resources
+DISLIKE_BITS = 2  # an operation's gene: how much the train dislikes it, and above that how long it is held back
+_EXPLORED_IN_BLOCK = 100  # steps of the search that a GPU takes between two waits for the host
+
+
+class Node(NamedTuple):
+    """An operation. Each train has an extra one that leads to its entry. Each field is int32[]."""
+
+    release: Array
+    deadline: Array
+    duration: Array
+    earliest: Array  # if the train were alone
+    remaining: Array  # least time from its start to the exit
+    first_successor: Array
+    successors: Array
+    first_usage: Array
+    usages: Array
+    first_term: Array
+    terms: Array
+
+
+class Bookings(NamedTuple):
+    spans: Array  # int32[(resources + 1) * slots, 3]: start, end with release time, and train
+    counts: Array  # int32[resources + 1]
+
+
+class Ways(NamedTuple):
+    """Row `r` is the train that was placed r-th. Step 0 of each is its extra node."""
+
+    steps: Array  # int32[trains * depth + 1, Step]
+    lengths: Array  # int32[trains]; 0 for a train that found no way
+
+
+class Timed(NamedTuple):
+    """Laid out like the steps of the ways."""
+
+    events: Array  # int32[trains * depth + 1, 3]: start, time lost waiting for it, and the event that it waited for
+    cost: Array  # float32[]
+
+
+class Step(NamedTuple):
+    node: Array  # int32[]
+    start: Array  # int32[]
+    until: Array  # int32[]: when it must be left
+
+
+class _Window(NamedTuple):
+    start: Array  # int32[]
+    until: Array  # int32[]
+
+
+class _Probe(NamedTuple):
+    goes_on: Array  # bool[]
+    window: _Window
+
+
+class _Request(NamedTuple):
+    node: Array  # int32[]
+    start: Array  # int32[]: the earliest
+    latest: Array  # int32[]
+    rest: Array  # int32[]: from the start to the exit, with what the train's dislike is worth
+
+
+class _Option(NamedTuple):
+    exit: Array  # int32[]: when the train would, if nothing else were in its way
+    step: Step
+
+
+class _Placed(NamedTuple):
+    bookings: Bookings
+    steps: Array  # as in the ways
+    floors: Array  # int32[nodes + 1]: a start before this leads to a dead end
+
+
+class _Path(NamedTuple):
+    """One train's search."""
+
+    steps: Array  # as in the ways
+    floors: Array
+    length: Array  # int32[]
+    goes_on: Array  # bool[]
+
+
+class _Bound(NamedTuple):
+    time: Array  # int32[]
+    cause: Array  # int32[]: the event that sets it
+
+
+class _Shifting(NamedTuple):
+    events: Array  # as in `Timed`
+    cost: Array  # float32[]
+    freed: Array  # int32[resources + 1, 3]: when, by which rank, and by which event
+    due: Array  # int32[trains]: the placed time of each one's next event
+    positions: Array  # int32[trains]: that event's step
+
+
+class Infrastructure(PyTree):
+    nodes: Array  # int32[nodes + 1, Node]
+    roots: Array  # int32[trains]
+    successor: Array  # int32[successors]: the quickest first
+    usage: Array  # int32[usages, 2]: resource and release time
+    term: Array  # int32[terms, 3]: threshold, coefficient, increment
+    dislikes: Array  # int32[4]: seconds that each level is worth
+    reserved: Bookings  # where trains stand at the start
+    depth: int = static()  # most steps of one way
+    most_successors: int = static()
+    most_usages: int = static()
+    most_terms: int = static()
+
+    @property
+    def slots(self) -> int:
+        return len(self.reserved.spans) // len(self.reserved.counts)
+
+    def node(self, number: Array) -> Node:
+        return Node(*at(self.nodes, number))
+
+    def _narrow(self, bookings: Bookings, train: Array, node: Node, time: Array, usages: Array) -> _Window:
+        """One look at every booking of the operation's resources: when those in the way end, and the next begins."""
+
+        def use(order: Array, active: Array, window: _Window) -> _Window:
+            resource, release = at(self.usage, node.first_usage + order)
+
+            def meet(slot: Array, active: Array, window: _Window) -> _Window:
+                start, end, owner = at(bookings.spans, resource * self.slots + slot)
+                leave = jnp.where(active & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
+                later = jnp.where(leave < time + node.duration, jnp.maximum(window.start, end), window.start)
+                return _Window(later, jnp.minimum(window.until, leave))
+
+            return repeat(active * at(bookings.counts, resource), meet, window, most=self.slots)
+
+        return repeat(usages, use, _Window(time, jnp.int32(NEVER)), most=self.most_usages)
+
+    def _window(self, bookings: Bookings, train: Array, node: Node, time: Array, latest: Array) -> _Window:
+        """The first start from `time` on with room for the operation. The search gives up after `latest`."""
+
+        def look(probe: _Probe) -> _Probe:
+            window = self._narrow(bookings, train, node, probe.window.start, node.usages)
+            return _Probe((window.start > probe.window.start) & (window.start <= latest), window)
+
+        return lax.while_loop(
+            lambda probe: probe.goes_on, look, _Probe(time <= latest, _Window(time, jnp.int32(NEVER)))
+        ).window
+
+    def _window_gpu(self, bookings: Bookings, train: Array, node: Node, time: Array) -> _Window:
+        """The same for a GPU, from all bookings of all the operation's resources."""
+        usages = jnp.arange(self.most_usages)
+        resources, releases = self.usage[node.first_usage + usages].T
+        spans = bookings.spans.reshape(-1, self.slots, 3)[resources]
+        filled = (usages < node.usages)[:, None] & (jnp.arange(self.slots) < bookings.counts[resources, None])
+        leaves, ends = (spans[..., 0] - jnp.maximum(releases, 1)[:, None]).ravel(), spans[..., 1].ravel()
+        others = (filled & (spans[..., 2] != train)).ravel()
+        start = first_free(time, leaves - node.duration, ends, others)
+        return _Window(start, jnp.where(others & (ends > start), leaves, NEVER).min())
+
+    def _request(self, genes: Array, floors: Array, step: Step, order: Array) -> _Request:
+        """What a train hopes for from one of its successors."""
+        here = self.node(step.node)
+        number = at(self.successor, here.first_successor + order)
+        node, gene = self.node(number), at(genes, number)
+        ready = jnp.maximum(step.start + here.duration, at(floors, number))
+        start = jnp.maximum(jnp.maximum(ready, node.earliest + (gene >> DISLIKE_BITS)), node.release)
+        rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
+        return _Request(number, start, jnp.minimum(step.until, node.deadline), rest)
+
+    def _best_successor(self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array) -> Step:
+        """The one with the earliest hoped-for exit, of those that can start in time; node -1 if there is none."""
+        none, count = _Option(jnp.int32(NEVER), step._replace(node=jnp.int32(-1))), self.node(step.node).successors
+
+        def consider(order: Array, best: _Option) -> _Option:
+            request = self._request(genes, floors, step, order)
+            latest = jnp.minimum(request.latest, best.exit - request.rest - 1)
+            start, until = self._window(bookings, train, self.node(request.node), request.start, latest)
+            return choose(start <= latest, _Option(start + request.rest, Step(request.node, start, until)), best)
+
+        def option(order: Array) -> _Option:
+            request = self._request(genes, floors, step, order)
+            start, until = self._window_gpu(bookings, train, self.node(request.node), request.start)
+            return choose(
+                (order < count) & (start <= request.latest),
+                _Option(start + request.rest, Step(request.node, start, until)),
+                none,
+            )
+
+        def on_gpu() -> _Option:
+            options = jax.vmap(option)(jnp.arange(self.most_successors))
+            return jax.tree.map(lambda field: at(field, jnp.argmin(options.exit)), options)
+
+        return by_platform(cpu=lambda: lax.fori_loop(0, count, consider, none), default=on_gpu).step
+
+    def _route(self, placed: _Placed, genes: Array, train: Array, row: Array) -> _Path:
+        """Depth first, the most promising successor first. A dead end raises that operation's floor past its window."""
+
+        def explore(active: Array, path: _Path) -> _Path:
+            step = Step(*unfused(at, path.steps, row + path.length - 1))
+            ahead = jnp.stack(self._best_successor(placed.bookings, genes, train, step, path.floors))
+            found = ahead[0] >= 0
+            floors = put_if(active & ~found, path.floors, step.node, step.until + 1)
+            steps = put_if(active & found, path.steps, row + path.length, ahead)
+            length = path.length + active * jnp.where(found, 1, -1)
+            arrived = found & (self.node(ahead[0]).successors == 0)
+            return _Path(steps, floors, length, active & (length > 0) & ~arrived)
+
+        steps = put(placed.steps, row, jnp.stack([at(self.roots, train), 0, HORIZON]))
+        start = _Path(steps, placed.floors, jnp.int32(1), jnp.bool_(True))
+        return while_active(lambda path: path.goes_on, explore, start, block=_EXPLORED_IN_BLOCK)
+
+    def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
+        """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
+
+        def book_step(order: Array, active: Array, bookings: Bookings) -> Bookings:
+            number, start, _ = at(steps, row + order)
+            node, leave = self.node(number), jnp.where(order + 1 < length, at(steps, row + order + 1)[1], 2 * HORIZON)
+
+            def placed(bookings: Bookings, resource: Array, span: Array) -> tuple[Array, Array]:
+                count = at(bookings.counts, resource)
+                last = at(bookings.spans, resource * self.slots + jnp.maximum(count - 1, 0))
+                joins = (count == self.slots) | ((count > 0) & (last[2] == span[2]) & (last[1] >= span[0]))
+                hull = (
+                    jnp.minimum(last[0], span[0]),
+                    jnp.maximum(last[1], span[1]),
+                    jnp.where(last[2] == span[2], last[2], -1),
+                )
+                return count - joins, jnp.where(joins, jnp.stack(hull), span)
+
+            def book_usage(order: Array, active: Array, bookings: Bookings) -> Bookings:
+                resource, release = at(self.usage, node.first_usage + order)
+                slot, span = unfused(placed, bookings, resource, jnp.stack([start, leave + release, train]))
+                spans = put_if(active, bookings.spans, resource * self.slots + slot, span)
+                return Bookings(spans, put_if(active, bookings.counts, resource, slot + 1))
+
+            return repeat(active * node.usages, book_usage, bookings, most=self.most_usages)
+
+        return repeat(length, book_step, bookings, most=self.depth)
+
+    def place(self, order: Array, genes: Array) -> Ways:
+        def place_train(placed: _Placed, rank: Array) -> tuple[_Placed, Array]:
+            train, row = at(order, rank), rank * self.depth
+            steps, floors, length, _ = self._route(placed, genes, train, row)
+            return _Placed(self._book(placed.bookings, train, steps, row, length), steps, floors), length
+
+        steps, floors = jnp.zeros((len(order) * self.depth + 1, 3), jnp.int32), jnp.zeros(len(self.nodes), jnp.int32)
+        placed, lengths = lax.scan(place_train, _Placed(self.reserved, steps, floors), jnp.arange(len(order)))
+        return Ways(placed.steps, lengths)
+
+    def shift_left(self, ways: Ways) -> Timed:
+        """Keep the order on every resource, and start each event as early as that order allows."""
+
+        def start_of(
+            events: Array, freed: Array, nodes: tuple[Node, Node], usage: Array, rank: Array, event: Array
+        ) -> Array:
+            before, node = nodes
+            ready = jnp.maximum(at(events, event - 1)[0] + before.duration, node.release)
+
+            def wait(order: Array, active: Array, latest: _Bound) -> _Bound:
+                time, user, cause = at(freed, at(usage, node.first_usage + order)[0])
+                binds = active & (user != rank) & (time > latest.time)
+                return choose(binds, _Bound(time, cause), latest)
+
+            time, cause = repeat(node.usages, wait, _Bound(ready, event), most=self.most_usages)
+            return jnp.stack([time, time - ready, cause])
+
+        def retime(_: Array, active: Array, state: _Shifting) -> _Shifting:
+            events, cost, freed, due, positions = state
+            rank = unfused(first_least, due)[0]
+            position = unfused(at, positions, rank)
+            event = rank * self.depth + position
+            before, node = (self.node(at(ways.steps, index)[0]) for index in (event - 1, event))
+            timed = unfused(start_of, events, freed, (before, node), self.usage, rank, event)
+
+            def free(order: Array, active: Array, freed: Array) -> Array:
+                resource, release = at(self.usage, before.first_usage + order)
+                time = jnp.maximum(unfused(at, freed, resource)[0], timed[0] + release)
+                return put_if(active, freed, resource, jnp.stack([time, rank, event - 1]))
+
+            def pay(order: Array, active: Array, cost: Array) -> Array:
+                threshold, coefficient, increment = at(self.term, node.first_term + order)
+                late = (timed[0] - threshold).astype(jnp.float32)
+                return cost + jnp.where(active & (late >= 0), coefficient * late + increment, 0)
+
+            due = put(due, rank, jnp.where(position + 1 < at(ways.lengths, rank), at(ways.steps, event + 1)[1], NEVER))
+            freed, cost = (
+                repeat(active * before.usages, free, freed, most=self.most_usages),
+                repeat(active * node.terms, pay, cost, most=self.most_terms),
+            )
+            return _Shifting(put_if(active, events, event, timed), cost, freed, due, put(positions, rank, position + 1))
+
+        due = jnp.where(ways.lengths > 0, ways.steps[1 :: self.depth, 1], NEVER)
+        freed = jnp.zeros((len(self.reserved.counts), 3), jnp.int32)
+        start = _Shifting(jnp.zeros_like(ways.steps), jnp.float32(0), freed, due, jnp.ones_like(due))
+        shifted = repeat(
+            jnp.sum(jnp.maximum(ways.lengths - 1, 0)), retime, start, most=len(ways.lengths) * (self.depth - 1)
+        )
+        return Timed(shifted.events, shifted.cost)

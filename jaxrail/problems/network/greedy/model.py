@@ -1,0 +1,79 @@
+"""The genomes of the greedy decoder: an order of the trains, with or without a gene for each operation."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings import orders
+from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.problems.common.branching import BranchingModel
+from jaxrail.problems.network.greedy.decode import DISLIKE_BITS, Infrastructure, Node, Timed, Ways
+from jaxrail.xla.indexing import take
+
+
+class GreedyInsertion(BranchingModel):
+    """A genome is the order of the trains, followed by a gene for each node."""
+
+    infrastructure: Infrastructure
+    owner: Array  # int32[nodes + 1]: each node's train
+    first_come: Array  # int32[trains]
+    typical_wait: Array  # int32[]
+    typical_cost: Array  # float32[]: of such a wait
+
+    cost_dtype = jnp.float32
+
+    @property
+    def trains(self) -> int:
+        return len(self.infrastructure.roots)
+
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return (self.trains + len(self.owner),)
+
+    def decode(self, genome: Array) -> tuple[Ways, Timed]:
+        ways = self.infrastructure.place(genome[: self.trains], genome[self.trains :])
+        return ways, self.infrastructure.shift_left(ways)
+
+    def scaled_cost_scalar(self, genome: Array) -> Array:
+        ways, timed = self.decode(genome)
+        return jnp.where(ways.lengths.min() > 0, timed.cost, jnp.inf)
+
+    def plain(self, order: Array) -> Array:
+        return jnp.pad(order, [(0, 0)] * (order.ndim - 1) + [(0, len(self.owner))])
+
+    def sample(self, rngs: CounterRng) -> Array:
+        nodes = jnp.arange(len(self.owner))
+        order, noise = jnp.argsort(rngs.bits(jnp.arange(self.trains)).T, axis=1), rngs.fold_in(0).below(nodes, 256).T
+        node = Node(*self.infrastructure.nodes.T)
+        may_wait = node.deadline > node.earliest + self.typical_wait
+        genes = jnp.where(may_wait, jnp.where(noise == 0, self.typical_wait << DISLIKE_BITS, noise % 2), 0)
+        return jnp.concatenate([order, genes], axis=1, dtype=jnp.int32)
+
+    def construct(self, rngs: CounterRng) -> Array:
+        return self.plain(jnp.broadcast_to(self.first_come, (len(rngs.keys), self.trains)))
+
+    def temperature_unit(self) -> Array:
+        return self.typical_cost
+
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        order, genes, reorders = genome[: self.trains], genome[self.trains :], rng.below(0, 2) > 0
+        gene = jnp.where(rng.below(3, 2), rng.below(2, 2 * self.typical_wait << DISLIKE_BITS), 0)
+        genes = jnp.where(~reorders & (jnp.arange(len(genes)) == rng.below(1, len(genes))), gene, genes)
+        return jnp.concatenate(
+            [jnp.where(reorders, take(order, orders.random_move(rng.fold_in(0), self.trains)), order), genes]
+        )
+
+
+class InsertionOrder(SequenceModel, BranchingModel):
+    """The order alone, for the methods that search permutations."""
+
+    whole: GreedyInsertion
+
+    cost_dtype = jnp.float32
+
+    @property
+    def length(self) -> int:
+        return self.whole.trains
+
+    def scaled_cost_scalar(self, genome: Array) -> Array:
+        return self.whole.scaled_cost_scalar(self.whole.plain(genome))

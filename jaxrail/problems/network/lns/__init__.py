@@ -1,0 +1,1 @@
+"""The large neighbourhood search on a whole schedule. It serves `wide`."""

@@ -1,0 +1,77 @@
+"""From the order on each resource to times: only the trains that a change reaches are timed again."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.problems.common.ticks import FAR, NEVER
+from jaxrail.problems.network.lns.graphs import Graphs
+from jaxrail.problems.network.lns.schedule import Draft, Links, Route, TrainTimes, of_visits, row, timing_of, with_row
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import first_least, least, put, running, take
+from jaxrail.xla.loops import lower_each, while_active
+
+_PASSES_IN_BLOCK = 48  # that a GPU takes between two waits for the host
+_MOST_PASSES = 32  # for each train; more would mean trains that wait for each other
+
+
+class _Pass(NamedTuple):
+    train: Array  # int32[]
+    timing: TrainTimes
+    is_late: Array  # bool[]: for a deadline
+    followers: Array  # int32[visits]: the trains that the change reaches; else the spare one
+    reached: Array  # int32[visits]: when
+    visits: Array  # int32[]
+
+
+class _Retiming(NamedTuple):
+    timings: TrainTimes
+    touched: Array  # bool[trains]
+    due: Array  # int32[trains]: the first time at which each may be wrong
+    passes: Array  # int32[]
+    failed: Array  # bool[]
+
+
+def _pass(graphs: Graphs, routes: Route, links: Links, timings: TrainTimes, train: Array, only_later: Array) -> _Pass:
+    """A train has waited, by each node, the most that any visit so far asks of it."""
+    graph, (route, old, before, after) = graphs.train(train), row((routes, timings, *links[1:]), train)
+    real, followers = jnp.arange(graphs.visits) < route.visits, graphs.train_of(after)
+    asked = jnp.maximum(of_visits(timings.free, before) - take(route.run, route.first), 0)
+    waited = running(jnp.maximum, jnp.where(real & (graphs.train_of(before) != train), asked, 0))
+    waited = jnp.where(route.begun > 0, take(waited, jnp.maximum(route.begun - 1, 0)), 0)
+    times = jnp.minimum(route.run + jnp.maximum(waited, route.least_wait), FAR)
+    times = unfused(jnp.maximum, times, jnp.where(only_later, old.starts, 0))
+    timing = unfused(timing_of, graphs, graph, route, times)
+
+    enters = unfused(of_visits, timings.enter, after)
+    frees = ~only_later & (old.free == enters) & (timing.free < enters)
+    reaches = real & (followers != train) & ((timing.free > enters) | frees)
+    is_late = least(jnp.where(route.used, graph.deadline - times, 0)) < 0
+    return _Pass(train, timing, is_late, jnp.where(reaches, followers, graphs.spare_train), enters, route.visits)
+
+
+def retime(graphs: Graphs, draft: Draft, trains: Array, only_later: Array) -> tuple[Draft, Array]:
+    """Start these trains as early as the queues allow, and so all that they reach. Also says whether that failed.
+
+    With `only_later` nothing moves up, which leaves the room of removed trains open.
+    """
+    (routes, timings, links), touched = draft
+    spare = graphs.spare_train
+
+    def one_pass(active: Array, state: _Retiming) -> _Retiming:
+        train = jnp.where(active, unfused(first_least, state.due)[0], spare)
+        found = unfused(_pass, graphs, routes, links, state.timings, train, only_later)
+        due = lower_each(put(state.due, train, NEVER), found.followers, found.reached, found.visits)
+        passes = state.passes + active
+        failed = state.failed | found.is_late | (passes > _MOST_PASSES * spare)
+        timings, touched = with_row(state.timings, train, found.timing), put(state.touched, train, True)
+        return _Retiming(timings, touched, put(due, spare, NEVER), passes, failed)
+
+    def goes_on(state: _Retiming) -> Array:
+        return ~state.failed & (least(state.due) < NEVER)
+
+    due = put(jnp.where(trains, timings.enter[:, 0] % NEVER, NEVER), spare, NEVER)
+    start = _Retiming(timings, touched.trains, due, jnp.int32(0), jnp.bool_(False))
+    ended = while_active(goes_on, one_pass, start, block=_PASSES_IN_BLOCK)
+    return Draft(draft.schedule._replace(timings=ended.timings), touched._replace(trains=ended.touched)), ended.failed

@@ -1,0 +1,291 @@
+"""An ant's walk over arrivals, roll-ins, roll-outs and departures, each as early as it can be.
+
+Looking ahead takes the place of back-tracking. Every event has a due time, and all of those can be kept together;
+an event is allowed only if the pending ones can still happen when they are due.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.pytree import static
+from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import FAILED
+from jaxrail.encodings.trails import TrailModel
+from jaxrail.problems.common.branching import BranchingModel
+from jaxrail.problems.common.ticks import NEVER
+from jaxrail.problems.yard.ants.bowl import Bowl
+from jaxrail.xla.calls import map_with_rngs, unfused
+from jaxrail.xla.indexing import at, least, put, select, take
+from jaxrail.xla.loops import put_if, repeat, scan
+from jaxrail.xla.platforms import by_platform
+
+IN, OUT, FIXED = 0, 1, 2  # kinds of event; arrivals and departures are fixed
+_LAST_RESORT = 1e9  # above any exponential draw over a weight
+
+
+class Event(NamedTuple):
+    """Events are numbered by kind, and within a kind by due time. A spare one that is never due ends each kind."""
+
+    kind: Array
+    release: Array
+    deadline: Array
+    due: Array
+    lag: Array  # until the events that wait for it
+    first_waiter: Array
+    waiters: Array
+    node: Array
+    column: Array
+
+
+class NextEvent(NamedTuple):
+    """What holds for the next event of one kind."""
+
+    earliest: Array
+    head: Array  # the pending event that is due first
+    latest: Array  # for any other, which must leave the head its time
+    furthest: Array  # an event due later than this one would fill the departure yard
+
+
+class _Departures(NamedTuple):
+    room: Array  # int32[events + reach]: free departure tracks when each pending roll-out is due
+    furthest: Array  # int32[]: a roll-out that is due later than this one would fill the departure yard
+    order: Array  # int32[outbound + 1]: the roll-outs so far
+
+
+class OpenEvents(NamedTuple):
+    """The events that wait for no other."""
+
+    rows: Array  # int32[5, most offers]: event, kind, earliest time, node and column of each
+    size: Array  # int32[]
+    places: Array  # int32[events]: each event's place among them, or -1
+    missing: Array  # int32[events]: how many events each still waits for
+
+
+class Ant(NamedTuple):
+    now: Array  # int32[]
+    horizon: Array  # int32[]: when the next event of any kind is due
+    next_events: Array  # int32[3, NextEvent]
+    counts: Array  # int32[3]: events done
+    times: Array  # int32[events]; NEVER while pending
+    open: OpenEvents
+    room: Array  # as in `_Departures`
+    rolled_out: Array  # its `order`
+    failed: Array  # bool[]
+
+
+class Offers(NamedTuple):
+    """The nodes that could come next. Each field is [most offers]."""
+
+    nodes: Array
+    columns: Array  # of their weights
+    allowed: Array
+    slack: Array  # if no offer is allowed, the one with the least slack is taken
+
+    def winner(self, times: Array) -> Array:
+        """The allowed node with the least of these positive times. Its place is carried in the time's last bits."""
+        places, mask = jnp.arange(len(times)), (1 << (len(times) - 1).bit_length()) - 1
+        times = jnp.where(self.allowed, times, _LAST_RESORT * (1 + self.slack.astype(jnp.float32)))
+        return at(self.nodes, least((lax.bitcast_convert_type(times, jnp.int32) & ~mask) | places) & mask)
+
+
+class EventOrder(TrailModel, BranchingModel):
+    """A genome is an order of all events; node n is event `event_of[n]`."""
+
+    event_of: Array  # int32[nodes]
+    events: Array  # int32[events, Event]
+    waiter: Array  # int32[waiters]: the events that wait for each, one after the other
+    slots: Array  # int32[3, events, 3]: the earliest time, due time and deadline of the k-th event of a kind
+    gaps: Array  # int32[3]
+    closures: Array  # int32[2, a power of two]: starts and ends, padded with NEVER
+    start: Ant
+    bowl: Bowl
+    first_out: int = static()
+    reach: int = static()  # how many roll-outs one can overtake
+    most_waiters: int = static()
+    most_offers: int = static()
+
+    def _first_open(self, time: Array) -> Array:
+        starts, ends = self.closures
+        closure, half = jnp.int32(0), len(starts) // 2
+        while half:
+            closure, half = closure + half * (at(starts, closure + half) <= time), half // 2
+        return jnp.maximum(time, at(ends, closure))
+
+    def first_ant(self) -> Ant:
+        return self._look_ahead(self.start)
+
+    def offers(self, ant: Ant) -> Offers:
+        events, kinds, ready, nodes, columns = ant.open.rows
+        next_event = NextEvent(*(select(kinds, list(field)) for field in ant.next_events.T))
+        real, time = jnp.arange(self.most_offers) < ant.open.size, jnp.maximum(ready, next_event.earliest)
+        is_head, overtakes = events == next_event.head, (time <= next_event.latest) & (events <= next_event.furthest)
+        slack = jnp.where(real, jnp.where(is_head, time, NEVER), FAILED)
+        return Offers(nodes, columns, real & (time <= ant.horizon) & (is_head | overtakes), slack)
+
+    def _look_ahead(self, ant: Ant) -> Ant:
+        """Sets the horizon, and for each kind of event its earliest and latest time."""
+        rows, horizon = [], jnp.int32(NEVER)
+        for kind in (IN, OUT, FIXED):
+            earliest, head, _, furthest = ant.next_events[kind]
+            opens, slot_due, _ = at(self.slots[kind], ant.counts[kind])
+            earliest, due = jnp.maximum(jnp.maximum(earliest, ant.now), opens), Event(*at(self.events, head)).due
+            earliest = earliest if kind == FIXED else self._first_open(earliest)
+            rows.append(jnp.stack([earliest, head, due - self.gaps[kind], furthest]))
+            horizon = jnp.minimum(horizon, jnp.minimum(due, slot_due))
+        return ant._replace(next_events=jnp.stack(rows), horizon=horizon)
+
+    def _take_room(self, room: Array, head: Array, event: Array) -> tuple[Array, Array]:
+        """An early roll-out holds a track while those due before it come. Also gives the first left without one."""
+        events, near = head + jnp.arange(self.reach), lax.dynamic_slice_in_dim(room, head, self.reach)
+        near = jnp.where(events == event, NEVER, near - (events < event))
+        return near, least(jnp.where(near <= 0, events, events[-1]))
+
+    def _offer(self, number: Array, built: Array) -> Array:
+        """An event's column of `OpenEvents.rows`."""
+        event = Event(*at(self.events, number))
+        ready = jnp.maximum(event.release, jnp.where(event.kind == OUT, built, 0))
+        return jnp.stack([number, event.kind, ready, event.node, event.column])
+
+    def _release(self, offers: OpenEvents, event: Event, built: Array) -> OpenEvents:
+        """Those that waited for this event alone go on offer, in their order."""
+
+        def release(order: Array, active: Array, offers: OpenEvents) -> OpenEvents:
+            waiter = at(self.waiter, event.first_waiter + order)
+            missing = put(offers.missing, waiter, at(offers.missing, waiter) - active)
+            opens = active & (at(missing, waiter) == 0)
+            rows = put(offers.rows, offers.size, self._offer(waiter, built), 1)
+            return OpenEvents(rows, offers.size + opens, put_if(opens, offers.places, waiter, offers.size), missing)
+
+        def on_gpu(offers: OpenEvents) -> OpenEvents:
+            order = jnp.arange(self.most_waiters)
+            listed = take(self.waiter, jnp.minimum(event.first_waiter + order, len(self.waiter) - 1))
+            waiters = jnp.where(order < event.waiters, listed, -1)
+            opens = (waiters >= 0) & (take(offers.missing, jnp.maximum(waiters, 0)) == 1)
+            places = jnp.where(opens, offers.size + jnp.sum(opens & (order < order[:, None]), axis=1), -1)
+            is_waiter = jnp.arange(len(self.events))[:, None] == waiters
+            new_place = jnp.where(is_waiter, places, -1).max(axis=1)
+            newcomer = jnp.where(jnp.arange(self.most_offers)[:, None] == places, waiters, -1).max(axis=1)
+            rows = jax.vmap(self._offer, (0, None), 1)(jnp.maximum(newcomer, 0), built)
+            return OpenEvents(
+                missing=offers.missing - is_waiter.any(axis=1),
+                rows=jnp.where(newcomer >= 0, rows, offers.rows),
+                places=jnp.where(new_place >= 0, new_place, offers.places),
+                size=offers.size + opens.sum(),
+            )
+
+        on_cpu = functools.partial(repeat, event.waiters, release, most=self.most_waiters)
+        return by_platform(offers, cpu=on_cpu, default=on_gpu)
+
+    def _first_pending(self, times: Array, head: Array) -> Array:
+        events = jnp.arange(len(times))
+        return by_platform(
+            cpu=lambda: lax.while_loop(lambda head: at(times, head) < NEVER, lambda head: head + 1, head),
+            default=lambda: jnp.where((times == NEVER) & (events >= head), events, len(times)).min(),
+        )
+
+    def _without_event(self, offers: OpenEvents, number: Array, earliest: Array) -> tuple[OpenEvents, Array]:
+        """The last open event takes the place of this one. Also gives the time at which this one happens."""
+
+        def read(rows: Array, place: Array, size: Array, earliest: Array) -> tuple[Array, Array]:
+            return jnp.maximum(at(rows[2], place), earliest), at(rows, size - 1, axis=1)
+
+        place = at(offers.places, number)
+        time, last = unfused(read, offers.rows, place, offers.size, earliest)
+        places = put(put(offers.places, last[0], place), number, -1)
+        return OpenEvents(put(offers.rows, place, last, axis=1), offers.size - 1, places, offers.missing), time
+
+    def _departures_after(self, ant: Ant, number: Array, kind: Array) -> _Departures:
+        """Only a roll-out changes them. Any other event sends its writes to spare rows."""
+        next_event = NextEvent(*at(ant.next_events, kind))
+
+        def roll_out(_: Array, active: Array, yard: _Departures) -> _Departures:
+            near, furthest = unfused(EventOrder._take_room, self, yard.room, next_event.head, number)
+            start = jnp.where(active, next_event.head, len(self.events))
+            room = lax.dynamic_update_slice_in_dim(yard.room, near, start, 0)
+            order = put_if(active, yard.order, at(ant.counts, kind), number)
+            return _Departures(room, jnp.where(active, furthest, yard.furthest), order)
+
+        return repeat(kind == OUT, roll_out, _Departures(ant.room, next_event.furthest, ant.rolled_out), most=1)
+
+    def visit(self, ant: Ant, node: Array) -> Ant:
+        """The node's event happens as early as it can. The ant fails if that is too late, or the event is not open."""
+        number = at(self.event_of, node)
+        event = Event(*at(self.events, number))
+        next_event, done = NextEvent(*at(ant.next_events, event.kind)), at(ant.counts, event.kind)
+        was_open = unfused(at, ant.open.places, number) >= 0
+        offers, time = self._without_event(ant.open, number, next_event.earliest)
+        offers = self._release(offers, event, unfused(EventOrder._first_open, self, time + event.lag))
+        deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
+        failed = ant.failed | ~was_open | (time > deadline) | (offers.size >= self.most_offers)
+
+        yard, times = (
+            self._departures_after(ant, number, event.kind),
+            put(ant.times, number, jnp.minimum(time, NEVER - 1)),
+        )
+        head = self._first_pending(times, next_event.head)
+        next_event = NextEvent(time + at(self.gaps, event.kind), head, latest=head, furthest=yard.furthest)
+        next_events, counts = (
+            put(ant.next_events, event.kind, jnp.stack(next_event)),
+            put(ant.counts, event.kind, done + 1),
+        )
+        return self._look_ahead(
+            Ant(time, ant.horizon, next_events, counts, times, offers, yard.room, yard.order, failed)
+        )
+
+    def retrace(self, genome: Array) -> Ant:
+        return lax.scan(lambda ant, node: (self.visit(ant, node), None), self.first_ant(), genome)[0]
+
+    def offers_along(self, genome: Array) -> Array:
+        def step(ant: Ant, node: Array) -> tuple[Ant, Array]:
+            offers = self.offers(ant)
+            return self.visit(ant, node), jnp.where(offers.allowed, offers.nodes, -1)
+
+        return lax.scan(step, self.first_ant(), genome)[1]
+
+    def random_walk(self, rng: CounterRng, weights: Array | None) -> tuple[Array, Ant]:
+        """A genome and its ant. Offers race with exponential times, so each wins in proportion to its weight."""
+
+        def pick(ant: Ant, weights: Array | None, last: Array, number: Array) -> Array:
+            offers, times = self.offers(ant), rng.exponentials(number, self.most_offers)
+            return offers.winner(times if weights is None else times / unfused(_row, weights, last, offers.columns))
+
+        def step(walk: tuple[Ant, Array], number: Array) -> tuple[tuple[Ant, Array], Array]:
+            ant, last = walk
+            node = unfused(pick, ant, weights, last, number)
+            return (self.visit(ant, node), node), node
+
+        nodes = len(self.column)
+        (ant, _), genome = scan(step, (self.first_ant(), jnp.int32(nodes)), jnp.arange(nodes), gpu_unroll=2)
+        return genome, ant
+
+    def construct_walks(self, rngs: CounterRng, weights: Array | None) -> tuple[Array, Array]:
+        def walk(shared: tuple[EventOrder, Array | None], rng: CounterRng) -> tuple[Array, Array]:
+            model, weights = shared
+            genome, ant = model.random_walk(rng, weights)
+            return genome, model.penalised_cost(ant)
+
+        return map_with_rngs(walk, (self, weights), rngs)
+
+    def scaled_cost_scalar(self, genome: Array) -> Array:
+        return self.without_penalties(self.penalised_cost(self.retrace(genome)))
+
+    def allocate(self, ant: Ant) -> tuple[Array, Array]:
+        """The cost, and the bowl track of each of `ant.rolled_out`."""
+        events = ant.rolled_out[:-1]
+        cost, tracks = self.bowl.allocate(ant.times, events - self.first_out, take(ant.times, events))
+        return jnp.where(ant.failed, FAILED, cost), tracks
+
+    def planned(self, ant: Ant) -> tuple[Array, Array]:
+        """Each event's time, and the bowl track of each of `ant.rolled_out`."""
+        return ant.times, self.allocate(ant)[1]
+
+    def penalised_cost(self, ant: Ant) -> Array:
+        return self.allocate(ant)[0]
+
+
+def _row(weights: Array, node: Array, columns: Array) -> Array:
+    return take(weights.ravel(), node * weights.shape[1] + columns)

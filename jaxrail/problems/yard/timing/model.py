@@ -1,0 +1,256 @@
+"""A genome that holds every event's time, and which train follows which on its bowl track.
+
+Row 0 holds the roll-ins. Row 1 holds an entry for the start of each bowl track and then the roll-outs, in
+mirrored time, so that in both rows later is cheaper. The last entry of a row stands for no train.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import FAILED
+from jaxrail.encodings.model import Model
+from jaxrail.problems.common.ticks import FAR
+from jaxrail.problems.yard.ants.decode import EventOrder
+from jaxrail.xla.calls import map_with_rngs
+from jaxrail.xla.indexing import at, choose, least, put, take
+from jaxrail.xla.selection import search_sorted
+
+_MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
+# A run that cools again is after other orders at the bottlenecks, and long jumps find those.
+_BOLD_MOVES = {"step": 25, "latest": 3, "anywhere": 28, "swap": 30, "relink": 14}
+
+
+class Plan(NamedTuple):
+    times: Array  # int32[2 * width]
+    follower: Array  # int32[width]: the next train on the same bowl track
+    leader: Array  # int32[width]: its inverse
+    room: Array  # int32[2 * width]: free tracks in each train's yard just after it enters
+
+    @property
+    def genome(self) -> Array:
+        """It serves a batch of plans too."""
+        return jnp.concatenate([self.times, self.follower], axis=-1).reshape(*self.times.shape[:-1], 3, -1)
+
+
+class Move(NamedTuple):
+    """New times for two entries, which may be the same, and whether they trade followers."""
+
+    entry: Array  # int32[]
+    time: Array  # int32[]
+    other: Array  # int32[]
+    other_time: Array  # int32[]
+    relink: Array  # bool[]
+
+
+class Side(NamedTuple):
+    """What holds for one row. Each field is int32[]."""
+
+    first: Array  # its first entry that is a train
+    trains: Array
+    gap: Array
+    tracks: Array
+    latest: Array
+
+
+class Scope(NamedTuple):
+    """The entries that a move may pick."""
+
+    order: Array  # int32[2 * width]: the entries of each row, by time
+    ranges: Array  # int32[3, 2]: first and count in that order, for roll-ins, roll-outs and relinks
+
+
+class EventTimes(Model):
+    """A genome is int32[3, width]: the two rows of times, and the followers."""
+
+    ants: EventOrder
+    event: Array  # int32[2 * width]: each entry's event, or -1
+    entry: Array  # int32[events]: the inverse
+    idle: Array  # int32[2 * width]: the times of entries that are no event
+    enters: Array  # int32[2 * width]
+    release: Array  # int32[2 * width]
+    partners: Array  # int32[2 * width, most]: the entries of the other row that share cars with each
+    cars: Array  # int32[2 * width, most]
+    sides: Array  # int32[2, Side]
+    closures: Array  # int32[2, 2, closures]
+    build: Array  # int32[]
+
+    cpu_chunk = 1
+
+    @property
+    def width(self) -> int:
+        return len(self.event) // 2
+
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return 3, self.width
+
+    def _row(self, array: Array, entry: Array) -> Array:
+        return at(array.reshape(2, -1), (entry >= self.width).astype(jnp.int32))
+
+    def _side(self, entry: Array) -> Side:
+        return Side(*self._row(self.sides, entry))
+
+    def _latest(self, times: Array, entry: Array) -> Array:
+        return jnp.minimum(-self.build - take(times, at(self.partners, entry)).max(), self._side(entry).latest)
+
+    def _last_open(self, entry: Array, time: Array) -> Array:
+        starts, ends = self._row(self.closures, entry).reshape(2, -1)
+        return jnp.min(jnp.where((starts <= time) & (time < ends), starts - 1, time))
+
+    def _keeps_the_rules(self, plan: Plan, entry: Array) -> Array:
+        time, gap = at(plan.times, entry), self._side(entry).gap
+        distances = jnp.abs(self._row(plan.times, entry) - time)
+        keeps_its_gap = least(jnp.where(jnp.arange(self.width) == entry % self.width, gap, distances)) >= gap
+        is_in_window = (time >= at(self.release, entry)) & (time <= self._latest(plan.times, entry))
+        is_open = self._last_open(entry, time) == time
+        # Roll-outs are in mirrored time, so the train ahead on the bowl track has the larger figure.
+        train = entry - self.width
+        ahead, behind = (at(plan.times, self.width + at(links, train)) for links in (plan.leader, plan.follower))
+        is_in_order = (train < 0) | ((ahead > time) & (time > behind))
+        return (at(self.event, entry) < 0) | (keeps_its_gap & is_in_window & is_open & is_in_order)
+
+    def _mixing(self, plan: Plan, entry: Array, without: Array) -> Array:
+        """The car-minutes that depend on an entry's time, but for the cars of the roll-in `without`.
+
+        Cars wait from their roll-in until the train ahead of their own rolls out. So a roll-in bears on the cars that
+        it brings, and a roll-out on the cars of the train that follows it.
+        """
+        is_out = entry >= self.width
+        owner = jnp.where(is_out, self.width + at(plan.follower, entry - self.width), entry)
+        partners, cars = at(self.partners, owner), at(self.cars, owner)
+        trains_ahead = self.width + take(plan.leader, jnp.maximum(partners - self.width, 0))
+        other_ends = take(plan.times, jnp.where(is_out, partners, trains_ahead))
+        waits = jnp.maximum(-other_ends - at(plan.times, entry), 0)  # one of the two is a roll-out, and so negated
+        return jnp.sum(jnp.where(partners == without, 0, cars * waits))
+
+    def plan_of(self, genome: Array) -> Plan:
+        def room(times: Array, enters: Array, real: Array, tracks: Array) -> Array:
+            come, gone = (search_sorted(jnp.sort(jnp.where(real, x, FAR)), enters, "right") for x in (enters, times))
+            return jnp.where(real, tracks - come + gone, FAR).astype(jnp.int32)
+
+        rows = self.enters.reshape(2, -1), self.event.reshape(2, -1) >= 0, self.sides[:, 3]
+        leader = jnp.zeros(self.width, jnp.int32).at[genome[2]].set(jnp.arange(self.width)).at[-1].set(0)
+        return Plan(genome[:2].ravel(), genome[2], leader, jax.vmap(room)(genome[:2], *rows).ravel())
+
+    def scaled_cost(self, genome: Array) -> Array:
+        plan, entries = self.plan_of(genome), jnp.arange(2 * self.width)
+        valid = jax.vmap(self._keeps_the_rules, (None, 0))(plan, entries).all() & (plan.room.min() >= 0)
+        cost = jax.vmap(self._mixing, (None, 0, None))(plan, entries[: self.width], jnp.int32(-1)).sum()
+        return jnp.where(valid, cost, FAILED)
+
+    def sample(self, rngs: CounterRng) -> Array:
+        def as_genome(times: Array, events: Array, tracks: Array) -> Array:
+            times = jnp.where(self.event < 0, self.idle, times[self.event] * np.repeat([1, -1], self.width))
+            starts = jnp.arange(self.ants.bowl.tracks)
+            trains, tracks = (
+                jnp.concatenate([starts, self.entry[events] - self.width]),
+                jnp.concatenate([starts, tracks]),
+            )
+            order, none = jnp.argsort(tracks, stable=True), self.width - 1
+            following = jnp.where(tracks[order][1:] == tracks[order][:-1], trains[order][1:], none)
+            follower = jnp.full(self.width, none).at[trains[order][:-1]].set(following)
+            return jnp.concatenate([times, follower], dtype=jnp.int32).reshape(3, -1)
+
+        return jax.vmap(as_genome)(*map_with_rngs(_random_ant, self.ants, rngs))
+
+    def temperature_unit(self) -> Array:
+        """A typical group of cars waits for one more roll-in."""
+        groups = self.cars[: self.width]
+        return jnp.maximum(groups.sum() / jnp.maximum(jnp.count_nonzero(groups), 1), 1) * Side(*self.sides[0]).gap
+
+    def _pick(self, rng: CounterRng, scope: Scope | None, relinks: Array, step: Array) -> tuple[Array, Array]:
+        """An entry, and the one `step` places from it. A relink may also pick the start of a bowl track."""
+        side = jnp.maximum(rng.below(1, 2), relinks)
+        if scope is None:
+            row = Side(*at(self.sides, side))
+            first, count = (
+                side * self.width + jnp.where(relinks, 0, row.first),
+                row.trains + jnp.where(relinks, row.first, 0),
+            )
+        else:
+            first, count = at(scope.ranges, side + relinks)
+        number = rng.below(2, count)
+        places = first + number, first + jnp.clip(number + step, 0, count - 1)
+        return places if scope is None else (at(scope.order, places[0]), at(scope.order, places[1]))
+
+    def _make_way(self, times: Array, entry: Array, time: Array, response: Array) -> Move:
+        """If another event is too near the new time, one of the two steps aside, or they trade times."""
+        gap, places = self._side(entry).gap, jnp.arange(self.width)
+        in_the_way = (jnp.abs(self._row(times, entry) - time) < gap) & (places != entry % self.width)
+        place = -least(jnp.where(in_the_way, -places, 1))
+        blocked, blocker = place >= 0, entry - entry % self.width + place
+        yields = blocked & (response < 2)
+        time = jnp.where(yields, at(times, blocker) + jnp.where(response == 0, -gap, gap), time)
+        other = jnp.where(blocked & ~yields, blocker, entry)
+        aside = jnp.where(response == 2, at(times, entry), time + jnp.where(response == 3, -gap, gap))
+        return Move(entry, time, other, jnp.where(other == entry, time, aside), jnp.bool_(False))
+
+    def _push_partner(self, times: Array, move: Move, latest: Array) -> Move:
+        """An event that goes past its latest time takes along one that it shares cars with."""
+        partners = at(self.partners, move.entry)
+        partner = jnp.max(jnp.where(take(times, partners) + self.build + move.time > 0, partners, -1))
+        pushed = move._replace(other=partner, other_time=-self.build - move.time)
+        return choose((move.time > latest) & (partner >= 0), pushed, move)
+
+    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None, bold: Any = None) -> Move:
+        """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
+        kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
+        kind = kind if bold is None else choose(bold, rng.one_of(0, _BOLD_MOVES), kind)
+        entry, near = self._pick(
+            rng, scope, kind["relink"], sign * (1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32))
+        )
+        now, release, latest = at(times, entry), at(self.release, entry), self._latest(times, entry)
+
+        stepped = now + sign * (1 + (spread * 8 * self._side(entry).gap).astype(jnp.int32))
+        time = jnp.where(kind["latest"], latest, stepped)
+        time = jnp.where(kind["anywhere"], release + rng.below(5, latest - release + 1), time)
+        time = self._last_open(entry, jnp.maximum(time, release))
+        move = self._push_partner(times, self._make_way(times, entry, time, rng.below(6, 5)), latest)
+
+        move = choose(kind["swap"], Move(entry, at(times, near), near, now, move.relink), move)
+        move = choose(kind["relink"], Move(entry, now, near, at(times, near), move.relink), move)
+        # Two roll-outs that trade times mostly trade their followers too.
+        traded = (entry >= self.width) & (move.other >= self.width) & (move.other_time == now) & (rng.below(7, 4) > 0)
+        return move._replace(relink=kind["relink"] | traded)
+
+    def apply(self, plan: Plan, move: Move) -> Plan:
+        room, times, is_out = plan.room, plan.times, jnp.arange(2 * self.width) >= self.width
+        for entry, time in ((move.entry, move.time), (move.other, move.other_time)):
+            freed = (time <= self.enters).astype(jnp.int32) - (at(times, entry) <= self.enters)
+            room, times = room + jnp.where(is_out == (entry >= self.width), freed, 0), put(times, entry, time)
+        one, two = (jnp.where(move.relink, entry - self.width, self.width - 1) for entry in (move.entry, move.other))
+        first, second = at(plan.follower, one), at(plan.follower, two)
+        leader = put(put(plan.leader, second, one), first, two)
+        return Plan(times, put(put(plan.follower, one, second), two, first), put(leader, self.width - 1, 0), room)
+
+    def is_allowed(self, after: Plan, move: Move) -> Array:
+        keeps_the_rules = self._keeps_the_rules(after, move.entry) & self._keeps_the_rules(after, move.other)
+        return keeps_the_rules & (least(after.room) >= 0)
+
+    def rise(self, before: Plan, after: Plan, move: Move) -> Array:
+        """What a move adds to the cost; FAILED if it breaks a rule."""
+        low, high = jnp.minimum(move.entry, move.other), jnp.maximum(move.entry, move.other)
+
+        def mixing(plan: Plan) -> Array:
+            return self._mixing(plan, low, jnp.int32(-1)) + jnp.where(low == high, 0, self._mixing(plan, high, low))
+
+        return jnp.where(self.is_allowed(after, move), mixing(after) - mixing(before), FAILED)
+
+    def with_new_ants(self, rngs: CounterRng, genomes: Array, keep: Array) -> Array:
+        """A chain whose ant found no schedule gets another ant."""
+        return lax.cond(keep.all(), lambda: genomes, lambda: choose(keep, genomes, self.sample(rngs.fold_in(-1))))
+
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        plan = self.plan_of(genome)
+        return self.apply(plan, self.propose(rng, plan.times)).genome
+
+
+def _random_ant(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:
+    ant = ants.random_walk(rng, None)[1]
+    times, tracks = ants.planned(ant)
+    return times, ant.rolled_out[:-1], tracks

@@ -1,0 +1,101 @@
+"""The local search at a yard with track lengths or pull-backs.
+
+The rules of the mixing track may be broken on the way, at a price: the chains follow an energy, and only valid
+schedules are reported. Pull-backs tie distant times together, so under `wide` the chains do not share out the week.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import FAILED, succeeded
+from jaxrail.encodings.local_search import Candidate, Chain, Context
+from jaxrail.problems.common.branching import MetropolisSearch
+from jaxrail.problems.common.ticks import NEVER
+from jaxrail.problems.yard.mixing import Groups, without_penalties
+from jaxrail.problems.yard.timing.pull_backs import PullBackEventTimes, TrackPlan
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import total
+from jaxrail.xla.loops import rarely
+
+_FAULT = 3.0  # the energy of a fault at first, in typical groups of cars; it grows fourfold as the chains cool
+_GUIDE = 0.5  # that of a car which is mixed for as long as `build`, in car pull-backs
+
+
+class _State(NamedTuple):
+    placed: TrackPlan
+    cost: Array  # int32[]: penalised; FAILED if it breaks a rule that is not the mixing track's
+    energy: Array  # float32[]
+    estimate: Array  # float32[]: the part of the energy that needs no pull-backs to be placed
+
+    @property
+    def current(self) -> Candidate:
+        return Candidate(self.placed.genome, self.cost)
+
+
+class PullBackSearch(MetropolisSearch):
+    model: PullBackEventTimes
+
+    steps_in_block = 100
+
+    @property
+    def _long_wait(self) -> Array:
+        return jnp.maximum(self.model.build, self.model.sides[0, 2])
+
+    def _guide(self, groups: Groups) -> Array:
+        """Car pull-backs do not change until a group is no longer mixed, so its minutes show the way there."""
+        mixing = self.model.mixing
+        return mixing.car_minutes(groups) * (_GUIDE / self._long_wait) if mixing.pulled else jnp.float32(0)
+
+    def _estimate(self, groups: Groups) -> Array:
+        mixing = self.model.mixing
+        if not mixing.pulled:
+            return mixing.car_minutes(groups).astype(jnp.float32)
+        return total(jnp.where(groups.freed < NEVER, mixing.cars, 0)) + self._guide(groups)
+
+    def _costed(self, placed: TrackPlan, groups: Groups, estimate: Array, progress: Array) -> _State:
+        mixing = self.model.mixing
+        tally = mixing.pull_all(placed.plan.times[: self.model.width], groups)
+        fault = _FAULT * (1 + 3 * progress**2) * mixing.group_cars * (1 if mixing.pulled else self._long_wait)
+        energy = tally.cost + self._guide(groups) + fault * mixing.faults(tally)
+        return _State(placed, mixing.penalised_cost(tally), energy, estimate)
+
+    def prepare(self, rngs: CounterRng, starts: Candidate) -> tuple[TrackPlan, Array]:
+        """A chain whose only faults are on the mixing track goes on."""
+        is_laid_out = jax.vmap(self.model.is_laid_out)
+        genomes = self.model.with_new_ants(rngs, starts.genome, is_laid_out(starts.genome))
+        return jax.vmap(self.model.track_plan_of)(genomes), is_laid_out(genomes)
+
+    def init(self, rng: CounterRng, start: tuple[TrackPlan, Array], context: Context) -> _State:
+        placed, is_laid_out = start
+        groups = unfused(PullBackEventTimes.groups, self.model, placed)
+        state = self._costed(placed, groups, self._estimate(groups), context.cooling.progress)
+        return state._replace(cost=jnp.where(is_laid_out, state.cost, FAILED))
+
+    def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
+        """Three tests, each more expensive than the one before. A CPU stops at the first that fails."""
+        model, cooling = self.model, context.cooling
+        move = unfused(PullBackEventTimes.propose, model, rng, state.placed.plan.times)
+        allowed = cooling.temperature * rng.coarse_exponential(8)
+
+        def test_estimate(rejected: tuple[Array, _State]) -> tuple[Array, _State]:
+            placed = model.varied(rng, state.placed, move)
+            groups = unfused(PullBackEventTimes.groups, model, placed)
+            estimate = unfused(PullBackSearch._estimate, self, groups)
+
+            def test_energy(rejected: tuple[Array, _State]) -> tuple[Array, _State]:
+                after = self._costed(placed, groups, estimate, cooling.progress)
+                return rarely(after.energy - state.energy <= allowed, lambda _: (jnp.bool_(True), after), rejected)
+
+            is_faulty = ~succeeded(without_penalties(state.cost))
+            return rarely(is_faulty | (estimate - state.estimate <= allowed), test_energy, rejected)
+
+        moved = unfused(PullBackEventTimes.apply, model, state.placed.plan, move)
+        is_allowed = unfused(PullBackEventTimes.is_allowed, model, moved, move) & succeeded(state.cost)
+        return rarely(is_allowed, test_estimate, (jnp.bool_(False), state))
+
+    def finish(self, state: _State, best: Candidate) -> Chain:
+        return Chain(*(Candidate(genome, without_penalties(cost)) for genome, cost in (state.current, best)))

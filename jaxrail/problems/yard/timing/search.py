@@ -1,0 +1,176 @@
+"""The local search on a yard. Under `wide`, moves that lie apart in time are made together.
+
+Each rule and each term of the cost compares two times. While two moves keep clear of each other's times, no such
+comparison changes its outcome, so both stay valid and their changes in cost add up exactly. So a step makes several
+moves, and the chains of a generation share out the week between them.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import succeeded
+from jaxrail.encodings.local_search import Candidate, Context, Cooling, LocalSearch
+from jaxrail.problems.common.ticks import FAR, NEVER
+from jaxrail.problems.yard.timing.model import EventTimes, Move, Plan, Scope
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, choose, put, take, total
+from jaxrail.xla.loops import rarely
+from jaxrail.xla.platforms import by_platform
+
+_EVENTS_IN_PART = 32  # to twice as many
+_ANTS = 16  # that look for a first schedule in each generation, as long as there is none
+
+
+class _Cuts(NamedTuple):
+    times: Array  # int32[2 * width]: the times of all events, in order
+    order: Array  # int32[2, width]: the entries of each row, by time
+    size: Array  # int32[]: events in a part
+    early: Array  # int32[]: by how many the first part is smaller
+
+
+class _Part(NamedTuple):
+    scope: Scope
+    start: Array  # int32[]
+    end: Array  # int32[]
+
+    def holds(self, span: Array) -> Array:
+        return (span[..., 0] >= self.start) & (span[..., 1] < self.end)
+
+
+class _State(NamedTuple):
+    plan: Plan
+    cost: Array  # int32[]
+    part: _Part | None = None
+
+    @property
+    def current(self) -> Candidate:
+        return Candidate(self.plan.genome, self.cost)
+
+
+class _Outcome(NamedTuple):
+    move: Move
+    plan: Plan  # after it
+    rise: Array  # int32[]
+    accepted: Array  # bool[]
+
+
+class _Merging(NamedTuple):
+    state: _State
+    spans: Array  # int32[tries, 2]: of the moves that were accepted so far; empty for the others
+
+
+def _overlap(span: Array, spans: Array) -> Array:
+    return (span[..., 0] <= spans[:, 1]) & (spans[:, 0] <= span[..., 1])
+
+
+class TimingSearch(LocalSearch):
+    model: EventTimes
+    cuts: _Cuts | None = None
+
+    steps_in_block = 100
+
+    def _real_times(self, genome: Array) -> Array:
+        """int32[2, width]: the start of a bowl track comes before all trains, and what is no train after them."""
+        return jnp.stack([jnp.where(genome[0] == -FAR, FAR, genome[0]), -genome[1]])
+
+    def _revived(self, rngs: CounterRng, starts: Candidate) -> Candidate:
+        genomes = self.model.with_new_ants(rngs, starts.genome, succeeded(starts.cost))
+        return Candidate(genomes, self.model.scaled_costs(genomes))
+
+    def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
+        """Cut time into parts with equally many events, at other places in each generation."""
+        copies = jax.tree.map(lambda field: jnp.repeat(field[None], _ANTS, axis=0), leader)
+        ants = self._revived(rng.split(_ANTS), copies)
+        leader = jax.tree.map(lambda field: field[jnp.argmin(ants.cost)], ants)
+
+        events = self.model.sides[:, 1].sum()
+        wanted = (_EVENTS_IN_PART * 2 ** rng.uniform(0)).astype(jnp.int32)
+        size = jnp.maximum(wanted, -(-events // max(self.population - 1, 1)))
+        early = jnp.where((events > size) & (self.population > 1), rng.below(1, size), 0)
+        times = self._real_times(leader.genome)
+        in_order = jnp.sort(jnp.where(self.model.event >= 0, times.ravel(), NEVER))
+        cuts = _Cuts(in_order, jnp.argsort(times, axis=1, stable=True), size, early)
+        return self.replace(leader=leader, parts=-(-(events + early) // size), cuts=cuts)
+
+    def prepare(self, rngs: CounterRng, starts: Candidate) -> _State:
+        if self.leader is None:
+            genomes, costs = self._revived(rngs, starts)
+            return _State(jax.vmap(self.model.plan_of)(genomes), costs)
+        leader = _State(self.model.plan_of(self.leader.genome), self.leader.cost)
+        return jax.tree.map(lambda field: jnp.broadcast_to(field, (len(starts.cost), *field.shape)), leader)
+
+    def init(self, rng: CounterRng, start: _State, context: Context) -> _State:
+        """Where the week is divided, a chain's moves pick only the entries of its part."""
+        if self.cuts is None or self.parts is None:
+            return start
+        (in_order, order, size, early), number = self.cuts, context.member % self.parts
+        begin = jnp.where(number == 0, -NEVER, at(in_order, jnp.maximum(number * size - early, 0)))
+        end = jnp.where(number == self.parts - 1, NEVER, at(in_order, (number + 1) * size - early))
+        times, is_event = self._real_times(start.plan.genome), (self.model.event >= 0).reshape(order.shape)
+        is_inside = (times >= begin) & (times < end) & (times < FAR)
+
+        def places(row: int, chosen: Array) -> Array:
+            first = jnp.where(chosen.any(), jnp.argmax(take(chosen, order[row])), self.model.sides[row, 0])
+            return jnp.stack([row * self.model.width + first, jnp.maximum(total(chosen), 1)])
+
+        ranges = places(0, is_inside[0] & is_event[0]), places(1, is_inside[1] & is_event[1]), places(1, is_inside[1])
+        scope = Scope(jnp.concatenate([order[0], self.model.width + order[1]]), jnp.stack(ranges))
+        return start._replace(part=_Part(scope, begin, end))
+
+    def _attempt(self, rng: CounterRng, state: _State, cooling: Cooling) -> _Outcome:
+        scope, bold = (state.part.scope, None) if state.part else (None, cooling.is_repeat)
+        move = unfused(EventTimes.propose, self.model, rng, state.plan.times, scope, bold)
+        moved = unfused(EventTimes.apply, self.model, state.plan, move)
+        rise = unfused(EventTimes.rise, self.model, state.plan, moved, move)
+        is_valid = succeeded(rise) & succeeded(state.cost)
+        return _Outcome(move, moved, rise, is_valid & (rise <= cooling.temperature * rng.coarse_exponential(8)))
+
+    def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
+        if state.part:
+            return self._merged_step(rng, state, state.part, context.cooling)
+        outcome = self._attempt(rng, state, context.cooling)
+        return rarely(outcome.accepted, lambda state: _State(outcome.plan, state.cost + outcome.rise), state)
+
+    def _span(self, before: Plan, outcome: _Outcome) -> Array:
+        """int32[2]: the real times that a move touches. A roll-in also binds roll-outs `build` later."""
+        move, model = outcome.move, self.model
+        entries = jnp.stack([move.entry, move.entry, move.other, move.other])
+        times = jnp.stack([at(before.times, move.entry), move.time, at(before.times, move.other), move.other_time])
+        is_in = entries < model.width
+        real = jnp.where(is_in, times, -times)
+        return jnp.stack([real.min(), jnp.where(is_in, real + model.build, real).max() + model.sides[:, 2].max()])
+
+    def _merged_step(self, rng: CounterRng, state: _State, part: _Part, cooling: Cooling) -> _State:
+        """A move is made if it is accepted, keeps to its part, and meets no earlier one that is accepted."""
+        numbers, before = jnp.arange(self.tries), state._replace(part=None)
+
+        def change(outcome: _Outcome, is_made: Array) -> _State:
+            difference = _State(jax.tree.map(jnp.subtract, outcome.plan, state.plan), outcome.rise)
+            return choose(is_made, difference, jax.tree.map(jnp.zeros_like, difference))
+
+        def merge_next(number: Array, merging: _Merging) -> _Merging:
+            outcome = self._attempt(rng.fold_in(number), state, cooling)
+
+            def merge(merging: _Merging) -> _Merging:
+                span = self._span(state.plan, outcome)
+                made = change(outcome, part.holds(span) & ~_overlap(span, merging.spans).any())
+                return _Merging(jax.tree.map(jnp.add, merging.state, made), put(merging.spans, number, span))
+
+            return rarely(outcome.accepted, merge, merging)
+
+        def on_cpu() -> _State:
+            empty = jnp.broadcast_to(jnp.array([NEVER, -NEVER]), (self.tries, 2))
+            return lax.fori_loop(0, self.tries, merge_next, _Merging(before, empty)).state
+
+        def on_gpu() -> _State:
+            outcomes = jax.vmap(lambda number: self._attempt(rng.fold_in(number), state, cooling))(numbers)
+            spans = jax.vmap(self._span, (None, 0))(state.plan, outcomes)
+            meets = _overlap(spans[:, None], spans) & outcomes.accepted & (numbers < numbers[:, None])
+            changes = jax.vmap(change)(outcomes, outcomes.accepted & part.holds(spans) & ~meets.any(axis=1))
+            return jax.tree.map(lambda field, more: field + more.sum(axis=0), before, changes)
+
+        return by_platform(cpu=on_cpu, default=on_gpu)._replace(part=part)
