@@ -116,7 +116,7 @@ def compile_for_gpu(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def count(program: str, turns: Callable[[], list[float]]) -> Count:
-    """For the text of a compiled program. A conditional counts as its dearest branch."""
+    """For the text of a compiled program. A conditional counts as its most expensive branch."""
     bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)^\}", program, re.M | re.S))
 
     def called(instruction: str, role: str) -> list[Count]:

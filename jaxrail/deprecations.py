@@ -41,11 +41,8 @@ _METHOD_HOOKS = {"begin": "_init", "draw": "_ask", "learn": "_tell"}
 
 def _warn(old: str, new: str) -> None:
     """The warning points at the user's line, as Python hides any other."""
-    ours, frame, level = (
-        (os.path.dirname(__file__) + os.sep, contextlib.__file__, dataclasses.__file__),
-        sys._getframe(),
-        1,
-    )
+    ours = os.path.dirname(__file__) + os.sep, contextlib.__file__, dataclasses.__file__
+    frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(f"`{old}` is deprecated; use `{new}`", DeprecationWarning, stacklevel=level)
@@ -93,9 +90,8 @@ def add_aliases(cls: Any, names: Mapping[str, str]) -> None:
     for old, new in names.items():
         setattr(cls, old, _Alias(old, new))
     construct = cls.__init__
-    cls.__init__ = functools.wraps(construct)(
-        lambda self, *args, **fields: construct(self, *args, **renamed(fields, names))
-    )
+    with_names = functools.wraps(construct)
+    cls.__init__ = with_names(lambda self, *args, **fields: construct(self, *args, **renamed(fields, names)))
 
 
 def _adopt_model_members(cls: Any) -> None:
@@ -143,9 +139,8 @@ def _best_of_neighbours(model: Model, rngs: CounterRng, chains: Any, temperature
 def _anneal(model: Any, rngs: CounterRng, chains: Any, cooling: local_search.Cooling, steps: Array) -> _Chain:
     _warn("Model.anneal", "make_method(problem, 'anneal').advance")
     tried, temperature = rngs.split(model.tries), cooling.temperature
-    return jax.lax.fori_loop(
-        0, steps, lambda n, c: model.best_of_neighbours(tried.fold_in(n), c, temperature), _Chain(*chains)
-    )
+    step, start = model.best_of_neighbours, _Chain(*chains)
+    return jax.lax.fori_loop(0, steps, lambda n, chains: step(tried.fold_in(n), chains, temperature), start)
 
 
 class _OwnAnnealing(NeighbourSearch):

@@ -116,9 +116,8 @@ def _timed_defaults(defaults: Defaults, given: Collection[str], run: Conditions)
     timed = "initial_temperature", "final_temperature", "coolings", "lag"
     if defaults.by_seconds and run.resumed:
         return {name: run.resumed[key] for name in timed if (key := deprecations.recorded_name(name)) in run.resumed}
-    return (
-        defaults.by_seconds(run.seconds) if defaults.by_seconds and run.seconds and {*timed}.isdisjoint(given) else {}
-    )
+    applies = run.seconds and set(timed).isdisjoint(given)
+    return defaults.by_seconds(run.seconds or 0) if defaults.by_seconds and applies else {}
 
 
 def _by_name(problem: Problem, name: Any, population: int | None, given: Mapping[str, Any], run: Conditions) -> Setup:
@@ -174,9 +173,8 @@ def configure(
     if not registry.is_built_in(problem):
         problem.require_complete()
     if isinstance(method, str) or method is FRONT:
-        return _by_name(
-            problem, method, run.resumed.get("population") if population is None else population, given, run
-        )
+        size = run.resumed.get("population") if population is None else population
+        return _by_name(problem, method, size, given, run)
     asked = problem.with_settings(given)
     setup = _by_object(asked, method)
     for key in given:

@@ -40,11 +40,13 @@ def _read(
     assumed, wanted = network.Assumptions(**assumptions), None if date is None else archive.parse_date(date)
     kinds = [] if route_types is None else [parse_number("a route type", x, int, 0, 9999) for x in _listed(route_types)]
     columns = None if demand_columns is None else [str(name).strip() for name in _listed(demand_columns)]
-    require(
-        columns is None or len(columns) in (3, 4), "the demand's columns are ORIGIN,DESTINATION,TRIPS and maybe DATE"
-    )
+    is_complete = columns is None or len(columns) in (3, 4)
+    require(is_complete, f"the demand's columns must be ORIGIN,DESTINATION,TRIPS and maybe DATE, not {demand_columns}")
     require(demand_origins in (None, "down", "across"), f"the origins are down or across, not {demand_origins!r}")
-    require(demand is not None or not (columns or demand_origins), "there is no demand for these options to describe")
+    require(
+        demand is not None or not (columns or demand_origins),
+        "the demand's columns or origins are given, but no demand file",
+    )
     with located(path):
         served = day.read(archive.Feed(path), wanted, kinds or day.RAIL)
     with located(demand):

@@ -44,9 +44,8 @@ class Result(results.ResultRecord):
         found = self.status != "no-solution"
         if found and (broken := self.problem.check(self.schedule).broken):
             return reports.for_notebook("\n".join(f"broken: {rule}" for rule in broken), None, self.schedule)
-        return reports.for_notebook(
-            self.summary(), self.plot if found and self.problem.pictures else None, self.schedule
-        )
+        draw = self.plot if found and self.problem.pictures else None
+        return reports.for_notebook(self.summary(), draw, self.schedule)
 
     def accept(self, schedule: Schedule, cost: int | float) -> None:
         self.schedule, self.cost = schedule, cost
@@ -145,9 +144,8 @@ class Result(results.ResultRecord):
         """
         shown = self if self.status == "no-solution" else valid_result(self.problem, self, "the result")
         has_loads = isinstance(self.problem, LinesRules) and shown.schedule
-        reports.of_result(
-            path, shown.summary(), shown, {"Passengers aboard": shown.loads()} if has_loads else {}, options
-        )
+        tables = {"Passengers aboard": shown.loads()} if has_loads else {}
+        reports.of_result(path, shown.summary(), shown, tables, options)
 
     def save_gtfs(self, path: PathLike) -> None:
         """Writes a lines timetable as a GTFS feed for the whole day, atomically.

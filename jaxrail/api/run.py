@@ -81,7 +81,5 @@ def run(
         config = block.first_config(search, limits, seed, None if method is FRONT else setup.problem.lower_bound)
         programs = Programs(search, config, start.genome if start else None, shards, mesh)
         result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
-        log = loop.search(
-            search, programs, config, limits, interrupted, checkpoint, report if options.on_progress else None
-        )
+        log = loop.search(search, programs, config, limits, interrupted, checkpoint, report)
         return answer(log)()

@@ -50,7 +50,7 @@ def _options(
     if context.invoked_subcommand not in ("solve", "front", "list", "check"):
         from jaxrail.cli import startup
 
-        startup.leave_gpus_alone()
+        startup.use_cpu_only()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -78,18 +78,17 @@ def convert(
         require(not same, f"{target}: this command already uses that file")
     is_feed = archive.is_feed(source)
     for name in given:
-        require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is none")
+        require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is not one")
     if given.pop("today", None):
         options.require_outputs([today], [source, demand])
-        require(
-            os.path.realpath(str(today)) != os.path.realpath(target), f"{today}: this command already uses that file"
-        )
+        is_target = os.path.realpath(str(today)) == os.path.realpath(target)
+        require(not is_target, f"{today}: this command already uses that file")
         timetable = jaxrail.load_today(source, **given)
         problem = timetable.problem
     else:
         problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
     jaxrail.save(problem, target)
-    print(f"{target}: {problem.size}", *[problem.instance.note] * is_feed, sep="\n")
+    print(f"{target}: {problem.size}" + (f"\n{problem.instance.note}" if is_feed else ""))
     if today:
         (timetable.save if today.suffix.lower() == ".json" else timetable.save_csv)(today)
         print(f"{today}: today's timetable, at a cost of {text.readable(timetable.cost or 0)}")

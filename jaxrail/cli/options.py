@@ -42,9 +42,8 @@ def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None])
     names = [files.numbered(os.fspath(path))[0] for path in inputs if path]
     taken = {os.path.realpath(name) for name in names if os.path.exists(name)}
     for path in filter(None, outputs):
-        require(
-            files.is_stream(path) or os.path.realpath(path) not in taken, f"{path}: this command already uses that file"
-        )
+        is_free = files.is_stream(path) or os.path.realpath(path) not in taken
+        require(is_free, f"{path}: this command already uses that file")
         taken.add(os.path.realpath(path))
         files.require_writable(path)
 

@@ -43,12 +43,9 @@ def _search(context: Context, function: Callable[..., T], *arguments: Any, **mor
 
     flags, is_first = context.params, hosts.is_first()
     keywords = {name: flags[name] for name in _PASSED_ON.split()} | options.pairs(flags["settings"])
-    with (
-        startup.keeping_programs(**context.obj),
-        startup.leaving_if_others_fail(),
-        reporter(flags["quiet"] or not is_first) as progress,
-    ):
-        answer = function(*arguments, on_progress=progress, **keywords, **more)
+    progress = reporter(flags["quiet"] or not is_first)
+    with startup.keeping_programs(**context.obj), startup.leaving_if_others_fail(), progress as on_progress:
+        answer = function(*arguments, on_progress=on_progress, **keywords, **more)
     return answer if is_first else None
 
 

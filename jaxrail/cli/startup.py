@@ -14,13 +14,13 @@ from jaxrail.core.errors import InputError, require
 from jaxrail.parallel import launchers
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.xla import compiling
-from jaxrail.xla.store import Store
+from jaxrail.xla.store import Store, source_has_changed
 
 _JOIN_SECONDS, _SILENT_SECONDS = 120, 20
 _config: Any = jax.config
 
 
-def leave_gpus_alone() -> None:
+def use_cpu_only() -> None:
     """At its first array JAX starts every back end, and a GPU's takes three quarters of that GPU's memory."""
     jax.config.update("jax_platforms", "cpu")
 
@@ -39,18 +39,20 @@ def use_all_cores(devices: int | None = None) -> None:
 
 def prepare_to_search(backend: str | None, devices: int | None) -> None:
     if backend == "cpu":
-        leave_gpus_alone()
+        use_cpu_only()
     use_all_cores(devices)
 
 
 def keeping_programs(owns_process: bool) -> contextlib.AbstractContextManager[None]:
-    """In the user's cache folder, unless JAX was given another. JAX's own cache must be off, which only a process of
-    our own can be sure of: a program that came from there loses its code when it is stored again."""
+    """In the user's cache folder, or within the local folder that JAX was given. JAX's own cache must be off, which
+    only a process of our own can be sure of: a program that came from there loses its code when it is stored again."""
     if not (owns_process and _config.jax_enable_compilation_cache):
         return contextlib.nullcontext()
-    folder = Path(_config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxrail"), "programs")
+    given = _config.jax_compilation_cache_dir
+    is_local = given and "://" not in given
+    store = Store(Path(given, "jaxrail-programs") if is_local else platformdirs.user_cache_path("jaxrail") / "programs")
     jax.config.update("jax_enable_compilation_cache", False)
-    return compiling.keeping_programs(Store(folder))
+    return contextlib.nullcontext() if source_has_changed() else compiling.keeping_programs(store)
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
@@ -94,9 +96,6 @@ def leaving_if_others_fail() -> Iterator[None]:
     except (jax.errors.JaxRuntimeError, ValueError) as error:
         if not jax.distributed.is_initialized() or isinstance(error, InputError):
             raise
-        print(
-            f"jaxrail: error: lost contact with another process: {str(error).splitlines()[0]}",
-            file=sys.stderr,
-            flush=True,
-        )
+        cause = str(error).splitlines()[0]
+        print(f"jaxrail: error: lost contact with another process: {cause}", file=sys.stderr, flush=True)
         os._exit(1)  # an orderly exit would wait for the process that is gone

@@ -94,7 +94,7 @@ class CounterRng(PyTree):
         return -jnp.log(self.uniform(counter))
 
     def coarse_exponential(self, counter: ArrayLike) -> Array:
-        """From a table of quantiles, for loops in which a logarithm would be the dearest step."""
+        """From a table of quantiles, for loops in which a logarithm would be the most expensive step."""
         return jnp.asarray(_EXPONENTIAL).at[self.bits(counter) >> 20].get(mode="promise_in_bounds")
 
     def exponentials(self, counter: ArrayLike, count: int) -> Array:

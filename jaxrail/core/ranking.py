@@ -32,12 +32,12 @@ def elite_count(share: ArrayLike, population: int) -> Array:
 
 
 def rank_scores(costs: Array) -> tuple[Array, int]:
-    """Whole scores from +unit for the cheapest to -unit for the dearest, alike for ties; and that unit.
+    """Whole scores from +unit for the cheapest to -unit for the most expensive, alike for ties; and that unit.
 
     The unit is such that a sum over the population fits 32 bits.
     """
     costs, unit = without_nan(costs), min(2**30 // len(costs), 2**16)
     in_order = jnp.sort(costs)
-    cheaper, not_dearer = (jnp.searchsorted(in_order, costs, side=side) for side in ("left", "right"))
-    lead = (len(costs) - not_dearer - cheaper).astype(jnp.float32)
+    cheaper, at_most_equal = (jnp.searchsorted(in_order, costs, side=side) for side in ("left", "right"))
+    lead = (len(costs) - at_most_equal - cheaper).astype(jnp.float32)
     return jnp.round(lead * (unit / max(len(costs) - 1, 1))).astype(jnp.int32), unit

@@ -86,8 +86,7 @@ class Checkpoint:
         run, spread = _named(hosts.fetch(plain)), _named(block.partition(method, log.run))
         if hosts.is_first():
             arrays = {name: array[: method.population] if len(spread[name]) else array for name, array in run.items()}
-            checkpoints.write(
-                self.path, checkpoints.StoredRun(self.identity, self._name, log.seconds, log.history, arrays)
-            )
+            stored = checkpoints.StoredRun(self.identity, self._name, log.seconds, log.history, arrays)
+            checkpoints.write(self.path, stored)
         ended = time.perf_counter()
         self._due = ended + max(_SECONDS_BETWEEN, (ended - began) / _SHARE_OF_TIME)

@@ -69,7 +69,7 @@ class RunLog:
         self.history, self.seconds = history.extended(self.history, history.from_columns(columns)), seconds
 
     def progress(self, last_generation: int, time_limit: float | None) -> Progress:
-        shares = [self.generation / last_generation] * (last_generation != ENDLESS)
+        shares = [] if last_generation == ENDLESS else [self.generation / last_generation]
         shares += [] if time_limit is None else [self.seconds / max(time_limit, 1e-9)]
         latest, fraction = self.history[-1], min(max(shares), 1.0) if shares else None
         return Progress(self.generation, int(latest.evaluations), self.seconds, float(latest.best), fraction)

@@ -44,7 +44,7 @@ def search(
     limits: Limits,
     interrupted: threading.Event,
     checkpoint: Checkpoint | None,
-    on_progress: Callable[[Progress, RunLog], None] | None,
+    on_progress: Callable[[Progress, RunLog], None],
 ) -> RunLog:
     """Run block after block, from the checkpoint if it holds a run, until something ends the search."""
     clock = time.perf_counter()
@@ -59,15 +59,13 @@ def search(
         config = config._replace(time_spent=np.float32(limits.time_spent(began)))
         log.run, trace = programs.advance(log.run, config)
         seen, trace = jax.device_get((log.run._replace(state=None), trace))
-        seconds, signalled, save = hosts.largest(
-            time.perf_counter() - clock, interrupted.is_set(), bool(checkpoint and checkpoint.is_due())
-        )
+        is_due = bool(checkpoint and checkpoint.is_due())
+        seconds, signalled, save = hosts.largest(time.perf_counter() - clock, interrupted.is_set(), is_due)
         log.record(method, trace, int(seen.generation), seconds)
-        log.stopped_by = stop_reason(seen, config, limits, seconds) or "signal" * bool(signalled)
+        log.stopped_by = stop_reason(seen, config, limits, seconds) or ("signal" if signalled else "")
         size = next_block(log.generation - first, seconds - began, seconds, limits)
         config = config._replace(generations=np.int32(size))
         if checkpoint and (save or log.stopped_by):
             checkpoint.save(method, log)
-        if on_progress:
-            on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit), log)
+        on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit), log)
     return log

@@ -71,7 +71,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in pairs:
         if key in fields:
-            raise InputError(f"the field {key!r} stands twice in one object")
+            raise InputError(f"the field {key!r} appears twice in one object")
         fields[key] = value
     return fields
 
@@ -95,7 +95,9 @@ def parse_json(text: str) -> dict[str, Any]:
     require(not level, _TOO_DEEP)
     if "\\u" in text:
         unescaped = json.dumps(data, ensure_ascii=False)
-        require(not re.search("[\ud800-\udfff]", unescaped), "it has half of a \\u escape pair")
+        require(
+            not re.search("[\ud800-\udfff]", unescaped), "it has a \\u escape that is only half of a surrogate pair"
+        )
         return json.loads(composed(unescaped))
     return data
 

@@ -22,11 +22,22 @@ class Pheromones(PyTree):
 class AntColony(BuiltInMethod):
     """Ants choose among the allowed successors in proportion to the weights. Failed ants leave nothing.
 
-    `rank`: the i-th best ant adds 1/i to each of its steps. `centred`: each successor on offer has its log
-    weight moved by `rate` * (rank score, from +1 to -1) * (whether it was chosen - its probability).
+    For each step from node a to node b of the ant of rank i (from 1), the paper's update `rank` is
+
+        w[a, b] <- w[a, b] + 1 / i
+
+    `centred` moves every node b that was on offer, by a rank score s from +1 for the best ant to -1 for the worst:
+
+        log w[a, b] <- log w[a, b] + rate * (50 / ants) * s * ([b was chosen] - P(b | a))
 
     References:
         Gestrelius, Ant-colony optimization of event orders at shunting yards, 2016.
+
+    Examples:
+        >>> method, key = jaxrail.make_method("yard-day", "aco", population=1), jax.random.key(0)
+        >>> state = method.init(key)
+        >>> float(method.tell(key, state, method.ask(key, state), jnp.ones(1)).weights.max())  # 1 + 1 / 1
+        2.0
     """
 
     model: TrailModel
@@ -63,19 +74,18 @@ class AntColony(BuiltInMethod):
             return sums.at[rows, column[offers]].add(jnp.round(pushes).astype(jnp.int32))
 
         if self.update == "rank":
-            weights = (
-                state.weights + self.shards.tally(deposit, zeros, genomes, counted * (_UNIT // (rank + 1))) / _UNIT
-            )
+            deposits = self.shards.tally(deposit, zeros, genomes, jnp.where(counted, _UNIT // (rank + 1), 0))
+            weights = state.weights + deposits / _UNIT
         else:
             scores, unit = rank_scores(costs)
             step = self.rate * _PAPERS_ANTS / self.population / unit
-            weights = state.weights * jnp.exp(step * self.shards.tally(centre, zeros, genomes, counted * scores))
+            pushes = self.shards.tally(centre, zeros, genomes, jnp.where(counted, scores, 0))
+            weights = state.weights * jnp.exp(step * pushes)
         return Pheromones(weights=jnp.clip(weights, MIN_WEIGHT, MAX_WEIGHT).astype(jnp.float32))
 
     def _advance(self, key: Array, state: Pheromones, progress: Array) -> tuple[Pheromones, Generation]:
-        genomes, penalised = self.shards.map(
-            lambda indices: self.model.construct_walks(CounterRng.from_key(key, indices), state.weights)
-        )
+        walks = self.model.construct_walks
+        genomes, penalised = self.shards.map(lambda indices: walks(CounterRng.from_key(key, indices), state.weights))
         penalised = self.shards.gather(penalised)
         costs = self.model.without_penalties(penalised)
         return self._tell(key, state, genomes, penalised), Generation(*self.shards.best(genomes, costs), costs)

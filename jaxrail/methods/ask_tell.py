@@ -34,10 +34,9 @@ def _must_trace(search: Any) -> Iterator[None]:
     try:
         yield
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        raise InputError(
-            f"{type(search).__name__} runs under jax.jit, so its init, ask and tell must use jax.numpy and"
-            f" jax.lax where they touch keys, states or costs: {str(error).splitlines()[0]}"
-        ) from error
+        rule = "its init, ask and tell must use jax.numpy and jax.lax where they touch keys, states or costs"
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{type(search).__name__} runs under jax.jit, so {rule}: {cause}") from error
 
 
 class AskTell(Method):
@@ -55,10 +54,8 @@ class AskTell(Method):
     def require_members(search: Any) -> None:
         require(not isinstance(search, type), f"a method must be an object, not the class {search!r}")
         missing = [name for name in _NEEDED if not hasattr(search, name)]
-        require(
-            not missing,
-            f"a method is a name, or an object with {', '.join(_NEEDED)}; {search!r} lacks {', '.join(missing)}",
-        )
+        rule = f"a method is a name, or an object with {', '.join(_NEEDED)}"
+        require(not missing, f"{rule}; {search!r} lacks {', '.join(missing)}")
 
     @property
     def search(self) -> Any:
@@ -80,10 +77,8 @@ class AskTell(Method):
             state = jax.tree.map(jnp.asarray, self.search.init(key))
         later = jax.eval_shape(lambda state: self._advance(key, state, jnp.float32(0))[0], state)
         shapes = [jax.tree.map(jnp.shape, tree) for tree in (state, later)]
-        require(
-            shapes[0] == shapes[1],
-            f"{type(self.search).__name__}.tell must return a state shaped like init's, {shapes[0]}, not {shapes[1]}",
-        )
+        rule = f"{type(self.search).__name__}.tell must return a state shaped like init's"
+        require(shapes[0] == shapes[1], f"{rule}, {shapes[0]}, not {shapes[1]}")
         return jax.tree.map(lambda x, like: x if x.dtype == like.dtype else x.astype(like.dtype), state, later)
 
     def _ask(self, prepared: Any, rngs: CounterRng, indices: Array) -> Array:

@@ -21,10 +21,21 @@ _BATCHES = 10  # of those, between two waits for the host: the paper's twenty ro
 class EDA(PositionalMethod):
     """Learns how likely each element is to stand at or before each place; polishes each generation's best.
 
+    With E elite orders, of which n[i, j] have element j at or before place i (from 1), the matrix becomes
+
+        p[i, j] <- (1 - rate) * p[i, j] + rate * n[i, j] / (i * E)
+
     The local search needs the cost function, so it is part of `advance` and not of `tell`.
 
     References:
         Wang and Wang, An effective estimation of distribution algorithm for multi-track train scheduling problem.
+
+    Examples:
+        >>> method, key = jaxrail.make_method("wang-2", "eda", population=2, elite=0.5, rate=0.5), jax.random.key(0)
+        >>> orders = jnp.stack([jnp.arange(10), jnp.arange(10)[::-1]])
+        >>> state = method.tell(key, method.init(key), orders, jnp.array([80.0, 90.0]))
+        >>> round(float(state.matrix[1, 0]), 2)  # 0.5 * 0.1 + 0.5 * 1 / 2
+        0.3
     """
 
     elite: float = parameter(0.3, "share of the population that updates the matrix", high=1)
@@ -32,8 +43,8 @@ class EDA(PositionalMethod):
     local_steps: int = parameter(20, "rounds of swap, insert and inverse on the best genome", high=10**6)
 
     def _tell(self, key: Array, state: MatrixState, genomes: Array, costs: Array) -> MatrixState:
-        placed = self.elite_placements(genomes, costs, self.elite)
-        return MatrixState(matrix=smooth_towards(jnp.cumsum(placed, axis=0), state.matrix, self.rate))
+        placed = self.elite_placements(genomes, costs, self.elite).cumsum(axis=0)
+        return MatrixState(matrix=smooth_towards(placed, placed.sum(axis=1, keepdims=True), state.matrix, self.rate))
 
     def evaluations(self) -> int:
         return self.population + len(_MOVES) * int(self.local_steps)

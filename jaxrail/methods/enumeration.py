@@ -38,7 +38,7 @@ def unrank(counts: Array, total: Array, ranks: Array, places_left: Array) -> Arr
         sizes = lax.div(total, places) * left + lax.div(lax.rem(total, places) * left, places)
         before = jnp.cumsum(sizes, axis=0) - sizes
         chosen = (before <= rank) & (rank < before + sizes)
-        symbol, total, passed = (jnp.sum(chosen * x, axis=0, dtype=jnp.int32) for x in (symbols, sizes, before))
+        symbol, total, passed = (jnp.where(chosen, x, 0).sum(axis=0, dtype=jnp.int32) for x in (symbols, sizes, before))
         return _Suffix(left - chosen, total, rank - passed), symbol
 
     symbols = jnp.arange(len(counts))[:, None]

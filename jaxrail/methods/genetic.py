@@ -40,10 +40,21 @@ class Population(PyTree):
 class Genetic(BuiltInMethod):
     """1: generational, with the cheaper train waiting. 2: with elitism and a coin. 3: replaces only duplicates.
 
+    A matrix with n conflicts has the score f = cost + penalty * n ** 2, and becomes a parent with probability
+
+        P(i) = (max f - f[i]) / sum over j of (max f - f[j])
+
+    With the chance `crossover`, two parents swap their elements up to a random row and column. With the chance
+    `mutation`, a child has one element flipped.
+
     The penalty and the repair of matrices need the decoder, so they are part of `advance` and not of `tell`.
 
     References:
         Salim and Cai, Dispatching mineral deposits by rail using genetic algorithms.
+
+    Examples:
+        >>> jaxrail.solve("ore-line", "ga", variant=2, penalty=500, generations=20).status
+        'feasible'
     """
 
     model: MatrixModel
@@ -72,9 +83,7 @@ class Genetic(BuiltInMethod):
         rows, columns = self.model.mutable.shape
         row, column = jnp.arange(rows)[:, None], jnp.arange(columns + 1)
         mating = Mating(*take(prepared.matings, jnp.minimum(indices, self.population - 1)).T)
-        last_row, last_column, flipped = (
-            x[:, None, None] for x in (mating.last_row, mating.last_column, mating.flipped)
-        )
+        _, _, last_row, last_column, flipped = (field[:, None, None] for field in mating)
         mother, father = take(prepared.genomes, mating.mother), take(prepared.genomes, mating.father)
         children = jnp.where((row <= last_row) & (column <= last_column), father, mother)
         children ^= (row * columns + column == flipped) & (column < columns)

@@ -26,7 +26,20 @@ class Logits(PyTree):
 
 
 class Gradient(PositionalMethod):
-    """Ascends the expected rank score, which runs from +1 for the cheapest genome to -1 for the dearest."""
+    """Ascends the expected rank score s, which runs from +1 for the cheapest genome to -1 for the most expensive.
+
+    The optimiser gets the score-function estimate of the gradient over the N genomes x[n]:
+
+        g = sum over n of s[n] * d log P(x[n]) / d logits / N
+
+    References:
+        Williams, Simple statistical gradient-following algorithms for connectionist reinforcement learning, Machine
+        Learning 8, 1992.
+
+    Examples:
+        >>> jaxrail.solve("wang-2", "gradient", population=64, optimiser="sgd", generations=3).generations
+        3
+    """
 
     rate: float = parameter(0.1, "learning rate of a named optimiser")
     optimiser: Any = parameter(
@@ -58,9 +71,8 @@ class Gradient(PositionalMethod):
 
             return sums + lax.scan(place, jnp.tile(self.model.multiset, (len(rows), 1)), (weights, rows.T))[1]
 
-        return self.shards.tally(add, jnp.zeros_like(weights), genomes, scores).astype(jnp.float32) / (
-            unit * self.population
-        )
+        sums = self.shards.tally(add, jnp.zeros_like(weights), genomes, scores)
+        return sums.astype(jnp.float32) / (unit * self.population)
 
     def _tell(self, key: Array, state: Logits, genomes: Array, costs: Array) -> Logits:
         descent = -self.ascent(state, genomes, costs)

@@ -56,7 +56,7 @@ def sample_sequences(model: SequenceModel, table: RouletteTable, rngs: CounterRn
     return by_platform(cpu=on_cpu, default=lambda: on_gpu(table.weights, model.multiset, rngs)).T
 
 
-def _land(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
+def _spin_wheel(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
     """The slot that a random point of the total mass falls in, and how far into it."""
     ends = list(accumulate(masses))
     point = rngs.below(place, ends[-1])
@@ -69,7 +69,7 @@ def _land(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tuple[Arra
 def _sample_few(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
         place, row = step
-        symbol, _ = unfused(_land, rngs, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
+        symbol, _ = unfused(_spin_wheel, rngs, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
         return [n - (symbol == s) for s, n in enumerate(left)], symbol
 
     left = [jnp.full(rngs.keys.shape, count) for count in counts]
@@ -112,7 +112,7 @@ def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
 def _byte_of(rngs: CounterRng, place: Array, table: Array, free: Any) -> tuple[Array, Array]:
     """The byte in which a random point of the free symbols' mass falls, and how far into it."""
     if isinstance(free, list):
-        return unfused(_land, rngs, place, [take(table, 256 * number + byte) for number, byte in enumerate(free)])
+        return unfused(_spin_wheel, rngs, place, [take(table, 256 * number + byte) for number, byte in enumerate(free)])
 
     def weigh(total: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         return (total + take(*row),) * 2

@@ -42,8 +42,7 @@ class PositionalMethod(BuiltInMethod):
         return count_placements(self.model, genomes, elite, self.shards)
 
 
-def smooth_towards(counts: Array, probabilities: Array, rate: float) -> Array:
-    """Move each distribution, last axis, towards the observed counts; leave it where there are none."""
-    totals = counts.sum(axis=-1, keepdims=True)
+def smooth_towards(counts: Array, totals: Array, probabilities: Array, rate: float) -> Array:
+    """Move each probability towards its observed share; leave it where nothing was counted."""
     observed = counts.astype(jnp.float32) / jnp.maximum(totals, 1)
     return jnp.where(totals > 0, optax.incremental_update(observed, probabilities, rate), probabilities)

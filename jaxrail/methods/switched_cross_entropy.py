@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
@@ -13,13 +12,14 @@ from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
 from jaxrail.methods.base import BuiltInMethod, Generation, per_member
 from jaxrail.methods.parameters import parameter
+from jaxrail.methods.positional import smooth_towards
 from jaxrail.xla.calls import map_with_rngs
 from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.loops import repeat
 from jaxrail.xla.platforms import by_platform
 from jaxrail.xla.selection import cheapest
 
-_SPOILED = 1e30  # above any cost
+_MISFIT_PENALTY = 1e30  # above any cost
 
 
 class GeneState(PyTree):
@@ -58,7 +58,7 @@ def _draw_scalar(chances: _Chances, rng: CounterRng) -> Array:
     def drawn(gene: Array, active: Array) -> Array:
         chance = rng.fold_in(gene).uniform(jnp.arange(bits + 1))
         choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
-        return active * assemble(active, choice, pack(chance[:bits] < at(flags, gene)))
+        return jnp.where(active, assemble(active, choice, pack(chance[:bits] < at(flags, gene))), 0)
 
     def draw_if_in_use(gene: Array, genome: Array) -> Array:
         """The rest of a gene that is not in use is never read, so a CPU does not draw it."""
@@ -75,11 +75,23 @@ def _draw_scalar(chances: _Chances, rng: CounterRng) -> Array:
 class SwitchedCrossEntropy(BuiltInMethod):
     """Learns each gene's chance of use from the elite, and its flags and choice from the elite that use it.
 
+    Of E elite genomes, u[g] use gene g; f[g, b] of those set its flag b, and c[g, k] take its choice k:
+
+        used[g]       <- (1 - alpha) * used[g]       + alpha * u[g] / E
+        flags[g, b]   <- (1 - alpha) * flags[g, b]   + alpha * f[g, b] / u[g]
+        choices[g, k] <- (1 - alpha) * choices[g, k] + alpha * c[g, k] / u[g]
+
     Which genes fitted is known only to the decoder, so `option` 1 is part of `advance` and not of `tell`.
 
     References:
         Rook, Validation of the results of Kaspi and Raviv (2013) on the Cross-Entropy heuristic for the integrated
         line planning and timetabling problem, 2014.
+
+    Examples:
+        >>> method, key = jaxrail.make_method("lines-toy", "ce", population=2, rho=0.5, alpha=0.5), jax.random.key(0)
+        >>> no_trains = jnp.zeros((2, *method.model.genome_shape), int)
+        >>> float(method.tell(key, method.init(key), no_trains, jnp.ones(2)).used[0])  # 0.5 * 0.5 + 0.5 * 0 / 1
+        0.25
     """
 
     model: SwitchedModel
@@ -113,15 +125,11 @@ class SwitchedCrossEntropy(BuiltInMethod):
         return _Counts._make(count.sum(0, dtype=jnp.int32) for count in counts)
 
     def _smooth(self, state: GeneState, counts: _Counts, alpha: float) -> GeneState:
-        def towards(count: Array, total: Array, chance: Array) -> Array:
-            observed = count.astype(jnp.float32) / jnp.maximum(total, 1)
-            return jnp.where(total > 0, optax.incremental_update(observed, chance, alpha), chance)
-
         elite, users, flags, choices = counts
         return state.replace(
-            used=towards(users, elite, state.used),
-            flags=towards(flags, users[:, None], state.flags),
-            choices=towards(choices, users[:, None], state.choices),
+            used=smooth_towards(users, elite, state.used, alpha),
+            flags=smooth_towards(flags, users[:, None], state.flags, alpha),
+            choices=smooth_towards(choices, users[:, None], state.choices, alpha),
         )
 
     def _tell(self, key: Array, state: GeneState, genomes: Array, costs: Array) -> GeneState:
@@ -148,15 +156,12 @@ class SwitchedCrossEntropy(BuiltInMethod):
             costs, fitted = self.model.assess(genomes)
             misfits = jnp.where(self.option == 1, genomes[..., USED].sum(1) - fitted.sum(1), 0)
             # Until enough genomes are feasible, those with the fewest misfits fill the elite.
-            return (
-                genomes,
-                jnp.where(misfits > 0, _SPOILED * misfits, costs),
-                fitted & (indices < self.population)[:, None],
-            )
+            is_member = (indices < self.population)[:, None]
+            return genomes, jnp.where(misfits > 0, _MISFIT_PENALTY * misfits, costs), fitted & is_member
 
         genomes, keys, fitted = self.shards.map(chunk, state.kept, state.genomes)
         keys = self.shards.gather(keys)
-        costs = jnp.where(keys < _SPOILED / 2, keys, jnp.inf)
+        costs = jnp.where(keys < _MISFIT_PENALTY / 2, keys, jnp.inf)
         state = self._tell(key, state, genomes, keys)
         state = state.replace(fitting=self.shards.total(fitted.any(0).astype(jnp.int32)) > 0)
         return state, Generation(*self.shards.best(genomes, costs), costs)

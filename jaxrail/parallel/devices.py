@@ -24,9 +24,8 @@ def find(backend: str | None) -> list[Any]:
     try:
         return jax.devices(backend)
     except RuntimeError:
-        raise InputError(
-            f"JAX finds no {backend or 'usable'} device here; a GPU needs its driver and the cuda12 or cuda13 extra"
-        ) from None
+        advice = "a GPU needs its driver and the cuda12 or cuda13 extra"
+        raise InputError(f"JAX finds no {backend or 'usable'} device here; {advice}") from None
 
 
 def lay_out(

@@ -16,13 +16,13 @@ def is_first() -> bool:
     return jax.process_index() == 0
 
 
-def _as_it_is(array: jax.Array) -> jax.Array:
+def _identity(array: jax.Array) -> jax.Array:
     return array
 
 
 def _whole(array: Any) -> np.ndarray:
     if not array.is_fully_replicated:
-        array = jax.jit(_as_it_is, out_shardings=NamedSharding(array.sharding.mesh, PartitionSpec()))(array)
+        array = jax.jit(_identity, out_shardings=NamedSharding(array.sharding.mesh, PartitionSpec()))(array)
     return np.asarray(array.addressable_data(0))
 
 
@@ -42,10 +42,8 @@ def largest(*numbers: float) -> list[float]:
 
 def require_same(description: Any) -> None:
     digests = _from_all(np.frombuffer(hashlib.sha256(repr(description).encode()).digest(), np.uint8))
-    require(
-        (digests == digests[0]).all(),
-        "the processes differ in their instance, method, parameters, limits or checkpoint; give each the same",
-    )
+    cause = "the processes differ in their instance, method, parameters, limits or checkpoint"
+    require((digests == digests[0]).all(), f"{cause}; give each the same")
 
 
 def fetch(tree: Any) -> Any:

@@ -43,9 +43,8 @@ def _open_mpi(environment: Mapping[str, str]) -> Launch:
 
 def _hydra(environment: Mapping[str, str]) -> Launch:
     """The `mpiexec` of MPICH and Intel MPI. It does not say where rank 0 runs."""
-    size, rank, local_size, local_rank = (
-        int(environment[name]) for name in ("PMI_SIZE", "PMI_RANK", "MPI_LOCALNRANKS", "MPI_LOCALRANKID")
-    )
+    names = "PMI_SIZE", "PMI_RANK", "MPI_LOCALNRANKS", "MPI_LOCALRANKID"
+    size, rank, local_size, local_rank = (int(environment[name]) for name in names)
     return Launch(size, rank, local_size, local_rank)
 
 

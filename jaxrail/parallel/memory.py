@@ -58,10 +58,10 @@ def smaller(shards: Shards, need: float, free: float, needed_before: float | Non
     if shards.chunk <= _SMALLEST_CHUNK or (needed_before and need > 0.95 * needed_before):
         fits = int(float(f"{0.9 * shards.population * free / need:.2g}"))
         advice = f"a population of about {fits:,} would fit" if fits > 0 else "use a smaller instance"
-        raise InputError(
-            f"a population of {shards.population:,} needs {need / 2**30:.3g} GiB of memory on each of"
-            f" {shards.devices} devices, and {free / 2**30:.3g} GiB are free; {advice}"
+        needs = (
+            f"{need / 2**30:.3g} GiB of memory on each of {shards.devices} devices, and {free / 2**30:.3g} GiB are free"
         )
+        raise InputError(f"a population of {shards.population:,} needs {needs}; {advice}")
     return Shards.plan(shards.population, shards.devices, max(int(shards.chunk * free / need / 2), _SMALLEST_CHUNK))
 
 

@@ -25,9 +25,8 @@ def _label(text: Any) -> str:
 
 
 def _hover(record: Any) -> str:
-    fields = (
-        record if isinstance(record, Mapping) else getattr(record, "_asdict", lambda: msgspec.to_builtins(record))()
-    )
+    fields = record._asdict() if hasattr(record, "_asdict") else record
+    fields = fields if isinstance(fields, Mapping) else msgspec.to_builtins(fields)
     values = {key: round(value, 2) if isinstance(value, float) else value for key, value in fields.items()}
     return "<br>".join(f"{_text(key)}: {_text(value)}" for key, value in values.items())
 
@@ -74,7 +73,7 @@ def _strokes(strokes: Any) -> Iterator[Trace]:
             continue
         texts = list(map(_hover, records)) if isinstance(records, list) else [_hover(records)] * len(points)
         for start, end, text in zip(points, points[1:], texts):
-            steps = 1 + int(min(np.abs((end - start) / span).max(), 1) * _HOVER_POINTS) * bool(text)
+            steps = 1 + int(min(np.abs((end - start) / span).max(), 1) * _HOVER_POINTS) if text else 1
             groups[style] += [(*point, text) for point in np.linspace(start, end, steps, endpoint=False).tolist()]
         groups[style] += [(*points[-1].tolist(), texts[-1]), (None, None, "")]
     for (colour, width), rows in groups.items():
@@ -98,7 +97,7 @@ def _areas(areas: Any) -> Iterator[Trace]:
 def _line_style(line: Any) -> Trace:
     colour, dashes = _colour(line.get_color(), line.get_alpha()), {"--": "dash", ":": "dot"}
     if line.get_linestyle() == "None":
-        symbol = "x" if line.get_marker() == "x" else "circle" + "-open" * (line.get_fillstyle() == "none")
+        symbol = "x" if line.get_marker() == "x" else "circle-open" if line.get_fillstyle() == "none" else "circle"
         return {"mode": "markers", "marker": {"color": colour, "symbol": symbol, "size": 8}}
     shape = "hv" if line.get_drawstyle() == "steps-post" else "linear"
     dash = dashes.get(line.get_linestyle(), "solid")

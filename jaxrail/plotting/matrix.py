@@ -29,10 +29,8 @@ def methods_with_a_matrix(problem: Problem) -> list[str]:
 
 @standard_numerics()
 def _replay(result: ResultRecord, generations: list[int]) -> list[np.ndarray]:
-    kind, defaults = (
-        methods_of(result.problem)[str(result.method)],
-        result.problem.method_defaults()[str(result.method)],
-    )
+    name = str(result.method)
+    kind, defaults = methods_of(result.problem)[name], result.problem.method_defaults()[name]
     given: dict[str, Any] = {"population": defaults.population, **defaults.parameters, **result.parameters}
     model = result.problem.encoding(defaults.encoding)
     method = parameters.bind(kind, model, given["population"], parameters.parse_all(kind, given))

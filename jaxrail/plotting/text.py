@@ -22,7 +22,7 @@ def _cell(value: Any) -> str:
 
 
 def signed(change: float | None) -> str:
-    return "+" * (round(change or 0, 2) > 0) + _cell(change)
+    return ("+" if round(change or 0, 2) > 0 else "") + _cell(change)
 
 
 def aligned(rows: Sequence[Mapping[str, Any]]) -> list[str]:

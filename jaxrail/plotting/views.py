@@ -27,7 +27,7 @@ _KINDS = ("png", "svg", "pdf")
 
 def views(problem: Problem) -> list[str]:
     """The names of a problem's pictures, the default first."""
-    return [*dict(problem.pictures), "convergence", *["matrix"] * bool(matrix.methods_with_a_matrix(problem))]
+    return [*dict(problem.pictures), "convergence"] + (["matrix"] if matrix.methods_with_a_matrix(problem) else [])
 
 
 def options_of(problem: Problem, view: str) -> list[str]:

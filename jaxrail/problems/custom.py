@@ -96,9 +96,8 @@ class CustomPermutation(Problem):
 
     def content_in_format_1(self) -> bytes:
         """A function cannot be compared, but its costs for a few fixed orders can."""
-        orders = np.random.default_rng(0).permuted(
-            np.tile(np.arange(self.model.length, dtype=np.int32), (16, 1)), axis=1
-        )
+        in_order = np.tile(np.arange(self.model.length, dtype=np.int32), (16, 1))
+        orders = np.random.default_rng(0).permuted(in_order, axis=1)
         return repr([self.model.length, *(f"{np.float32(_cost(self.model, order)):.4g}" for order in orders)]).encode()
 
     def tabulate(self, model: UserCost, genome: np.ndarray) -> list[Row]:
@@ -111,11 +110,8 @@ class CustomPermutation(Problem):
         if sorted(row.element for row in rows) != list(range(self.model.length)):
             return Verdict(None, (f"the elements are not each of 0 to {self.model.length - 1} once",))
         cost = _cost(self.model, self.encode(self.model, rows))
-        return (
-            Verdict(cost.item())
-            if succeeded(cost) and np.isfinite(cost)
-            else Verdict(None, ("the cost is not a finite number",))
-        )
+        is_finite = succeeded(cost) and np.isfinite(cost)
+        return Verdict(cost.item()) if is_finite else Verdict(None, ("the cost is not a finite number",))
 
 
 def _in_32_bits(data: Any) -> Array:

@@ -17,25 +17,33 @@ from jaxrail.xla.platforms import by_platform
 T = TypeVar("T")
 
 
-def _tagged(function: Callable[..., T], **attributes: str) -> Callable[..., T]:
-    def as_pair(*arguments: Any) -> tuple[T, bool | None]:
-        # XLA would split a call's one large result over threads, which code in a single function cannot link to.
+def _as_call(function: Callable[..., T], **attributes: str) -> Callable[..., T]:
+    """`function` as one `call` instruction that carries these attributes."""
+
+    def with_padding(*arguments: Any) -> tuple[T, bool | None]:
+        # XLA splits a call whose only result is one large array over threads, and `native` code cannot link to
+        # those. A second, unused result prevents that.
         result = function(*arguments)
-        return result, False if [leaf.size > 1 for leaf in jax.tree.leaves(result)] == [True] else None
+        leaves = jax.tree.leaves(result)
+        is_one_array = len(leaves) == 1 and leaves[0].size > 1
+        return result, False if is_one_array else None
 
     def call(*arguments: Any) -> T:
-        return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), jax.jit(as_pair)(*arguments)[0])
+        result, _ = jax.jit(with_padding)(*arguments)
+        # JAX puts a value's metadata on the instruction that made it, which here is the call.
+        return jax.tree.map(lambda leaf: set_xla_metadata(leaf, **attributes), result)
 
     return call
 
 
 def _as_one_function(function: Callable[..., T]) -> Callable[..., T]:
-    # The inner call reads every argument: XLA aborts on a small call with one that nothing reads.
-    whole = _tagged(_tagged(function, inlineable="false"), inlineable="false", xla_cpu_small_call="true")
+    """XLA compiles a "small call" into one machine function, but aborts if it has an argument that nothing reads."""
+    reads_every_argument = _as_call(function, inlineable="false")
+    small_call = _as_call(reads_every_argument, inlineable="false", xla_cpu_small_call="true")
 
     def call(*arguments: Any) -> T:
-        # XLA would move a constant argument into the call, and abort on the one that is left unread.
-        return whole(*lax.optimization_barrier(arguments))
+        # Without the barrier XLA would move a constant argument into the call, and so leave it unread.
+        return small_call(*lax.optimization_barrier(arguments))
 
     # Under vmap it is looped over: batching would turn its slices into scatters.
     return jax.custom_batching.sequential_vmap(call)
@@ -43,7 +51,7 @@ def _as_one_function(function: Callable[..., T]) -> Callable[..., T]:
 
 def unfused(function: Callable[..., T], *arguments: Any) -> T:
     """Compute `function(*arguments)` once. XLA would repeat a chain of cheap steps in each of its readers."""
-    return by_platform(*arguments, cpu=_tagged(function, inlineable="false"), default=jax.jit(function))
+    return by_platform(*arguments, cpu=_as_call(function, inlineable="false"), default=jax.jit(function))
 
 
 def native(function: Callable[..., T], *arguments: Any) -> T:
@@ -55,7 +63,7 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def map_members(function: Callable[[Any, Any], T], shared: Any, members: Any) -> T:
-    """Map `function(shared, member)`: with `vmap` on a GPU, and in turn, as `native` code, on a CPU.
+    """Map `function(shared, member)`: with `vmap` on a GPU, and one after the other, as `native` code, on a CPU.
 
     There its branches are real, and each of its loops ends as early as that member allows.
     """

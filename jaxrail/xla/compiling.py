@@ -18,7 +18,7 @@ from jaxrail.xla.store import Store
 # has them, give code that is as fast in two thirds of the time.
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 _CPU_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-_RUNS_ONCE = {"xla_backend_optimization_level": 0}
+_QUICK_COMPILE = {"xla_backend_optimization_level": 0}
 _store: ContextVar[Store | None] = ContextVar("store", default=None)
 
 
@@ -28,7 +28,7 @@ class Pending(NamedTuple):
 
 
 @contextlib.contextmanager
-def keeping_programs(store: Store | None) -> Iterator[None]:
+def keeping_programs(store: Store) -> Iterator[None]:
     """For the command line alone: a store cannot tell when a user's own code has changed."""
     token = _store.set(store)
     try:
@@ -42,7 +42,7 @@ def begin(
 ) -> Pending:
     """Trace a jitted function now, and compile it in a thread of its own."""
     platform, store = devices[0].platform, _store.get()
-    options = _CPU_OPTIONS | (_RUNS_ONCE if runs_once else {}) if platform == "cpu" else {}
+    options = _CPU_OPTIONS | (_QUICK_COMPILE if runs_once else {}) if platform == "cpu" else {}
     options = {name: value for name, value in options.items() if name not in os.environ.get("XLA_FLAGS", "")}
     key = store.key(function, arguments, devices, static) if store else ""
     if store and (stored := store.load(key, devices)):

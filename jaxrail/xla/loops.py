@@ -74,11 +74,9 @@ def while_active(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], s
 
 def while_at_most(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T, *, most: int) -> T:
     """The same, where `most` steps are sure to be enough. A GPU takes them all, and never asks."""
-    return by_platform(
-        state,
-        cpu=functools.partial(while_active, goes_on, step, block=most),
-        default=functools.partial(lax.fori_loop, 0, most, lambda _, state: step(goes_on(state), state)),
-    )
+    on_cpu = functools.partial(while_active, goes_on, step, block=most)
+    on_gpu = functools.partial(lax.fori_loop, 0, most, lambda _, state: step(goes_on(state), state))
+    return by_platform(state, cpu=on_cpu, default=on_gpu)
 
 
 def counted(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, block: int) -> T:
@@ -99,7 +97,7 @@ def when_active(active: Array, new: T, old: T) -> T:
     return by_platform(cpu=lambda: new, default=lambda: choose(active, new, old))
 
 
-def rarely(condition: Array, change: Callable[[T], T], state: T) -> T:
+def apply_if(condition: Array, change: Callable[[T], T], state: T) -> T:
     """`change(state)` if `condition`. A CPU skips the work; a GPU would have to ask the host."""
     return by_platform(
         cpu=lambda: lax.cond(condition, change, lambda state: state, state),

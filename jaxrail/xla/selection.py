@@ -1,5 +1,7 @@
 """Finding the cheapest members, and a value's place in a sorted list."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -38,7 +40,5 @@ def cheapest(costs: Array, count: ArrayLike) -> Array:
 def search_sorted(in_order: Array, values: Array, side: str = "left") -> Array:
     """`jnp.searchsorted`, whose loop would cost a GPU several launches for each halving."""
     method = "compare_all" if in_order.size * values.size <= _COMPARED else "scan_unrolled"
-    return by_platform(
-        cpu=lambda: jnp.searchsorted(in_order, values, side),
-        default=lambda: jnp.searchsorted(in_order, values, side, method=method),
-    )
+    search = functools.partial(jnp.searchsorted, in_order, values, side)
+    return by_platform(cpu=search, default=functools.partial(search, method=method))

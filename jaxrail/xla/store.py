@@ -1,4 +1,8 @@
-"""Compiled programs on disk. JAX's own cache finds a program only after tracing it, which takes seconds."""
+"""Compiled programs on disk, found without tracing.
+
+JAX's own cache finds a program only after tracing it, which takes a warm start beyond twice the time of importing JAX.
+`jax.export` saves the tracing, but needs a store like this one for what it exports.
+"""
 
 import contextlib
 import functools
@@ -14,42 +18,47 @@ from typing import Any
 
 import jax
 import jaxlib
+import psutil
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 _MOST_BYTES = 2**29
 _DIGEST = hashlib.sha256().digest_size
+_ENTRIES = "[0-9a-f]" * 2 * _DIGEST + ".program*"  # with the drafts of a process that was killed
+_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
+
+
+def source_has_changed() -> bool:
+    """Since this process began. The code that runs may then differ from the files that name its programs."""
+    try:
+        return max(path.stat().st_ctime for path in _SOURCES) >= psutil.Process().create_time()
+    except OSError:
+        return True
 
 
 @functools.cache
-def _surroundings() -> str:
+def _environment() -> str:
     """All but its arguments that a program depends on: our source, the libraries, their settings and the processor."""
-    package, source = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        source.update(path.read_bytes())
-    features = ""
+    source, features = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest(), ""
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
-    settings = sorted(
-        item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")) and "CACHE" not in item[0]
-    )
+    names = sorted(name for name in os.environ if name.startswith(("JAX_", "XLA_")) and "CACHE" not in name)
+    settings = [(name, os.environ[name]) for name in names]
     versions = sys.version, jax.__version__, jaxlib.__version__, getattr(sys.modules.get("optax"), "__version__", "")
-    return repr((source.hexdigest(), versions, settings, platform.machine(), features or platform.node()))
+    return repr((source, versions, settings, platform.machine(), features or platform.node()))
 
 
 class Store:
     """An entry that is damaged, or that cannot be read or written, only means that its program is compiled again."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._loaded = folder, dict[str, Any]()
+        self._folder, self._loaded, self._environment = folder, dict[str, Any](), _environment()
 
     def key(self, function: Any, arguments: Any, devices: list[Any], static: dict[str, Any]) -> str:
         leaves, structure = jax.tree.flatten(arguments)
         shapes = [(x.shape, str(x.dtype), x.weak_type) for x in map(jax.typeof, leaves)]
         hardware = [(device.id, device.device_kind, device.client.platform_version) for device in devices]
-        name = function.__module__, function.__qualname__
-        return hashlib.sha256(
-            repr((_surroundings(), name, str(structure), shapes, hardware, static)).encode()
-        ).hexdigest()
+        parts = self._environment, function.__qualname__, str(structure), shapes, hardware, static
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def load(self, key: str, devices: list[Any]) -> Any:
         path = self._folder / f"{key}.program"
@@ -67,13 +76,17 @@ class Store:
         with contextlib.suppress(Exception):
             content = zlib.compress(pickle.dumps(serialize(program)), 1)
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self._folder, suffix=".part", delete=False) as draft:
-                draft.write(hashlib.sha256(key.encode() + content).digest() + content)
-            os.replace(draft.name, self._folder / f"{key}.program")
+            descriptor, draft = tempfile.mkstemp(prefix=f"{key}.program.", dir=self._folder)
+            try:
+                with open(descriptor, "wb") as file:
+                    file.write(hashlib.sha256(key.encode() + content).digest() + content)
+                os.replace(draft, self._folder / f"{key}.program")
+            finally:
+                Path(draft).unlink(missing_ok=True)
             self._drop_the_oldest()
 
     def _drop_the_oldest(self) -> None:
         size = 0
-        for entry in sorted(os.scandir(self._folder), key=lambda entry: -entry.stat().st_mtime):
-            if (size := size + entry.stat().st_size) > _MOST_BYTES:
-                os.remove(entry.path)
+        for path in sorted(self._folder.glob(_ENTRIES), key=lambda path: -path.stat().st_mtime):
+            if (size := size + path.stat().st_size) > _MOST_BYTES:
+                path.unlink()

@@ -59,7 +59,7 @@ def test_a_subclass_of_method_may_define_the_public_verbs():
 
 
 @pytest.mark.parametrize(
-    ("verb", "replacement", "cause"),
+    ("function", "replacement", "cause"),
     [
         ("ask", lambda key, state: jnp.zeros((3, 10), int), r"Swapper.ask returns must have shape \(16, 10\)"),
         ("ask", lambda key, state: jnp.zeros((16, 10)), "must be integers"),
@@ -68,9 +68,9 @@ def test_a_subclass_of_method_may_define_the_public_verbs():
         ("tell", lambda key, state, genomes, costs: costs, "must return a state shaped like init's"),
     ],
 )
-def test_a_fault_in_an_own_method_is_named(verb, replacement, cause):
+def test_a_fault_in_an_own_method_is_named(function, replacement, cause):
     method = Swapper(10)
-    setattr(method, verb, replacement)
+    setattr(method, function, replacement)
     with pytest.raises(jaxrail.InputError, match=cause):
         jaxrail.solve("wang-2", method, generations=1)
 

@@ -74,10 +74,10 @@ def test_a_guessed_code_page_is_reported(cli, name, page):
     ("text", "cause"),
     [
         ("train;S/1\nA;1.200\n", "line 2, column S/1: 1.200 is ambiguous"),
-        ("train,S/1\nA,2,5\n", "line 2: a value stands in a column without a heading"),
+        ("train,S/1\nA,2,5\n", "line 2: there is a value in a column without a heading"),
         ("train,S/1,S/3\nA,2,5\n", "must count from 1"),
         ("train,S/1,S/2\nA,2\n", "line 2, column S/2: the cell is empty"),
-        ("train,S/1,s/1\nA,2,5\n", "stands twice"),
+        ("train,S/1,s/1\nA,2,5\n", "appears twice"),
         ("train,S/1\nA,nan\n", "expected a number, not 'nan'"),
         ("name,S/1\nA,2\n", "the column 'train' is missing"),
     ],

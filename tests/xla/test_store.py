@@ -26,7 +26,7 @@ def traces(folder, size=3):
 
 def test_a_stored_program_serves_its_own_shapes_and_source_alone(tmp_path, monkeypatch):
     assert [traces(tmp_path), traces(tmp_path), traces(tmp_path, 4), traces(tmp_path)] == [True, False, True, False]
-    monkeypatch.setattr(store, "_surroundings", lambda: "another release")
+    monkeypatch.setattr(store, "_environment", lambda: "another release")
     assert traces(tmp_path)
 
 

@@ -71,11 +71,10 @@ def _by_job(rows: Lines, segments: int) -> list[list[int]]:
     times = []
     for number, line in rows:
         figures = _numbers(number, line)
-        require(
-            len(figures) == 2 * segments, f"line {number}: {len(figures)} figures for {segments} machines and times"
-        )
+        cause = f"{segments} machines need {2 * segments} figures, not {len(figures)}"
+        require(len(figures) == 2 * segments, f"line {number}: {cause}")
         in_order = figures[::2] in (list(range(segments)), list(range(1, segments + 1)))
-        require(in_order, f"line {number}: this job does not take the machines in order, so it is no flow shop")
+        require(in_order, f"line {number}: this job does not take the machines in order, so this is not a flow shop")
         times.append(figures[1::2])
     return [list(row) for row in zip(*times)]
 

@@ -46,7 +46,7 @@ def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
     def from_tables(data: dict[str, Any]) -> R:
         return rounding.as_fine_as_fits(build, named | data)
 
-    require(not is_feed(name), "a GTFS feed must first be made an instance, with `jaxrail convert`")
+    require(not is_feed(name), "this is a GTFS feed; make an instance from it with `jaxrail convert`")
     if os.path.isdir(name):
         return from_tables(spreadsheets.read(spreadsheets.Folder(name), require_tabular))
     content = files.read_bytes(name)
@@ -94,7 +94,7 @@ def _build(types: Mapping[str, type[R]], data: dict[str, Any]) -> R:
     data = displib.as_instance(data)
     files.require_format(data, FORMAT)
     require("problem" in data, "missing required field `problem`")
-    require("schedule" not in data or "status" not in data, "this is a result, where an instance belongs")
+    require("schedule" not in data or "status" not in data, "expected an instance, but this is a result")
     if not isinstance(data["problem"], str) or data["problem"] not in RULES:
         raise unknown("problem", data["problem"], RULES)
     problem = types[data["problem"]]

@@ -67,7 +67,7 @@ def _other_readings(
         yield "dates with the month first", table, False
 
 
-def _remoteness(schedule: Schedule, keys: list[str], problem: Rules) -> tuple[bool, float]:
+def _implausibility(schedule: Schedule, keys: list[str], problem: Rules) -> tuple[bool, float]:
     """The right reading is valid, or else at least lies near the instance's own times."""
     own = [
         value for path, value in records.flatten(problem.to_dict()) if path[-1] in keys and not isinstance(value, str)
@@ -85,13 +85,14 @@ def read(source: Source, problem: Rules) -> Schedule:
     for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:
         try:
             schedule = _rows(cells, columns, problem, day_first)
-            readings += [(guess, schedule)] * all(schedule != known for _, known in readings)
+            if all(schedule != known for _, known in readings):
+                readings.append((guess, schedule))
         except InputError as error:
             errors.append(error)
     if not readings:
         raise errors[0]
     if len(readings) > 1:
-        readings.sort(key=lambda reading: _remoteness(reading[1], timed, problem))
+        readings.sort(key=lambda reading: _implausibility(reading[1], timed, problem))
     guess, schedule = readings[0]
     if guess:
         notify(f"read its {guess}, which fits the instance best")

@@ -56,7 +56,7 @@ def _by_key(sheets: Mapping[str, Source]) -> dict[str, str]:
 
 def _settings(source: Source) -> tuple[Table, dict[str, tuple[int, Any]]]:
     """The table, and each setting's line and cell."""
-    header = source.find(lambda cells: any(key_of(cell) == "value" for cell in cells) * len(cells))
+    header = source.find(lambda cells: len(cells) if any(key_of(cell) == "value" for cell in cells) else 0)
     table = header.table()
     require(header.score > 0 and "value" in table.keys and len(table.keys) > 1, "the header must be: setting, value")
     value, found = table.keys.index("value"), {}
@@ -100,9 +100,8 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict
         with located(f"{names[_SETTINGS]}: line {number}"):
             column = records.column(inspect.type_info(schema), key)
             values.append((column.path, column.read(cell, settings_table, clock)))
-    data = (
-        {"format": FORMAT, "problem": kind} | records.nest(values) | ({"clock": clock.setting} if clock.setting else {})
-    )
+    data = {"format": FORMAT, "problem": kind} | records.nest(values)
+    data |= {"clock": clock.setting} if clock.setting else {}
     for key, (table, columns) in found.items():
         item, data[key] = lists[key].type.item_type, []
         with located(names[key]):

@@ -37,10 +37,8 @@ def read(source: Source) -> dict[str, Any]:
             tracks.append(int(track[:9]))
             columns[place] = records.Column(("times", number, tracks[-1] - 1), "number")
     for segment, _, tracks in segments.values():
-        require(
-            sorted(tracks) == list(range(1, len(tracks) + 1)),
-            f"the tracks of {segment} must count from 1, without gaps",
-        )
+        is_complete = sorted(tracks) == list(range(1, len(tracks) + 1))
+        require(is_complete, f"the tracks of {segment} must count from 1, without gaps")
     for number, cells in table.lines:
         for place in columns:
             require(not is_blank(cells[place]), f"line {number}, column {table.headings[place]}: the cell is empty")

@@ -65,7 +65,7 @@ class Feed:
             self._archive = files.open_archive(files.unpack(self._archive, inner[0]))
         names = self._names()
         folders = _folders(list(names))
-        require(folders, f"a GTFS feed has a {_MAIN}, and this has none")
+        require(folders, f"it is not a GTFS feed: it has no {_MAIN}")
         require(len(folders) == 1, f"it holds several feeds, in {', '.join(folders[:8])}; give one of those folders")
         self._paths = {posixpath.basename(n).lower(): names[n] for n in names if posixpath.dirname(n) == folders[0]}
 

@@ -96,9 +96,8 @@ def _calls(rows: list[_StopTime], stops: dict[str, Stop]) -> list[Call]:
     calls: list[Call] = []
     for row, station, (arrive, depart) in zip(rows, stations, times.tolist()):
         require(arrive <= depart, f"it leaves {station.name} before it arrives")
-        require(
-            not calls or arrive >= calls[-1].depart, f"it reaches {station.name} before it has left the stop before"
-        )
+        is_in_order = not calls or arrive >= calls[-1].depart
+        require(is_in_order, f"it reaches {station.name} before it has left the stop before")
         earlier = calls.pop() if calls and calls[-1].station == station else Call(station, arrive, depart, False)
         calls.append(earlier._replace(depart=depart, is_open=earlier.is_open or row.is_open))
     return calls
@@ -127,7 +126,8 @@ def _frequencies(feed: Feed, trips: Collection[str], faults: dict[str, str]) -> 
 
 def _report(faults: list[str], trips: int) -> None:
     if len(faults) == trips or len(faults) > max(_MOST_BAD * trips, 1):
-        raise InputError(faults[0] + f"; {len(faults):,} of the day's {trips:,} trips have such faults" * (trips > 1))
+        count = f"; {len(faults):,} of the day's {trips:,} trips have such faults" if trips > 1 else ""
+        raise InputError(faults[0] + count)
     for fault in faults[:5]:
         notify(f"left out a trip: {fault}")
     if faults[5:]:

@@ -55,10 +55,10 @@ def _with_numbers(layout: Layout) -> Iterator[Entry]:
     counts, missing = Counts((entry.trips for entry in layout.entries), layout.decimal), []
     for entry in layout.entries:
         text = str(entry.trips).strip().removeprefix("'")
-        missing += [entry.line] * (text in _MISSING)
+        missing += [entry.line] if text in _MISSING else []
         try:
             trips = 0 if text in _MISSING or set(text) <= _DASHES else counts.read(entry.trips)
-            require(trips >= 0, f"{trips} trips are fewer than none")
+            require(trips >= 0, f"trips must be 0 or more, not {trips}")
         except InputError as error:
             raise InputError(f"line {entry.line}: {error}") from None
         yield entry._replace(trips=trips)

@@ -89,9 +89,8 @@ def _ends(table: Table, knows: Knows) -> list[int]:
 
 def _is_period(table: Table, place: int) -> bool:
     words = set(words_of(table.headings[place]))
-    is_named = bool(words & _PERIOD) and not words & (
-        _TRIPS - {"weekday", "number", "trip", "journey"} | {"hour", "time"}
-    )
+    other_meanings = _TRIPS - {"weekday", "number", "trip", "journey"} | {"hour", "time"}
+    is_named = bool(words & _PERIOD) and not words & other_meanings
     is_figure = "weekday" in words and _share(table, place, lambda cell: (table.numbers.or_none(cell) or 0) > 7) > 0
     return _share(table, place, _date_in) > 0.5 or (is_named and not is_figure)
 
@@ -141,9 +140,8 @@ def _by_headings(table: Table, knows: Knows, has_headings: bool) -> Layout:
     ends = _ends(table, knows)
     others = [place for place in range(len(table.keys)) if place not in ends]
     periods = [place for place in others if _is_period(table, place)]
-    return _long(
-        table, ends, _counts(table, [place for place in others if place not in periods], has_headings), periods
-    )
+    counts = _counts(table, [place for place in others if place not in periods], has_headings)
+    return _long(table, ends, counts, periods)
 
 
 def _numbered(header: Header) -> Table:
@@ -206,15 +204,14 @@ def _matrix(header: Header, knows: Knows, origins: str | None) -> Layout:
     if not origins:
         why = "as its labels say" if hint is not None else "as is usual"
         ways = ("across", "down") if across else ("down", "across")
-        notify(
-            f"took the origins {ways[0]} and the destinations {ways[1]}, {why}; else give --demand-origins {ways[1]}"
-        )
+        guess = f"took the origins {ways[0]} and the destinations {ways[1]}, {why}"
+        notify(f"{guess}; else give --demand-origins {ways[1]}")
     entries = []
     for number, cells in table.lines:
         day = tuple(str(cells[place] or "") for place in periods)
         for heading, cell in ((table.headings[place], cells[place]) for place in values):
             origin, destination = (heading, cells[label]) if across else (cells[label], heading)
-            entries += [Entry(number, origin, destination, cell, day)] * (not is_blank(cell))
+            entries += [] if is_blank(cell) else [Entry(number, origin, destination, cell, day)]
     return Layout(entries, table.decimal)
 
 
@@ -242,14 +239,12 @@ def find(source: Source, knows: Knows, columns: Sequence[str] | None, origins: s
     heads_all = heads_all and not any(map(is_blank, with_stops.cells[:1]))
     if not heads_all and _heads_a_matrix(with_stops, knows):
         return _matrix(with_stops, knows, origins)
-    require(not origins, "--demand-origins is for a matrix, and this is none")
+    require(not origins, "--demand-origins is for a matrix, and this table is not one")
     if is_named:
         return _by_headings(named.table(), knows, has_headings=True)
     if with_stops.score < 2:
-        raise InputError(
-            f"expected a matrix headed by stop ids or names, or the columns origin, destination and trips; else"
-            f" {_COLUMNS_OPTION}"
-        )
+        expected = "a matrix headed by stop ids or names, or the columns origin, destination and trips"
+        raise InputError(f"expected {expected}; else {_COLUMNS_OPTION}")
     above = list(itertools.takewhile(lambda line: line[0] < with_stops.number, with_stops.filled()))
     if above and len(above[-1][1]) == len(with_stops.cells):
         return _by_headings(with_stops._replace(number=above[-1][0], cells=above[-1][1]).table(), knows, True)

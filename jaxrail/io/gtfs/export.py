@@ -35,7 +35,7 @@ def _url(text: str) -> str | None:
     """With a scheme, and with special characters escaped; None if it names no host."""
     try:
         parts = urlsplit(text.strip() if "://" in text else f"https://{text.strip()}")
-        host, port = (parts.hostname or "").encode("idna").decode(), f":{parts.port}" * bool(parts.port)
+        host, port = (parts.hostname or "").encode("idna").decode(), f":{parts.port}" if parts.port else ""
     except ValueError:
         return None
     if parts.scheme not in ("http", "https") or parts.username is not None or not _HOST.fullmatch(host):
@@ -62,7 +62,7 @@ def _first_day(instance: Instance) -> datetime.date:
     date = (instance.feed or Feed()).date
     with located("feed.date"):
         day = parse_date(date) if date else datetime.date.today()
-        require(1900 <= day.year < 9999, f"{day} is too far from today")
+        require(1900 <= day.year < 9999, f"the date {day} is too far from today for a feed")
     return day
 
 
@@ -97,11 +97,7 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     require(schedule, f"{path}: the timetable has no train, and a feed needs one")
     day, instance = _first_day(problem.instance), problem.instance
     feed, stations = instance.feed or Feed(), {station.name: station for station in instance.stations}
-    calls = [
-        row
-        for row in problem.rows(schedule)
-        if (s := stations[row.station]).passenger and row.depart - row.arrive >= s.dwell
-    ]
+    calls = [row for row in problem.rows(schedule) if stations[row.station].is_stop(row)]
     trains = grouped(calls, "train").values()
     stop_ids = {name: f"S{number}" for number, name in enumerate(stations, 1)}
     route_ids = {route.name: f"R{number}" for number, route in enumerate(instance.routes, 1)}

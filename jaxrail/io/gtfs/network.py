@@ -69,7 +69,10 @@ def _block_counts(minutes: dict[Hop, int], longest: int) -> dict[Hop, int]:
 def _block_minutes(minutes: dict[Hop, int], given: int | None) -> int:
     at_most("hops between stations", len(minutes), MOST_BLOCKS)
     fitting = next(n for n in count(given or BLOCK_MINUTES) if sum(_block_counts(minutes, n).values()) <= MOST_BLOCKS)
-    require(given in (None, fitting), f"the blocks are more than {MOST_BLOCKS:,}; --block-minutes {fitting} would fit")
+    require(
+        given in (None, fitting),
+        f"there would be more than {MOST_BLOCKS:,} blocks; --block-minutes {fitting} would fit",
+    )
     return fitting
 
 
@@ -82,16 +85,15 @@ def _blocks(minutes: dict[Hop, int], assumed: Assumptions) -> tuple[dict[Hop, li
         longest = _block_minutes(minutes, assumed.block_minutes)
         named = {
             (a, b): [
-                (f"{a.name} > {b.name}" + f" #{n + 1}" * (parts > 1), (minutes[a, b] + n) // parts)
+                (f"{a.name} > {b.name}" + (f" #{n + 1}" if parts > 1 else ""), (minutes[a, b] + n) // parts)
                 for n in range(parts)
             ]
             for (a, b), parts in _block_counts(minutes, longest).items()
         }
         words = f"double, in blocks of at most {longest} min (--track, --block-minutes)"
     headway = assumed.headway
-    return {
-        hop: [{"name": n, "minutes": m, "headway": headway} for n, m in parts] for hop, parts in named.items()
-    }, words
+    blocks = {hop: [{"name": n, "minutes": m, "headway": headway} for n, m in parts] for hop, parts in named.items()}
+    return blocks, words
 
 
 def _peak(starts: list[float], cycle: int) -> int:
@@ -119,7 +121,7 @@ def _routes(
     routes, namesakes = [], Counter[str]()
     for priority, (way, departures) in enumerate(starts.items(), 1):
         namesakes[name := f"{way[0].name} > {way[-1].name}"] += 1
-        name += f" ({namesakes[name]})" * (namesakes[name] > 1)
+        name += f" ({namesakes[name]})" if namesakes[name] > 1 else ""
         path = [
             way[0].name,
             *(x for a, b in pairwise(way) for x in [*(block["name"] for block in blocks[a, b]), b.name]),
@@ -152,10 +154,12 @@ def _figure(number: float) -> str:
 
 def _excess(ways: list[Way], minutes: dict[Hop, int], exact: dict[Hop, float]) -> str:
     excess, way = max(((sum(minutes[h] - exact[h] for h in pairwise(way)), way) for way in ways), key=lambda x: x[0])
+    if excess < max(2, 0.03 * sum(minutes[hop] + 1 for hop in pairwise(way))):
+        return ""
     return (
         f"from {way[0].name} to {way[-1].name} a stopping train takes {excess:.0f} min more than in the feed, whose"
         " stops follow each other faster than a dwell lasts; lower --dwell if it is above 1, or leave out stops"
-    ) * (excess >= max(2, 0.03 * sum(minutes[hop] + 1 for hop in pairwise(way))))
+    )
 
 
 def _starts_by_way(runs: list[Trip], min_trips: int) -> tuple[dict[Way, list[float]], Track]:

@@ -64,7 +64,7 @@ class Occupation:
         arrive = train.times[0][1] + shift - legs[0].station.dwell
         for leg in legs:
             name, dwell = leg.station.name, leg.station.dwell
-            ready = arrive + dwell * (name in times)
+            ready = arrive + (dwell if name in times else 0)
             ready = max(ready, times[name] + shift) if name in times and leg.blocks else ready
             later = range(1 if leg is legs[0] else self._cycle)
             depart = next((ready + n for n in later if self._has_room(self.way_on(leg, ready + n), 1)), None)
@@ -98,7 +98,7 @@ def shorten_runs(instance: Instance, trains: list[Train]) -> int:
         time, blocks = train.times[0][1], list(first.blocks)
         for station, onward in others:
             if station.name in times:
-                ready = time + station.dwell * bool(onward)
+                ready = time + (station.dwell if onward else 0)
                 while ready + (run := sum(b.minutes for b in blocks)) > times[station.name] + ROUNDING and run:
                     max(blocks, key=lambda block: block.minutes).minutes -= 1
                     saved += 1

@@ -40,10 +40,12 @@ class _Row(NamedTuple):
     def station(self) -> Station:
         with located(self.place):
             lat, lon = (parse_figure(x) if x and x != "NA" else 0.0 for x in (self.lat, self.lon))
-            require(abs(lat) <= 90 and abs(lon) <= 180, f"{lat}, {lon} is no place on earth")
-        return (
-            Station(self.name, lat, lon) if self.lat and self.lon and (lat or lon) else Station(self.name, None, None)
-        )
+            require(
+                abs(lat) <= 90 and abs(lon) <= 180,
+                f"latitude must be from -90 to 90 and longitude from -180 to 180, not {lat}, {lon}",
+            )
+        is_located = self.lat and self.lon and (lat or lon)
+        return Station(self.name, lat, lon) if is_located else Station(self.name, None, None)
 
 
 class Stops:
@@ -70,5 +72,5 @@ class Stops:
             known = namesakes[own.name.casefold()]
             near = next((station for station in known if (station.km_to(own) or 0) < _SAME_STATION_KM), None)
             stations[top] = near or (own._replace(name=f"{own.name} ({top})") if known else own)
-            known += [stations[top]] * (top in tops and not near)
+            known += [stations[top]] if top in tops and not near else []
         return {stop: Stop(row.name, row.code, stations[self._top(stop)]) for stop, row in self._rows.items()}

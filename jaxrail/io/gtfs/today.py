@@ -56,13 +56,15 @@ def _cycles(conversion: Conversion) -> dict[int, list[Train]]:
 
 def _typical(cycles: dict[int, list[Train]]) -> int:
     """The cycle that differs least from all others, in its trains on each route and in their minutes."""
-    marks = {
-        first: Counter(mark for train in trains for mark in ((train.route,), (train.route, train.times[0][1])))
+    features = {
+        first: Counter(feature for train in trains for feature in ((train.route,), (train.route, train.times[0][1])))
         for first, trains in cycles.items()
     }
-    having = Counter((mark, n) for own in marks.values() for mark, count in own.items() for n in range(count))
-    # A mark is one difference to each cycle that lacks it, and one less to each that has it.
-    return min(marks, key=lambda c: sum(len(marks) - 2 * having[m, n] for m, k in marks[c].items() for n in range(k)))
+    having = Counter((feature, n) for own in features.values() for feature, count in own.items() for n in range(count))
+    # A feature is one difference to each cycle that lacks it, and one less to each that has it.
+    return min(
+        features, key=lambda c: sum(len(features) - 2 * having[m, n] for m, k in features[c].items() for n in range(k))
+    )
 
 
 def _adjustments(placed: Placed | None) -> Iterator[str]:
@@ -80,8 +82,8 @@ def _adjustments(placed: Placed | None) -> Iterator[str]:
 def _widened(instance: Instance, trains: list[Train], given: Collection[str]) -> tuple[list[str], int]:
     """Change the track so that these trains can run. Gives notes, and the size of the change."""
     minutes, hops = shorten_runs(instance, trains), [] if "track" in given else add_tracks(instance, trains)
-    notes = [f"running times: {minutes} min less in all, where today's trains are faster than usual"] * bool(minutes)
-    notes += [f"assumed further tracks, where today's trains run side by side: {'; '.join(hops)}"] * bool(hops)
+    notes = [f"running times: {minutes} min less in all, where today's trains are faster than usual"] if minutes else []
+    notes += [f"assumed further tracks, where today's trains run side by side: {'; '.join(hops)}"] if hops else []
     return notes, minutes + len(hops)
 
 
@@ -99,10 +101,8 @@ def _laid_out(conversion: Conversion, given: Collection[str]) -> Today:
             adjusted[f"{train.route}: {changes}"].append(f"{train.trip} at {_clock(train.start)}")
         if placed:
             counts[train.route] += 1
-            name, early = (
-                f"{train.route}/{counts[train.route]}",
-                placed.rows[0].depart // instance.cycle * instance.cycle,
-            )
+            name = f"{train.route}/{counts[train.route]}"
+            early = placed.rows[0].depart // instance.cycle * instance.cycle
             rows += [Row(name, row.route, row.station, row.arrive - early, row.depart - early) for row in placed.rows]
     for route in instance.routes:
         route.frequency = max(route.frequency, counts[route.name])

@@ -51,7 +51,7 @@ def running_times(runs: list[list[Call]], track: Track, dwell: int, both_ways: b
     for calls in runs:
         for a, b in pairwise(calls):
             goes_on = b.is_open and b is not calls[-1]
-            minutes = b.arrive - a.depart - goes_on * max(dwell - (b.depart - b.arrive), 0)
+            minutes = b.arrive - a.depart - (max(dwell - (b.depart - b.arrive), 0) if goes_on else 0)
             minutes += 0 if b.is_open else b.depart - b.arrive  # no train need stand where nobody boards
             found[not goes_on][a.station, b.station].append(minutes)
             way = track.between(a.station, b.station)

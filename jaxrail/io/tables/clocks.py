@@ -34,7 +34,7 @@ class Dated(NamedTuple):
 
 def from_day_count(days: float, epoch: datetime.datetime | None) -> Typed:
     """To the second. Without an epoch it is a clock time."""
-    require(abs(days) < 10**6, f"{days} is no count of days")
+    require(abs(days) < 10**6, f"expected a count of days, not {days}")
     time = datetime.timedelta(seconds=round(days * 86_400))
     return time if epoch is None else epoch + time
 
@@ -98,7 +98,7 @@ def typed(cell: Any, day_first: bool | None = None) -> Typed | None:
         try:
             return _day(cell.day, day_first) + cell.time
         except OverflowError:
-            raise InputError(f"{cell} is beyond the calendar") from None
+            raise InputError(f"{cell} is outside the years 1 to 9999") from None
     if (time := clock_time(cell)) is not None or isinstance(cell, datetime.datetime):
         return cell if time is None else time
     text = folded(text_of(cell)) if isinstance(cell, str) else ""
@@ -106,9 +106,8 @@ def typed(cell: Any, day_first: bool | None = None) -> Typed | None:
         return None
     # A spreadsheet may save 25:10 as a time on the first days of its epoch.
     is_early = re.search(r"\b(1899|1900|1904)\b", text)
-    when = _date_time(
-        re.sub(r"^0?([2-9])/0?1/", r"1/\1/", text) if is_early else text, "." in text[:3] if is_early else day_first
-    )
+    cleaned = re.sub(r"^0?([2-9])/0?1/", r"1/\1/", text) if is_early else text
+    when = _date_time(cleaned, "." in text[:3] if is_early else day_first)
     if not is_early or when.tzinfo or when.year > 1904:
         return when
     return when - max(epoch for epoch in (*EPOCHS, EPOCHS[0] + _DAY, datetime.datetime.min) if epoch <= when)
@@ -152,11 +151,13 @@ class Clock:
         """None for a cell that holds plain minutes."""
         time: Any = typed(cell, self._day_first)
         if time is None:
-            require(self._lenient or self.zero is None, f"{cell!r} is no clock time or date, as other times are")
+            require(
+                self._lenient or self.zero is None,
+                f"expected a clock time or a date like the other times, not {cell!r}",
+            )
             return None
-        alike = type(time) is type(self.zero) and bool(getattr(time, "tzinfo", 0)) == bool(
-            getattr(self.zero, "tzinfo", 0)
-        )
+        own_zone, usual_zone = (bool(getattr(each, "tzinfo", None)) for each in (time, self.zero))
+        alike = type(time) is type(self.zero) and own_zone == usual_zone
         require(alike, f"{cell} is not written as other times are, like {self.setting}")
         minutes = (time - self.zero) / _MINUTE
         return int(minutes) if minutes.is_integer() else minutes
@@ -165,7 +166,7 @@ class Clock:
         try:
             return minutes if self.zero is None else self.zero + minutes * _MINUTE
         except OverflowError:
-            raise InputError(f"{minutes} minutes are beyond the calendar") from None
+            raise InputError(f"minute {minutes} is outside the years 1 to 9999") from None
 
     def show(self, minutes: float) -> Any:
         time = self.time(minutes)

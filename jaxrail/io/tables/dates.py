@@ -19,8 +19,8 @@ def _day_column(table: Table, key: str, keys: Sequence[str]) -> int | None:
         words = set(words_of(heading))
         if words & DAY_WORDS and table.keys[place] not in keys:
             named = {other for other in keys if any(word.startswith(other[:5]) for word in words)}
-            own += [place] * (key in named)
-            shared += [place] * (not named and words <= DAY_WORDS | _BESIDE)
+            own += [place] if key in named else []
+            shared += [place] if not named and words <= DAY_WORDS | _BESIDE else []
     found = own or shared
     dates = [place for place in found if "date" in words_of(table.headings[place])] or found
     names = " and ".join(repr(table.headings[place]) for place in dates)

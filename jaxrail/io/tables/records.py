@@ -32,9 +32,8 @@ class Column:
 
 
 def _options(info: Any) -> list[Any]:
-    return (
-        [option for part in info.types for option in _options(part)] if isinstance(info, inspect.UnionType) else [info]
-    )
+    is_union = isinstance(info, inspect.UnionType)
+    return [option for part in info.types for option in _options(part)] if is_union else [info]
 
 
 def column(info: Any, key: str) -> Column:
@@ -59,10 +58,8 @@ def column(info: Any, key: str) -> Column:
     }
     kinds[inspect.FloatType] = "number"
     found = [kinds[type(option)] for option in _options(info) if type(option) in kinds]
-    require(
-        found,
-        f"{key!r} has several values: give each its own heading, like {key}/{'name' if hasattr(info, 'fields') else 1}",
-    )
+    example = f"{key}/{'name' if hasattr(info, 'fields') else 1}"
+    require(found, f"{key!r} has several values: give each its own heading, like {example}")
     return Column(tuple(path), found[0])
 
 

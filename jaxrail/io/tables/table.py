@@ -17,7 +17,7 @@ Line = tuple[int, list[Any]]  # its number in the file, and its cells
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines with any content
 _SPARE_LINES = 5  # for totals
-_WITHOUT_HEADING = "a value stands in a column without a heading"
+_WITHOUT_HEADING = "there is a value in a column without a heading"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _ROW_NUMBERS = re.compile(r"|unnamed:_?\d+|x(\.\d+)?|\.\.\.\d+|index|level_0|row(_?(id|name|number)s?)?|#|n[or]\.?")
 
@@ -116,9 +116,8 @@ class Source:
         header = self.find(lambda cells: len(present(cells)) + (len(cells) > 1) / 2 * bool(present(cells)))
         if missing := [name for name in required if name not in present(header.cells)]:
             found = ", ".join(str(cell) for cell in header.cells[:8] if not is_blank(cell))[:200] or "nothing"
-            raise InputError(
-                f"the column {missing[0]!r} is missing; the header needs {', '.join(required)}, and has {found}"
-            )
+            advice = f"the header needs {', '.join(required)}, and has {found}"
+            raise InputError(f"the column {missing[0]!r} is missing; {advice}")
         return header
 
     def table(self, required: Sequence[str], most_lines: int | None = None, lines: str = "lines") -> Table:
@@ -181,20 +180,20 @@ def _heading(cell: Any) -> str:
 def _with_second_row(top: list[Any], body: list[Line]) -> tuple[list[Any], list[Line]]:
     """A heading that is merged over numbered columns, as `run` over 1, 2 and 3, makes `run/1` to `run/3`."""
     pairs = list(itertools.zip_longest(top, body[0][1] if body else ()))
-    parts = [None if is_blank(lower) or lower == upper else str(lower).strip() for upper, lower in pairs]
-    numbers = [part for part in parts if part is not None]
-    is_spread = any(
-        part == "2" and (is_blank(b) or a == b) for (a, _), (b, _), part in zip(pairs, pairs[1:], parts[1:])
-    )
-    is_repeated = any(upper == lower and isinstance(upper, Verbatim) for upper, lower in pairs)
-    if not ((is_spread or is_repeated) and "1" in numbers and all(map(str.isdecimal, numbers)) and parts[0] is None):
+    uppers = [upper for upper, _ in pairs]
+    # A cell that is merged over both rows is saved as blank below, or as repeated.
+    lowers = [None if is_blank(lower) or lower == upper else str(lower).strip() for upper, lower in pairs]
+    numbers = [lower for lower in lowers if lower is not None]
+    is_numbered = "1" in numbers and all(map(str.isdecimal, numbers)) and lowers[0] is None
+
+    continues_left = [is_blank(upper) or upper == left for left, upper in itertools.pairwise(uppers)]
+    is_merged_across = any(lower == "2" and continues for lower, continues in zip(lowers[1:], continues_left))
+    is_merged_down = any(upper == lower and isinstance(upper, Verbatim) for upper, lower in pairs)
+    if not (is_numbered and (is_merged_across or is_merged_down)):
         return top, body
-    above: Iterator[Any] = itertools.accumulate(
-        (upper for upper, _ in pairs), lambda left, own: left if is_blank(own) else own
-    )
-    return [upper if part is None else f"{over}/{part}" for (upper, _), over, part in zip(pairs, above, parts)], body[
-        1:
-    ]
+    filled = itertools.accumulate(uppers, lambda left, upper: left if is_blank(upper) else upper)
+    headings = [upper if lower is None else f"{over}/{lower}" for upper, over, lower in zip(uppers, filled, lowers)]
+    return headings, body[1:]
 
 
 def _table(header: int, top: list[Any], body: list[Line], decimal: str | None) -> Table:
@@ -207,7 +206,7 @@ def _table(header: int, top: list[Any], body: list[Line], decimal: str | None) -
         used.insert(0, used[0] - 1)
     table, seen = Table([_heading(top[column]) for column in used], [], decimal), set()
     for heading, key in zip(table.headings, table.keys):
-        require(key not in seen, f"line {header}: the column {heading!r} stands twice")
+        require(key not in seen, f"line {header}: the column {heading!r} appears twice")
         seen.add(key)
     plain = list(range(len(used))) == used
     for number, cells in body:

@@ -56,7 +56,7 @@ def _sums_up(table: Table, line: Line, others: list[Line]) -> bool:
             labels[place] = cell
         elif not is_blank(cell):
             parts = [read(cells[place]) for _, cells in others if not is_blank(cells[place])]
-            columns += [(figure or 0, [part or 0 for part in parts])] * (bool(parts) and None not in parts)
+            columns += [(figure or 0, [part or 0 for part in parts])] if parts and None not in parts else []
     name = " ".join(map(str, set(labels.values())))
     for names, figure_of in _FIGURES:
         if names.intersection(words_of(name)) and columns:

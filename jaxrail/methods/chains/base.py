@@ -72,10 +72,8 @@ class ChainMethod(CoolingMethod):
         return Chains(genomes=genomes, scaled_costs=costs, temperature_unit=unit, generation=jnp.int32(0))
 
     def _warm_start(self, state: Chains, genome: Array) -> Chains:
-        return state.replace(
-            genomes=jnp.broadcast_to(genome, state.genomes.shape),
-            scaled_costs=jnp.broadcast_to(self.model.scaled_cost(genome), state.scaled_costs.shape),
-        )
+        costs = jnp.broadcast_to(self.model.scaled_cost(genome), state.scaled_costs.shape)
+        return state.replace(genomes=jnp.broadcast_to(genome, state.genomes.shape), scaled_costs=costs)
 
     def _ask(self, prepared: Chains, rngs: CounterRng, indices: Array) -> Array:
         return for_members(self.model.neighbour, rngs, prepared.genomes)

@@ -8,7 +8,7 @@ from jax import Array
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Candidate, Chain, Context, LocalSearch
 from jaxrail.xla.calls import map_with_rngs
-from jaxrail.xla.loops import counted, rarely
+from jaxrail.xla.loops import apply_if, counted
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ def _advance(search: LocalSearch, rng: CounterRng, chain: Running, context: Cont
         state = search.step(rng.fold_in(number), chain.state, context)
         if search.vectorised:
             return Running(state, chain.best.or_cheaper(state.current))
-        return Running(state, rarely(state.current.cost < chain.best.cost, lambda _: state.current, chain.best))
+        return Running(state, apply_if(state.current.cost < chain.best.cost, lambda _: state.current, chain.best))
 
     return counted(context.steps, step, chain, block=search.steps_in_block)
 

@@ -90,9 +90,8 @@ class WeightedChains(CoolingMethod):
         turns = np.argsort(np.argsort(np.arange(self.population) * _GOLDEN % 1))
         first, shares = self.shards.map(construct), jnp.linspace(0, 1, self.population)[turns]
         weights = self.model.spread_weights(shares, self.shards.gather(first.values).mean(axis=0))
-        empty = Points(
-            jnp.zeros((self.points, *self.model.genome_shape), jnp.int32), jnp.full((self.points, 2), jnp.inf)
-        )
+        blanks = jnp.zeros((self.points, *self.model.genome_shape), jnp.int32)
+        empty = Points(blanks, jnp.full((self.points, 2), jnp.inf))
         return FrontState(
             genomes=first.genomes,
             values=first.values,

@@ -95,9 +95,8 @@ class LargeNeighbourhood(CoolingMethod):
     def _tell(self, key: Array, state: Incumbent, genomes: Array, costs: Array) -> Incumbent:
         taken = self.shards.own(self._compatible(state.genome, genomes, costs))
         genome = self.shards.merged(state.genome, genomes, taken)
-        return state.replace(
-            genome=genome, scaled_cost=self.model.trusted_cost(genome), generation=state.generation + 1
-        )
+        cost = self.model.trusted_cost(genome)
+        return state.replace(genome=genome, scaled_cost=cost, generation=state.generation + 1)
 
     def _advance(self, key: Array, state: Incumbent, progress: Array) -> tuple[Incumbent, Generation]:
         prepared = self.prepare(state, progress)

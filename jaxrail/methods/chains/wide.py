@@ -78,9 +78,8 @@ class Wide(ChainMethod):
         """For every member, the leader with the best change of each part."""
         wins = self._ranking(self.shards.gather(current.cost), parts).rank == 0
         wins &= (self.shards.indices() < self.population) & succeeded(leader.cost)
-        return jax.tree.map(
-            lambda x, base: jnp.broadcast_to(self.shards.merged(base, x, wins), x.shape), current, leader
-        )
+        genome, cost = (self.shards.merged(base, found, wins) for base, found in zip(leader, current))
+        return Candidate(jnp.broadcast_to(genome, current.genome.shape), jnp.full_like(current.cost, cost))
 
     def _advance(self, key: Array, state: Chains, progress: Array) -> tuple[Chains, Generation]:
         # A search's state may have another structure on a GPU, so the platform is settled around all rounds.

@@ -70,4 +70,4 @@ def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterat
         present = [*(other for other in present if other[0] > start), (end, who)]
         if len(present) > capacity:
             names = [name for _, name in present[-8:]]
-            yield plain(start), ", ".join(["..."] * (len(present) > 8) + names)
+            yield plain(start), ", ".join(["...", *names] if len(present) > 8 else names)

@@ -36,7 +36,7 @@ class Header(Record, kw_only=True):
 
 
 class Timed(Header, kw_only=True):
-    """An instance with moments. `clock` says how tables show them: `00:00`, or the date and time of minute 0."""
+    """An instance with event times. `clock` says how tables show them: `00:00`, or the date and time of minute 0."""
 
     clock: str | None = None
 

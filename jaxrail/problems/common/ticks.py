@@ -65,7 +65,6 @@ class Ticks:
 
     def require_room(self, what: str, largest: float, limit: int = LARGEST) -> None:
         if not largest * self.scale <= limit:
-            raise TooFineError(
-                f"{what} could reach {largest:g}, which would overflow: in steps of {1 / self.scale:g} the "
-                f"limit is {limit / self.scale:g}. Use a coarser unit or fewer decimals"
-            )
+            room = f"in steps of {1 / self.scale:g} the limit is {limit / self.scale:g}"
+            advice = "Use a coarser unit or fewer decimals"
+            raise TooFineError(f"{what} could reach {largest:g}, which would overflow: {room}. {advice}")

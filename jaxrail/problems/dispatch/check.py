@@ -16,7 +16,7 @@ class Passage(NamedTuple):
     train: str
 
 
-def _mistimed(train: Train, rows: list[Row]) -> Iterator[str]:
+def _timing_faults(train: Train, rows: list[Row]) -> Iterator[str]:
     if exact(rows[0].arrive) != exact(train.depart):
         yield f"train {train.name}: `arrive` at its origin must be its departure time, {train.depart}"
     if exact(rows[-1].depart) != exact(rows[-1].arrive):
@@ -47,9 +47,8 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     broken = [f"the instance has no train {name}" for name in runs if name not in paths]
     for name, way in paths.items():
         if [row.place for row in runs.get(name, ())] != [names[place] for place in way]:
-            broken.append(
-                f"train {name}: its rows are not the places from {names[way[0]]} to {names[way[-1]]}, in order"
-            )
+            ends = f"from {names[way[0]]} to {names[way[-1]]}"
+            broken.append(f"train {name}: its rows are not the places {ends}, in order")
     if broken:
         return verdict(broken)
 
@@ -58,14 +57,14 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     cost: Exact = 0
     for train in instance.trains:
         way, run = paths[train.name], runs[train.name]
-        broken += _mistimed(train, run)
+        broken += _timing_faults(train, run)
         for leg, (row, following) in enumerate(pairwise(run)):
             arrive, depart = exact(row.arrive), exact(row.depart)
             sections[min(way[leg], way[leg + 1])].append(Passage(depart, exact(following.arrive), way.step, train.name))
             if depart > arrive:
                 stop, delay = map(exact, train.costs(leg))
                 cost += stop + delay * (depart - arrive)
-                waiting[row.place] += [(arrive, depart, train.name)] * (leg > 0)
+                waiting[row.place] += [(arrive, depart, train.name)] if leg > 0 else []
     for section, passages in sorted(sections.items()):
         broken += [f"{names[section]} to {names[section + 1]}: {rule}" for rule in _too_close(instance, passages)]
     for place in instance.places:

@@ -35,14 +35,6 @@ class Traffic(NamedTuple):
     key: Array  # int32[]: its key
 
 
-class _Booked(NamedTuple):
-    """The part of the traffic that a commit writes."""
-
-    delays: Array
-    enters: Array
-    waits: Array
-
-
 class _Wait(NamedTuple):
     cost: Array  # float32[]
     leg: Array  # int32[]
@@ -141,10 +133,8 @@ def _look_back_gpu(line: Line, traffic: Traffic, genes: Array, here: Array, acti
     numbers = jnp.maximum(here - back, train * line.places)
     legs = jax.vmap(line.leg)(numbers)
     starts, ends = jax.vmap(functools.partial(_in_the_way, line, traffic.enters, train))(legs)
-    starts, ends = (
-        jnp.where(jnp.arange(line.trains) == train, FAR, starts - legs.planned[:, None]),
-        ends - legs.planned[:, None],
-    )
+    starts = jnp.where(jnp.arange(line.trains) == train, FAR, starts - legs.planned[:, None])
+    ends = ends - legs.planned[:, None]
     delays = first_free(arrived, starts.ravel(), ends.ravel(), back[:, None] >= jnp.repeat(back, line.trains))
     options = jax.vmap(functools.partial(_option, line, traffic, genes, here))(numbers, delays)
 
@@ -157,25 +147,24 @@ def _look_back_gpu(line: Line, traffic: Traffic, genes: Array, here: Array, acti
 
 def _stay(leg: Leg, arrived: Array, delay: Array) -> Array:
     """int32[2]: from when to when a train takes room; nothing if it does not wait, or is at its origin."""
-    return (leg.planned + jnp.stack([arrived, delay])) * ((delay > arrived) & (leg.capacity < FAR))
+    return jnp.where((delay > arrived) & (leg.capacity < FAR), leg.planned + jnp.stack([arrived, delay]), 0)
 
 
-def _commit(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> _Booked:
+def _commit(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> Traffic:
     """The train waits at one place, and runs from there through its next section without a stop."""
 
-    def commit(order: Array, active: Array, booked: _Booked) -> _Booked:
+    def commit(order: Array, active: Array, booked: Traffic) -> Traffic:
         number = wait.leg + order
         leg, delays = line.leg(number), put_if(active, booked.delays, number + 1, wait.delay)
         stay = _stay(leg, at(delays, number), wait.delay)
         waits = put_if(active, booked.waits, leg.place * line.trains + traffic.train, stay)
         enters = put_if(active, booked.enters, leg.section * line.trains + traffic.train, leg.planned + wait.delay)
-        return _Booked(delays, enters, waits)
+        return booked._replace(delays=delays, enters=enters, waits=waits)
 
-    booked = _Booked(traffic.delays, traffic.enters, traffic.waits)
-    return repeat(active * (here - wait.leg + 1), commit, booked, most=line.places)
+    return repeat(jnp.where(active, here - wait.leg + 1, 0), commit, traffic, most=line.places)
 
 
-def _commit_gpu(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> _Booked:
+def _commit_gpu(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: Array) -> Traffic:
     """The same for a GPU: each entry finds the leg that it belongs to."""
     first, forwards = line.leg(wait.leg), 2 * at(line.up, traffic.train) - 1
 
@@ -187,10 +176,10 @@ def _commit_gpu(line: Line, traffic: Traffic, here: Array, wait: _Wait, active: 
     number, is_run = legs_of(traffic.enters, first.section)
     enters = jnp.where(is_run, line.planned[number] + wait.delay, traffic.enters)
     number, is_left = legs_of(traffic.waits, first.place)
-    stays = (number == wait.leg)[:, None] * _stay(first, at(traffic.delays, wait.leg), wait.delay)
+    stays = jnp.where((number == wait.leg)[:, None], _stay(first, at(traffic.delays, wait.leg), wait.delay), 0)
     number = jnp.arange(len(traffic.delays)) - 1
     delays = jnp.where(active & (number >= wait.leg) & (number <= here), wait.delay, traffic.delays)
-    return _Booked(delays, enters, jnp.where(is_left[:, None], stays, traffic.waits))
+    return traffic._replace(delays=delays, enters=enters, waits=jnp.where(is_left[:, None], stays, traffic.waits))
 
 
 def step(line: Line, genes: Array, active: Array, traffic: Traffic) -> Traffic:
@@ -204,7 +193,7 @@ def step(line: Line, genes: Array, active: Array, traffic: Traffic) -> Traffic:
     keys = put(traffic.keys, train, jnp.where(active, key, traffic.key))
     positions = put(traffic.positions, train, here % line.places + active)
     train, key = unfused(first_least, keys)
-    return Traffic(keys, positions, booked.delays, booked.enters, booked.waits, train, key)
+    return booked._replace(keys=keys, positions=positions, train=train, key=key)
 
 
 def initial_traffic(line: Line, genome: Array) -> Traffic:

@@ -67,9 +67,8 @@ def validate(instance: Instance) -> Ticks:
             require(len(way) > 1, f"it starts and ends at {train.origin!r}")
             for field in ("run", "stop_cost", "delay_cost"):
                 if isinstance(values := getattr(train, field), list):
-                    require(
-                        len(values) == len(way) - 1, f"`{field}` has {len(values)} values for {len(way) - 1} sections"
-                    )
+                    cause = f"`{field}` has {len(values)} values for {len(way) - 1} sections"
+                    require(len(values) == len(way) - 1, cause)
     departs = [train.depart for train in trains]
     ticks = Ticks([instance.margin, instance.headway, *departs, *(time for train in trains for time in train.run)])
     one_at_a_time = sum(sum(train.run) + max(instance.margin, instance.headway) for train in trains)

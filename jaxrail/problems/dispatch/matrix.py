@@ -124,9 +124,8 @@ class StopMatrix(MatrixModel):
             return take(model.runs, leg >> 1), element, take(costs, leg & ~1), take(costs, leg | 1)
 
         packed, element, *costs = unfused(look_up, self, genomes, train, wants, leg)
-        return Approach(
-            train, ready, wants, leg >> 1, packed >> 2, packed & 2 > 0, packed & 1 > 0, leg & 1 > 0, element > 0, *costs
-        )
+        is_first, is_last, held = packed & 2 > 0, packed & 1 > 0, leg & 1 > 0
+        return Approach(train, ready, wants, leg >> 1, packed >> 2, is_first, is_last, held, element > 0, *costs)
 
     def _right_of_way(self, own: Approach, rival: Approach, coin: Array) -> tuple[Array, Array]:
         """Whether the two would meet, and whether the rival goes first."""
@@ -193,9 +192,9 @@ class StopMatrix(MatrixModel):
             entered=assign(new.track, run.entered, new.enters),
             left=assign(new.track, run.left, new.leaves),
             taken=assign(new.siding, run.taken, new.until),
-            stops=assign(new.word, run.stops, run.stops | (active * new.bit)),
-            cost=run.cost + active * mover.cost(wait),
-            faults=run.faults + active * departure.faults,
+            stops=assign(new.word, run.stops, run.stops | jnp.where(active, new.bit, 0)),
+            cost=run.cost + jnp.where(active, mover.cost(wait), 0),
+            faults=run.faults + jnp.where(active, departure.faults, 0),
         )
         return moved, (mover.leg, wait)
 

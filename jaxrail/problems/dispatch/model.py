@@ -44,9 +44,7 @@ class Priorities(BranchingModel):
         legs = jnp.arange(len(self.line.legs))
         avoids, stays = (rngs.fold_in(number).below(legs, 8) == 0 for number in (1, 2))
         flags = jnp.where(avoids, AVOID, 0) + jnp.where(stays, STAY, 0)
-        return (
-            (self.random_gene(rngs, legs) + flags).T.reshape(-1, self.line.trains, self.line.places).astype(jnp.int32)
-        )
+        return (self.random_gene(rngs, legs) + flags).T.reshape(-1, *self.genome_shape).astype(jnp.int32)
 
     def construct(self, rngs: CounterRng) -> Array:
         """First come, first served."""

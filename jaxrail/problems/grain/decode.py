@@ -92,9 +92,8 @@ class TripSequence(SequenceModel, TwoObjectiveModel):
         zero = jnp.zeros(sequence.shape[1:], jnp.int32)
         arrivals = jnp.full((len(self.available), *zero.shape), NEVER, jnp.int32)
         silos_free = jnp.zeros((self.symbols, *zero.shape), jnp.int32)
-        network, trips = scan(
-            step, _Network(unrolled(arrivals), unrolled(silos_free), zero, zero), sequence, gpu_unroll=5
-        )
+        empty = _Network(unrolled(arrivals), unrolled(silos_free), zero, zero)
+        network, trips = scan(step, empty, sequence, gpu_unroll=5)
         return scan(drain, network.port_free, jnp.asarray(network.arrivals), gpu_unroll=FEW)[0], trips
 
     def scaled_cost(self, genome: Array) -> Array:

@@ -42,7 +42,7 @@ def _most_links(instance: Instance, paths: dict[str, list[Leg]]) -> int:
     for route in instance.routes:
         for station, blocks in paths[route.name][:-1]:
             fit = _most_trains(blocks[0], instance.cycle)
-            wanted[station.name, blocks[0].name, fit] += route.frequency * station.passenger
+            wanted[station.name, blocks[0].name, fit] += route.frequency if station.passenger else 0
     return sum(min(count, fit) for (*_, fit), count in wanted.items())
 
 
@@ -76,16 +76,17 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
         "minutes_before": np.bitwise_xor.accumulate(np.concatenate([0 * single[:1], single, single])),
         "blocks": ahead,
     }
-    return Railway(
-        **tables, cycle=cycle, most_stops=max(map(len, paths.values())), most_links=_most_links(instance, paths)
-    )
+    most_stops, most_links = max(map(len, paths.values())), _most_links(instance, paths)
+    return Railway(**tables, cycle=cycle, most_stops=most_stops, most_links=most_links)
 
 
 def _leads(paths: dict[str, list[Leg]], cycle: int) -> Any:
     """For two routes, the difference in their times to a hop that they share; 0 only if there is none."""
     users = defaultdict(list)
     for route, legs in enumerate(paths.values()):
-        times = accumulate((leg.minutes + leg.station.passenger * leg.station.dwell for leg in legs), initial=0)
+        times = accumulate(
+            (leg.minutes + (leg.station.dwell if leg.station.passenger else 0) for leg in legs), initial=0
+        )
         for leg, time in zip(legs[:-1], times):
             users[leg.station.name, leg.blocks[0].name].append((route, time))
     leads = np.zeros((len(paths), len(paths)), np.int32)

@@ -11,7 +11,7 @@ from jaxrail.problems.lines.journeys import Journeys
 Stay = tuple[int, int, str]
 
 
-def _misshapen(train: str, rows: list[Row], paths: dict[str, list[Leg]]) -> Iterator[str]:
+def _table_faults(train: str, rows: list[Row], paths: dict[str, list[Leg]]) -> Iterator[str]:
     routes = sorted({row.route for row in rows})
     if len(routes) > 1:
         yield f"train {train}: it is on more than one route: {', '.join(routes)}"
@@ -23,7 +23,7 @@ def _misshapen(train: str, rows: list[Row], paths: dict[str, list[Leg]]) -> Iter
         yield f"train {train}: its times are not whole minutes"
 
 
-def _mistimed(train: str, rows: list[Row], legs: list[Leg], cycle: int) -> Iterator[str]:
+def _timing_faults(train: str, rows: list[Row], legs: list[Leg], cycle: int) -> Iterator[str]:
     if not 0 <= rows[0].depart < cycle:
         yield f"train {train}: its first departure, {rows[0].depart}, is not in the cycle"
     for row, leg in ((rows[0], legs[0]), (rows[-1], legs[-1])):
@@ -90,7 +90,7 @@ def sets_needed(instance: Instance, rows: list[Row]) -> int:
     return under_way + sum(max(accumulate((step for _, step in sorted(own)), initial=0)) for own in changes.values())
 
 
-def _beyond_the_fleet(instance: Instance, rows: list[Row]) -> Iterator[str]:
+def _fleet_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
     if instance.fleet is None:
         return
     stations = unbalanced(rows)
@@ -102,7 +102,7 @@ def _beyond_the_fleet(instance: Instance, rows: list[Row]) -> Iterator[str]:
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
     paths, trains = legs_by_route(instance), grouped(rows, "train")
-    if broken := [rule for train, run in trains.items() for rule in _misshapen(train, run, paths)]:
+    if broken := [rule for train, run in trains.items() for rule in _table_faults(train, run, paths)]:
         return verdict(broken)
     count = Counter(run[0].route for run in trains.values())
     broken = [
@@ -111,9 +111,9 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
         if count[route.name] > route.frequency
     ]
     broken += [
-        rule for name, run in trains.items() for rule in _mistimed(name, run, paths[run[0].route], instance.cycle)
+        rule for name, run in trains.items() for rule in _timing_faults(name, run, paths[run[0].route], instance.cycle)
     ]
-    if broken := [*broken, *_conflicts(instance, trains, paths), *_beyond_the_fleet(instance, rows)]:
+    if broken := [*broken, *_conflicts(instance, trains, paths), *_fleet_faults(instance, rows)]:
         return verdict(broken)
     day = Journeys(instance, rows).service()
     return Verdict(instance.weight * day.train_hours + day.passenger_hours)

@@ -36,9 +36,8 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
     def passenger_minutes(self, timetable: Timetable) -> Array:
         stations = len(self.railway.room) - 1
         on_gpu = functools.partial(routing_gpu.minutes, most_stops=self.railway.most_stops, stations=stations)
-        return by_platform(
-            self.passengers, timetable.links, timetable.link_count, cpu=Passengers.minutes, default=on_gpu
-        )
+        links = timetable.links, timetable.link_count
+        return by_platform(self.passengers, *links, cpu=Passengers.minutes, default=on_gpu)
 
     def timetable_cost(self, timetable: Timetable) -> Array:
         return self.passenger_minutes(timetable) + self.train_cost * timetable.train_minutes

@@ -1,5 +1,6 @@
 """A limited fleet. Taking trains out of a valid timetable leaves it valid, so the decoder does that until it fits."""
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -46,16 +47,17 @@ class RollingStock(PyTree):
         # The excess of departures over freed sets peaks at a departure.
         left = (self.origin[:, None] == self.origin) & (turns.departs[:, None] <= turns.departs)
         came = (self.destination[:, None] == self.origin) & ((turns.freed % cycle)[:, None] <= turns.departs)
-        excess = total(runs[:, None] * (left.astype(jnp.int32) - came))
-        standing = (self._at_terminals(self.origin, runs) * excess[:, None]).max(axis=0, initial=0)
-        return total(runs * (turns.freed // cycle)) + total(standing)
+        excess = total(jnp.where(runs[:, None], left.astype(jnp.int32) - came, 0))
+        standing = jnp.where(self._at_terminals(self.origin, runs), excess[:, None], 0).max(axis=0, initial=0)
+        return total(jnp.where(runs, turns.freed // cycle, 0)) + total(standing)
 
     def _without_one(self, runs: Array, turns: _Turns, cycle: int) -> _Trimming:
         """The last train goes: of those that restore the balance at both ends, else at one, else of all."""
         surplus, count = self.surplus(runs), len(runs)
         is_spare, mends = take(surplus, self.origin) > 0, take(surplus, self.destination) < 0
         is_done = ~surplus.any() & (self._sets_needed(runs, turns, cycle) <= self.sets)
-        train = first_least(-(runs * (1 + is_spare * (1 + mends)) * count + jnp.arange(count)))[0]
+        preference = jnp.where(runs, 1 + jnp.where(is_spare, 1 + mends, 0), 0)
+        train = first_least(-(preference * count + jnp.arange(count)))[0]
         return _Trimming(put(runs, train, at(runs, train) & is_done), is_done)
 
     def trimmed(self, railway: Railway, timetable: Timetable, fitted: Array, cap: Array) -> tuple[Timetable, Array]:
@@ -66,27 +68,25 @@ class RollingStock(PyTree):
         turns = _Turns(departs, arrives - departs, arrives + self.turnaround)
 
         def trim(active: Array, state: _Trimming) -> _Trimming:
-            after = unfused(
-                lambda stock, runs, turns: stock._without_one(runs, turns, railway.cycle), self, state.runs, turns
-            )
+            without_one = functools.partial(RollingStock._without_one, cycle=railway.cycle)
+            after = unfused(without_one, self, state.runs, turns)
             return when_active(active, after, state)
 
-        runs = while_at_most(
-            lambda state: ~state.is_done, trim, _Trimming(fitted, jnp.bool_(False)), most=len(fitted)
-        ).runs
+        start = _Trimming(fitted, jnp.bool_(False))
+        runs = while_at_most(lambda state: ~state.is_done, trim, start, most=len(fitted)).runs
 
-        # Links stand in the order of their trains, and a train's last has no onward one.
+        # Links are in the order of their trains, and a train's last has no onward one.
         link = Link(*timetable.links.T)
         is_last = (link.onward < 0).astype(jnp.int32)
         owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
         goes = ((fitted & ~runs)[:, None] & (place[:, None] == owner)).any(axis=0)
         link = link._replace(ride=jnp.where(goes, cap, link.ride), onward=jnp.where(goes, -1, link.onward))
-        minutes = total(runs * turns.minutes).astype(jnp.float32)
+        minutes = total(jnp.where(runs, turns.minutes, 0)).astype(jnp.float32)
         return timetable._replace(links=jnp.stack(link, axis=1), train_minutes=minutes), runs
 
     def way_back(self, rng: CounterRng, used: Array) -> tuple[Array, Array]:
         """A spare train that helps to restore the balance, and whether there is one."""
         surplus = self.surplus(used)
         helps, mends = ~used & (take(surplus, self.origin) < 0), take(surplus, self.destination) > 0
-        train = jnp.argmax(helps * (1 + mends + rng.uniform(jnp.arange(len(used)))))
+        train = jnp.argmax(jnp.where(helps, 1 + mends + rng.uniform(jnp.arange(len(used))), 0))
         return train, at(helps, train)

@@ -58,9 +58,8 @@ def generate(
     for number in range(routes):
         if number % 2 == 0:
             origin = ends[number // 2 % len(ends)]
-            way = _way(
-                parents, origin, rng.choice([s for s in (ends if number < 2 * len(ends) else served) if s != origin])
-            )
+            choices = ends if number < 2 * len(ends) else served
+            way = _way(parents, origin, rng.choice([station for station in choices if station != origin]))
         way = way[::-1]
         path = [names[way[0]], *(name for a, b in pairwise(way) for name in (between[a, b], names[b]))]
         lines.append({"name": f"R{number + 1}", "priority": number // 2 + 1, "frequency": frequency, "path": path})

@@ -25,9 +25,8 @@ def coordinates(instance: Instance) -> np.ndarray:
     apart = np.minimum(apart, 1.2 * apart[np.isfinite(apart)].max() + 1) + 1 - np.eye(len(apart))
     squares = apart**2 - np.mean(apart**2, axis=0)
     values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
-    places = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2) + np.random.default_rng(0).normal(
-        0, 0.01, (len(apart), 2)
-    )
+    jitter = np.random.default_rng(0).normal(0, 0.01, (len(apart), 2))
+    places = vectors[:, :-3:-1] * np.sqrt(np.abs(values[:-3:-1]) / 2) + jitter
     pull = np.where(apart > 0, 1 / np.maximum(apart, 1) ** 2, 0)[..., None]
     for _ in range(60):  # stress majorisation opens the branches that the projection folds together
         away = places[:, None] - places

@@ -62,11 +62,6 @@ class _Rides(NamedTuple):
     boarded: Array  # int32[]: when it left there
 
 
-class _Ends(NamedTuple):
-    is_first: Array  # bool[]
-    is_last: Array  # bool[]
-
-
 class _Run(NamedTuple):
     """A train that is being booked."""
 
@@ -156,14 +151,15 @@ class Railway(PyTree):
 
         return lax.fori_loop(0, count, hold, blocks)
 
-    def _call(self, rides: _Rides, stop: Stop, times: tuple[Array, Array], calls: Array, ends: _Ends) -> _Rides:
+    def _call(
+        self, rides: _Rides, stop: Stop, times: tuple[Array, Array], calls: Array, is_first: Array, is_last: Array
+    ) -> _Rides:
         """Where the train calls, the ride since its last call becomes a link, and a new ride begins."""
         arrive, depart = times
-        onward = jnp.where(ends.is_last, -1, depart - rides.boarded)
-        link = Link(
-            rides.boarded_at, self._minute(rides.boarded), stop.column, arrive - rides.boarded, onward, stop.transfer
-        )
-        alights = calls & ~ends.is_first
+        onward = jnp.where(is_last, -1, depart - rides.boarded)
+        minute, ride = self._minute(rides.boarded), arrive - rides.boarded
+        link = Link(rides.boarded_at, minute, stop.column, ride, onward, stop.transfer)
+        alights = calls & ~is_first
         return _Rides(
             links=put_if(alights, rides.links, rides.size, jnp.stack(link)),
             size=rides.size + alights,
@@ -182,17 +178,15 @@ class Railway(PyTree):
             blocks = self._hold_blocks(run.blocks, first + number, depart, stop.blocks)
             room = put(run.room, stop.station, unfused(Railway.stay, self, run.room, stop, arrive, depart)[0])
             calls = (stop.column >= 0) & (depart - arrive >= stop.dwell)
-            rides = self._call(run.rides, stop, (arrive, depart), calls, _Ends(number == 0, number == count - 1))
+            rides = self._call(run.rides, stop, (arrive, depart), calls, number == 0, number == count - 1)
             return _Run(blocks, room, rides, depart + stop.minutes)
 
         zero = jnp.int32(0)
-        blocks, rides = (
-            _Blocks(timetable.closed, timetable.trains_left),
-            _Rides(timetable.links, timetable.link_count, zero, zero),
-        )
-        blocks, room, rides, _ = lax.fori_loop(0, fits * count, pass_stop, _Run(blocks, timetable.room, rides, zero))
+        blocks = _Blocks(timetable.closed, timetable.trains_left)
+        start = _Run(blocks, timetable.room, _Rides(timetable.links, timetable.link_count, zero, zero), zero)
+        blocks, room, rides, _ = lax.fori_loop(0, jnp.where(fits, count, 0), pass_stop, start)
         arrival = rides.boarded - Stop(*at(self.stops, first + count - 1)).dwell
-        minutes = timetable.train_minutes + fits * (arrival - at(departs, train * self.most_stops))
+        minutes = timetable.train_minutes + jnp.where(fits, arrival - at(departs, train * self.most_stops), 0)
         return Timetable(blocks.closed, blocks.trains_left, room, departs, rides.links, rides.size, minutes)
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:

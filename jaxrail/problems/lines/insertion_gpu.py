@@ -38,9 +38,8 @@ def _stops_of(railway: Railway, train: Array) -> tuple[Array, Stop, Array]:
 def _waits(railway: Railway, taken: _Taken, stop: Array, times: Array) -> Array:
     """Minutes from each of these times until the blocks after a stop are free; a cycle or more if they never are."""
     skips = jnp.arange(0, railway.cycle, 32)
-    waits = jax.vmap(railway.wait, (None, None, None, 0))(
-        taken.closed, taken.trains_left, stop, (times[:, None] + skips).ravel()
-    )
+    starts = (times[:, None] + skips).ravel()
+    waits = jax.vmap(railway.wait, (None, None, None, 0))(taken.closed, taken.trains_left, stop, starts)
     waits = waits.reshape(len(times), -1)
     return jnp.where(waits < 32, waits + skips, railway.cycle).min(axis=1)
 
@@ -94,20 +93,16 @@ def _rides(railway: Railway, train: Array, run: _Run) -> tuple[Array, Array]:
     last_call = jnp.where(calls & (order < order[:, None]), order, 0).max(axis=1)
     boarded = run.departs[last_call]
     onward = jnp.where(order == real.sum() - 1, -1, run.departs - boarded)
-    link = Link(
-        stops.column[last_call], boarded % railway.cycle, stops.column, run.arrives - boarded, onward, stops.transfer
-    )
+    minute, ride = boarded % railway.cycle, run.arrives - boarded
+    link = Link(stops.column[last_call], minute, stops.column, ride, onward, stops.transfer)
     return jnp.stack(link, axis=1), calls & (order > 0)
 
 
 def insert(railway: Railway, genome: Array) -> tuple[Timetable, Array]:
     """As `Railway.insert`."""
     empty, trains = railway.empty_timetable(), jnp.arange(len(genome))
-    taken, runs = lax.scan(
-        lambda taken, row: _insert_train(railway, taken, *row),
-        _Taken(empty.closed, empty.trains_left, empty.room),
-        (trains, genome),
-    )
+    taken = _Taken(empty.closed, empty.trains_left, empty.room)
+    taken, runs = lax.scan(lambda taken, row: _insert_train(railway, taken, *row), taken, (trains, genome))
     links, exists = jax.vmap(_rides, (None, 0, 0))(railway, trains, runs)
     rows = jnp.where(exists.ravel(), exists.cumsum() - 1, len(empty.links))
     minutes = runs.arrives[trains, railway.trains[:, 1] - 1] - runs.departs[:, 0]
@@ -116,6 +111,6 @@ def insert(railway: Railway, genome: Array) -> tuple[Timetable, Array]:
         departs=jnp.append(runs.departs, 0),
         links=empty.links.at[rows].set(links.reshape(len(rows), -1), mode="drop"),
         link_count=exists.sum(),
-        train_minutes=jnp.sum(runs.fits * minutes).astype(jnp.float32),
+        train_minutes=jnp.where(runs.fits, minutes, 0).sum().astype(jnp.float32),
     )
     return timetable, runs.fits

@@ -28,6 +28,10 @@ class Station(schema.Record):
     lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
     lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
 
+    def is_stop(self, row: "Row") -> bool:
+        """Whether passengers can board and alight at this call."""
+        return self.passenger and row.depart - row.arrive >= self.dwell
+
 
 class Block(schema.Record):
     name: Name
@@ -104,7 +108,7 @@ def legs_by_route(instance: Instance) -> dict[str, list[Leg]]:
 def _legs(route: Route, elements: dict[str, Station | Block]) -> list[Leg]:
     with located(f"route {route.name!r}"):
         for name, count in Counter(route.path).items():
-            require(name in elements, f"its path names {name!r}, which is no station or block")
+            require(name in elements, f"its path names {name!r}, which is neither a station nor a block")
             require(count == 1, f"its path visits {name!r} twice")
         require(len(route.path) > 1, "its path needs two stations and a block between them")
         for name in (route.path[0], route.path[-1]):

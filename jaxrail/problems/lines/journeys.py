@@ -42,10 +42,7 @@ class Journeys:
     def __init__(self, instance: Instance, rows: list[Row]) -> None:
         self._instance, self._trains = instance, grouped(rows, "train").values()
         self._stations = stations = {station.name: station for station in instance.stations}
-        calls = [
-            [r for r in run if (s := stations[r.station]).passenger and r.depart - r.arrive >= s.dwell]
-            for run in self._trains
-        ]
+        calls = [[row for row in run if stations[row.station].is_stop(row)] for run in self._trains]
         self._rides = [ride for run in calls for ride in pairwise(run)]
         self._leaving, self._arriving = defaultdict[str, list[int]](list), defaultdict[str, list[int]](list)
         for number, (start, end) in enumerate(self._rides):

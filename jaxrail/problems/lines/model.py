@@ -74,9 +74,8 @@ class LinePlan(LineDecoder):
 
         def reflect(_: Array, state: _Mirroring) -> _Mirroring:
             source = jnp.argmax(state.pending)
-            return _Mirroring(
-                put(state.genome, at(self.opposite, source), image(source)), put(state.pending, source, False)
-            )
+            genome = put(state.genome, at(self.opposite, source), image(source))
+            return _Mirroring(genome, put(state.pending, source, False))
 
         return by_platform(
             cpu=lambda: lax.fori_loop(0, sources.sum(), reflect, _Mirroring(genome, sources)).genome,

@@ -49,9 +49,8 @@ def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None
             entered_from[block.name].add(station.name)
     for leg, following in pairwise(legs):
         if any(following.station.name in entered_from[block.name] for block in leg.blocks):
-            ax.axhspan(
-                height[leg.station.name], height[following.station.name], color=_SINGLE_TRACK["facecolors"], zorder=0
-            )
+            low, high = height[leg.station.name], height[following.station.name]
+            ax.axhspan(low, high, color=_SINGLE_TRACK["facecolors"], zorder=0)
     for group, style in zip(groups, (_OTHER_WAY, _SAME_WAY, _CHOSEN)):
         drawing.lines(ax, [path for path, _ in group], [about for _, about in group], **style)
     served = [leg.station.name for leg in legs if leg.station.passenger]
@@ -100,7 +99,7 @@ def draw_map(instance: Instance, rows: list[Row], ax: Axes) -> None:
         drawing.lines(ax, hops, [{f"trains of {route}": n for route, n in count.items()}] * len(hops), **style)
         key.append((", ".join(f"{route} ({n})" for route, n in count.items()), style))
 
-    called = {r.station for r in rows if r.station in stations and r.depart - r.arrive >= stations[r.station].dwell}
+    called = {r.station for r in rows if r.station in stations and stations[r.station].is_stop(r)}
     colours = ["white" if name in called else "#c0392b" for name in stations]
     x, y = np.array([place[name] for name in stations]).T
     dots = ax.scatter(x, y, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
@@ -113,7 +112,9 @@ def draw_map(instance: Instance, rows: list[Row], ax: Axes) -> None:
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     unserved = {"color": "#c0392b", "marker": "o", "linestyle": "", "markersize": 4}
-    drawing.legend(ax, [*key[:30], *[("unserved station", unserved)] * (len(called) < len(stations))], beside=True)
+    drawing.legend(
+        ax, key[:30] + ([("unserved station", unserved)] if len(called) < len(stations) else []), beside=True
+    )
 
 
 def draw_loads(instance: Instance, rows: list[Row], ax: Axes) -> None:

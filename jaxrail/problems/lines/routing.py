@@ -130,10 +130,7 @@ class Passengers(PyTree):
             step = _Step(*at(steps, number))
             boards = unfused(on_board, lap.aboard, lap.waiting, step, cap, column)
             best = unfused(on_platform, lap.waiting, step, boards)
-            aboard, waiting = (
-                put(lap.aboard, step.link, boards),
-                put(lap.waiting, step.platform, best),
-            )
+            aboard, waiting = put(lap.aboard, step.link, boards), put(lap.waiting, step.platform, best)
             return _Lap(aboard, waiting, lap.total + (boards + best), lap.changed)
 
         def next_lap(last: _Lap) -> _Lap:
@@ -153,9 +150,8 @@ class Passengers(PyTree):
 
     def whole_day(self, carried: Array, served: Array) -> Array:
         """From the sums over a cycle's minutes, by destination, and the stations that any train leaves."""
-        return ordered_sum(
-            carried / self.cycle + self.unserved.astype(jnp.float32) * jnp.where(served, 0, self.leaving)
-        )
+        stranded = self.unserved.astype(jnp.float32) * jnp.where(served, 0, self.leaving)
+        return ordered_sum(carried / self.cycle + stranded)
 
     def minutes(self, links: Array, count: Array) -> Array:
         """A day's passenger minutes."""

@@ -41,9 +41,8 @@ def _doubled(hop: _Hop, longest: int, cap: Array) -> list[_Hop]:
 
 def _least_along(hops: list[_Hop], minutes: Array) -> Array:
     for hop in hops:
-        minutes = lax.optimization_barrier(
-            jnp.minimum(minutes, minutes[hop.link] + hop.minutes[:, None].astype(minutes.dtype))
-        )
+        onward = minutes[hop.link] + hop.minutes[:, None].astype(minutes.dtype)
+        minutes = lax.optimization_barrier(jnp.minimum(minutes, onward))
     return minutes
 
 
@@ -59,21 +58,17 @@ def minutes(passengers: Passengers, links: Array, count: Array, most_stops: int,
     def next_link(station: Array, time: Array) -> _Hop:
         later, first = search_sorted(keys, jnp.stack([station * cycle + time % cycle, station * cycle]))
         found = jnp.where(keys[later] // cycle == station, later, first)
-        return _Hop(
-            jnp.where(real & (keys[found] // cycle == station), order[found], none), (keys[found] - time) % cycle
-        )
+        exists = real & (keys[found] // cycle == station)
+        return _Hop(jnp.where(exists, order[found], none), (keys[found] - time) % cycle)
 
-    change, later = (
-        next_link(link.destination, link.minute + link.ride + link.transfer),
-        next_link(link.origin, link.minute + 1),
-    )
+    change = next_link(link.destination, link.minute + link.ride + link.transfer)
+    later = next_link(link.origin, link.minute + 1)
     together = real & (jnp.roll(keys, -1)[place] == keys[place])
     waits = _Hop(jnp.where(together, jnp.roll(order, -1)[place], later.link), jnp.where(together, 0, later.minutes + 1))
     stays = _Hop(jnp.where(real & (link.onward >= 0), numbers + 1, none), jnp.maximum(link.onward, 0))
     long_waits, long_stays = _doubled(waits, none, cap), _doubled(stays, most_stops, cap)
-    arrives = jnp.where(
-        real[:, None] & (columns == link.destination[:, None]), jnp.minimum(link.ride, cap)[:, None], cap
-    )
+    ends_there = real[:, None] & (columns == link.destination[:, None])
+    arrives = jnp.where(ends_there, jnp.minimum(link.ride, cap)[:, None], cap)
     changing = jnp.minimum(link.ride + link.transfer + change.minutes, cap)[:, None]
 
     def one_more_train(_: Array, last: _Round) -> _Round:
@@ -82,17 +77,13 @@ def minutes(passengers: Passengers, links: Array, count: Array, most_stops: int,
         return _Round(waiting, jnp.any(waiting != last.waiting))
 
     rounds = (lambda last: last.changed), one_more_train, _Round(jnp.full(arrives.shape, cap), jnp.bool_(True))
-    ended = (
-        while_at_most(*rounds, most=stations)
-        if stations <= _SURE_ROUNDS
-        else while_active(*rounds, block=_ROUNDS_IN_BLOCK)
-    )
+    is_small = stations <= _SURE_ROUNDS
+    ended = while_at_most(*rounds, most=stations) if is_small else while_active(*rounds, block=_ROUNDS_IN_BLOCK)
 
     # The sum runs in the CPU's order, as floats would otherwise round differently.
     gaps = jnp.where(real & (jnp.roll(keys, 1)[place] != keys[place]), later.minutes + 1, 0)
     turn = jnp.argsort(link.minute, stable=True)[::-1]
     terms = passengers.demand[link.origin[turn]], passengers.waited(gaps[turn, None], ended.waiting[later.link[turn]])
-    carried, _ = scan(
-        lambda total, term: (total + term[0] * term[1], None), jnp.zeros(len(columns)), terms, gpu_unroll=64
-    )
+    zeros = jnp.zeros(len(columns))
+    carried, _ = scan(lambda total, term: (total + term[0] * term[1], None), zeros, terms, gpu_unroll=64)
     return passengers.whole_day(carried, jnp.any(real & (link.origin == columns[:, None]), axis=1))

@@ -74,7 +74,11 @@ class LinesRules(Rules):
             f"A train hour costs {self.instance.weight:g} passenger hours.",
             "One cycle repeats all day, and passengers come evenly: there is no peak hour.",
             "Passengers take the earliest arrival. Seats do not limit boarding.",
-            *["There are sets enough, and the directions need not balance (no fleet)."] * (not self.instance.fleet),
+            *(
+                []
+                if self.instance.fleet
+                else ["There are enough sets, and the directions need not balance (no fleet)."]
+            ),
         ]
 
     def breakdown(self, rows: list[Row]) -> Breakdown:

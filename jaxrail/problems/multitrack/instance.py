@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from jaxrail.core.errors import require
+from jaxrail.core.errors import InputError, require
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, Name, NonEmpty, PositiveCount, at_most, index_names
 from jaxrail.problems.common.ticks import Ticks
@@ -43,15 +43,11 @@ def validate(instance: Instance) -> None:
     index_names("trains", instance.trains)
     for train in instance.trains:
         place = f"train {train.name!r}"
-        require(
-            len(train.times) == len(segments),
-            f"{place}: `times` has {len(train.times)} rows for {len(segments)} segments",
-        )
+        cause = f"`times` has {len(train.times)} rows for {len(segments)} segments"
+        require(len(train.times) == len(segments), f"{place}: {cause}")
         for segment, times in zip(segments, train.times):
-            require(
-                len(times) == segment.tracks,
-                f"{place}, segment {segment.name!r}: {len(times)} times for {segment.tracks} tracks",
-            )
+            if len(times) != segment.tracks:
+                raise InputError(f"{place}, segment {segment.name!r}: {len(times)} times for {segment.tracks} tracks")
 
 
 def travel_ticks(instance: Instance) -> tuple[Ticks, np.ndarray]:

@@ -24,9 +24,8 @@ class Multitrack(MultitrackRules, Problem):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self.model = jax.device_put(
-            GuidedTrainOrder(scale=np.float32(self.ticks.scale), times=self._times, tracks=self._tracks)
-        )
+        model = GuidedTrainOrder(scale=np.float32(self.ticks.scale), times=self._times, tracks=self._tracks)
+        self.model = jax.device_put(model)
 
     def local_search(self, model: Any) -> type[LocalSearch] | None:
         return BlockSearch if model.single_track else None

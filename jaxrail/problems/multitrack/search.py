@@ -20,7 +20,7 @@ from jaxrail.problems.common.branching import MetropolisSearch
 from jaxrail.problems.multitrack.model import GuidedTrainOrder
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put, take
-from jaxrail.xla.loops import rarely
+from jaxrail.xla.loops import apply_if
 from jaxrail.xla.platforms import by_platform
 
 _LONGEST_BLOCK = 10
@@ -145,4 +145,4 @@ class BlockSearch(MetropolisSearch):
             ends = state.ends and _extended(times, moved, state.ends, low, high, jnp.int32(0))
             return _State(Candidate(moved, at(costs, gap)), ends)
 
-        return gap != first, rarely(gap != first, move, state)
+        return gap != first, apply_if(gap != first, move, state)

@@ -7,7 +7,7 @@ from jaxrail.problems.common.checking import Verdict, verdict
 from jaxrail.problems.network.instance import Instance, Row, Term
 
 
-def _off_its_way(instance: Instance, row: Row, before: Row | None) -> Iterator[str]:
+def _event_faults(instance: Instance, row: Row, before: Row | None) -> Iterator[str]:
     train = instance.trains[row.train]
     operation = train[row.operation]
     if row.time < operation.start_lb:
@@ -17,7 +17,7 @@ def _off_its_way(instance: Instance, row: Row, before: Row | None) -> Iterator[s
     if before is None and row.operation != 0:
         yield "is the train's first event, but not its entry"
     if before and row.operation not in train[before.operation].successors:
-        yield f"is no successor of operation {before.operation}"
+        yield f"is not a successor of operation {before.operation}"
     if before and row.time - before.time < (least := train[before.operation].min_duration):
         yield f"starts before operation {before.operation} has lasted {least}"
 
@@ -27,13 +27,11 @@ def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
     holders: dict[str, set[int]] = defaultdict(set)
     kept_until: dict[str, dict[int, int]] = defaultdict(dict)
     for number, row in enumerate(rows):
-        event, before = (
-            f"event {number} (train {row.train}, operation {row.operation}, time {row.time})",
-            last.get(row.train),
-        )
+        event = f"event {number} (train {row.train}, operation {row.operation}, time {row.time})"
+        before = last.get(row.train)
         if number and row.time < rows[number - 1].time:
             yield f"{event}: is earlier than the event before it"
-        yield from (f"{event}: {rule}" for rule in _off_its_way(instance, row, before))
+        yield from (f"{event}: {rule}" for rule in _event_faults(instance, row, before))
         for usage in instance.trains[row.train][before.operation].resources if before else ():
             holders[usage.resource].discard(row.train)
             kept = kept_until[usage.resource]
@@ -58,11 +56,11 @@ def reached_terms(instance: Instance, rows: list[Row]) -> Iterator[tuple[Term, i
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
-    strangers = [
+    unknown_events = [
         f"event {number}: the instance has no operation {row.operation} of train {row.train}"
         for number, row in enumerate(rows)
         if not (0 <= row.train < len(instance.trains) and 0 <= row.operation < len(instance.trains[row.train]))
     ]
-    if broken := strangers or list(_broken(instance, rows)):
+    if broken := unknown_events or list(_broken(instance, rows)):
         return verdict(broken)
     return verdict([], sum(term.cost(time) for term, time in reached_terms(instance, rows)))

@@ -33,9 +33,8 @@ def generate(stations: int = 8, trains: int = 8, interval: int = 1500, seed: int
                 layers.append([{"min_duration": int(pace * seconds[section]), "resources": [usage]}])
         layers.append([{}])
         firsts = np.cumsum([0, *map(len, layers), 0]).tolist()
-        runs.append(
-            [o | {"successors": list(range(*firsts[n + 1 : n + 3]))} for n, layer in enumerate(layers) for o in layer]
-        )
+        onward = [list(range(*firsts[n + 1 : n + 3])) for n in range(len(layers))]
+        runs.append([o | {"successors": successors} for layer, successors in zip(layers, onward) for o in layer])
         due = time + sum(layer[0].get("min_duration", 0) for layer in layers) + 60
         term = {"type": "op_delay", "train": number, "operation": len(runs[-1]) - 1, "threshold": due}
         objective += [term | {"coeff": int(rng.integers(1, 3))}, term | {"threshold": due + 600, "increment": 300}]

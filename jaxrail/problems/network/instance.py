@@ -61,14 +61,10 @@ def validate(instance: Instance) -> None:
         for index, operation in enumerate(train):
             place = f"trains[{number}][{index}]"
             for successor in operation.successors:
-                require(
-                    index < successor < len(train),
-                    f"{place}: its successor {successor} is no later operation of the train",
-                )
-            require(
-                operation.successors or index == len(train) - 1,
-                f"{place}: only the last operation may have no successors",
-            )
+                is_later = index < successor < len(train)
+                require(is_later, f"{place}: its successor {successor} must be a later operation of the train")
+            is_last = index == len(train) - 1
+            require(operation.successors or is_last, f"{place}: only the last operation may have no successors")
             require(index in reached, f"{place}: no operation leads here, and only the first may be an entry")
     for number, term in enumerate(instance.objective):
         require(term.type == "op_delay", f"objective[{number}]: the type must be 'op_delay', not {term.type!r}")

@@ -55,9 +55,7 @@ def _chosen(instance: Instance, trains: str | int | Iterable[int] | None) -> set
     chosen: set[int] = set()
     for part in trains.split(",") if isinstance(trains, str) else trains if isinstance(trains, Iterable) else [trains]:
         first, dash, end = str(part).partition("-")
-        low, high = (
-            parse_number("a train", number.strip(), int, 0, last) for number in (first, end if dash else first)
-        )
+        low, high = (parse_number("a train", x.strip(), int, 0, last) for x in (first, end if dash else first))
         require(low <= high, f"the trains {part} are given backwards")
         chosen.update(range(low, high + 1))
     return chosen
@@ -89,7 +87,7 @@ def _holds(instance: Instance, rows: list[Row]) -> Iterator[_Hold]:
 
 
 def _mark_costs(instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: Axes) -> None:
-    """At the last resource that the train held by then. The dearest get their figure."""
+    """At the last resource that the train held by then. The most expensive get their figure."""
     by_train, costs = grouped(holds, "train"), Counter[tuple[int, int]]()
     for term, time in reached_terms(instance, rows):
         held = [hold for hold in by_train.get(term.train, ()) if hold.operation <= term.operation]
@@ -133,11 +131,11 @@ def draw(
     drawing.label_rows(ax, list(height))
     ax.set(xlabel="seconds", ylabel="resource")
     key = [(f"train {train}", {"facecolors": colour[train]}) for train in sorted(shown)]
-    drawing.legend(ax, [*key * (len(key) <= 12), ("waiting", waiting), ("late, and its cost", _LATE)])
+    drawing.legend(ax, [*(key if len(key) <= 12 else []), ("waiting", waiting), ("late, and its cost", _LATE)])
 
 
 def draw_delays(instance: Instance, rows: list[Row], ax: Axes, trains: str | int | Iterable[int] | None = None) -> None:
-    """The dearest trains: what each would cost alone, and what the others add."""
+    """The most expensive trains: what each would cost alone, and what the others add."""
     chosen, alone, costs, late = _chosen(instance, trains), lone_costs(instance), Counter[int](), Counter[int]()
     for term, time in reached_terms(instance, rows):
         if term.train in chosen and term.cost(time):
@@ -151,6 +149,7 @@ def draw_delays(instance: Instance, rows: list[Row], ax: Axes, trains: str | int
         ax.annotate(f"{late[train]:,} s late", (cost, y), (4, 0), textcoords="offset points", va="center", fontsize=7)
     drawing.label_rows(ax, [f"train {train}" for train, _ in shown])
     rest = costs.total() - sum(cost for _, cost in shown)
-    note = f"{len(costs)} of {len(chosen)} trains have a cost" + f"; those not shown, {rest:,} together" * (rest > 0)
+    others = f"; those not shown, {rest:,} together" if rest > 0 else ""
+    note = f"{len(costs)} of {len(chosen)} trains have a cost{others}"
     ax.set(xlabel=f"cost ({note})", xlim=(0, 1.1 * max(costs.values(), default=1)), ylim=(max(len(shown), 8), -1))
     drawing.legend(ax, [("even alone", _ALONE), ("added by other trains", _BY_OTHERS)])

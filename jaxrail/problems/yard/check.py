@@ -19,7 +19,7 @@ class Mixed(NamedTuple):
     cost: Exact
 
 
-def _misshapen(instance: Instance, rows: list[Row]) -> Iterator[str]:
+def _table_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
     events = {train.name: ROLL_IN for train in instance.inbound} | {train.name: ROLL_OUT for train in instance.outbound}
     count = Counter(row.train for row in rows)
     yield from (f"train {name}: {count[name]} rows, not 1" for name in events if count[name] != 1)
@@ -41,7 +41,7 @@ def _misshapen(instance: Instance, rows: list[Row]) -> Iterator[str]:
             yield f"train {row.train}: its track must be from 1 to {instance.tracks.bowl}, not {row.track}"
 
 
-def _mistimed(instance: Instance, rows: list[Row]) -> Iterator[str]:
+def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
     minutes, time = instance.minutes, {row.train: exact(row.time) for row in rows if row.train}
     first = min(exact(train.time) for train in instance.inbound)
     for train in instance.inbound:
@@ -61,7 +61,7 @@ def _mistimed(instance: Instance, rows: list[Row]) -> Iterator[str]:
                 yield f"trains {a} and {b}: their {event}s are less than {gap} min apart"
     for closure in instance.closed:
         start, end = exact(closure.start), exact(closure.end)
-        for name in (name for name, moment in time.items() if start <= moment < end):
+        for name in (name for name, when in time.items() if start <= when < end):
             yield f"train {name}: its event is in the closure from {closure.start} to {closure.end}"
     arrivals = [(exact(train.time), time[train.name], train.name) for train in instance.inbound]
     departures = [(time[train.name], exact(train.time), train.name) for train in instance.outbound]
@@ -74,7 +74,7 @@ def pull_backs(rows: list[Row]) -> list[Exact]:
     return sorted(exact(row.time) for row in rows if row.event == PULL_BACK)
 
 
-def _mistimed_pull_backs(instance: Instance, rows: list[Row]) -> Iterator[str]:
+def _pull_back_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
     first = min(exact(train.time) for train in instance.inbound)
     for time in pull_backs(rows):
         if time < first:
@@ -146,8 +146,8 @@ def _too_long(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterat
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
-    if broken := list(_misshapen(instance, rows)) or list(_mistimed(instance, rows)):
+    if broken := list(_table_faults(instance, rows)) or list(_timing_faults(instance, rows)):
         return verdict(broken)
     mixed = list(mixed_cars(instance, rows))
-    faults = _mistimed_pull_backs(instance, rows), _stranded(instance, rows, mixed), _too_long(instance, rows, mixed)
+    faults = _pull_back_faults(instance, rows), _stranded(instance, rows, mixed), _too_long(instance, rows, mixed)
     return verdict([rule for rules in faults for rule in rules], sum(group.cost for group in mixed))

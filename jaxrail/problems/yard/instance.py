@@ -70,7 +70,7 @@ class Instance(schema.Timed, kw_only=True):
         return self.minutes.pull_back is not None or self.metres.mixing is not None
 
     @property
-    def goes_beyond_the_paper(self) -> bool:
+    def has_lengths_or_pull_backs(self) -> bool:
         return self.limits_mixing or self.metres.bowl is not None
 
 
@@ -103,7 +103,7 @@ def validate(instance: Instance) -> Ticks:
     ticks = Ticks([*times, *durations])
     ticks.require_room("the span of times", max(times) - min(times) + len(trains) * max(durations), LARGEST // 4)
     stays = sum(cars.count * max(departs[cars.outbound] - arrives[cars.inbound], 1) for cars in instance.cars)
-    ticks.require_room("car-minutes", stays, LARGEST if instance.goes_beyond_the_paper else 2 * LARGEST)
+    ticks.require_room("car-minutes", stays, LARGEST if instance.has_lengths_or_pull_backs else 2 * LARGEST)
     if instance.minutes.pull_back is not None:
         schema.at_most("cars times outbound trains", sum(c.count for c in instance.cars) * len(departs), LARGEST)
     return ticks

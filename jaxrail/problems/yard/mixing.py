@@ -170,6 +170,5 @@ def mixing_track(
         "closures": np.array([windows.closures.starts, windows.closures.ends], np.int32),
     }
     most = rounded_up(len(outs), 8) if instance.limits_mixing else 0
-    return MixingTrack(
-        **arrays, group_cars=cars, group_length=length, pulled=pull_back is not None, most_pull_backs=most
-    )
+    pulled = pull_back is not None
+    return MixingTrack(**arrays, group_cars=cars, group_length=length, pulled=pulled, most_pull_backs=most)

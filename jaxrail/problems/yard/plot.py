@@ -16,17 +16,19 @@ _CLOSED = {"facecolors": "0.9"}
 _PULL_BACK: dict[str, Any] = {"color": "#1e8449", "linewidth": 1, "linestyle": "--"}
 
 
-def _time_axis(instance: Instance, ax: Axes) -> None:
+def _time_axis(instance: Instance, ax: Axes) -> list[tuple[str, dict[str, Any]]]:
+    """Shades the closures, and gives their entry in the legend."""
     span = min(train.time for train in instance.inbound), max(train.time for train in instance.outbound)
     for closure in instance.closed:
         ax.axvspan(closure.start, closure.end, color=_CLOSED["facecolors"], zorder=0)
     ax.set(xlabel="minutes", xlim=(span[0], max(span[1], span[0] + 1)))
+    return [("closed", _CLOSED)] if instance.closed else []
 
 
 def _mark_pull_backs(rows: list[Row], low: float, high: float, ax: Axes) -> list[tuple[str, dict[str, Any]]]:
     times = list(map(plain, pull_backs(rows)))
     drawing.lines(ax, [[(t, low), (t, high)] for t in times], [{"pull-back at": t} for t in times], **_PULL_BACK)
-    return [("pull-back", _PULL_BACK)] * bool(times)
+    return [("pull-back", _PULL_BACK)] if times else []
 
 
 def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
@@ -51,7 +53,7 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
         color=_MIXED["color"],
         linewidth=[0.6 + 2.4 * group.count / most for group, *_ in mixed] or 1,
     )
-    _time_axis(instance, ax)
+    closed = _time_axis(instance, ax)
     drawing.label_bars(ax, spans, ax.get_xlim()[1] - ax.get_xlim()[0])
     used = sorted(set(track.values()))
     lengths = instance.metres.bowl
@@ -60,7 +62,7 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     ax.set(ylabel="bowl track")
     ax.invert_yaxis()
     key = [("train being formed", _BUILDING), ("its cars wait on the mixing track (thicker: more)", _MIXED)]
-    drawing.legend(ax, key + pulled + [("closed", _CLOSED)] * bool(instance.closed))
+    drawing.legend(ax, key + pulled + closed)
 
 
 def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
@@ -69,19 +71,19 @@ def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
     for number, (yard, trains) in enumerate((("arrival", instance.inbound), ("departure", instance.outbound))):
         changes = Counter(train.time for train in trains)
         changes.subtract(time[train.name] for train in trains)
-        moments, colour = sorted(changes), drawing.colour(number)
-        held = list(accumulate(changes[moment] for moment in moments))
-        ax.fill_between(moments, held, step="post", color=colour, alpha=0.6, linewidth=0)
+        times, colour = sorted(changes), drawing.colour(number)
+        held = list(accumulate(changes[when] for when in times))
+        ax.fill_between(times, held, step="post", color=colour, alpha=0.6, linewidth=0)
         ax.axhline((-1) ** number * getattr(instance.tracks, yard), color=colour, linestyle="--")
         key += [
             (f"{yard} yard", {"facecolors": colour, "alpha": 0.6}),
             ("its tracks", {"color": colour, "linestyle": "--"}),
         ]
-    _time_axis(instance, ax)
+    closed = _time_axis(instance, ax)
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")
     ax.set(ylabel="trains")
-    drawing.legend(ax, key + [("closed", _CLOSED)] * bool(instance.closed))
+    drawing.legend(ax, key + closed)
 
 
 def draw_mixing(instance: Instance, rows: list[Row], ax: Axes) -> None:
@@ -95,6 +97,6 @@ def draw_mixing(instance: Instance, rows: list[Row], ax: Axes) -> None:
         key.append(("its length", {"color": "0.2", "linestyle": "--"}))
     top = 1.05 * max(room or 0, *(metres for _, metres in steps), 1)
     key += _mark_pull_backs(rows, 0, top, ax)
-    _time_axis(instance, ax)
+    closed = _time_axis(instance, ax)
     ax.set(ylabel="metres", ylim=(0, top))
-    drawing.legend(ax, key + [("closed", _CLOSED)] * bool(instance.closed))
+    drawing.legend(ax, key + closed)

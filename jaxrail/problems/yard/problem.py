@@ -78,7 +78,7 @@ class Yard(YardRules, Problem):
         # The model may leave out short tracks. So the longest of those in use takes its longest, and so on.
         lengths = self.instance.metres.bowl
         used = sorted({row.track or 0 for row in outs}, key=lambda track: (lengths[track - 1] if lengths else 0, track))
-        place = {track: number for number, track in enumerate(used, (windows.bowl - len(used)) * bool(lengths))}
+        place = {track: number for number, track in enumerate(used, windows.bowl - len(used) if lengths else 0)}
         times = genomes.Times(
             roll_ins=[windows.tick(row.time) for row in ins],
             roll_outs=[windows.tick(row.time) for row in outs],

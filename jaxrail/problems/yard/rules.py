@@ -24,7 +24,7 @@ class YardRules(Rules):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self.windows = Windows(instance, validate(instance))
-        self._metres = Metres(instance, self.windows) if instance.goes_beyond_the_paper else None
+        self._metres = Metres(instance, self.windows) if instance.has_lengths_or_pull_backs else None
 
     @property
     def size(self) -> str:
@@ -33,7 +33,8 @@ class YardRules(Rules):
 
     def obstacles(self) -> list[str]:
         reasons = [*(self._metres.obstacles() if self._metres else ()), *self.windows.obstacles()]
-        return reasons[:_MOST_REASONS] + [f"and {len(reasons) - _MOST_REASONS} more"] * (len(reasons) > _MOST_REASONS)
+        more = len(reasons) - _MOST_REASONS
+        return [*reasons[:_MOST_REASONS], f"and {more} more"] if more > 0 else reasons
 
     def summary(self, rows: list[Row]) -> list[str]:
         instance, mixed = self.instance, list(check.mixed_cars(self.instance, rows))
@@ -61,11 +62,7 @@ class YardRules(Rules):
         trains = totals((group.cars.outbound, group.cost) for group in mixed)
         cars, cost = sum(group.cars.count for group in mixed), plain(sum(group.cost for group in mixed))
         if self.instance.minutes.pull_back is None:
-            return Breakdown(
-                {"car-minutes on the mixing track": cost}, {"mixed cars": cars}, {"car-minutes by train": trains}
-            )
-        return Breakdown(
-            {"cars pulled back to their track": cars, "cars pulled back to wait on": cost - cars},
-            {"pull-backs": len(check.pull_backs(rows))},
-            {"car pull-backs by train": trains},
-        )
+            parts = {"car-minutes on the mixing track": cost}
+            return Breakdown(parts, {"mixed cars": cars}, {"car-minutes by train": trains})
+        parts = {"cars pulled back to their track": cars, "cars pulled back to wait on": cost - cars}
+        return Breakdown(parts, {"pull-backs": len(check.pull_backs(rows))}, {"car pull-backs by train": trains})

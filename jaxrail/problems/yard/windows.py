@@ -138,7 +138,7 @@ class Windows:
         rng, tries = np.random.default_rng(0), []
         out_windows, count = self.roll_out_windows(), max(len(self.ins.names), len(self.outs.names))
         for attempt in range(_PACKING_TRIES):
-            noise = (rng.normal(0, self.ins.gap + self.outs.gap, count) * bool(attempt)).tolist()
+            noise = (rng.normal(0, self.ins.gap + self.outs.gap, count) * min(attempt, 1)).tolist()  # none at first
             outs = _pack_late(self.outs, self.closures, out_windows, [FAR] * len(out_windows), noise)
             windows, quiet = self.roll_in_windows(outs), [0.0] * count
             ins = _pack_late(self.ins, self.closures, windows, [FAR] * len(windows), quiet)
@@ -154,16 +154,14 @@ class Windows:
         for i, o in self.cars:
             if self.closures.first_open(ins.release[i] + self.build) > -outs.release[o]:
                 minutes = self.ticks.number(-outs.enters[o] - ins.enters[i])
-                needs = "inspect + build + test" + " and the closures" * (len(self.closures.ends) > 1)
+                needs = "inspect + build + test" + (" and the closures" if len(self.closures.ends) > 1 else "")
                 yield f"the {minutes} min from {ins.names[i]} to {outs.names[o]} are too few for {needs}"
         for name, release in zip(outs.names, outs.release):
             if release > 0:
                 yield f"{name} would have to roll out before the first arrival"
         out_windows = self.roll_out_windows()
-        deadlines = (
-            [end for _, end in self.roll_in_windows([end for _, end in out_windows])],
-            [-w[0] for w in out_windows],
-        )
+        in_windows = self.roll_in_windows([end for _, end in out_windows])
+        deadlines = [end for _, end in in_windows], [-start for start, _ in out_windows]
         for side, ends, yard, event in zip((ins, outs), deadlines, ("arrival", "departure"), ("in", "out")):
             by_time, by_end = (np.array(side.names)[np.argsort(key, kind="stable")] for key in (side.enters, ends))
             early = np.fromiter(side.packed_early(), int)

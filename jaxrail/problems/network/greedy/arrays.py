@@ -88,7 +88,6 @@ def build(instance: Instance) -> GreedyInsertion:
         f"most_{name}": rounded_coarsely(getattr(most, name), least=1, steps=1)
         for name in ("successors", "usages", "terms")
     }
-    infrastructure = Infrastructure(
-        **tables, **sizes, reserved=_reserved(instance, resources), depth=rounded_up(depth, 8)
-    )
+    reserved = _reserved(instance, resources)
+    infrastructure = Infrastructure(**tables, **sizes, reserved=reserved, depth=rounded_up(depth, 8))
     return jax.device_put(GreedyInsertion(scale=np.float32(1), infrastructure=infrastructure, **search))

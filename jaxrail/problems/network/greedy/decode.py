@@ -145,7 +145,7 @@ class Infrastructure(PyTree):
                 later = jnp.where(leave < time + node.duration, jnp.maximum(window.start, end), window.start)
                 return _Window(later, jnp.minimum(window.until, leave))
 
-            return repeat(active * at(bookings.counts, resource), meet, window, most=self.slots)
+            return repeat(jnp.where(active, at(bookings.counts, resource), 0), meet, window, most=self.slots)
 
         return repeat(usages, use, _Window(time, jnp.int32(NEVER)), most=self.most_usages)
 
@@ -156,9 +156,8 @@ class Infrastructure(PyTree):
             window = self._narrow(bookings, train, node, probe.window.start, node.usages)
             return _Probe((window.start > probe.window.start) & (window.start <= latest), window)
 
-        return lax.while_loop(
-            lambda probe: probe.goes_on, look, _Probe(time <= latest, _Window(time, jnp.int32(NEVER)))
-        ).window
+        first = _Probe(time <= latest, _Window(time, jnp.int32(NEVER)))
+        return lax.while_loop(lambda probe: probe.goes_on, look, first).window
 
     def _window_gpu(self, bookings: Bookings, train: Array, node: Node, time: Array) -> _Window:
         """The same for a GPU, from all bookings of all the operation's resources."""
@@ -194,11 +193,8 @@ class Infrastructure(PyTree):
         def option(order: Array) -> _Option:
             request = self._request(genes, floors, step, order)
             start, until = self._window_gpu(bookings, train, self.node(request.node), request.start)
-            return choose(
-                (order < count) & (start <= request.latest),
-                _Option(start + request.rest, Step(request.node, start, until)),
-                none,
-            )
+            is_possible = (order < count) & (start <= request.latest)
+            return choose(is_possible, _Option(start + request.rest, Step(request.node, start, until)), none)
 
         def on_gpu() -> _Option:
             options = jax.vmap(option)(jnp.arange(self.most_successors))
@@ -215,7 +211,7 @@ class Infrastructure(PyTree):
             found = ahead[0] >= 0
             floors = put_if(active & ~found, path.floors, step.node, step.until + 1)
             steps = put_if(active & found, path.steps, row + path.length, ahead)
-            length = path.length + active * jnp.where(found, 1, -1)
+            length = path.length + jnp.where(active, jnp.where(found, 1, -1), 0)
             arrived = found & (self.node(ahead[0]).successors == 0)
             return _Path(steps, floors, length, active & (length > 0) & ~arrived)
 
@@ -234,11 +230,8 @@ class Infrastructure(PyTree):
                 count = at(bookings.counts, resource)
                 last = at(bookings.spans, resource * self.slots + jnp.maximum(count - 1, 0))
                 joins = (count == self.slots) | ((count > 0) & (last[2] == span[2]) & (last[1] >= span[0]))
-                hull = (
-                    jnp.minimum(last[0], span[0]),
-                    jnp.maximum(last[1], span[1]),
-                    jnp.where(last[2] == span[2], last[2], -1),
-                )
+                owner = jnp.where(last[2] == span[2], last[2], -1)
+                hull = jnp.minimum(last[0], span[0]), jnp.maximum(last[1], span[1]), owner
                 return count - joins, jnp.where(joins, jnp.stack(hull), span)
 
             def book_usage(order: Array, active: Array, bookings: Bookings) -> Bookings:
@@ -247,7 +240,7 @@ class Infrastructure(PyTree):
                 spans = put_if(active, bookings.spans, resource * self.slots + slot, span)
                 return Bookings(spans, put_if(active, bookings.counts, resource, slot + 1))
 
-            return repeat(active * node.usages, book_usage, bookings, most=self.most_usages)
+            return repeat(jnp.where(active, node.usages, 0), book_usage, bookings, most=self.most_usages)
 
         return repeat(length, book_step, bookings, most=self.depth)
 
@@ -297,16 +290,13 @@ class Infrastructure(PyTree):
                 return cost + jnp.where(active & (late >= 0), coefficient * late + increment, 0)
 
             due = put(due, rank, jnp.where(position + 1 < at(ways.lengths, rank), at(ways.steps, event + 1)[1], NEVER))
-            freed, cost = (
-                repeat(active * before.usages, free, freed, most=self.most_usages),
-                repeat(active * node.terms, pay, cost, most=self.most_terms),
-            )
+            freed = repeat(jnp.where(active, before.usages, 0), free, freed, most=self.most_usages)
+            cost = repeat(jnp.where(active, node.terms, 0), pay, cost, most=self.most_terms)
             return _Shifting(put_if(active, events, event, timed), cost, freed, due, put(positions, rank, position + 1))
 
         due = jnp.where(ways.lengths > 0, ways.steps[1 :: self.depth, 1], NEVER)
         freed = jnp.zeros((len(self.reserved.counts), 3), jnp.int32)
         start = _Shifting(jnp.zeros_like(ways.steps), jnp.float32(0), freed, due, jnp.ones_like(due))
-        shifted = repeat(
-            jnp.sum(jnp.maximum(ways.lengths - 1, 0)), retime, start, most=len(ways.lengths) * (self.depth - 1)
-        )
+        count = jnp.sum(jnp.maximum(ways.lengths - 1, 0))
+        shifted = repeat(count, retime, start, most=len(ways.lengths) * (self.depth - 1))
         return Timed(shifted.events, shifted.cost)

@@ -59,9 +59,8 @@ class GreedyInsertion(BranchingModel):
         order, genes, reorders = genome[: self.trains], genome[self.trains :], rng.below(0, 2) > 0
         gene = jnp.where(rng.below(3, 2), rng.below(2, 2 * self.typical_wait << DISLIKE_BITS), 0)
         genes = jnp.where(~reorders & (jnp.arange(len(genes)) == rng.below(1, len(genes))), gene, genes)
-        return jnp.concatenate(
-            [jnp.where(reorders, take(order, orders.random_move(rng.fold_in(0), self.trains)), order), genes]
-        )
+        moved = take(order, orders.random_move(rng.fold_in(0), self.trains))
+        return jnp.concatenate([jnp.where(reorders, moved, order), genes])
 
 
 class InsertionOrder(SequenceModel, BranchingModel):

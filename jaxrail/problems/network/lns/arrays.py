@@ -142,9 +142,8 @@ def build(instance: Instance) -> WholeSchedule:
     exits = np.array([earliest_starts(train)[-1] for train in trains])
     turns = np.argsort(np.lexsort((exits, np.logical_not(is_bound))))
     rates: Any = np.zeros(size, np.float32)
-    np.maximum.at(
-        rates, [term.train for term in instance.objective], [term.coeff / ticks for term in instance.objective]
-    )
+    owners, coefficients = [t.train for t in instance.objective], [t.coeff / ticks for t in instance.objective]
+    np.maximum.at(rates, owners, coefficients)
     fields: dict[str, Any] = {
         "by_entry": padded(displib.order_of_entry(instance), size - 1),
         "first_turns": padded(turns, NEVER),

@@ -79,10 +79,8 @@ def _gaps_at(
     def around(queues: Array, rows: Array, places: Array) -> tuple[Array, Array]:
         return take(queues.ravel(), rows + ((places - 1) & (graphs.slots - 1))), take(queues.ravel(), rows + places)
 
-    timings, (before, after) = (
-        schedule.timings,
-        unfused(around, schedule.links.queues, resources * graphs.slots, places),
-    )
+    timings = schedule.timings
+    before, after = unfused(around, schedule.links.queues, resources * graphs.slots, places)
     closes, latest = of_visits(timings.enter, after), of_visits(schedule.routes.latest, after)
     opens, earliest = of_visits(timings.leave, before), of_visits(timings.free, before)
     return _Gaps(opens, closes, earliest, closes - clearing, latest - clearing), after

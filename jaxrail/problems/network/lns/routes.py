@@ -74,10 +74,8 @@ def route_through(graphs: Graphs, train: Train, used: Array) -> Route:
     duration = jnp.where(used, train.duration, 0)
     run = running(lambda total, more: jnp.minimum(total + more, FAR), duration) - duration
     least_wait = running(jnp.maximum, jnp.where(used, jnp.maximum(train.release - run, 0), 0))
-    latest = (
-        run
-        + running(jnp.minimum, jnp.where(used & (train.deadline < FAR - 1), train.deadline - run, FAR)[::-1], FAR)[::-1]
-    )
+    slack = jnp.where(used & (train.deadline < FAR - 1), train.deadline - run, FAR)
+    latest = run + running(jnp.minimum, slack[::-1], FAR)[::-1]
 
     changes, blank = _changes(graphs, train, used), jnp.zeros((graphs.visits, 3), jnp.int32)
 
@@ -88,11 +86,10 @@ def route_through(graphs: Graphs, train: Train, used: Array) -> Route:
     resource, first, latest = by_visit(changes.begins, train.resources, nodes[:, None], latest[:, None])
     end, clearing = by_visit(changes.ends, nodes[:, None], changes.clearing)
     real = jnp.arange(graphs.visits) < changes.begun[-1]
-    resource, latest = (
-        jnp.where(real, resource, graphs.spare_resource),
-        jnp.where(real, jnp.minimum(latest, FAR), 2 * FAR),
-    )
-    return Route(used, run, least_wait, changes.begun, resource, first * real, end * real, clearing * real, latest)
+    resource = jnp.where(real, resource, graphs.spare_resource)
+    latest = jnp.where(real, jnp.minimum(latest, FAR), 2 * FAR)
+    first, end, clearing = (jnp.where(real, field, 0) for field in (first, end, clearing))
+    return Route(used, run, least_wait, changes.begun, resource, first, end, clearing, latest)
 
 
 def term_costs(terms: Array, seconds: Array) -> Array:

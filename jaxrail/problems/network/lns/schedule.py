@@ -102,9 +102,8 @@ def entered_by(graphs: Graphs, queues: Array, enter: Array, resource: Array, tim
     count = jnp.zeros(jnp.broadcast_shapes(resource.shape, time.shape), jnp.int32)
     for bit in reversed(range(graphs.slots.bit_length() - 1)):
         visit = take(queues.ravel(), resource * graphs.slots + count + (1 << bit) - 1)
-        count = unfused(
-            lambda count, entered, bit=bit: count + (entered << bit), count, of_visits(enter, visit) <= time
-        )
+        has_entered = of_visits(enter, visit) <= time
+        count = unfused(lambda count, entered, bit=bit: count + (entered << bit), count, has_entered)
     return count
 
 
@@ -127,9 +126,8 @@ def _joined(graphs: Graphs, state: _Linking, first: Array, second: Array) -> _Li
 
     (queues, before, after), (trains, resources) = state
     trains = put(put(trains, graphs.train_of(first), True), graphs.train_of(second), True)
-    return _Linking(
-        Links(queues, point(before, second, first), point(after, first, second)), Touched(trains, resources)
-    )
+    links = Links(queues, point(before, second, first), point(after, first, second))
+    return _Linking(links, Touched(trains, resources))
 
 
 def _spliced(state: _Linking, splice: _Splice) -> _Linking:
@@ -161,9 +159,8 @@ def _remove(graphs: Graphs, draft: Draft, train: Array, absent: tuple[Route, Tra
     route, train = unfused(lambda routes, train: (row(routes, train), train), routes, train)
 
     def unlink(number: Array, active: Array, state: _Linking) -> _Linking:
-        splice = unfused(
-            _taking_out, graphs, state.links.queues, *_visit(graphs, route.resource, train, number, active)
-        )
+        resource, visit = _visit(graphs, route.resource, train, number, active)
+        splice = unfused(_taking_out, graphs, state.links.queues, resource, visit)
         return _joined(graphs, _spliced(state, splice), splice.before, splice.after)
 
     links, touched = repeat(route.visits, unlink, _Linking(links, touched), most=graphs.visits)

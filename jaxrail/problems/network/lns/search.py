@@ -18,8 +18,8 @@ from jaxrail.xla.indexing import at, first_least, least, pairwise_sum, put, runn
 from jaxrail.xla.loops import while_active
 
 _AFTER_FIRST = 8  # moves that may follow the first schedule in its generation, as someone is waiting for it
-_PUNCTUAL = 0.2  # how often a move starts from a train that others do not delay, beside one with a typical wait
-_POLITE = 0.15  # odds of an insertion that pushes nobody
+_ON_TIME_WEIGHT = 0.2  # how often a move starts from a train that others do not delay, beside one with a typical wait
+_NO_PUSH = 0.15  # odds of an insertion that pushes nobody
 _PUSH_WEIGHT = 4.0  # the most that a tick of pushing counts for, beside one of waiting
 _NOISE = 0.02  # the most that chance adds to the cost of an operation, in typical waits
 
@@ -59,7 +59,7 @@ class RemoveAndInsert(LocalSearch):
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
         model, schedule = self.model, from_starts(self.model.graphs, leader.genome)
         excess = jnp.maximum(schedule.timings.cost - model.lone_costs, 0) / model.typical_cost
-        weights = jnp.where(model.graphs.trains.nodes > 0, jnp.sqrt(excess) + _PUNCTUAL, 0)
+        weights = jnp.where(model.graphs.trains.nodes > 0, jnp.sqrt(excess) + _ON_TIME_WEIGHT, 0)
         shares = running(jnp.add, jnp.ceil(64 * jnp.minimum(weights, 64)).astype(jnp.int32)[model.by_entry])
         return self.replace(schedule=schedule, shares=shares / shares[-1])
 
@@ -68,7 +68,7 @@ class RemoveAndInsert(LocalSearch):
         return _State(self.schedule, self.schedule, self.model.first_turns, jnp.int32(context.steps), focus)
 
     def _options(self, rng: CounterRng, train: Array) -> insertion.Options:
-        model, share = self.model, jnp.maximum(rng.uniform(0) * (1 + _POLITE) - _POLITE, 0)
+        model, share = self.model, jnp.maximum(rng.uniform(0) * (1 + _NO_PUSH) - _NO_PUSH, 0)
         rate = model.typical_cost / model.typical_wait
         return insertion.Options(
             push=jnp.minimum(share * self.push * model.typical_wait, FAR // 2).astype(jnp.int32),
@@ -142,9 +142,8 @@ class WholeSchedule(StartTimes):
             state = lax.fori_loop(0, moves, lambda n, state: search.step(rng.fold_in(n), state, context), state)
             return state.current.genome
 
-        return map_with_rngs(
-            walk, RemoveAndInsert(model=self).share(rngs, Candidate(genome, jnp.float32(0)), hot), rngs
-        )
+        search = RemoveAndInsert(model=self).share(rngs, Candidate(genome, jnp.float32(0)), hot)
+        return map_with_rngs(walk, search, rngs)
 
     def sample(self, rngs: CounterRng) -> Array:
         return self._random_walks(rngs, self.blank_genome(), 8)

@@ -54,7 +54,8 @@ class Events:
         self.deadline = [[FAR] * len(due_in), [-time for time in outs.release], self.due[FIXED]]
         self.waiters: dict[Key, list[Key]] = {key: [] for key in self.keys}
         for order, (_, train) in enumerate(fixed):
-            self.waiters[FIXED, order] = [(FIXED, order + 1)] * (order + 1 < len(fixed)) + [(IN, train)] * (train >= 0)
+            following = [(FIXED, order + 1)] if order + 1 < len(fixed) else []
+            self.waiters[FIXED, order] = following + ([(IN, train)] if train >= 0 else [])
         for inbound, outbound in windows.cars:
             self.waiters[IN, inbound].append((OUT, outbound))
         self.first_out = len(due_in) + 1
@@ -102,10 +103,8 @@ def _first_open_events(events: Events, table: np.ndarray, most_offers: int) -> O
 def _first_ant(windows: Windows, events: Events, offers: OpenEvents, reach: int) -> Ant:
     count, outbound, first_out = len(events.keys), len(events.out_places), events.first_out
     # When the k-th roll-out is due, k trains have taken a departure track, and some have left again.
-    room, departed = (
-        np.full(count + reach, NEVER),
-        np.searchsorted(-np.array(windows.outs.enters), sorted(events.due[OUT]), "right"),
-    )
+    room = np.full(count + reach, NEVER)
+    departed = np.searchsorted(-np.array(windows.outs.enters), sorted(events.due[OUT]), "right")
     room[first_out:][:outbound] = min(windows.outs.tracks, outbound + 1) - np.arange(1, outbound + 1) + departed
     first_full = min(np.flatnonzero(room <= 0), default=count)
     next_events = [(0, 0, 0, count), (0, first_out, 0, first_full), (0, first_out + outbound + 1, 0, count)]

@@ -34,10 +34,8 @@ class Bowl(PyTree):
 
         def place(later: _Later, number: Array) -> tuple[_Later, Array]:
             track, mixing = unfused(cheapest_track, later.rolled_in, later.cars, at(roll_outs, number))
-            times, counts = (
-                put(later.rolled_in, track, at(rolled_in, number), 1),
-                put(later.cars, track, at(cars, number), 1),
-            )
+            times = put(later.rolled_in, track, at(rolled_in, number), axis=1)
+            counts = put(later.cars, track, at(cars, number), axis=1)
             return _Later(later.cost + mixing, times, counts), track
 
         # The last trains find empty tracks.

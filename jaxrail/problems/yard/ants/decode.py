@@ -112,7 +112,7 @@ class EventOrder(TrailModel, BranchingModel):
         starts, ends = self.closures
         closure, half = jnp.int32(0), len(starts) // 2
         while half:
-            closure, half = closure + half * (at(starts, closure + half) <= time), half // 2
+            closure, half = jnp.where(at(starts, closure + half) <= time, closure + half, closure), half // 2
         return jnp.maximum(time, at(ends, closure))
 
     def first_ant(self) -> Ant:
@@ -222,19 +222,14 @@ class EventOrder(TrailModel, BranchingModel):
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
         failed = ant.failed | ~was_open | (time > deadline) | (offers.size >= self.most_offers)
 
-        yard, times = (
-            self._departures_after(ant, number, event.kind),
-            put(ant.times, number, jnp.minimum(time, NEVER - 1)),
-        )
+        yard = self._departures_after(ant, number, event.kind)
+        times = put(ant.times, number, jnp.minimum(time, NEVER - 1))
         head = self._first_pending(times, next_event.head)
         next_event = NextEvent(time + at(self.gaps, event.kind), head, latest=head, furthest=yard.furthest)
-        next_events, counts = (
-            put(ant.next_events, event.kind, jnp.stack(next_event)),
-            put(ant.counts, event.kind, done + 1),
-        )
-        return self._look_ahead(
-            Ant(time, ant.horizon, next_events, counts, times, offers, yard.room, yard.order, failed)
-        )
+        next_events = put(ant.next_events, event.kind, jnp.stack(next_event))
+        counts = put(ant.counts, event.kind, done + 1)
+        ant = Ant(time, ant.horizon, next_events, counts, times, offers, yard.room, yard.order, failed)
+        return self._look_ahead(ant)
 
     def retrace(self, genome: Array) -> Ant:
         return lax.scan(lambda ant, node: (self.visit(ant, node), None), self.first_ant(), genome)[0]

@@ -111,7 +111,5 @@ class PullBackEventOrder(EventOrder):
 
     def planned(self, ant: Ant) -> tuple[Array, Array]:
         allocation = self.allocation_of(ant)
-        return (
-            lax.dynamic_update_slice_in_dim(ant.times, allocation.roll_ins, 0, 0),
-            take(allocation.tracks, ant.rolled_out[:-1] - self.first_out),
-        )
+        times = lax.dynamic_update_slice_in_dim(ant.times, allocation.roll_ins, 0, 0)
+        return times, take(allocation.tracks, ant.rolled_out[:-1] - self.first_out)

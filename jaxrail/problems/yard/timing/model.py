@@ -22,7 +22,7 @@ from jaxrail.xla.selection import search_sorted
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
 # A run that cools again is after other orders at the bottlenecks, and long jumps find those.
-_BOLD_MOVES = {"step": 25, "latest": 3, "anywhere": 28, "swap": 30, "relink": 14}
+_LONG_MOVES = {"step": 25, "latest": 3, "anywhere": 28, "swap": 30, "relink": 14}
 
 
 class Plan(NamedTuple):
@@ -147,10 +147,8 @@ class EventTimes(Model):
         def as_genome(times: Array, events: Array, tracks: Array) -> Array:
             times = jnp.where(self.event < 0, self.idle, times[self.event] * np.repeat([1, -1], self.width))
             starts = jnp.arange(self.ants.bowl.tracks)
-            trains, tracks = (
-                jnp.concatenate([starts, self.entry[events] - self.width]),
-                jnp.concatenate([starts, tracks]),
-            )
+            trains = jnp.concatenate([starts, self.entry[events] - self.width])
+            tracks = jnp.concatenate([starts, tracks])
             order, none = jnp.argsort(tracks, stable=True), self.width - 1
             following = jnp.where(tracks[order][1:] == tracks[order][:-1], trains[order][1:], none)
             follower = jnp.full(self.width, none).at[trains[order][:-1]].set(following)
@@ -168,10 +166,8 @@ class EventTimes(Model):
         side = jnp.maximum(rng.below(1, 2), relinks)
         if scope is None:
             row = Side(*at(self.sides, side))
-            first, count = (
-                side * self.width + jnp.where(relinks, 0, row.first),
-                row.trains + jnp.where(relinks, row.first, 0),
-            )
+            skipped = jnp.where(relinks, 0, row.first)
+            first, count = side * self.width + skipped, row.first + row.trains - skipped
         else:
             first, count = at(scope.ranges, side + relinks)
         number = rng.below(2, count)
@@ -197,13 +193,12 @@ class EventTimes(Model):
         pushed = move._replace(other=partner, other_time=-self.build - move.time)
         return choose((move.time > latest) & (partner >= 0), pushed, move)
 
-    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None, bold: Any = None) -> Move:
+    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None, jumps_far: Any = None) -> Move:
         """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
         kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
-        kind = kind if bold is None else choose(bold, rng.one_of(0, _BOLD_MOVES), kind)
-        entry, near = self._pick(
-            rng, scope, kind["relink"], sign * (1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32))
-        )
+        kind = kind if jumps_far is None else choose(jumps_far, rng.one_of(0, _LONG_MOVES), kind)
+        distance = 1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32)
+        entry, near = self._pick(rng, scope, kind["relink"], sign * distance)
         now, release, latest = at(times, entry), at(self.release, entry), self._latest(times, entry)
 
         stepped = now + sign * (1 + (spread * 8 * self._side(entry).gap).astype(jnp.int32))

@@ -19,7 +19,7 @@ from jaxrail.problems.yard.mixing import Groups, without_penalties
 from jaxrail.problems.yard.timing.pull_backs import PullBackEventTimes, TrackPlan
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import total
-from jaxrail.xla.loops import rarely
+from jaxrail.xla.loops import apply_if
 
 _FAULT = 3.0  # the energy of a fault at first, in typical groups of cars; it grows fourfold as the chains cool
 _GUIDE = 0.5  # that of a car which is mixed for as long as `build`, in car pull-backs
@@ -88,14 +88,14 @@ class PullBackSearch(MetropolisSearch):
 
             def test_energy(rejected: tuple[Array, _State]) -> tuple[Array, _State]:
                 after = self._costed(placed, groups, estimate, cooling.progress)
-                return rarely(after.energy - state.energy <= allowed, lambda _: (jnp.bool_(True), after), rejected)
+                return apply_if(after.energy - state.energy <= allowed, lambda _: (jnp.bool_(True), after), rejected)
 
             is_faulty = ~succeeded(without_penalties(state.cost))
-            return rarely(is_faulty | (estimate - state.estimate <= allowed), test_energy, rejected)
+            return apply_if(is_faulty | (estimate - state.estimate <= allowed), test_energy, rejected)
 
         moved = unfused(PullBackEventTimes.apply, model, state.placed.plan, move)
         is_allowed = unfused(PullBackEventTimes.is_allowed, model, moved, move) & succeeded(state.cost)
-        return rarely(is_allowed, test_estimate, (jnp.bool_(False), state))
+        return apply_if(is_allowed, test_estimate, (jnp.bool_(False), state))
 
     def finish(self, state: _State, best: Candidate) -> Chain:
         return Chain(*(Candidate(genome, without_penalties(cost)) for genome, cost in (state.current, best)))

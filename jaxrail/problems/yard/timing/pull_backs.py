@@ -16,7 +16,7 @@ from jaxrail.problems.yard.mixing import Groups, MixingTrack, without_penalties
 from jaxrail.problems.yard.timing.model import EventTimes, Move, Plan
 from jaxrail.xla.calls import map_members, unfused
 from jaxrail.xla.indexing import at, first_least, put, take
-from jaxrail.xla.loops import rarely
+from jaxrail.xla.loops import apply_if
 
 _UNIT = 0.25  # of temperature, in pull-backs of a typical group
 _URGENCY, _SHORT_RELINKS = 0.03, 0.3  # shares of the moves, and of the relinks
@@ -62,10 +62,8 @@ class PullBackEventTimes(EventTimes):
 
     def is_laid_out(self, genome: Array) -> Array:
         """Whether it keeps all rules but those of the mixing track."""
-        return (
-            succeeded(EventTimes.scaled_cost(self, genome[:3]))
-            & ~self._too_long(self.track_plan_of(genome).track).any()
-        )
+        all_fit = ~self._too_long(self.track_plan_of(genome).track).any()
+        return all_fit & succeeded(EventTimes.scaled_cost(self, genome[:3]))
 
     def scaled_costs(self, genomes: Array) -> Array:
         def cost(model: PullBackEventTimes, placed: TrackPlan) -> Array:
@@ -85,9 +83,8 @@ class PullBackEventTimes(EventTimes):
         """Also gives the trains that change their track."""
         times, one, two = placed.plan.times[self.width :], move.entry % self.width, move.other % self.width
         first, second = at(placed.track, one), at(placed.track, two)
-        tails = ((placed.track == first) & (times < at(times, one))) | (
-            (placed.track == second) & (times < at(times, two))
-        )
+        tails = (placed.track == first) & (times < at(times, one))
+        tails |= (placed.track == second) & (times < at(times, two))
         tails &= move.relink & (first != second)
         track = jnp.where(tails, first + second - placed.track, placed.track)
         return TrackPlan(self.apply(placed.plan, move), track, placed.urgent), tails
@@ -109,10 +106,9 @@ class PullBackEventTimes(EventTimes):
             back = unfused(PullBackEventTimes._way_back, self, rng, placed, move, tails)
             return unfused(PullBackEventTimes._applied, self, placed, back)[0]
 
-        placed, train = rarely(move.relink, trade_back, placed), rng.below(12, self.width)
-        return placed._replace(
-            urgent=put(placed.urgent, train, at(placed.urgent, train) ^ (rng.uniform(13) < _URGENCY))
-        )
+        placed, train = apply_if(move.relink, trade_back, placed), rng.below(12, self.width)
+        urgent = at(placed.urgent, train) ^ (rng.uniform(13) < _URGENCY)
+        return placed._replace(urgent=put(placed.urgent, train, urgent))
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         placed = self.track_plan_of(genome)

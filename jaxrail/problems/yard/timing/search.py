@@ -18,7 +18,7 @@ from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.yard.timing.model import EventTimes, Move, Plan, Scope
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put, take, total
-from jaxrail.xla.loops import rarely
+from jaxrail.xla.loops import apply_if
 from jaxrail.xla.platforms import by_platform
 
 _EVENTS_IN_PART = 32  # to twice as many
@@ -122,8 +122,8 @@ class TimingSearch(LocalSearch):
         return start._replace(part=_Part(scope, begin, end))
 
     def _attempt(self, rng: CounterRng, state: _State, cooling: Cooling) -> _Outcome:
-        scope, bold = (state.part.scope, None) if state.part else (None, cooling.is_repeat)
-        move = unfused(EventTimes.propose, self.model, rng, state.plan.times, scope, bold)
+        scope, jumps_far = (state.part.scope, None) if state.part else (None, cooling.is_repeat)
+        move = unfused(EventTimes.propose, self.model, rng, state.plan.times, scope, jumps_far)
         moved = unfused(EventTimes.apply, self.model, state.plan, move)
         rise = unfused(EventTimes.rise, self.model, state.plan, moved, move)
         is_valid = succeeded(rise) & succeeded(state.cost)
@@ -133,7 +133,7 @@ class TimingSearch(LocalSearch):
         if state.part:
             return self._merged_step(rng, state, state.part, context.cooling)
         outcome = self._attempt(rng, state, context.cooling)
-        return rarely(outcome.accepted, lambda state: _State(outcome.plan, state.cost + outcome.rise), state)
+        return apply_if(outcome.accepted, lambda state: _State(outcome.plan, state.cost + outcome.rise), state)
 
     def _span(self, before: Plan, outcome: _Outcome) -> Array:
         """int32[2]: the real times that a move touches. A roll-in also binds roll-outs `build` later."""
@@ -160,7 +160,7 @@ class TimingSearch(LocalSearch):
                 made = change(outcome, part.holds(span) & ~_overlap(span, merging.spans).any())
                 return _Merging(jax.tree.map(jnp.add, merging.state, made), put(merging.spans, number, span))
 
-            return rarely(outcome.accepted, merge, merging)
+            return apply_if(outcome.accepted, merge, merging)
 
         def on_cpu() -> _State:
             empty = jnp.broadcast_to(jnp.array([NEVER, -NEVER]), (self.tries, 2))
