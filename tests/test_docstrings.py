@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import pytest
 
 import jaxrail
+from jaxrail.registry import METHODS
 
 MEMBERS = {
     "Method": "init advance ask tell warm_start",
@@ -21,6 +22,23 @@ MEMBERS = {
 PUBLIC = {name: getattr(jaxrail, name) for name in jaxrail.__all__} | {
     f"{owner}.{name}": getattr(getattr(jaxrail, owner), name) for owner in MEMBERS for name in MEMBERS[owner].split()
 }
+
+PUBLISHED = {name: method for name, method in METHODS.items() if name not in ("enumerate", "random")}
+
+
+def run_examples(text, name):
+    example = doctest.DocTestParser().get_doctest(text, {"jax": jax, "jnp": jnp, "jaxrail": jaxrail}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_published_method_has_its_equation_its_citation_and_an_example(name):
+    text = inspect.getdoc(PUBLISHED[name])
+    assert re.search(r"\n\n    \S.*\n(.|\n)*\nReferences:\n", text)
+    run_examples(text, name)
 
 
 @pytest.mark.filterwarnings("ignore:.*no lat and lon")
@@ -35,7 +53,4 @@ def test_docstring(name, tmp_path, monkeypatch):
             x for x in signature.parameters if x != "self"
         ]
         assert ("Returns:" in text) == (signature.return_annotation is not None)
-    example = doctest.DocTestParser().get_doctest(text, {"jax": jax, "jnp": jnp, "jaxrail": jaxrail}, name, None, 0)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted
-    assert not failed
+    run_examples(text, name)

@@ -15,6 +15,7 @@ pytest.importorskip("numba")
 LEARNING = "multitrack", "grain", "lines"
 
 
+@pytest.mark.slow
 def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     from experiments.baselines.common import interpreted
 
@@ -61,6 +62,7 @@ def test_a_failed_run_is_counted_and_not_averaged():
     [(name, "search") for name in ("ta001", "wadhawan-10-10", "lines-toy", "yard-day", "network-demo")]
     + [("ore-line", "random_search")],
 )
+@pytest.mark.slow
 def test_a_baseline_draws_varied_genomes_at_the_decoders_costs_and_learns(name, function):
     from experiments.baselines.common import interpreted
 
@@ -95,6 +97,7 @@ def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
 
 
 @pytest.mark.parametrize("name", ["ore-line", "yard-day"])
+@pytest.mark.slow
 def test_a_cp_sat_schedule_passes_the_checker_and_keeps_its_start(name):
     from experiments.baselines import cp_sat
 

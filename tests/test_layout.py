@@ -54,6 +54,14 @@ def test_the_engine_knows_no_railway_and_the_package_no_solver():
     assert not {"numba", "ortools", "pymoo"} & {name.split(".")[0] for name in set().union(*IMPORTS.values())}
 
 
+def test_tables_know_no_railway_and_encodings_have_no_loops():
+    for module, imports in IMPORTS.items():
+        if module.startswith("jaxrail.io.tables"):
+            assert not [name for name in imports if name.startswith(("jaxrail.problems", "jaxrail.io.formats"))]
+        if folder_of(module) == "encodings":
+            assert not re.search(r"xla\.loops|lax\.(scan|fori_loop|while_loop)", MODULES[module].read_text("utf-8"))
+
+
 def test_no_checker_imports_jax_or_a_decoder():
     checkers = [module for module in MODULES if re.fullmatch(r"jaxrail\.problems\.\w+\.check", module)]
     assert len(checkers) == 6

@@ -14,11 +14,17 @@ KEY = jax.random.key(0)
 
 
 def test_importing_changes_no_jax_setting_and_draws_nothing():
-    script = (
-        "import jax, sys; before = dict(jax.config.values); import jaxrail;"
-        "assert all(jax.config.values[key] == value for key, value in before.items());"
-        "assert 'matplotlib' not in sys.modules; jax.config.update('jax_num_cpu_devices', 3)"
-    )
+    script = """if True:
+        import jax, sys
+        before = dict(jax.config.values)
+        import jaxrail
+        for name in jaxrail.__all__:  # they are imported at their first use
+            getattr(jaxrail, name)
+        assert "jaxrail.engine.loop" in sys.modules
+        assert all(jax.config.values[key] == value for key, value in before.items())
+        assert "matplotlib" not in sys.modules
+        jax.config.update("jax_num_cpu_devices", 3)  # fails once a back end has started
+    """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

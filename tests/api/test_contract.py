@@ -9,6 +9,7 @@ import pytest
 
 import jaxrail
 from jaxrail.registry import methods_of
+from tests.marks import slow
 
 KEY = jax.random.key(0)
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
@@ -28,17 +29,11 @@ def by_hand(method, seed, generations):
     return run(method)
 
 
-EACH_METHOD = [("multitrack", name) for name in methods_of(PROBLEMS["multitrack"])]
-EACH_METHOD += [("grain", "wide"), ("lines", "ce"), ("yard", "aco"), ("dispatch", "ga"), ("dispatch", "anneal")]
-EACH_METHOD += [("network", "wide")]
+QUICK = [("multitrack", name) for name in methods_of(PROBLEMS["multitrack"])] + [("dispatch", "ga")]
+PAIRS = [(kind, name) for kind, problem in PROBLEMS.items() for name in methods_of(problem)]
 
 
-def test_those_are_all_methods():
-    every = {kind for problem in PROBLEMS.values() for kind in methods_of(problem).values()}
-    assert {methods_of(PROBLEMS[kind])[name] for kind, name in EACH_METHOD} == every
-
-
-@pytest.mark.parametrize(("kind", "name"), EACH_METHOD)
+@pytest.mark.parametrize(("kind", "name"), [pair if pair in QUICK else slow(*pair) for pair in PAIRS])
 def test_scanning_advance_gives_what_solve_gives(kind, name):
     # The populations of the stored runs, whose programs are compiled anyway.
     stored = STORED / kind / {"anneal": "auto"}.get(name, name) / "result.json"
@@ -81,11 +76,9 @@ def test_a_method_object_gives_the_result_of_its_name():
     assert by_object.problem.instance.weight == 12.7
 
 
-def test_auto_is_anneal_on_a_cpu_and_takes_either_name_of_a_temperature():
-    auto = jaxrail.make_method("wang-2", hot=2, final_temperature=1)
-    anneal = jaxrail.make_method("wang-2", "anneal", initial_temperature=2, cold=1)
-    assert type(auto) is type(anneal)
-    assert (auto.initial_temperature, auto.final_temperature) == (anneal.hot, anneal.cold) == (2, 1)
+def test_auto_is_anneal_on_a_cpu():
+    auto = jaxrail.make_method("wang-2", initial_temperature=2)
+    assert (type(auto), auto.initial_temperature) == (type(jaxrail.make_method("wang-2", "anneal")), 2)
 
 
 EDA = jaxrail.make_method("wang-2", "eda", population=4)

@@ -1,5 +1,6 @@
 import itertools
 import json
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,30 @@ def test_lines_front_file_holds_whole_checked_results(cli):
         assert point.problem.check(point.schedule).cost == point.cost == pytest.approx(cost)
     assert f"f.json: it is a front of {len(trains)} points; choose one" in cli("check", "lines-toy", "f.json").err
     assert "already uses" in cli("plot", "lines-toy", "f.json:1", "--report", "f.json").err
+
+
+def test_a_front_resumes_on_other_devices_as_an_unbroken_one(tmp_path):
+    def values(front):
+        return [point.values for point in front.points]
+
+    def interrupt(progress):
+        seen.append(values(progress.result()))
+        signal.raise_signal(signal.SIGTERM)
+
+    options, seen = {"population": 37, "generations": 6, "steps": 2, "seed": 2}, []
+    unbroken = jaxrail.front("wadhawan-50-50", devices=1, **options)
+    first = jaxrail.front("wadhawan-50-50", devices=1, checkpoint=tmp_path, on_progress=interrupt, **options)
+    assert (first.points[0].result.stopped_by, seen) == ("signal", [values(first)])
+    resumed = jaxrail.front("wadhawan-50-50", devices=3, chunk=5, checkpoint=tmp_path, **options)
+    assert values(first) != values(resumed) == values(unbroken)
+    with pytest.raises(jaxrail.InputError, match="its method is 'front'"):
+        jaxrail.solve("wadhawan-50-50", seed=2, checkpoint=tmp_path)
+
+
+def test_a_front_is_patient_as_long_as_any_point_changes():
+    front = jaxrail.front("wadhawan-50-50", population=37, steps=2, seed=2, devices=1, patience=2)
+    assert front.points[0].result.stopped_by == "patience"
+    assert (front.history.best[2:-1] == front.history.best[:-3]).any()  # the cheapest point alone would have ended it
 
 
 def test_a_full_archive_keeps_its_ends_and_the_best_for_each_weight():

@@ -13,12 +13,14 @@ import jaxrail
 from jaxrail.registry import methods_of
 from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
+from tests.marks import slow
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in methods_of(jaxrail.load(name))]
 SHORT_LINE, SHALLOW = jaxrail.generate("dispatch", places=4, trains=5), {"steps": 2, "tries": 3, "rounds": 2}
 PULLED = jaxrail.generate("yard", days=1, trains=8, bowl=3, pull_back=10, car_length=20)
 FLEET = jaxrail.load(jaxrail.load("lines-toy").to_dict() | {"fleet": {"sets": 2, "turnaround": 3}})
+EVERY_METHOD += [(PULLED, "aco"), (PULLED, "anneal"), (PULLED, "wide"), (FLEET, "wide")]
 KEY = jax.random.PRNGKey(0)
 UNFIT = r"custom_call @\w*callback|[<x]f64\b|xla_cpu"
 # The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
@@ -50,7 +52,9 @@ def inner_waits(jaxpr, in_loop=False):
             yield from inner_waits(inner, in_loop or name in ("while", "scan"))
 
 
-@pytest.mark.parametrize(("name", "method"), [*EVERY_METHOD, (PULLED, "aco"), (PULLED, "wide"), (FLEET, "wide")])
+@pytest.mark.parametrize(
+    ("name", "method"), [pair if pair[1] in ("eda", "ga", "aco") else slow(*pair) for pair in EVERY_METHOD]
+)
 def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(name, method):
     method = jaxrail.make_method(name, method, population=8)
     with tracing_for("gpu"):
@@ -102,6 +106,7 @@ def in_both_forms(function, *arguments):
         ("network", {"stations": 4, "trains": 6}),
     ],
 )
+@pytest.mark.slow
 def test_both_forms_sample_and_decode_alike(kind, sizes):
     def costs(model, key):
         genomes = model.sample(jaxrail.CounterRng.from_key(key, np.arange(24)))
@@ -118,9 +123,10 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
         ("ta001", "anneal", {"steps": 40}),
         ("wadhawan-10-10", "ce", {}),
         ("ore-line", "ga", {}),
-        (SHORT_LINE, "wide", SHALLOW),
-        ("network-demo", "wide", {"moves": 16}),
-        *[(name, "wide", SHALLOW) for name in ("ta001", FLEET, "yard-day")],
+        ("ta001", "wide", SHALLOW),
+        slow("network-demo", "wide", {"moves": 16}),
+        *[slow(name, "wide", SHALLOW) for name in (SHORT_LINE, "ore-line", "lines-toy", FLEET, "yard-day", PULLED)],
+        *[slow(name, "anneal", {"steps": 3}) for name in (SHORT_LINE, "lines-toy", "yard-day", PULLED, "network-demo")],
     ],
 )
 def test_both_forms_run_the_same_generation(name, method, parameters):

@@ -9,16 +9,20 @@ import pytest
 
 import jaxrail
 from jaxrail.parallel import memory
+from tests.marks import slow
 
 RUNS = [
     ("ta001", "eda", {}),
-    ("wadhawan-10-10", "gradient", {}),
-    ("lines-toy", "ce", {"keep_elite": True}),
-    ("yard-day", "aco", {}),
-    ("ore-line", "ga", {}),
     ("wadhawan-10-10", "auto", {"steps": 1}),
-    ("yard-day", "wide", {"steps": 5, "tries": 3}),
-    ("network-demo", "auto", {"moves": 37}),
+    slow("wadhawan-10-10", "gradient", {}),
+    slow("lines-toy", "ce", {"keep_elite": True}),
+    slow("lines-toy", "wide", {"rounds": 2}),
+    slow("yard-day", "aco", {}),
+    slow("yard-day", "wide", {"steps": 5}),
+    slow("ore-line", "ga", {}),
+    slow("ore-line", "auto", {"steps": 5}),
+    slow("ta001", "wide", {"steps": 2, "rounds": 2}),
+    slow("network-demo", "auto", {"moves": 37}),
 ]
 
 
@@ -55,14 +59,15 @@ def wait_for(condition, process):
         time.sleep(0.01)
 
 
-LONG_RUN = ["solve", "ta001", "--method", "eda", "--population", 301, "--generations", 400, "--quiet"]
+LONG_RUN = ["solve", "ta001", "--method", "eda", "--population", 301, "--generations", 1500, "--quiet"]
 
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return jaxrail.solve("ta001", "eda", population=301, generations=400)
+    return jaxrail.solve("ta001", "eda", population=301, generations=1500)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(spawn, cli, tmp_path, unbroken):
     process = spawn(*LONG_RUN, "--checkpoint", "saved", "--devices", 2)
     wait_for((tmp_path / "saved" / "checkpoint.npz").exists, process)
@@ -79,6 +84,7 @@ def together(spawn, *arguments):
     return [spawn(*arguments, *flags, "--process-id", n, "--out", f"{n}.json") for n in range(2)]
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_result_of_one_and_only_the_first_writes(spawn, tmp_path, unbroken):
     processes = together(spawn, *LONG_RUN, "--checkpoint", "saved")
     printed = [process.communicate(timeout=200) for process in processes]
@@ -88,12 +94,24 @@ def test_two_processes_give_the_result_of_one_and_only_the_first_writes(spawn, t
     assert not (tmp_path / "1.json").exists()
 
 
+@pytest.mark.slow
+def test_two_processes_give_the_front_of_one_and_only_the_first_writes(spawn, tmp_path):
+    processes = together(spawn, "front", "wadhawan-10-10", "--generations", 4, "--checkpoint", "saved")
+    printed = [process.communicate(timeout=200) for process in processes]
+    assert [process.returncode for process in processes] == [0, 0], printed
+    assert ("point" in printed[0][0], printed[1][0], (tmp_path / "1.json").exists()) == (True, "", False)
+    found = [tuple(point["values"]) for point in json.loads((tmp_path / "0.json").read_text())["points"]]
+    assert found == [point.values for point in jaxrail.front("wadhawan-10-10", generations=4).points]
+
+
+@pytest.mark.slow
 def test_processes_agree_on_the_time_limit(spawn, tmp_path):
     processes = together(spawn, *LONG_RUN[:6], "--time-limit", 0.5)
     assert [process.wait(200) for process in processes] == [0, 0]
     assert json.loads((tmp_path / "0.json").read_text())["stopped_by"] == "time limit"
 
 
+@pytest.mark.slow
 def test_a_process_ends_with_a_message_when_the_other_dies(spawn, tmp_path):
     first, second = together(spawn, *LONG_RUN[:6], "--time-limit", 1000, "--checkpoint", "saved")
     wait_for((tmp_path / "saved" / "checkpoint.npz").exists, first)
@@ -141,6 +159,7 @@ def test_the_search_itself_begins_near_the_start(name, method, parameters):
     assert warm.cost <= warm.start_cost == good.cost == good.problem.check(good.schedule).cost
 
 
+@pytest.mark.slow
 def test_a_long_run_cools_again_and_keeps_that_choice_when_its_limit_is_raised(tmp_path):
     def interrupt(progress):
         signal.raise_signal(signal.SIGTERM)
@@ -158,6 +177,7 @@ def test_an_invalid_start_is_refused():
         jaxrail.solve("wang-3", start=jaxrail.solve("wang-2", "eda", generations=2))
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_fit_says_what_would(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda mesh: 2**24)
     with pytest.raises(jaxrail.InputError, match=r"a population of about ([\d,]+) would fit") as refusal:

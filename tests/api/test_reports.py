@@ -51,6 +51,7 @@ return [box.left + xaxis._offset + xaxis.l2p(x), box.top + yaxis._offset + yaxis
 
 
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: run.parent.name)
+@pytest.mark.slow
 def test_every_problem_shows_a_trains_details_on_hover_and_names_as_text(run, browser, cli):
     from selenium.webdriver.common.actions.action_builder import ActionBuilder
     from selenium.webdriver.support.wait import WebDriverWait
@@ -91,6 +92,7 @@ def test_the_picture_zooms_and_the_table_sorts_and_filters(browser, cli):
     assert column(0) == [NAME + "T1"] * len(result.problem.instance.segments)
 
 
+@pytest.mark.slow
 def test_compare_and_front_have_reports(browser, cli):
     run = next(run.parent for run in RUNS if run.parent.name == "dispatch")
     cli("compare", run / "instance.json", run / "random/result.json", run / "auto/result.json", "--report", "c.html")

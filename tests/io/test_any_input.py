@@ -108,6 +108,7 @@ def folder(tmp_path_factory):
 
 @settings(max_examples=300)
 @given(choice=st.integers(0, 99), changes=edits)
+@pytest.mark.slow
 def test_tables_and_schedules(folder, choice, changes):
     paths = sorted(folder.rglob("*.csv"))
     path = paths[choice % len(paths)]

@@ -123,7 +123,7 @@ def test_clock_times_come_back_as_they_went_in(tmp_path, first, second, minutes,
 
 @pytest.mark.parametrize(
     ("first", "second", "cause"),
-    [("03/04/2022 08:00", "04/04/2022 09:00", "03/04/2022 is ambiguous"), ("8:00", "0.4", "no clock time")],
+    [("03/04/2022 08:00", "04/04/2022 09:00", "03/04/2022 is ambiguous"), ("8:00", "0.4", "expected a clock time")],
 )
 def test_unclear_times_are_refused(tmp_path, first, second, cause):
     with pytest.raises(jaxrail.InputError, match=rf"trains.csv: line \d, column depart: .*{cause}"):

@@ -16,7 +16,7 @@ def model_of(length):
     return jaxrail.permutation_problem(jnp.sum, length).model
 
 
-@pytest.mark.parametrize("length", [43, 259])
+@pytest.mark.parametrize("length", [5, 43, 259])
 def test_the_table_sampler_gives_what_the_direct_ones_give(length):
     matrix = np.random.default_rng(0).dirichlet(np.full(length, 0.1), length).astype(np.float32)
     matrix[2:4] = np.eye(length)[0]  # a row whose whole mass is gone by the time it is reached

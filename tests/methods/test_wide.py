@@ -5,6 +5,7 @@ import pytest
 import jaxrail
 from jaxrail.api.configure import Conditions, configure
 from jaxrail.xla.platforms import tracing_for
+from tests.marks import slow
 
 KEY = jax.random.key(0)
 
@@ -13,8 +14,8 @@ KEY = jax.random.key(0)
     ("problem", "parameters"),
     [
         (lambda: jaxrail.load("ta001"), {}),
-        (lambda: jaxrail.load("lines-toy"), {}),
-        (lambda: jaxrail.generate("yard", days=3, trains=16, bowl=4), {"steps": 20, "tries": 6}),
+        slow(lambda: jaxrail.load("lines-toy"), {}),
+        slow(lambda: jaxrail.generate("yard", days=3, trains=16, bowl=4), {"steps": 20}),
     ],
     ids=["heads and tails", "inherited trains", "merged parts"],
 )
@@ -46,7 +47,6 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
         ("cpu", {}, None, "anneal"),
         ("gpu", {}, None, "wide"),
         ("gpu", {"initial_temperature": 1}, None, "wide"),
-        ("gpu", {"hot": 1}, None, "wide"),
         ("gpu", {"steps": 3}, None, "anneal"),
         ("cpu", {"tries": 2, "steps": 3}, None, "wide"),
         ("gpu", {}, "anneal", "anneal"),

@@ -56,6 +56,7 @@ def test_ranks_that_cannot_meet_are_refused(cli, monkeypatch):
     assert (status, "give --coordinator" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_open_mpi_5_ranks_with_unequal_cores_give_the_result_of_one(tmp_path):
     command = [sys.executable, "-m", "jaxrail", "solve", "wang-3", "--generations", "3", "--checkpoint", "saved"]
     with socket.socket() as probe:
@@ -89,6 +90,7 @@ def test_a_task_that_is_alone_on_its_node_keeps_all_gpus():
     subprocess.run([sys.executable, "-c", script], env=os.environ | job | slurm("1", 0, 0), check=True)
 
 
+@pytest.mark.slow
 def test_commands_that_need_no_gpu_never_start_one(tmp_path):
     """Told to take a back end that is not there, JAX fails as soon as it starts its back ends."""
     script = """if True:
@@ -122,6 +124,7 @@ def test_an_allocator_without_counts_leaves_it_to_the_driver(stats, tmp_path, mo
     assert memory.available(gpu({"bytes_in_use": GIB, "bytes_limit": 4 * GIB})) == 0.85 * 3 * GIB
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_fewer_runs_at_a_time_and_refuses_one_that_cannot_fit(monkeypatch):
     def sweep(population):
         return jaxrail.sweep("wang-2", "random", seeds=13, population=population, generations=1)

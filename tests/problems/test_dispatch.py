@@ -114,9 +114,11 @@ def test_auto_returns_what_the_checker_accepts_at_the_same_cost(seed):
     assert problem.check(result.schedule).cost == pytest.approx(result.history.best[-1], rel=1e-5)
 
 
-def test_the_sweep_through_a_long_day_beats_first_come_first_served():
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"generations": 100}, {"generations": 60, "steps": 60, "devices": 1}])
+def test_the_sweep_through_a_long_day_beats_first_come_first_served(options):
     problem = jaxrail.load("ore-line-large")
-    result = jaxrail.solve(problem, generations=60, steps=60, devices=1)
+    result = jaxrail.solve(problem, **options)
     assert result.cost == pytest.approx(result.history.best[-1], rel=1e-5)
     assert result.cost < 0.9 * problem.check(problem.decode(np.zeros_like(result.genome))).cost
 
@@ -168,6 +170,14 @@ def test_waits_follow_equations_4_and_5_and_needless_stops_are_dropped(north, so
     found, faults, repaired = judged(jaxrail.load(MEET).encoding("matrix"), genome)
     assert (found[0], faults[0]) == (cost, 0)
     assert np.flatnonzero(repaired[0, :, :-1] == 0).tolist() == stops
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", [1, 2, 3])
+def test_each_variant_converges_at_the_papers_population(variant):
+    result = jaxrail.solve("ore-line", "ga", variant=variant, stall=200, penalty=500, generations=5000)
+    assert (result.stopped_by, result.status) == ("convergence", "feasible")
+    assert result.history.best[0] > result.history.best[-1] == pytest.approx(result.cost)
 
 
 @pytest.mark.parametrize("variant", [1, 2, 3])

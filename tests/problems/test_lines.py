@@ -156,7 +156,7 @@ def test_a_changed_weight_stays_with_the_result(cli):
 
 @pytest.mark.parametrize("option", [1, 2])
 def test_cross_entropy_converges_and_stops_by_itself(option):
-    result = jaxrail.solve("lines-toy", "ce", population=100, generations=3000, option=option, devices=1)
+    result = jaxrail.solve("lines-toy", "ce", population=100, generations=3000, option=option)
     assert result.stopped_by == "convergence"
     assert result.cost <= 1.05 * 732
     assert (result.history.failed[0] > 0) == (option == 1)

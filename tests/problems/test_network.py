@@ -99,7 +99,7 @@ def events(*triples):
         ),
         (1, events((0, 0, 0), (5, 0, 1), (10, 0, 2), (10, 1, 0), (15, 1, 1), (20, 1, 2)), "releases it, at 11"),
         (0, events((0, 0, 0), (4, 0, 1), (10, 0, 2), (10, 1, 0), (15, 1, 1), (20, 1, 2)), "has lasted 5"),
-        (0, events((0, 0, 0), (5, 0, 2), (10, 1, 0), (15, 1, 1)), "no successor of operation 0"),
+        (0, events((0, 0, 0), (5, 0, 2), (10, 1, 0), (15, 1, 1)), "not a successor of operation 0"),
         (0, events((0, 0, 0), (5, 0, 1), (10, 0, 2)), "train 1: does not reach its exit"),
         (0, events((0, -1, 0)), "no operation 0 of train -1"),
     ],
@@ -111,6 +111,7 @@ def test_checker(release, schedule, complaint):
     assert complaint in "\n".join(verdict.broken) if complaint else verdict.cost == 4
 
 
+@pytest.mark.slow
 def test_a_displib_solution_is_written_and_read_as_it_is(cli):
     assert cli("convert", "network-demo", "p.json").status == 0
     assert list(json.loads(Path("p.json").read_text())) == ["trains", "objective"]
@@ -121,9 +122,7 @@ def test_a_displib_solution_is_written_and_read_as_it_is(cli):
         ["time", "train", "operation"],
     )
     assert f"cost: {solution['objective_value']}\n" in cli("check", "p.json", "s.json").out
-    assert (
-        jaxrail.solve("p.json", generations=1, start="s.json", moves=2).history.best[0] <= solution["objective_value"]
-    )
+    assert jaxrail.solve("p.json", generations=1, start="s.json").history.best[0] <= solution["objective_value"]
 
 
 def test_two_trains_that_face_each_other_have_no_solution():
@@ -144,7 +143,7 @@ def test_published_solutions(cli, data, name, cost):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"successors": [0]}, "trains[0][0]: its successor 0 is no later operation"),
+        ({"successors": [0]}, "trains[0][0]: its successor 0 must be a later operation"),
         ({"successors": [2]}, "trains[0][1]: no operation leads here"),
         ({"start_lb": 10**12}, "overflow"),
         ({"min_duration": 1.5}, "trains[0][0].min_duration"),

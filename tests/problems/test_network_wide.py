@@ -33,6 +33,7 @@ costs = jax.jit(lambda model, genomes: jax.lax.map(model.cost, genomes))
 
 
 @given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
 def test_every_merged_schedule_is_valid_and_spoiled_ones_cost_infinity(seed):
     problem, rng = jaxrail.load(random_instance(seed)), np.random.default_rng(seed)
     method = jaxrail.make_method(problem, population=3, moves=24, initial_temperature=10)
@@ -49,6 +50,7 @@ def test_every_merged_schedule_is_valid_and_spoiled_ones_cost_infinity(seed):
             assert np.isinf(cost) or problem.check(problem.decode(genome)).cost == cost
 
 
+@pytest.mark.slow
 def test_each_better_schedule_can_be_reached_and_none_waits_without_need():
     problem, reports = jaxrail.generate("network", stations=6, trains=24, interval=1100), []
     result = jaxrail.solve(problem, generations=4, on_progress=reports.append, **SMALL)

@@ -62,7 +62,7 @@ costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
 @given(seed=st.integers(0, 10**6))
-@settings(max_examples=16)
+@settings(max_examples=25)
 def test_ants_agree_with_simulator_and_checker(seed):
     instance = random_instance(seed)
     problem = jaxrail.load(instance)
@@ -82,7 +82,7 @@ def test_ants_agree_with_simulator_and_checker(seed):
 def test_auto_leaves_no_roll_in_to_delay_and_no_better_allocation(seed):
     problem = jaxrail.load(random_instance(seed))
     result = jaxrail.solve(problem, generations=3, steps=2000)
-    assert result.cost <= result.history.best[-1]
+    assert result.history.best[-1] == pytest.approx(float(problem.encoding("timing").cost(result.genome)))
     outs = [row for row in result.schedule if row["event"] == "roll-out"]
     feeding = {cars.inbound for cars in problem.instance.cars}
     for row in result.schedule:

@@ -13,6 +13,7 @@ import pytest
 
 import jaxrail
 
+pytestmark = pytest.mark.filterwarnings("ignore:`.*` is deprecated")
 KEY = jax.random.key(0)
 SIGNATURES = {  # positional arguments, then keywords
     "evaluate": ("problem population", "devices chunk"),

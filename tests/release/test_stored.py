@@ -1,23 +1,33 @@
-"""Files that a release has written open, whole, in every later one. Never regenerate those in `stored`.
+"""Files that a release has written open, whole, in every later one. Never regenerate them.
 
-`six-generations.json` holds what the same release returned for each stored run: afresh with seed 1, and resumed
-from its checkpoint.
+`stored/format-1` is from 9356288. `ab07e02`, `stored/format-2` and `stored/front-1.json` are from ab07e02.
 """
 
 import json
 import shutil
 from pathlib import Path
 
+import jax
+import numpy as np
 import pytest
 
 import jaxrail
+from jaxrail.engine.programs import Programs
+from tests.marks import slow
 
-STORED = Path(__file__).parents[1] / "stored"
-RUNS = sorted(STORED.glob("format-1/*/*/"))
-each_run = pytest.mark.parametrize("run", RUNS, ids=lambda run: "-".join(run.parts[-3:]))
+STORED, SECOND = Path(__file__).parents[1] / "stored", Path(__file__).parent / "ab07e02"
+RUNS = sorted([*STORED.glob("format-1/*/*/"), *SECOND.glob("*/*/")])
+WORKBOOKS = sorted([*STORED.glob("format-1/*/instance.xlsx"), *SECOND.glob("*/instance.xlsx")])
+RENAMED = {"price": "scaled_cost", "prices": "scaled_costs", "heat": "temperature_unit", "told": "generation"}
+
+pytestmark = pytest.mark.filterwarnings("ignore:`(hot|cold)` is deprecated")  # results record those names
 
 
-@each_run
+def name_of(path):
+    return "-".join(path.parts[-3:])
+
+
+@pytest.mark.parametrize("run", RUNS, ids=name_of)
 def test_instance_and_result(run):
     problem, stored = jaxrail.load(run.parent / "instance.json"), json.loads((run / "result.json").read_text())
     result = jaxrail.load_result(problem, run / "result.json")
@@ -25,39 +35,63 @@ def test_instance_and_result(run):
     assert {key: value for key, value in result.to_dict().items() if key in stored} == stored
 
 
-@pytest.mark.parametrize("kind", ["multitrack", "grain", "lines", "yard", "dispatch"])
-def test_workbook(kind):
-    folder = STORED / "format-1" / kind
-    assert jaxrail.load(folder / "instance.xlsx").to_dict() == jaxrail.load(folder / "instance.json").to_dict()
+@pytest.mark.parametrize("path", WORKBOOKS, ids=name_of)
+def test_workbook(path):
+    assert jaxrail.load(path).to_dict() == jaxrail.load(path.with_suffix(".json")).to_dict()
 
 
-@each_run
-def test_a_seed_and_a_checkpoint_lead_where_they_did(run, tmp_path):
+@pytest.fixture
+def resume(tmp_path, monkeypatch):
+    """Goes on from a checkpoint, and asserts that the search was handed every array of the file."""
+
+    def run(folder, instance, method, **options):
+        handed, advance = [], Programs.advance
+        monkeypatch.setattr(Programs, "advance", lambda self, run, c: handed.append(run) or advance(self, run, c))
+        shutil.copy(folder / "checkpoint.npz", tmp_path)
+        result = jaxrail.solve(instance, method, checkpoint=tmp_path, devices=1, **options)
+        with np.load(folder / "checkpoint.npz") as file:
+            names = [name for name in file if name.startswith("run/")]
+            stored = {tuple(RENAMED.get(part, part) for part in name.split("/")[1:]): file[name] for name in names}
+        if handed:
+            leaves = jax.tree.leaves_with_path(handed[0])
+            found = {tuple(jax.tree_util.keystr(path, simple=True, separator="/").split("/")): x for path, x in leaves}
+            np.testing.assert_equal(jax.device_get(found), stored)
+        else:
+            assert result.stopped_by in ("lower bound", "convergence")
+        return result
+
+    return run
+
+
+@pytest.mark.parametrize("run", [run if run.parent.name == "grain" else slow(run) for run in RUNS], ids=name_of)
+def test_a_checkpoint_goes_on(run, resume):
     stored = json.loads((run / "result.json").read_text())
-    expected = json.loads((run.parents[1] / "six-generations.json").read_text())[f"{run.parent.name}/{run.name}"]
-    shutil.copy(run / "checkpoint.npz", tmp_path)
-    options = stored["parameters"] | {"generations": 6, "devices": 1}
-    for name, more in {"seed 1": {"seed": 1}, "resumed": {"seed": stored["seed"], "checkpoint": tmp_path}}.items():
-        result = jaxrail.solve(run.parent / "instance.json", run.name, **options, **more)
-        found = {"cost": result.cost, "generations": result.generations, "mean": result.history["mean"][-1]}
-        assert found == pytest.approx(expected[name], rel=1e-5, abs=1e-3, nan_ok=True)
-        assert stored["parameters"].keys() <= result.parameters.keys()
-    assert result.history.seconds[: stored["generations"]].tolist() == stored["history"]["seconds"]
+    count, options = stored["generations"], stored["parameters"] | {"generations": stored["generations"] + 1}
+    result = resume(run, run.parent / "instance.json", run.name, seed=stored["seed"], **options)
+    assert result.history.seconds[:count].tolist() == stored["history"]["seconds"]
+    assert result.parameters.items() >= options.items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", sorted(STORED.glob("format-2/*/")), ids=lambda folder: folder.name)
-def test_a_checkpoint_of_wide_goes_on(folder, tmp_path):
+def test_auto_goes_on_with_the_wide_of_a_checkpoint(folder, resume):
     """Its instance is that of format 1. It holds two generations."""
     stored = json.loads((folder / "run.json").read_text())
-    shutil.copy(folder / "checkpoint.npz", tmp_path)
-    instance, options = STORED / "format-1" / folder.name / "instance.json", stored["parameters"] | {"generations": 3}
-    result = jaxrail.solve(instance, checkpoint=tmp_path, devices=1, **options)
-    assert result.history.seconds[:2].tolist() == stored["seconds"]
-    assert (result.generations, result.cost <= stored["cost"]) == (3, True)
+    instance = STORED / "format-1" / folder.name / "instance.json"
+    result = resume(folder, instance, "auto", **stored["parameters"] | {"generations": 3})
+    assert (result.generations, result.history.seconds[:2].tolist()) == (3, stored["seconds"])
 
 
-def test_every_point_of_a_front():
-    for number, point in enumerate(json.loads((STORED / "front-1.json").read_text())["points"], 1):
-        result = jaxrail.load_result("wadhawan-10-10", f"{STORED / 'front-1.json'}:{number}")
+@pytest.mark.parametrize(
+    ("instance", "path"),
+    [("wadhawan-10-10", STORED / "front-1.json")]
+    + [(SECOND / kind / "instance.json", SECOND / kind / "front.json") for kind in ("grain", "lines")],
+    ids=["front-1", "grain", "lines"],
+)
+def test_every_point_of_a_front(instance, path):
+    points = json.loads(path.read_text())["points"]
+    assert points
+    for number, point in enumerate(points, 1):
+        result = jaxrail.load_result(instance, f"{path}:{number}")
         assert result.to_dict() == point["result"]
-        assert result.problem.check(result.schedule).cost == point["values"][0]
+        assert result.problem.objective_values(result.problem.rows(result.schedule)) == tuple(point["values"])

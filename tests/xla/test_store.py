@@ -1,7 +1,9 @@
+import errno
 import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -49,6 +51,41 @@ def test_the_store_is_bounded_and_may_be_out_of_reach(tmp_path, monkeypatch):
     assert traces(new / "no folder")
 
 
+def test_trimming_leaves_other_files_alone(tmp_path, monkeypatch):
+    for name in ("notes.txt", "mine.program"):
+        (tmp_path / name).write_text("not ours")
+        os.utime(tmp_path / name, (0, 0))
+    (tmp_path / f"{'a' * 64}.program.x1y2").write_text("the draft of a killed process")
+    monkeypatch.setattr(store, "_MOST_BYTES", 0)
+    traces(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["mine.program", "notes.txt"]
+
+
+def test_a_failed_write_leaves_no_draft(tmp_path):
+    with mock.patch("os.replace", side_effect=OSError(errno.ENOSPC, "No space left on device")):
+        assert traces(tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_source_file_that_changed_after_the_start_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "_SOURCES", [Path(sys.executable)])
+    assert not store.source_has_changed()
+    (tmp_path / "new.py").touch()
+    monkeypatch.setattr(store, "_SOURCES", [Path(sys.executable), tmp_path / "new.py"])
+    assert store.source_has_changed()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("given", "used"), [("shared", "shared/jaxrail-programs"), ("none://bucket/jax", "home")])
+def test_the_store_has_a_local_folder_of_its_own(tmp_path, given, used):
+    command = [sys.executable, "-m", "jaxrail", "solve", "wang-2", "--method", "random", "--generations", "1"]
+    settings = {"JAX_COMPILATION_CACHE_DIR": given, "XDG_CACHE_HOME": str(tmp_path / "home")}
+    subprocess.run(command, cwd=tmp_path, env=os.environ | settings, capture_output=True, check=True)
+    assert [path.name for path in tmp_path.iterdir()] == [used.split("/")[0]]
+    assert list((tmp_path / used).rglob("*.program"))
+
+
+@pytest.mark.slow
 def test_a_second_command_traces_nothing_and_check_needs_no_jax(tmp_path):
     def run(*arguments):
         command = [sys.executable, "-X", "importtime", "-m", "jaxrail", *arguments]

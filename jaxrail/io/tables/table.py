@@ -191,7 +191,7 @@ def _with_second_row(top: list[Any], body: list[Line]) -> tuple[list[Any], list[
     is_merged_down = any(upper == lower and isinstance(upper, Verbatim) for upper, lower in pairs)
     if not (is_numbered and (is_merged_across or is_merged_down)):
         return top, body
-    filled = itertools.accumulate(uppers, lambda left, upper: left if is_blank(upper) else upper)
+    filled: Iterator[Any] = itertools.accumulate(uppers, lambda left, upper: left if is_blank(upper) else upper)
     headings = [upper if lower is None else f"{over}/{lower}" for upper, over, lower in zip(uppers, filled, lowers)]
     return headings, body[1:]
 

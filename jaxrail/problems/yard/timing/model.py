@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import FAILED
@@ -238,7 +238,7 @@ class EventTimes(Model):
 
     def with_new_ants(self, rngs: CounterRng, genomes: Array, keep: Array) -> Array:
         """A chain whose ant found no schedule gets another ant."""
-        return lax.cond(keep.all(), lambda: genomes, lambda: choose(keep, genomes, self.sample(rngs.fold_in(-1))))
+        return choose(keep, genomes, self.sample(rngs.fold_in(-1)))
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         plan = self.plan_of(genome)

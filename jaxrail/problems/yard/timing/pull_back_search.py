@@ -66,7 +66,8 @@ class PullBackSearch(MetropolisSearch):
     def prepare(self, rngs: CounterRng, starts: Candidate) -> tuple[TrackPlan, Array]:
         """A chain whose only faults are on the mixing track goes on."""
         is_laid_out = jax.vmap(self.model.is_laid_out)
-        genomes = self.model.with_new_ants(rngs, starts.genome, is_laid_out(starts.genome))
+        keep, old = is_laid_out(starts.genome), starts.genome
+        genomes = jax.lax.cond(keep.all(), lambda: old, lambda: self.model.with_new_ants(rngs, old, keep))
         return jax.vmap(self.model.track_plan_of)(genomes), is_laid_out(genomes)
 
     def init(self, rng: CounterRng, start: tuple[TrackPlan, Array], context: Context) -> _State:

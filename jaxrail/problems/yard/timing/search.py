@@ -78,8 +78,11 @@ class TimingSearch(LocalSearch):
         return jnp.stack([jnp.where(genome[0] == -FAR, FAR, genome[0]), -genome[1]])
 
     def _revived(self, rngs: CounterRng, starts: Candidate) -> Candidate:
-        genomes = self.model.with_new_ants(rngs, starts.genome, succeeded(starts.cost))
-        return Candidate(genomes, self.model.scaled_costs(genomes))
+        def costed() -> Candidate:
+            genomes = self.model.with_new_ants(rngs, starts.genome, succeeded(starts.cost))
+            return Candidate(genomes, self.model.scaled_costs(genomes))
+
+        return lax.cond(succeeded(starts.cost).all(), lambda: starts, costed)
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
         """Cut time into parts with equally many events, at other places in each generation."""
