@@ -37,8 +37,8 @@ class Gradient(PositionalMethod):
         Learning 8, 1992.
 
     Examples:
-        >>> jaxrail.solve("wang-2", "gradient", population=64, optimiser="sgd", generations=3).generations
-        3
+        >>> jaxrail.solve("wang-2", "gradient", population=64, optimiser="sgd").cost
+        70
     """
 
     rate: float = parameter(0.1, "learning rate of a named optimiser")

@@ -39,7 +39,8 @@ def test_scanning_advance_gives_what_solve_gives(kind, name):
     stored = STORED / kind / {"anneal": "auto"}.get(name, name) / "result.json"
     population = json.loads(stored.read_text())["parameters"]["population"] if stored.exists() else 8
     problem = PROBLEMS[kind]
-    method = jaxrail.make_method(problem, name, population=population, **{"moves": 16} if kind == "network" else {})
+    shorter = {"moves": 16} if (kind, name) == ("network", "wide") else {}
+    method = jaxrail.make_method(problem, name, population=population, **shorter)
     result = jaxrail.solve(problem, method, seed=5, generations=3, devices=1)
     info = jax.tree.map(lambda column: column[: result.generations], by_hand(method, 5, 3))
     np.testing.assert_allclose(np.minimum.accumulate(info.best_cost), result.history.best, rtol=1e-6)

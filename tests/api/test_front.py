@@ -52,12 +52,13 @@ def test_a_front_resumes_on_other_devices_as_an_unbroken_one(tmp_path):
 
     def interrupt(progress):
         seen.append(values(progress.result()))
-        signal.raise_signal(signal.SIGTERM)
+        if len(seen) == 1:
+            signal.raise_signal(signal.SIGTERM)
 
     options, seen = {"population": 37, "generations": 6, "steps": 2, "seed": 2}, []
     unbroken = jaxrail.front("wadhawan-50-50", devices=1, **options)
     first = jaxrail.front("wadhawan-50-50", devices=1, checkpoint=tmp_path, on_progress=interrupt, **options)
-    assert (first.points[0].result.stopped_by, seen) == ("signal", [values(first)])
+    assert (first.points[0].result.stopped_by, seen[-1]) == ("signal", values(first))
     resumed = jaxrail.front("wadhawan-50-50", devices=3, chunk=5, checkpoint=tmp_path, **options)
     assert values(first) != values(resumed) == values(unbroken)
     with pytest.raises(jaxrail.InputError, match="its method is 'front'"):

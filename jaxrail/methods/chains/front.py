@@ -68,8 +68,8 @@ class WeightedChains(CoolingMethod):
         Evolutionary Computation 11(6), 2007.
 
     Examples:
-        >>> len(jaxrail.front("wadhawan-10-10", generations=5, points=3).points)
-        3
+        >>> len(jaxrail.front("wadhawan-10-10", generations=5, points=2).points)
+        2
     """
 
     model: TwoObjectiveModel
