@@ -37,8 +37,8 @@ def _cases(bench: Bench) -> list[tuple[jaxrail.Problem, str]]:
     if bench.quick:
         return [(jaxrail.load("wang-2"), "random")]
     problems = [
-        (jaxrail.load("ta081"), "auto wide"),
-        (jaxrail.generate("multitrack", trains=100, segments=10, tracks=3), "auto"),
+        (jaxrail.load("ta081"), "anneal wide"),
+        (jaxrail.generate("multitrack", trains=100, segments=10, tracks=3), "anneal"),
     ]
     problems.append((jaxrail.load("wadhawan-50-50"), "auto wide front"))
     problems += [(jaxrail.load(path), methods) for name, methods in _FILES.items() if (path := bench.file(name))]
