@@ -1,6 +1,7 @@
 """Every experiment, or those whose names start with the words given. Writes tidy CSV, plots and machine.json."""
 
 from experiments import (
+    beam,
     dispatch,
     gpu,
     grain,
@@ -17,7 +18,7 @@ from experiments import (
 )
 from experiments.common import main
 
-MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, gpu, scaling, rivals, releases
+MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, beam, gpu, scaling, rivals, releases
 
 launch_counter.allow_without_driver()
 main({f"{m.__name__.split('.')[-1]}-{name}": part for m in MODULES for name, part in m.PARTS.items()}, __doc__)

@@ -27,7 +27,7 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("", "ta081", ("", "eda", "wide")),
+    Case("", "ta081", ("", "eda", "wide", "beam")),
     Case("", "wadhawan-50-50", ("", "ce", "wide")),
     Case("lines/israel.json", "lines-national", ("", "ce", "wide")),
     Case("yard/woippy-10.json", "yard-week", ("", "aco")),

@@ -5,6 +5,8 @@ import statistics
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import jaxrail
 from experiments.common import Bench, Rows, gap, race, spread
 
@@ -15,7 +17,7 @@ LEVELS: dict[str, tuple[float, ...]] = {
     "rate": (0.1, 0.2, 0.3, 0.4),
     "local_steps": (5, 10, 15, 20),
 }
-_SECONDS = {20: 1, 50: 5, 100: 30, 200: 8, 500: 8}  # of search, by the number of trains
+_SECONDS = {20: 1, 50: 5}  # of search, by the number of trains; else 60
 L16 = "1111 1222 1333 1444 2123 2214 2341 2432 3134 3243 3312 3421 4142 4231 4324 4413"
 RESPONSES = (24.1, 24.0, 23.6, 23.9, 24.0, 23.8, 24.1, 24.0, 23.9, 23.9, 24.0, 24.1, 24.0, 24.2, 23.9, 24.0)
 
@@ -63,25 +65,32 @@ def speed(bench: Bench) -> None:
     bench.report("multitrack-speed", rows)
 
 
-def quality(bench: Bench) -> None:
-    """For each number of trains five or six instances, of all numbers of segments, each with a seed of its own."""
+def records(bench: Bench) -> dict[str, dict[str, str]]:
     path = bench.file("multitrack/taillard-blocking-records.csv")
-    records = list(csv.DictReader(path.read_text().splitlines())) if path else []
+    return {row["instance"]: row for row in csv.DictReader(path.read_text().splitlines())} if path else {}
+
+
+def quality(bench: Bench) -> None:
+    """Of each class of ten instances the last `--seeds`, each with a seed of its own. We tuned on the first."""
     runs: Rows = []
-    for number, record in list(enumerate(records))[: bench.scale(None, 1)]:
-        trains, best = int(record["trains"]), int(record["record"])
-        if number % 10 < {200: 3, 500: 5}.get(trains, 2):
-            seconds = bench.seconds(_SECONDS[trains])
-            cost = jaxrail.solve(record["instance"], time_limit=seconds, seed=number).cost
-            runs.append({"instance": record["instance"], "trains": trains, "seconds": seconds, "record": best})
-            runs[-1] |= {"auto": cost, "gap %": gap(cost, best)}
+    orders: Rows = []
+    for number, (name, row) in list(enumerate(records(bench).items()))[: bench.scale(None, 10)]:
+        trains, record = int(row["trains"]), int(row["record"])
+        if 9 - number % 10 in bench.seeds:
+            run: dict[str, Any] = {"instance": name, "seed": number, "seconds": bench.seconds(_SECONDS.get(trains, 60))}
+            result = jaxrail.solve(name, time_limit=run["seconds"], seed=number)
+            run |= {"record": record, "auto": result.cost}
+            runs.append(run | {"class": f"{trains} x {row['segments']}", "gap %": gap(result.cost, record)})
             print(runs[-1], flush=True)
+            if runs[-1]["gap %"] < 0:
+                orders.append(run | {"order": " ".join(str(train + 1) for train in np.asarray(result.genome))})
     bench.report("multitrack-quality-runs", runs)
-    sizes = {run["trains"]: [other for other in runs if other["trains"] == run["trains"]] for run in runs}
+    bench.save("taillard-blocking", orders)
+    classes = {run["class"]: [other for other in runs if other["class"] == run["class"]] for run in runs}
     rows = [
-        {"trains": trains, "instances": len(own), "seconds": own[0]["seconds"]}
-        | spread((r["gap %"] for r in own), "gap %")
-        for trains, own in sizes.items()
+        {"class": size, "instances": len(own), "seconds": own[0]["seconds"]}
+        | spread((run["gap %"] for run in own), "gap %")
+        for size, own in classes.items()
     ]
     bench.report("multitrack-quality", rows)
 

@@ -40,7 +40,7 @@ def _cases(bench: Bench) -> list[tuple[jaxrail.Problem, str]]:
         (jaxrail.load("ta081"), "anneal wide"),
         (jaxrail.generate("multitrack", trains=100, segments=10, tracks=3), "anneal"),
     ]
-    problems.append((jaxrail.load("wadhawan-50-50"), "auto wide front"))
+    problems.append((jaxrail.load("wadhawan-50-50"), "anneal wide front"))
     problems += [(jaxrail.load(path), methods) for name, methods in _FILES.items() if (path := bench.file(name))]
     problems += [(jaxrail.load(path), "aco") for path in [bench.file("yard/woippy-10.json")] if path]
     return [

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from jaxrail.api.public import *
 
 __all__ = [
+    "BeamModel",
     "Comparison",
     "CounterRng",
     "Front",

@@ -21,6 +21,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings import local_search
 from jaxrail.encodings.model import Model
 from jaxrail.methods.base import Method
+from jaxrail.methods.beam.start import BeamAnneal, BeamWide, ChainsAfterBeam
 from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.base import Chains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
@@ -162,11 +163,12 @@ def _trade_off(problem: Problem) -> Model:
     return problem.model
 
 
-for _method in (Anneal, Wide, LargeNeighbourhood):
+for _method in (Anneal, Wide, LargeNeighbourhood, BeamAnneal, BeamWide):
     add_aliases(_method, PARAMETERS)
 add_aliases(Model, _MODEL)
 add_aliases(CounterRng, _RNG)
 add_aliases(Chains, _CHAINS)
+add_aliases(ChainsAfterBeam, _CHAINS)
 add_aliases(Method, {"has_own_verbs": "overrides_ask_and_tell"})
 Model.__init_subclass__ = classmethod(_adopt_model_members)  # type: ignore[method-assign, assignment]
 Method.__init_subclass__ = classmethod(_adopt_method_hooks)  # type: ignore[method-assign, assignment]

@@ -2,6 +2,8 @@
 
 from jaxrail.methods.ant_colony import AntColony
 from jaxrail.methods.base import Method
+from jaxrail.methods.beam.method import Beam
+from jaxrail.methods.beam.start import BeamAnneal, BeamWide
 from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.front import WeightedChains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
@@ -25,6 +27,9 @@ PROBLEMS: dict[str, type[Problem]] = {p.kind: p for p in (Multitrack, Grain, Lin
 METHODS: dict[str, type[Method]] = {
     "anneal": Anneal,
     "wide": Wide,
+    "beam": Beam,
+    "beam-anneal": BeamAnneal,
+    "beam-wide": BeamWide,
     "lns": LargeNeighbourhood,
     "front": WeightedChains,
     "eda": EDA,

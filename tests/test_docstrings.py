@@ -23,7 +23,9 @@ PUBLIC = {name: getattr(jaxrail, name) for name in jaxrail.__all__} | {
     f"{owner}.{name}": getattr(getattr(jaxrail, owner), name) for owner in MEMBERS for name in MEMBERS[owner].split()
 }
 
-PUBLISHED = {name: method for name, method in METHODS.items() if name not in ("enumerate", "random")}
+PUBLISHED = {
+    name: method for name, method in METHODS.items() if name not in ("enumerate", "random", "beam-anneal", "beam-wide")
+}
 
 
 def run_examples(text, name):

@@ -19,14 +19,14 @@ LEARNING = "multitrack", "grain", "lines"
 def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     from experiments.baselines.common import interpreted
 
-    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network"):
+    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "multitrack_beam"):
         importlib.import_module(f"experiments.baselines.{name}")
     monkeypatch.setattr(sys, "argv", ["experiments", "--quick", "--out", str(tmp_path)])
     with interpreted():  # numba would take minutes to compile them all
         importlib.import_module("experiments.__main__")
     assert json.loads((tmp_path / "machine.json").read_text())["jax"] == jax.__version__
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")}
-    races = [rows[0] for name, rows in tables.items() if name.endswith("speed")]
+    races = [rows[0] for name, rows in tables.items() if name.endswith("speed") and name != "beam-speed"]
     assert len(races) == 6
     for race in races:
         assert float(race["x numba"]) * float(race["numba/s"]) == pytest.approx(
@@ -78,6 +78,18 @@ def test_a_baseline_draws_varied_genomes_at_the_decoders_costs_and_learns(name, 
     assert np.isfinite(costs).mean() > 0.5
     if problem.kind in LEARNING:
         assert generations[-1][1].mean() < costs.mean() - costs.std() / 2
+
+
+@pytest.mark.parametrize("width", [1, 30])
+def test_the_plain_beam_finds_what_ours_does(width):
+    from experiments.baselines import multitrack_beam
+    from experiments.baselines.common import interpreted
+
+    problem = jaxrail.load("ta001")
+    with interpreted():
+        order, cost = multitrack_beam.run_pass(np.asarray(problem.model.times), width)
+    assert problem.check(problem.decode(order)).cost == cost
+    assert cost == pytest.approx(jaxrail.solve(problem, "beam", population=width, generations=1).cost, rel=0.01)
 
 
 def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():

@@ -26,6 +26,8 @@ from jaxrail.problems.common.defaults import Defaults
 MOST_MEMBERS = 2**26
 FRONT = object()  # in place of a method's name: only `front` may ask for that search
 _OWN_LIMITS = {"generations": 1000}  # for a method that the registry does not know
+_FOR_AUTO = "anneal", "wide", "beam-anneal", "beam-wide"
+_CHOOSE_BEAM = {"width", "passes", "beam_share", "rate", "noise"}
 _CHOOSE_ANNEAL = {"steps", "lag", "coolings", "horizon"}  # given to `auto`
 
 
@@ -35,6 +37,7 @@ class Conditions(NamedTuple):
     platform: str
     seconds: float | None = None  # if the clock alone limits it
     resumed: Mapping[str, Any] = {}  # the method and the parameters of its checkpoint
+    time_limit: float | None = None  # whatever other limits it has
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,7 +87,7 @@ def _candidates(problem: Problem, name: Any) -> dict[str, Defaults]:
     offered = problem.method_defaults()
     if name != "auto" and name not in offered:
         raise unknown(f"{problem.kind} method", name, ["auto", *offered])
-    return {each: offered[each] for each in (("anneal", "wide") if name == "auto" else (name,))}
+    return {each: offered[each] for each in (_FOR_AUTO if name == "auto" else (name,)) if each in offered}
 
 
 def _parameter_names(name: str, defaults: Defaults) -> list[str]:
@@ -107,8 +110,11 @@ def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection
         return run.resumed["method"]
     of_anneal, of_wide = (set(_parameter_names(name, candidates[name])) for name in ("anneal", "wide"))
     if (of_wide - of_anneal).intersection(given):
-        return "wide"
-    return "anneal" if _CHOOSE_ANNEAL.intersection(given) else problem.auto_method(run.platform)
+        chosen = "wide"
+    else:
+        chosen = "anneal" if _CHOOSE_ANNEAL.intersection(given) else problem.auto_method(run.platform)
+    after_beam = f"beam-{chosen}"
+    return after_beam if after_beam in candidates and _CHOOSE_BEAM.intersection(given) else chosen
 
 
 def _timed_defaults(defaults: Defaults, given: Collection[str], run: Conditions) -> Mapping[str, Any]:
@@ -130,6 +136,8 @@ def _by_name(problem: Problem, name: Any, population: int | None, given: Mapping
     defaults = candidates[chosen]
     kind, model = registry.METHODS[defaults.algorithm or chosen], problem.encoding(defaults.encoding)
     usual = {**defaults.parameters, **defaults.by_size, **_timed_defaults(defaults, given, run)}
+    if defaults.width:
+        usual["width"] = run.resumed.get("width") or defaults.width(run.time_limit, run.platform)
     values = hyperparameters.parse_all(kind, usual | given)
     size = _parse_population(default_population(defaults, run.platform) if population is None else population)
     search = issubclass(kind, CoolingMethod) and (problem.local_search(model) or deprecations.own_annealing(model))

@@ -51,7 +51,9 @@ def run(
 
     limits = options.limits.checked()
     seconds = limits.time_limit if len(limits.given()) == 1 else None
-    conditions = Conditions(available[0].platform, seconds, checkpoint.identity if checkpoint else {})
+    conditions = Conditions(
+        available[0].platform, seconds, checkpoint.identity if checkpoint else {}, limits.time_limit
+    )
     setup = configure(problem, method, options.population, parameters, conditions)
     search, limits = setup.method, limits.or_default(setup.limits)
     work = search.population, search.parallel_work(), search.largest_chunk()

@@ -18,7 +18,7 @@ _SHUFFLED = np.random.RandomState(0).permutation(-np.log((np.arange(2**14) + 0.5
 _GUMBEL = -np.log(_EXPONENTIAL)
 
 
-def _mix(word: Array) -> Array:
+def mix(word: Array) -> Array:
     """MurmurHash3's finaliser. Threefry at every draw would cost more than decoding does."""
     word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)
     word = (word ^ (word >> 13)) * np.uint32(0xC2B2AE35)
@@ -55,10 +55,10 @@ class CounterRng(PyTree):
     def from_key(cls, key: Array, indices: ArrayLike) -> Self:
         """The generators of the members with these indices, for a JAX key."""
         offset, seed = jax.random.bits(key, (2,), jnp.uint32)
-        return cls(keys=_mix(jnp.asarray(indices).astype(jnp.uint32) + offset), seed=seed)
+        return cls(keys=mix(jnp.asarray(indices).astype(jnp.uint32) + offset), seed=seed)
 
     def _seed_of(self, counter: ArrayLike) -> Array:
-        return _mix(self.seed + jnp.asarray(counter).astype(jnp.uint32) * _GOLDEN)
+        return mix(self.seed + jnp.asarray(counter).astype(jnp.uint32) * _GOLDEN)
 
     def fold_in(self, counter: ArrayLike) -> Self:
         """An independent generator for the same members."""
@@ -67,12 +67,12 @@ class CounterRng(PyTree):
     def split(self, ways: int) -> Self:
         """`ways` new members in place of each one."""
         offsets = jnp.arange(ways, dtype=jnp.uint32) * _GOLDEN
-        return self.replace(keys=_mix(self.keys[..., None] + offsets).reshape(-1))
+        return self.replace(keys=mix(self.keys[..., None] + offsets).reshape(-1))
 
     def bits(self, counter: ArrayLike) -> Array:
         """uint32[*counter.shape, *keys.shape]; the other draws have this shape too."""
         seeds = self._seed_of(counter)
-        return _mix(self.keys ^ seeds.reshape(seeds.shape + (1,) * self.keys.ndim))
+        return mix(self.keys ^ seeds.reshape(seeds.shape + (1,) * self.keys.ndim))
 
     def uniform(self, counter: ArrayLike) -> Array:
         """Floats strictly between 0 and 1."""

@@ -27,6 +27,12 @@ def parameter(default: Any, meaning: str, *, fixed: bool = False, **allowed: Any
     return dataclasses.field(default=default, metadata=metadata)
 
 
+def same_parameter(method: type[Method], name: str) -> Any:
+    """Declares another method's parameter once more."""
+    field = declared(method)[name]
+    return dataclasses.field(default=field.default, metadata=field.metadata)
+
+
 def declared(method: type[Method]) -> dict[str, dataclasses.Field]:
     return {field.name: field for field in dataclasses.fields(method) if "parameter" in field.metadata}
 

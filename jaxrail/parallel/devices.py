@@ -12,7 +12,7 @@ from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import InputError, require
 from jaxrail.parallel.shards import AXIS, Shards
 
-_GPU_CHUNK = 65_536
+GPU_CHUNK = 65_536
 _WORTH_A_DEVICE = 64  # genomes; with fewer, the exchange costs more than the device saves
 
 
@@ -41,6 +41,6 @@ def lay_out(
     hint = "; set jax_num_cpu_devices before JAX starts" if platform == "cpu" else ""
     require(devices <= len(available), f"{devices} devices were asked for, but JAX has {len(available)}{hint}")
     if chunk is None:
-        chunk = cpu_chunk if platform == "cpu" else _GPU_CHUNK
+        chunk = cpu_chunk if platform == "cpu" else GPU_CHUNK
     chunk = parse_number("chunk", chunk, int, 1, 2**31 - 1)
     return Shards.plan(population, devices, chunk), Mesh(np.array(available[:devices]), (AXIS,))

@@ -29,7 +29,7 @@ def by_hand(method, seed, generations):
     return run(method)
 
 
-QUICK = [("multitrack", name) for name in methods_of(PROBLEMS["multitrack"])] + [("dispatch", "ga")]
+QUICK = [("multitrack", name) for name in methods_of(PROBLEMS["multitrack"]) if "-" not in name] + [("dispatch", "ga")]
 PAIRS = [(kind, name) for kind, problem in PROBLEMS.items() for name in methods_of(problem)]
 
 
@@ -39,7 +39,7 @@ def test_scanning_advance_gives_what_solve_gives(kind, name):
     stored = STORED / kind / {"anneal": "auto"}.get(name, name) / "result.json"
     population = json.loads(stored.read_text())["parameters"]["population"] if stored.exists() else 8
     problem = PROBLEMS[kind]
-    shorter = {"moves": 16} if (kind, name) == ("network", "wide") else {}
+    shorter = {"moves": 16} if (kind, name) == ("network", "wide") else {"width": 9} if "beam-" in name else {}
     method = jaxrail.make_method(problem, name, population=population, **shorter)
     result = jaxrail.solve(problem, method, seed=5, generations=3, devices=1)
     info = jax.tree.map(lambda column: column[: result.generations], by_hand(method, 5, 3))

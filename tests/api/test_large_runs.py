@@ -14,6 +14,10 @@ from tests.marks import slow
 RUNS = [
     ("ta001", "eda", {}),
     ("wadhawan-10-10", "auto", {"steps": 1}),
+    ("ta001", "beam", {}),
+    slow("wang-3", "beam-anneal", {"width": 3, "steps": 2}),
+    slow("ta001", "beam-wide", {"width": 50, "steps": 2, "rounds": 2}),
+    slow("wadhawan-50-50", "auto", {"width": 50, "steps": 1}),
     slow("wadhawan-10-10", "gradient", {}),
     slow("lines-toy", "ce", {"keep_elite": True}),
     slow("lines-toy", "wide", {"rounds": 2}),

@@ -19,6 +19,7 @@ from jaxrail.core.shapes import shaped
 from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
 from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.encodings.trees import BeamModel
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.defaults import Defaults
 from jaxrail.problems.common.rules import Rules, Schedule
@@ -126,7 +127,8 @@ class Problem(Rules, ABC):
         chains = {"anneal": defaults.anneal({"steps": 10}), "wide": defaults.wide(1000, steps)}
         if not isinstance(self.model, SequenceModel):
             return chains | {"random": defaults.RANDOM}
-        return chains | ({"eda": defaults.EDA} if self.model.counts is None else {}) | defaults.FOR_SEQUENCES
+        beam = {"beam": defaults.BEAM} if isinstance(self.model, BeamModel) else {}
+        return chains | beam | ({"eda": defaults.EDA} if self.model.counts is None else {}) | defaults.FOR_SEQUENCES
 
     def auto_method(self, platform: str) -> str:
         """The method that `auto` stands for."""

@@ -1,8 +1,15 @@
 """How a problem says which methods suit it, and with what defaults."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
+
+from jaxrail.parallel.devices import GPU_CHUNK
+
+_USUAL_SECONDS = 10  # of a run without a time limit
+_GPU_SPEED_UP = 50  # of a wide pass; from a model, with room to spare
+_MOST_STEPS = 2**25  # nodes times levels: the record of a pass then takes about 200 MiB
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,6 +22,7 @@ class Defaults:
     encoding: str = "default"
     algorithm: str | None = None  # its key in the registry, if that is not the method's name
     gpu_population: int | None = None  # if it differs
+    width: Callable[[float | None, str], int] | None = None  # of a beam, given the time limit and the platform
 
 
 def cooling(initial: float, final: float, **others: Any) -> dict[str, Any]:
@@ -35,6 +43,21 @@ def wide(generations: int, parameters: Mapping[str, Any], **options: Any) -> Def
     return Defaults(256, {"generations": generations}, parameters, **options)
 
 
+def after_beam(chains: Defaults, parameters: Mapping[str, Any], levels: int, work: int) -> Defaults:
+    """`parameters` has `passes` and `beam_share`. `work` counts the simple steps that score one node's children."""
+
+    def width(limit: float | None, platform: str) -> int:
+        """At least half of the passes should fit. It is a power of two, so that similar limits share a program."""
+        # The rates are fixed, and not measured, so that a run can be repeated.
+        node_seconds = (400 + 0.25 * work) * 1e-9 / (1 if platform == "cpu" else _GPU_SPEED_UP)
+        pass_seconds = (limit or _USUAL_SECONDS) * parameters["beam_share"] / (parameters["passes"] / 2)
+        nodes = min(pass_seconds / (levels * node_seconds), _MOST_STEPS / levels, GPU_CHUNK)
+        return 2 ** int(math.log2(max(nodes, 8)))
+
+    return dataclasses.replace(chains, by_size={**chains.by_size, **parameters}, width=width)
+
+
+BEAM = Defaults(1024, {"generations": 10}, gpu_population=GPU_CHUNK)
 RANDOM = Defaults(1000, {"evaluations": 100_000})
 FEWER_RANDOM = Defaults(1000, {"evaluations": 20_000})  # for slow decoders
 EDA = Defaults(20, {"evaluations": 10_000})

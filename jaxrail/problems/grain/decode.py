@@ -25,7 +25,7 @@ class Trip(NamedTuple):
     arrive: Array  # int32[population]
 
 
-class _Network(NamedTuple):
+class Network(NamedTuple):
     arrivals: Any  # int32[trains, population]: at the port, sorted; NEVER for a train not yet in use
     silos_free: Any  # int32[silos, population]
     port_free: Array  # int32[population]
@@ -67,7 +67,7 @@ class TripSequence(SequenceModel, TwoObjectiveModel):
     def counts(self) -> Array:
         return self.trips
 
-    def _send(self, network: _Network, silo: Array) -> tuple[Trip, Array, Array]:
+    def _send(self, network: Network, silo: Array) -> tuple[Trip, Array, Array]:
         """The next trip, and when its silo and the port are free after it."""
         fresh = select(network.in_use, unrolled(jnp.append(self.available, NEVER + 1)))
         unloaded = jnp.minimum(jnp.maximum(network.arrivals[0], network.port_free) + self.unload, NEVER)
@@ -77,23 +77,23 @@ class TripSequence(SequenceModel, TwoObjectiveModel):
         trip = Trip(unused, depart, load, loaded + select(silo, unrolled(self.back)))
         return trip, loaded, jnp.where(unused, network.port_free, unloaded)
 
+    def send_next(self, network: Network, silo: Array) -> tuple[Network, Trip]:
+        trip, loaded, port_free = unfused(TripSequence._send, self, network, silo)
+        arrivals = _requeue(network.arrivals, trip.unused, trip.arrive)
+        silos_free = assign(silo, network.silos_free, loaded)
+        return Network(arrivals, silos_free, port_free, network.in_use + trip.unused), trip
+
+    def empty_network(self, batch: tuple[int, ...]) -> Network:
+        zero, arrivals = jnp.zeros(batch, jnp.int32), jnp.full((len(self.available), *batch), NEVER, jnp.int32)
+        return Network(unrolled(arrivals), unrolled(jnp.zeros((self.symbols, *batch), jnp.int32)), zero, zero)
+
     def simulate(self, sequence: Array) -> tuple[Array, Trip]:
         """`sequence` is [trips] or [trips, population]. Returns the span and the trips."""
-
-        def step(network: _Network, silo: Array) -> tuple[_Network, Trip]:
-            trip, loaded, port_free = unfused(TripSequence._send, self, network, silo)
-            arrivals = _requeue(network.arrivals, trip.unused, trip.arrive)
-            silos_free = assign(silo, network.silos_free, loaded)
-            return _Network(arrivals, silos_free, port_free, network.in_use + trip.unused), trip
 
         def drain(port_free: Array, arrive: Array) -> tuple[Array, None]:
             return jnp.where(arrive < NEVER, jnp.maximum(arrive, port_free) + self.unload, port_free), None
 
-        zero = jnp.zeros(sequence.shape[1:], jnp.int32)
-        arrivals = jnp.full((len(self.available), *zero.shape), NEVER, jnp.int32)
-        silos_free = jnp.zeros((self.symbols, *zero.shape), jnp.int32)
-        empty = _Network(unrolled(arrivals), unrolled(silos_free), zero, zero)
-        network, trips = scan(step, empty, sequence, gpu_unroll=5)
+        network, trips = scan(self.send_next, self.empty_network(sequence.shape[1:]), sequence, gpu_unroll=5)
         return scan(drain, network.port_free, jnp.asarray(network.arrivals), gpu_unroll=FEW)[0], trips
 
     def scaled_cost(self, genome: Array) -> Array:

@@ -12,13 +12,14 @@ from jaxrail.problems.common.defaults import Defaults, cooling
 from jaxrail.problems.grain.decode import TripSequence
 from jaxrail.problems.grain.instance import Instance, Row
 from jaxrail.problems.grain.rules import GrainRules
+from jaxrail.problems.grain.tree import TripTree
 from jaxrail.xla.compiling import for_tables
 
 _simulate = for_tables(TripSequence.simulate)
 
 
 class Grain(GrainRules, Problem):
-    model: TripSequence
+    model: TripTree
     front_defaults = Defaults(256, {"generations": 1000}, cooling(0.5, 0.03, steps=20, lag=10.0), gpu_population=512)
 
     def __init__(self, instance: Instance) -> None:
@@ -27,7 +28,7 @@ class Grain(GrainRules, Problem):
         trips_of: Any = np.array([silo.trips for silo in silos], np.int32)
         self._fleet = sorted(instance.trains, key=lambda train: train.available)[:trips]
         self.model = jax.device_put(
-            TripSequence(
+            TripTree(
                 scale=np.float32(ticks.scale),
                 out=ticks.array([silo.out for silo in silos]),
                 load=ticks.array([silo.load for silo in silos]),
@@ -40,11 +41,22 @@ class Grain(GrainRules, Problem):
         )
 
     def method_defaults(self) -> dict[str, Defaults]:
+        anneal = defaults.anneal(cooling(0.2, 0.02, steps=20))
+        wide = defaults.wide(100, cooling(0.2, 0.02, steps=10, tries=16, rounds=10))
+        silos, trains = self.model.symbols, len(self._fleet)
+        beam = {"passes": 10, "beam_share": 0.3}, self.model.length, 20 * silos * (silos + trains)
         return {
-            "anneal": defaults.anneal(cooling(0.2, 0.02, steps=20)),
-            "wide": defaults.wide(100, cooling(0.2, 0.02, steps=10, tries=16, rounds=10)),
+            "anneal": anneal,
+            "wide": wide,
+            "beam": defaults.BEAM,
+            "beam-anneal": defaults.after_beam(anneal, *beam),
+            "beam-wide": defaults.after_beam(wide, *beam),
             **defaults.FOR_SEQUENCES,
         }
+
+    def auto_method(self, platform: str) -> str:
+        """Chains alone solve a short sequence."""
+        return ("beam-" if self.model.length >= 50 else "") + super().auto_method(platform)
 
     def tabulate(self, model: TripSequence, genome: np.ndarray) -> list[Row]:
         """The scan gives the times; following the port's queue gives each trip its train and its unloading."""

@@ -1,6 +1,7 @@
 """Wang and Wang's decoder: each train in turn takes, in each segment, the track that it clears first."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +22,7 @@ MOST_UNROLLED = 64  # tracks; a longer line is scanned, to keep compilation shor
 Passage = tuple[Any, Array, Array]
 
 
-def _enter(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tuple[Array, Array, Array]:
+def enter_segment(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tuple[Array, Array, Array]:
     """The track that a train clears first, the lowest on a tie, and when it enters and clears it."""
     track, enter = jnp.zeros_like(ready), jnp.maximum(ready, free[0])
     clear = enter + travel[0]
@@ -33,12 +34,13 @@ def _enter(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tupl
     return track, enter, clear
 
 
-def _run_unrolled(tracks: tuple[int, ...], free: list[Array], travel: Array) -> Passage:
+def run_unrolled(tracks: tuple[int, ...], free: list[Array], travel: Array, cross: Callable[..., Any]) -> Passage:
+    """`cross` is `enter_segment`, fused or not."""
     firsts = np.cumsum((0, *tracks))
-    clear = jnp.zeros_like(free[0])
+    clear = jnp.zeros_like(travel[0])
     taken, times = [], []
     for first, end in pairwise(firsts):
-        track, enter, clear = unfused(_enter, clear, free[first:end], list(travel[first:end]))
+        track, enter, clear = cross(clear, free[first:end], list(travel[first:end]))
         taken.append(track)
         times.append(enter)
     times.append(clear)
@@ -85,7 +87,7 @@ class TrainOrder(SequenceModel):
     def run(self, free: Any, travel: Array) -> Passage:
         """Send one train down the line, given when each track is free and its time on each."""
         if isinstance(free, list):
-            return _run_unrolled(self.tracks, free, travel)
+            return run_unrolled(self.tracks, free, travel, functools.partial(unfused, enter_segment))
         return _run_scanned(self.tracks, free, travel)
 
     def simulate(self, order: Array) -> tuple[Array, tuple[Array, Array]]:

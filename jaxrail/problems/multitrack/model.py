@@ -1,15 +1,14 @@
 """An order of the trains, with what chains need: a profile-fitting start, and the size of a typical move."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
-from jaxrail.problems.multitrack.decode import MOST_UNROLLED, TrainOrder
+from jaxrail.problems.multitrack.decode import MOST_UNROLLED
+from jaxrail.problems.multitrack.tree import TrainTree
 
 
 class _Partial(NamedTuple):
@@ -19,7 +18,7 @@ class _Partial(NamedTuple):
     waiting: Array  # bool[trains]
 
 
-class GuidedTrainOrder(TrainOrder):
+class GuidedTrainOrder(TrainTree):
     tries = 128
 
     @property
@@ -27,16 +26,12 @@ class GuidedTrainOrder(TrainOrder):
         """Whether heads and tails are exact, and the line short enough to unroll them."""
         return max(self.tracks) == 1 and len(self.tracks) <= MOST_UNROLLED
 
-    def _quickest(self) -> Array:
-        firsts = np.cumsum((0, *self.tracks))
-        return jnp.stack([self.times[:, a:b].min(axis=1) for a, b in pairwise(firsts)], axis=1)
-
     def temperature_unit(self) -> Array:
-        return self._quickest().sum().astype(jnp.float32) / (self.length * len(self.tracks))
+        return self.quickest().sum().astype(jnp.float32) / (self.length * len(self.tracks))
 
     def construct(self, rngs: CounterRng) -> Array:
         """Profile fitting: always append the train that leaves the tracks least idle and blocked."""
-        work = self._quickest().sum(axis=1)
+        work = self.quickest().sum(axis=1)
 
         def append(partial: _Partial, forced: Array) -> tuple[_Partial, Array]:
             free, waiting = partial

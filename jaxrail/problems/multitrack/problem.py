@@ -16,6 +16,8 @@ from jaxrail.problems.multitrack.rules import MultitrackRules
 from jaxrail.problems.multitrack.search import BlockSearch
 from jaxrail.xla.compiling import for_tables
 
+_MOST_BEAM_TRACKS = 256
+
 _simulate = for_tables(TrainOrder.simulate)
 
 
@@ -31,19 +33,34 @@ class Multitrack(MultitrackRules, Problem):
         return BlockSearch if model.single_track else None
 
     def method_defaults(self) -> dict[str, Defaults]:
+        # The longer the order, the more the beam gains and the less a chain does.
         trains, size = self.model.length, self.model.times.size
         if self.model.single_track:
             # Longer orders get fewer sweeps in the same time, so they cannot afford to be as hot.
             factor, steps = min(10 / trains**0.5, 2.5), min(max(400_000 // size, 1), trains**2)
             temperatures = cooling(round(0.09 * factor, 4), round(0.022 * factor, 4))
+            beam = cooling(round(0.05 * factor, 4), round(0.018 * factor, 4), passes=40)
+            beam["beam_share"] = round(min(0.15 + trains / 800, 0.8), 2)
         else:
             temperatures, steps = cooling(0.3, 0.06), min(max(12_000 // size, 1), trains)
+            beam = {"passes": 10, "beam_share": min(trains / 100, 0.9)}
+        anneal = defaults.anneal({}, by_size=temperatures | {"steps": steps})
+        wide = defaults.wide(420, {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}, by_size=temperatures)
         return {
-            "anneal": defaults.anneal({}, by_size=temperatures | {"steps": steps}),
-            "wide": defaults.wide(420, {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}, by_size=temperatures),
+            "anneal": anneal,
+            "wide": wide,
+            "beam": defaults.BEAM,
+            "beam-anneal": defaults.after_beam(anneal, beam, levels=trains, work=size),
+            "beam-wide": defaults.after_beam(wide, beam, levels=trains, work=size),
             "eda": defaults.EDA,
             **defaults.FOR_SEQUENCES,
         }
+
+    def auto_method(self, platform: str) -> str:
+        """Chains alone do as well on a short order. For a long line, the beam's score is slow to compile."""
+        fewest = 100 if self.model.single_track else 30
+        has_beam = self.model.length >= fewest and sum(self.model.tracks) <= _MOST_BEAM_TRACKS
+        return ("beam-" if has_beam else "") + super().auto_method(platform)
 
     def tabulate(self, model: TrainOrder, genome: np.ndarray) -> list[Row]:
         _, (tracks, times) = _simulate(model, genome)

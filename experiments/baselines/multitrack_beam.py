@@ -1,0 +1,102 @@
+"""One pass of the beam on a single-track line, on all cores. It has the score, the groups and the hashes of ours."""
+
+import numpy as np
+from numba import njit, prange
+
+from experiments.baselines.common import BATCH
+
+GROUPS = 8
+Nodes = tuple[np.ndarray, np.ndarray, np.ndarray]  # when each segment is free, the credit, and the trains used
+
+
+def mix(word: int) -> int:
+    word = ((word ^ (word >> 16)) * 0x85EBCA6B) & 0xFFFFFFFF
+    word = ((word ^ (word >> 13)) * 0xC2B2AE35) & 0xFFFFFFFF
+    return word ^ (word >> 16)
+
+
+@njit(parallel=True, fastmath=True)
+def candidates(
+    travel: np.ndarray, quick: np.ndarray, nodes: Nodes, credits: np.ndarray, turned: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The score and the train of each node's best child in each group. The inner loops run over trains, in SIMD."""
+    (segments, trains), (free, credit, used), count = travel.shape, nodes, len(nodes[0])
+    best, chosen = np.full((count, GROUPS), np.inf, np.float32), np.zeros((count, GROUPS), np.int32)
+    of_mean, of_last = np.float32((1 - turned) / segments), np.float32(turned)
+    for batch in prange(-(-count // BATCH)):
+        clear, total, scores = np.empty(trains, np.int32), np.empty(trains, np.int32), np.empty(trains, np.float32)
+        reached = np.empty(trains, np.int32)
+        for node in range(batch * BATCH, min(count, (batch + 1) * BATCH)):
+            clear[:], total[:], reached[:] = free[node, 0], 0, 0
+            for segment in range(segments):
+                ahead, row, lead = free[node, min(segment + 1, segments - 1)], travel[segment], quick[segment]
+                for train in range(trains):
+                    clear[train] = max(np.int32(clear[train] + row[train]), ahead)
+                    usable = max(clear[train], reached[train])
+                    total[train], reached[train] = total[train] + usable, usable + lead
+            for train in range(trains):
+                score = of_mean * np.float32(total[train]) + of_last * np.float32(clear[train]) - credits[train]
+                scores[train] = np.float32(1e30) if used[node, train] else score - credit[node]
+            for group in range(GROUPS):
+                least, which = np.float32(1e30), -1
+                for train in range(group, trains, GROUPS):
+                    which, least = train if scores[train] < least else which, min(least, scores[train])
+                if which >= 0:
+                    best[node, group], chosen[node, group] = least, which
+    return best.ravel(), chosen.ravel()
+
+
+@njit
+def select(scores: np.ndarray, chosen: np.ndarray, sets: np.ndarray, codes: np.ndarray, width: int) -> np.ndarray:
+    size = 2 << int(np.ceil(np.log2(len(scores))))
+    table, hashes = np.full(size, -1, np.int32), np.empty(len(scores), np.uint32)
+    for number in range(len(scores)):
+        code = codes[chosen[number]]
+        hashes[number] = ((sets[number // GROUPS] + code) ^ (code * 0x2545F491 >> 16)) & 0xFFFFFFFF
+        slot = hashes[number] & (size - 1)
+        if table[slot] < 0 or scores[number] < scores[table[slot]]:
+            table[slot] = number
+    for number in range(len(scores)):
+        winner = table[hashes[number] & (size - 1)]
+        if winner != number and hashes[winner] == hashes[number]:
+            scores[number] = np.inf
+    finite = np.flatnonzero(scores < np.inf)
+    return finite if len(finite) <= width else finite[np.argpartition(scores[finite], width)[:width]]
+
+
+@njit(parallel=True)
+def extended(
+    times: np.ndarray, free: np.ndarray, used: np.ndarray, parents: np.ndarray, trains: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    segments = times.shape[1]
+    new_free, new_used = np.empty((len(parents), segments), np.int32), np.empty((len(parents), len(times)), np.bool_)
+    for node in prange(len(parents)):
+        parent, clear = parents[node], free[parents[node], 0]
+        for segment in range(segments):
+            clear = max(clear + times[trains[node], segment], free[parent, min(segment + 1, segments - 1)])
+            new_free[node, segment] = clear
+        for train in range(len(times)):
+            new_used[node, train] = used[parent, train]
+        new_used[node, trains[node]] = True
+    return new_free, new_used
+
+
+def run_pass(times: np.ndarray, width: int) -> tuple[np.ndarray, int]:
+    """The best order and its makespan. `times` is int32[trains, segments]."""
+    (trains, segments), travel, credits = times.shape, times.T.copy(), times.mean(axis=1).astype(np.float32)
+    free, used = np.zeros((1, segments), np.int32), np.zeros((1, trains), np.bool_)
+    credit, sets, codes = np.zeros(1, np.float32), np.zeros(1, np.int64), np.array([*map(mix, range(1, trains + 1))])
+    quick, steps = (0.55 * times.mean(axis=0)).astype(np.int32), []
+    for level in range(trains):
+        turned = max(1 - (trains - 1 - level) / (0.2 * segments), 0.0)
+        scores, chosen = candidates(travel, quick, (free, credit, used), credits, turned)
+        kept = select(scores, chosen, sets, codes, width)
+        parents, added = kept // GROUPS, chosen[kept]
+        free, used = extended(times, free, used, parents, added)
+        credit, sets = credit[parents] + credits[added], sets[parents] + codes[added]
+        steps.append((parents, added))
+    node, order = free[:, -1].argmin(), []
+    for parents, added in reversed(steps):
+        order.append(added[node])
+        node = parents[node]
+    return np.array(order[::-1]), int(free[:, -1].min())

@@ -1,0 +1,132 @@
+"""One pass of the beam: a `lax.scan` over the levels that scores all children, drops duplicates and keeps the best.
+
+Each device extends and scores its own part of the beam. All devices then select from all candidates, in the same way.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrail.core.errors import require
+from jaxrail.core.random import mix
+from jaxrail.encodings.trees import BeamModel
+from jaxrail.methods.beam.selection import best_candidates, is_duplicate
+from jaxrail.parallel.shards import Shards
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import take
+
+# A node puts forward its best child from each of so many groups of symbols. That is almost its best few children, and
+# needs no sort.
+_GROUPS = 8
+MOST_NODES = 2**24  # the hash table of their candidates must be indexed in 32 bits
+_WORST = np.float32(1e37)  # for a score that is not finite: every sequence must be completed
+
+
+class _Members(NamedTuple):
+    """Partial sequences, on the first axis."""
+
+    nodes: Any  # the model's
+    left: Array  # [members, symbols]: how often each may still be added
+    bonus: Array  # float32[members]: the sum over the symbols so far
+    set_hash: Array  # uint32[members]: of those symbols, in any order
+    suffix_hash: Array  # uint32[members]: of the last ones, in their order
+
+
+class Steps(NamedTuple):
+    """How each member of a level came about. A whole pass has the levels on one more axis in front."""
+
+    parent: Array  # int32[width]: a member of the level before
+    symbol: Array  # [width]
+
+
+def root_of(model: BeamModel) -> Any:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), model.root())
+
+
+def child_of(model: BeamModel, node: Any, symbol: Array) -> Any:
+    return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), model.extend(node, symbol), node)
+
+
+def require_tree(model: BeamModel) -> None:
+    """Say what is wrong with a user's three functions, before the scan would."""
+    name, number = type(model).__name__, jax.ShapeDtypeStruct((), jnp.int32)
+    root = jax.eval_shape(root_of, model)
+    scores = jax.eval_shape(lambda model, *arguments: model.score_children(*arguments), model, root, number)
+    wrong = f"{name}.score_children must return one score for each of the {model.symbols} symbols"
+    require(np.shape(scores) == (model.symbols,), f"{wrong}, not an array of shape {np.shape(scores)}")
+    child = jax.eval_shape(lambda model, *arguments: model.extend(*arguments), model, root, number)
+    before, after = (jax.tree.map(lambda leaf: (list(leaf.shape), leaf.dtype.kind), node) for node in (root, child))
+    require(before == after, f"{name}.extend must return the shapes and kinds of root(), {before}, not {after}")
+    require(model.suffix >= 1, f"{name}.suffix must be 1 or more, not {model.suffix}")
+
+
+def _hashes_with(model: BeamModel, set_hash: Array, suffix_hash: Array, symbols: Array) -> tuple[Array, Array]:
+    """A symbol is shifted out of the suffix's hash after `model.suffix` further ones."""
+    code = mix(symbols.astype(jnp.uint32) + np.uint32(1))
+    return set_hash + code, (suffix_hash << np.uint32(-(-32 // model.suffix))) + code
+
+
+def _extended(model: BeamModel, bonus: Array, members: _Members, steps: Steps) -> _Members:
+    parents, symbols = jax.tree.map(lambda field: take(field, steps.parent), members), steps.symbol.astype(jnp.int32)
+    nodes = jax.vmap(child_of, (None, 0, 0))(model, parents.nodes, symbols)
+    left = parents.left - (jnp.arange(model.symbols) == symbols[:, None])
+    hashes = _hashes_with(model, parents.set_hash, parents.suffix_hash, symbols)
+    return _Members(nodes, left, parents.bonus + take(bonus, symbols), *hashes)
+
+
+def _scores(model: BeamModel, bonus: Array, level: Array, members: _Members) -> Array:
+    """float32[members, symbols]; infinite for a symbol that is used up."""
+    scores = jax.vmap(model.score_children, (0, None))(members.nodes, level).astype(jnp.float32)
+    scores = scores - members.bonus[:, None] - bonus
+    return jnp.where(members.left > 0, jnp.where(jnp.abs(scores) < _WORST, scores, _WORST), jnp.inf)
+
+
+def _candidates(model: BeamModel, bonus: Array, level: Array, members: _Members) -> tuple[Array, Array, Array]:
+    """[members, groups] three times: the score, the symbol and the hash of the best child in each group."""
+    groups = model.symbols if model.symbols <= 2 * _GROUPS else _GROUPS
+    scores = unfused(_scores, model, bonus, level, members)
+    scores = jnp.pad(scores, ((0, 0), (0, -model.symbols % groups)), constant_values=jnp.inf)
+    scores = scores.reshape(len(scores), -1, groups)
+    best, symbols = scores.min(axis=1), jnp.arange(scores[0].size).reshape(-1, groups)
+    symbols = jnp.where(scores == best[:, None], symbols, symbols.size).min(axis=1)
+    set_hash, suffix_hash = _hashes_with(model, members.set_hash[:, None], members.suffix_hash[:, None], symbols)
+    return best, symbols.astype(model.storage), set_hash ^ mix(suffix_hash)
+
+
+def _select(shards: Shards, count: Array, candidates: tuple[Array, Array, Array]) -> tuple[Steps, Array]:
+    """From the candidates of the first `count` members, the next level and how many members it has."""
+    scores, symbols, hashes = map(shards.gather, candidates)
+    width, groups = scores.shape
+    scores = jnp.where(jnp.arange(width)[:, None] < count, scores, jnp.inf).ravel()
+    # A forbidden child must not fill a spare place: its own children would look as good as any.
+    scores = jnp.where((scores == _WORST) & (scores.min() < _WORST), jnp.inf, scores)
+    chosen, count = best_candidates(jnp.where(is_duplicate(scores, hashes.ravel()), jnp.inf, scores), width)
+    return Steps(chosen // groups, take(symbols.ravel(), chosen)), count
+
+
+def run_pass(model: BeamModel, shards: Shards, bonus: Array) -> Steps:
+    """The width is `shards.population`. A symbol's `bonus` is taken off the score of every node that has it."""
+    counts = model.multiset.astype(np.uint8 if model.counts is None else np.min_scalar_type(model.length))
+    root = _Members(root_of(model), counts, jnp.float32(0), jnp.uint32(0), jnp.uint32(0))
+
+    def one_level(beam: tuple[_Members, Array], level: Array) -> tuple[tuple[_Members, Array], Steps]:
+        members, count = beam
+        candidates = shards.map(lambda _, chunk: _candidates(model, bonus, level, chunk), members)
+        steps, count = _select(shards, count, candidates)
+        everyone, own = jax.tree.map(shards.gather, members), Steps(*map(shards.own, steps))
+        return (_extended(model, bonus, everyone, own), count), steps
+
+    members = jax.tree.map(lambda field: jnp.broadcast_to(field, (shards.local, *field.shape)), root)
+    return lax.scan(one_level, (members, jnp.int32(1)), jnp.arange(model.length))[1]
+
+
+def sequences(steps: Steps, members: Array) -> Array:
+    """int32[members, length]: the whole sequences of these members of the last level."""
+
+    def back(members: Array, level: Steps) -> tuple[Array, Array]:
+        return take(level.parent, members), take(level.symbol, members)
+
+    return lax.scan(back, members, steps, reverse=True)[1].T.astype(jnp.int32)

@@ -1,0 +1,71 @@
+"""Which candidates of a level go on: no duplicates, and of the others the best."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrail.xla.calls import native
+from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.platforms import by_platform
+
+_KEY_BITS = 16
+_NO_KEY = 2**_KEY_BITS - 1
+
+
+def is_duplicate(scores: Array, hashes: Array) -> Array:
+    """Whether a candidate with the same hash is better, or as good and earlier.
+
+    Only the best candidate in each slot of a hash table is compared with, so a few duplicates are missed.
+    """
+    size = 2 << (len(scores) - 1).bit_length()
+    slots, numbers = (hashes & np.uint32(size - 1)).astype(jnp.int32), jnp.arange(len(scores))
+
+    def least_in_slot(values: Array, blank: float) -> Array:
+        table = jnp.full(size, blank, values.dtype)
+        return take(table.at[slots].min(values, mode="promise_in_bounds", wrap_negative_indices=False), slots)
+
+    is_best = scores == least_in_slot(scores, np.inf)
+    winners = least_in_slot(jnp.where(is_best, numbers, len(scores)), len(scores))
+    return (winners != numbers) & (take(hashes, winners) == hashes)
+
+
+def _keys(scores: Array) -> Array:
+    """The leading bits of the distance from the best score. They sort as it does, and tell distances 0.4% apart."""
+    bits = lax.bitcast_convert_type(scores - scores.min(), jnp.int32) >> (31 - _KEY_BITS)
+    return jnp.where(scores < jnp.inf, bits, _NO_KEY)
+
+
+def _threshold(keys: Array, count: int) -> Array:
+    """The largest value that at most `count` keys lie below. Bisection is much quicker than a sort."""
+
+    def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
+        return jnp.where(jnp.sum(keys < (threshold | bit)) <= count, threshold | bit, threshold), None
+
+    return lax.scan(settle_bit, jnp.int32(0), 1 << jnp.arange(_KEY_BITS)[::-1])[0]
+
+
+def _list_cpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array:
+    def note(number: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        listed, count, ties = state
+        is_tie = (at(keys, number) == threshold) & (ties > 0)
+        return put(listed, count, number), count + ((at(keys, number) < threshold) | is_tie), ties - is_tie
+
+    return lax.fori_loop(0, len(keys), note, (blank, jnp.int32(0), ties))[0]
+
+
+def _list_gpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array:
+    is_kept = (keys < threshold) | ((keys == threshold) & (jnp.cumsum(keys == threshold) <= ties))
+    places = jnp.where(is_kept, jnp.cumsum(is_kept) - 1, len(blank))
+    return blank.at[places].set(jnp.arange(len(keys)), mode="drop")
+
+
+def best_candidates(scores: Array, width: int) -> tuple[Array, Array]:
+    """int32[width]: the indices of the best finite scores, in order of index; and how many there are.
+
+    If there are too few, the first one fills the other places.
+    """
+    keys = _keys(scores)
+    threshold, count = _threshold(keys, width), jnp.minimum(jnp.sum(keys < _NO_KEY), width)
+    arguments = keys, threshold, count - jnp.sum(keys < threshold), jnp.zeros(width + 1, jnp.int32)
+    listed = by_platform(*arguments, cpu=lambda *arguments: native(_list_cpu, *arguments), default=_list_gpu)
+    return jnp.where(jnp.arange(width) < count, listed[:width], listed[0]), count
