@@ -25,12 +25,32 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+def _register(cls: Any) -> None:
+    """As `register_dataclass` does. But with that, JAX 0.10 takes two classes with the same fields for equal, and `jit`
+    now and then runs the program of the other one."""
+    fields = [field for field in dataclasses.fields(cls) if field.init]
+    fixed = [field.name for field in fields if field.metadata.get("static")]
+    traced = [field.name for field in fields if field.name not in fixed]
+
+    def flatten(tree: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        return [getattr(tree, name) for name in traced], tuple(getattr(tree, name) for name in fixed)
+
+    def flatten_with_keys(tree: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        children, values = flatten(tree)
+        return list(zip(map(jax.tree_util.GetAttrKey, traced), children)), values
+
+    def unflatten(values: tuple[Any, ...], children: Any) -> Any:
+        return cls(**dict(zip(fixed, values)), **dict(zip(traced, children)))
+
+    jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(static, dataclasses.field))
 class PyTree:
     """Every subclass is a frozen dataclass with keyword fields, and a pytree."""
 
     def __init_subclass__(cls) -> None:
-        jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls))
+        _register(dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members
 from jaxrail.encodings import orders
 from jaxrail.parallel.shards import Shards
@@ -45,3 +46,10 @@ def test_a_random_move_is_a_permutation_that_changes_something():
     moves = for_members(lambda rng: orders.random_move(rng, 7), CounterRng.from_key(jax.random.key(0), jnp.arange(500)))
     assert (np.sort(moves) == np.arange(7)).all()
     assert (moves != np.arange(7)).any(axis=1).all()
+
+
+def test_jit_tells_apart_classes_that_have_the_same_fields():
+    classes = [type(f"Model{number}", (PyTree,), {"number": number}) for number in range(60)]
+    assert jax.tree.structure(classes[0]()) != jax.tree.structure(classes[1]())
+    number_of = jax.jit(lambda model: jnp.zeros(model.number))
+    assert [len(jax.eval_shape(number_of, cls())) for cls in classes] == list(range(60))
