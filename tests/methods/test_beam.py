@@ -229,3 +229,12 @@ def test_the_width_follows_the_time_limit_and_a_resumed_run_keeps_its_own(tmp_pa
 
     short = width(time_limit=0.01, checkpoint=tmp_path)
     assert width(time_limit=1, checkpoint=tmp_path) == short < width(time_limit=1)
+
+
+@pytest.mark.slow
+def test_auto_goes_on_with_a_checkpoint_from_before_it_had_a_beam(tmp_path):
+    jaxrail.solve("wadhawan-50-50", "anneal", generations=2, checkpoint=tmp_path)
+    result = jaxrail.solve("wadhawan-50-50", generations=3, checkpoint=tmp_path)
+    assert (result.generations, "width" in result.parameters) == (3, False)
+    with pytest.warns(DeprecationWarning, match="`hot` is deprecated"):
+        assert jaxrail.make_method("wadhawan-50-50").replace(hot=2).initial_temperature == 2
