@@ -81,7 +81,8 @@ def _scores(model: BeamModel, bonus: Array, level: Array, members: _Members) -> 
     """float32[members, symbols]; infinite for a symbol that is used up."""
     scores = jax.vmap(model.score_children, (0, None))(members.nodes, level).astype(jnp.float32)
     scores = scores - members.bonus[:, None] - bonus
-    return jnp.where(members.left > 0, jnp.where(jnp.abs(scores) < _WORST, scores, _WORST), jnp.inf)
+    # Added, not chosen: LLVM would move the scoring into a branch, which made it 40% slower.
+    return jnp.where(jnp.abs(scores) < _WORST, scores, _WORST) + jnp.where(members.left > 0, 0, jnp.inf)
 
 
 def _candidates(model: BeamModel, bonus: Array, level: Array, members: _Members) -> tuple[Array, Array, Array]:

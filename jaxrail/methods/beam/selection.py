@@ -1,5 +1,7 @@
 """Which candidates of a level go on: no duplicates, and of the others the best."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,21 +14,35 @@ _KEY_BITS = 16
 _NO_KEY = 2**_KEY_BITS - 1
 
 
+def _winners_cpu(scores: Array, slots: Array, table: Array) -> Array:
+    def enter(number: Array, table: Array) -> Array:
+        slot = at(slots, number)
+        holder = at(table, slot)
+        return put(table, slot, jnp.where(at(scores, number) <= at(scores, holder), number, holder))
+
+    # Backwards, so that the earlier candidate wins a tie.
+    return lax.fori_loop(0, len(slots), lambda turn, table: enter(len(slots) - 1 - turn, table), table)
+
+
+def _winners_gpu(scores: Array, slots: Array, table: Array) -> Array:
+    def lowered(table: Array, values: Array) -> Array:
+        return table.at[slots].min(values, mode="promise_in_bounds", wrap_negative_indices=False)
+
+    is_best = scores[:-1] == take(lowered(jnp.full(len(table), jnp.inf), scores[:-1]), slots)
+    return lowered(table, jnp.where(is_best, jnp.arange(len(slots)), len(slots)))
+
+
 def is_duplicate(scores: Array, hashes: Array) -> Array:
     """Whether a candidate with the same hash is better, or as good and earlier.
 
     Only the best candidate in each slot of a hash table is compared with, so a few duplicates are missed.
     """
     size = 2 << (len(scores) - 1).bit_length()
-    slots, numbers = (hashes & np.uint32(size - 1)).astype(jnp.int32), jnp.arange(len(scores))
-
-    def least_in_slot(values: Array, blank: float) -> Array:
-        table = jnp.full(size, blank, values.dtype)
-        return take(table.at[slots].min(values, mode="promise_in_bounds", wrap_negative_indices=False), slots)
-
-    is_best = scores == least_in_slot(scores, np.inf)
-    winners = least_in_slot(jnp.where(is_best, numbers, len(scores)), len(scores))
-    return (winners != numbers) & (take(hashes, winners) == hashes)
+    slots = (hashes & np.uint32(size - 1)).astype(jnp.int32)
+    # An empty slot names one more candidate, which every other beats.
+    arguments = jnp.append(scores, jnp.inf), slots, jnp.full(size, len(scores), jnp.int32)
+    winners = take(by_platform(*arguments, cpu=functools.partial(native, _winners_cpu), default=_winners_gpu), slots)
+    return (winners != jnp.arange(len(scores))) & (take(hashes, winners) == hashes)
 
 
 def _keys(scores: Array) -> Array:
@@ -35,13 +51,35 @@ def _keys(scores: Array) -> Array:
     return jnp.where(scores < jnp.inf, bits, _NO_KEY)
 
 
-def _threshold(keys: Array, count: int) -> Array:
-    """The largest value that at most `count` keys lie below. Bisection is much quicker than a sort."""
+def _threshold_cpu(keys: Array, count: Array) -> Array:
+    """A histogram of the keys' leading bits, and then of the other bits where the count is passed."""
+    half = _KEY_BITS // 2
 
+    def passing_bin(bins: Array, room: Array) -> tuple[Array, Array]:
+        def tally(number: Array, sizes: Array) -> Array:
+            return put(sizes, index := at(bins, number), at(sizes, index) + 1)
+
+        sizes = lax.fori_loop(0, len(bins), tally, jnp.zeros(2**half + 1, jnp.int32))
+        return lax.while_loop(
+            lambda s: (s[0] < 2**half - 1) & (at(sizes, s[0]) <= s[1]),
+            lambda s: (s[0] + 1, s[1] - at(sizes, s[0])),
+            (jnp.int32(0), room),
+        )
+
+    high, room = passing_bin(keys >> half, count)
+    return high << half | passing_bin(jnp.where(keys >> half == high, keys % 2**half, 2**half), room)[0]
+
+
+def _threshold_gpu(keys: Array, count: Array) -> Array:
     def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
         return jnp.where(jnp.sum(keys < (threshold | bit)) <= count, threshold | bit, threshold), None
 
     return lax.scan(settle_bit, jnp.int32(0), 1 << jnp.arange(_KEY_BITS)[::-1])[0]
+
+
+def _threshold(keys: Array, count: int) -> Array:
+    """The largest value that at most `count` keys lie below. Either form is much quicker than a sort."""
+    return by_platform(keys, jnp.int32(count), cpu=functools.partial(native, _threshold_cpu), default=_threshold_gpu)
 
 
 def _list_cpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array:
