@@ -6,6 +6,7 @@ from numba import njit, prange
 from experiments.baselines.common import BATCH
 
 GROUPS = 8
+NONE = np.float32(1e30)  # the score of no candidate; `fastmath` allows no infinity
 Nodes = tuple[np.ndarray, np.ndarray, np.ndarray]  # when each segment is free, the credit, and the trains used
 
 
@@ -21,11 +22,11 @@ def candidates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The score and the train of each node's best child in each group. The inner loops run over trains, in SIMD."""
     (segments, trains), (free, credit, used), count = travel.shape, nodes, len(nodes[0])
-    best, chosen = np.full((count, GROUPS), np.inf, np.float32), np.zeros((count, GROUPS), np.int32)
+    best, chosen = np.full((count, GROUPS), NONE), np.zeros((count, GROUPS), np.int32)
     of_mean, of_last = np.float32((1 - turned) / segments), np.float32(turned)
     for batch in prange(-(-count // BATCH)):
-        clear, total, scores = np.empty(trains, np.int32), np.empty(trains, np.int32), np.empty(trains, np.float32)
-        reached = np.empty(trains, np.int32)
+        clear, total, reached = np.empty(trains, np.int32), np.empty(trains, np.int32), np.empty(trains, np.int32)
+        scores = np.full(trains + -trains % GROUPS, NONE)
         for node in range(batch * BATCH, min(count, (batch + 1) * BATCH)):
             clear[:], total[:], reached[:] = free[node, 0], 0, 0
             for segment in range(segments):
@@ -36,13 +37,13 @@ def candidates(
                     total[train], reached[train] = total[train] + usable, usable + lead
             for train in range(trains):
                 score = of_mean * np.float32(total[train]) + of_last * np.float32(clear[train]) - credits[train]
-                scores[train] = np.float32(1e30) if used[node, train] else score - credit[node]
-            for group in range(GROUPS):
-                least, which = np.float32(1e30), -1
-                for train in range(group, trains, GROUPS):
-                    which, least = train if scores[train] < least else which, min(least, scores[train])
-                if which >= 0:
-                    best[node, group], chosen[node, group] = least, which
+                scores[train] = NONE if used[node, train] else score - credit[node]
+            least, which = best[node], chosen[node]
+            for first in range(0, len(scores), GROUPS):
+                for group in range(GROUPS):
+                    score = scores[first + group]
+                    which[group] = first + group if score < least[group] else which[group]
+                    least[group] = min(least[group], score)
     return best.ravel(), chosen.ravel()
 
 
@@ -59,8 +60,8 @@ def select(scores: np.ndarray, chosen: np.ndarray, sets: np.ndarray, codes: np.n
     for number in range(len(scores)):
         winner = table[hashes[number] & (size - 1)]
         if winner != number and hashes[winner] == hashes[number]:
-            scores[number] = np.inf
-    finite = np.flatnonzero(scores < np.inf)
+            scores[number] = NONE
+    finite = np.flatnonzero(scores < NONE)
     return finite if len(finite) <= width else finite[np.argpartition(scores[finite], width)[:width]]
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -52,6 +53,13 @@ def _as_one_function(function: Callable[..., T]) -> Callable[..., T]:
 def unfused(function: Callable[..., T], *arguments: Any) -> T:
     """Compute `function(*arguments)` once. XLA would repeat a chain of cheap steps in each of its readers."""
     return by_platform(*arguments, cpu=_as_call(function, inlineable="false"), default=jax.jit(function))
+
+
+def first_axis_last(array: Array) -> Array:
+    """`moveaxis(array, 0, -1)`, in memory too. XLA would only relabel the axes, and then read with a stride."""
+    if array.ndim < 2:
+        return array
+    return unfused(lambda array: jnp.moveaxis(array, 0, -1).ravel(), array).reshape(*array.shape[1:], len(array))
 
 
 def native(function: Callable[..., T], *arguments: Any) -> T:

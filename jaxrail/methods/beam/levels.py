@@ -13,9 +13,10 @@ from jax import Array, lax
 from jaxrail.core.errors import require
 from jaxrail.core.random import mix
 from jaxrail.encodings.trees import BeamModel
+from jaxrail.methods.beam import counters
 from jaxrail.methods.beam.selection import best_candidates, is_duplicate
 from jaxrail.parallel.shards import Shards
-from jaxrail.xla.calls import unfused
+from jaxrail.xla.calls import first_axis_last, unfused
 from jaxrail.xla.indexing import take
 
 # A node puts forward its best child from each of so many groups of symbols. That is almost its best few children, and
@@ -29,7 +30,7 @@ class _Members(NamedTuple):
     """Partial sequences, on the first axis."""
 
     nodes: Any  # the model's
-    left: Array  # [members, symbols]: how often each may still be added
+    left: Array  # uint32[members, words]: the symbols' `counters`
     bonus: Array  # float32[members]: the sum over the symbols so far
     set_hash: Array  # uint32[members]: of those symbols, in any order
     suffix_hash: Array  # uint32[members]: of the last ones, in their order
@@ -72,29 +73,31 @@ def _hashes_with(model: BeamModel, set_hash: Array, suffix_hash: Array, symbols:
 def _extended(model: BeamModel, bonus: Array, members: _Members, steps: Steps) -> _Members:
     parents, symbols = jax.tree.map(lambda field: take(field, steps.parent), members), steps.symbol.astype(jnp.int32)
     nodes = jax.vmap(child_of, (None, 0, 0))(model, parents.nodes, symbols)
-    left = parents.left - (jnp.arange(model.symbols) == symbols[:, None])
+    left = counters.without(model, parents.left, symbols)
     hashes = _hashes_with(model, parents.set_hash, parents.suffix_hash, symbols)
     return _Members(nodes, left, parents.bonus + take(bonus, symbols), *hashes)
 
 
 def _scores(model: BeamModel, bonus: Array, level: Array, members: _Members) -> Array:
-    """float32[members, symbols]; infinite for a symbol that is used up."""
-    scores = jax.vmap(model.score_children, (0, None))(members.nodes, level).astype(jnp.float32)
-    scores = scores - members.bonus[:, None] - bonus
+    """float32[rows, groups, members]; infinite for a symbol that is used up. The members are on the last axis."""
+    scores = jax.vmap(model.score_children, (-1, None), -1)(members.nodes, level).astype(jnp.float32)
+    scores = scores - members.bonus - bonus[:, None]
     # Added, not chosen: LLVM would move the scoring into a branch, which made it 40% slower.
-    return jnp.where(jnp.abs(scores) < _WORST, scores, _WORST) + jnp.where(members.left > 0, 0, jnp.inf)
+    used_up = jnp.where(counters.is_left(model, members.left), 0, jnp.inf)
+    scores = jnp.where(jnp.abs(scores) < _WORST, scores, _WORST) + used_up
+    groups = model.symbols if model.symbols <= 2 * _GROUPS else _GROUPS
+    return jnp.pad(scores, ((0, -model.symbols % groups), (0, 0)), constant_values=jnp.inf).reshape(
+        -1, groups, scores.shape[1]
+    )
 
 
 def _candidates(model: BeamModel, bonus: Array, level: Array, members: _Members) -> tuple[Array, Array, Array]:
     """[members, groups] three times: the score, the symbol and the hash of the best child in each group."""
-    groups = model.symbols if model.symbols <= 2 * _GROUPS else _GROUPS
-    scores = unfused(_scores, model, bonus, level, members)
-    scores = jnp.pad(scores, ((0, 0), (0, -model.symbols % groups)), constant_values=jnp.inf)
-    scores = scores.reshape(len(scores), -1, groups)
-    best, symbols = scores.min(axis=1), jnp.arange(scores[0].size).reshape(-1, groups)
-    symbols = jnp.where(scores == best[:, None], symbols, symbols.size).min(axis=1)
-    set_hash, suffix_hash = _hashes_with(model, members.set_hash[:, None], members.suffix_hash[:, None], symbols)
-    return best, symbols.astype(model.storage), set_hash ^ mix(suffix_hash)
+    scores = unfused(_scores, model, bonus, level, jax.tree.map(first_axis_last, members))
+    best, symbols = scores.min(axis=0), jnp.arange(scores[..., 0].size).reshape(*scores.shape[:2], 1)
+    symbols = jnp.where(scores == best, symbols, symbols.size).min(axis=0)
+    set_hash, suffix_hash = _hashes_with(model, members.set_hash, members.suffix_hash, symbols)
+    return best.T, symbols.astype(model.storage).T, (set_hash ^ mix(suffix_hash)).T
 
 
 def _select(shards: Shards, count: Array, candidates: tuple[Array, Array, Array]) -> tuple[Steps, Array]:
@@ -110,8 +113,7 @@ def _select(shards: Shards, count: Array, candidates: tuple[Array, Array, Array]
 
 def run_pass(model: BeamModel, shards: Shards, bonus: Array) -> Steps:
     """The width is `shards.population`. A symbol's `bonus` is taken off the score of every node that has it."""
-    counts = model.multiset.astype(np.uint8 if model.counts is None else np.min_scalar_type(model.length))
-    root = _Members(root_of(model), counts, jnp.float32(0), jnp.uint32(0), jnp.uint32(0))
+    root = _Members(root_of(model), counters.full(model), jnp.float32(0), jnp.uint32(0), jnp.uint32(0))
 
     def one_level(beam: tuple[_Members, Array], level: Array) -> tuple[tuple[_Members, Array], Steps]:
         members, count = beam

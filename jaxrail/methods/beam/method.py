@@ -15,7 +15,7 @@ from jaxrail.methods.beam import levels
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.indexing import at
 
-CPU_CHUNK = 512  # nodes: the scores of their children stay in the cache
+CPU_CHUNK = 256  # nodes: the scores of their children stay in the cache
 _SLOWING = 0.3
 
 

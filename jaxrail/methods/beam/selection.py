@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.xla.calls import native
-from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.indexing import at, put, take, total
 from jaxrail.xla.platforms import by_platform
 
 _KEY_BITS = 16
 _NO_KEY = 2**_KEY_BITS - 1
+_ROW = 512
 
 
 def _winners_cpu(scores: Array, slots: Array, table: Array) -> Array:
@@ -21,7 +22,7 @@ def _winners_cpu(scores: Array, slots: Array, table: Array) -> Array:
         return put(table, slot, jnp.where(at(scores, number) <= at(scores, holder), number, holder))
 
     # Backwards, so that the earlier candidate wins a tie.
-    return lax.fori_loop(0, len(slots), lambda turn, table: enter(len(slots) - 1 - turn, table), table)
+    return lax.fori_loop(0, len(slots), lambda turn, table: enter(len(slots) - 1 - turn, table), table, unroll=4)
 
 
 def _winners_gpu(scores: Array, slots: Array, table: Array) -> Array:
@@ -51,35 +52,23 @@ def _keys(scores: Array) -> Array:
     return jnp.where(scores < jnp.inf, bits, _NO_KEY)
 
 
-def _threshold_cpu(keys: Array, count: Array) -> Array:
-    """A histogram of the keys' leading bits, and then of the other bits where the count is passed."""
-    half = _KEY_BITS // 2
-
-    def passing_bin(bins: Array, room: Array) -> tuple[Array, Array]:
-        def tally(number: Array, sizes: Array) -> Array:
-            return put(sizes, index := at(bins, number), at(sizes, index) + 1)
-
-        sizes = lax.fori_loop(0, len(bins), tally, jnp.zeros(2**half + 1, jnp.int32))
-        return lax.while_loop(
-            lambda s: (s[0] < 2**half - 1) & (at(sizes, s[0]) <= s[1]),
-            lambda s: (s[0] + 1, s[1] - at(sizes, s[0])),
-            (jnp.int32(0), room),
-        )
-
-    high, room = passing_bin(keys >> half, count)
-    return high << half | passing_bin(jnp.where(keys >> half == high, keys % 2**half, 2**half), room)[0]
+def _count_below_cpu(keys: Array, limit: Array) -> Array:
+    """Row by row, which XLA turns into SIMD code."""
+    sums = lax.scan(lambda sums, row: (sums + (row < limit), None), jnp.zeros(_ROW, jnp.int32), keys)[0]
+    return total(sums)
 
 
-def _threshold_gpu(keys: Array, count: Array) -> Array:
+def _threshold(keys: Array, count: Array) -> Array:
+    """The largest value that at most `count` keys lie below. Bisection is much quicker than a sort."""
+    keys = unfused(lambda keys: jnp.pad(keys, (0, -len(keys) % _ROW), constant_values=_NO_KEY), keys).reshape(-1, _ROW)
+
     def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
-        return jnp.where(jnp.sum(keys < (threshold | bit)) <= count, threshold | bit, threshold), None
+        below = by_platform(
+            keys, threshold | bit, cpu=_count_below_cpu, default=lambda keys, limit: jnp.sum(keys < limit)
+        )
+        return jnp.where(below <= count, threshold | bit, threshold), None
 
     return lax.scan(settle_bit, jnp.int32(0), 1 << jnp.arange(_KEY_BITS)[::-1])[0]
-
-
-def _threshold(keys: Array, count: int) -> Array:
-    """The largest value that at most `count` keys lie below. Either form is much quicker than a sort."""
-    return by_platform(keys, jnp.int32(count), cpu=functools.partial(native, _threshold_cpu), default=_threshold_gpu)
 
 
 def _list_cpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array:
@@ -88,7 +77,7 @@ def _list_cpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array
         is_tie = (at(keys, number) == threshold) & (ties > 0)
         return put(listed, count, number), count + ((at(keys, number) < threshold) | is_tie), ties - is_tie
 
-    return lax.fori_loop(0, len(keys), note, (blank, jnp.int32(0), ties))[0]
+    return lax.fori_loop(0, len(keys), note, (blank, jnp.int32(0), ties), unroll=4)[0]
 
 
 def _list_gpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array:
@@ -103,7 +92,7 @@ def best_candidates(scores: Array, width: int) -> tuple[Array, Array]:
     If there are too few, the first one fills the other places.
     """
     keys = _keys(scores)
-    threshold, count = _threshold(keys, width), jnp.minimum(jnp.sum(keys < _NO_KEY), width)
+    threshold, count = native(_threshold, keys, jnp.int32(width)), jnp.minimum(jnp.sum(keys < _NO_KEY), width)
     arguments = keys, threshold, count - jnp.sum(keys < threshold), jnp.zeros(width + 1, jnp.int32)
     listed = by_platform(*arguments, cpu=lambda *arguments: native(_list_cpu, *arguments), default=_list_gpu)
     return jnp.where(jnp.arange(width) < count, listed[:width], listed[0]), count

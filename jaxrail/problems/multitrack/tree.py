@@ -62,8 +62,7 @@ class TrainTree(TrainOrder, BeamModel):
 
     def free_after_each(self, free: Array) -> list[Array]:
         """For each track int32[trains]: when it is free if that train goes next."""
-        # Flattened, or XLA would only relabel the axes, and read every row with a stride.
-        travel = unfused(lambda times: times.T.ravel(), self.times).reshape(self.times.shape[::-1])
+        travel = self.times.T
         if len(free) > MOST_UNROLLED:
             return list(self.run(jnp.broadcast_to(free[:, None], travel.shape), travel)[0])
         return run_unrolled(self.tracks, list(free), travel, enter_segment)[0]
