@@ -4,8 +4,8 @@ from experiments import (
     beam,
     dispatch,
     gpu,
+    gpu_model,
     grain,
-    launch_counter,
     lines,
     multitrack,
     network,
@@ -20,5 +20,5 @@ from experiments.common import main
 
 MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, beam, gpu, scaling, rivals, releases
 
-launch_counter.allow_without_driver()
+gpu_model.allow_without_driver()
 main({f"{m.__name__.split('.')[-1]}-{name}": part for m in MODULES for name, part in m.PARTS.items()}, __doc__)

@@ -6,7 +6,7 @@ import statistics
 import numpy as np
 
 import jaxrail
-from experiments import charts
+from experiments import charts, gpu, gpu_model
 from experiments.common import Bench, Rows, gap, seconds_of, spread
 from experiments.multitrack import records
 
@@ -38,10 +38,13 @@ def width(bench: Bench) -> None:
             gaps = [gap(result.cost, int(table[name]["record"])) for name, result in zip(names, results)]
             seconds = statistics.median(result.history.seconds[-1] for result in results)
             rows.append({"problem": size, "width": nodes, "CPU seconds": seconds} | spread(gaps, "gap %"))
+            if gpu_model.is_installed():
+                rows[-1]["modelled GPU seconds"] = gpu.modelled(jaxrail.load(names[0]), "beam", nodes)[0].seconds
             print(rows[-1], flush=True)
     bench.report("beam-width", rows)
     if rows:
-        charts.trade_off(bench.out / "beam-width.png", rows, ["width", "CPU seconds"], "gap % mean")
+        costs = [column for column in rows[0] if column == "width" or column.endswith("seconds")]
+        charts.trade_off(bench.out / "beam-width.png", rows, costs, "gap % mean")
 
 
 def speed(bench: Bench) -> None:

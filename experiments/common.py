@@ -25,6 +25,7 @@ from jaxrail.io import files
 from jaxrail.parallel.devices import usable_cores
 
 Rows = list[dict[str, Any]]
+_RENAMED = {"gpu-launches": "gpu-model"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,6 +106,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the parts that take several")
     parser.add_argument("--against", type=Path, help="another checkout of jaxrail, for `releases-compare`")
     arguments = parser.parse_args()
+    arguments.parts = [_RENAMED.get(wanted, wanted) for wanted in arguments.parts]
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in parts):
             parser.error(f"no part starts with {wanted!r}")

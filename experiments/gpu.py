@@ -1,4 +1,4 @@
-"""What the programs ask of a GPU, counted without one; and the comparison to run where there is one."""
+"""The programs' modelled time on a GPU, found without one; and the comparison to run where there is one."""
 
 import functools
 import importlib
@@ -10,14 +10,16 @@ import jax
 import jax.numpy as jnp
 
 import jaxrail
-from experiments import launch_counter
+from experiments import gpu_model
 from experiments.common import Bench, Rows
 from experiments.scaling import subjects
 from jaxrail.parallel import memory
 from jaxrail.xla.platforms import tracing_for
 
-_PLANNED = 65_536
-_WATCHED = 16  # members of the run on the CPU in which the turns of open-ended loops are counted
+_MEMORY = 16 * 2**30  # bytes that a decoder's population may fill
+_PLANNED, _LARGEST = 65_536, 2**20  # populations
+# Members of the run on the CPU in which the turns of open-ended loops are counted.
+_WATCHED_GENOMES, _WATCHED_CHAINS = 1024, 16
 
 
 class Case(NamedTuple):
@@ -65,31 +67,41 @@ def _call(problem: jaxrail.Problem, name: str, population: int, make: Callable[.
     return _generation, method, key, make(state)
 
 
-def counted(problem: jaxrail.Problem, method: str, population: int) -> launch_counter.Count:
-    """For one generation, halfway through a run; or without a method, for decoding random genomes."""
-    program = launch_counter.compile_for_gpu(*_call(problem, method, population, jax.eval_shape))
-    turns = functools.cache(lambda: launch_counter.turns_of_loops(*_call(problem, method, _WATCHED, lambda f: f())))
-    return launch_counter.count(program.as_text(), turns)
+def _compiled(problem: jaxrail.Problem, method: str, population: int) -> Any:
+    return gpu_model.compile_for_gpu(*_call(problem, method, population, jax.eval_shape))
 
 
-def launches(bench: Bench) -> None:
-    if not launch_counter.is_installed():
-        print("\ngpu-launches: skipped, as it needs the `launches` extra")
+def modelled(problem: jaxrail.Problem, method: str, population: int) -> tuple[gpu_model.Work, int]:
+    """The work and bytes of a generation, halfway through a run; or without a method, of decoding random genomes."""
+    program, watched = _compiled(problem, method, population), _WATCHED_CHAINS if method else _WATCHED_GENOMES
+    turns = functools.cache(lambda: gpu_model.turns_of_loops(*_call(problem, method, watched, lambda f: f())))
+    return gpu_model.work_of(program.as_text(), turns), memory.needed(program)
+
+
+def _fitting_population(problem: jaxrail.Problem) -> int:
+    """For the decoder alone: the largest power of two that fits the memory."""
+    fits = _MEMORY * _PLANNED // memory.needed(_compiled(problem, "", _PLANNED))
+    return min(2 ** (fits.bit_length() - 1), _LARGEST)
+
+
+def model(bench: Bench) -> None:
+    if not gpu_model.is_installed():
+        print("\ngpu-model: skipped, as it needs the `launches` extra")
         return
     rows: Rows = []
     for file, bundled, methods in bench.scale(CASES, [Case("", "wadhawan-10-10", ("ce",))]):
         problem = jaxrail.load((file and bench.file(file)) or bundled)
         for method in methods if bench.only in (None, problem.kind) else ():
-            population = 256 if method in ("", "wide") else 64
-            count = counted(problem, method, population)
-            large = launch_counter.compile_for_gpu(*_call(problem, method, _PLANNED, jax.eval_shape))
+            population = (256 if method == "wide" else _PLANNED) if method else _fitting_population(problem)
+            work, needed = modelled(problem, method, population)
             rows.append(
                 {"instance": problem.name, "program": method or "decoder", "population": population}
-                | {"launches": round(count.launches), "round trips": round(count.round_trips)}
-                | {f"MiB at {_PLANNED:,}": round(memory.needed(large) / 2**20)}
+                | {"MiB": round(needed / 2**20), "launches": round(work.launches)}
+                | {"round trips": round(work.round_trips), "modelled ms": 1000 * work.seconds}
+                | {"members per modelled second": round(population / work.seconds)}
             )
             print(rows[-1], flush=True)
-    bench.report("gpu-launches", rows)
+    bench.report("gpu-model", rows)
 
 
 def _numba(problem: jaxrail.Problem, population: int, seconds: float) -> dict[str, Any]:
@@ -130,4 +142,4 @@ def compare(bench: Bench) -> None:
         print("JAX finds no GPU here, so no GPU figure was measured.")
 
 
-PARTS = {"launches": launches, "compare": compare}
+PARTS = {"model": model, "compare": compare}

@@ -43,7 +43,7 @@ def _usual_generations(problem: jaxrail.Problem) -> int:
 
 
 def quality(bench: Bench) -> None:
-    """With the default number of generations; `gpu-launches` has the launches of each."""
+    """With the default number of generations; `gpu-model` has the modelled time of each."""
     rows: Rows = []
     for case in _cases(bench, tuple(lines.BEST_KNOWN)):
         generations = bench.scale(_usual_generations(case.problem), 2)

@@ -119,9 +119,18 @@ def test_a_cp_sat_schedule_passes_the_checker_and_keeps_its_start(name):
 
 
 PROGRAM = """
+%fused (s: s32[]) -> s32[] {
+  ROOT %negated = s32[] negate(%s)
+}
+
+%scattering (s: s32[]) -> s16[9000,20] {
+  %rows = s16[67,20]{1,0} parameter(2)
+  ROOT %written = s16[9000,20]{1,0} scatter(%table, %places, %rows), update_window_dims={1}, to_apply=%fused
+}
+
 %step (s: s32[]) -> s32[] {
   %s = s32[] parameter(0)
-  %a = s32[] fusion(%s), kind=kLoop, calls=%fused
+  %a = s32[] fusion(%s), kind=kLoop, calls=%fused, backend_config={"reification_cost":[{"exec_time_us":5}]}
   ROOT %b = (s32[], /*index=1*/f32[2]{0}) custom-call(%a)
 }
 
@@ -134,18 +143,40 @@ PROGRAM = """
 }
 
 ENTRY %main (s: s32[]) -> s32[] {
-  %open = s32[] while(%s), condition=%test, body=%block, metadata={op_name="jit(f)/open_loop_0_/while"}
-  ROOT %either = s32[] conditional(%s, %s, %s), branch_computations={%test, %step}
+ENTRY_INSTRUCTIONS
 }
 """
+BANDWIDTH = 3.35e12
 
 
-def test_the_launch_counter_multiplies_kernels_by_turns():
-    from experiments import launch_counter
+@pytest.mark.parametrize(
+    ("instruction", "launches", "round_trips", "kernel_seconds"),
+    [
+        (
+            's32[] while(%s), condition=%test, body=%block, metadata={op_name="jit(f)/open_loop_0_/while"}',
+            3 * 20 + 4,
+            4,
+            30 * 5e-6,
+        ),
+        ("s32[] conditional(%s, %s, %s), branch_computations={%test, %step}", 2, 1, 5e-6),
+        ('s16[9000,20] fusion(%s), calls=%scattering, backend_config={"exec_time_us":99}', 1, 0, 67 * 128 / BANDWIDTH),
+        ("(s32[100]{0}, pred[100]{0}) sort(%s, %s)", 1, 0, 8 * 2 * 500 / BANDWIDTH),
+        ("f32[100,3]{1,0} copy(%s)", 1, 0, 2 * 1200 / BANDWIDTH),
+    ],
+)
+def test_the_gpu_model_multiplies_kernels_by_turns(instruction, launches, round_trips, kernel_seconds):
+    from experiments import gpu_model
+
+    work = gpu_model.work_of(PROGRAM.replace("ENTRY_INSTRUCTIONS", f"  ROOT %x = {instruction}"), lambda: [3])
+    assert work == pytest.approx((launches, round_trips, kernel_seconds), rel=1e-4, abs=0)
+    assert work.seconds == pytest.approx(kernel_seconds + 2e-6 * launches + 1e-5 * round_trips, rel=1e-4)
+
+
+def test_the_gpu_model_counts_the_turns_of_an_open_loop():
+    from experiments import gpu_model
 
     def halve(number):
         return jax.lax.while_loop(lambda number: number > 1, lambda number: number // 2, number)
 
-    assert launch_counter.count(PROGRAM, lambda: [3]) == (3 * 20 + 4 + 2, 4 + 1)
     with mock.patch("jax.clear_caches"):  # the other tests want their programs
-        assert launch_counter.turns_of_loops(halve, 8) == [3]
+        assert gpu_model.turns_of_loops(halve, 8) == [3]
