@@ -1,6 +1,7 @@
 """What every experiment shares: its options, its timing, and its tidy output."""
 
 import argparse
+import contextlib
 import csv
 import dataclasses
 import io
@@ -37,6 +38,7 @@ class Bench:
     time_share: float  # of the usual seconds of search
     only: str | None  # the one problem, for the parts that take several
     against: Path | None = None  # another checkout, for `releases-compare`
+    resume: bool = False
 
     def scale(self, full: Any, quick: Any) -> Any:
         return quick if self.quick else full
@@ -65,6 +67,14 @@ class Bench:
         files.write_bytes(self.out / f"{name}.csv", text.getvalue().encode())
         return columns
 
+    def saved(self, name: str) -> Rows:
+        """With --resume, the rows that an interrupted run left in `name`.csv."""
+        path = self.out / f"{name}.csv"
+        if not (self.resume and path.exists()):
+            return []
+        with path.open(newline="") as table:
+            return [{column: _value(cell) for column, cell in row.items()} for row in csv.DictReader(table)]
+
     def report(self, name: str, rows: Rows) -> None:
         """Save a table, and print it as Markdown."""
         if not rows:
@@ -73,6 +83,13 @@ class Bench:
         columns = self.save(name, rows)
         table = [columns, ["---"] * len(columns), *([_cell(row.get(c)) for c in columns] for row in rows)]
         print(f"\n{name}", *("| " + " | ".join(line) + " |" for line in table), sep="\n", flush=True)
+
+
+def _value(cell: str) -> Any:
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return number(cell)
+    return cell or None
 
 
 def _cell(value: Any) -> str:
@@ -105,6 +122,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
     parser.add_argument("--time-share", type=float, default=1, help="of the usual seconds, for the parts on quality")
     parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the parts that take several")
     parser.add_argument("--against", type=Path, help="another checkout of jaxrail, for `releases-compare`")
+    parser.add_argument("--resume", action="store_true", help="keep the runs that `multitrack-quality` left in --out")
     arguments = parser.parse_args()
     arguments.parts = [_RENAMED.get(wanted, wanted) for wanted in arguments.parts]
     for wanted in arguments.parts:
@@ -128,6 +146,7 @@ def main(parts: Mapping[str, Callable[[Bench], None]], description: str | None) 
                     arguments.time_share,
                     arguments.only,
                     arguments.against,
+                    arguments.resume,
                 )
             )
 

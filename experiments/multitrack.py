@@ -72,11 +72,10 @@ def records(bench: Bench) -> dict[str, dict[str, str]]:
 
 def quality(bench: Bench) -> None:
     """Of each class of ten instances the last `--seeds`, each with a seed of its own. We tuned on the first."""
-    runs: Rows = []
-    orders: Rows = []
+    runs, orders = bench.saved("multitrack-quality-runs"), bench.saved("taillard-blocking")
     for number, (name, row) in list(enumerate(records(bench).items()))[: bench.scale(None, 10)]:
         trains, record = int(row["trains"]), int(row["record"])
-        if 9 - number % 10 in bench.seeds:
+        if 9 - number % 10 in bench.seeds and name not in (run["instance"] for run in runs):
             run: dict[str, Any] = {"instance": name, "seed": number, "seconds": bench.seconds(_SECONDS.get(trains, 60))}
             result = jaxrail.solve(name, time_limit=run["seconds"], seed=number)
             run |= {"record": record, "auto": result.cost}
@@ -84,8 +83,9 @@ def quality(bench: Bench) -> None:
             print(runs[-1], flush=True)
             if runs[-1]["gap %"] < 0:
                 orders.append(run | {"order": " ".join(str(train + 1) for train in np.asarray(result.genome))})
+            bench.save("taillard-blocking", orders)
+            bench.save("multitrack-quality-runs", runs)
     bench.report("multitrack-quality-runs", runs)
-    bench.save("taillard-blocking", orders)
     classes = {run["class"]: [other for other in runs if other["class"] == run["class"]] for run in runs}
     rows = [
         {"class": size, "instances": len(own), "seconds": own[0]["seconds"]}
