@@ -20,15 +20,21 @@ def at(array: Array, index: ArrayLike, axis: int = 0) -> Array:
     return lax.dynamic_index_in_dim(array, index, axis, keepdims=False, allow_negative_indices=False)
 
 
-def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
-    """`array.at[index].set(value)` for a scalar index, without a scatter.
+def put_in_place(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
+    """`array.at[index].set(value)` for a scalar index. Under `vmap` it is a scatter, which a GPU fuses with nothing.
 
-    Under `vmap` that would be one all the same, and a GPU fuses nothing with it. So there a small array is rewritten.
+    That suits a decoder, whose large population hides the launch.
     """
+    update = jnp.asarray(value, array.dtype)
+    return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
+
+
+def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
+    """The same, but a GPU rewrites a small array, and so saves a launch. That suits a chain of moves."""
     update = jnp.asarray(value, array.dtype)
 
     def in_place(array: Array) -> Array:
-        return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
+        return put_in_place(array, index, update, axis)
 
     def rewritten(array: Array) -> Array:
         rows = lax.broadcasted_iota(jnp.int32, array.shape, axis)

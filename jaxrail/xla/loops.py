@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrail.xla.indexing import at, choose, put
+from jaxrail.xla.indexing import at, choose, put, put_in_place
 from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
@@ -107,7 +107,7 @@ def apply_if(condition: Array, change: Callable[[T], T], state: T) -> T:
 
 def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
     """Set a row if `active`. The array's last row must be spare."""
-    return put(array, jnp.where(active, index, len(array) - 1), value)
+    return put_in_place(array, jnp.where(active, index, len(array) - 1), value)
 
 
 def put_each(array: Array, indices: Array, rows: Array) -> Array:

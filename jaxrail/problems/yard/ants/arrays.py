@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrail.problems.common.ticks import FAR, NEVER, padded, rounded_up
 from jaxrail.problems.yard.ants.bowl import Bowl
-from jaxrail.problems.yard.ants.decode import FIXED, IN, OUT, Ant, Event, EventOrder, OpenEvents
+from jaxrail.problems.yard.ants.decode import FIXED, IN, OUT, Ant, Event, EventOrder, OpenEvents, Pending
 from jaxrail.problems.yard.ants.pull_backs import PullBackEventOrder
 from jaxrail.problems.yard.instance import Instance
 from jaxrail.problems.yard.lengths import Metres
@@ -111,7 +111,8 @@ def _first_ant(windows: Windows, events: Events, offers: OpenEvents, reach: int)
     fields = {"now": 0, "horizon": 0, "next_events": next_events, "counts": [0, 0, 0], "times": [NEVER] * count}
     fields |= {"room": room, "rolled_out": [first_out] * (outbound + 1)}
     arrays: dict[str, Any] = {name: np.array(value, np.int32) for name, value in fields.items()}
-    return Ant(open=offers, failed=np.False_, **arrays)  # type: ignore[arg-type]
+    pending = Pending._make(np.roll(np.arange(count, dtype=np.int32), shift) for shift in (1, -1))
+    return Ant(pending=pending, open=offers, failed=np.False_, **arrays)  # type: ignore[arg-type]
 
 
 def _most_offers(windows: Windows, in_spans: np.ndarray, out_spans: np.ndarray) -> int:

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import FEW, at, first_least, put, take
+from jaxrail.xla.indexing import FEW, at, first_least, put_in_place, take
 
 
 class _Later(NamedTuple):
@@ -34,8 +34,8 @@ class Bowl(PyTree):
 
         def place(later: _Later, number: Array) -> tuple[_Later, Array]:
             track, mixing = unfused(cheapest_track, later.rolled_in, later.cars, at(roll_outs, number))
-            times = put(later.rolled_in, track, at(rolled_in, number), axis=1)
-            counts = put(later.cars, track, at(cars, number), axis=1)
+            times = put_in_place(later.rolled_in, track, at(rolled_in, number), axis=1)
+            counts = put_in_place(later.cars, track, at(cars, number), axis=1)
             return _Later(later.cost + mixing, times, counts), track
 
         # The last trains find empty tracks.

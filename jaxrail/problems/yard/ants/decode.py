@@ -19,7 +19,7 @@ from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.ants.bowl import Bowl
 from jaxrail.xla.calls import map_with_rngs, unfused
-from jaxrail.xla.indexing import at, least, put, select, take
+from jaxrail.xla.indexing import at, least, put, put_in_place, select, take
 from jaxrail.xla.loops import put_if, repeat, scan
 from jaxrail.xla.platforms import by_platform
 
@@ -65,12 +65,25 @@ class OpenEvents(NamedTuple):
     missing: Array  # int32[events]: how many events each still waits for
 
 
+class Pending(NamedTuple):
+    """The events that are still to come, as a doubly linked list in the order of their numbers."""
+
+    before: Array  # int32[events]
+    after: Array  # int32[events]
+
+    def without(self, event: Array) -> tuple["Pending", Array]:
+        """Also gives the one that follows it."""
+        before, after = unfused(lambda links, event: (at(links.before, event), at(links.after, event)), self, event)
+        return Pending(put_in_place(self.before, after, before), put_in_place(self.after, before, after)), after
+
+
 class Ant(NamedTuple):
     now: Array  # int32[]
     horizon: Array  # int32[]: when the next event of any kind is due
     next_events: Array  # int32[3, NextEvent]
     counts: Array  # int32[3]: events done
     times: Array  # int32[events]; NEVER while pending
+    pending: Pending
     open: OpenEvents
     room: Array  # as in `_Departures`
     rolled_out: Array  # its `order`
@@ -162,30 +175,22 @@ class EventOrder(TrailModel, BranchingModel):
 
         def on_gpu(offers: OpenEvents) -> OpenEvents:
             order = jnp.arange(self.most_waiters)
-            listed = take(self.waiter, jnp.minimum(event.first_waiter + order, len(self.waiter) - 1))
-            waiters = jnp.where(order < event.waiters, listed, -1)
-            opens = (waiters >= 0) & (take(offers.missing, jnp.maximum(waiters, 0)) == 1)
-            places = jnp.where(opens, offers.size + jnp.sum(opens & (order < order[:, None]), axis=1), -1)
-            is_waiter = jnp.arange(len(self.events))[:, None] == waiters
-            new_place = jnp.where(is_waiter, places, -1).max(axis=1)
-            newcomer = jnp.where(jnp.arange(self.most_offers)[:, None] == places, waiters, -1).max(axis=1)
-            rows = jax.vmap(self._offer, (0, None), 1)(jnp.maximum(newcomer, 0), built)
+            waiters = take(self.waiter, jnp.minimum(event.first_waiter + order, len(self.waiter) - 1))
+            is_real = order < event.waiters
+            missing = offers.missing.at[waiters].add(-is_real.astype(jnp.int32))
+            opens = is_real & (take(missing, waiters) == 0)
+            places = offers.size + jnp.sum(opens & (order < order[:, None]), axis=1)
+            rows = jax.vmap(self._offer, (0, None), 1)(waiters, built)
+            # The writes of those that stay closed fall off the end.
             return OpenEvents(
-                missing=offers.missing - is_waiter.any(axis=1),
-                rows=jnp.where(newcomer >= 0, rows, offers.rows),
-                places=jnp.where(new_place >= 0, new_place, offers.places),
+                rows=offers.rows.at[:, jnp.where(opens, places, self.most_offers)].set(rows, mode="drop"),
                 size=offers.size + opens.sum(),
+                places=offers.places.at[jnp.where(opens, waiters, len(missing))].set(places, mode="drop"),
+                missing=missing,
             )
 
         on_cpu = functools.partial(repeat, event.waiters, release, most=self.most_waiters)
         return by_platform(offers, cpu=on_cpu, default=on_gpu)
-
-    def _first_pending(self, times: Array, head: Array) -> Array:
-        events = jnp.arange(len(times))
-        return by_platform(
-            cpu=lambda: lax.while_loop(lambda head: at(times, head) < NEVER, lambda head: head + 1, head),
-            default=lambda: jnp.where((times == NEVER) & (events >= head), events, len(times)).min(),
-        )
 
     def _without_event(self, offers: OpenEvents, number: Array, earliest: Array) -> tuple[OpenEvents, Array]:
         """The last open event takes the place of this one. Also gives the time at which this one happens."""
@@ -195,8 +200,8 @@ class EventOrder(TrailModel, BranchingModel):
 
         place = at(offers.places, number)
         time, last = unfused(read, offers.rows, place, offers.size, earliest)
-        places = put(put(offers.places, last[0], place), number, -1)
-        return OpenEvents(put(offers.rows, place, last, axis=1), offers.size - 1, places, offers.missing), time
+        places = put_in_place(put_in_place(offers.places, last[0], place), number, -1)
+        return OpenEvents(put_in_place(offers.rows, place, last, axis=1), offers.size - 1, places, offers.missing), time
 
     def _departures_after(self, ant: Ant, number: Array, kind: Array) -> _Departures:
         """Only a roll-out changes them. Any other event sends its writes to spare rows."""
@@ -223,12 +228,13 @@ class EventOrder(TrailModel, BranchingModel):
         failed = ant.failed | ~was_open | (time > deadline) | (offers.size >= self.most_offers)
 
         yard = self._departures_after(ant, number, event.kind)
-        times = put(ant.times, number, jnp.minimum(time, NEVER - 1))
-        head = self._first_pending(times, next_event.head)
+        times = put_in_place(ant.times, number, jnp.minimum(time, NEVER - 1))
+        pending, following = ant.pending.without(number)
+        head = jnp.where(number == next_event.head, following, next_event.head)
         next_event = NextEvent(time + at(self.gaps, event.kind), head, latest=head, furthest=yard.furthest)
         next_events = put(ant.next_events, event.kind, jnp.stack(next_event))
         counts = put(ant.counts, event.kind, done + 1)
-        ant = Ant(time, ant.horizon, next_events, counts, times, offers, yard.room, yard.order, failed)
+        ant = Ant(time, ant.horizon, next_events, counts, times, pending, offers, yard.room, yard.order, failed)
         return self._look_ahead(ant)
 
     def retrace(self, genome: Array) -> Ant:
