@@ -58,16 +58,6 @@ class Line(PyTree):
         stop, delay = at(self.costs, number)
         return jnp.where(wait > 0, stop + delay * wait.astype(jnp.float32), 0)
 
-    def no_waits(self) -> Array:
-        """int32[places * trains + 1, 2]: from when to when each train takes room at each place."""
-        return jnp.zeros((self.places * self.trains + 1, 2), jnp.int32)
-
-    def has_room(self, waits: Array, train: Array, leg: Leg, start: Array, end: Array) -> Array:
-        """Cautious where the capacity is 2 or more: all waits that meet this one count, together or not."""
-        others = at(waits[:-1].reshape(self.places, self.trains, 2), leg.place)
-        meets = (others[:, 0] < end) & (others[:, 1] > start) & (jnp.arange(self.trains) != train)
-        return jnp.sum(meets, dtype=jnp.int32) < leg.capacity
-
 
 def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
     shape = len(instance.trains), len(instance.places)

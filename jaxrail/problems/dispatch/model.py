@@ -5,8 +5,9 @@ from jax import Array
 
 from jaxrail.core.random import CounterRng
 from jaxrail.problems.common.branching import BranchingModel
-from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, Traffic, advance, initial_traffic, waits_of
+from jaxrail.problems.dispatch.decode import advance
 from jaxrail.problems.dispatch.line import Line
+from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY, Traffic, initial_traffic, waits_of
 from jaxrail.xla.loops import ordered_sum
 
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.random import CounterRng
-from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY, Traffic, waits_of
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.problems.dispatch.model import Priorities
+from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY, Traffic, waits_of
 from jaxrail.xla.indexing import at, first_least
 
 _MOVES = {"give way": 35, "redraw": 20, "reset": 20, "avoid": 15, "stay": 10}
@@ -26,7 +26,7 @@ def _random_wait(line: Line, rng: CounterRng, traffic: Traffic, span: Array) -> 
 def _leg_before(line: Line, traffic: Traffic, leg: Array) -> Array:
     """The leg of the train that entered this leg's section just before."""
     section = jnp.maximum(line.leg(leg).section, 0)
-    enters = at(traffic.enters[:-1].reshape(line.runs.shape), section)
+    enters = at(traffic.enters, section)
     first_leg = line.places * jnp.argmax(jnp.where(enters < at(enters, leg // line.places), enters, -1))
     return first_leg + jnp.abs(section - line.leg(first_leg).section)
 

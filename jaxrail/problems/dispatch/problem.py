@@ -15,12 +15,12 @@ from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import line
-from jaxrail.problems.dispatch.decode import AVOID, FLAG_BITS, STAY
 from jaxrail.problems.dispatch.instance import Instance, Row
 from jaxrail.problems.dispatch.matrix import StopMatrix
 from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.rules import DispatchRules
 from jaxrail.problems.dispatch.search import SweepSearch
+from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY
 from jaxrail.xla.compiling import for_tables
 
 _MOST_SIDINGS = 8  # of one place that the paper's decoder uses

@@ -14,8 +14,9 @@ from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling
 from jaxrail.problems.common.branching import MetropolisSearch
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import moves
-from jaxrail.problems.dispatch.decode import FLAG_BITS, Traffic, advance, initial_traffic, with_keys
+from jaxrail.problems.dispatch.decode import advance
 from jaxrail.problems.dispatch.model import Priorities
+from jaxrail.problems.dispatch.traffic import FLAG_BITS, Traffic, initial_traffic, with_keys
 from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.indexing import choose, take
 from jaxrail.xla.loops import repeat, when_active
@@ -59,7 +60,7 @@ class SweepSearch(MetropolisSearch):
         """For each leg. They stay fixed for a generation, or putting meets off would seem to pay."""
         line = self.model.line
         legs = jnp.arange(len(line.legs)).reshape(line.trains, -1)
-        reached = jnp.minimum(legs, legs[:, :1] + traffic.positions[:-1, None])
+        reached = jnp.minimum(legs, legs[:, :1] + traffic.positions[:, None])
         time_left = end - (line.planned + take(traffic.delays, reached.ravel()))
         return jnp.where(end < FAR, jnp.clip(time_left / (_FADE * self.model.typical_run), 0, 1) ** 2, 1)
 
@@ -75,7 +76,7 @@ class SweepSearch(MetropolisSearch):
         past = advance(line, initial_traffic(line, genome), genome, begin)
         traffic = advance(line, past, genome, end)
         weights = self._fading_weights(traffic, end) if self.weights is None else self.weights
-        ahead = jnp.arange(line.places) - past.positions[:-1, None]
+        ahead = jnp.arange(line.places) - past.positions[:, None]
         ready = (line.planned + past.delays[:-1]).reshape(ahead.shape)
         lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (begin - ready) << FLAG_BITS, -FAR)
         window = _Window(sweeping, begin, end, past, weights, ahead < 0, lowest)

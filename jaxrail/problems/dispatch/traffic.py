@@ -1,0 +1,50 @@
+"""The state of the decoder: where each train is, and when it entered each section so far.
+
+A train's *delay* is the sum of its waits so far.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrail.problems.common.ticks import FAR
+from jaxrail.problems.dispatch.line import Line
+from jaxrail.xla.indexing import at, first_least
+
+# A gene's low bits: never wait here; if blocked here, wait here. The rest is an offset.
+AVOID, STAY, FLAG_BITS = 1, 2, 2
+
+
+class Traffic(NamedTuple):
+    keys: Array  # int32[trains]: ready time plus offset; FAR or more once a train has arrived
+    positions: Array  # int32[trains]: sections committed
+    delays: Array  # int32[legs + 1]: on reaching each place
+    enters: Array  # int32[sections, trains]; FAR until committed
+    train: Array  # int32[]: the next to move
+    key: Array  # int32[]: its key
+
+
+def key_of(line: Line, genes: Array, number: Array, delay: Array) -> Array:
+    """Of a train that reaches this leg with this delay."""
+    leg = line.leg(number)
+    return jnp.where(leg.section < 0, FAR, leg.planned + delay + (at(genes, number) >> FLAG_BITS))
+
+
+def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
+    numbers = jnp.arange(line.trains) * line.places + traffic.positions
+    keys = line.planned[numbers] + traffic.delays[numbers] + (genome.ravel()[numbers] >> FLAG_BITS)
+    keys = jnp.where(line.sections[numbers] < 0, FAR, keys)
+    train, key = first_least(keys)
+    return traffic._replace(keys=keys, train=train, key=key)
+
+
+def initial_traffic(line: Line, genome: Array) -> Traffic:
+    each, delays = jnp.zeros(line.trains, jnp.int32), jnp.zeros(len(line.legs) + 1, jnp.int32)
+    enters = jnp.full(line.runs.shape, FAR, jnp.int32)
+    return with_keys(line, Traffic(each, each, delays, enters, each[0], each[0]), genome)
+
+
+def waits_of(line: Line, traffic: Traffic) -> Array:
+    """int32[legs]: how long each train waits at each place that it has left."""
+    return jnp.where(line.sections < 0, 0, jnp.maximum(traffic.delays[1:] - traffic.delays[:-1], 0))
