@@ -14,9 +14,9 @@ from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.ranking import FAILED
-from jaxrail.problems.common.intervals import first_free
 from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
 from jaxrail.problems.yard.instance import Instance
+from jaxrail.problems.yard.intervals import first_free
 from jaxrail.problems.yard.lengths import Metres
 from jaxrail.problems.yard.windows import Windows
 from jaxrail.xla.calls import unfused
@@ -99,7 +99,7 @@ class MixingTrack(PyTree):
 
         return by_platform(
             cpu=lambda: lax.while_loop(lambda search: search.moved, step_past, _Search(time, jnp.bool_(True))).time,
-            default=lambda: first_free(time, starts, ends, jnp.ones(len(starts), bool)),
+            default=lambda: first_free(time, starts, ends),
         )
 
     def begin(self, groups: Groups) -> _Pulling:

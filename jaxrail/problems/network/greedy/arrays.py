@@ -85,8 +85,7 @@ def build(instance: Instance) -> GreedyInsertion:
     }
     most = Node(*np.max(nodes, axis=0).tolist())
     sizes: dict[str, Any] = {
-        f"most_{name}": rounded_coarsely(getattr(most, name), least=1, steps=1)
-        for name in ("successors", "usages", "terms")
+        f"most_{name}": rounded_coarsely(getattr(most, name), least=1, steps=1) for name in ("usages", "terms")
     }
     reserved = _reserved(instance, resources)
     infrastructure = Infrastructure(**tables, **sizes, reserved=reserved, depth=rounded_up(depth, 8))

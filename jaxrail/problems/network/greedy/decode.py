@@ -5,21 +5,19 @@ A new train leaves a resource at least a second before a placed one takes it, so
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
-from jaxrail.problems.common.intervals import first_free
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, choose, first_least, put
+from jaxrail.xla.indexing import at, choose, first_least, put, put_in_place, take
 from jaxrail.xla.loops import put_if, repeat, while_active
 from jaxrail.xla.platforms import by_platform
 
 HORIZON = NEVER // 4  # later than any start; also how long an exit holds its resources
 DISLIKE_BITS = 2  # an operation's gene: how much the train dislikes it, and above that how long it is held back
-_EXPLORED_IN_BLOCK = 100  # steps of the search that a GPU takes between two waits for the host
+_LOOKS_IN_BLOCK = 16  # that a GPU takes between two waits for the host
 
 
 class Node(NamedTuple):
@@ -68,11 +66,6 @@ class _Window(NamedTuple):
     until: Array  # int32[]
 
 
-class _Probe(NamedTuple):
-    goes_on: Array  # bool[]
-    window: _Window
-
-
 class _Request(NamedTuple):
     node: Array  # int32[]
     start: Array  # int32[]: the earliest
@@ -83,6 +76,14 @@ class _Request(NamedTuple):
 class _Option(NamedTuple):
     exit: Array  # int32[]: when the train would, if nothing else were in its way
     step: Step
+
+
+class _Fork(NamedTuple):
+    """The choice among an operation's successors, so far."""
+
+    order: Array  # int32[]: the one to look at
+    time: Array  # int32[]: it has no room before this
+    best: _Option
 
 
 class _Placed(NamedTuple):
@@ -97,6 +98,7 @@ class _Path(NamedTuple):
     steps: Array  # as in the ways
     floors: Array
     length: Array  # int32[]
+    fork: _Fork
     goes_on: Array  # bool[]
 
 
@@ -122,7 +124,6 @@ class Infrastructure(PyTree):
     dislikes: Array  # int32[4]: seconds that each level is worth
     reserved: Bookings  # where trains stand at the start
     depth: int = static()  # most steps of one way
-    most_successors: int = static()
     most_usages: int = static()
     most_terms: int = static()
 
@@ -136,39 +137,30 @@ class Infrastructure(PyTree):
     def _narrow(self, bookings: Bookings, train: Array, node: Node, time: Array, usages: Array) -> _Window:
         """One look at every booking of the operation's resources: when those in the way end, and the next begins."""
 
-        def use(order: Array, active: Array, window: _Window) -> _Window:
+        def meet(span: Array, release: Array, is_real: Array) -> _Window:
+            start, end, owner = span
+            leave = jnp.where(is_real & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
+            return _Window(jnp.where(leave < time + node.duration, end, time), leave)
+
+        def use(order: Array, window: _Window) -> _Window:
             resource, release = at(self.usage, node.first_usage + order)
 
-            def meet(slot: Array, active: Array, window: _Window) -> _Window:
-                start, end, owner = at(bookings.spans, resource * self.slots + slot)
-                leave = jnp.where(active & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
-                later = jnp.where(leave < time + node.duration, jnp.maximum(window.start, end), window.start)
-                return _Window(later, jnp.minimum(window.until, leave))
+            def narrow(slot: Array, window: _Window) -> _Window:
+                met = meet(at(bookings.spans, resource * self.slots + slot), release, jnp.bool_(True))
+                return _Window(jnp.maximum(window.start, met.start), jnp.minimum(window.until, met.until))
 
-            return repeat(jnp.where(active, at(bookings.counts, resource), 0), meet, window, most=self.slots)
+            return lax.fori_loop(0, at(bookings.counts, resource), narrow, window)
 
-        return repeat(usages, use, _Window(time, jnp.int32(NEVER)), most=self.most_usages)
+        def on_gpu() -> _Window:
+            orders = jnp.arange(self.most_usages)
+            resources, releases = take(self.usage, jnp.minimum(node.first_usage + orders, len(self.usage) - 1)).T
+            spans = take(bookings.spans.reshape(-1, self.slots, 3), resources)
+            counts = jnp.where(orders < usages, take(bookings.counts, resources), 0)
+            met = meet(jnp.moveaxis(spans, 2, 0), releases[:, None], jnp.arange(self.slots) < counts[:, None])
+            return _Window(met.start.max(), met.until.min())
 
-    def _window(self, bookings: Bookings, train: Array, node: Node, time: Array, latest: Array) -> _Window:
-        """The first start from `time` on with room for the operation. The search gives up after `latest`."""
-
-        def look(probe: _Probe) -> _Probe:
-            window = self._narrow(bookings, train, node, probe.window.start, node.usages)
-            return _Probe((window.start > probe.window.start) & (window.start <= latest), window)
-
-        first = _Probe(time <= latest, _Window(time, jnp.int32(NEVER)))
-        return lax.while_loop(lambda probe: probe.goes_on, look, first).window
-
-    def _window_gpu(self, bookings: Bookings, train: Array, node: Node, time: Array) -> _Window:
-        """The same for a GPU, from all bookings of all the operation's resources."""
-        usages = jnp.arange(self.most_usages)
-        resources, releases = self.usage[node.first_usage + usages].T
-        spans = bookings.spans.reshape(-1, self.slots, 3)[resources]
-        filled = (usages < node.usages)[:, None] & (jnp.arange(self.slots) < bookings.counts[resources, None])
-        leaves, ends = (spans[..., 0] - jnp.maximum(releases, 1)[:, None]).ravel(), spans[..., 1].ravel()
-        others = (filled & (spans[..., 2] != train)).ravel()
-        start = first_free(time, leaves - node.duration, ends, others)
-        return _Window(start, jnp.where(others & (ends > start), leaves, NEVER).min())
+        unlimited = _Window(time, jnp.int32(NEVER))
+        return by_platform(cpu=lambda: lax.fori_loop(0, usages, use, unlimited), default=on_gpu)
 
     def _request(self, genes: Array, floors: Array, step: Step, order: Array) -> _Request:
         """What a train hopes for from one of its successors."""
@@ -180,44 +172,37 @@ class Infrastructure(PyTree):
         rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
         return _Request(number, start, jnp.minimum(step.until, node.deadline), rest)
 
-    def _best_successor(self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array) -> Step:
-        """The one with the earliest hoped-for exit, of those that can start in time; node -1 if there is none."""
-        none, count = _Option(jnp.int32(NEVER), step._replace(node=jnp.int32(-1))), self.node(step.node).successors
-
-        def consider(order: Array, best: _Option) -> _Option:
-            request = self._request(genes, floors, step, order)
-            latest = jnp.minimum(request.latest, best.exit - request.rest - 1)
-            start, until = self._window(bookings, train, self.node(request.node), request.start, latest)
-            return choose(start <= latest, _Option(start + request.rest, Step(request.node, start, until)), best)
-
-        def option(order: Array) -> _Option:
-            request = self._request(genes, floors, step, order)
-            start, until = self._window_gpu(bookings, train, self.node(request.node), request.start)
-            is_possible = (order < count) & (start <= request.latest)
-            return choose(is_possible, _Option(start + request.rest, Step(request.node, start, until)), none)
-
-        def on_gpu() -> _Option:
-            options = jax.vmap(option)(jnp.arange(self.most_successors))
-            return jax.tree.map(lambda field: at(field, jnp.argmin(options.exit)), options)
-
-        return by_platform(cpu=lambda: lax.fori_loop(0, count, consider, none), default=on_gpu).step
+    def _look(self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array, fork: _Fork) -> _Fork:
+        """One look for room in one successor. If a booking is in the way, the next look begins at its end."""
+        request = self._request(genes, floors, step, fork.order)
+        time = jnp.maximum(request.start, fork.time)
+        latest = jnp.minimum(request.latest, fork.best.exit - request.rest - 1)
+        node = self.node(request.node)
+        start, until = self._narrow(bookings, train, node, time, jnp.where(time <= latest, node.usages, 0))
+        fits, looks_again = (start == time) & (start <= latest), (start > time) & (start <= latest)
+        best = choose(fits, _Option(start + request.rest, Step(request.node, start, until)), fork.best)
+        return _Fork(fork.order + ~looks_again, jnp.where(looks_again, start, -NEVER), best)
 
     def _route(self, placed: _Placed, genes: Array, train: Array, row: Array) -> _Path:
-        """Depth first, the most promising successor first. A dead end raises that operation's floor past its window."""
+        """Depth first, to the successor with the earliest hoped-for exit. A dead end raises that operation's floor."""
+        zero = jnp.int32(0)
+        untried = _Fork(zero, jnp.int32(-NEVER), _Option(jnp.int32(NEVER), Step(zero, zero, zero)))
 
         def explore(active: Array, path: _Path) -> _Path:
             step = Step(*unfused(at, path.steps, row + path.length - 1))
-            ahead = jnp.stack(self._best_successor(placed.bookings, genes, train, step, path.floors))
-            found = ahead[0] >= 0
-            floors = put_if(active & ~found, path.floors, step.node, step.until + 1)
-            steps = put_if(active & found, path.steps, row + path.length, ahead)
-            length = path.length + jnp.where(active, jnp.where(found, 1, -1), 0)
-            arrived = found & (self.node(ahead[0]).successors == 0)
-            return _Path(steps, floors, length, active & (length > 0) & ~arrived)
+            fork = self._look(placed.bookings, genes, train, step, path.floors, path.fork)
+            is_decided = active & (fork.order == self.node(step.node).successors)
+            advances, retreats = is_decided & (fork.best.exit < NEVER), is_decided & (fork.best.exit == NEVER)
+            floors = put_if(retreats, path.floors, step.node, step.until + 1)
+            steps = put_if(advances, path.steps, row + path.length, jnp.stack(fork.best.step))
+            length = path.length + advances - retreats
+            arrives = advances & (self.node(fork.best.step.node).successors == 0)
+            fork = choose(is_decided | ~active, untried, fork)
+            return _Path(steps, floors, length, fork, active & (length > 0) & ~arrives)
 
-        steps = put(placed.steps, row, jnp.stack([at(self.roots, train), 0, HORIZON]))
-        start = _Path(steps, placed.floors, jnp.int32(1), jnp.bool_(True))
-        return while_active(lambda path: path.goes_on, explore, start, block=_EXPLORED_IN_BLOCK)
+        steps = put_in_place(placed.steps, row, jnp.stack([at(self.roots, train), 0, HORIZON]))
+        start = _Path(steps, placed.floors, jnp.int32(1), untried, jnp.bool_(True))
+        return while_active(lambda path: path.goes_on, explore, start, block=_LOOKS_IN_BLOCK)
 
     def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
         """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
@@ -247,7 +232,7 @@ class Infrastructure(PyTree):
     def place(self, order: Array, genes: Array) -> Ways:
         def place_train(placed: _Placed, rank: Array) -> tuple[_Placed, Array]:
             train, row = at(order, rank), rank * self.depth
-            steps, floors, length, _ = self._route(placed, genes, train, row)
+            steps, floors, length, *_ = self._route(placed, genes, train, row)
             return _Placed(self._book(placed.bookings, train, steps, row, length), steps, floors), length
 
         steps, floors = jnp.zeros((len(order) * self.depth + 1, 3), jnp.int32), jnp.zeros(len(self.nodes), jnp.int32)
