@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxrail.problems.common.schema import at_most, index_names
-from jaxrail.problems.common.ticks import NEVER, padded
+from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand
@@ -146,5 +146,6 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "lead": _leads(paths, instance.cycle),
         "fleet": _fleet(instance, trains),
     }
-    passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, cycle=instance.cycle)
+    sizes = {"cycle": instance.cycle, "used_columns": rounded_up(len(columns) + 1, 8)}
+    passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, **sizes)
     return jax.device_put(LinePlan(**tables, choices=instance.cycle, railway=railway, passengers=passengers))

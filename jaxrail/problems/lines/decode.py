@@ -1,7 +1,5 @@
 """A line plan's genome, and its cost."""
 
-import functools
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -34,10 +32,8 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
         return self.fleet.trimmed(self.railway, *inserted, self.passengers.unserved) if self.fleet else inserted
 
     def passenger_minutes(self, timetable: Timetable) -> Array:
-        stations = len(self.railway.room) - 1
-        on_gpu = functools.partial(routing_gpu.minutes, most_stops=self.railway.most_stops, stations=stations)
         links = timetable.links, timetable.link_count
-        return by_platform(self.passengers, *links, cpu=Passengers.minutes, default=on_gpu)
+        return by_platform(self.passengers, *links, cpu=Passengers.minutes, default=routing_gpu.minutes)
 
     def timetable_cost(self, timetable: Timetable) -> Array:
         return self.passenger_minutes(timetable) + self.train_cost * timetable.train_minutes

@@ -9,6 +9,7 @@ import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
@@ -17,6 +18,12 @@ from jaxrail.problems.lines.routing import Link
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put, take
 from jaxrail.xla.loops import put_if
+
+_ALWAYS = ~np.uint32(0)
+
+
+def trailing_ones(bits: Array) -> Array:
+    return lax.population_count(bits & ~(bits + 1)).astype(jnp.int32)
 
 
 class Stop(NamedTuple):
@@ -90,14 +97,22 @@ class Railway(PyTree):
         end = self._minute(end) + self.cycle
         return at(self.minutes_before, end) ^ at(self.minutes_before, end - length)
 
-    def wait(self, closed: Array, trains_left: Array, stop: Array, time: Array) -> Array:
-        """Minutes until all blocks to the next stop are free; 32 means that it takes at least so long."""
+    def blocked(self, closed: Array, stop: Array, time: Array) -> Array:
+        """A bit for each of the 32 minutes from `time` on: whether a block to the next stop forbids leaving then."""
         block, offset, _ = at(self.blocks, stop)
         minute = self._minute(time + offset)
         word, shift = block * closed.shape[1] + (minute >> 5), (minute & 31).astype(jnp.uint32)
         ahead = (take(closed.ravel(), word) >> shift) | (take(closed.ravel(), word + 1) << (32 - shift))
-        ahead = functools.reduce(jnp.bitwise_or, jnp.where(take(trains_left, block) > 0, ahead, ~jnp.uint32(0)))
-        return lax.population_count(ahead & ~(ahead + 1)).astype(jnp.int32)
+        return functools.reduce(jnp.bitwise_or, ahead)
+
+    def _wait(self, closed: Array, stop: Array, time: Array) -> Array:
+        """Minutes until all blocks to the next stop are free; 32 means that it takes at least so long."""
+        return trailing_ones(self.blocked(closed, stop, time))
+
+    def closed_by(self, enters: Array, held: Array, trains_left: Array) -> Array:
+        """The minutes at which no other train may enter a block after this one has: all, if no more may use it."""
+        arc = self.arc(enters + held, jnp.minimum(2 * held - 1, self.cycle))
+        return jnp.where(trains_left > 0, arc, _ALWAYS)
 
     def stay(self, room: Array, stop: Stop, arrive: Array, depart: Array) -> tuple[Array, Array]:
         """The station's room less this stay, by binary subtraction, and whether there was enough."""
@@ -116,7 +131,7 @@ class Railway(PyTree):
         stop, origin = Stop(*at(self.stops, first + way.stop)), way.stop == 0
         calls = ((at(gene, FLAGS + (way.stop >> 5)) >> (way.stop & 31)) & 1 == 1) | (way.stop == count - 1)
         earliest = way.ready + jnp.where(calls & ~origin, stop.dwell, 0) + way.waited
-        wait = unfused(Railway.wait, self, timetable.closed, timetable.trains_left, first + way.stop, earliest)
+        wait = unfused(Railway._wait, self, timetable.closed, first + way.stop, earliest)
         depart = jnp.where(origin, self._minute(earliest + wait), earliest + wait)
         _, fits = self.stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)
 
@@ -145,9 +160,9 @@ class Railway(PyTree):
 
         def hold(order: Array, blocks: _Blocks) -> _Blocks:
             block, offset, held = at(at(self.blocks, stop).T, order)
-            arc = self.arc(depart + offset + held, jnp.minimum(2 * held - 1, self.cycle))
-            closed = put(blocks.closed, block, at(blocks.closed, block) | arc)
-            return _Blocks(closed, put(blocks.trains_left, block, at(blocks.trains_left, block) - 1))
+            trains_left = put(blocks.trains_left, block, at(blocks.trains_left, block) - 1)
+            minutes = self.closed_by(depart + offset, held, at(trains_left, block))
+            return _Blocks(put(blocks.closed, block, at(blocks.closed, block) | minutes), trains_left)
 
         return lax.fori_loop(0, count, hold, blocks)
 
@@ -200,7 +215,7 @@ class Railway(PyTree):
 
     def empty_timetable(self) -> Timetable:
         return Timetable(
-            closed=jnp.zeros((len(self.block_trains), self.room.shape[2]), jnp.uint32),
+            closed=jnp.where(self.block_trains[:, None] > 0, jnp.zeros(self.room.shape[2], jnp.uint32), _ALWAYS),
             trains_left=self.block_trains,
             room=self.room,
             departs=jnp.zeros(len(self.trains) * self.most_stops + 1, jnp.int32),

@@ -64,6 +64,7 @@ class Passengers(PyTree):
     leaving: Array  # float32[columns]: the sums of its rows
     unserved: Array  # int16[] where twice its value fits, else int32[]
     cycle: int = static()
+    used_columns: int = static()  # at least one more than there are passenger stations
 
     def _order(self, links: Array, count: Array) -> tuple[Array, Array]:
         """The steps, latest departure first, and which stations have any departure."""

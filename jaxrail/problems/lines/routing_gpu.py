@@ -1,7 +1,7 @@
-"""Passengers' earliest arrivals for a GPU: all links at once, in a round for each change of trains.
+"""Passengers' earliest arrivals for a GPU: the same backward scan, with several links in each step.
 
-The links form two kinds of list: those of one train, and those that leave one station, around the cycle. Staying
-aboard and waiting are each a minimum along such a list, which doubling finds in a few steps.
+A step takes the next links up to the first that needs the result of another among them. Each genome goes at its
+own pace, until a lap changes nothing.
 """
 
 from typing import NamedTuple
@@ -9,81 +9,146 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.lines.routing import Link, Passengers
-from jaxrail.xla.loops import scan, while_active, while_at_most
-from jaxrail.xla.selection import search_sorted
+from jaxrail.xla.indexing import running, take
+from jaxrail.xla.loops import while_active
 
-_SURE_ROUNDS = 24  # with no more stations than this, a round for each needs no wait for the host
-_ROUNDS_IN_BLOCK = 10
+_LINKS_IN_STEP = 12
+_STEPS_IN_BLOCK = 32
+_TERMS_UNROLLED = 16
 
 
 class _Hop(NamedTuple):
-    """From each link to a later one."""
+    """From each link to a later one. Both are int32[links + 1]."""
 
-    link: Array  # int32[links + 1]; the spare link, which leads nowhere, if there is none
-    minutes: Array  # int32[links + 1]
+    link: Array  # the spare link, which leads nowhere, if there is none
+    minutes: Array
 
 
-class _Round(NamedTuple):
-    waiting: Array  # [links + 1, columns]: minutes to each station, from the platform as each link leaves
+class _Step(NamedTuple):
+    """A link with its three ways on: to stay aboard, to change, or to wait for a later train. Each is int32[]."""
+
+    link: Array
+    platform: Array  # the link that stands for all that leave its station in its minute
+    destination: Array
+    ride: Array
+    onward: Array
+    onward_minutes: Array
+    change: Array
+    change_minutes: Array
+    later: Array
+    later_minutes: Array
+    needs: Array  # the last step before it whose result it reads, or -1
+
+
+class _Scan(NamedTuple):
+    aboard: Array  # [links + 1, destinations]: minutes for those who board each link
+    waiting: Array  # the same for those on each platform
+    next_step: Array  # int32[]
+    total: Array  # int32[]: of this lap's results, to tell whether it changed anything
+    last_total: Array  # int32[]
     changed: Array  # bool[]
 
 
-def _doubled(hop: _Hop, longest: int, cap: Array) -> list[_Hop]:
-    """Hops of one, two, four and more links, enough for a list of this length."""
-    hops = [hop._replace(minutes=jnp.minimum(hop.minutes, cap))]
-    while 1 << len(hops) < longest:
-        link, minutes = hops[-1]
-        hops.append(_Hop(link[link], jnp.minimum(minutes + minutes[link], cap)))
-    return hops
+class _Platforms(NamedTuple):
+    """Both are int32[stations, cycle]."""
+
+    link: Array  # the last one that leaves then, or the spare one
+    next_minute: Array  # at which any leaves; it may be in the next cycle
+
+    def next_link(self, station: Array, time: Array) -> _Hop:
+        cycle = self.link.shape[1]
+        minute = self.next_minute[station, time % cycle]
+        return _Hop(self.link[station, minute % cycle], minute - time % cycle)
 
 
-def _least_along(hops: list[_Hop], minutes: Array) -> Array:
-    for hop in hops:
-        onward = minutes[hop.link] + hop.minutes[:, None].astype(minutes.dtype)
-        minutes = lax.optimization_barrier(jnp.minimum(minutes, onward))
-    return minutes
+def _platforms(link: Link, real: Array, stations: int, cycle: int) -> _Platforms:
+    last = jnp.full((stations, cycle), -1).at[link.origin, link.minute].max(jnp.where(real, jnp.arange(len(real)), -1))
+    minutes = jnp.where(last >= 0, jnp.arange(cycle), 2 * cycle)
+    minutes = running(jnp.minimum, minutes.T[::-1], 2 * cycle)[::-1].T
+    return _Platforms(jnp.where(last >= 0, last, len(real) - 1), jnp.minimum(minutes, minutes[:, :1] + cycle))
 
 
-def minutes(passengers: Passengers, links: Array, count: Array, most_stops: int, stations: int) -> Array:
-    """As `Passengers.minutes`."""
-    cycle, cap, none = passengers.cycle, passengers.unserved, len(links) - 1
-    link, numbers, columns = Link(*links.T), jnp.arange(len(links)), jnp.arange(len(passengers.demand))
-    real = numbers < count
-    # By station and minute. Of the links that leave together, the last one stands for the platform, and comes first.
-    keys, order = lax.sort((jnp.where(real, link.origin * cycle + link.minute, NEVER), -numbers), num_keys=2)
-    order, place = -order, jnp.argsort(-order)
+def _steps(link: Link, real: Array, platforms: _Platforms, cap: Array) -> Array:
+    """int32[links + 1 + padding, _Step], latest departure first. The spare link and the padding lead nowhere."""
+    numbers, none = jnp.arange(len(real)), len(real) - 1
+    change = platforms.next_link(link.destination, link.minute + link.ride + link.transfer)
+    later = platforms.next_link(link.origin, link.minute + 1)
+    onward = jnp.where(link.onward >= 0, numbers + 1, none)
+    order = jnp.argsort(jnp.where(real, -link.minute, 1), stable=True)
+    rank = jnp.zeros_like(order).at[order].set(numbers)
+    read = rank[jnp.stack([onward, change.link, later.link])]
+    step = _Step(
+        link=numbers,
+        platform=platforms.link[link.origin, link.minute],
+        destination=link.destination,
+        ride=jnp.minimum(link.ride, cap),
+        onward=onward,
+        onward_minutes=jnp.clip(link.onward, 0, cap),
+        change=change.link,
+        change_minutes=jnp.minimum(link.ride + link.transfer + change.minutes, cap),
+        later=later.link,
+        later_minutes=jnp.minimum(later.minutes + 1, cap),
+        needs=jnp.where(read < rank, read, -1).max(axis=0),
+    )
+    nowhere = jnp.array(_Step(none, none, -1, 0, none, 0, none, 0, none, 0, -1))  # type: ignore[arg-type]
+    steps = jnp.where(real[:, None], jnp.stack(step, axis=1), nowhere)
+    return steps[jnp.pad(order, (0, _LINKS_IN_STEP), constant_values=none)]
 
-    def next_link(station: Array, time: Array) -> _Hop:
-        later, first = search_sorted(keys, jnp.stack([station * cycle + time % cycle, station * cycle]))
-        found = jnp.where(keys[later] // cycle == station, later, first)
-        exists = real & (keys[found] // cycle == station)
-        return _Hop(jnp.where(exists, order[found], none), (keys[found] - time) % cycle)
 
-    change = next_link(link.destination, link.minute + link.ride + link.transfer)
-    later = next_link(link.origin, link.minute + 1)
-    together = real & (jnp.roll(keys, -1)[place] == keys[place])
-    waits = _Hop(jnp.where(together, jnp.roll(order, -1)[place], later.link), jnp.where(together, 0, later.minutes + 1))
-    stays = _Hop(jnp.where(real & (link.onward >= 0), numbers + 1, none), jnp.maximum(link.onward, 0))
-    long_waits, long_stays = _doubled(waits, none, cap), _doubled(stays, most_stops, cap)
-    ends_there = real[:, None] & (columns == link.destination[:, None])
-    arrives = jnp.where(ends_there, jnp.minimum(link.ride, cap)[:, None], cap)
-    changing = jnp.minimum(link.ride + link.transfer + change.minutes, cap)[:, None]
+def _journeys(steps: Array, count: Array, destinations: Array, cap: Array) -> Array:
+    """[links + 1, destinations]: minutes from each platform. Each lap finds journeys a cycle longer."""
 
-    def one_more_train(_: Array, last: _Round) -> _Round:
-        alighting = jnp.minimum(arrives.astype(cap.dtype), last.waiting[change.link] + changing.astype(cap.dtype))
-        waiting = _least_along(long_waits, _least_along(long_stays, alighting))
-        return _Round(waiting, jnp.any(waiting != last.waiting))
+    def relax(_: Array, scan: _Scan) -> _Scan:
+        step = _Step(*lax.dynamic_slice_in_dim(steps, scan.next_step, _LINKS_IN_STEP, allow_negative_indices=False).T)
 
-    rounds = (lambda last: last.changed), one_more_train, _Round(jnp.full(arrives.shape, cap), jnp.bool_(True))
-    is_small = stations <= _SURE_ROUNDS
-    ended = while_at_most(*rounds, most=stations) if is_small else while_active(*rounds, block=_ROUNDS_IN_BLOCK)
+        def column(minutes: Array) -> Array:
+            return minutes[:, None].astype(cap.dtype)
+
+        stays = take(scan.aboard, step.onward) + column(step.onward_minutes)
+        changes = take(scan.waiting, step.change) + column(step.change_minutes)
+        ends = jnp.where(destinations == step.destination[:, None], column(step.ride), cap)
+        boards = jnp.minimum(jnp.minimum(stays, changes), ends)
+        waits = jnp.minimum(boards, take(scan.waiting, step.later) + column(step.later_minutes))
+        # Without the barrier XLA reads the tables while it writes there, and so must copy them.
+        boards, waits = lax.optimization_barrier((boards, waits))
+        aboard = scan.aboard.at[step.link].set(boards, mode="promise_in_bounds", wrap_negative_indices=False)
+        waiting = scan.waiting.at[step.platform].min(waits, mode="promise_in_bounds", wrap_negative_indices=False)
+
+        is_premature = step.needs >= scan.next_step
+        next_step = scan.next_step + jnp.where(is_premature, jnp.arange(_LINKS_IN_STEP), _LINKS_IN_STEP).min()
+        total, ends_lap = scan.total + (boards + waits).sum(dtype=jnp.int32), next_step >= count
+        return _Scan(
+            aboard=aboard,
+            waiting=waiting,
+            next_step=jnp.where(ends_lap, 0, next_step),
+            total=jnp.where(ends_lap, 0, total),
+            last_total=jnp.where(ends_lap, total, scan.last_total),
+            changed=jnp.where(ends_lap, total != scan.last_total, scan.changed),
+        )
+
+    unserved = jnp.full((len(steps) - _LINKS_IN_STEP, len(destinations)), cap)
+    start = _Scan(unserved, unserved, jnp.int32(0), jnp.int32(0), jnp.int32(-1), jnp.bool_(True))
+    return while_active(lambda scan: scan.changed, relax, start, block=_STEPS_IN_BLOCK).waiting
+
+
+def minutes(passengers: Passengers, links: Array, count: Array) -> Array:
+    """As `Passengers.minutes`, without most of the padding of its columns."""
+    columns, numbers = len(passengers.demand), jnp.arange(len(links))
+    link, real = Link(*links.T), numbers < count
+    destinations = jnp.append(jnp.arange(passengers.used_columns - 1), columns - 1)
+    platforms = _platforms(link, real, len(destinations), passengers.cycle)
+    journeys = _journeys(_steps(link, real, platforms, passengers.unserved), count, destinations, passengers.unserved)
+
+    later, demand = platforms.next_link(link.origin, link.minute + 1), passengers.demand[:, destinations]
+    gaps = jnp.where(real & (platforms.link[link.origin, link.minute] == numbers), later.minutes + 1, 0)
+
+    def add(total: Array, term: Array) -> tuple[Array, None]:
+        origin, gap, later = term
+        return total + take(demand, origin) * passengers.waited(gap, take(journeys, later)), None
 
     # The sum runs in the CPU's order, as floats would otherwise round differently.
-    gaps = jnp.where(real & (jnp.roll(keys, 1)[place] != keys[place]), later.minutes + 1, 0)
-    turn = jnp.argsort(link.minute, stable=True)[::-1]
-    terms = passengers.demand[link.origin[turn]], passengers.waited(gaps[turn, None], ended.waiting[later.link[turn]])
-    zeros = jnp.zeros(len(columns))
-    carried, _ = scan(lambda total, term: (total + term[0] * term[1], None), zeros, terms, gpu_unroll=64)
-    return passengers.whole_day(carried, jnp.any(real & (link.origin == columns[:, None]), axis=1))
+    terms = jnp.stack([link.origin, gaps, later.link], axis=1)[jnp.argsort(link.minute, stable=True)[::-1]]
+    carried = lax.scan(add, jnp.zeros(len(destinations)), terms, unroll=_TERMS_UNROLLED)[0]
+    served = jnp.pad(platforms.next_minute[:, 0] < passengers.cycle, (0, columns - len(destinations)))
+    return passengers.whole_day(jnp.zeros(columns).at[destinations].set(carried), served)
