@@ -2,6 +2,7 @@
 
 import functools
 import statistics
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,24 @@ def width(bench: Bench) -> None:
     if rows:
         costs = [column for column in rows[0] if column == "width" or column.endswith("seconds")]
         charts.trade_off(bench.out / "beam-width.png", rows, costs, "gap % mean")
+
+
+def for_a_gpu(bench: Bench) -> None:
+    """`auto` with a GPU's defaults, run on a CPU. Of 100 x 20 the last `--seeds` instances; we tuned on the first."""
+    table, rows = records(bench), []
+    for number in [90 - seed for seed in bench.seeds][: bench.scale(None, 0) if table else 0]:
+        problem = jaxrail.load(name := f"ta{number:03}")
+        method: Any = jaxrail.make_method(problem, platform="gpu")
+        result = jaxrail.solve(problem, method, seed=number)
+        rows.append({"instance": name, "gap %": gap(result.cost, int(table[name]["record"])), "CPU s": result.seconds})
+        if gpu_model.is_installed():
+            sizes = {key: getattr(method, key) for key in ("rounds", "steps", "tries")}
+            one_pass, _ = gpu.modelled(problem, "beam", method.width)
+            chains, _ = gpu.modelled(problem, "wide", method.population, **sizes)
+            generations = len(result.history) - method.passes
+            rows[-1]["modelled GPU s"] = method.passes * one_pass.seconds + generations * chains.seconds
+        print(rows[-1], flush=True)
+    bench.report("beam-gpu", rows)
 
 
 def speed(bench: Bench) -> None:
@@ -92,4 +111,4 @@ def grain(bench: Bench) -> None:
     bench.report("beam-grain", rows)
 
 
-PARTS = {"width": width, "speed": speed, "tracks": tracks, "grain": grain}
+PARTS = {"width": width, "gpu": for_a_gpu, "speed": speed, "tracks": tracks, "grain": grain}

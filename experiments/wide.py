@@ -1,4 +1,4 @@
-"""`wide` within a budget of GPU launches, what its width buys, and how it does beside `anneal` on a CPU."""
+"""`wide` with its defaults, what its width buys, and how it does beside `anneal` on a CPU."""
 
 import csv
 import time

@@ -39,7 +39,6 @@ def anneal(parameters: Mapping[str, Any], **options: Any) -> Defaults:
 
 
 def wide(generations: int, parameters: Mapping[str, Any], **options: Any) -> Defaults:
-    """A railway problem's generations take up to about five million GPU launches at the size of its benchmark."""
     return Defaults(256, {"generations": generations}, parameters, **options)
 
 

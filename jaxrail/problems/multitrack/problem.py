@@ -39,19 +39,25 @@ class Multitrack(MultitrackRules, Problem):
             # Longer orders get fewer sweeps in the same time, so they cannot afford to be as hot.
             factor, steps = min(10 / trains**0.5, 2.5), min(max(400_000 // size, 1), trains**2)
             temperatures = cooling(round(0.09 * factor, 4), round(0.022 * factor, 4))
-            beam = cooling(round(0.05 * factor, 4), round(0.018 * factor, 4), passes=40)
-            beam["beam_share"] = round(min(0.15 + trains / 800, 0.8), 2)
+            share = round(min(0.15 + trains / 800, 0.8), 2)
+            beam = cooling(round(0.05 * factor, 4), round(0.018 * factor, 4), passes=40, beam_share=share)
+            wide_beam = beam | cooling(round(0.065 * factor, 4), round(0.025 * factor, 4))
+            wide_beam["passes"] = min(max(trains // 6, 10), 40)
         else:
             temperatures, steps = cooling(0.3, 0.06), min(max(12_000 // size, 1), trains)
-            beam = {"passes": 10, "beam_share": min(trains / 100, 0.9)}
+            beam = wide_beam = {"passes": 10, "beam_share": min(trains / 100, 0.9)}
         anneal = defaults.anneal({}, by_size=temperatures | {"steps": steps})
         wide = defaults.wide(420, {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}, by_size=temperatures)
+        wide_after_beam = wide
+        if self.model.single_track:  # near a beam's order few moves are accepted, so tries pay better than chains
+            sizes = {"steps": 10, "tries": 16, "rounds": 4, "cull": 0.03}
+            wide_after_beam = Defaults(128, {"generations": 136}, sizes)
         return {
             "anneal": anneal,
             "wide": wide,
             "beam": defaults.BEAM,
             "beam-anneal": defaults.after_beam(anneal, beam, levels=trains, work=size),
-            "beam-wide": defaults.after_beam(wide, beam, levels=trains, work=size),
+            "beam-wide": defaults.after_beam(wide_after_beam, wide_beam, levels=trains, work=size),
             "eda": defaults.EDA,
             **defaults.FOR_SEQUENCES,
         }

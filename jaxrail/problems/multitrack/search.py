@@ -19,12 +19,12 @@ from jaxrail.encodings.local_search import Candidate, Context
 from jaxrail.problems.common.branching import MetropolisSearch
 from jaxrail.problems.multitrack.model import GuidedTrainOrder
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.indexing import at, choose, put, running, take
 from jaxrail.xla.loops import apply_if
 from jaxrail.xla.platforms import by_platform
 
 _LONGEST_BLOCK = 10
-_UNROLLED = 4  # trains, on a GPU
+_UNROLLED = 20  # trains, on a GPU
 
 
 class Ends(NamedTuple):
@@ -48,12 +48,13 @@ def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
     return leaves
 
 
-def _follow_gpu(ahead: Array, travel: Array) -> Array:
-    """`_follow` with the segments on the last axis: the latest of all the places where the train could be held up."""
-    passed, segment = travel.cumsum(axis=-1), jnp.arange(travel.shape[-1])
-    held = jnp.concatenate([ahead[..., 1:], ahead[..., :1]], axis=-1) - jnp.where(segment == segment[-1], 0, passed)
-    binds = (segment <= segment[:, None]) | (segment == segment[-1])
-    return passed + jnp.where(binds, held[..., None, :], 0).max(axis=-1)
+def _follow_gpu(ahead: Array, passed: Array) -> Array:
+    """`_follow` in one kernel: the latest of all the places where the train could be held up.
+
+    Both are int32[directions, segments], and `passed` is the running sum of the train's times.
+    """
+    segment, before = jnp.arange(passed.shape[-1]), jnp.pad(passed[:, :-1], ((0, 0), (1, 0)))
+    return passed + jnp.where(segment <= segment[:, None] + 1, (ahead - before)[:, None], 0).max(axis=-1)
 
 
 def _extended(times: Array, order: Array, ends: Ends, low: Array, high: Array, skipped: Array) -> Ends:
@@ -91,15 +92,17 @@ def _makespans_gpu(times: Array, order: Array, first: Array, count: Array) -> Ar
     """Each step of the scan takes a head and a tail through all segments."""
     place, last = jnp.arange(len(order)), len(order) - 1
     rest = take(order, jnp.minimum(jnp.where(place < first, place, place + count), last))
-    backwards = jnp.where((place <= last - count)[:, None], times[rest], 0)[::-1, ::-1]
-    travel = jnp.stack([times[rest], backwards], axis=1)
-    ends = lax.scan(
-        lambda ends, travel: (_follow_gpu(ends, travel),) * 2, jnp.zeros_like(travel[0]), travel, unroll=_UNROLLED
-    )[1]
-    leaves = jnp.concatenate([jnp.zeros_like(times[:1]), ends[:-1, 0]])
+    forwards, backwards = (take(running(jnp.add, each).T, rest) for each in (times.T, times.T[::-1]))
+    passed = jnp.stack([forwards, jnp.where((place <= last - count)[:, None], backwards, 0)[::-1]], axis=1)
+
+    def follow(ends: Array, passed: Array) -> tuple[Array, Array]:
+        return (_follow_gpu(ends, passed),) * 2
+
+    heads, tails = lax.scan(follow, jnp.zeros_like(passed[0]), passed, unroll=_UNROLLED)[1].transpose(1, 2, 0)
+    leaves = list(jnp.pad(heads[:, :-1], ((0, 0), (1, 0))))
     for number, train in enumerate(take(order, jnp.minimum(first + jnp.arange(_LONGEST_BLOCK), last))):
-        leaves = jnp.where(number < count, _follow_gpu(leaves, times[train]), leaves)
-    return (leaves + ends[::-1, 1, ::-1]).max(axis=1)
+        leaves = choose(number < count, _follow(leaves, list(take(times, train))), leaves)
+    return functools.reduce(jnp.maximum, map(jnp.add, leaves, tails[::-1, ::-1]))
 
 
 def insertion_costs(times: Array, order: Array, first: Array, count: Array, ends: Ends | None) -> Array:
