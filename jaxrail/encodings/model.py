@@ -45,6 +45,7 @@ class Model(PyTree):
 
     cost_dtype: ClassVar[DTypeLike] = jnp.int32
     cpu_chunk: ClassVar[int] = 512  # genomes that a CPU decodes together
+    cpu_optimisation_level: ClassVar[int] = 3  # of LLVM, for a search's program
     tries: ClassVar[int] = 64  # neighbours that a chain evaluates together in one step
     steps_in_block: ClassVar[int] = 20  # of a chain, that a GPU takes between two waits for the host
 

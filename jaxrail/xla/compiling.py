@@ -18,7 +18,6 @@ from jaxrail.xla.store import Store
 # has them, give code that is as fast in two thirds of the time.
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 _CPU_OPTIONS |= {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-_QUICK_COMPILE = {"xla_backend_optimization_level": 0}
 _store: ContextVar[Store | None] = ContextVar("store", default=None)
 
 
@@ -37,12 +36,10 @@ def keeping_programs(store: Store) -> Iterator[None]:
         _store.reset(token)
 
 
-def begin(
-    function: Any, arguments: tuple[Any, ...], devices: list[Any], runs_once: bool = False, **static: Any
-) -> Pending:
-    """Trace a jitted function now, and compile it in a thread of its own."""
+def begin(function: Any, arguments: tuple[Any, ...], devices: list[Any], cpu_level: int = 3, **static: Any) -> Pending:
+    """Trace a jitted function now, and compile it in a thread of its own. `cpu_level` is LLVM's, as in -O3."""
     platform, store = devices[0].platform, _store.get()
-    options = _CPU_OPTIONS | (_QUICK_COMPILE if runs_once else {}) if platform == "cpu" else {}
+    options = _CPU_OPTIONS | {"xla_backend_optimization_level": cpu_level} if platform == "cpu" else {}
     options = {name: value for name, value in options.items() if name not in os.environ.get("XLA_FLAGS", "")}
     key = store.key(function, arguments, devices, static) if store else ""
     if store and (stored := store.load(key, devices)):
@@ -73,7 +70,7 @@ def for_tables(function: Callable[..., Any], is_branching: bool = False) -> Call
         if _store.get() is None:
             with tracing_for("cpu") if jax.default_backend() == "cpu" else contextlib.nullcontext():
                 return jax.device_get(jitted(*arguments))
-        program = begin(jitted, arguments, jax.local_devices()[:1], runs_once=True).program.result()
+        program = begin(jitted, arguments, jax.local_devices()[:1], cpu_level=0).program.result()
         return jax.device_get(program(*arguments))
 
     return call

@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -145,3 +146,15 @@ def test_a_program_in_64_bit_mode_gets_the_same_costs():
     expected = jaxrail.evaluate(problem, problem.sample(jax.random.key(0), 2))
     with jax.enable_x64(True):
         assert jax.jit(jax.vmap(problem.cost))(problem.sample(jax.random.key(0), 2)).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_loading_leaves_the_garbage_collector_as_it_was(collects):
+    (gc.enable if collects else gc.disable)()
+    try:
+        jaxrail.load("wang-1")
+        with pytest.raises(jaxrail.InputError):
+            jaxrail.load("no-such-instance")
+        assert gc.isenabled() == collects
+    finally:
+        gc.enable()

@@ -1,10 +1,12 @@
 """From a name, a path or a dictionary to a problem, whatever the format; and back."""
 
+import contextlib
 import functools
+import gc
 import json
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +26,19 @@ from jaxrail.problems.kinds import RULES
 R = TypeVar("R", bound=Rules)
 
 
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """An instance is many small objects that all stay. Python would search them for garbage again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read(source: files.PathLike | Mapping[str, Any], types: Mapping[str, type[R]]) -> R:
     """`types` has a class for each kind of problem."""
     build = functools.partial(_build, types)

@@ -43,6 +43,7 @@ class StartTimes(MergingModel):
     typical_cost: Array  # float32[]: of such a wait
 
     cost_dtype = jnp.float32
+    cpu_optimisation_level = 1  # a higher one takes twice as long to compile, and runs no faster
 
     @property
     def genome_shape(self) -> tuple[int, ...]:
