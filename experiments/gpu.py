@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import jaxrail
 from experiments import gpu_model
 from experiments.common import Bench, Rows
-from experiments.scaling import subjects
+from experiments.scaling import Subject, subjects
 from jaxrail.parallel import memory
 from jaxrail.xla.platforms import tracing_for
 
@@ -20,6 +20,7 @@ _MEMORY = 16 * 2**30  # bytes that a decoder's population may fill
 _PLANNED, _LARGEST = 65_536, 2**20  # populations
 # Members of the run on the CPU in which the turns of open-ended loops are counted.
 _WATCHED_GENOMES, _WATCHED_CHAINS = 1024, 16
+_GPU_POPULATIONS = 16  # times a CPU's, in the comparison
 
 
 class Case(NamedTuple):
@@ -48,16 +49,16 @@ def _generation(method: jaxrail.Method, key: jax.Array, state: Any) -> Any:
     return method.advance(key, state, 0.5)
 
 
-def _call(problem: jaxrail.Problem, name: str, population: int, make: Callable[..., Any]) -> tuple[Any, ...]:
+def _call(
+    problem: jaxrail.Problem, name: str, population: int, make: Callable[..., Any], **options: Any
+) -> tuple[Any, ...]:
     """A function and its arguments. `make` computes those, or only their shapes."""
     key = jax.random.PRNGKey(0)
     if not name:
         return _decode, problem.model, make(lambda: problem.sample(key, population))
     # network's members share their moves, two each among 256; and its first generation builds the first schedule.
-    is_network = problem.kind == "network"
-    options: dict[str, Any] = {"moves": 2 * population} if is_network else {}
-    if (problem.kind, name) == ("dispatch", "wide"):
-        options = {"rounds": 10, "tries": 24}  # the defaults would take a CPU too long in the GPU's form
+    is_network = (problem.kind, name) == ("network", "wide")
+    options |= {"moves": 2 * population} if is_network else {}
     method = jax.tree.map(jnp.asarray, jaxrail.make_method(problem, name, population=population, **options))
 
     def state() -> Any:
@@ -67,14 +68,19 @@ def _call(problem: jaxrail.Problem, name: str, population: int, make: Callable[.
     return _generation, method, key, make(state)
 
 
-def _compiled(problem: jaxrail.Problem, method: str, population: int) -> Any:
-    return gpu_model.compile_for_gpu(*_call(problem, method, population, jax.eval_shape))
+def _compiled(problem: jaxrail.Problem, method: str, population: int, **options: Any) -> Any:
+    return gpu_model.compile_for_gpu(*_call(problem, method, population, jax.eval_shape, **options))
 
 
-def modelled(problem: jaxrail.Problem, method: str, population: int) -> tuple[gpu_model.Work, int]:
+def modelled(problem: jaxrail.Problem, method: str, population: int, **options: Any) -> tuple[gpu_model.Work, int]:
     """The work and bytes of a generation, halfway through a run; or without a method, of decoding random genomes."""
-    program, watched = _compiled(problem, method, population), _WATCHED_CHAINS if method else _WATCHED_GENOMES
-    turns = functools.cache(lambda: gpu_model.turns_of_loops(*_call(problem, method, watched, lambda f: f())))
+    program = _compiled(problem, method, population, **options)
+    watched = min(population, _WATCHED_CHAINS if method == "wide" else _WATCHED_GENOMES)
+
+    @functools.cache
+    def turns() -> list[float]:
+        return gpu_model.turns_of_loops(*_call(problem, method, watched, lambda make: make(), **options))
+
     return gpu_model.work_of(program.as_text(), turns), memory.needed(program)
 
 
@@ -119,24 +125,38 @@ def _numba(problem: jaxrail.Problem, population: int, seconds: float) -> dict[st
     return {"evaluations/s": round(rate), "its cost": verdict.cost}
 
 
+def _measured(
+    problem: jaxrail.Problem, subject: Subject, backend: str, population: int, seconds: float
+) -> dict[str, Any]:
+    solve = functools.partial(jaxrail.solve, problem, time_limit=seconds, backend=backend)
+    paper = solve(subject.method, population=population, **subject.parameters)
+    generation = paper.history.seconds[-1] / len(paper.history)
+    costs = {"its cost": paper.cost, "auto's cost": solve().cost}
+    rates = {"evaluations/s": round(population / generation), "ms for a generation": 1000 * generation}
+    return {"on": backend, "population": population} | costs | rates
+
+
 def compare(bench: Bench) -> None:
-    """Each side gets the same seconds, for the paper's method and for `auto`. A GPU gets 16 times the population."""
+    """Each side gets the same seconds, for the paper's method and for `auto`. A GPU gets a larger population."""
     rows: Rows = []
     seconds = bench.scale(10, 0.05)
     for problem, subject in subjects(bench):
         common = {"problem": problem.kind, "method": subject.method}
         plain = _numba(problem, subject.population, seconds)
-        rows.append(common | {"on": "numba", "population": subject.population} | plain | {"x numba": 1.0})
-        for backend in dict.fromkeys(("cpu", jax.default_backend())):
-            population = subject.population * (1 if backend == "cpu" else 16)
-            solve = functools.partial(jaxrail.solve, problem, time_limit=seconds, backend=backend)
-            paper = solve(subject.method, population=population, **subject.parameters)
-            rate = round(population * len(paper.history) / paper.history.seconds[-1])
-            rows.append(
-                common
-                | {"on": backend, "population": population, "evaluations/s": rate, "its cost": paper.cost}
-                | {"x numba": rate / plain["evaluations/s"], "auto's cost": solve().cost}
-            )
+        rows.append(common | {"on": "numba", "population": subject.population} | plain)
+        rows.append(common | _measured(problem, subject, "cpu", subject.population, seconds))
+        population = _GPU_POPULATIONS * subject.population
+        on_gpu = common | {"on": "no GPU", "population": population}
+        if jax.default_backend() != "cpu":
+            on_gpu |= _measured(problem, subject, jax.default_backend(), population, seconds)
+        if gpu_model.is_installed():
+            work, _ = modelled(problem, subject.method, population, **subject.parameters)
+            on_gpu["ms, modelled for an H100"] = 1000 * work.seconds
+        if jax.default_backend() != "cpu" or gpu_model.is_installed():
+            rows.append(on_gpu)
+        for row in rows:
+            if row["problem"] == problem.kind and "evaluations/s" in row:
+                row["x numba"] = row["evaluations/s"] / plain["evaluations/s"]
     bench.report("gpu-compare", rows)
     if jax.default_backend() == "cpu":
         print("JAX finds no GPU here, so no GPU figure was measured.")

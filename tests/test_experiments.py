@@ -34,7 +34,7 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
         )
     assert tables["dispatch-proofs"][0]["proved"] == "True"
     assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
-    numba, ours = tables["gpu-compare"]
+    numba, ours, *_ = tables["gpu-compare"]  # a modelled row follows if the CUDA compiler is installed
     assert (numba["on"], ours["on"]) == ("numba", "cpu")
     assert float(ours["auto's cost"]) <= min(float(row["its cost"]) for row in (numba, ours))
     assert (tmp_path / "scaling-population.png").stat().st_size

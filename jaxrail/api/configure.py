@@ -26,6 +26,7 @@ from jaxrail.problems.common.defaults import Defaults
 MOST_MEMBERS = 2**26
 FRONT = object()  # in place of a method's name: only `front` may ask for that search
 _OWN_LIMITS = {"generations": 1000}  # for a method that the registry does not know
+_PLATFORMS = "cpu", "gpu"
 _FOR_AUTO = "anneal", "wide", "beam-anneal", "beam-wide"
 _CHOOSE_BEAM = {"width", "passes", "beam_share", "rate", "noise"}
 _CHOOSE_ANNEAL = {"steps", "lag", "coolings", "horizon"}  # given to `auto`
@@ -195,13 +196,22 @@ def configure(
 
 
 @standard_numerics()
-def make_method(problem: Source, method: Any = "auto", *, population: int | None = None, **parameters: Any) -> Method:
+def make_method(
+    problem: Source,
+    method: Any = "auto",
+    *,
+    population: int | None = None,
+    platform: str | None = None,
+    **parameters: Any,
+) -> Method:
     """Binds a search method to a problem, for `solve` or for a loop of your own.
 
     Args:
         problem: A `Problem`, or anything that `load` takes.
         method: A name that `jaxrail list` shows, or your own object with `population`, `init`, `ask` and `tell`.
         population: The genomes or chains in a generation; by default the method's own number.
+        platform: "cpu" or "gpu": whose defaults to take, and whose choice for `auto`. The method itself runs on
+            either. By default it is that of JAX's own backend.
         **parameters: The method's hyperparameters, and the problem's settings.
 
     Returns:
@@ -215,4 +225,7 @@ def make_method(problem: Source, method: Any = "auto", *, population: int | None
         >>> method.population, method.model.genome_shape
         (64, (10,))
     """
-    return configure(load(problem), method, population, parameters, Conditions(jax.default_backend())).method
+    if platform is not None and platform not in _PLATFORMS:
+        raise unknown("platform", platform, _PLATFORMS)
+    run = Conditions(platform or jax.default_backend())
+    return configure(load(problem), method, population, parameters, run).method

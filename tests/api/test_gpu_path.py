@@ -14,6 +14,7 @@ from jaxrail.registry import methods_of
 from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
 from tests.marks import slow
+from tests.problems import test_dispatch, test_lines, test_network, test_yard
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in methods_of(jaxrail.load(name))]
@@ -114,6 +115,47 @@ def test_both_forms_sample_and_decode_alike(kind, sizes):
 
     found = in_both_forms(costs, jaxrail.generate(kind, seed=1, **sizes).model, KEY)[1]
     assert len(set(found.tolist())) > 5
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        *(tests.random_instance(seed) for tests in (test_dispatch, test_network, test_yard) for seed in range(3)),
+        *(test_lines.random_instance(seed, cycle) for seed, cycle in enumerate([30, 60, 120])),
+    ],
+    ids=lambda instance: instance.get("problem", "network"),
+)
+@pytest.mark.slow
+def test_both_forms_agree_on_the_crowded_instances_that_the_simulators_check(instance):
+    problem = jaxrail.load(instance)
+    in_both_forms(decode, problem.model, problem.sample(jax.random.key(0), 200))
+
+
+@pytest.mark.parametrize(
+    ("name", "on_cpu", "on_gpu", "on_gpu_population"),
+    [("ore-line", "anneal", "wide", 256), ("ta081", "beam-anneal", "beam-wide", 128)],
+)
+def test_make_method_gives_either_platforms_choice(name, on_cpu, on_gpu, on_gpu_population):
+    kinds = methods_of(jaxrail.load(name))
+    chosen = {platform: jaxrail.make_method(name, platform=platform) for platform in (None, "cpu", "gpu")}
+    assert [type(method) for method in chosen.values()] == [kinds[on_cpu], kinds[on_cpu], kinds[on_gpu]]
+    assert chosen["gpu"].population == on_gpu_population
+    with pytest.raises(jaxrail.InputError, match=r"platform.*cuda.*gpu"):
+        jaxrail.make_method(name, platform="cuda")
+
+
+@pytest.mark.parametrize(("asked", "expected"), [(None, "HIGHEST"), ("tensorfloat32", "HIGH")])
+def test_a_users_products_are_in_full_float32_unless_they_ask_for_less(asked, expected):
+    problem = jaxrail.permutation_problem(lambda order, weights: (order @ weights).max(), 4, np.ones((4, 4), "float32"))
+    with jax.default_matmul_precision(asked):
+        method = jaxrail.make_method(problem, "eda")
+        programs = [
+            jax.jit(decode).trace(problem.model, np.zeros((2, 4), np.int32)),
+            jax.jit(generation).trace(method, KEY, jax.eval_shape(method.init, KEY)),
+        ]
+    for program in programs:
+        text = program.lower(lowering_platforms=("cuda",)).as_text()
+        assert set(re.findall(r"dot_general.*precision = \[(\w+)", text)) == {expected}
 
 
 @pytest.mark.parametrize(
