@@ -192,16 +192,18 @@ class EventOrder(TrailModel, BranchingModel):
         on_cpu = functools.partial(repeat, event.waiters, release, most=self.most_waiters)
         return by_platform(offers, cpu=on_cpu, default=on_gpu)
 
-    def _without_event(self, offers: OpenEvents, number: Array, earliest: Array) -> tuple[OpenEvents, Array]:
-        """The last open event takes the place of this one. Also gives the time at which this one happens."""
+    def _without_event(self, offers: OpenEvents, number: Array, earliest: Array) -> tuple[OpenEvents, Array, Array]:
+        """The last open event takes the place of this one. Also gives this one's time, and whether it was open."""
 
-        def read(rows: Array, place: Array, size: Array, earliest: Array) -> tuple[Array, Array]:
-            return jnp.maximum(at(rows[2], place), earliest), at(rows, size - 1, axis=1)
+        def read(offers: OpenEvents, number: Array, earliest: Array) -> tuple[Array, Array, Array, Array]:
+            place = at(offers.places, number)
+            return place, jnp.maximum(at(offers.rows[2], place), earliest), at(offers.rows, offers.size - 1, 1), number
 
-        place = at(offers.places, number)
-        time, last = unfused(read, offers.rows, place, offers.size, earliest)
+        # The writes take all their indices from this read, or XLA would copy the tables to keep the two apart.
+        place, time, last, number = unfused(read, offers, number, earliest)
         places = put_in_place(put_in_place(offers.places, last[0], place), number, -1)
-        return OpenEvents(put_in_place(offers.rows, place, last, axis=1), offers.size - 1, places, offers.missing), time
+        rows = put_in_place(offers.rows, place, last, axis=1)
+        return OpenEvents(rows, offers.size - 1, places, offers.missing), time, place >= 0
 
     def _departures_after(self, ant: Ant, number: Array, kind: Array) -> _Departures:
         """Only a roll-out changes them. Any other event sends its writes to spare rows."""
@@ -221,8 +223,7 @@ class EventOrder(TrailModel, BranchingModel):
         number = at(self.event_of, node)
         event = Event(*at(self.events, number))
         next_event, done = NextEvent(*at(ant.next_events, event.kind)), at(ant.counts, event.kind)
-        was_open = unfused(at, ant.open.places, number) >= 0
-        offers, time = self._without_event(ant.open, number, next_event.earliest)
+        offers, time, was_open = self._without_event(ant.open, number, next_event.earliest)
         offers = self._release(offers, event, unfused(EventOrder._first_open, self, time + event.lag))
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
         failed = ant.failed | ~was_open | (time > deadline) | (offers.size >= self.most_offers)
