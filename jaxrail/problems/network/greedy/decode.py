@@ -3,7 +3,8 @@
 A new train leaves a resource at least a second before a placed one takes it, so no two can swap places.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -15,6 +16,7 @@ from jaxrail.xla.indexing import at, choose, first_least, put, put_in_place, tak
 from jaxrail.xla.loops import put_if, repeat, while_active
 from jaxrail.xla.platforms import by_platform
 
+T = TypeVar("T")
 HORIZON = NEVER // 4  # later than any start; also how long an exit holds its resources
 DISLIKE_BITS = 2  # an operation's gene: how much the train dislikes it, and above that how long it is held back
 _LOOKS_IN_BLOCK = 16  # that a GPU takes between two waits for the host
@@ -115,6 +117,11 @@ class _Shifting(NamedTuple):
     positions: Array  # int32[trains]: that event's step
 
 
+def _for_each(count: Array, step: Callable[[Array, Array, T], T], state: T, *, most: int) -> T:
+    """`repeat`. Many files give an operation at most one resource, and one idle step costs a CPU less than a loop."""
+    return step(jnp.int32(0), count > 0, state) if most == 1 else repeat(count, step, state, most=most)
+
+
 class Infrastructure(PyTree):
     nodes: Array  # int32[nodes + 1, Node]
     roots: Array  # int32[trains]
@@ -142,14 +149,14 @@ class Infrastructure(PyTree):
             leave = jnp.where(is_real & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
             return _Window(jnp.where(leave < time + node.duration, end, time), leave)
 
-        def use(order: Array, window: _Window) -> _Window:
+        def use(order: Array, active: Array, window: _Window) -> _Window:
             resource, release = at(self.usage, node.first_usage + order)
 
             def narrow(slot: Array, window: _Window) -> _Window:
                 met = meet(at(bookings.spans, resource * self.slots + slot), release, jnp.bool_(True))
                 return _Window(jnp.maximum(window.start, met.start), jnp.minimum(window.until, met.until))
 
-            return lax.fori_loop(0, at(bookings.counts, resource), narrow, window)
+            return lax.fori_loop(0, jnp.where(active, at(bookings.counts, resource), 0), narrow, window)
 
         def on_gpu() -> _Window:
             orders = jnp.arange(self.most_usages)
@@ -160,7 +167,7 @@ class Infrastructure(PyTree):
             return _Window(met.start.max(), met.until.min())
 
         unlimited = _Window(time, jnp.int32(NEVER))
-        return by_platform(cpu=lambda: lax.fori_loop(0, usages, use, unlimited), default=on_gpu)
+        return by_platform(cpu=lambda: _for_each(usages, use, unlimited, most=self.most_usages), default=on_gpu)
 
     def _request(self, genes: Array, floors: Array, step: Step, order: Array) -> _Request:
         """What a train hopes for from one of its successors."""
@@ -225,7 +232,7 @@ class Infrastructure(PyTree):
                 spans = put_if(active, bookings.spans, resource * self.slots + slot, span)
                 return Bookings(spans, put_if(active, bookings.counts, resource, slot + 1))
 
-            return repeat(jnp.where(active, node.usages, 0), book_usage, bookings, most=self.most_usages)
+            return _for_each(jnp.where(active, node.usages, 0), book_usage, bookings, most=self.most_usages)
 
         return repeat(length, book_step, bookings, most=self.depth)
 
@@ -253,7 +260,7 @@ class Infrastructure(PyTree):
                 binds = active & (user != rank) & (time > latest.time)
                 return choose(binds, _Bound(time, cause), latest)
 
-            time, cause = repeat(node.usages, wait, _Bound(ready, event), most=self.most_usages)
+            time, cause = _for_each(node.usages, wait, _Bound(ready, event), most=self.most_usages)
             return jnp.stack([time, time - ready, cause])
 
         def retime(_: Array, active: Array, state: _Shifting) -> _Shifting:
@@ -275,8 +282,8 @@ class Infrastructure(PyTree):
                 return cost + jnp.where(active & (late >= 0), coefficient * late + increment, 0)
 
             due = put(due, rank, jnp.where(position + 1 < at(ways.lengths, rank), at(ways.steps, event + 1)[1], NEVER))
-            freed = repeat(jnp.where(active, before.usages, 0), free, freed, most=self.most_usages)
-            cost = repeat(jnp.where(active, node.terms, 0), pay, cost, most=self.most_terms)
+            freed = _for_each(jnp.where(active, before.usages, 0), free, freed, most=self.most_usages)
+            cost = _for_each(jnp.where(active, node.terms, 0), pay, cost, most=self.most_terms)
             return _Shifting(put_if(active, events, event, timed), cost, freed, due, put(positions, rank, position + 1))
 
         due = jnp.where(ways.lengths > 0, ways.steps[1 :: self.depth, 1], NEVER)
