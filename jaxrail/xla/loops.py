@@ -105,6 +105,11 @@ def apply_if(condition: Array, change: Callable[[T], T], state: T) -> T:
     )
 
 
+def run_if(condition: Array, change: Callable[[T], T], state: T) -> T:
+    """The same for much work, which a GPU skips too. It is a loop of one turn or none: `vmap` would run a `cond`."""
+    return lax.fori_loop(0, condition.astype(jnp.int32), lambda _, state: change(state), state)
+
+
 def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
     """Set a row if `active`. The array's last row must be spare."""
     return put_in_place(array, jnp.where(active, index, len(array) - 1), value)

@@ -1,10 +1,9 @@
 """A few passes of the beam as the start of `anneal` or `wide`."""
 
-from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxrail.core.ranking import without_nan
 from jaxrail.encodings.local_search import Candidate
@@ -17,19 +16,13 @@ from jaxrail.methods.chains.wide import Wide
 from jaxrail.methods.parameters import parameter, same_parameter
 from jaxrail.parallel.devices import GPU_CHUNK
 from jaxrail.parallel.shards import Shards
+from jaxrail.xla.loops import run_if
 from jaxrail.xla.platforms import by_platform
-
-T = TypeVar("T")
 
 
 class ChainsAfterBeam(Chains):
     bonuses: Bonuses
     cooling_from: Array  # float32[]: the run's progress when the chains began
-
-
-def _run_if(condition: Array, function: Callable[[T], T], value: T) -> T:
-    """A loop of one turn or none. Under `vmap`, as in a sweep, a `cond` would always run it."""
-    return lax.fori_loop(0, condition.astype(jnp.int32), lambda _, value: function(value), value)
 
 
 class BeamStart(ChainMethod):
@@ -82,8 +75,8 @@ class BeamStart(ChainMethod):
 
         costs = jnp.zeros(self.population, state.scaled_costs.dtype)
         outcome = state.replace(cooling_from=began), Generation(self.model.blank_genome(), costs[0], costs)
-        outcome = _run_if(is_pass, lambda outcome: self._pass(key, outcome[0]), outcome)
-        return _run_if(~is_pass, lambda outcome: run_chains(key, outcome[0], cooled), outcome)
+        outcome = run_if(is_pass, lambda outcome: self._pass(key, outcome[0]), outcome)
+        return run_if(~is_pass, lambda outcome: run_chains(key, outcome[0], cooled), outcome)
 
 
 class BeamAnneal(BeamStart, Anneal):

@@ -18,7 +18,7 @@ from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.yard.timing.model import EventTimes, Move, Plan, Scope
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put, take, total
-from jaxrail.xla.loops import apply_if
+from jaxrail.xla.loops import apply_if, run_if
 from jaxrail.xla.platforms import by_platform
 
 _EVENTS_IN_PART = 32  # to twice as many
@@ -78,11 +78,11 @@ class TimingSearch(LocalSearch):
         return jnp.stack([jnp.where(genome[0] == -FAR, FAR, genome[0]), -genome[1]])
 
     def _revived(self, rngs: CounterRng, starts: Candidate) -> Candidate:
-        def costed() -> Candidate:
+        def costed(starts: Candidate) -> Candidate:
             genomes = self.model.with_new_ants(rngs, starts.genome, succeeded(starts.cost))
             return Candidate(genomes, self.model.scaled_costs(genomes))
 
-        return lax.cond(succeeded(starts.cost).all(), lambda: starts, costed)
+        return run_if(~succeeded(starts.cost).all(), costed, starts)
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
         """Cut time into parts with equally many events, at other places in each generation."""
