@@ -18,7 +18,7 @@ from jaxrail.problems.dispatch.waiting import Choice, Option, cleared, no_choice
 from jaxrail.xla.indexing import at, choose, first_least
 from jaxrail.xla.loops import while_active
 
-_LEGS_IN_STEP = 4
+_LEGS_IN_STEP = 6
 _STEPS_IN_BLOCK = 16
 
 
@@ -31,9 +31,8 @@ class _Search(NamedTuple):
     leg: Array  # the one to weigh next
     first_untested: Array  # leg, at this delay
     last_untested: Array
-    delay: Array
-    arrived: Array  # its delay on reaching the leg to weigh
-    left: Array  # its delay on leaving there, so far
+    delay: Array  # the least that may clear those legs
+    left: Array  # its delay so far on leaving for the leg to weigh; 0 if it has not left
     choice: Choice
 
 
@@ -50,39 +49,32 @@ def _delay_on_reaching(line: Line, enters: Array, train: Array, number: Array) -
     return jnp.where(number == train * line.places, 0, delay)
 
 
-def _new_search(line: Line, enters: Array, keys: Array, positions: Array) -> _Search:
+def _new_search(line: Line, keys: Array, positions: Array) -> _Search:
     train, key = first_least(keys)
-    here = train * line.places + at(positions, train)
-    delay = _delay_on_reaching(line, enters, train, here)
-    return _Search(train, key, here, here, here, here, delay, delay, delay, no_choice(here, delay, jnp.bool_(True)))
+    here, zero = train * line.places + at(positions, train), jnp.int32(0)
+    return _Search(train, key, here, here, here, here, zero, zero, no_choice(here, zero, jnp.bool_(True)))
 
 
 def _look_back(line: Line, genes: Array, enters: Array, search: _Search) -> _Search:
     """Test the next legs, and weigh the place before them if none is left to test."""
+    arrived = _delay_on_reaching(line, enters, search.train, search.leg)
+    tested = jnp.maximum(search.delay, arrived)
     legs = jnp.minimum(search.first_untested + jnp.arange(_LEGS_IN_STEP), search.here)
-    delay = jax.vmap(lambda leg: cleared(line, enters, search.train, leg, search.delay))(legs).max()
-    is_held, untested = delay > search.delay, search.first_untested + _LEGS_IN_STEP
-    is_clear = ~is_held & (untested > search.last_untested)
+    delay = jax.vmap(lambda leg: cleared(line, enters, search.train, leg, tested))(legs).max()
+    is_held, untested = delay > tested, search.first_untested + _LEGS_IN_STEP
     tests_on = search._replace(
         first_untested=jnp.where(is_held, search.leg, untested),
         last_untested=jnp.where(is_held, search.here, search.last_untested),
         delay=delay,
     )
 
-    others = others_waiting(line, enters, search.train, search.leg, search.arrived, search.delay)
-    option = Option(search.leg, search.arrived, search.left - search.arrived, search.delay, others)
-    runs_on = search.choice._replace(goes_on=jnp.bool_(False))
-    choice = choose(search.delay > search.arrived, weigh(line, genes, search.here, search.choice, option), runs_on)
+    others = others_waiting(line, enters, search.train, search.leg, arrived, tested)
+    option = Option(search.leg, arrived, jnp.maximum(search.left - arrived, 0), tested, others)
+    runs_on = no_choice(search.here, arrived, jnp.bool_(False))
+    choice = choose(tested > arrived, weigh(line, genes, search.here, search.choice, option), runs_on)
     leg = search.leg - 1
-    looks_on = search._replace(
-        leg=leg,
-        first_untested=leg,
-        last_untested=leg,
-        arrived=_delay_on_reaching(line, enters, search.train, leg),
-        left=search.arrived,
-        choice=choice,
-    )
-    return choose(is_clear, looks_on, tests_on)
+    looks_on = tests_on._replace(leg=leg, first_untested=leg, last_untested=leg, left=arrived, choice=choice)
+    return choose(~is_held & (untested > search.last_untested), looks_on, tests_on)
 
 
 def _commit(line: Line, genes: Array, active: Array, state: _State) -> _State:
@@ -102,7 +94,7 @@ def _commit(line: Line, genes: Array, active: Array, state: _State) -> _State:
     moves = is_done & (jnp.arange(line.trains) == search.train)
     keys = jnp.where(moves, key_of(line, genes, search.here + 1, wait.delay), state.keys)
     positions = state.positions + moves
-    return _State(enters, keys, positions, choose(is_done, _new_search(line, enters, keys, positions), search))
+    return _State(enters, keys, positions, choose(is_done, _new_search(line, keys, positions), search))
 
 
 def _step(line: Line, genes: Array, active: Array, state: _State) -> _State:
@@ -114,8 +106,8 @@ def _step(line: Line, genes: Array, active: Array, state: _State) -> _State:
 
 def advance(line: Line, traffic: Traffic, genes: Array, until: Array) -> Traffic:
     """As `decode.advance`."""
-    tables = traffic.enters, traffic.keys, traffic.positions
-    step, start = functools.partial(_step, line, genes), _State(*tables, _new_search(line, *tables))
+    start = _State(traffic.enters, traffic.keys, traffic.positions, _new_search(line, traffic.keys, traffic.positions))
+    step = functools.partial(_step, line, genes)
     enters, keys, positions, search = while_active(lambda s: s.search.key < until, step, start, block=_STEPS_IN_BLOCK)
     times = enters[line.sections, jnp.arange(len(line.legs)) // line.places]
     delays = jnp.where((line.sections >= 0) & (times < FAR), times - line.planned, 0)

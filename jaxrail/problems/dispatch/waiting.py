@@ -45,7 +45,7 @@ def cleared(line: Line, enters: Array, train: Array, number: Array, delay: Array
     start = jnp.where(same_way, jnp.minimum(enter, level) - line.headway, enter - leg.run - line.margin)
     end = jnp.where(same_way, jnp.maximum(enter, level) + line.headway, enter + run + line.margin)
     blocks = (start < time) & (jnp.arange(line.trains) != train)
-    return jnp.max(jnp.where(blocks, jnp.maximum(end, time), time)) - leg.planned
+    return jnp.maximum(jnp.where(blocks, end - leg.planned, 0).max(), delay)
 
 
 def others_waiting(line: Line, enters: Array, train: Array, number: Array, arrived: Array, delay: Array) -> Array:
