@@ -52,9 +52,12 @@ class Yard(YardRules, Problem):
             return cooling(round(max(float(slack), 8), 1), 0.05, coolings=coolings) if coolings > 1 else {}
 
         by_seconds = None if self._metres else repeats
+        generations, temperatures = (280, cooling(6.0, 0.3)) if self._metres else (320, cooling(10.0, 0.1))
         return {
             "anneal": defaults.anneal(cooling(8.0, 0.1, steps=10_000), encoding="timing", by_seconds=by_seconds),
-            "wide": defaults.wide(280, cooling(6.0, 0.3, steps=100, tries=16, rounds=1), encoding="timing"),
+            "wide": defaults.wide(
+                generations, temperatures | {"steps": 100, "tries": 16, "rounds": 1}, encoding="timing"
+            ),
             "aco": Defaults(50, {"patience": 100}),
             "random": defaults.FEWER_RANDOM,
         }
