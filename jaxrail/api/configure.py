@@ -118,10 +118,10 @@ def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection
     return after_beam if after_beam in candidates and _CHOOSE_BEAM.intersection(given) else chosen
 
 
-def _timed_defaults(defaults: Defaults, given: Collection[str], run: Conditions) -> Mapping[str, Any]:
-    """A resumed run keeps those of its checkpoint, as its limits may have changed."""
+def _timed_defaults(chosen: str, defaults: Defaults, given: Collection[str], run: Conditions) -> Mapping[str, Any]:
+    """A resumed run keeps the cooling of its checkpoint, as its limits or the release's defaults may have changed."""
     timed = "initial_temperature", "final_temperature", "coolings", "lag"
-    if defaults.by_seconds and run.resumed:
+    if run.resumed.get("method") == chosen:
         return {name: run.resumed[key] for name in timed if (key := deprecations.recorded_name(name)) in run.resumed}
     applies = run.seconds and set(timed).isdisjoint(given)
     return defaults.by_seconds(run.seconds or 0) if defaults.by_seconds and applies else {}
@@ -136,7 +136,7 @@ def _by_name(problem: Problem, name: Any, population: int | None, given: Mapping
         require_known(problem, chosen, given)
     defaults = candidates[chosen]
     kind, model = registry.METHODS[defaults.algorithm or chosen], problem.encoding(defaults.encoding)
-    usual = {**defaults.parameters, **defaults.by_size, **_timed_defaults(defaults, given, run)}
+    usual = {**defaults.parameters, **defaults.by_size, **_timed_defaults(chosen, defaults, given, run)}
     if defaults.width:
         usual["width"] = run.resumed.get("width") or defaults.width(run.time_limit, run.platform)
     values = hyperparameters.parse_all(kind, usual | given)

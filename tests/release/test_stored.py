@@ -73,6 +73,15 @@ def test_a_checkpoint_goes_on(run, resume):
 
 
 @pytest.mark.slow
+def test_a_checkpoint_keeps_its_cooling_when_the_default_has_changed(resume):
+    run = Path(__file__).parent / "ab07e02" / "yard" / "wide"
+    options = {"seed": 4, "rounds": 2, "steps": 2, "tries": 3, "generations": 3}
+    result = resume(run, run.parent / "instance.json", "wide", **options)
+    assert (result.generations, result.parameters["hot"], result.parameters["cold"]) == (3, 6.0, 0.3)
+    assert jaxrail.make_method(run.parent / "instance.json", "wide").initial_temperature != 6.0
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", sorted(STORED.glob("format-2/*/")), ids=lambda folder: folder.name)
 def test_auto_goes_on_with_the_wide_of_a_checkpoint(folder, resume):
     """Its instance is that of format 1. It holds two generations."""
