@@ -139,26 +139,24 @@ def _measured(
 def compare(bench: Bench) -> None:
     """Each side gets the same seconds, for the paper's method and for `auto`. A GPU gets a larger population."""
     rows: Rows = []
-    seconds = bench.scale(10, 0.05)
+    seconds, has_gpu = bench.scale(10, 0.05), jax.default_backend() != "cpu"
     for problem, subject in subjects(bench):
         common = {"problem": problem.kind, "method": subject.method}
         plain = _numba(problem, subject.population, seconds)
-        rows.append(common | {"on": "numba", "population": subject.population} | plain)
-        rows.append(common | _measured(problem, subject, "cpu", subject.population, seconds))
+        own = [{"on": "numba", "population": subject.population} | plain]
+        own.append(_measured(problem, subject, "cpu", subject.population, seconds))
         population = _GPU_POPULATIONS * subject.population
-        on_gpu = common | {"on": "no GPU", "population": population}
-        if jax.default_backend() != "cpu":
-            on_gpu |= _measured(problem, subject, jax.default_backend(), population, seconds)
+        if has_gpu:
+            own.append(_measured(problem, subject, jax.default_backend(), population, seconds))
+        own = [row | {"x numba": row["evaluations/s"] / plain["evaluations/s"]} for row in own]
         if gpu_model.is_installed():
+            if not has_gpu:
+                own.append({"on": "no GPU", "population": population})
             work, _ = modelled(problem, subject.method, population, **subject.parameters)
-            on_gpu["ms, modelled for an H100"] = 1000 * work.seconds
-        if jax.default_backend() != "cpu" or gpu_model.is_installed():
-            rows.append(on_gpu)
-        for row in rows:
-            if row["problem"] == problem.kind and "evaluations/s" in row:
-                row["x numba"] = row["evaluations/s"] / plain["evaluations/s"]
+            own[-1]["ms, modelled for an H100"] = 1000 * work.seconds
+        rows += [common | row for row in own]
     bench.report("gpu-compare", rows)
-    if jax.default_backend() == "cpu":
+    if not has_gpu:
         print("JAX finds no GPU here, so no GPU figure was measured.")
 
 

@@ -19,7 +19,7 @@ from jaxrail.problems.lines.routing import Link
 from jaxrail.xla.indexing import at, put, running
 from jaxrail.xla.loops import put_if, while_active
 
-_WORDS_IN_KERNEL = 24
+_WORDS_IN_KERNEL = 24  # of blocked minutes; the stops that they belong to are timed together
 _TRAINS_IN_BLOCK = 4
 
 

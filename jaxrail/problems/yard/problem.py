@@ -52,6 +52,7 @@ class Yard(YardRules, Problem):
             return cooling(round(max(float(slack), 8), 1), 0.05, coolings=coolings) if coolings > 1 else {}
 
         by_seconds = None if self._metres else repeats
+        # The hotter start and colder end have been measured only without track lengths and pull-backs.
         generations, temperatures = (280, cooling(6.0, 0.3)) if self._metres else (320, cooling(10.0, 0.1))
         return {
             "anneal": defaults.anneal(cooling(8.0, 0.1, steps=10_000), encoding="timing", by_seconds=by_seconds),
