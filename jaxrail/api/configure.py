@@ -30,6 +30,8 @@ _PLATFORMS = "cpu", "gpu"
 _FOR_AUTO = "anneal", "wide", "beam-anneal", "beam-wide"
 _CHOOSE_BEAM = {"width", "passes", "beam_share", "rate", "noise"}
 _CHOOSE_ANNEAL = {"steps", "lag", "coolings", "horizon"}  # given to `auto`
+_TIMED = {"initial_temperature", "final_temperature", "coolings", "lag"}  # their defaults may follow the time limit
+_CUSTOM = "custom"  # recorded for a value that is neither a number nor text
 
 
 class Conditions(NamedTuple):
@@ -54,7 +56,7 @@ class Setup:
     def parameters(self) -> dict[str, Any]:
         """As a result records them."""
         key = deprecations.recorded_name if isinstance(self.method, CoolingMethod) else str
-        values = {key(name): x if isinstance(x, int | float | str) else "custom" for name, x in self.values.items()}
+        values = {key(name): x if isinstance(x, int | float | str) else _CUSTOM for name, x in self.values.items()}
         settings = {name: getattr(self.problem.instance, name) for name in self.problem.settings}
         return {"population": self.method.population} | values | settings
 
@@ -118,13 +120,16 @@ def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection
     return after_beam if after_beam in candidates and _CHOOSE_BEAM.intersection(given) else chosen
 
 
-def _timed_defaults(chosen: str, defaults: Defaults, given: Collection[str], run: Conditions) -> Mapping[str, Any]:
-    """A resumed run keeps the cooling of its checkpoint, as its limits or the release's defaults may have changed."""
-    timed = "initial_temperature", "final_temperature", "coolings", "lag"
+def _run_defaults(chosen: str, defaults: Defaults, given: Collection[str], run: Conditions) -> Mapping[str, Any]:
+    """A resumed run keeps its checkpoint's parameters, as its limits or the release's defaults may have changed."""
     if run.resumed.get("method") == chosen:
-        return {name: run.resumed[key] for name in timed if (key := deprecations.recorded_name(name)) in run.resumed}
-    applies = run.seconds and set(timed).isdisjoint(given)
-    return defaults.by_seconds(run.seconds or 0) if defaults.by_seconds and applies else {}
+        stored = {deprecations.PARAMETERS.get(key, key): value for key, value in run.resumed.items()}
+        return {
+            name: stored[name] for name in _parameter_names(chosen, defaults) if stored.get(name, _CUSTOM) != _CUSTOM
+        }
+    applies = run.seconds and _TIMED.isdisjoint(given)
+    timed = defaults.by_seconds(run.seconds or 0) if defaults.by_seconds and applies else {}
+    return {**timed, "width": defaults.width(run.time_limit, run.platform)} if defaults.width else timed
 
 
 def _by_name(problem: Problem, name: Any, population: int | None, given: Mapping[str, Any], run: Conditions) -> Setup:
@@ -136,9 +141,7 @@ def _by_name(problem: Problem, name: Any, population: int | None, given: Mapping
         require_known(problem, chosen, given)
     defaults = candidates[chosen]
     kind, model = registry.METHODS[defaults.algorithm or chosen], problem.encoding(defaults.encoding)
-    usual = {**defaults.parameters, **defaults.by_size, **_timed_defaults(chosen, defaults, given, run)}
-    if defaults.width:
-        usual["width"] = run.resumed.get("width") or defaults.width(run.time_limit, run.platform)
+    usual = {**defaults.parameters, **defaults.by_size, **_run_defaults(chosen, defaults, given, run)}
     values = hyperparameters.parse_all(kind, usual | given)
     size = _parse_population(default_population(defaults, run.platform) if population is None else population)
     search = issubclass(kind, CoolingMethod) and (problem.local_search(model) or deprecations.own_annealing(model))
