@@ -55,6 +55,16 @@ def unfused(function: Callable[..., T], *arguments: Any) -> T:
     return by_platform(*arguments, cpu=_as_call(function, inlineable="false"), default=jax.jit(function))
 
 
+def once(scalars: T) -> T:
+    """For a GPU: work these int32 values out in one kernel, and not again in each kernel that reads them."""
+
+    def in_one_array(scalars: T) -> T:
+        leaves, structure = jax.tree.flatten(scalars)
+        return jax.tree.unflatten(structure, list(lax.optimization_barrier(jnp.stack(leaves))))
+
+    return by_platform(scalars, cpu=lambda scalars: scalars, default=in_one_array)
+
+
 def first_axis_last(array: Array) -> Array:
     """`moveaxis(array, 0, -1)`, in memory too. XLA would only relabel the axes, and then read with a stride."""
     if array.ndim < 2:

@@ -16,35 +16,14 @@ from jaxrail.core.ranking import FAILED
 from jaxrail.encodings.model import Model
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.yard.ants.decode import EventOrder
+from jaxrail.problems.yard.timing.plan import Change, Move, Moved, Plan, change_of, freed
 from jaxrail.xla.calls import map_with_rngs
-from jaxrail.xla.indexing import at, choose, least, put, take
+from jaxrail.xla.indexing import at, choose, least, take, total
 from jaxrail.xla.selection import search_sorted
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
 # A run that cools again is after other orders at the bottlenecks, and long jumps find those.
 _LONG_MOVES = {"step": 25, "latest": 3, "anywhere": 28, "swap": 30, "relink": 14}
-
-
-class Plan(NamedTuple):
-    times: Array  # int32[2 * width]
-    follower: Array  # int32[width]: the next train on the same bowl track
-    leader: Array  # int32[width]: its inverse
-    room: Array  # int32[2 * width]: free tracks in each train's yard just after it enters
-
-    @property
-    def genome(self) -> Array:
-        """It serves a batch of plans too."""
-        return jnp.concatenate([self.times, self.follower], axis=-1).reshape(*self.times.shape[:-1], 3, -1)
-
-
-class Move(NamedTuple):
-    """New times for two entries, which may be the same, and whether they trade followers."""
-
-    entry: Array  # int32[]
-    time: Array  # int32[]
-    other: Array  # int32[]
-    other_time: Array  # int32[]
-    relink: Array  # bool[]
 
 
 class Side(NamedTuple):
@@ -62,6 +41,26 @@ class Scope(NamedTuple):
 
     order: Array  # int32[2 * width]: the entries of each row, by time
     ranges: Array  # int32[3, 2]: first and count in that order, for roll-ins, roll-outs and relinks
+
+
+class _Groups(NamedTuple):
+    """Groups of cars. Each waits from its roll-in until the train ahead of its own rolls out. int32[most] each."""
+
+    cars: Array
+    roll_in: Array  # its entry
+    train: Array
+    ahead: Array  # the entry of the train ahead
+    roll_in_time: Array
+    ahead_time: Array  # mirrored
+
+    @property
+    def car_minutes(self) -> Array:
+        return self.cars * jnp.maximum(-self.ahead_time - self.roll_in_time, 0)
+
+    def after(self, change: Change, width: int) -> "_Groups":
+        ahead = self.ahead + change.added_leader(self.train, width - 1)
+        times = change.new_time(self.roll_in, self.roll_in_time), change.new_time(ahead, self.ahead_time)
+        return _Groups(self.cars, self.roll_in, self.train, ahead, *times)
 
 
 class EventTimes(Model):
@@ -95,38 +94,34 @@ class EventTimes(Model):
     def _side(self, entry: Array) -> Side:
         return Side(*self._row(self.sides, entry))
 
-    def _latest(self, times: Array, entry: Array) -> Array:
-        return jnp.minimum(-self.build - take(times, at(self.partners, entry)).max(), self._side(entry).latest)
+    def _latest(self, plan: Plan | Moved, entry: Array) -> Array:
+        return jnp.minimum(-self.build - plan.time_of(at(self.partners, entry)).max(), self._side(entry).latest)
 
     def _last_open(self, entry: Array, time: Array) -> Array:
         starts, ends = self._row(self.closures, entry).reshape(2, -1)
         return jnp.min(jnp.where((starts <= time) & (time < ends), starts - 1, time))
 
-    def _keeps_the_rules(self, plan: Plan, entry: Array) -> Array:
-        time, gap = at(plan.times, entry), self._side(entry).gap
-        distances = jnp.abs(self._row(plan.times, entry) - time)
-        keeps_its_gap = least(jnp.where(jnp.arange(self.width) == entry % self.width, gap, distances)) >= gap
-        is_in_window = (time >= at(self.release, entry)) & (time <= self._latest(plan.times, entry))
+    def _is_in_time(self, plan: Plan | Moved, entry: Array) -> Array:
+        """The rules that concern few other events: an entry's window, the closures, and its bowl track's order."""
+        time = plan.time_of(entry)
+        is_in_window = (time >= at(self.release, entry)) & (time <= self._latest(plan, entry))
         is_open = self._last_open(entry, time) == time
         # Roll-outs are in mirrored time, so the train ahead on the bowl track has the larger figure.
         train = entry - self.width
-        ahead, behind = (at(plan.times, self.width + at(links, train)) for links in (plan.leader, plan.follower))
+        ahead, behind = (plan.time_of(self.width + link(train)) for link in (plan.leader_of, plan.follower_of))
         is_in_order = (train < 0) | ((ahead > time) & (time > behind))
-        return (at(self.event, entry) < 0) | (keeps_its_gap & is_in_window & is_open & is_in_order)
+        return (at(self.event, entry) < 0) | (is_in_window & is_open & is_in_order)
 
-    def _mixing(self, plan: Plan, entry: Array, without: Array) -> Array:
-        """The car-minutes that depend on an entry's time, but for the cars of the roll-in `without`.
-
-        Cars wait from their roll-in until the train ahead of their own rolls out. So a roll-in bears on the cars that
-        it brings, and a roll-out on the cars of the train that follows it.
-        """
+    def _groups(self, plan: Plan, entry: Array) -> _Groups:
+        """A roll-in bears on the cars that it brings, and a roll-out on the cars of the train that follows it."""
         is_out = entry >= self.width
-        owner = jnp.where(is_out, self.width + at(plan.follower, entry - self.width), entry)
-        partners, cars = at(self.partners, owner), at(self.cars, owner)
-        trains_ahead = self.width + take(plan.leader, jnp.maximum(partners - self.width, 0))
-        other_ends = take(plan.times, jnp.where(is_out, partners, trains_ahead))
-        waits = jnp.maximum(-other_ends - at(plan.times, entry), 0)  # one of the two is a roll-out, and so negated
-        return jnp.sum(jnp.where(partners == without, 0, cars * waits))
+        owner = jnp.where(is_out, self.width + plan.follower_of(entry - self.width), entry)
+        partners = at(self.partners, owner)
+        roll_ins, trains = jnp.where(is_out, partners, entry), jnp.where(is_out, owner, partners) - self.width
+        ahead = jnp.where(is_out, entry, self.width + plan.leader_of(jnp.maximum(trains, 0)))
+        own, theirs = plan.time_of(entry), plan.time_of(jnp.where(is_out, roll_ins, ahead))
+        times = jnp.where(is_out, theirs, own), jnp.where(is_out, own, theirs)
+        return _Groups(at(self.cars, owner), roll_ins, trains, ahead, *times)
 
     def plan_of(self, genome: Array) -> Plan:
         def room(times: Array, enters: Array, real: Array, tracks: Array) -> Array:
@@ -139,8 +134,10 @@ class EventTimes(Model):
 
     def scaled_cost(self, genome: Array) -> Array:
         plan, entries = self.plan_of(genome), jnp.arange(2 * self.width)
-        valid = jax.vmap(self._keeps_the_rules, (None, 0))(plan, entries).all() & (plan.room.min() >= 0)
-        cost = jax.vmap(self._mixing, (None, 0, None))(plan, entries[: self.width], jnp.int32(-1)).sum()
+        in_order = jnp.sort(jnp.where(self.event >= 0, plan.times, FAR).reshape(2, -1))
+        is_crowded = ((jnp.diff(in_order) < Side(*self.sides.T).gap[:, None]) & (in_order[:, 1:] < FAR)).any()
+        valid = jax.vmap(self._is_in_time, (None, 0))(plan, entries).all() & ~is_crowded & (plan.room.min() >= 0)
+        cost = jax.vmap(self._groups, (None, 0))(plan, entries[: self.width]).car_minutes.sum()
         return jnp.where(valid, cost, FAILED)
 
     def sample(self, rngs: CounterRng) -> Array:
@@ -193,13 +190,14 @@ class EventTimes(Model):
         pushed = move._replace(other=partner, other_time=-self.build - move.time)
         return choose((move.time > latest) & (partner >= 0), pushed, move)
 
-    def propose(self, rng: CounterRng, times: Array, scope: Scope | None = None, jumps_far: Any = None) -> Move:
+    def propose(self, rng: CounterRng, plan: Plan, scope: Scope | None = None, jumps_far: Any = None) -> Move:
         """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
+        times = plan.times
         kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
         kind = kind if jumps_far is None else choose(jumps_far, rng.one_of(0, _LONG_MOVES), kind)
         distance = 1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32)
         entry, near = self._pick(rng, scope, kind["relink"], sign * distance)
-        now, release, latest = at(times, entry), at(self.release, entry), self._latest(times, entry)
+        now, release, latest = at(times, entry), at(self.release, entry), self._latest(plan, entry)
 
         stepped = now + sign * (1 + (spread * 8 * self._side(entry).gap).astype(jnp.int32))
         time = jnp.where(kind["latest"], latest, stepped)
@@ -214,27 +212,37 @@ class EventTimes(Model):
         return move._replace(relink=kind["relink"] | traded)
 
     def apply(self, plan: Plan, move: Move) -> Plan:
-        room, times, is_out = plan.room, plan.times, jnp.arange(2 * self.width) >= self.width
-        for entry, time in ((move.entry, move.time), (move.other, move.other_time)):
-            freed = (time <= self.enters).astype(jnp.int32) - (at(times, entry) <= self.enters)
-            room, times = room + jnp.where(is_out == (entry >= self.width), freed, 0), put(times, entry, time)
-        one, two = (jnp.where(move.relink, entry - self.width, self.width - 1) for entry in (move.entry, move.other))
-        first, second = at(plan.follower, one), at(plan.follower, two)
-        leader = put(put(plan.leader, second, one), first, two)
-        return Plan(times, put(put(plan.follower, one, second), two, first), put(leader, self.width - 1, 0), room)
+        return jax.tree.map(jnp.add, plan, change_of(plan, move).added_plan(self.enters))
 
-    def is_allowed(self, after: Plan, move: Move) -> Array:
-        keeps_the_rules = self._keeps_the_rules(after, move.entry) & self._keeps_the_rules(after, move.other)
-        return keeps_the_rules & (least(after.room) >= 0)
+    def keeps_its_times(self, moved: Moved) -> Array:
+        return self._is_in_time(moved, moved.change.entry) & self._is_in_time(moved, moved.change.other)
 
-    def rise(self, before: Plan, after: Plan, move: Move) -> Array:
-        """What a move adds to the cost; FAILED if it breaks a rule."""
-        low, high = jnp.minimum(move.entry, move.other), jnp.maximum(move.entry, move.other)
+    def _has_room(self, before: Plan, change: Change) -> Array:
+        """In the row of the change's first entry. Events that are too near are counted, as that needs no indices."""
+        gap, is_event = self._side(change.entry).gap, at(self.event, change.entry) >= 0
+        shares_row = ((change.entry >= self.width) == (change.other >= self.width)) & (change.entry != change.other)
+        times, room, enters = (self._row(array, change.entry) for array in (before.times, before.room, self.enters))
 
-        def mixing(plan: Plan) -> Array:
-            return self._mixing(plan, low, jnp.int32(-1)) + jnp.where(low == high, 0, self._mixing(plan, high, low))
+        def is_near(times: Array) -> Array:
+            return (is_event & (jnp.abs(times - change.time) < gap)).astype(jnp.int32)
 
-        return jnp.where(self.is_allowed(after, move), mixing(after) - mixing(before), FAILED)
+        other_old_time = jnp.where(shares_row, change.other_old_time, change.other_time)
+        room += freed(enters, change.old_time, change.time) + freed(enters, other_old_time, change.other_time)
+        faults = total(is_near(times) + (room < 0)) - is_near(change.old_time)
+        return faults + jnp.where(shares_row, is_near(change.other_time) - is_near(other_old_time), 0) == 0
+
+    def has_room(self, moved: Moved) -> Array:
+        """Whether both events keep their gaps, and no yard overflows. These rules concern a whole row."""
+        return self._has_room(*moved) & self._has_room(moved.before, moved.change.reversed())
+
+    def rise(self, moved: Moved) -> Array:
+        """What a move that keeps the rules adds to the cost."""
+        before, change = moved
+        low, high = jnp.minimum(change.entry, change.other), jnp.maximum(change.entry, change.other)
+        first, second = self._groups(before, low), self._groups(before, high)
+        rises = [groups.after(change, self.width).car_minutes - groups.car_minutes for groups in (first, second)]
+        is_counted = (low == high) | (second.roll_in == low)
+        return jnp.sum(rises[0] + jnp.where(is_counted, 0, rises[1]))
 
     def with_new_ants(self, rngs: CounterRng, genomes: Array, keep: Array) -> Array:
         """A chain whose ant found no schedule gets another ant."""
@@ -242,7 +250,7 @@ class EventTimes(Model):
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         plan = self.plan_of(genome)
-        return self.apply(plan, self.propose(rng, plan.times)).genome
+        return self.apply(plan, self.propose(rng, plan)).genome
 
 
 def _random_ant(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:

@@ -16,6 +16,7 @@ from jaxrail.encodings.local_search import Candidate, Chain, Context
 from jaxrail.problems.common.branching import MetropolisSearch
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.mixing import Groups, without_penalties
+from jaxrail.problems.yard.timing.plan import Moved, change_of
 from jaxrail.problems.yard.timing.pull_backs import PullBackEventTimes, TrackPlan
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import total
@@ -79,7 +80,7 @@ class PullBackSearch(MetropolisSearch):
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
         """Three tests, each more expensive than the one before. A CPU stops at the first that fails."""
         model, cooling = self.model, context.cooling
-        move = unfused(PullBackEventTimes.propose, model, rng, state.placed.plan.times)
+        move = unfused(PullBackEventTimes.propose, model, rng, state.placed.plan)
         allowed = cooling.temperature * rng.coarse_exponential(8)
 
         def test_estimate(rejected: tuple[Array, _State]) -> tuple[Array, _State]:
@@ -94,8 +95,11 @@ class PullBackSearch(MetropolisSearch):
             is_faulty = ~succeeded(without_penalties(state.cost))
             return apply_if(is_faulty | (estimate - state.estimate <= allowed), test_energy, rejected)
 
-        moved = unfused(PullBackEventTimes.apply, model, state.placed.plan, move)
-        is_allowed = unfused(PullBackEventTimes.is_allowed, model, moved, move) & succeeded(state.cost)
+        moved = Moved(state.placed.plan, unfused(change_of, state.placed.plan, move))
+        is_allowed = unfused(PullBackEventTimes.keeps_its_times, model, moved) & succeeded(state.cost)
+        is_allowed = apply_if(
+            is_allowed, lambda ok: ok & unfused(PullBackEventTimes.has_room, model, moved), is_allowed
+        )
         return apply_if(is_allowed, test_estimate, (jnp.bool_(False), state))
 
     def finish(self, state: _State, best: Candidate) -> Chain:

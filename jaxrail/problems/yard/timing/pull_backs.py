@@ -13,7 +13,8 @@ from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import FAILED, succeeded
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.mixing import Groups, MixingTrack, without_penalties
-from jaxrail.problems.yard.timing.model import EventTimes, Move, Plan
+from jaxrail.problems.yard.timing.model import EventTimes
+from jaxrail.problems.yard.timing.plan import Move, Plan
 from jaxrail.xla.calls import map_members, unfused
 from jaxrail.xla.indexing import at, first_least, put, take
 from jaxrail.xla.loops import apply_if
@@ -112,4 +113,4 @@ class PullBackEventTimes(EventTimes):
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         placed = self.track_plan_of(genome)
-        return self.varied(rng, placed, self.propose(rng, placed.plan.times)).genome
+        return self.varied(rng, placed, self.propose(rng, placed.plan)).genome

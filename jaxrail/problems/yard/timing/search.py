@@ -15,8 +15,9 @@ from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded
 from jaxrail.encodings.local_search import Candidate, Context, Cooling, LocalSearch
 from jaxrail.problems.common.ticks import FAR, NEVER
-from jaxrail.problems.yard.timing.model import EventTimes, Move, Plan, Scope
-from jaxrail.xla.calls import unfused
+from jaxrail.problems.yard.timing.model import EventTimes, Scope
+from jaxrail.problems.yard.timing.plan import Change, Moved, Plan, change_of
+from jaxrail.xla.calls import once, unfused
 from jaxrail.xla.indexing import at, choose, put, take, total
 from jaxrail.xla.loops import apply_if, run_if
 from jaxrail.xla.platforms import by_platform
@@ -52,8 +53,7 @@ class _State(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    move: Move
-    plan: Plan  # after it
+    change: Change
     rise: Array  # int32[]
     accepted: Array  # bool[]
 
@@ -125,41 +125,55 @@ class TimingSearch(LocalSearch):
         return start._replace(part=_Part(scope, begin, end))
 
     def _attempt(self, rng: CounterRng, state: _State, cooling: Cooling) -> _Outcome:
+        """Three tests. A CPU stops at the first that fails."""
+        model, plan = self.model, state.plan
         scope, jumps_far = (state.part.scope, None) if state.part else (None, cooling.is_repeat)
-        move = unfused(EventTimes.propose, self.model, rng, state.plan.times, scope, jumps_far)
-        moved = unfused(EventTimes.apply, self.model, state.plan, move)
-        rise = unfused(EventTimes.rise, self.model, state.plan, moved, move)
-        is_valid = succeeded(rise) & succeeded(state.cost)
-        return _Outcome(move, moved, rise, is_valid & (rise <= cooling.temperature * rng.coarse_exponential(8)))
+        change = unfused(change_of, plan, unfused(EventTimes.propose, model, rng, plan, scope, jumps_far))
+        moved = Moved(plan, once(change))
+
+        def test_room(outcome: _Outcome) -> _Outcome:
+            return outcome._replace(accepted=unfused(EventTimes.has_room, model, moved))
+
+        def test_rise(outcome: _Outcome) -> _Outcome:
+            rise = unfused(EventTimes.rise, model, moved)
+            outcome = _Outcome(outcome.change, rise, rise <= cooling.temperature * rng.coarse_exponential(8))
+            return apply_if(outcome.accepted, test_room, outcome)
+
+        in_time = unfused(EventTimes.keeps_its_times, model, moved) & succeeded(state.cost)
+        return apply_if(in_time, test_rise, _Outcome(moved.change, jnp.int32(0), jnp.bool_(False)))
+
+    def _added(self, outcome: _Outcome) -> _State:
+        return _State(outcome.change.added_plan(self.model.enters), outcome.rise)
 
     def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
         if state.part:
             return self._merged_step(rng, state, state.part, context.cooling)
         outcome = self._attempt(rng, state, context.cooling)
-        return apply_if(outcome.accepted, lambda state: _State(outcome.plan, state.cost + outcome.rise), state)
+        return apply_if(outcome.accepted, lambda state: jax.tree.map(jnp.add, state, self._added(outcome)), state)
 
-    def _span(self, before: Plan, outcome: _Outcome) -> Array:
+    def _span(self, change: Change) -> Array:
         """int32[2]: the real times that a move touches. A roll-in also binds roll-outs `build` later."""
-        move, model = outcome.move, self.model
-        entries = jnp.stack([move.entry, move.entry, move.other, move.other])
-        times = jnp.stack([at(before.times, move.entry), move.time, at(before.times, move.other), move.other_time])
+        model, entries = self.model, jnp.stack([change.entry, change.entry, change.other, change.other])
+        times = jnp.stack([change.old_time, change.time, change.other_old_time, change.other_time])
         is_in = entries < model.width
         real = jnp.where(is_in, times, -times)
-        return jnp.stack([real.min(), jnp.where(is_in, real + model.build, real).max() + model.sides[:, 2].max()])
+        return jnp.stack(
+            [real.min(), jnp.where(is_in, real + model.build, real).max() + jnp.maximum(*model.sides[:, 2])]
+        )
 
     def _merged_step(self, rng: CounterRng, state: _State, part: _Part, cooling: Cooling) -> _State:
         """A move is made if it is accepted, keeps to its part, and meets no earlier one that is accepted."""
         numbers, before = jnp.arange(self.tries), state._replace(part=None)
 
         def change(outcome: _Outcome, is_made: Array) -> _State:
-            difference = _State(jax.tree.map(jnp.subtract, outcome.plan, state.plan), outcome.rise)
+            difference = self._added(outcome)
             return choose(is_made, difference, jax.tree.map(jnp.zeros_like, difference))
 
         def merge_next(number: Array, merging: _Merging) -> _Merging:
             outcome = self._attempt(rng.fold_in(number), state, cooling)
 
             def merge(merging: _Merging) -> _Merging:
-                span = self._span(state.plan, outcome)
+                span = self._span(outcome.change)
                 made = change(outcome, part.holds(span) & ~_overlap(span, merging.spans).any())
                 return _Merging(jax.tree.map(jnp.add, merging.state, made), put(merging.spans, number, span))
 
@@ -171,7 +185,7 @@ class TimingSearch(LocalSearch):
 
         def on_gpu() -> _State:
             outcomes = jax.vmap(lambda number: self._attempt(rng.fold_in(number), state, cooling))(numbers)
-            spans = jax.vmap(self._span, (None, 0))(state.plan, outcomes)
+            spans = jax.vmap(self._span)(outcomes.change)
             meets = _overlap(spans[:, None], spans) & outcomes.accepted & (numbers < numbers[:, None])
             changes = jax.vmap(change)(outcomes, outcomes.accepted & part.holds(spans) & ~meets.any(axis=1))
             return jax.tree.map(lambda field, more: field + more.sum(axis=0), before, changes)
