@@ -9,7 +9,7 @@ import heapq
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,11 +29,15 @@ class Closures:
             self.ends[-1] = max(self.ends[-1], end)
 
     def first_open(self, time: int) -> int:
-        return max(time, self.ends[bisect_right(self.starts, time) - 1])
+        return max(time, self.last_end(time))
 
     def last_open(self, time: int) -> int:
         closure = bisect_right(self.starts, time) - 1
         return self.starts[closure] - 1 if time < self.ends[closure] else time
+
+    def last_end(self, time: int) -> int:
+        """Of the last closure that has begun by then."""
+        return self.ends[bisect_right(self.starts, time) - 1]
 
     def mirrored(self) -> Self:
         return type(self)((1 - end, 1 - start) for start, end in zip(self.starts, self.ends))
@@ -63,24 +67,31 @@ class Side:
             yield time
 
 
-def _pack_late(
-    side: Side, closures: Closures, windows: Sequence[tuple[int, int]], limits: list[int], noise: Sequence[float]
-) -> list[int]:
-    """Backwards from the end, as late as can be: of the events that are due, the one released last goes."""
-    waiting = sorted(range(len(windows)), key=lambda event: windows[event][1])
-    due: list[tuple[float, int]] = []
-    times, time = [0] * len(windows), FAR
+def _pack_late(gap: int, closures: Closures, windows: np.ndarray, limits: list[int], noise: Any = 0) -> np.ndarray:
+    """Backwards from the end, as late as can be: of the events that are due, the one released last goes.
+
+    A long instance is packed over a hundred times, so the loop avoids calls, and its heap holds plain ranks.
+    """
+    by_rank, by_end = np.argsort(noise - windows[:, 0], kind="stable"), np.argsort(windows[:, 1], kind="stable")
+    starts, ends = ([-NEVER, *side] for side in windows[by_end].T.tolist())  # the first stands for no event
+    ranks, waiting = [0, *np.argsort(by_rank)[by_end].tolist()], len(windows)
+    due: list[int] = []
+    times, time, opened = [0] * len(windows), FAR, NEVER
     for limit in reversed(limits):
-        time = closures.last_open(min(time, limit))
+        time = limit if limit < time else time
+        following = time - gap
+        if following < opened:
+            time, opened = closures.last_open(time), closures.last_end(time)
+            following = closures.last_open(time - gap)
         # Wait for the next event if there is no other, or if going now would push it out of its window.
-        if waiting and (not due or closures.last_open(time - side.gap) < windows[waiting[-1]][0]):
-            time = closures.last_open(min(time, windows[waiting[-1]][1]))
-        while waiting and windows[waiting[-1]][1] >= time:
-            event = waiting.pop()
-            heapq.heappush(due, (noise[event] - windows[event][0], event))
-        times[heapq.heappop(due)[1]] = time
-        time -= side.gap
-    return times
+        if ends[waiting] < time and (not due or following < starts[waiting]):
+            time = ends[waiting] if ends[waiting] >= opened else closures.last_open(ends[waiting])
+        while ends[waiting] >= time:
+            heapq.heappush(due, ranks[waiting])
+            waiting -= 1
+        times[heapq.heappop(due)] = time
+        time -= gap
+    return np.array(times)[np.argsort(by_rank)]
 
 
 class Windows:
@@ -103,6 +114,7 @@ class Windows:
         self.cars = Counter[tuple[int, int]]()
         for cars in instance.cars:
             self.cars[self.number[cars.inbound], self.number[cars.outbound]] += cars.count
+        self._connections = np.array(list(self.cars), int).reshape(-1, 2).T
 
     def tick(self, time: float) -> int:
         return self.ticks.of(time) - self.origin
@@ -110,11 +122,10 @@ class Windows:
     def time(self, tick: int) -> int | float:
         return self.ticks.number(int(tick) + self.origin)
 
-    def roll_in_windows(self, roll_outs: Sequence[int]) -> list[tuple[int, int]]:
-        latest = [FAR] * len(self.ins.names)
-        for inbound, outbound in self.cars:
-            latest[inbound] = min(latest[inbound], roll_outs[outbound] - self.build)
-        return list(zip(self.ins.release, latest))
+    def roll_in_windows(self, roll_outs: Sequence[int] | np.ndarray) -> np.ndarray:
+        latest, (inbound, outbound) = np.full(len(self.ins.names), FAR), self._connections
+        np.minimum.at(latest, inbound, np.asarray(roll_outs)[outbound] - self.build)
+        return np.transpose([self.ins.release, latest])
 
     def roll_out_windows(self) -> list[tuple[int, int]]:
         earliest = [0] * len(self.outs.names)
@@ -126,7 +137,7 @@ class Windows:
         """Each roll-in, last first, at its latest feasible minute. One that brings no cars gains nothing by the end."""
         delayed, windows, time = list(roll_ins), self.roll_in_windows(roll_outs), max(*roll_ins, *roll_outs)
         for train, limit in reversed(list(zip(np.argsort(roll_ins), self.ins.limits()))):
-            delayed[train] = self.closures.last_open(min(time, limit, windows[train][1]))
+            delayed[train] = self.closures.last_open(min(time, limit, int(windows[train, 1])))
             time = delayed[train] - self.ins.gap
         return delayed
 
@@ -135,16 +146,20 @@ class Windows:
 
         Packing is a heuristic. Where no try keeps every window, the one that misses by least guides the ants.
         """
-        rng, tries = np.random.default_rng(0), []
-        out_windows, count = self.roll_out_windows(), max(len(self.ins.names), len(self.outs.names))
+        rng, tries, limits = np.random.default_rng(0), [], self.ins.limits()
+        out_windows, count = np.array(self.roll_out_windows()), max(len(self.ins.names), len(self.outs.names))
         for attempt in range(_PACKING_TRIES):
-            noise = (rng.normal(0, self.ins.gap + self.outs.gap, count) * min(attempt, 1)).tolist()  # none at first
-            outs = _pack_late(self.outs, self.closures, out_windows, [FAR] * len(out_windows), noise)
-            windows, quiet = self.roll_in_windows(outs), [0.0] * count
-            ins = _pack_late(self.ins, self.closures, windows, [FAR] * len(windows), quiet)
-            slots = _pack_late(self.ins, self.closures, windows, self.ins.limits(), quiet)
-            missed = sum(max(w[0] - t, 0) for w, t in zip([*out_windows, *windows, *windows], [*outs, *ins, *slots]))
-            tries.append((missed, (ins, sorted(slots), outs)))
+            noise = rng.normal(0, self.ins.gap + self.outs.gap, count) * min(attempt, 1)  # none at first
+            outs = _pack_late(
+                self.outs.gap, self.closures, out_windows, [FAR] * len(out_windows), noise[: len(out_windows)]
+            )
+            windows = self.roll_in_windows(outs)
+            ins, slots = (
+                _pack_late(self.ins.gap, self.closures, windows, own) for own in ([FAR] * len(limits), limits)
+            )
+            early = np.concatenate([out_windows[:, 0] - outs, windows[:, 0] - ins, windows[:, 0] - slots])
+            missed = int(np.maximum(early, 0).sum())
+            tries.append((missed, (ins.tolist(), np.sort(slots).tolist(), outs.tolist())))
             if not missed:
                 break
         return min(tries)[1]
