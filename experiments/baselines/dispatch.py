@@ -198,9 +198,8 @@ def random_generation(line: tuple, typical: int, population: int, seed: int) -> 
 
 def arrays(problem: Any) -> tuple:
     line = problem.model.line
-    return *map(np.array, (line.legs, line.costs, line.runs, line.up)), *map(
-        int, (line.margin, line.headway, line.steps)
-    )
+    tables = line.legs, line.costs, line.runs[:, : line.trains], line.up[: line.trains]
+    return *map(np.array, tables), *map(int, (line.margin, line.headway, line.steps))
 
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:

@@ -56,14 +56,19 @@ def repeat(count: ArrayLike, step: Callable[[Array, Array, T], T], state: T, *, 
     )
 
 
-def while_active(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T, *, block: int) -> T:
-    """`state = step(active, state)` as long as `goes_on(state)`. A GPU asks the host after each `block` of steps."""
+def while_active(
+    goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T, *, block: int, unroll: int = 1
+) -> T:
+    """`state = step(active, state)` as long as `goes_on(state)`. A GPU asks the host after each `block` of steps.
+
+    With `unroll`, it launches the loop's counter and its copies once for so many steps.
+    """
 
     def one_step(state: T) -> T:
         return step(goes_on(state), state)
 
     def steps(state: T) -> T:
-        return lax.fori_loop(0, block, lambda _, state: one_step(state), state)
+        return lax.fori_loop(0, block, lambda _, state: one_step(state), state, unroll=unroll)
 
     def loop(body: Callable[[T], T], state: T) -> T:
         return lax.while_loop(lambda state: _in_any_member(goes_on(state)), body, state)

@@ -72,7 +72,7 @@ def _step(line: Line, genes: Array, traffic: Traffic) -> Traffic:
     here = traffic.train * line.places + position
     wait = _look_back(line, traffic, genes, here)
     keys = put(traffic.keys, traffic.train, key_of(line, genes, here + 1, wait.delay))
-    positions = put(traffic.positions, traffic.train, here % line.places + 1)
+    positions = put(traffic.positions, traffic.train, here - traffic.train * line.places + 1)
     train, key = unfused(first_least, keys)
     return _commit(line, traffic, here, wait)._replace(keys=keys, positions=positions, train=train, key=key)
 

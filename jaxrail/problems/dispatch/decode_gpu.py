@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxrail.problems.common.ticks import FAR
+from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.problems.dispatch.traffic import Traffic, key_of
 from jaxrail.problems.dispatch.waiting import Choice, Option, cleared, no_choice, others_waiting, weigh
@@ -20,6 +20,7 @@ from jaxrail.xla.loops import while_active
 
 _LEGS_IN_STEP = 6
 _STEPS_IN_BLOCK = 16
+_KEYS, _POSITIONS = -2, -1  # rows of the table
 
 
 class _Search(NamedTuple):
@@ -37,21 +38,18 @@ class _Search(NamedTuple):
 
 
 class _State(NamedTuple):
-    enters: Array  # as in `Traffic`
-    keys: Array
-    positions: Array
+    table: Array  # int32[sections + 2, columns]: `Traffic`'s enters, keys and positions, so one scatter writes them all
     search: _Search
 
 
 def _delay_on_reaching(line: Line, enters: Array, train: Array, number: Array) -> Array:
     before = line.leg(jnp.maximum(number - 1, 0))
-    delay = at(enters.ravel(), before.section * line.trains + train) - before.planned
+    delay = at(enters.ravel(), before.section * line.columns + train) - before.planned
     return jnp.where(number == train * line.places, 0, delay)
 
 
-def _new_search(line: Line, keys: Array, positions: Array) -> _Search:
-    train, key = first_least(keys)
-    here, zero = train * line.places + at(positions, train), jnp.int32(0)
+def _new_search(train: Array, key: Array, here: Array) -> _Search:
+    zero = jnp.int32(0)
     return _Search(train, key, here, here, here, here, zero, zero, no_choice(here, zero, jnp.bool_(True)))
 
 
@@ -77,38 +75,44 @@ def _look_back(line: Line, genes: Array, enters: Array, search: _Search) -> _Sea
     return choose(~is_held & (untested > search.last_untested), looks_on, tests_on)
 
 
-def _commit(line: Line, genes: Array, active: Array, state: _State) -> _State:
-    """Once the choice is made, write the next few legs. After the last, it is another train's turn."""
-    search = state.search
-    commits, wait = active & ~search.choice.goes_on, search.choice.best
-    numbers = jnp.minimum(wait.leg + jnp.arange(_LEGS_IN_STEP), search.here)
-    legs = jax.vmap(line.leg)(numbers)
-    sections = jnp.where(commits, legs.section, len(state.enters))
-    enters = state.enters.at[sections, search.train].set(
-        legs.planned + wait.delay, mode="drop", wrap_negative_indices=False
-    )
-    uncommitted = wait._replace(leg=jnp.where(commits, wait.leg + _LEGS_IN_STEP, wait.leg))
-    search = search._replace(choice=search.choice._replace(best=uncommitted))
-
-    is_done = commits & (uncommitted.leg > search.here)
-    moves = is_done & (jnp.arange(line.trains) == search.train)
-    keys = jnp.where(moves, key_of(line, genes, search.here + 1, wait.delay), state.keys)
-    positions = state.positions + moves
-    return _State(enters, keys, positions, choose(is_done, _new_search(line, keys, positions), search))
+def _next_search(line: Line, table: Array, train: Array, key: Array, here: Array) -> _Search:
+    """Once this train has reached this leg. The least key of the others is found beside the step's tests, not after."""
+    rival, rival_key = first_least(jnp.where(jnp.arange(line.columns) == train, NEVER, table[_KEYS]))
+    stays = (key < rival_key) | ((key == rival_key) & (train < rival))
+    rivals = rival, rival_key, rival * line.places + at(table[_POSITIONS], rival)
+    return _new_search(*choose(stays, (train, key, here), rivals))
 
 
 def _step(line: Line, genes: Array, active: Array, state: _State) -> _State:
-    # Write first and read afterwards, or XLA copies the table.
-    enters, keys, positions, search = _commit(line, genes, active, state)
-    search = choose(search.choice.goes_on, _look_back(line, genes, enters, search), search)
-    return _State(enters, keys, positions, search)
+    """Once the choice is made, a step writes the next few legs. After the last, it is the next train's turn."""
+    table, search = state
+    search = choose(search.choice.goes_on, _look_back(line, genes, table, search), search)
+    commits, wait, reached = active & ~search.choice.goes_on, search.choice.best, search.here + 1
+    is_done, key = commits & (wait.leg + _LEGS_IN_STEP >= reached), key_of(line, genes, reached, wait.delay)
+
+    uncommitted = wait._replace(leg=jnp.where(commits, wait.leg + _LEGS_IN_STEP, wait.leg))
+    following = search._replace(choice=search.choice._replace(best=uncommitted))
+    following = choose(is_done, _next_search(line, table, search.train, key, reached), following)
+    # All reads must come before the write, or XLA copies the table.
+    following, commits, wait, reached, key, train = lax.optimization_barrier(
+        (following, commits, wait, reached, key, search.train)
+    )
+
+    legs = jax.vmap(line.leg)(jnp.minimum(wait.leg + jnp.arange(_LEGS_IN_STEP), reached - 1))
+    rows = jnp.append(legs.section, len(table) + jnp.array([_KEYS, _POSITIONS]))
+    values = jnp.append(legs.planned + wait.delay, jnp.stack([key, reached - train * line.places]))
+    table = table.at[jnp.where(commits, rows, len(table)), train].set(values, mode="drop", wrap_negative_indices=False)
+    return _State(table, following)
 
 
 def advance(line: Line, traffic: Traffic, genes: Array, until: Array) -> Traffic:
     """As `decode.advance`."""
-    start = _State(traffic.enters, traffic.keys, traffic.positions, _new_search(line, traffic.keys, traffic.positions))
+    table = jnp.vstack([traffic.enters, traffic.keys, traffic.positions])
+    first = _new_search(traffic.train, traffic.key, traffic.train * line.places + at(traffic.positions, traffic.train))
     step = functools.partial(_step, line, genes)
-    enters, keys, positions, search = while_active(lambda s: s.search.key < until, step, start, block=_STEPS_IN_BLOCK)
-    times = enters[line.sections, jnp.arange(len(line.legs)) // line.places]
+    table, search = while_active(
+        lambda s: s.search.key < until, step, _State(table, first), block=_STEPS_IN_BLOCK, unroll=2
+    )
+    times = table[line.sections, jnp.arange(len(line.legs)) // line.places]
     delays = jnp.where((line.sections >= 0) & (times < FAR), times - line.planned, 0)
-    return Traffic(keys, positions, jnp.append(0, delays), enters, search.train, search.key)
+    return Traffic(table[_KEYS], table[_POSITIONS], jnp.append(0, delays), table[:_KEYS], search.train, search.key)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
-from jaxrail.problems.common.ticks import FAR, Ticks
+from jaxrail.problems.common.ticks import FAR, Ticks, rounded_up
 from jaxrail.problems.dispatch.instance import Instance, ways
 from jaxrail.xla.indexing import at
 
@@ -24,18 +24,25 @@ class Leg(NamedTuple):
 
 
 class Line(PyTree):
-    """Leg `k` of train `t` has the number `t * places + k`."""
+    """Leg `k` of train `t` has the number `t * places + k`.
+
+    A table with a column for each train has spare ones, which never run, so that a row is whole vectors.
+    """
 
     legs: Array  # int32[trains * places, Leg]
     costs: Array  # float32[trains * places, 2]: of a stop, and of a tick's delay
-    runs: Array  # int32[sections, trains]
-    up: Array  # int32[trains]: 1 in the order of the places, 0 against it
+    runs: Array  # int32[sections, columns]
+    up: Array  # int32[columns]: 1 in the order of the places, 0 against it
     margin: Array  # int32[]
     headway: Array  # int32[]
     steps: Array  # int32[]: sections that all trains run
 
     @property
     def trains(self) -> int:
+        return len(self.legs) // self.places
+
+    @property
+    def columns(self) -> int:
         return len(self.up)
 
     @property
@@ -62,7 +69,8 @@ class Line(PyTree):
 def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
     shape = len(instance.trains), len(instance.places)
     legs, costs = np.tile(np.array([-1, 0, 0, FAR, 0], np.int32), (*shape, 1)), np.zeros((*shape, 2), np.float32)
-    runs, paths = np.zeros((shape[1] - 1, shape[0]), np.int32), ways(instance).values()
+    columns = rounded_up(shape[0], 8)
+    runs, paths = np.zeros((shape[1] - 1, columns), np.int32), ways(instance).values()
     for number, (train, way) in enumerate(zip(instance.trains, paths)):
         run = ticks.array(train.run).tolist()
         for k, planned in enumerate(accumulate(run[:-1], initial=ticks.of(train.depart) - origin)):
@@ -79,7 +87,7 @@ def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
         "legs": legs.reshape(-1, len(Leg._fields)),
         "costs": costs.reshape(-1, 2),
         "runs": runs,
-        "up": np.array([way.step > 0 for way in paths], np.int32),
+        "up": np.pad(np.array([way.step > 0 for way in paths], np.int32), (0, columns - shape[0])),
         "margin": ticks.array(instance.margin),
         "headway": ticks.array(instance.headway),
         "steps": np.int32(sum(len(way) - 1 for way in paths)),

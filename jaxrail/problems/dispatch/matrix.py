@@ -201,7 +201,7 @@ class StopMatrix(MatrixModel):
     def _start(self, members: int) -> Run:
         line = self.line
         first, never = line.legs[:: line.places], jnp.full(2 * len(line.runs), -FAR)
-        trains = first[:, 3], 2 * first[:, 0] + line.up, 2 * jnp.arange(line.trains) * line.places
+        trains = first[:, 3], 2 * first[:, 0] + line.up[: line.trains], 2 * jnp.arange(line.trains) * line.places
         rest = (
             self.sidings.ravel(),
             jnp.zeros(line.trains * (line.places // 32 + 1), jnp.int32),
@@ -214,7 +214,7 @@ class StopMatrix(MatrixModel):
         def step(_: Array, active: Array, run: Run) -> Run:
             return self._step(run, genomes, active)[0]
 
-        return repeat(self.line.steps, step, self._start(len(genomes)), most=self.line.runs.size)
+        return repeat(self.line.steps, step, self._start(len(genomes)), most=self.line.trains * len(self.line.runs))
 
     def judge(self, genomes: Array) -> Judgement:
         run, columns = native(StopMatrix._simulate, self, genomes), jnp.arange(genomes.shape[2])

@@ -60,7 +60,7 @@ class SweepSearch(MetropolisSearch):
         """For each leg. They stay fixed for a generation, or putting meets off would seem to pay."""
         line = self.model.line
         legs = jnp.arange(len(line.legs)).reshape(line.trains, -1)
-        reached = jnp.minimum(legs, legs[:, :1] + traffic.positions[:, None])
+        reached = jnp.minimum(legs, legs[:, :1] + traffic.positions[: line.trains, None])
         time_left = end - (line.planned + take(traffic.delays, reached.ravel()))
         return jnp.where(end < FAR, jnp.clip(time_left / (_FADE * self.model.typical_run), 0, 1) ** 2, 1)
 
@@ -76,7 +76,7 @@ class SweepSearch(MetropolisSearch):
         past = advance(line, initial_traffic(line, genome), genome, begin)
         traffic = advance(line, past, genome, end)
         weights = self._fading_weights(traffic, end) if self.weights is None else self.weights
-        ahead = jnp.arange(line.places) - past.positions[:, None]
+        ahead = jnp.arange(line.places) - past.positions[: line.trains, None]
         ready = (line.planned + past.delays[:-1]).reshape(ahead.shape)
         lowest = jnp.where(sweeping & (ahead == 0) & (ready < FAR), (begin - ready) << FLAG_BITS, -FAR)
         window = _Window(sweeping, begin, end, past, weights, ahead < 0, lowest)

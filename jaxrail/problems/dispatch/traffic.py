@@ -17,10 +17,10 @@ AVOID, STAY, FLAG_BITS = 1, 2, 2
 
 
 class Traffic(NamedTuple):
-    keys: Array  # int32[trains]: ready time plus offset; FAR or more once a train has arrived
-    positions: Array  # int32[trains]: sections committed
+    keys: Array  # int32[columns]: ready time plus offset; FAR or more once a train has arrived
+    positions: Array  # int32[columns]: sections committed
     delays: Array  # int32[legs + 1]: on reaching each place
-    enters: Array  # int32[sections, trains]; FAR until committed
+    enters: Array  # int32[sections, columns]; FAR until committed
     train: Array  # int32[]: the next to move
     key: Array  # int32[]: its key
 
@@ -32,15 +32,17 @@ def key_of(line: Line, genes: Array, number: Array, delay: Array) -> Array:
 
 
 def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
-    numbers = jnp.arange(line.trains) * line.places + traffic.positions
+    numbers = jnp.arange(line.trains) * line.places + traffic.positions[: line.trains]
     keys = line.planned[numbers] + traffic.delays[numbers] + (genome.ravel()[numbers] >> FLAG_BITS)
-    keys = jnp.where(line.sections[numbers] < 0, FAR, keys)
+    keys = jnp.pad(
+        jnp.where(line.sections[numbers] < 0, FAR, keys), (0, line.columns - line.trains), constant_values=FAR
+    )
     train, key = first_least(keys)
     return traffic._replace(keys=keys, train=train, key=key)
 
 
 def initial_traffic(line: Line, genome: Array) -> Traffic:
-    each, delays = jnp.zeros(line.trains, jnp.int32), jnp.zeros(len(line.legs) + 1, jnp.int32)
+    each, delays = jnp.zeros(line.columns, jnp.int32), jnp.zeros(len(line.legs) + 1, jnp.int32)
     enters = jnp.full(line.runs.shape, FAR, jnp.int32)
     return with_keys(line, Traffic(each, each, delays, enters, each[0], each[0]), genome)
 

@@ -44,7 +44,7 @@ def cleared(line: Line, enters: Array, train: Array, number: Array, delay: Array
     level = enter + run - leg.run  # to leave the section together
     start = jnp.where(same_way, jnp.minimum(enter, level) - line.headway, enter - leg.run - line.margin)
     end = jnp.where(same_way, jnp.maximum(enter, level) + line.headway, enter + run + line.margin)
-    blocks = (start < time) & (jnp.arange(line.trains) != train)
+    blocks = (start < time) & (jnp.arange(line.columns) != train)
     return jnp.maximum(jnp.where(blocks, end - leg.planned, 0).max(), delay)
 
 
@@ -55,7 +55,7 @@ def others_waiting(line: Line, enters: Array, train: Array, number: Array, arriv
     arrives = jnp.where(line.up, below + at(line.runs, leg.place - 1), above + at(line.runs, leg.place))
     departs = jnp.where(line.up, above, below)
     meets = (arrives < leg.planned + delay) & (departs > leg.planned + arrived)
-    waits = (arrives < departs) & (departs < FAR) & (jnp.arange(line.trains) != train)
+    waits = (arrives < departs) & (departs < FAR) & (jnp.arange(line.columns) != train)
     return jnp.sum(waits & meets, dtype=jnp.int32)
 
 
