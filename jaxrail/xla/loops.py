@@ -73,8 +73,7 @@ def while_active(
     def loop(body: Callable[[T], T], state: T) -> T:
         return lax.while_loop(lambda state: _in_any_member(goes_on(state)), body, state)
 
-    # The first block needs no test.
-    return by_platform(state, cpu=functools.partial(loop, one_step), default=lambda state: loop(steps, steps(state)))
+    return by_platform(state, cpu=functools.partial(loop, one_step), default=functools.partial(loop, steps))
 
 
 def while_at_most(goes_on: Callable[[T], Array], step: Callable[[Array, T], T], state: T, *, most: int) -> T:

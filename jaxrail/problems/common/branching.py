@@ -10,7 +10,8 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Context, LocalSearch
 from jaxrail.encodings.model import Model
 from jaxrail.xla.calls import map_members, native
-from jaxrail.xla.indexing import at
+from jaxrail.xla.indexing import at, choose
+from jaxrail.xla.loops import apply_if
 from jaxrail.xla.platforms import by_platform
 
 
@@ -30,6 +31,11 @@ class BranchingModel(Model):
         return map_members(type(self).scaled_cost_scalar, self, genomes)
 
 
+def is_worth_a_step(search: LocalSearch, cost: Array, current: Array) -> Array:
+    """Among several tries, one that leaves the cost as it is would only crowd out the others."""
+    return (cost != current) | (search.tries == 1)
+
+
 class _Tries(NamedTuple):
     made: Array  # int32[]
     accepted: Array  # bool[]
@@ -46,10 +52,6 @@ class MetropolisSearch(LocalSearch):
         """Whether one random move is accepted, and the state after it: the same state if it is not."""
         raise NotImplementedError
 
-    def is_worth_a_step(self, cost: Array, current: Array) -> Array:
-        """Among several tries, one that leaves the cost as it is would only crowd out the others."""
-        return (cost != current) | (self.tries == 1)
-
     def step(self, rng: CounterRng, state: Any, context: Context) -> Any:
         def try_next(last: _Tries) -> _Tries:
             return _Tries(last.made + 1, *self.attempt(rng.fold_in(last.made), last.state, context))
@@ -63,3 +65,33 @@ class MetropolisSearch(LocalSearch):
             return jax.tree.map(lambda field: at(field, jnp.argmax(accepted)), states)
 
         return self.attempt(rng, state, context)[1] if self.tries == 1 else by_platform(cpu=on_cpu, default=on_gpu)
+
+
+class Trial(NamedTuple):
+    excess: Array  # float32[]: its rise in cost, in temperatures, less an exponential draw; infinite if it is no move
+    state: Any
+
+
+class BestTrialSearch(LocalSearch):
+    """A step takes the trial of least `excess`, if that is not above 0. With one try, that is the Metropolis rule.
+
+    This suits moves that are slow to cost, where a run has few steps and must not spend them on small changes.
+    """
+
+    def trial(self, rng: CounterRng, state: Any, context: Context) -> Trial:
+        raise NotImplementedError
+
+    def step(self, rng: CounterRng, state: Any, context: Context) -> Any:
+        def try_next(number: Array, best: Trial) -> Trial:
+            trial = self.trial(rng.fold_in(number), state, context)
+            return apply_if(trial.excess < best.excess, lambda _: trial, best)
+
+        def on_cpu() -> Trial:
+            return lax.fori_loop(0, self.tries, try_next, Trial(jnp.float32(jnp.inf), state))
+
+        def on_gpu() -> Trial:
+            trials = jax.vmap(lambda number: self.trial(rng.fold_in(number), state, context))(jnp.arange(self.tries))
+            return jax.tree.map(lambda field: at(field, jnp.argmin(trials.excess)), trials)
+
+        best = self.trial(rng, state, context) if self.tries == 1 else by_platform(cpu=on_cpu, default=on_gpu)
+        return choose(best.excess <= 0, best.state, state)

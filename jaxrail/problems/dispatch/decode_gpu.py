@@ -37,6 +37,15 @@ class _Search(NamedTuple):
     choice: Choice
 
 
+class _Commit(NamedTuple):
+    is_made: Array  # bool[]; the others are int32[]
+    train: Array
+    leg: Array  # the first that is still to be written
+    reached: Array  # the leg after the last
+    delay: Array
+    key: Array
+
+
 class _State(NamedTuple):
     table: Array  # int32[sections + 2, columns]: `Traffic`'s enters, keys and positions, so one scatter writes them all
     search: _Search
@@ -75,34 +84,39 @@ def _look_back(line: Line, genes: Array, enters: Array, search: _Search) -> _Sea
     return choose(~is_held & (untested > search.last_untested), looks_on, tests_on)
 
 
-def _next_search(line: Line, table: Array, train: Array, key: Array, here: Array) -> _Search:
-    """Once this train has reached this leg. The least key of the others is found beside the step's tests, not after."""
-    rival, rival_key = first_least(jnp.where(jnp.arange(line.columns) == train, NEVER, table[_KEYS]))
-    stays = (key < rival_key) | ((key == rival_key) & (train < rival))
+def _next_search(line: Line, table: Array, commit: _Commit) -> _Search:
+    """The least key of the other trains is found beside the step's tests, and not after them."""
+    rival, rival_key = first_least(jnp.where(jnp.arange(line.columns) == commit.train, NEVER, table[_KEYS]))
+    stays = (commit.key < rival_key) | ((commit.key == rival_key) & (commit.train < rival))
     rivals = rival, rival_key, rival * line.places + at(table[_POSITIONS], rival)
-    return _new_search(*choose(stays, (train, key, here), rivals))
+    return _new_search(*choose(stays, (commit.train, commit.key, commit.reached), rivals))
+
+
+def _written(line: Line, table: Array, commit: _Commit) -> Array:
+    """With the train's next few legs, its key and its position."""
+    slots = jnp.arange(_KEYS, _LEGS_IN_STEP)  # the negative ones are their own rows
+    legs = jax.vmap(line.leg)(jnp.minimum(commit.leg + jnp.maximum(slots, 0), commit.reached - 1))
+    rows = jnp.where(slots < 0, len(table) + slots, legs.section)
+    values = jnp.where(slots == _KEYS, commit.key, legs.planned + commit.delay)
+    values = jnp.where(slots == _POSITIONS, commit.reached - commit.train * line.places, values)
+    rows = jnp.where(commit.is_made, rows, len(table))
+    return table.at[rows, commit.train].set(values, mode="drop", wrap_negative_indices=False)
 
 
 def _step(line: Line, genes: Array, active: Array, state: _State) -> _State:
     """Once the choice is made, a step writes the next few legs. After the last, it is the next train's turn."""
     table, search = state
     search = choose(search.choice.goes_on, _look_back(line, genes, table, search), search)
-    commits, wait, reached = active & ~search.choice.goes_on, search.choice.best, search.here + 1
-    is_done, key = commits & (wait.leg + _LEGS_IN_STEP >= reached), key_of(line, genes, reached, wait.delay)
+    wait, reached = search.choice.best, search.here + 1
+    key = key_of(line, genes, reached, wait.delay)
+    commit = _Commit(active & ~search.choice.goes_on, search.train, wait.leg, reached, wait.delay, key)
 
-    uncommitted = wait._replace(leg=jnp.where(commits, wait.leg + _LEGS_IN_STEP, wait.leg))
-    following = search._replace(choice=search.choice._replace(best=uncommitted))
-    following = choose(is_done, _next_search(line, table, search.train, key, reached), following)
+    unwritten = wait._replace(leg=jnp.where(commit.is_made, wait.leg + _LEGS_IN_STEP, wait.leg))
+    search = search._replace(choice=search.choice._replace(best=unwritten))
+    search = choose(commit.is_made & (unwritten.leg >= reached), _next_search(line, table, commit), search)
     # All reads must come before the write, or XLA copies the table.
-    following, commits, wait, reached, key, train = lax.optimization_barrier(
-        (following, commits, wait, reached, key, search.train)
-    )
-
-    legs = jax.vmap(line.leg)(jnp.minimum(wait.leg + jnp.arange(_LEGS_IN_STEP), reached - 1))
-    rows = jnp.append(legs.section, len(table) + jnp.array([_KEYS, _POSITIONS]))
-    values = jnp.append(legs.planned + wait.delay, jnp.stack([key, reached - train * line.places]))
-    table = table.at[jnp.where(commits, rows, len(table)), train].set(values, mode="drop", wrap_negative_indices=False)
-    return _State(table, following)
+    search, commit = lax.optimization_barrier((search, commit))
+    return _State(_written(line, table, commit), search)
 
 
 def advance(line: Line, traffic: Traffic, genes: Array, until: Array) -> Traffic:

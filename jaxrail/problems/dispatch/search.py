@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling
-from jaxrail.problems.common.branching import MetropolisSearch
+from jaxrail.problems.common.branching import BestTrialSearch, Trial, is_worth_a_step
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import moves
 from jaxrail.problems.dispatch.decode import advance
@@ -44,7 +44,7 @@ class _State(NamedTuple):
     window: _Window
 
 
-class SweepSearch(MetropolisSearch):
+class SweepSearch(BestTrialSearch):
     model: Priorities
     weights: Array | None = None  # the leader's, if all chains fade their costs alike
 
@@ -100,7 +100,7 @@ class SweepSearch(MetropolisSearch):
             genome = jnp.where((rng.uniform(3) < _INHERITS) & jnp.any(inherited != old), inherited, genome)
         return jnp.where(window.is_past, old, jnp.maximum(genome, window.lowest))
 
-    def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
+    def trial(self, rng: CounterRng, state: _State, context: Context) -> Trial:
         model, (current, _, window), depth = self.model, state, rng.uniform(2)
         genome = self._propose(rng, state, depth, context.partner)
         traffic = advance(model.line, with_keys(model.line, window.past, genome), genome, window.end)
@@ -109,11 +109,12 @@ class SweepSearch(MetropolisSearch):
         # The window's back is cold, so that what leaves it has settled; so is the search after the sweep.
         share = jnp.where(model.sweeps, _COLDEST ** jnp.where(window.sweeping, 1 - depth, 1), 1)
         penalty = _GENE_PENALTY * jnp.sum((genome != 0).astype(jnp.int32) - (current.genome != 0))
-        accepted = cost - current.cost <= context.cooling.temperature * share * (rng.exponential(0) - penalty)
-        accepted &= self.is_worth_a_step(cost, current.cost)
-        return accepted, choose(accepted, _State(Candidate(genome, cost), traffic, window), state)
+        excess = (cost - current.cost) / (context.cooling.temperature * share) + penalty - rng.exponential(0)
+        excess = jnp.where(is_worth_a_step(self, cost, current.cost), excess, jnp.inf)
+        return Trial(excess, _State(Candidate(genome, cost), traffic, window))
 
     def finish(self, state: _State, best: Candidate) -> Chain:
         """During the sweep a chain's costs are the window's, so the whole cost is found once, here."""
-        whole = state.current._replace(cost=self.model.scaled_cost_scalar(state.current.genome))
+        traffic = advance(self.model.line, state.traffic, state.current.genome)
+        whole = state.current._replace(cost=self.model.weighted_cost(traffic, 1.0))
         return Chain(state.current, choose(state.window.sweeping, whole, best))

@@ -6,7 +6,7 @@ from jax import Array
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Candidate, Context, SimpleState, accepts
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble
-from jaxrail.problems.common.branching import MetropolisSearch
+from jaxrail.problems.common.branching import MetropolisSearch, is_worth_a_step
 from jaxrail.problems.lines.model import LinePlan
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put
@@ -61,5 +61,5 @@ class PlanSearch(MetropolisSearch):
             genome = jnp.where((rng.uniform(1) < _INHERITS) & jnp.any(inherited != current.genome), inherited, genome)
         trial = _as_decoded(model, genome)
         accepted = accepts(trial.cost, current.cost, cooling.temperature, rng.exponential(0))
-        accepted &= self.is_worth_a_step(trial.cost, current.cost)
+        accepted &= is_worth_a_step(self, trial.cost, current.cost)
         return accepted, SimpleState(choose(accepted, trial, current))
