@@ -170,7 +170,7 @@ class EventOrder(TrailModel, BranchingModel):
             waiter = at(self.waiter, event.first_waiter + order)
             missing = put(offers.missing, waiter, at(offers.missing, waiter) - active)
             opens = active & (at(missing, waiter) == 0)
-            rows = put(offers.rows, offers.size, self._offer(waiter, built), 1)
+            rows = put(offers.rows, offers.size, unfused(EventOrder._offer, self, waiter, built), 1)
             return OpenEvents(rows, offers.size + opens, put_if(opens, offers.places, waiter, offers.size), missing)
 
         def on_gpu(offers: OpenEvents) -> OpenEvents:
@@ -249,11 +249,16 @@ class EventOrder(TrailModel, BranchingModel):
         return lax.scan(step, self.first_ant(), genome)[1]
 
     def random_walk(self, rng: CounterRng, weights: Array | None) -> tuple[Array, Ant]:
-        """A genome and its ant. Offers race with exponential times, so each wins in proportion to its weight."""
+        """A genome and its ant. Offers race with exponential times, so each wins in proportion to its weight.
+
+        `weights` is flat: flattened in the loop, each look-up would divide its index.
+        """
 
         def pick(ant: Ant, weights: Array | None, last: Array, number: Array) -> Array:
             offers, times = self.offers(ant), rng.exponentials(number, self.most_offers)
-            return offers.winner(times if weights is None else times / unfused(_row, weights, last, offers.columns))
+            if weights is not None:
+                times /= unfused(_row, weights, last * self.band, offers.columns)
+            return offers.winner(times)
 
         def step(walk: tuple[Ant, Array], number: Array) -> tuple[tuple[Ant, Array], Array]:
             ant, last = walk
@@ -270,7 +275,7 @@ class EventOrder(TrailModel, BranchingModel):
             genome, ant = model.random_walk(rng, weights)
             return genome, model.penalised_cost(ant)
 
-        return map_with_rngs(walk, (self, weights), rngs)
+        return map_with_rngs(walk, (self, None if weights is None else weights.ravel()), rngs)
 
     def scaled_cost_scalar(self, genome: Array) -> Array:
         return self.without_penalties(self.penalised_cost(self.retrace(genome)))
@@ -289,5 +294,5 @@ class EventOrder(TrailModel, BranchingModel):
         return self.allocate(ant)[0]
 
 
-def _row(weights: Array, node: Array, columns: Array) -> Array:
-    return take(weights.ravel(), node * weights.shape[1] + columns)
+def _row(weights: Array, first: Array, columns: Array) -> Array:
+    return take(weights, first + columns)
