@@ -19,7 +19,7 @@ from jaxrail.problems.dispatch.instance import Instance, Row
 from jaxrail.problems.dispatch.matrix import StopMatrix
 from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.rules import DispatchRules
-from jaxrail.problems.dispatch.search import SweepSearch
+from jaxrail.problems.dispatch.search import SweepSearch, wide_generations
 from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY
 from jaxrail.xla.compiling import for_tables
 
@@ -71,9 +71,11 @@ class Dispatch(DispatchRules, Problem):
         sweeps = bool(self.model.sweeps)
         deep = cooling(0.3, 0.3, lag=10.0) if sweeps else cooling(1.0, 0.1, lag=30.0)
         shallow = cooling(0.6, 0.6) if sweeps else cooling(1.0, 0.1)
+        # A meet shows its worth only hours later, so chains must outlive several generations.
+        sizes = {"steps": 1, "tries": 20, "rounds": 12, "cull": 0.015}
         return {
             "anneal": defaults.anneal({"steps": 100}, by_size=deep, by_seconds=repeats if sweeps else None),
-            "wide": defaults.wide(42, {"steps": 1, "tries": 40, "rounds": 12, "cull": 0.3}, by_size=shallow),
+            "wide": defaults.wide(wide_generations(self.model), sizes, by_size=shallow),
             "ga": Defaults(100, {"generations": 30_000}, encoding="matrix"),
             "random": defaults.RANDOM,
         }

@@ -26,6 +26,14 @@ _COLDEST = 0.1  # share of the temperature
 _GENE_PENALTY = 0.7  # temperatures for each gene that is not 0: unused ones would pile up, and spoil later moves
 _SWEEP = 0.95  # share of the search; the rest works on the whole cost
 _INHERITS = 0.15  # share of the moves, where there is a partner
+_ADVANCE = 2.4  # typical sections by which `wide` moves the window in a generation
+_FEWEST_GENERATIONS = 40
+
+
+def wide_generations(model: Priorities) -> int:
+    """Every hour of a long day gets the same number of steps."""
+    sections = int(model.last_departure) / int(model.typical_run) + _FADE if model.sweeps else 0
+    return max(round(sections / _ADVANCE), _FEWEST_GENERATIONS)
 
 
 class _Window(NamedTuple):

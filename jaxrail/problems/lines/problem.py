@@ -35,9 +35,10 @@ class Lines(LinesRules, Problem):
         return PlanSearch
 
     def method_defaults(self) -> dict[str, Defaults]:
+        trains = self.model.genome_shape[0]  # that may run; `wide` gets ten steps for each
         return {
             "anneal": defaults.anneal(cooling(6.0, 0.1, steps=200, lag=60.0)),
-            "wide": defaults.wide(120, cooling(1.5, 0.1, steps=1, tries=3, rounds=10, cull=0.05)),
+            "wide": defaults.wide(max(trains, 40), cooling(1.5, 0.1, steps=1, tries=3, rounds=10, cull=0.015)),
             "ce": Defaults(1000, {"patience": 30, "generations": 2000, "time_limit": 600}, algorithm="switched ce"),
             "random": defaults.RANDOM,
         }

@@ -52,13 +52,13 @@ class Yard(YardRules, Problem):
             return cooling(round(max(float(slack), 8), 1), 0.05, coolings=coolings) if coolings > 1 else {}
 
         by_seconds = None if self._metres else repeats
-        # The hotter start and colder end have been measured only without track lengths and pull-backs.
-        generations, temperatures = (280, cooling(6.0, 0.3)) if self._metres else (320, cooling(10.0, 0.1))
+        # A part's chains are compared after several rounds, as the best after one is seldom the best in the end.
+        wide = defaults.wide(80, cooling(10.0, 0.1, steps=100, tries=16, rounds=4, cull=0.3), encoding="timing")
+        if self._metres:
+            wide = defaults.wide(320, cooling(6.0, 0.3, steps=100, tries=16, rounds=1), encoding="timing")
         return {
             "anneal": defaults.anneal(cooling(8.0, 0.1, steps=10_000), encoding="timing", by_seconds=by_seconds),
-            "wide": defaults.wide(
-                generations, temperatures | {"steps": 100, "tries": 16, "rounds": 1}, encoding="timing"
-            ),
+            "wide": wide,
             "aco": Defaults(50, {"patience": 100}),
             "random": defaults.FEWER_RANDOM,
         }
