@@ -70,7 +70,7 @@ class Dispatch(DispatchRules, Problem):
         # A sweep needs no falling temperature: it cools each hour in turn, as its costs fade in.
         sweeps = bool(self.model.sweeps)
         deep = cooling(0.3, 0.3, lag=10.0) if sweeps else cooling(1.0, 0.1, lag=30.0)
-        shallow = cooling(0.6, 0.6) if sweeps else cooling(1.0, 0.1)
+        shallow = cooling(0.35, 0.35) if sweeps else cooling(1.0, 0.1)
         # A meet shows its worth only hours later, so chains must outlive several generations.
         sizes = {"steps": 1, "tries": 20, "rounds": 12, "cull": 0.015}
         return {
