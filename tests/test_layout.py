@@ -69,6 +69,7 @@ def test_no_checker_imports_jax_or_a_decoder():
         reached = IMPORTS[module].union(*(IMPORTS[name] for name in IMPORTS[module] if name.endswith("journeys")))
         assert {name.split(".")[-1] for name in reached if name.startswith("jax")} <= {
             "checking",
+            "exact",
             "instance",
             "journeys",
         }

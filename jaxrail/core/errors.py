@@ -43,9 +43,15 @@ def notify(message: str) -> None:
     warnings.warn(": ".join(map(str, (*_places.get(), message))), stacklevel=2)
 
 
+def nearest(name: object, known: Iterable[str]) -> str:
+    """A suggestion to end a message with, if a known name is like it. `inspect` is like `minutes/inspect`."""
+    wanted, names = str(name).casefold(), {each.casefold(): each for each in known}
+    ends = {each.rpartition("/")[2]: each for each in reversed(names)}
+    close = difflib.get_close_matches(wanted, {*names, *ends}, n=1)
+    return f"; did you mean {names.get(close[0]) or names[ends[close[0]]]!r}?" if close else ""
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
-    if len(names) <= 12:
-        return InputError(f"unknown {what} {name!r}; choose from: {', '.join(names) or '(there are none)'}")
-    close = difflib.get_close_matches(str(name), names, n=1)
-    return InputError(f"unknown {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else ""))
+    listed = f"; choose from: {', '.join(names) or '(there are none)'}" if len(names) <= 12 else ""
+    return InputError(f"unknown {what} {name!r}{listed}{nearest(name, names)}")

@@ -44,7 +44,7 @@ MONDAY, TUESDAY = datetime.datetime(2025, 1, 6), datetime.datetime(2025, 1, 7, 8
         'origin,destination,trips|Alder,Cedar,"1,200"|Cedar,Alder,80|Alder,Birch, -  ',
         "origin,destination,trips|Alder,Cedar,1.200|Cedar,Alder,80",
         "origin,destination,adults,children,total|Alder,Cedar,1000,200,1200|Cedar,Alder,80,0,80",
-        "origin,destination,trips|Alder,Cedar,1200|Alder,any,1200|Cedar,Alder,80|Network,,1280",
+        "origin,destination,trips|Alder,Cedar,1200|Alder,all,1200|Cedar,Alder,80|Total,,1280",
         "date,origin,destination,trips|2025-01-06,A,C,1300|2025-01-06,C,A,160|2025-01-07,A,C,1100",
         "Time,From,To,Count|1/6/2025 8:00,A,C,700|1/6/2025 9:00,A,C,500|1/7/2025 8:00,A,C,1200|1/7/2025 8:00,C,A,160",
         "Year,Day of Week,Hour of Day,From,To,Riders|2025,Mon,8,A,C,1200|2025,Tue,8,A,C,1200|2025,Tue,9,C,A,160",

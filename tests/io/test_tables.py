@@ -27,9 +27,12 @@ def times(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"{CLEAN}|{name},15,10,14" for name in ("All trains", "Yhteensä", "Fleet", "")),
+        *(f"{CLEAN}|{name},15,10,14" for name in ("All trains", "Yhteensä", "Gesamt", "")),
         CLEAN + "|Total,15,,|Average,5,3.33,4.67",
-        CLEAN.replace("|", "|Everything,15,10,14|", 1),
+        CLEAN + "|Min,2,1,3|Max,9,7,6|Total,15,10,14",
+        CLEAN.replace("|Ore", "|Total,15,10,14|Ore"),
+        CLEAN.replace("|Ore", "|Subtotal,13,3,8|Ore") + "|Subtotal,2,7,6|Total,15,10,14",
+        CLEAN.replace("|", "|Grand total,15,10,14|", 1),
         "train,S1/1,S1/2,S2/1,Minutes|Mail,4,1,3,8|Coal,9,2,5,16|Ore,2,7,6,15|Sum,15,10,14,39",
         ",train,S1/1,S1/2,S2/1|0,Mail,4,1,3|1,Coal,9,2,5|2,Ore,2,7,6|Total,,15,10,14",
         ",Unnamed: 0,train,S1/1,S1/2,S2/1|0,7,Mail,4,1,3|1,3,Coal,9,2,5|2,5,Ore,2,7,6",
@@ -93,7 +96,7 @@ def test_a_job_shop_is_no_flow_shop(times):
 def yard(folder, inbound, outbound, **more):
     settings = "setting,value|problem,yard|tracks/arrival,2|tracks/bowl,2|tracks/departure,2|minutes/inspect,30"
     settings += "|minutes/build,60|minutes/test,20|minutes/between_roll_ins,10|minutes/between_roll_outs,10"
-    cars = "from,to,count|In 1,Out,5|In\xa02,Out,4|In 1,Out,9|Wagons,,18"
+    cars = "from,to,count|In 1,Out,5|In\xa02,Out,4|In 1,Out,9|All cars,,18"
     for name, text in {"settings": settings, "inbound": inbound, "outbound": outbound, "cars": cars, **more}.items():
         (folder / f"{name}.csv").write_text(text.replace("|", "\n"), "utf-8")
     return jaxrail.load(folder)

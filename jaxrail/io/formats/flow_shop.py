@@ -15,6 +15,7 @@ Lines = list[tuple[int, str]]
 _TAILLARD = re.compile(r"\s*number of jobs", re.IGNORECASE)
 _NAMED = re.compile(r"^[ \t]*instance[ \t]+\S+\s+\+{3}", re.IGNORECASE | re.MULTILINE)
 _SIZES = re.compile(r"\s*[0-9]+([ \t]+[0-9]+){1,4}[ \t]*([\r\n]|$)")
+_SIZES_ON_TWO_LINES = re.compile(r"\s*[0-9]+[ \t]*[\r\n]\s*[0-9]+[ \t]*[\r\n]")
 
 
 def instance(name: str, times: list[list[int]]) -> dict[str, Any]:
@@ -31,7 +32,8 @@ def instance(name: str, times: list[list[int]]) -> dict[str, Any]:
 
 
 def recognises(text: str) -> bool:
-    return bool(_TAILLARD.match(text) or _SIZES.match(text) or _NAMED.search(text, 0, 20_000))
+    has_sizes = _SIZES.match(text) or _SIZES_ON_TWO_LINES.match(text)
+    return bool(_TAILLARD.match(text) or has_sizes or _NAMED.search(text, 0, 20_000))
 
 
 def _numbers(line_number: int, line: str) -> list[int]:
@@ -54,6 +56,8 @@ def _blocks(text: str) -> list[Lines]:
         return blocks
     if _SIZES.match(text):
         return [lines]
+    if _SIZES_ON_TWO_LINES.match(text):
+        return [[(lines[0][0], f"{lines[0][1]} {lines[1][1]}"), *lines[2:]]]
     # OR-Library: a name, a rule of plus signs, a description, the figures, and another rule.
     is_named = is_open = False
     for number, line in lines:

@@ -11,14 +11,16 @@ from msgspec import inspect
 
 from jaxrail.core.errors import InputError, located, notify
 from jaxrail.io import files
-from jaxrail.io.tables import dates, day_counts, records, totals
+from jaxrail.io.tables import dates, day_counts, durations, records, totals, writing
 from jaxrail.io.tables.cells import Names
-from jaxrail.io.tables.clocks import EPOCHS, MIDNIGHT, Clock
+from jaxrail.io.tables.clocks import EPOCHS, MIDNIGHT, Clock, clock_time
 from jaxrail.io.tables.records import Column
-from jaxrail.io.tables.table import Source, Table, as_csv
+from jaxrail.io.tables.table import Source, Table
 from jaxrail.problems.common.rules import Rules, Schedule
 from jaxrail.problems.common.schema import parse
 from jaxrail.problems.lines.rules import LinesRules
+
+_LINE = "line number"  # it goes along with a record
 
 
 def as_shown(problem: Rules, schedule: Schedule) -> list[Any]:
@@ -30,21 +32,29 @@ def as_shown(problem: Rules, schedule: Schedule) -> list[Any]:
 
 
 def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
-    files.write_bytes(path, as_csv(as_shown(problem, schedule)))
+    writing.write_table(path, "schedule", as_shown(problem, schedule))
 
 
 def write_loads(path: files.PathLike, loads: Schedule) -> None:
-    files.write_bytes(path, as_csv([LinesRules.load_columns, *(list(ride.values()) for ride in loads)]))
+    writing.write_table(path, "loads", [LinesRules.load_columns, *(list(ride.values()) for ride in loads)])
+
+
+def _has_clock_times(table: Table, columns: dict[int, Column]) -> bool:
+    timed = [place for place, column in columns.items() if column.unit]
+    return any(clock_time(cells[place]) is not None for _, cells in table.lines for place in timed)
 
 
 def _rows(table: Table, columns: dict[int, Column], problem: Rules, day_first: bool | None) -> Schedule:
     setting, times = getattr(problem.instance, "clock", None) or MIDNIGHT, records.times(table, columns)
     clock, schedule = Clock(setting, times, lenient=True, day_first=day_first), []
     names = Names(_names_in(problem.instance))
-    for number, record in records.read(table, columns, clock):
-        with located(f"line {number}"):
-            restored = {key: names.restored(value) for key, value in record.items()}
-            schedule.append(msgspec.to_builtins(parse(restored, problem.row_type)))
+    typed = [
+        {key: names.restored(value) for key, value in record.items()} | {_LINE: number}
+        for number, record in records.read(table, columns, clock)
+    ]
+    for record in problem.completed(typed, _has_clock_times(table, columns)):
+        with located(f"line {record.pop(_LINE)}"):
+            schedule.append(msgspec.to_builtins(parse(record, problem.row_type)))
     return schedule
 
 
@@ -80,7 +90,12 @@ def read(source: Source, problem: Rules) -> Schedule:
     info = inspect.type_info(problem.row_type)
     timed = records.time_keys(info)
     table = dates.joined(totals.left_out(source.table(problem.columns)), timed)
-    columns = {place: records.column(info, key) for place, key in enumerate(table.keys) if key in problem.columns}
+    columns = {
+        place: records.column(info, key, getattr(table.headings[place], "unit", None))
+        for place, key in enumerate(table.keys)
+        if key in problem.columns
+    }
+    table = durations.restored(records.knowing_texts(table, columns), columns, are_clock_times=True)
     readings, errors = list[tuple[str, Schedule]](), []
     for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:
         try:
@@ -96,4 +111,6 @@ def read(source: Source, problem: Rules) -> Schedule:
     guess, schedule = readings[0]
     if guess:
         notify(f"read its {guess}, which fits the instance best")
+    if added := len(schedule) - len(table.lines):
+        notify(f"took it that trains do not stop where they have no row ({added:,} such places)")
     return schedule

@@ -2,6 +2,8 @@
 
 import datetime
 import os
+import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,8 @@ from msgspec import inspect
 
 from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io import files
-from jaxrail.io.tables import dates, day_counts, records, text, totals, workbooks
-from jaxrail.io.tables.cells import Names, text_of
+from jaxrail.io.tables import dates, day_counts, durations, records, text, totals, units, workbooks
+from jaxrail.io.tables.cells import Names, as_record, text_of
 from jaxrail.io.tables.clocks import DAY_COUNTS, EPOCHS, Clock
 from jaxrail.io.tables.table import Source, Table, as_csv, is_blank, key_of
 from jaxrail.problems.common.schema import FORMAT, parse
@@ -55,17 +57,31 @@ def _by_key(sheets: Mapping[str, Source]) -> dict[str, str]:
 
 
 def _settings(source: Source) -> tuple[Table, dict[str, tuple[int, Any]]]:
-    """The table, and each setting's line and cell."""
+    """A table of its figures, and each setting's line and cell. A name may still have its unit."""
     header = source.find(lambda cells: len(cells) if any(key_of(cell) == "value" for cell in cells) else 0)
     table = header.table()
     require(header.score > 0 and "value" in table.keys and len(table.keys) > 1, "the header must be: setting, value")
     value, found = table.keys.index("value"), {}
     for number, cells in table.lines:
-        key = key_of(cells[table.keys.index("setting") if "setting" in table.keys else value - 1]).replace(".", "/")
+        key = key_of(cells[table.keys.index("setting") if "setting" in table.keys else value - 1])
+        key = re.sub(r"\.(?![)\]])", "/", key)
         require(key not in found, f"line {number}: {key} is given twice")
         if not is_blank(cells[value]):
             found[key] = number, cells[value]
-    return table, found
+    figures = [(number, [cell]) for key, (number, cell) in found.items() if key not in ("name", "note")]
+    return Table(["value"], figures, table.decimal), found
+
+
+def _setting(info: Any, key: str, cell: Any, table: Table, clock: Clock) -> tuple[records.Path, Any]:
+    try:
+        column = records.column(info, key)
+    except InputError:
+        bare = units.split(re.sub(r"_(?=[(\[])|(?<=[(\[]in)_", " ", key), records.keys(info))
+        if bare.unit is None:
+            raise
+        column = records.column(info, bare, bare.unit)
+    ((_, (cell,)),) = durations.restored(Table([key], [(0, [cell])], table.decimal), {0: column}).lines
+    return column.path, column.read(cell, table, clock)
 
 
 def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict[str, Any]:
@@ -84,22 +100,23 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict
         if key in names:
             with located(names[key]):
                 item = field.type.item_type
-                table = sheets[names[key]].table(records.required_keys(item), None if key in _LONG else _MOST_LINES)
+                most_lines = None if key in _LONG else _MOST_LINES
+                table = sheets[names[key]].table(records.required_keys(item), most_lines, fields=records.keys(item))
                 table = dates.joined(totals.left_out(table), records.time_keys(item))
-                found[key] = table, records.columns(item, table)
+                columns = records.columns(item, table)
+                found[key] = durations.restored(records.knowing_texts(table, columns), columns), columns
     if ignored := [name for key, name in names.items() if key not in found and key != _SETTINGS]:
         notify(f"ignored {', '.join(ignored)}: a {kind} instance has the tables {', '.join([_SETTINGS, *lists])}")
     if day_counts.are_likely(numbers := [number for pair in found.values() for number in day_counts.numbers_in(*pair)]):
         epoch = EPOCHS[0] if numbers[0] >= DAY_COUNTS[0] else None
-        notify(f"read times like {numbers[0]} as a spreadsheet's counts of days; if they are not, write them like 0:05")
+        notify(f"read times like {numbers[0]} as a spreadsheet's counts of days; else add (min) to their headings")
         found = {key: (day_counts.as_times(*pair, epoch), pair[1]) for key, pair in found.items()}
     clock = Clock(clock_cell, (cell for pair in found.values() for cell in records.times(*pair)))
 
     values = []
     for key, (number, cell) in settings.items():
         with located(f"{names[_SETTINGS]}: line {number}"):
-            column = records.column(inspect.type_info(schema), key)
-            values.append((column.path, column.read(cell, settings_table, clock)))
+            values.append(_setting(inspect.type_info(schema), key, cell, settings_table, clock))
     data = {"format": FORMAT, "problem": kind} | records.nest(values)
     data |= {"clock": clock.setting} if clock.setting else {}
     for key, (table, columns) in found.items():
@@ -120,20 +137,36 @@ def _with_names(value: Any, known: Names) -> Any:
 
 
 def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any]) -> dict[str, list[list[Any]]]:
-    lists = _lists(schema)
-    rest = records.flatten({key: value for key, value in data.items() if key not in lists})
-    found = {_SETTINGS: [["setting", "value"], *([records.heading(path), value] for path, value in rest)]}
+    """A heading gets its unit where the reader might else take the figures for a spreadsheet's days."""
+    lists, found = _lists(schema), {_SETTINGS: [["setting", "value"]]}
+    for path, value in records.flatten({key: value for key, value in data.items() if key not in lists}):
+        column = records.column(inspect.type_info(schema), records.heading(path))
+        found[_SETTINGS].append([durations.heading(records.heading(path), column, [value]), value])
+    lines_of, columns_of = {}, {}
     for key, field in lists.items():
         item = field.type.item_type
-        names = [field.encode_name for field in item.fields]
+        names = records.keys(item)
         lines = [dict(records.flatten(dict(zip(names, r)) if item.array_like else r)) for r in data.get(key, ())]
         used = {path for line in lines for path in line}
         # Fields that nothing uses get a column too, so that the tables serve as a template.
         used |= {(name,) for name in set(names) - {path[0] for path in used}}
-        paths = sorted(used, key=lambda path: (names.index(path[0]), path[1:]))
-        timed = {path for path in paths if records.column(item, records.heading(path)).kind == "time"}
-        body = [[show_time(line[p]) if p in timed and p in line else line.get(p) for p in paths] for line in lines]
-        found[key] = [list(map(records.heading, paths)), *body]
+        paths = sorted(used, key=lambda path: (names.index(str(path[0])), path[1:]))
+        lines_of[key], columns_of[key] = lines, [records.column(item, records.heading(path)) for path in paths]
+    times = (line[c.path] for key in lists for c in columns_of[key] if c.kind == "time" for line in lines_of[key])
+    unit_of_times = " (min)" if not data.get("clock") and day_counts.are_likely(times) else ""
+    for key, lines in lines_of.items():
+        by_field = defaultdict(list)
+        for path, value in (item for line in lines for item in line.items()):
+            by_field[path[0]].append(value)
+        headings = [
+            durations.heading(records.heading(c.path), c, by_field[c.path[0]]) + unit_of_times * (c.kind == "time")
+            for c in columns_of[key]
+        ]
+        body = [
+            [show_time(line[c.path]) if c.kind == "time" else line.get(c.path) for c in columns_of[key]]
+            for line in lines
+        ]
+        found[key] = [headings, *map(as_record, body)]
     return found
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files
+from jaxrail.io.gtfs.accounts import Accounts
 from jaxrail.io.tables import text
 from jaxrail.io.tables.table import Source
 
@@ -67,6 +68,7 @@ class Feed:
         folders = _folders(list(names))
         require(folders, f"it is not a GTFS feed: it has no {_MAIN}")
         require(len(folders) == 1, f"it holds several feeds, in {', '.join(folders[:8])}; give one of those folders")
+        self.accounts = Accounts()
         self._paths = {posixpath.basename(n).lower(): names[n] for n in names if posixpath.dirname(n) == folders[0]}
 
     def _names(self) -> dict[str, str]:
@@ -91,3 +93,14 @@ class Feed:
                 yield f"{name}: line {number}", values
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+
+    def by_id(self, name: str, needed: str, others: str = "") -> dict[str, tuple[str, list[str]]]:
+        """The same under the first column's values. Of rows that share one, the last counts."""
+        found: dict[str, tuple[str, list[str]]] = {}
+        for place, (key, *values) in self.rows(name, needed, others):
+            if key in found and found[key][1] != values:
+                self.accounts.add(
+                    f"took the last row for {{}} ids that {name} lists again with other values", key, place
+                )
+            found[key] = place, values
+        return found

@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -41,7 +42,17 @@ class Calendar:
         ):
             if service in trips:
                 with located(place):
-                    self._exceptions[parse_date(date).toordinal()][service] = _flag(kind, 2)
+                    on_that_day, runs = self._exceptions[parse_date(date).toordinal()], _flag(kind, 2)
+                if on_that_day.get(service, runs) != runs:
+                    feed.accounts.add(
+                        "took the last row for {} services that are added and removed on one date", service, place
+                    )
+                on_that_day[service] = runs
+
+    @cached_property
+    def services(self) -> set[str]:
+        """Those that either file lists."""
+        return {period.service for period in self._periods}.union(*self._exceptions.values())
 
     def _running(self, day: int) -> frozenset[str]:
         regular = {p.service: True for p in self._periods if p.first <= day <= p.last and p.weekdays[_weekday(day)]}

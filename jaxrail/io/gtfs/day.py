@@ -18,6 +18,7 @@ from jaxrail.problems.common.schema import at_most
 
 RAIL = frozenset([0, 1, 2, 12, *range(100, 118), *range(400, 406), *range(900, 907)])
 DAY = 1440  # minutes
+_SECOND = 1 / 60
 MOST_TRIPS = 500_000
 _MOST_BAD = 0.1  # share of the trips that may be left out, if there is more than one
 
@@ -56,11 +57,27 @@ class _StopTime(NamedTuple):
     is_open: bool
 
 
-def _stop_times(feed: Feed, trips: Collection[str], stops: Stops, faults: dict[str, str]) -> dict[str, set[_StopTime]]:
-    found = defaultdict(set)
+class _Listed(NamedTuple):
+    """A rail trip of trips.txt."""
+
+    place: str
+    agency: str
+    services: set[str]
+
+
+def _stop_times(
+    feed: Feed, trips: Collection[str], known: Collection[str], stops: Stops, faults: dict[str, str]
+) -> dict[str, set[_StopTime]]:
+    found = defaultdict[str, set[_StopTime]](set)
     needed, others = "trip_id stop_id stop_sequence arrival_time departure_time", "pickup_type drop_off_type"
     for place, (trip, stop, sequence, arrive, depart, *kinds) in feed.rows("stop_times.txt", needed, others):
-        if trip in trips and (stop or arrive or depart):  # a zone of service on demand has none of these
+        if trip not in known:
+            feed.accounts.add("left out the stop times of {} trips that trips.txt does not list", trip, place)
+        elif trip in trips and not (stop or arrive or depart):
+            feed.accounts.add(
+                "left out rows without a stop or a time, as of service on demand, in {} trips", trip, place
+            )
+        elif trip in trips:
             try:
                 require(stop in stops, f"stops.txt has no stop {stop!r}")
                 times = [
@@ -68,7 +85,10 @@ def _stop_times(feed: Feed, trips: Collection[str], stops: Stops, faults: dict[s
                     for time in (arrive or depart, depart or arrive)
                 ]
                 is_open = any(kind not in ("1", "1.0") for kind in kinds)
-                found[trip].add(_StopTime(parse_figure(sequence), stop, times[0], times[1], is_open))
+                row = _StopTime(parse_figure(sequence), stop, times[0], times[1], is_open)
+                if row in found[trip]:
+                    feed.accounts.add("left out repeated stop times of {} trips", trip, place)
+                found[trip].add(row)
             except InputError as error:
                 faults.setdefault(trip, f"{place}: trip {trip!r}: {error}")
     return {trip: rows for trip, rows in found.items() if trip not in faults}
@@ -103,24 +123,33 @@ def _calls(rows: list[_StopTime], stops: dict[str, Stop]) -> list[Call]:
     return calls
 
 
-def _frequencies(feed: Feed, trips: Collection[str], faults: dict[str, str]) -> dict[str, list[float]]:
+def _frequencies(
+    feed: Feed, trips: Collection[str], known: Collection[str], faults: dict[str, str]
+) -> dict[str, list[float]]:
     """They are counted before any is listed."""
     periods = []
     columns = "trip_id start_time end_time headway_secs"
     for place, (trip, first, last, every) in feed.rows("frequencies.txt", columns, optional=True):
-        if trip in trips:
+        if trip not in known:
+            feed.accounts.add("left out the frequencies of {} trips that trips.txt does not list", trip, place)
+        elif trip in trips:
             try:
                 start, end, headway = parse_minutes(first), parse_minutes(last), parse_figure(every) / 60
-                require(headway >= 1 / 60, "headway_secs must be at least 1")
+                require(headway >= _SECOND, "headway_secs must be at least 1")
                 length = end - start if end >= start else (end - start) % DAY
-                periods.append((trip, start, headway, max(math.ceil(length / headway - 1e-6), 1)))
+                periods.append((start, headway, trip, place, length, max(math.ceil(length / headway - 1e-6), 1)))
             except InputError as error:
                 faults.setdefault(trip, f"{place}: trip {trip!r}: {error}")
     with located("frequencies.txt"):
         at_most("trips in a day", sum(count for *_, count in periods), MOST_TRIPS)
     starts: dict[str, list[float]] = defaultdict(list)
-    for trip, start, headway, count in dict.fromkeys(periods):
-        starts[trip] += (start + headway * np.arange(count)).tolist()
+    ends: dict[str, float] = defaultdict(lambda: -math.inf)
+    for start, headway, trip, place, length, count in sorted(periods):
+        if start < ends[trip] - _SECOND / 2:
+            feed.accounts.add("took only the earlier period where frequencies overlap, for {} trips", trip, place)
+        times = start + headway * np.arange(count)
+        starts[trip] += times[times >= ends[trip] - _SECOND / 2].tolist()
+        ends[trip] = max(ends[trip], start + length, times[-1] + _SECOND)
     return starts
 
 
@@ -141,40 +170,73 @@ def _agency(feed: Feed, trips: Counter[str]) -> dict[str, str]:
     return {key: value for key, value in zip(("agency", "url", "timezone"), values) if value}
 
 
-def _rail_routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, str], int]:
-    """Each one's agency, and the number of other routes."""
+def _routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, str], set[str]]:
+    """The agency of each rail route, and the other routes."""
     kinds, agencies = {}, {}
-    for place, (route, kind, agency) in feed.rows("routes.txt", "route_id route_type", "agency_id"):
+    for route, (place, (kind, agency)) in feed.by_id("routes.txt", "route_id route_type", "agency_id").items():
         with located(place):
             kinds[route], agencies[route] = int(parse_figure(kind)), agency
     rail = {route: agencies[route] for route, kind in kinds.items() if kind in route_types}
     require(rail, f"routes.txt has no rail route, only the types {sorted(set(kinds.values()))}; see --route-types")
-    return rail, len(kinds) - len(rail)
+    return rail, kinds.keys() - rail
 
 
-def read(feed: Feed, wanted: datetime.date | None, route_types: Collection[int]) -> Day:
-    rail, other_routes = _rail_routes(feed, route_types)
-    rows = feed.rows("trips.txt", "trip_id route_id service_id")
-    listed = {trip: (rail[route], service) for _, (trip, route, service) in rows if route in rail}
-    calendar = Calendar(feed, Counter(service for _, service in listed.values()))
-    date = wanted or calendar.typical_day()
-    services = calendar.services_on(date)
-    running = {trip: agency for trip, (agency, service) in listed.items() if service in services}
+def _listed_trips(feed: Feed, rail: dict[str, str], others: set[str]) -> tuple[dict[str, _Listed], set[str]]:
+    """The rail trips, and the ids of all. A trip that is listed again runs on the days of each of its services."""
+    listed, known = dict[str, _Listed](), set[str]()
+    for place, (trip, route, service) in feed.rows("trips.txt", "trip_id route_id service_id"):
+        if route in rail:
+            listed.setdefault(trip, _Listed(place, rail[route], set())).services.add(service)
+        elif route not in others:
+            feed.accounts.add("left out {} trips whose route is not in routes.txt", trip, place)
+        if trip in known and trip in listed:
+            feed.accounts.add(
+                "took {} trips that are listed again to run once on each of their services' days", trip, place
+            )
+        known.add(trip)
+    return listed, known
 
+
+def _trips(feed: Feed, running: dict[str, _Listed], known: set[str]) -> tuple[list[Trip], dict[str, Stop]]:
     faults: dict[str, str] = {}
-    starts, all_stops = _frequencies(feed, running, faults), Stops(feed)
-    stop_times = _stop_times(feed, running, all_stops, faults)
+    starts, all_stops = _frequencies(feed, running, known, faults), Stops(feed)
+    stop_times = _stop_times(feed, running, known, all_stops, faults)
+    for trip in (trip for trip in running if trip not in stop_times and trip not in faults):
+        feed.accounts.add("left out {} trips that have no stop times", trip, running[trip].place)
     stops, trips = all_stops.merged({row.stop for rows in stop_times.values() for row in rows}), []
-    total = len(stop_times) + len(faults)
+    total, seen = len(stop_times) + len(faults), set()
     for trip, found in stop_times.items():
         try:
             calls = _calls(sorted(found, key=lambda row: row.sequence), stops)
         except InputError as error:
             faults[trip] = f"stop_times.txt: trip {trip!r}: {error}"
             continue
+        if sum(call.is_open for call in calls) < 2:
+            feed.accounts.add("left out {} trips that serve fewer than two stations", trip, running[trip].place)
+            continue
         trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip))
+        if (whole := (tuple(calls), tuple(trips[-1].starts))) in seen:
+            feed.accounts.add("kept {} trips that have the stops and times of another", trip, running[trip].place)
+        seen.add(whole)
     if faults:
         _report(list(faults.values()), total)
-    trips = [trip for trip in trips if sum(call.is_open for call in trip.calls) > 1]
+    return trips, stops
+
+
+def read(feed: Feed, wanted: datetime.date | None, route_types: Collection[int]) -> Day:
+    """Each row of a rail trip is used, or is of another day, or is in a note."""
+    try:
+        rail, other_routes = _routes(feed, route_types)
+        listed, known = _listed_trips(feed, rail, other_routes)
+        calendar = Calendar(feed, Counter(service for trip in listed.values() for service in trip.services))
+        for name, trip in listed.items():
+            if trip.services.isdisjoint(calendar.services):
+                feed.accounts.add("left out {} trips whose service is in no calendar", name, trip.place)
+        date = wanted or calendar.typical_day()
+        services = calendar.services_on(date)
+        running = {name: trip for name, trip in listed.items() if not trip.services.isdisjoint(services)}
+        trips, stops = _trips(feed, running, known)
+    finally:  # the notes may explain an error too
+        feed.accounts.report()
     require(trips, f"no train runs between two stations on {date}")
-    return Day(date, trips, stops, _agency(feed, Counter(running.values())), other_routes)
+    return Day(date, trips, stops, _agency(feed, Counter(trip.agency for trip in running.values())), len(other_routes))

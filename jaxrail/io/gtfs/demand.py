@@ -1,6 +1,5 @@
 """A day's trips between the stations of a feed, from a table that names stops by id, code or name."""
 
-import difflib
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,6 +12,7 @@ from jaxrail.io.gtfs.stops import Station
 from jaxrail.io.gtfs.track import Hop
 from jaxrail.io.tables import totals
 from jaxrail.io.tables.cells import Counts, folded, text_of
+from jaxrail.io.tables.sum_labels import is_summary
 from jaxrail.io.tables.table import Source
 
 _DASHES = set("-\u2010\u2012\u2013\u2014\u2212")
@@ -35,9 +35,6 @@ class _Stops:
 
     def knows(self, cell: Any) -> bool:
         return isinstance(cell, str | int) and _key(text_of(cell)) in self._by_label
-
-    def resembles(self, cell: Any) -> bool:
-        return bool(difflib.get_close_matches(_key(str(cell)), [_key(s.name) for s in self._served], cutoff=0.8))
 
     def find(self, cell: Any) -> Station:
         label = text_of(cell)
@@ -67,7 +64,7 @@ def _with_numbers(layout: Layout) -> Iterator[Entry]:
 
 
 def _without_totals(entries: list[Entry], stops: _Stops) -> list[Entry]:
-    """Where an end is no stop, the figure must be the sum of the entries that agree with it in all else."""
+    """Where an end is no stop, its label must be a total's. It is compared with the entries that it stands for."""
     is_known = {label: stops.knows(label) for label in {end for entry in entries for end in entry[1:3]}}
 
     def group(entry: Entry, *kept: bool) -> tuple[Any, ...]:
@@ -82,16 +79,27 @@ def _without_totals(entries: list[Entry], stops: _Stops) -> list[Entry]:
     for kind in set(kinds):
         for entry in plain:
             parts[group(entry, *kind)].append(entry.trips)
-    labels: dict[str, int] = {}
+    labels: dict[bool, dict[str, int]] = {True: {}, False: {}}
     for entry, kind in zip(strange, kinds):
         adds_up = totals.is_sum(entry.trips, parts[group(entry, *kind)])
         ends = [end for end in entry[1:3] if not is_known[end]]
-        if not any(map(totals.names_a_sum, ends)) and (not adds_up or any(map(stops.resembles, ends))):
-            with located(f"line {entry.line}"):
+        names = [str(end or "").strip() for end in ends]
+        if not (any(map(is_summary, names)) or (adds_up and not any(names))):
+            try:
                 stops.find(ends[0])
-        labels |= {str(end or "").strip(): entry.line for end in ends if str(end or "").strip() not in labels}
-    named = ", ".join(f"{label!r} (line {line})" for label, line in list(labels.items())[:6])
-    notify(f"left out the totals under {named}, which sum up the others")
+            except InputError as error:
+                advice = " (if it is a total, call it Total)" if adds_up else ""
+                raise InputError(f"line {entry.line}: {error}{advice}") from None
+        for name in names:
+            labels[adds_up].setdefault(name, entry.line)
+    for adds_up, found in labels.items():
+        if named := ", ".join(f"{label!r} (line {line})" for label, line in list(found.items())[:6]):
+            why = (
+                "which sum up the others"
+                if adds_up
+                else "which name no stop, though they are not the sum of the others"
+            )
+            notify(f"left out the totals under {named}, {why}")
     return plain
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from jaxrail.core.errors import InputError, notify, require, unknown
-from jaxrail.io.tables import totals
+from jaxrail.io.tables import sum_labels
 from jaxrail.io.tables.clocks import clock_time
 from jaxrail.io.tables.dates import DAY_WORDS
 from jaxrail.io.tables.table import Header, Source, Table, is_blank, key_of, words_of
@@ -110,7 +110,7 @@ def _counts(table: Table, others: list[int], has_headings: bool) -> list[int]:
     plain = [place for place in others if words[place] and not words[place] & _NO_TRIPS]
     named = [place for place in plain if words[place] & _TRIPS]
     named = [place for place in named if place in numeric] or named
-    sums = [place for place in named if totals.names_a_sum(table.headings[place])]
+    sums = [place for place in named if sum_labels.names_a_sum(table.headings[place])]
     if len(named) == 1 and set(plain).intersection(numeric) <= set(named):
         return named
     found = sums or named or [place for place in plain if place in numeric][0 if has_headings else -1 :]

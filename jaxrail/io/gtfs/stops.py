@@ -50,8 +50,8 @@ class _Row(NamedTuple):
 
 class Stops:
     def __init__(self, feed: Feed) -> None:
-        rows = feed.rows("stops.txt", "stop_id", "stop_name stop_lat stop_lon parent_station stop_code")
-        self._rows = {stop: _Row(place, name or stop, *rest) for place, (stop, name, *rest) in rows}
+        rows = feed.by_id("stops.txt", "stop_id", "stop_name stop_lat stop_lon parent_station stop_code")
+        self._rows = {stop: _Row(place, name or stop, *rest) for stop, (place, (name, *rest)) in rows.items()}
 
     def __contains__(self, stop: str) -> bool:
         return stop in self._rows

@@ -3,10 +3,11 @@
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from jaxrail.core.errors import InputError, notify, require
+from jaxrail.io.tables.sum_labels import is_summary
 
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "ja", "oui"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "nein", "non"), False)
@@ -22,21 +23,38 @@ class Verbatim(str):
     """Text from a workbook, where nothing needs a guard."""
 
 
+class Quoted(Verbatim):
+    """Text that was typed with an apostrophe in front."""
+
+
+class ShownWhole(float):
+    """A fraction in a cell that shows no decimals. pandas writes a duration in this way."""
+
+
 def _needs_guard(text: str) -> bool:
     bare = text.lstrip("'")
-    return bare.startswith(tuple("=+-@")) or bare != bare.strip()
+    return bare.startswith(tuple("=+-@")) or bare != bare.strip() or (bare != text and is_summary(bare))
+
+
+def is_guarded(cell: str) -> bool:
+    return isinstance(cell, Quoted) or (not isinstance(cell, Verbatim) and cell.startswith("'") and _needs_guard(cell))
 
 
 def guarded(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from computing the text, and us from trimming it."""
-    return f"'{text}" if _needs_guard(text) else text
+    return f"'{text}" if isinstance(text, Quoted) or _needs_guard(text) else text
+
+
+def as_record(row: Sequence[Any]) -> list[Any]:
+    """The row to write for a record, so that it is never taken for a total."""
+    return [Quoted(cell) if isinstance(cell, str) and is_summary(cell) else cell for cell in row]
 
 
 def text_of(cell: Any) -> str:
     if isinstance(cell, Verbatim):
         return str(cell)
     if isinstance(cell, str):
-        return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell.strip()
+        return cell[1:] if is_guarded(cell) else cell.strip()
     is_time = isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
     require(not is_time, f"the spreadsheet has made a date or time of this text ({cell}); format the cell as text")
     return "" if cell is None else str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
@@ -98,8 +116,8 @@ class Numbers:
             return None
 
     def read(self, cell: Any) -> int | float:
-        if type(cell) in (int, float):
-            return _whole_if_so(cell)
+        if type(cell) in (int, float, ShownWhole):
+            return _whole_if_so(cell + 0)
         require(isinstance(cell, str), f"expected a number, not {cell}")
         text = _bare(cell)
         marks = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)]

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from jaxrail.core.errors import InputError, require
+from jaxrail.io.tables import zones
 from jaxrail.io.tables.cells import folded, text_of
 
 MIDNIGHT = "00:00"
 _MINUTE = datetime.timedelta(minutes=1)
 _CLOCK = re.compile(r"(-?)(\d{1,6})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
+_DAYS = re.compile(r"(\d{1,4}) days?,? \+?(.+)")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d.])")
 _DATE = re.compile(r"\d{4}([./-])\d{1,2}\1\d{1,2}|(?=.*[A-Za-z]{3})(?=.*\b\d{4}\b)(?=.*(?<![:\d])\d{1,2}(?![:\d]))")
 
@@ -58,16 +60,27 @@ def _clock_time(match: re.Match[str]) -> datetime.timedelta:
     return -time if sign else time
 
 
-def _date_time(text: str, day_first: bool | None) -> datetime.datetime:
+def _date_time(text: str, day_first: bool | None, plain_zone: str | None) -> datetime.datetime:
     from dateutil import parser
 
     if date := _NUMERIC_DATE.match(text):
         ambiguous = day_first is None and int(date[1]) != int(date[3])
         require(not ambiguous, f"{date[0]} is ambiguous: the day or the month may come first. Write it like 2022-04-23")
+
+    def zone_of(name: str | None, offset: int | None) -> datetime.timezone | None:
+        """dateutil alone would drop a name, or take it for this machine's own zone."""
+        if offset is None:
+            return None if name is None else zones.named(name)
+        return datetime.timezone(datetime.timedelta(seconds=offset))
+
+    bare, zone = zones.split(text)
     try:
-        return parser.parse(text, dayfirst=bool(date and day_first), yearfirst=not date)
+        when = parser.parse(bare, dayfirst=bool(date and day_first), yearfirst=not date, tzinfos=zone_of)
+    except InputError:
+        raise
     except (ValueError, OverflowError):
         raise InputError(f"{text[:40]!r} is not a date and time") from None
+    return when if zone in (None, plain_zone) or when.tzinfo else when.replace(tzinfo=zones.named(zone or ""))
 
 
 def clock_time(cell: Any) -> datetime.timedelta | None:
@@ -77,6 +90,15 @@ def clock_time(cell: Any) -> datetime.timedelta | None:
     if isinstance(cell, str) and (match := _CLOCK.fullmatch(folded(text_of(cell)))):
         return _clock_time(match)
     return cell if isinstance(cell, datetime.timedelta) else None
+
+
+def duration(cell: Any) -> datetime.timedelta | None:
+    """As a clock time is written, or as pandas and Python write one: `0 days 00:04:00`."""
+    if isinstance(cell, str) and ":" not in cell:
+        return None
+    days = _DAYS.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    time = clock_time(days[2] if days else cell)
+    return time + int(days[1]) * _DAY if days and time is not None else time
 
 
 def _day(cell: Any, day_first: bool | None) -> Typed:
@@ -92,22 +114,24 @@ def _day(cell: Any, day_first: bool | None) -> Typed:
     return day.replace(hour=0, minute=0, second=0, microsecond=0)
 
 
-def typed(cell: Any, day_first: bool | None = None) -> Typed | None:
-    """None for anything that is no clock time or date."""
+def typed(cell: Any, day_first: bool | None = None, plain_zone: str | None = None) -> Typed | None:
+    """None for anything that is no clock time or date. A time in the zone `plain_zone` gets none."""
     if isinstance(cell, Dated):
         try:
             return _day(cell.day, day_first) + cell.time
         except OverflowError:
             raise InputError(f"{cell} is outside the years 1 to 9999") from None
-    if (time := clock_time(cell)) is not None or isinstance(cell, datetime.datetime):
+    if (time := duration(cell) if "day" in str(cell) else clock_time(cell)) is not None or isinstance(
+        cell, datetime.datetime
+    ):
         return cell if time is None else time
     text = folded(text_of(cell)) if isinstance(cell, str) else ""
-    if len(text) >= 80 or not (_NUMERIC_DATE.match(text) or _DATE.match(text)):
+    if len(text) >= 120 or not (_NUMERIC_DATE.match(text) or _DATE.match(text)):
         return None
     # A spreadsheet may save 25:10 as a time on the first days of its epoch.
     is_early = re.search(r"\b(1899|1900|1904)\b", text)
     cleaned = re.sub(r"^0?([2-9])/0?1/", r"1/\1/", text) if is_early else text
-    when = _date_time(cleaned, "." in text[:3] if is_early else day_first)
+    when = _date_time(cleaned, "." in text[:3] if is_early else day_first, plain_zone)
     if not is_early or when.tzinfo or when.year > 1904:
         return when
     return when - max(epoch for epoch in (*EPOCHS, EPOCHS[0] + _DAY, datetime.datetime.min) if epoch <= when)
@@ -127,7 +151,12 @@ class Clock:
         cells = list(cells)
         shown = _day_first([setting, *cells])
         self._day_first = day_first if shown is None else shown
-        self.zero = typed(setting, self._day_first)
+        # One abbreviation throughout changes no difference between two times, so it need not be known.
+        named = {zones.split(folded(text_of(cell)))[1] for cell in cells if isinstance(cell, str) and ":" in cell}
+        self._plain_zone = named.pop() if len(named) == 1 else None
+        self.zero = typed(setting, self._day_first, self._plain_zone)
+        if getattr(self.zero, "tzinfo", None):
+            self._plain_zone = None
         require(setting is None or self.zero is not None, f"clock must be 00:00 or a date and time, not {setting!r}")
         self._lenient = lenient
         if self.zero is None:
@@ -139,7 +168,7 @@ class Clock:
 
     def _typed_or_none(self, cell: Any) -> Typed | None:
         try:
-            return typed(cell, self._day_first)
+            return typed(cell, self._day_first, self._plain_zone)
         except InputError:
             return None  # reported when the cell is read, with its place
 
@@ -149,7 +178,7 @@ class Clock:
 
     def minutes(self, cell: Any) -> int | float | None:
         """None for a cell that holds plain minutes."""
-        time: Any = typed(cell, self._day_first)
+        time: Any = typed(cell, self._day_first, self._plain_zone)
         if time is None:
             require(
                 self._lenient or self.zero is None,

@@ -1,5 +1,6 @@
 """Times that a spreadsheet has saved as it holds them: as days since its epoch, such as 45733.3368."""
 
+import dataclasses
 import datetime
 from collections.abc import Iterable
 from typing import Any
@@ -13,7 +14,7 @@ _WEEK = 8
 
 
 def _number(table: Table, column: Column, cell: Any) -> float | None:
-    return table.numbers.or_none(cell) if column.kind == "time" else None
+    return table.numbers.or_none(cell) if column.kind == "time" and column.given_unit is None else None
 
 
 def numbers_in(table: Table, columns: dict[int, Column]) -> list[float]:
@@ -44,4 +45,4 @@ def as_times(table: Table, columns: dict[int, Column], epoch: datetime.datetime 
         return from_day_count(round(1440 * days) / 1440 if is_minute else days, epoch)
 
     lines = [(number, [read(*placed) for placed in enumerate(cells)]) for number, cells in table.lines]
-    return Table(table.headings, lines, table.decimal)
+    return dataclasses.replace(table, lines=lines)

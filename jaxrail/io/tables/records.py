@@ -1,15 +1,20 @@
 """Between the lines of a table and the records of a schema. A nested value has a heading such as `run/2`."""
 
 import dataclasses
+import datetime
 import difflib
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from msgspec import inspect
 
 from jaxrail.core.errors import InputError, located, notify, require, unknown
+from jaxrail.core.exact import exact, plain
+from jaxrail.io.tables import units
 from jaxrail.io.tables.cells import text_of, truth_of
-from jaxrail.io.tables.clocks import Clock
+from jaxrail.io.tables.clocks import Clock, duration
 from jaxrail.io.tables.table import Table, is_blank
 
 Path = tuple[str | int, ...]
@@ -19,16 +24,38 @@ Path = tuple[str | int, ...]
 class Column:
     path: Path
     kind: str  # text, truth, number or time
+    unit: str | None = None  # the field's
+    given_unit: str | None = None  # the heading's
+
+    @property
+    def is_duration(self) -> bool:
+        return self.kind == "number" and self.unit in units.SECONDS
+
+    @cached_property
+    def factor(self) -> Fraction:
+        return units.factor(self.given_unit, self.unit)
 
     def is_filled(self, cell: Any) -> bool:
         """R writes NA into an empty cell."""
         return not is_blank(cell) and (self.kind == "text" or cell != "NA")
 
+    def _duration(self, cell: Any) -> int | float | None:
+        """Two figures are hours and minutes, unless the heading says mm:ss."""
+        if (time := duration(cell)) is None:
+            return None
+        seconds = Fraction(time // datetime.timedelta(microseconds=1), 10**6)
+        if self.given_unit in ("m:ss", "mm:ss") and isinstance(cell, str) and cell.count(":") == 1:
+            seconds /= 60
+        return plain(seconds / units.SECONDS[self.unit or ""])
+
     def read(self, cell: Any, table: Table, clock: Clock) -> Any:
         if self.kind in ("text", "truth"):
             return text_of(cell) if self.kind == "text" else truth_of(cell)
-        minutes = clock.minutes(cell) if self.kind == "time" else None
-        return table.numbers.read(cell) if minutes is None else minutes
+        time = clock.minutes(cell) if self.kind == "time" else self._duration(cell) if self.is_duration else None
+        if time is not None:
+            return time
+        number = table.numbers.read(cell)
+        return number if self.factor == 1 else plain(exact(number) * self.factor)
 
 
 def _options(info: Any) -> list[Any]:
@@ -36,9 +63,25 @@ def _options(info: Any) -> list[Any]:
     return [option for part in info.types for option in _options(part)] if is_union else [info]
 
 
-def column(info: Any, key: str) -> Column:
+def _headings(info: Any) -> Iterator[str]:
+    """Those of each single value. A list of records has a table of its own."""
+    for option in _options(info):
+        if isinstance(option, inspect.ListType):
+            yield from ["1"] if not hasattr(option.item_type, "fields") else ()
+        for field in getattr(option, "fields", ()):
+            is_nested = all(
+                hasattr(each, "fields") or isinstance(each, inspect.ListType | inspect.NoneType)
+                for each in _options(field.type)
+            )
+            yield from (
+                (f"{field.encode_name}/{rest}" for rest in _headings(field.type)) if is_nested else [field.encode_name]
+            )
+
+
+def column(info: Any, key: str, given_unit: str | None = None) -> Column:
     """What the heading `key` means in a record of the type that `info` describes."""
     path: list[str | int] = []
+    whole, unit = info, None
     for part in key.split("/"):
         lists = [option for option in _options(info) if isinstance(option, inspect.ListType)]
         if lists and part.isdecimal() and 1 <= int(part[:9]) <= 10**6:
@@ -47,7 +90,10 @@ def column(info: Any, key: str) -> Column:
             continue
         fields = {f.encode_name: f.type for option in _options(info) for f in getattr(option, "fields", ())}
         if part not in fields:
-            raise unknown("name", key, ["/".join(map(str, (*path, name))) for name in fields or ["1"] * len(lists)])
+            raise unknown("name", key, _headings(whole))
+        unit = next(
+            (getattr(option.cls, "units", {}).get(part) for option in _options(info) if hasattr(option, "cls")), None
+        )
         info = fields[part]
         path.append(part)
     kinds: dict[Any, str] = {
@@ -58,24 +104,36 @@ def column(info: Any, key: str) -> Column:
     }
     kinds[inspect.FloatType] = "number"
     found = [kinds[type(option)] for option in _options(info) if type(option) in kinds]
-    example = f"{key}/{'name' if hasattr(info, 'fields') else 1}"
+    example = f"{key}/{next(_headings(info), 1)}" if not found else ""
     require(found, f"{key!r} has several values: give each its own heading, like {example}")
-    return Column(tuple(path), found[0])
+    read = Column(tuple(path), found[0], "min" if found[0] == "time" else unit, given_unit)
+    with located(key):
+        if read.factor != 1:
+            notify(f"converted from {given_unit} to {read.unit}")
+    return read
 
 
 def columns(info: Any, table: Table) -> dict[int, Column]:
     """A heading that is like none of the record's, such as a column of remarks, is reported and left out."""
-    names, found = [field.encode_name for field in info.fields], {}
+    names, found = keys(info), {}
     for place, key in enumerate(table.keys):
         if difflib.get_close_matches(key.partition("/")[0], names):
-            found[place] = column(info, key)
+            found[place] = column(info, key, getattr(table.headings[place], "unit", None))
         else:
             notify(f"ignored the column {table.headings[place]!r}; known are {', '.join(names)}")
     return found
 
 
+def knowing_texts(table: Table, columns: dict[int, Column]) -> Table:
+    return dataclasses.replace(table, texts={place for place, column in columns.items() if column.kind == "text"})
+
+
 def time_keys(info: Any) -> list[str]:
     return [f.encode_name for f in info.fields if any(isinstance(kind, inspect.Metadata) for kind in _options(f.type))]
+
+
+def keys(info: Any) -> list[str]:
+    return [field.encode_name for field in info.fields]
 
 
 def required_keys(info: Any) -> list[str]:

@@ -6,12 +6,14 @@ import datetime
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from jaxrail.core.errors import InputError, require
-from jaxrail.io.tables.cells import Numbers, Verbatim, guarded, text_of
+from jaxrail.core.errors import InputError, notify, require
+from jaxrail.io.tables import units
+from jaxrail.io.tables.cells import Numbers, Quoted, Verbatim, guarded, text_of
 
 Line = tuple[int, list[Any]]  # its number in the file, and its cells
 _DELIMITERS = ",;\t|"
@@ -33,7 +35,7 @@ def words_of(heading: Any) -> list[str]:
 
 
 def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+    return cell is None or (isinstance(cell, str) and not (cell if isinstance(cell, Quoted) else cell.strip()))
 
 
 @dataclasses.dataclass
@@ -41,6 +43,7 @@ class Table:
     headings: list[str]
     lines: list[Line]  # without blank ones; each is as long as the headings
     decimal: str | None = None  # the mark that goes with the delimiter
+    texts: Collection[int] = ()  # the columns that are known to hold names, which say nothing of that mark
 
     @cached_property
     def keys(self) -> list[str]:
@@ -48,7 +51,8 @@ class Table:
 
     @cached_property
     def numbers(self) -> Numbers:
-        return Numbers((cell for _, cells in self.lines for cell in cells), self.decimal)
+        places = [place for place in range(len(self.headings)) if place not in self.texts]
+        return Numbers((cells[place] for _, cells in self.lines for place in places), self.decimal)
 
     def column(self, key: str) -> int | None:
         return self.keys.index(key) if key in self.keys else None
@@ -78,7 +82,15 @@ class Header(NamedTuple):
         return (line for line in self.filled() if line[0] > self.number and line[1] != self.cells)
 
     def table(self) -> Table:
-        return _table(self.number, *_with_second_row(self.cells, list(self.below())), self.decimal)
+        return _table(self.number, *_with_second_row(self.cells, list(map(self.noted, self.below()))), self.decimal)
+
+    def noted(self, line: Line) -> Line:
+        """Two stray quotes make one cell of the lines between them, and that is valid CSV."""
+        for cell in (cell for cell in line[1] if type(cell) is str and ("\n" in cell or "\r" in cell)):
+            inner = cell.splitlines()[1:]
+            if any(max(map(text.count, _DELIMITERS)) >= max(len(self.cells) - 1, 1) for text in inner):
+                notify(f"line {line[0]}: quotes join {len(inner) + 1} lines in one cell; remove them if those are rows")
+        return line
 
 
 @dataclasses.dataclass(frozen=True)
@@ -111,7 +123,9 @@ class Source:
         """The first line that has these headings. A list's heading may go on with `/1`."""
 
         def present(cells: list[Any]) -> set[str]:
-            return {key_of(_with_slashes(cell)).partition("/")[0] for cell in cells}.intersection(required)
+            return {key_of(units.split(_with_slashes(cell), required)).partition("/")[0] for cell in cells} & set(
+                required
+            )
 
         header = self.find(lambda cells: len(present(cells)) + (len(cells) > 1) / 2 * bool(present(cells)))
         if missing := [name for name in required if name not in present(header.cells)]:
@@ -120,20 +134,26 @@ class Source:
             raise InputError(f"the column {missing[0]!r} is missing; {advice}")
         return header
 
-    def table(self, required: Sequence[str], most_lines: int | None = None, lines: str = "lines") -> Table:
-        """The table under that line. One that is too long is refused before it is held."""
+    def table(
+        self, required: Sequence[str], most_lines: int | None = None, lines: str = "lines", fields: Sequence[str] = ()
+    ) -> Table:
+        """The table under that line. One that is too long is refused before it is held. `fields` may have units."""
         header = self.header(required)
         if most_lines is not None and any(itertools.islice(header.below(), most_lines + _SPARE_LINES, None)):
             raise InputError(f"its {lines} are more than the limit of {most_lines:,}")
         table = header.table()
-        return _without_row_numbers(dataclasses.replace(table, headings=list(map(_with_slashes, table.headings))))
+        headings = list(map(_with_slashes, table.headings))
+        bare = [units.split(heading, [*required, *fields]) for heading in headings]
+        keys = Counter(map(key_of, bare))
+        headings = [own if keys[key_of(own)] == 1 else heading for own, heading in zip(bare, headings)]
+        return _without_row_numbers(dataclasses.replace(table, headings=headings))
 
     def texts(self, required: Sequence[str], others: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
         """Each line's number and its text in these columns, without holding the table. An absent one is empty."""
         header = self.header(required)
         keys = list(map(key_of, header.cells))
         places = [keys.index(name) if name in keys else len(keys) for name in (*required, *others)]
-        for number, cells in header.below():
+        for number, cells in map(header.noted, header.below()):
             require(all(map(is_blank, cells[len(keys) :])), f"line {number}: {_WITHOUT_HEADING}")
             yield number, [text_of(cells[place]) if place < len(cells) else "" for place in places]
 
@@ -162,15 +182,43 @@ def _without_row_numbers(table: Table) -> Table:
     return table.with_columns(range(first, len(table.keys))) if first else table
 
 
+def _require_closed_quotes(lines: list[str], delimiter: str) -> None:
+    """Python's reader would take an open quote to run on until the next one, or to the end of the file."""
+    try:
+        list(
+            csv.reader(
+                (re.sub(r'"[ ]+(?=[,;|\t\r\n]|$)', '"', line) for line in lines),
+                delimiter=delimiter,
+                skipinitialspace=True,
+                strict=True,
+            )
+        )
+    except csv.Error:
+        raise csv.Error("a quote is not closed; remove it, or close it") from None
+
+
 def _split(text: str, delimiter: str) -> Iterator[Line]:
-    reader = csv.reader((line[0] for line in _LINE.finditer(text)), delimiter=delimiter, skipinitialspace=True)
+    taken: list[str] = []  # the lines of one row
+
+    def lines() -> Iterator[str]:
+        for line in _LINE.finditer(text):
+            taken.append(line[0])
+            yield line[0]
+        taken.append("")
+
     first = 1
     try:
-        for cells in reader:
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            if len(taken) > 1:
+                _require_closed_quotes(taken, delimiter)
             yield first, cells
-            first = reader.line_num + 1
+            first += len(taken)
+            taken.clear()
     except csv.Error as error:
-        raise InputError(f"line {first}: {error}") from None
+        cause = (
+            "a quote is not closed, or a cell is too long" if "field limit" in str(error) and len(taken) > 1 else error
+        )
+        raise InputError(f"line {first}: {cause}") from None
 
 
 def _heading(cell: Any) -> str:
@@ -188,7 +236,7 @@ def _with_second_row(top: list[Any], body: list[Line]) -> tuple[list[Any], list[
 
     continues_left = [is_blank(upper) or upper == left for left, upper in itertools.pairwise(uppers)]
     is_merged_across = any(lower == "2" and continues for lower, continues in zip(lowers[1:], continues_left))
-    is_merged_down = any(upper == lower and isinstance(upper, Verbatim) for upper, lower in pairs)
+    is_merged_down = any(upper is lower and isinstance(upper, Verbatim) for upper, lower in pairs)
     if not (is_numbered and (is_merged_across or is_merged_down)):
         return top, body
     filled: Iterator[Any] = itertools.accumulate(uppers, lambda left, upper: left if is_blank(upper) else upper)
@@ -217,8 +265,10 @@ def _table(header: int, top: list[Any], body: list[Line], decimal: str | None) -
     return table
 
 
-def as_csv(rows: Iterable[Sequence[Any]], for_spreadsheets: bool = True) -> bytes:
+def as_csv(rows: Iterable[Sequence[Any]], for_spreadsheets: bool = True, delimiter: str = ",") -> bytes:
     """For a spreadsheet, text is kept from being taken for a formula, and accents get the mark that Excel needs."""
     text = io.StringIO()
-    csv.writer(text).writerows([guarded(c) if for_spreadsheets and type(c) is str else c for c in row] for row in rows)
+    csv.writer(text, delimiter=delimiter).writerows(
+        [guarded(c) if for_spreadsheets and isinstance(c, str) else c for c in row] for row in rows
+    )
     return text.getvalue().encode("utf-8-sig" if for_spreadsheets and not text.getvalue().isascii() else "utf-8")

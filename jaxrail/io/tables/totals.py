@@ -1,34 +1,20 @@
-"""Lines that sum up a table, and are no records of it. They are found by their figures, whatever they are called."""
+"""Lines that sum up a table, and are no records of it. One is left out only if its label and its figures say so."""
 
 import dataclasses
+import datetime
+import itertools
 import math
-import re
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from jaxrail.core.errors import notify
-from jaxrail.io.tables.table import Line, Table, is_blank, words_of
+from jaxrail.core.errors import InputError, notify
+from jaxrail.io.tables import sum_labels
+from jaxrail.io.tables.cells import is_guarded, text_of
+from jaxrail.io.tables.clocks import duration
+from jaxrail.io.tables.table import Line, Table, is_blank
 
-_SUMS = {"total", "totals", "subtotal", "sum", "overall", "gesamt", "summe", "totaal", "totale", "totalt"}
-_SUMS |= {"suma", "somme", "razem", "celkem", "yhteensä", "итого", "合計", "合计", "σ", "∑"}  # noqa: RUF001
-_ALL = {"all", "alle", "alla", "tous", "todos", "tutti"}
-_THINGS = {"trains", "stations", "stops", "origins", "destinations", "cars", "silos", "trips", "züge", "les"}
-_FIGURES: list[tuple[set[str], Callable[[Sequence[float]], float]]] = [
-    ({"mean", "average", "avg", "mittelwert", "moyenne"}, statistics.fmean),
-    ({"median"}, statistics.median),
-    ({"min", "minimum"}, min),
-    ({"max", "maximum"}, max),
-]
-_CONVINCING = 4  # figures that must add up in a line whose name tells nothing
-_MOST_BELOW = 5
-
-
-def names_a_sum(label: Any) -> bool:
-    """As `All trains` does, and `All Saints` does not."""
-    words = [*words_of(label), str(label).strip().casefold()]
-    is_all = words[0] in _ALL and set(words[1:-1]) <= _THINGS
-    return is_all or any(word in _SUMS or word.startswith(("total", "gesamt")) for word in words)
+_MOST_LABELLED = 100  # lines that are compared with the others
 
 
 def is_sum(total: float, parts: Sequence[float]) -> bool:
@@ -38,53 +24,105 @@ def is_sum(total: float, parts: Sequence[float]) -> bool:
     return abs(math.fsum(parts) - total) <= min(rounding, 0.005 * abs(total)) + 1e-9
 
 
-def _pattern(label: Any) -> str:
-    return "A" if len(str(label)) == 1 else re.sub(r"\d+", "0", str(label))
+def _figure(table: Table, cell: Any) -> float | None:
+    try:
+        time = duration(cell)
+    except InputError:
+        return None
+    return table.numbers.or_none(cell) if time is None else time / datetime.timedelta(minutes=1)
 
 
-def _lacks_a_text(table: Table, line: Line, others: list[Line]) -> bool:
-    """One that every other line has, such as a name or a time."""
-    texts = ([cells[place] for _, cells in others] for place, cell in enumerate(line[1]) if is_blank(cell))
-    return any(not any(is_blank(cell) or table.numbers.or_none(cell) is not None for cell in each) for each in texts)
+def _texts(table: Table, line: Line) -> list[Any]:
+    return [cell for cell in line[1] if not is_blank(cell) and _figure(table, cell) is None]
 
 
-def _sums_up(table: Table, line: Line, others: list[Line]) -> bool:
-    """Its name or its shape must set it apart too, as a train may well take as long as two others together."""
-    labels, columns, read = {}, [], table.numbers.or_none
+def _label(table: Table, line: Line) -> str:
+    return " ".join(dict.fromkeys(str(cell).strip() for cell in _texts(table, line)))
+
+
+def _is_labelled(table: Table, line: Line) -> bool:
+    """Each of its texts names a summary. An apostrophe in front makes one a plain name."""
+
+    def names_one(cell: Any) -> bool:
+        return isinstance(cell, str) and sum_labels.is_summary(cell) and not is_guarded(cell)
+
+    return any(map(names_one, line[1])) and all(map(names_one, _texts(table, line)))
+
+
+def _is_nameless(table: Table, line: Line, others: list[Line]) -> bool:
+    """It lacks a text that every other line has, so it cannot be a record."""
+    columns = ([cells[place] for _, cells in others] for place, cell in enumerate(line[1]) if is_blank(cell))
+    has_texts = (not any(is_blank(cell) or _figure(table, cell) is not None for cell in each) for each in columns)
+    return not _texts(table, line) and any(has_texts)
+
+
+def _columns(table: Table, line: Line, others: list[Line]) -> Iterator[tuple[float, list[float]]]:
+    """Each of the line's figures, with the others in its column."""
     for place, cell in enumerate(line[1]):
-        if not is_blank(cell) and (figure := read(cell)) is None:
-            labels[place] = cell
-        elif not is_blank(cell):
-            parts = [read(cells[place]) for _, cells in others if not is_blank(cells[place])]
-            columns += [(figure or 0, [part or 0 for part in parts])] if parts and None not in parts else []
-    name = " ".join(map(str, set(labels.values())))
-    for names, figure_of in _FIGURES:
-        if names.intersection(words_of(name)) and columns:
-            return all(math.isclose(figure, figure_of(parts), rel_tol=0.02) for figure, parts in columns)
-    adding = [parts for figure, parts in columns if figure and is_sum(figure, parts)]
-    if not adding or len(set(labels.values())) > 1:
-        return False
-    if any(_pattern(label) == _pattern(cells[place]) for place, label in labels.items() for _, cells in others):
-        return False
-    if names_a_sum(name) or _lacks_a_text(table, line, others):
-        return True
-    adds_all = len(adding) == sum(1 for figure, _ in columns if figure) and len(others) > 1
-    # Zeros prove nothing, and nor does one column like 1, 1, 1, 1, 4.
-    figures = [part for parts in adding for part in parts if part]
-    is_varied = len(adding) > 1 or len(set(figures)) > 2
-    is_sure = adds_all and bool(labels) and is_varied and len(figures) >= _CONVINCING and len(others) + len(adding) > 4
-    if adds_all and labels and not is_sure and len(figures) > 2:
-        notify(f"kept line {line[0]}, {name!r}, though it is the sum of the others; call it Total to leave it out")
-    return is_sure
+        if not is_blank(cell) and (figure := _figure(table, cell)) is not None:
+            parts = [_figure(table, cells[place]) for _, cells in others if not is_blank(cells[place])]
+            if parts and None not in parts:
+                yield figure, [part or 0 for part in parts]
+
+
+def _is_mean(figure: float, parts: list[float]) -> bool:
+    return math.isclose(figure, statistics.fmean(parts), rel_tol=0.02)
+
+
+def _agrees(table: Table, line: Line, others: list[Line]) -> bool:
+    """Whether its figures are what its label says. Beside its sums, a total may have a mean or a count."""
+    columns = list(_columns(table, line, others))
+    if figure_of := sum_labels.figure_named(_label(table, line)):
+        return bool(columns) and all(math.isclose(figure, figure_of(parts), rel_tol=0.02) for figure, parts in columns)
+    rest = [(figure, parts) for figure, parts in columns if not is_sum(figure, parts)]
+    has_sum = any(figure and is_sum(figure, parts) for figure, parts in columns)
+    return has_sum and all(_is_mean(figure, parts) or figure == len(others) for figure, parts in rest)
+
+
+def _only_adds_up(table: Table, line: Line, others: list[Line]) -> bool:
+    has_parts = False
+    for figure, parts in _columns(table, line, others):
+        if not is_sum(figure, parts):
+            return False
+        has_parts |= sum(map(bool, parts)) > 1
+    return has_parts
+
+
+def _summaries(table: Table, labelled: list[Line]) -> list[Line]:
+    """Those that sum up all records, or the ones just above. Max and Min are names, unless a total leaves them out."""
+    numbers = {number for number, _ in labelled}
+    plain, found = [line for line in table.lines if line[0] not in numbers], list[Line]()
+    names = [line for line in labelled if sum_labels.may_be_a_name(_label(table, line))]
+    for line in (line for line in labelled if line not in names):
+        earlier = (other for other in reversed(table.lines) if other[0] < line[0])
+        above = list(itertools.takewhile(lambda other: other[0] not in numbers, earlier))
+        rest = [other for other in table.lines if other is not line and other not in found]
+        if _agrees(table, line, plain):
+            found += [line, *(name for name in names if name not in found and _agrees(table, name, plain))]
+        elif any(_agrees(table, line, others) for others in (above, rest, [*plain, *names])):
+            found.append(line)
+    return found if len(found) < len(table.lines) else []
 
 
 def left_out(table: Table) -> Table:
-    """The table without the sums and means that stand below its records, or in its first line."""
+    """The table without its sums and means. A line that only looks like one stays, with a note."""
     lines = table.lines
-    splits = [(lines[-count:], lines[:-count]) for count in range(min(_MOST_BELOW, len(lines) - 1), 0, -1)]
-    for summary, records in [*splits, (lines[:1], lines[1:])]:
-        if records and all(_sums_up(table, line, records) for line in summary):
-            for number, _ in summary:
-                notify(f"ignored line {number}, which sums up the others; if it is a record, move it between them")
-            return dataclasses.replace(table, lines=records)
-    return table
+    if len(lines) < 2:
+        return table
+    ends = [(lines[0], lines[1:]), (lines[-1], lines[:-1])]
+    labelled = [line for line in lines if _is_labelled(table, line)][-_MOST_LABELLED:]
+    labelled += [line for line, others in ends if _is_nameless(table, line, others)]
+    dropped = {number for number, _ in _summaries(table, labelled)} if labelled else set()
+    for line in sorted(labelled, key=lambda line: line[0]):
+        if line[0] in dropped:
+            advice = "if it is a record, type an apostrophe before its name"
+            notify(f"ignored line {line[0]}, which sums up the others; {advice}")
+        elif label := _label(table, line):
+            notify(f"kept line {line[0]}, {label!r}, as a record; if it sums up the others, delete it")
+    kept = [line for line in lines if line[0] not in dropped]
+    for line, others in ((kept[0], kept[1:]), (kept[-1], kept[:-1])):
+        texts = {text_of(cell) for cell in _texts(table, line) if isinstance(cell, str)}
+        if len(texts) == 1 and line not in labelled and _only_adds_up(table, line, others):
+            advice = "call it Total to leave it out"
+            notify(f"kept line {line[0]}, {texts.pop()!r}, though it is the sum of the others; {advice}")
+    return dataclasses.replace(table, lines=kept)

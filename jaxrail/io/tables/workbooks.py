@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files
-from jaxrail.io.tables.cells import Verbatim
+from jaxrail.io.tables.cells import Quoted, ShownWhole, Verbatim
 from jaxrail.io.tables.table import Line, Source
 from jaxrail.io.tables.text import composed
 
@@ -26,12 +26,12 @@ def _value(cell: Any, epoch: datetime.datetime) -> Any:
     if cell.data_type == "e":
         raise InputError(f"cell {cell.coordinate} holds the error {value}")
     if isinstance(value, str):
-        return Verbatim(composed(value if cell.style_array.quotePrefix else value.strip()))
+        return Quoted(composed(value)) if cell.style_array.quotePrefix else Verbatim(composed(value.strip()))
     if type(value) is int and re.fullmatch("00+", cell.number_format):
         return Verbatim(f"{value:0{len(cell.number_format)}}")  # 7, shown as 007
     if isinstance(value, datetime.datetime) and value.year <= epoch.year + 1:  # 25:10 in a format for the time of day
         return datetime.timedelta(milliseconds=round(to_excel(value, epoch) * 86_400_000))
-    return value
+    return ShownWhole(value) if type(value) is float and value % 1 and cell.number_format == "0" else value
 
 
 def _merged_ranges(sheet: Any) -> list[tuple[int, int, int, int]]:
@@ -160,8 +160,8 @@ def _fill(cell: Any, value: Any) -> None:
     if isinstance(value, str):
         storable = len(value) <= _LONGEST_TEXT and not re.search("[\0-\x08\x0b-\x1f]", value)
         require(storable, f"a workbook cannot hold the text {value[:40]!r}")
-        cell.value, cell.data_type, cell.number_format = value, "s", "@"
-        cell.quotePrefix = value != value.strip() or value.startswith(tuple("=+-@"))
+        cell.value, cell.data_type, cell.number_format = str(value), "s", "@"
+        cell.quotePrefix = isinstance(value, Quoted) or value != value.strip() or value.startswith(tuple("=+-@"))
     else:
         cell.value = value
         if isinstance(value, datetime.datetime):

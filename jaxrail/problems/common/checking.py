@@ -1,12 +1,12 @@
-"""Exact arithmetic and occupation counting for the checkers. No decoder uses this."""
+"""Verdicts and occupation counting for the checkers. No decoder uses this."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from typing import Any, TypeVar
 
+from jaxrail.core.exact import Exact, plain
+
 T = TypeVar("T")
-Exact = int | Fraction
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,19 +29,6 @@ class Verdict:
     @property
     def valid(self) -> bool:
         return not self.broken
-
-
-def exact(number: float) -> Exact:
-    """The decimal, or the minutes and seconds, that were meant, without binary noise."""
-    if isinstance(number, int):
-        return number
-    if abs(number * 3000 - (steps := round(number * 3000))) < 1e-6:
-        return Fraction(steps, 3000)
-    return Fraction(f"{round(number, 9):.15g}")
-
-
-def plain(number: Exact) -> int | float:
-    return int(number) if number.denominator == 1 else float(number)
 
 
 def verdict(broken: list[str], cost: Exact = 0) -> Verdict:

@@ -133,6 +133,10 @@ class Rules:
         typed = {key: number_from(key, value) for key, value in changes.items()}
         return type(self)(parse(self.to_dict() | typed, self.instance_type))
 
+    def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
+        """The rows of a table that a person has sorted or typed, as the checker needs them. Other keys go along."""
+        return records
+
     def rows(self, schedule: Iterable[Mapping[str, Any]]) -> list[Any]:
         table = msgspec.defstruct("Table", [("schedule", list[self.row_type])])  # type: ignore[name-defined]
         rows = [{k: plain(v) for k, v in row.items()} if isinstance(row, Mapping) else row for row in schedule]

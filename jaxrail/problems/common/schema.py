@@ -1,14 +1,15 @@
 """Field types and checks that all instance files share."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, ClassVar, TypeVar
 
 import msgspec
 from msgspec import Meta
 
 from jaxrail.core.arguments import plain
-from jaxrail.core.errors import InputError, require
+from jaxrail.core.errors import InputError, nearest, require
 
 FORMAT = 1
 T = TypeVar("T")
@@ -27,6 +28,8 @@ NonEmpty = Meta(min_length=1)
 class Record(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
     """An object of an instance file."""
 
+    units: ClassVar[Mapping[str, str]] = {}  # of its fields, for tables whose headings or cells name another
+
 
 class Header(Record, kw_only=True):
     format: int
@@ -44,10 +47,24 @@ class Timed(Header, kw_only=True):
 class Row(msgspec.Struct):
     """A row of a schedule table. Extra columns are ignored."""
 
+    units: ClassVar[Mapping[str, str]] = {}
+
 
 def header(problem: str, *sizes: int) -> dict[str, Any]:
     """The first fields of a generated instance."""
     return {"format": FORMAT, "problem": problem, "name": "-".join(map(str, (problem, *sizes)))}
+
+
+def _fields_at(schema: type, path: list[str]) -> list[str]:
+    def fields(info: Any) -> dict[str, Any]:
+        inner = [*getattr(info, "types", ()), *([info.item_type] if hasattr(info, "item_type") else ())]
+        own = {field.encode_name: field.type for field in getattr(info, "fields", ())}
+        return own | {name: kind for each in inner for name, kind in fields(each).items()}
+
+    found = fields(msgspec.inspect.type_info(schema))
+    for name in path:
+        found = fields(found.get(name))
+    return list(found)
 
 
 def parse(data: Any, schema: type[T]) -> T:
@@ -56,6 +73,8 @@ def parse(data: Any, schema: type[T]) -> T:
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$")
         cause = cause[0].lower() + cause[1:]
+        if found := re.search("unknown field `(.*)`", cause):
+            cause += nearest(found[1], _fields_at(schema, re.findall(r"\w+", re.sub(r"\[\d+]", "", place))))
         raise InputError(f"{place.strip('.`')}: {cause}" if place else cause) from None
 
 

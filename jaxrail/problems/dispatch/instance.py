@@ -1,6 +1,6 @@
 """The dispatch instance file and its checks."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 
@@ -15,6 +15,8 @@ class Place(schema.Record):
     km: schema.Number | None = None
     capacity: Count = 1
 
+    units: ClassVar = {"km": "km"}
+
 
 class Train(schema.Record):
     name: Name
@@ -24,6 +26,8 @@ class Train(schema.Record):
     run: list[PositiveAmount]
     stop_cost: Amount | list[Amount]
     delay_cost: Amount | list[Amount]
+
+    units: ClassVar = {"run": "min"}
 
     def costs(self, leg: int) -> tuple[float, float]:
         """The costs of a stop and of a minute's delay at the start of one section of the way."""
@@ -36,6 +40,8 @@ class Instance(schema.Timed, kw_only=True):
     headway: PositiveAmount
     places: Annotated[list[Place], NonEmpty]
     trains: Annotated[list[Train], NonEmpty]
+
+    units: ClassVar = {"margin": "min", "headway": "min"}
 
 
 class Row(schema.Row):

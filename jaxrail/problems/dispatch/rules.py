@@ -1,7 +1,9 @@
 """A dispatch instance with its checker, and what its schedules come to."""
 
-from jaxrail.problems.common.checking import exact, grouped, totals
-from jaxrail.problems.common.rules import Breakdown, Rules
+from jaxrail.core.exact import exact
+from jaxrail.problems.common import typed_runs
+from jaxrail.problems.common.checking import grouped, totals
+from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
 from jaxrail.problems.dispatch import check, generate, plot
 from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
 
@@ -24,6 +26,21 @@ class DispatchRules(Rules):
     @property
     def size(self) -> str:
         return f"{len(self.instance.places)} places, {len(self.instance.trains)} trains"
+
+    def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
+        trains, names, rows = {t.name: t for t in self.instance.trains}, [p.name for p in self.instance.places], []
+        for name, own in typed_runs.by_train(records).items():
+            way = (
+                typed_runs.Way("place", [names[place] for place in self._ways[name]], trains[name].run)
+                if name in trains
+                else None
+            )
+            if way and (whole := typed_runs.completed(own, way, has_clock_times)):
+                whole[0].setdefault("arrive", trains[name].depart)
+                whole[-1].setdefault("depart", whole[-1]["arrive"])
+                own = whole
+            rows += own
+        return rows
 
     def summary(self, rows: list[Row]) -> list[str]:
         waits = [row.depart - row.arrive for row in rows if row.depart > row.arrive]

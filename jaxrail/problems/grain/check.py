@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from jaxrail.problems.common.checking import Exact, Verdict, exact, overfull, plain, verdict
+from jaxrail.core.exact import Exact, exact, plain
+from jaxrail.problems.common.checking import Verdict, overfull, verdict
 from jaxrail.problems.grain.instance import Instance, Row
 
 

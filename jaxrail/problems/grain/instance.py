@@ -1,7 +1,7 @@
 """The grain instance file, its checks and its lower bound."""
 
 from itertools import accumulate
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from jaxrail.core.errors import require
 from jaxrail.problems.common import schema
@@ -13,6 +13,8 @@ class Train(schema.Record):
     name: Name
     available: Amount
 
+    units: ClassVar = {"available": "h"}
+
 
 class Silo(schema.Record):
     name: Name
@@ -21,11 +23,15 @@ class Silo(schema.Record):
     back: Amount
     trips: Count
 
+    units: ClassVar = {"out": "h", "load": "h", "back": "h"}
+
 
 class Instance(schema.Header):
     unload: Amount
     trains: Annotated[list[Train], NonEmpty]
     silos: Annotated[list[Silo], NonEmpty]
+
+    units: ClassVar = {"unload": "h"}
 
 
 class Row(schema.Row):
@@ -34,6 +40,8 @@ class Row(schema.Row):
     depart: schema.Number
     load: schema.Number
     unload: schema.Number
+
+    units: ClassVar = {"depart": "h", "load": "h", "unload": "h"}
 
 
 def validate(instance: Instance) -> Ticks:

@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from jaxrail.problems.common.checking import exact, plain, totals
+from jaxrail.core.exact import exact, plain
+from jaxrail.problems.common.checking import totals
 from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.grain import check, generate, plot
 from jaxrail.problems.grain.instance import Instance, Row, lower_bound, validate

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import pairwise
-from typing import Annotated, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import msgspec
 import numpy as np
@@ -28,6 +28,8 @@ class Station(schema.Record):
     lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
     lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
 
+    units: ClassVar = {"dwell": "min", "headway": "min", "transfer": "min"}
+
     def is_stop(self, row: "Row") -> bool:
         """Whether passengers can board and alight at this call."""
         return self.passenger and row.depart - row.arrive >= self.dwell
@@ -38,6 +40,8 @@ class Block(schema.Record):
     minutes: Minutes
     headway: PositiveMinutes = 1
     utilisation: Amount | None = None
+
+    units: ClassVar = {"minutes": "min", "headway": "min", "utilisation": "min"}
 
 
 class Route(schema.Record):
@@ -62,10 +66,14 @@ class Feed(schema.Record):
     date: str | None = None
     first_minute: Minutes = 300
 
+    units: ClassVar = {"first_minute": "min"}
+
 
 class Fleet(schema.Record):
     sets: Count | None = None
     turnaround: Minutes = 0
+
+    units: ClassVar = {"turnaround": "min"}
 
 
 class Instance(schema.Header, kw_only=True):
@@ -80,6 +88,8 @@ class Instance(schema.Header, kw_only=True):
     routes: Annotated[list[Route], NonEmpty]
     demand: list[Demand]
 
+    units: ClassVar = {"cycle": "min", "unserved": "min"}
+
 
 class Row(schema.Row):
     train: str
@@ -87,6 +97,8 @@ class Row(schema.Row):
     station: str
     arrive: schema.Number
     depart: schema.Number
+
+    units: ClassVar = {"arrive": "min", "depart": "min"}
 
 
 class Leg(NamedTuple):

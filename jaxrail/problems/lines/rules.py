@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from jaxrail.core.errors import InputError
+from jaxrail.problems.common import typed_runs
 from jaxrail.problems.common.checking import grouped
-from jaxrail.problems.common.rules import Breakdown, Rules
+from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
 from jaxrail.problems.lines import check, generate, plot
 from jaxrail.problems.lines.instance import Fleet, Instance, Row, lower_bound, validate
 from jaxrail.problems.lines.journeys import Journeys
@@ -38,6 +39,25 @@ class LinesRules(Rules):
     @cached_property
     def lower_bound(self) -> float:
         return lower_bound(self.instance)
+
+    def _completed_train(self, records: Schedule, has_clock_times: bool) -> Schedule:
+        """Clock times show one of the day's cycles, and any of them stands for the first."""
+        if not (legs := self._paths.get(records[0].get("route", ""))):
+            return records
+        way = typed_runs.Way("station", [leg.station.name for leg in legs], [leg.minutes for leg in legs[:-1]])
+        if not (rows := typed_runs.completed(records, way, has_clock_times)):
+            return records
+        rows[0].setdefault("arrive", rows[0]["depart"] - legs[0].station.dwell)
+        rows[-1].setdefault("depart", rows[-1]["arrive"] + legs[-1].station.dwell)
+        if has_clock_times and rows[0]["arrive"] > rows[0]["depart"] + typed_runs.DAY / 2:
+            rows[0]["arrive"] -= typed_runs.DAY
+        first = self.instance.feed.first_minute if self.instance.feed else 0
+        shift = rows[0]["depart"] - (rows[0]["depart"] - first) % self.instance.cycle if has_clock_times else 0
+        return [row | {key: row[key] - shift for key in ("arrive", "depart")} for row in rows]
+
+    def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
+        trains = typed_runs.by_train(records).values()
+        return [row for own in trains for row in self._completed_train(own, has_clock_times)]
 
     def _fleet_needed(self, rows: list[Row]) -> str:
         if stations := check.unbalanced(rows):

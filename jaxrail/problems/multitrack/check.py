@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 
-from jaxrail.problems.common.checking import Verdict, exact, overfull, verdict
+from jaxrail.core.exact import exact
+from jaxrail.problems.common.checking import Verdict, overfull, verdict
 from jaxrail.problems.multitrack.instance import Instance, Row
 
 

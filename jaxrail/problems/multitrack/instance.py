@@ -1,6 +1,6 @@
 """The multitrack instance file, its arrays and its lower bound."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Train(schema.Record):
     name: Name
     times: list[list[Amount]]
 
+    units: ClassVar = {"times": "min"}
+
 
 class Instance(schema.Header):
     segments: Annotated[list[Segment], NonEmpty]
@@ -33,6 +35,8 @@ class Row(schema.Row):
     track: int
     enter: schema.Number
     leave: schema.Number
+
+    units: ClassVar = {"enter": "min", "leave": "min"}
 
 
 def validate(instance: Instance) -> None:

@@ -3,7 +3,8 @@
 from functools import cached_property
 from typing import Any
 
-from jaxrail.problems.common.checking import exact, plain, totals
+from jaxrail.core.exact import exact, plain
+from jaxrail.problems.common.checking import totals
 from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.multitrack import check, generate, plot
 from jaxrail.problems.multitrack.instance import Instance, Row, lower_bound, travel_ticks, validate

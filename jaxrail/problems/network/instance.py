@@ -1,7 +1,7 @@
 """DISPLIB's problem file, its checks and a lower bound."""
 
 import statistics
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 from msgspec import Meta
@@ -50,6 +50,8 @@ class Row(schema.Row):
     time: int
     train: int
     operation: int
+
+    units: ClassVar = {"time": "s"}
 
 
 def validate(instance: Instance) -> None:

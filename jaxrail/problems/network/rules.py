@@ -1,12 +1,15 @@
 """A network instance with its checker, and what its schedules come to."""
 
+import contextlib
 from functools import cached_property
 from typing import Any
 
+from jaxrail.core.errors import InputError
 from jaxrail.problems.common.checking import totals
-from jaxrail.problems.common.rules import Breakdown, Rules
+from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
 from jaxrail.problems.network import check, generate, plot
 from jaxrail.problems.network.instance import Instance, Row, earliest_starts, lone_costs, validate
+from jaxrail.problems.network.ordering import in_order
 
 
 class NetworkRules(Rules):
@@ -48,6 +51,15 @@ class NetworkRules(Rules):
             if len(train) not in reached:
                 reasons.append(f"train {number} cannot keep its upper bounds, even alone")
         return reasons
+
+    def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
+        """The order of the events counts, so it changes only if that makes the schedule valid."""
+        with contextlib.suppress(InputError, IndexError):
+            rows = self.rows(records)
+            if not self.judge(rows).valid and self.judge(ordered := list(in_order(self.instance, rows))).valid:
+                record_of = {id(row): record for row, record in zip(rows, records)}
+                return [record_of[id(row)] for row in ordered]
+        return records
 
     def summary(self, rows: list[Row]) -> list[str]:
         late = {term.train for term, time in check.reached_terms(self.instance, rows) if term.cost(time)}

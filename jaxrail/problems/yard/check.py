@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from jaxrail.problems.common.checking import Exact, Verdict, exact, grouped, overfull, plain, verdict
+from jaxrail.core.exact import Exact, exact, plain
+from jaxrail.problems.common.checking import Verdict, grouped, overfull, verdict
 from jaxrail.problems.yard.instance import PULL_BACK, ROLL_IN, ROLL_OUT, Cars, Instance, Row
 
 

@@ -1,6 +1,6 @@
 """The yard instance file and its checks."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 
@@ -26,6 +26,10 @@ class Minutes(schema.Record):
     between_roll_outs: PositiveAmount
     pull_back: Amount | None = None
 
+    units: ClassVar = dict.fromkeys(
+        ("inspect", "build", "test", "between_roll_ins", "between_roll_outs", "pull_back"), "min"
+    )
+
 
 class Lengths(schema.Record):
     """Metres. What is left out sets no limit."""
@@ -33,6 +37,8 @@ class Lengths(schema.Record):
     car: Amount = 20
     bowl: list[Amount] | None = None
     mixing: Amount | None = None
+
+    units: ClassVar = {"car": "m", "bowl": "m", "mixing": "m"}
 
 
 class Train(schema.Record):
@@ -45,6 +51,8 @@ class Cars(schema.Record):
     outbound: Name = msgspec.field(name="to")
     count: Count
     length: Amount | None = None
+
+    units: ClassVar = {"length": "m"}
 
 
 class Closure(schema.Record, array_like=True):

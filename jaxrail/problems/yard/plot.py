@@ -4,8 +4,9 @@ from collections import Counter
 from itertools import accumulate
 from typing import Any
 
+from jaxrail.core.exact import plain
 from jaxrail.problems.common import drawing
-from jaxrail.problems.common.checking import grouped, plain
+from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.yard.check import length_of, mixed_cars, on_mixing_track, pull_backs
 from jaxrail.problems.yard.instance import ROLL_OUT, Instance, Row

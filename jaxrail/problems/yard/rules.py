@@ -1,6 +1,7 @@
 """A yard instance with its checker, and what its schedules come to."""
 
-from jaxrail.problems.common.checking import plain, totals
+from jaxrail.core.exact import plain
+from jaxrail.problems.common.checking import totals
 from jaxrail.problems.common.rules import Breakdown, Rules
 from jaxrail.problems.yard import check, generate, plot
 from jaxrail.problems.yard.instance import ROLL_OUT, Instance, Row, validate
