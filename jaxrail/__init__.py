@@ -4,6 +4,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxrail.core import forks as _forks
+
 if TYPE_CHECKING:
     from jaxrail.api.public import *
 
@@ -34,6 +36,8 @@ __all__ = [
     "static",
     "sweep",
 ]
+
+_forks.watch()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from jaxrail.cli import main
+from jaxrail.engine import signals
 
 jax.config.update("jax_num_cpu_devices", 4)
 # The suite's time goes into compiling tiny runs, so LLVM is told to hurry. XLA's own passes all run.
@@ -35,6 +36,11 @@ class Outcome(NamedTuple):
     status: int
     out: str
     err: str
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_signal(monkeypatch):
+    monkeypatch.setattr(signals, "received", type(signals.received)())
 
 
 @pytest.fixture

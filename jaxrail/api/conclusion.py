@@ -31,6 +31,9 @@ def blank_result(setup: Setup, limits: Limits, seed: int) -> Result:
 
 def _disagreement(setup: Setup, claimed: float, finding: str) -> Exception:
     facts = f"the decoder claims a cost of {claimed:g}, but {finding}"
+    if isinstance(setup.problem, CustomPermutation) and registry.is_built_in(setup.method):
+        causes = "it must not change during a search, and its numbers must fit 32 bits"
+        return InputError(f"the cost function gave {claimed:.10g} in the search, but {finding}; {causes}")
     if not registry.is_built_in(setup.method):
         return InputError(f"the best genome of {setup.name} is not valid for {setup.problem.name}: {facts}")
     if not registry.is_built_in(setup.problem):
@@ -49,13 +52,16 @@ def _typical_size(model: Model) -> float:
 
 def _agrees(setup: Setup, claimed: float, checked: float) -> bool:
     """Less is no fault: building the table may polish what the decoder evaluated."""
-    # The checker of a user's function is that function, compiled once more: only rounding can differ.
-    if checked <= claimed + 1e-5 * max(abs(claimed), 1) or isinstance(setup.problem, CustomPermutation):
+    model, is_function = setup.method.model, isinstance(setup.problem, CustomPermutation)
+    is_whole = np.issubdtype(model.cost_dtype, np.integer)
+    if is_function and is_whole:
+        return checked == claimed
+    excess = abs(checked - claimed) if is_function else checked - claimed
+    if excess <= 1e-5 * max(abs(claimed), 1):
         return True
     # Where terms cancel, float32 errs by a share of the terms and not of their sum.
-    model = setup.method.model
-    may_cancel = not registry.is_built_in(setup.problem) and np.issubdtype(model.cost_dtype, np.floating)
-    return may_cancel and checked <= claimed + 1e-4 * _typical_size(model)
+    may_cancel = (is_function or not registry.is_built_in(setup.problem)) and not is_whole
+    return may_cancel and excess <= 1e-4 * _typical_size(model)
 
 
 def count_work(result: Result, setup: Setup, run: Run) -> None:
@@ -78,6 +84,8 @@ def conclude(result: Result, setup: Setup, run: Run) -> Result:
     verdict = problem.check(schedule)
     if verdict.cost is None or not _agrees(setup, claimed, verdict.cost):
         raise _disagreement(setup, claimed, _finding(verdict))
+    if isinstance(problem, CustomPermutation):
+        problem.compare_with_64_bits(genome, verdict.cost)
     result.accept(schedule, verdict.cost)
     result.genome = genome
     return result

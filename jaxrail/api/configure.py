@@ -12,7 +12,7 @@ from jaxrail import deprecations, registry
 from jaxrail.api.instances import Source, load
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import InputError, require, unknown
-from jaxrail.core.precision import standard_numerics
+from jaxrail.core.settings import standard_numerics
 from jaxrail.encodings.model import Model
 from jaxrail.methods import parameters as hyperparameters
 from jaxrail.methods.ask_tell import AskTell
@@ -22,9 +22,11 @@ from jaxrail.parallel import hosts
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.defaults import Defaults
+from jaxrail.problems.custom_function import fingerprint, traced
 
 MOST_MEMBERS = 2**26
 FRONT = object()  # in place of a method's name: only `front` may ask for that search
+PACE = "pace"  # among a result's parameters; it belongs to the run, and not to the method
 _OWN_LIMITS = {"generations": 1000}  # for a method that the registry does not know
 _PLATFORMS = "cpu", "gpu"
 _FOR_AUTO = "anneal", "wide", "beam-anneal", "beam-wide"
@@ -65,6 +67,9 @@ class Setup:
         digest = hashlib.sha256(self.problem.content_in_format_1() if format_1 else self.problem.content()).hexdigest()
         return {"method": self.chosen, "seed": seed, **self.parameters, "instance": digest}
 
+    def digest(self, seed: int) -> str:
+        return hashlib.sha256(repr(sorted(self.identity(seed).items())).encode()).hexdigest()[:16]
+
 
 def parse_seed(seed: Any) -> int:
     return parse_number("seed", seed, int, 0, 2**32 - 1)
@@ -101,7 +106,7 @@ def require_known(problem: Problem, name: Any, given: Iterable[str]) -> None:
     candidates = _candidates(problem, name)
     known = [*dict.fromkeys(key for each in candidates.items() for key in _parameter_names(*each)), *problem.settings]
     for key in given:
-        if deprecations.PARAMETERS.get(key, key) not in known:
+        if deprecations.PARAMETERS.get(key, key) not in [*known, PACE]:
             raise unknown(f"{'front' if name is FRONT else name} parameter", key, known)
 
 
@@ -178,12 +183,7 @@ def _by_object(problem: Problem, search: Any) -> Setup:
     return Setup(problem, name, name, method, hyperparameters.values_of(method), limits)
 
 
-def configure(
-    problem: Problem, method: Any, population: int | None, given: Mapping[str, Any], run: Conditions
-) -> Setup:
-    """`method` is a name or an object."""
-    if not registry.is_built_in(problem):
-        problem.require_complete()
+def _set_up(problem: Problem, method: Any, population: int | None, given: Mapping[str, Any], run: Conditions) -> Setup:
     if isinstance(method, str) or method is FRONT:
         size = run.resumed.get("population") if population is None else population
         return _by_name(problem, method, size, given, run)
@@ -196,6 +196,20 @@ def configure(
     size = setup.method.population
     require(population in (None, size), f"this method has a population of {size}, not {population}")
     return setup
+
+
+def configure(
+    problem: Problem, method: Any, population: int | None, given: Mapping[str, Any], run: Conditions
+) -> Setup:
+    """`method` is a name or an object."""
+    problem, given = problem.up_to_date(), {name: value for name, value in given.items() if name != PACE}
+    if registry.is_built_in(problem):
+        return _set_up(problem, method, population, given, run)
+    problem.require_complete()
+    setup = _set_up(problem, method, population, given, run)
+    model = setup.method.model
+    code = fingerprint(traced(type(model).scaled_cost, model, model.blank_genome()))
+    return dataclasses.replace(setup, method=setup.method.replace(cost_fingerprint=code))
 
 
 @standard_numerics()

@@ -7,8 +7,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
 from jaxrail.api.instances import Source, load
+from jaxrail.core import forks
 from jaxrail.core.errors import require
-from jaxrail.core.precision import standard_numerics
+from jaxrail.core.settings import has_users_mesh, own_settings, standard_numerics
 from jaxrail.core.shapes import shaped
 from jaxrail.encodings.model import Model
 from jaxrail.parallel import devices as hardware
@@ -24,6 +25,24 @@ def _costs(model: Model, genomes: Array, *, shards: Shards, mesh: Mesh) -> Array
     specs = (PartitionSpec(), PartitionSpec(AXIS))
     sharded = jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
     return sharded(model, jnp.pad(genomes, padding))[: shards.population]
+
+
+def _genomes(model: Model, population: ArrayLike) -> Array:
+    genomes = shaped("a population", population, (None, *model.genome_shape))
+    require(jnp.issubdtype(genomes.dtype, jnp.integer), f"genomes must be integers, not {genomes.dtype}")
+    return genomes
+
+
+@own_settings()
+def _on_our_devices(model: Model, population: ArrayLike, devices: int | None, chunk: int | None) -> Array:
+    genomes = _genomes(model, population)
+    if not len(genomes):
+        return jnp.zeros(0, jnp.float32)
+    shards, mesh = hardware.lay_out(jax.local_devices(), len(genomes), len(genomes), model.cpu_chunk, devices, chunk)
+    if not isinstance(genomes, jax.core.Tracer):
+        even = shards.population % shards.devices == 0
+        genomes = jax.device_put(genomes, NamedSharding(mesh, PartitionSpec(AXIS) if even else PartitionSpec()))
+    return _costs(model, genomes, shards=shards, mesh=mesh)
 
 
 @standard_numerics()
@@ -47,13 +66,12 @@ def evaluate(problem: Source, population: ArrayLike, *, devices: int | None = No
         >>> jaxrail.evaluate("wang-2", orders).shape
         (2,)
     """
-    model = load(problem).model
-    genomes = shaped("a population", population, (None, *model.genome_shape))
-    require(jnp.issubdtype(genomes.dtype, jnp.integer), f"genomes must be integers, not {genomes.dtype}")
-    if not len(genomes):
-        return jnp.zeros(0, jnp.float32)
-    shards, mesh = hardware.lay_out(jax.local_devices(), len(genomes), len(genomes), model.cpu_chunk, devices, chunk)
-    if not isinstance(genomes, jax.core.Tracer):
-        even = shards.population % shards.devices == 0
-        genomes = jax.device_put(genomes, NamedSharding(mesh, PartitionSpec(AXIS) if even else PartitionSpec()))
-    return _costs(model, genomes, shards=shards, mesh=mesh)
+    forks.require_own_threads()
+    model = load(problem).up_to_date().model
+    if not has_users_mesh():
+        return _on_our_devices(model, population, devices, chunk)
+    # Arrays of two meshes do not mix, so they pass through the host. Under `jit` the user's mesh stays in charge.
+    if isinstance(population, jax.core.Tracer):
+        return jax.vmap(model.cost)(_genomes(model, population))
+    model, population = jax.device_get((model, population))
+    return jnp.asarray(jax.device_get(_on_our_devices(model, population, devices, chunk)))

@@ -13,12 +13,14 @@ from jaxrail.api.instances import Source
 from jaxrail.api.result import Result
 from jaxrail.api.run import Options, run
 from jaxrail.core import history
+from jaxrail.core.errors import notify
 from jaxrail.engine.block import Run
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.log import Progress
 from jaxrail.io import files
 from jaxrail.io.files import PathLike
 from jaxrail.io.formats import results
+from jaxrail.io.tables.writing import names_a_table, write_table
 from jaxrail.plotting import reports, text, views
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.drawing import Axes
@@ -102,7 +104,12 @@ class Front:
             >>> jaxrail.load_result("wadhawan-10-10", "front.json:1").method
             'front'
         """
-        files.write_json(path, self.to_dict())
+        if names_a_table(path):
+            table = self._table()
+            write_table(path, "front", [list(table[0]), *(list(row.values()) for row in table)] if table else [[]])
+            notify(f"{path} holds the points' figures alone; name it .json for their schedules too")
+        else:
+            files.write_json(path, self.to_dict())
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the points, each with its number.

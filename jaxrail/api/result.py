@@ -1,14 +1,16 @@
 """What a run returns."""
 
 import dataclasses
+from pathlib import Path
 from typing import Any
 
 from jaxrail.api.instances import Source, load
-from jaxrail.core.errors import InputError, located, require
+from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io import files
 from jaxrail.io.files import PathLike
 from jaxrail.io.formats import displib, results, schedules
 from jaxrail.io.gtfs import export
+from jaxrail.io.tables.writing import names_a_table
 from jaxrail.plotting import reports, text, views
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.drawing import Axes
@@ -29,7 +31,7 @@ class Result(results.ResultRecord):
         history: A record array with the columns generation, evaluations, seconds, best, mean and failed.
         method, parameters, seed: What repeats the run.
         evaluations, generations, seconds, compile_seconds, memory, stopped_by: What it took, and why it ended.
-        start_cost: The cost of the result that it began from.
+        start, start_cost: What it began from, as `solve` takes it, and the cost of that.
         reasons: Why there can be no schedule.
 
     Examples:
@@ -83,23 +85,32 @@ class Result(results.ResultRecord):
         """Writes the whole result as JSON, atomically.
 
         Args:
-            path: The file, which `load_result` and `jaxrail check` read.
+            path: The file, which `load_result` and `jaxrail check` read. If it is named as a table is, it gets the
+                schedule alone, with a note.
 
         Examples:
             >>> jaxrail.solve("wang-2", "eda").save("result.json")
         """
-        files.write_json(path, self.to_dict())
+        if names_a_table(path):
+            schedules.write(path, self.problem, self.schedule)
+            notify(f"{path} holds the schedule alone; name it .json for the whole result")
+        else:
+            files.write_json(path, self.to_dict())
 
     def save_csv(self, path: PathLike) -> None:
         """Writes the schedule table, atomically.
 
         Args:
-            path: The file, which `load_result` and `jaxrail check` read.
+            path: The file, which `load_result` and `jaxrail check` read. It is CSV, unless its name ends in .xlsx,
+                .tsv or .json.
 
         Examples:
             >>> jaxrail.solve("wang-2", "eda").save_csv("schedule.csv")
         """
-        schedules.write(path, self.problem, self.schedule)
+        if Path(path).suffix.lower() == ".json":
+            self.save(path)
+        else:
+            schedules.write(path, self.problem, self.schedule)
 
     def loads(self) -> Schedule:
         """Counts the passengers aboard each train of a lines timetable between each two of its stops.
@@ -122,7 +133,7 @@ class Result(results.ResultRecord):
         """Writes `loads` as a table, atomically.
 
         Args:
-            path: The CSV file.
+            path: The file: CSV, unless its name ends in .xlsx or .tsv.
 
         Examples:
             >>> jaxrail.solve("lines-toy", "ce", population=8, generations=6).save_loads("loads.csv")

@@ -9,16 +9,18 @@ import jax
 
 from jaxrail.api import start as starting
 from jaxrail.api.conclusion import blank_result
-from jaxrail.api.configure import FRONT, Conditions, Setup, configure, parse_seed
+from jaxrail.api.configure import FRONT, PACE, Conditions, Setup, configure, parse_seed
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
-from jaxrail.core.precision import standard_numerics
+from jaxrail.core import forks
+from jaxrail.core.settings import callers_settings, own_settings
 from jaxrail.engine import block, loop
 from jaxrail.engine.checkpoint import Checkpoint
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.log import Progress, RunLog
+from jaxrail.engine.pace import Pace, Record, RecordedPace
 from jaxrail.engine.programs import Programs
-from jaxrail.engine.signals import deferred_signals
+from jaxrail.engine.signals import deferred_signals, exit_if_terminated
 from jaxrail.io.files import PathLike
 from jaxrail.parallel import devices, hosts
 
@@ -34,10 +36,27 @@ class Options(NamedTuple):
     backend: str | None
     chunk: int | None
     on_progress: Callable[[Progress], None] | None
-    start: Result | PathLike | None = None
+    start: starting.Source | None = None
 
 
-@standard_numerics()
+def _pace(setup: Setup, seed: int, limits: Limits, recorded: Any) -> Pace:
+    count = limits.last_generation(setup.method.evaluations())
+    if recorded is not None and (record := Record.from_text(recorded)).applies_to(setup.digest(seed), limits, count):
+        return RecordedPace(record.stages, record.generations, limits.patience)
+    return Pace(limits, count)
+
+
+def _recorded_pace(setup: Setup, seed: int, limits: Limits, log: RunLog) -> dict[str, str]:
+    """Nothing if the limits alone repeat the run, or if it began in a release that kept no record."""
+    is_steady = len(log.stages) == 1 and log.stages[0].time_spent < 0
+    is_repeatable = is_steady and log.stopped_by not in ("", "time limit", "signal")
+    is_repeatable = is_repeatable and log.stages[0].last == limits.last_generation(setup.method.evaluations())
+    is_repeatable = is_repeatable and (log.stopped_by != "generations" or log.generation == log.stages[0].last)
+    if is_repeatable or not log.stages or log.stages[0].first > 0:
+        return {}
+    return {PACE: Record(setup.digest(seed), limits.time_limit, log.generation, log.stages).as_text()}
+
+
 def run(
     source: Source,
     method: Any,
@@ -46,42 +65,56 @@ def run(
     conclude: Callable[[Result, Setup, block.Run], Any],
 ) -> Any:
     """`conclude` checks the end of the run, and makes the answer from it. The run's state is its method's archive."""
-    problem, available, seed = load(source), devices.find(options.backend), parse_seed(options.seed)
-    checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
-
-    limits = options.limits.checked()
-    seconds = limits.time_limit if len(limits.given()) == 1 else None
-    conditions = Conditions(
-        available[0].platform, seconds, checkpoint.identity if checkpoint else {}, limits.time_limit
-    )
-    setup = configure(problem, method, options.population, parameters, conditions)
-    search, limits = setup.method, limits.or_default(setup.limits)
-    work = search.population, search.parallel_work(), search.largest_chunk()
-    shards, mesh = devices.lay_out(available, *work, options.devices, options.chunk)
-    result = blank_result(setup, limits, seed)
-    if result.reasons:
-        return result
-    start = None if options.start is None else starting.prepare(setup, options.start)
-    if checkpoint:
-        checkpoint.claim(functools.partial(setup.identity, seed), setup.problem.name)
+    exit_if_terminated()
+    forks.require_own_threads()
+    as_the_caller = callers_settings()
 
     def answer(log: RunLog) -> Callable[[], Any]:
         """It keeps no population alive, as `on_progress` may hold on to it."""
-        end = log.run._replace(state=search._archive(log.run.state))
-        found = dataclasses.replace(result, history=log.history, stopped_by=log.stopped_by, seconds=log.seconds)
-        checked = standard_numerics()(lambda: conclude(dataclasses.replace(found), setup, end))
-        return (lambda: start.or_better(checked())) if start else checked
+        end = dataclasses.replace(log, run=log.run._replace(state=search._archive(log.run.state)))
+
+        @own_settings()
+        def checked() -> Any:
+            found = dataclasses.replace(result, history=end.history, stopped_by=end.stopped_by, seconds=end.seconds)
+            found.parameters = result.parameters | _recorded_pace(setup, seed, limits, end)
+            concluded = conclude(found, setup, end.run)
+            return start.or_better(concluded) if start else concluded
+
+        return checked
 
     def report(progress: Progress, log: RunLog) -> None:
         if options.on_progress:
-            options.on_progress(progress.with_result(answer(log)))
+            progress = progress.with_result(answer(log))
+            with as_the_caller():
+                options.on_progress(progress)
 
-    with deferred_signals() as interrupted:
-        if jax.process_count() > 1:
-            hosts.require_same((setup.identity(seed), limits, shards, start is None, checkpoint is None))
-        # The other points of a front go on improving after one has met the bound.
-        config = block.first_config(search, limits, seed, None if method is FRONT else setup.problem.lower_bound)
-        programs = Programs(search, config, start.genome if start else None, shards, mesh)
-        result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
-        log = loop.search(search, programs, config, limits, interrupted, checkpoint, report)
-        return answer(log)()
+    with own_settings():
+        available = devices.find(options.backend)
+        with hosts.failing_together():
+            problem, seed, limits = load(source), parse_seed(options.seed), options.limits.checked()
+            checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
+        seconds = limits.time_limit if len(limits.given()) == 1 else None
+        resumed = checkpoint.identity if checkpoint else {}
+        conditions = Conditions(available[0].platform, seconds, resumed, limits.time_limit)
+        setup = configure(problem, method, options.population, parameters, conditions)
+        search, limits = setup.method, limits.or_default(setup.limits)
+        work = search.population, search.parallel_work(), search.largest_chunk()
+        shards, mesh = devices.lay_out(available, *work, options.devices, options.chunk)
+        result = blank_result(setup, limits, seed)
+        if result.reasons:
+            return result
+        with hosts.failing_together():
+            pace = _pace(setup, seed, limits, parameters.get(PACE))
+            start = None if options.start is None else starting.prepare(setup, options.start)
+            if checkpoint:
+                checkpoint.claim(functools.partial(setup.identity, seed), setup.problem.name)
+
+        with deferred_signals() as interrupted:
+            if jax.process_count() > 1:
+                hosts.require_same((setup.identity(seed), pace.limits, shards, start is None, checkpoint is None))
+            # The other points of a front go on improving after one has met the bound.
+            config = block.first_config(search, limits, seed, None if method is FRONT else setup.problem.lower_bound)
+            programs = Programs(search, config, start.genome if start else None, shards, mesh)
+            result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
+            log = loop.search(search, programs, config, pace, interrupted, checkpoint, report)
+            return answer(log)()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from jaxrail.api import start as starting
 from jaxrail.api.conclusion import conclude
 from jaxrail.api.instances import Source
 from jaxrail.api.result import Result
@@ -22,7 +23,7 @@ def solve(
     generations: int | None = None,
     evaluations: int | None = None,
     patience: int | None = None,
-    start: Result | PathLike | None = None,
+    start: starting.Source | None = None,
     checkpoint: PathLike | None = None,
     devices: int | None = None,
     backend: str | None = None,
@@ -44,14 +45,16 @@ def solve(
         generations: The most generations.
         evaluations: The most schedules to evaluate.
         patience: The most generations in a row without gain.
-        start: An earlier result, or its file. The search begins near it, and never ends above it.
+        start: An earlier result or its file, the rows of a schedule, or a genome. The search begins near it, and
+            never ends above it.
         checkpoint: A folder in which the run saves itself, and from which it resumes.
         devices: How many devices share the population; by default all that have enough to do.
         backend: "cpu" or "gpu"; by default JAX's choice.
         chunk: The most genomes that a device evaluates at once.
         on_progress: Called after each block of generations, with an object that has `generation`,
             `evaluations`, `seconds`, `cost` and `fraction`, and whose `result()` is the best schedule so far.
-        **parameters: The hyperparameters of a named method, and the problem's settings.
+        **parameters: The hyperparameters of a named method, and the problem's settings. A result's
+            `parameters`, with its `method`, `seed` and `start`, repeat that result.
 
     Returns:
         A `Result`. If no schedule was found, its status is "no-solution" and its cost is None.

@@ -1,14 +1,21 @@
-"""Beginning from an earlier result."""
+"""Beginning from an earlier result, a schedule or a genome."""
 
 import contextlib
-from typing import NamedTuple
+import os
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxrail.api.configure import Setup
 from jaxrail.api.result import Result, valid_result
+from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files
 from jaxrail.problems.common.rules import Schedule
+
+Source = Result | files.PathLike | Mapping[str, Any] | Iterable[Mapping[str, Any]] | ArrayLike
 
 
 class Start(NamedTuple):
@@ -20,6 +27,7 @@ class Start(NamedTuple):
 
     def or_better(self, result: Result) -> Result:
         result.start_cost = self.cost
+        result.start = {"schedule": self.schedule, "genome": None if self.genome is None else self.genome.tolist()}
         if result.cost is None or self.cost < result.cost:
             result.accept(self.schedule, self.cost)
             result.genome = None
@@ -36,8 +44,47 @@ def _own_genome(setup: Setup, earlier: Result) -> np.ndarray | None:
     return None
 
 
-def prepare(setup: Setup, source: Result | files.PathLike) -> Start:
-    problem, earlier = setup.problem, valid_result(setup.problem, source, "start")
+def _as_genome(values: Any) -> np.ndarray:
+    try:
+        genome = np.asarray(values)
+    except ValueError:
+        genome = np.asarray(None)
+    kinds = "a result, its file, the rows of a schedule or a genome of integers"
+    require(genome.dtype.kind in "iu" and genome.ndim, f"expected {kinds}, not {reprlib.repr(values)}")
+    return genome.astype(np.int32)
+
+
+def _decoded(setup: Setup, genome: np.ndarray) -> Result:
+    """A genome as `problem.sample` gives them, or else one of the method's own encoding."""
+    problem, models = setup.problem, (setup.problem.model, setup.method.model)
+    shapes = " or ".join(dict.fromkeys(str(model.genome_shape) for model in models))
+    fitting = [model for model in models if model.genome_shape == genome.shape]
+    require(fitting, f"a genome of {problem.name} has the shape {shapes}, not {genome.shape}")
+    try:
+        return Result(problem=problem, status="feasible", schedule=problem.schedule(fitting[0], genome), genome=genome)
+    except (LookupError, ValueError, StopIteration):
+        raise InputError(f"this is no genome of {problem.name}") from None
+
+
+def _as_result(setup: Setup, source: Any) -> Result | files.PathLike:
+    if isinstance(source, Result | str | os.PathLike):
+        return source
+    if isinstance(source, Mapping):  # a result's `start`, or its `to_dict()`
+        require("schedule" in source, "a dictionary needs the key `schedule`")
+        rows, genome = source["schedule"], None if source.get("genome") is None else _as_genome(source["genome"])
+        return Result(problem=setup.problem, status="feasible", schedule=rows, genome=genome)
+    if hasattr(source, "to_dict") and hasattr(source, "columns"):  # a data frame
+        source = source.to_dict("records")
+    rows = source if hasattr(source, "shape") or not isinstance(source, Iterable) else list(source)
+    if isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows):
+        return Result(problem=setup.problem, status="feasible", schedule=rows)
+    return _decoded(setup, _as_genome(rows))
+
+
+def prepare(setup: Setup, source: Source) -> Start:
+    with located("start"):
+        stored = _as_result(setup, source)
+    problem, earlier = setup.problem, valid_result(setup.problem, stored, "start")
     genome = _own_genome(setup, earlier)
     genome = problem.encode(setup.method.model, problem.rows(earlier.schedule)) if genome is None else genome
     return Start(earlier.schedule, earlier.cost or 0, None if genome is None else genome.astype(np.int32))

@@ -10,15 +10,17 @@ import numpy as np
 import optax
 
 from jaxrail.api.conclusion import blank_result, conclude
-from jaxrail.api.configure import Conditions, Setup, configure, parse_seed
+from jaxrail.api.configure import PACE, Conditions, Setup, configure, parse_seed
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
+from jaxrail.core import forks
 from jaxrail.core.arguments import parse_number, plain
 from jaxrail.core.errors import require
-from jaxrail.core.precision import standard_numerics
+from jaxrail.core.settings import own_settings
 from jaxrail.engine import batch, block
 from jaxrail.engine.block import BlockConfig
 from jaxrail.engine.limits import Limits
+from jaxrail.engine.signals import exit_if_terminated
 from jaxrail.parallel import devices as hardware
 
 
@@ -56,7 +58,7 @@ def _of_one_shape(plans: list[_Plan]) -> Iterable[list[_Plan]]:
     return groups.values()
 
 
-@standard_numerics()
+@own_settings()
 def sweep(
     problems: Source | Iterable[Source],
     method: Any = "auto",
@@ -94,8 +96,12 @@ def sweep(
         >>> [(row["rate"], row["seed"]) for row in rows]
         [(0.1, 0), (0.1, 1), (0.3, 0), (0.3, 1)]
     """
+    exit_if_terminated()
+    forks.require_own_threads()
     available = [device for device in hardware.find(backend) if device.process_index == jax.process_index()]
-    axes = {name: _levels(name, value) for name, value in {"population": population, **parameters}.items()}
+    axes = {
+        name: _levels(name, value) for name, value in {"population": population, **parameters}.items() if name != PACE
+    }
     seeds, plans = _seeds(seeds), []
     for problem, *values in itertools.product(map(load, _levels("problems", problems)), *axes.values()):
         given = dict(zip(axes, values))

@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input.
+"""The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input or a failed output.
 
 A command imports JAX, and all that needs it, only when it runs: `--help` and `check` do without.
 """
@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from jaxrail.cli import inspecting, instances, solving
+from jaxrail.cli import inspecting, instances, output, solving
 from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -37,7 +37,7 @@ def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        print("jaxrail", version("jaxrail"))
+        output.show(f"jaxrail {version('jaxrail')}")
         raise typer.Exit
 
 
@@ -58,12 +58,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"jaxrail: note: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: output.log(f"jaxrail: note: {message}")
             warnings.filterwarnings("default", category=UserWarning, module="jaxrail")
             warnings.filterwarnings("default", "`.*` is deprecated; use `", DeprecationWarning)
             app(arguments, prog_name="jaxrail", obj={"owns_process": arguments is None})
     except InputError as error:
-        print(f"jaxrail: error: {error}", file=sys.stderr)
+        output.log(f"jaxrail: error: {error}")
         sys.exit(2)
 
 

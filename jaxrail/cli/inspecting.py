@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import jaxrail
-from jaxrail.cli import options
+from jaxrail.cli import options, output
 from jaxrail.core.errors import require
 from jaxrail.io.formats import instances, results, schedules
 from jaxrail.plotting import text
@@ -18,15 +18,15 @@ from jaxrail.problems.lines.rules import require_lines
 def _checked(result: results.ResultRecord) -> results.ResultRecord:
     """The result at the checker's cost; exits with 1 if it has no valid schedule."""
     if result.status == "no-solution":
-        print("no schedule: the result's status is no-solution")
+        output.show("no schedule: the result's status is no-solution")
         raise Exit(1)
     verdict = result.problem.check(result.schedule)
     for rule in verdict.broken:
-        print(f"broken: {rule}")
+        output.show(f"broken: {rule}")
     if verdict.cost is None:
         raise Exit(1)
     if result.cost is not None and not math.isclose(result.cost, verdict.cost, rel_tol=1e-7, abs_tol=1e-6):
-        print(f"note: the file states another cost, {result.cost}")
+        output.show(f"note: the file states another cost, {result.cost}")
     result.cost = verdict.cost
     return result
 
@@ -46,10 +46,10 @@ def check(
     if loads:
         require_lines(stored.problem)
     cost = _checked(stored).cost
-    print("valid", f"cost: {text.readable(cost or 0)}", sep="\n")
+    output.show(f"valid\ncost: {text.readable(cost or 0)}")
     rows = stored.problem.rows(stored.schedule)
     for line in stored.problem.summary(rows):
-        print(line)
+        output.show(line)
     if loads:
         schedules.write_loads(loads, require_lines(stored.problem).loads(rows))
 
@@ -67,7 +67,7 @@ def compare(
     options.require_outputs([report], [instance, a, b])
     options.require_report(report)
     comparison = jaxrail.compare(problem, a, b, **changes)
-    print(comparison.summary())
+    output.show(comparison.summary())
     if report:
         comparison.save_report(report)
 

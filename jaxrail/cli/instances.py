@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import jaxrail
-from jaxrail.cli import options
+from jaxrail.cli import options, output
 from jaxrail.core.errors import require
 from jaxrail.io import files
 from jaxrail.io.gtfs import archive
@@ -30,7 +30,7 @@ def _command(kind: str) -> Callable[..., None]:
             jaxrail.save(problem, out)
         else:
             files.write_json(out, problem.to_dict())
-        print(f"{out}: {problem.size}")
+        output.show(f"{out}: {problem.size}")
 
     generator = RULES[kind].generator
     annotation = Annotated[Path, typer.Option(help="The instance file to write.")]
@@ -54,7 +54,7 @@ def convert(
     source: Annotated[str, Argument(help="An instance in any format, a bundled name, or a GTFS feed.")],
     target: Annotated[str, Argument(help=".json, .xlsx, a folder for CSV files, or for multitrack one .csv.")],
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
-    today: Annotated[Path | None, Option(help="GTFS: also write a typical cycle of its timetable, as CSV.")] = None,
+    today: Annotated[Path | None, Option(help="GTFS: also write a typical cycle of its timetable, as a table.")] = None,
     demand_columns: Annotated[str | None, Option(help="GTFS: a long table's ORIGIN,DESTINATION,TRIPS[,DATE].")] = None,
     demand_origins: Annotated[str | None, Option(help="GTFS: where a matrix has them, `down` or `across`.")] = None,
     date: Annotated[str | None, Option(help="GTFS: the day, as YYYY-MM-DD [default: a typical weekday]")] = None,
@@ -88,7 +88,7 @@ def convert(
     else:
         problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
     jaxrail.save(problem, target)
-    print(f"{target}: {problem.size}" + (f"\n{problem.instance.note}" if is_feed else ""))
+    output.show(f"{target}: {problem.size}" + (f"\n{problem.instance.note}" if is_feed else ""))
     if today:
-        (timetable.save if today.suffix.lower() == ".json" else timetable.save_csv)(today)
-        print(f"{today}: today's timetable, at a cost of {text.readable(timetable.cost or 0)}")
+        timetable.save_csv(today)
+        output.show(f"{today}: today's timetable, at a cost of {text.readable(timetable.cost or 0)}")

@@ -4,7 +4,7 @@ import jax
 
 import jaxrail
 from jaxrail.api.configure import default_population
-from jaxrail.cli import startup
+from jaxrail.cli import output, startup
 from jaxrail.io.formats import bundled
 from jaxrail.methods.parameters import declared
 from jaxrail.parallel import devices
@@ -14,13 +14,13 @@ from jaxrail.registry import PROBLEMS, methods_of
 
 def _list_methods(example: jaxrail.Problem) -> None:
     platform, kinds = jax.default_backend(), methods_of(example)
-    print(f"  --method auto: here {example.auto_method(platform)}")
+    output.show(f"  --method auto: here {example.auto_method(platform)}")
     for name, defaults in example.method_defaults().items():
         limits = "".join(f", {key} {value:,}" for key, value in defaults.limits.items())
-        print(f"  --method {name} (population {default_population(defaults, platform):,}{limits})")
+        output.show(f"  --method {name} (population {default_population(defaults, platform):,}{limits})")
         for key, field in declared(kinds[name]).items():
             setting = f"{key}={'(by size)' if key in defaults.by_size else defaults.parameters.get(key, field.default)}"
-            print(f"      {setting:<30} {field.metadata['parameter'].meaning}")
+            output.show(f"      {setting:<30} {field.metadata['parameter'].meaning}")
 
 
 def list_all() -> None:
@@ -30,13 +30,13 @@ def list_all() -> None:
     problems = [jaxrail.load(name) for name in bundled.stored_names()]
     for kind, problem_type in PROBLEMS.items():
         own = [problem for problem in problems if problem.kind == kind]
-        print(kind)
+        output.show(kind)
         for problem in own:
-            print(f"  {problem.name:<20} {problem.size}")
+            output.show(f"  {problem.name:<20} {problem.size}")
         if kind == "multitrack":
-            print(f"  {'ta001 ... ta120':<20} Taillard's: 20 to 500 trains, 5 to 20 single-track segments")
+            output.show(f"  {'ta001 ... ta120':<20} Taillard's: 20 to 500 trains, 5 to 20 single-track segments")
         _list_methods(own[0])
         for setting in problem_type.settings:
-            print(f"  --set {setting}=... changes the instance's own")
-        print(f"  --view {', '.join(views.views(own[0]))}\n")
-    print("devices:", ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in found))
+            output.show(f"  --set {setting}=... changes the instance's own")
+        output.show(f"  --view {', '.join(views.views(own[0]))}\n")
+    output.show("devices: " + ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in found))

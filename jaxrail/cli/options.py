@@ -8,13 +8,14 @@ from typer import Argument, Option
 
 from jaxrail.core.errors import require
 from jaxrail.io import files
+from jaxrail.io.tables.writing import require_known_format
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
 ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter; see `jaxrail list`.")]
 View = Annotated[str | None, Option(help="Which picture: `convergence`, or one that `jaxrail list` names.")]
 Report = Annotated[Path | None, Option(help="Write one HTML file with the summary, pictures and tables.")]
-Loads = Annotated[Path | None, Option(help="Write the passengers aboard each train of a lines timetable, as CSV.")]
+Loads = Annotated[Path | None, Option(help="Write the passengers aboard each train of a lines timetable, as a table.")]
 Seed = Annotated[int, Option(help="Seed of the random numbers.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds of search, compilation aside.")]
 Generations = Annotated[int | None, Option(help="Stop after this many generations.")]
@@ -45,6 +46,7 @@ def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None])
         is_free = files.is_stream(path) or os.path.realpath(path) not in taken
         require(is_free, f"{path}: this command already uses that file")
         taken.add(os.path.realpath(path))
+        require_known_format(path)
         files.require_writable(path)
 
 

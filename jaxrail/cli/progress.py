@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from jaxrail.cli import output
 from jaxrail.engine.log import Progress
 
 _SECONDS_BETWEEN_LINES = 5
@@ -39,7 +40,7 @@ def reporter(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
         def log(progress: Progress) -> None:
             nonlocal next_line
             if progress.seconds >= next_line:
-                print(_describe(progress), file=sys.stderr, flush=True)
+                output.log(_describe(progress))
                 next_line = progress.seconds + _SECONDS_BETWEEN_LINES
 
         yield log

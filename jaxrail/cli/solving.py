@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 from typer import Context, Exit, Option
 
 import jaxrail
-from jaxrail.cli import options
+from jaxrail.cli import options, output
 from jaxrail.io.formats.displib import require_network
 from jaxrail.problems.lines.rules import require_lines
 
@@ -25,13 +25,14 @@ def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrai
     flags = context.params
     startup.prepare_to_search(flags["backend"], flags["devices"])
     startup.join(flags["coordinator"], flags["processes"], flags["process_id"])
-    problem = jaxrail.load(flags["instance"])
-    require_known(problem, method, options.pairs(flags["settings"]))
-    if hosts.is_first():
-        options.require_outputs(outputs, [flags["instance"]])
-        options.require_report(flags["report"])
-    if flags["plot"]:
-        views.require_picture_path(flags["plot"])
+    with hosts.failing_together():
+        problem = jaxrail.load(flags["instance"])
+        require_known(problem, method, options.pairs(flags["settings"]))
+        if hosts.is_first():
+            options.require_outputs(outputs, [flags["instance"]])
+            options.require_report(flags["report"])
+        if flags["plot"]:
+            views.require_picture_path(flags["plot"])
     return problem
 
 
@@ -61,7 +62,7 @@ def solve(
     evaluations: options.Evaluations = None,
     patience: options.Patience = None,
     out: Annotated[Path | None, Option(help="Write the result as JSON.")] = None,
-    csv: Annotated[Path | None, Option(help="Write the schedule table.")] = None,
+    csv: Annotated[Path | None, Option(help="Write the schedule table: CSV, or .xlsx.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the schedule: .png, .svg or .pdf.")] = None,
     gtfs: Annotated[Path | None, Option(help="Write a lines timetable as a GTFS feed.")] = None,
     displib: Annotated[Path | None, Option(help="Write a network schedule as a DISPLIB solution.")] = None,
@@ -80,35 +81,30 @@ def solve(
 ) -> None:
     """Search for a cheap schedule. Ctrl-C ends the search and keeps the best so far."""
     from jaxrail.io.gtfs import export
+    from jaxrail.parallel import hosts
     from jaxrail.plotting import views
 
     problem = _start(context, method, [out, csv, plot, gtfs, displib, loads, report])
-    views.require_view(problem, method, view, {})
-    if gtfs:
-        export.require_exportable(problem)
-    if displib:
-        require_network(problem)
-    if loads:
-        require_lines(problem)
+    with hosts.failing_together():
+        views.require_view(problem, method, view, {})
+        if gtfs:
+            export.require_exportable(problem)
+        if displib:
+            require_network(problem)
+        if loads:
+            require_lines(problem)
     result = _search(context, jaxrail.solve, problem, method, start=start)
     if result is None:
         return
-    if out:
-        result.save(out)
+    of_schedule: list[output.Output] = [
+        (csv, result.save_csv),
+        (displib, result.save_displib),
+        (plot, lambda path: views.save(result.plot(views.off_screen(), view=view), path)),
+        (loads, result.save_loads),
+        (gtfs, result.save_gtfs),
+    ]
     found = result.status != "no-solution"
-    if csv and found:
-        result.save_csv(csv)
-    if displib and found:
-        result.save_displib(displib)
-    print(result.summary())
-    if plot and found:
-        views.save(result.plot(views.off_screen(), view=view), plot)
-    if loads and found:
-        result.save_loads(loads)
-    if report:
-        result.save_report(report)
-    if gtfs and found:  # last, as a timetable without trains has no feed
-        result.save_gtfs(gtfs)
+    output.deliver(result, out, [*(of_schedule if found else ()), (report, result.save_report)])
     if not found:
         raise Exit(1)
 
@@ -140,12 +136,6 @@ def front(
     from jaxrail.plotting import views
 
     found = _search(context, jaxrail.front, _start(context, FRONT, [out, plot, report]))
-    if found is None:
-        return
-    if out:
-        found.save(out)
-    print(found.summary())
-    if plot:
-        views.save(found.plot(views.off_screen()), plot)
-    if report:
-        found.save_report(report)
+    if found is not None:
+        draw: output.Output = plot, lambda path: views.save(found.plot(views.off_screen()), path)
+        output.deliver(found, out, [draw, (report, found.save_report)])

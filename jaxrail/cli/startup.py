@@ -3,20 +3,23 @@
 import contextlib
 import os
 import sys
+import threading
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import jax
 import platformdirs
 
-from jaxrail.core.errors import InputError, require
+from jaxrail.cli import output
+from jaxrail.core.errors import InputError, notify, require
 from jaxrail.parallel import launchers
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.xla import compiling
 from jaxrail.xla.store import Store, source_has_changed
 
-_JOIN_SECONDS, _SILENT_SECONDS = 120, 20
+_TELL_SECONDS, _JOIN_SECONDS, _SILENT_SECONDS = 10, 120, 20
 _config: Any = jax.config
 
 
@@ -55,11 +58,37 @@ def keeping_programs(owns_process: bool) -> contextlib.AbstractContextManager[No
     return contextlib.nullcontext() if source_has_changed() else compiling.keeping_programs(store)
 
 
+def _may_use_gpus() -> bool:
+    return _config.jax_platforms != "cpu" and find_spec("jax_plugins") is not None
+
+
+@contextlib.contextmanager
+def _telling_of_the_wait(processes: int | None) -> Iterator[None]:
+    """JAX waits in silence, and then aborts."""
+    joined, advice = threading.Event(), "to run alone, give --processes 1"
+
+    def watch() -> None:
+        if not joined.wait(_TELL_SECONDS):
+            output.log(f"jaxrail: note: waiting up to {_JOIN_SECONDS} s for all {processes} processes; {advice}")
+        if not joined.wait(_JOIN_SECONDS - _TELL_SECONDS):
+            output.log(f"jaxrail: error: not all {processes} processes have joined; start each of them, or {advice}")
+            os._exit(2)  # the main thread cannot be interrupted
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        joined.set()
+
+
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
     """Join the other processes of a run, if there are any. The launcher tells what the flags leave out."""
     flags, launch = (coordinator, processes, process_id), launchers.detect(os.environ)
     is_one_of_several = launch is not None and launch.processes > 1
     if processes == 1 or (flags == (None,) * 3 and not is_one_of_several):
+        return
+    if launch and flags == (None,) * 3 and launchers.is_typed_in_one_task(launch, os.environ):
+        notify(f"this shell is one of {launch.processes} tasks, so the search runs alone; to use all, start it by srun")
         return
     require(None not in flags or is_one_of_several, "--coordinator, --processes and --process-id go together")
     require(coordinator is None or coordinator.rpartition(":")[2].isdigit(), "--coordinator takes HOST:PORT")
@@ -73,13 +102,16 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
         )
         processes, process_id = processes or launch.processes, launch.rank if process_id is None else process_id
         gpus = None if "JAX_LOCAL_DEVICE_IDS" in os.environ else launchers.own_gpus(launch, os.environ)
+        if gpus is not None and _may_use_gpus():
+            launchers.require_a_gpu_each(launch, os.environ)
     try:
-        timeouts: Any = {"initialization_timeout": _JOIN_SECONDS, "heartbeat_timeout_seconds": _SILENT_SECONDS}
+        timeouts: Any = {"initialization_timeout": _JOIN_SECONDS + 10, "heartbeat_timeout_seconds": _SILENT_SECONDS}
         # JAX would take SIGTERM for itself; here it ends the search and saves.
         jax.config.update("jax_enable_preemption_service", False)
         # One process's cached program can deadlock with another's fresh one.
         jax.config.update("jax_enable_compilation_cache", False)
-        jax.distributed.initialize(coordinator, processes, process_id, gpus, **timeouts)
+        with _telling_of_the_wait(processes):
+            jax.distributed.initialize(coordinator, processes, process_id, gpus, **timeouts)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"cannot join the other processes: {error}") from None
     # The CPU collectives greet on standard output, which belongs to the summary.
@@ -97,5 +129,5 @@ def leaving_if_others_fail() -> Iterator[None]:
         if not jax.distributed.is_initialized() or isinstance(error, InputError):
             raise
         cause = str(error).splitlines()[0]
-        print(f"jaxrail: error: lost contact with another process: {cause}", file=sys.stderr, flush=True)
+        output.log(f"jaxrail: error: lost contact with another process: {cause}")
         os._exit(1)  # an orderly exit would wait for the process that is gone

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrail.core.pytree import PyTree
+from jaxrail.core.settings import standard_random_bits
 
 T = TypeVar("T")
 _GOLDEN = np.uint32(0x9E3779B9)
@@ -54,7 +55,8 @@ class CounterRng(PyTree):
     @classmethod
     def from_key(cls, key: Array, indices: ArrayLike) -> Self:
         """The generators of the members with these indices, for a JAX key."""
-        offset, seed = jax.random.bits(key, (2,), jnp.uint32)
+        with standard_random_bits():
+            offset, seed = jax.random.bits(key, (2,), jnp.uint32)
         return cls(keys=mix(jnp.asarray(indices).astype(jnp.uint32) + offset), seed=seed)
 
     def _seed_of(self, counter: ArrayLike) -> Array:

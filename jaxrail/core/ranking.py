@@ -14,7 +14,8 @@ def worst(dtype: DTypeLike) -> Array:
 
 
 def succeeded(costs: Array) -> Array:
-    return costs < worst(costs.dtype)
+    """Minus infinity is a failure too: it comes of a logarithm or a division, and would hide every true cost."""
+    return jnp.isfinite(costs) if jnp.issubdtype(costs.dtype, jnp.floating) else costs < worst(costs.dtype)
 
 
 def without_nan(costs: Array) -> Array:

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxrail.core.precision import standard_numerics
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
+from jaxrail.core.settings import standard_numerics
 from jaxrail.core.shapes import shaped
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxrail.core.errors import require
+from jaxrail.core.errors import InputError, notify, require
 from jaxrail.engine import block
 from jaxrail.engine.log import RunLog
+from jaxrail.engine.pace import Stage
 from jaxrail.io.formats import checkpoints
 from jaxrail.methods.base import Method
 from jaxrail.parallel import hosts
@@ -37,7 +38,7 @@ class Checkpoint:
         self.path = checkpoints.path_in(folder)
         self._stored = checkpoints.read(self.path) if self.path.exists() else None
         self.identity: dict[str, Any] = self._stored.identity if self._stored else {}
-        self._name, self._due = "", 0.0
+        self._name, self._due, self._is_failing = "", 0.0, False
 
     def claim(self, identity_of: Callable[[bool], dict[str, Any]], name: str) -> None:
         """Make sure that this run may use the folder. `identity_of(True)` is its identity in format 1."""
@@ -74,10 +75,22 @@ class Checkpoint:
             return jax.random.wrap_key_data(placed, dtype=wanted.dtype) if _is_key(wanted) else placed
 
         leaves = [on_devices(name, wanted) for name, wanted in _named(outline).items()]
-        return RunLog(jax.tree.unflatten(jax.tree.structure(outline), leaves), stored.history, stored.seconds)
+        run = jax.tree.unflatten(jax.tree.structure(outline), leaves)
+        return RunLog(run, stored.history, stored.seconds, [Stage(*stage) for stage in stored.stages])
 
     def is_due(self) -> bool:
         return hosts.is_first() and time.perf_counter() >= self._due
+
+    def _write(self, stored: checkpoints.StoredRun) -> None:
+        """The search is worth more than its checkpoint, and the disk may have room again at the next try."""
+        try:
+            checkpoints.write(self.path, stored)
+        except InputError as error:
+            if not self._is_failing:
+                notify(f"the checkpoint was not saved, and the search goes on: {error}")
+            self._is_failing = True
+        else:
+            self._is_failing = False
 
     def save(self, method: Method, log: RunLog) -> None:
         """Every process must call this; the first one writes."""
@@ -86,7 +99,7 @@ class Checkpoint:
         run, spread = _named(hosts.fetch(plain)), _named(block.partition(method, log.run))
         if hosts.is_first():
             arrays = {name: array[: method.population] if len(spread[name]) else array for name, array in run.items()}
-            stored = checkpoints.StoredRun(self.identity, self._name, log.seconds, log.history, arrays)
-            checkpoints.write(self.path, stored)
+            stored = checkpoints.StoredRun(self.identity, self._name, log.seconds, log.history, arrays, log.stages)
+            self._write(stored)
         ended = time.perf_counter()
         self._due = ended + max(_SECONDS_BETWEEN, (ended - began) / _SHARE_OF_TIME)

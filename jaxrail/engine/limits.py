@@ -42,11 +42,3 @@ class Limits:
     @property
     def seconds(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit
-
-    def time_spent(self, seconds: float) -> float:
-        """How far the clock has brought the run, from 0 to 1; negative while it does not set the pace."""
-        if self.time_limit is None:
-            return -1
-        share = seconds / max(self.time_limit, 1e-9)
-        # Beside a count the clock starts late, so that a run which it does not end is repeatable.
-        return 1.25 * share - 0.25 if self.generations or self.evaluations else share

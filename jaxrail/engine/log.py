@@ -10,6 +10,7 @@ from jaxrail.core import history
 from jaxrail.core.ranking import FAILED
 from jaxrail.engine.block import Run, Trace
 from jaxrail.engine.limits import ENDLESS
+from jaxrail.engine.pace import Stage
 from jaxrail.methods.base import Method
 
 
@@ -48,11 +49,16 @@ class RunLog:
     run: Run
     history: np.recarray = dataclasses.field(default_factory=history.empty)
     seconds: float = 0.0
+    stages: list[Stage] = dataclasses.field(default_factory=list)
     stopped_by: str = ""
 
     @property
     def generation(self) -> int:
         return int(self.history.generation[-1]) if len(self.history) else 0
+
+    def begin(self, stage: Stage) -> None:
+        if not self.stages or self.stages[-1][1:] != stage[1:]:
+            self.stages = [*self.stages, stage]
 
     def record(self, method: Method, trace: Trace, generation: int, seconds: float) -> None:
         """Add a block that ended with `generation`, at `seconds`."""

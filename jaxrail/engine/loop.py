@@ -12,6 +12,7 @@ from jaxrail.engine.block import BlockConfig, Run
 from jaxrail.engine.checkpoint import Checkpoint
 from jaxrail.engine.limits import ENDLESS, Limits
 from jaxrail.engine.log import Progress, RunLog
+from jaxrail.engine.pace import Pace
 from jaxrail.engine.programs import Programs
 from jaxrail.methods.base import Method
 from jaxrail.parallel import hosts
@@ -41,7 +42,7 @@ def search(
     method: Method,
     programs: Programs,
     config: BlockConfig,
-    limits: Limits,
+    pace: Pace,
     interrupted: threading.Event,
     checkpoint: Checkpoint | None,
     on_progress: Callable[[Progress, RunLog], None],
@@ -53,19 +54,28 @@ def search(
     log = log or RunLog(programs.init())
     clock -= log.seconds
 
-    log.stopped_by = stop_reason(jax.device_get(log.run._replace(state=None)), config, limits, log.seconds)
+    limits, size = pace.limits, 1
+    config = config._replace(last_generation=np.int32(pace.count))
+
+    def reason(seen: Run) -> str:
+        is_cut_short = pace.generations_left(log.stages, log.generation) <= 0
+        return stop_reason(seen, config, limits, log.seconds) or ("time limit" if is_cut_short else "")
+
+    log.stopped_by = reason(jax.device_get(log.run._replace(state=None)))
     while not log.stopped_by:
         first, began = log.generation, log.seconds
-        config = config._replace(time_spent=np.float32(limits.time_spent(began)))
-        log.run, trace = programs.advance(log.run, config)
+        log.begin(stage := pace.next_stage(log.stages, first, began))
+        size = min(size, pace.generations_left(log.stages, first))
+        paced = {"last_generation": np.int32(stage.last), "time_spent": np.float32(stage.time_spent)}
+        log.run, trace = programs.advance(log.run, config._replace(generations=np.int32(size), **paced))
         seen, trace = jax.device_get((log.run._replace(state=None), trace))
         is_due = bool(checkpoint and checkpoint.is_due())
         seconds, signalled, save = hosts.largest(time.perf_counter() - clock, interrupted.is_set(), is_due)
         log.record(method, trace, int(seen.generation), seconds)
-        log.stopped_by = stop_reason(seen, config, limits, seconds) or ("signal" if signalled else "")
+        pace.note_block(log.generation - first, seconds - began)
+        log.stopped_by = reason(seen) or ("signal" if signalled else "")
         size = next_block(log.generation - first, seconds - began, seconds, limits)
-        config = config._replace(generations=np.int32(size))
         if checkpoint and (save or log.stopped_by):
             checkpoint.save(method, log)
-        on_progress(log.progress(int(np.asarray(config.last_generation)), limits.time_limit), log)
+        on_progress(log.progress(pace.count, limits.time_limit), log)
     return log

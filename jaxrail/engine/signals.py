@@ -1,21 +1,52 @@
-"""Ctrl-C and SIGTERM end a search between two blocks, so that nothing is lost."""
+"""Ctrl-C and SIGTERM end a search between two blocks, so that nothing is lost. They still reach the calling program."""
 
+import dataclasses
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
+
+_REPEAT_SECONDS = 3  # within which a second Ctrl-C is meant for the program, and not for the next search
+
+
+@dataclasses.dataclass
+class _Received:
+    terminated: bool = False
+    interrupted_at: float = -math.inf
+
+
+received = _Received()
+
+
+def exit_if_terminated() -> None:
+    """After SIGTERM a program may save its result, but a loop over searches must not go on."""
+    if received.terminated:
+        raise SystemExit(128 + signal.SIGTERM)
 
 
 @contextmanager
 def deferred_signals() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C or SIGTERM into a flag; a second acts as usual."""
-    raised = threading.Event()
-    watched = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: handler for number in watched if (handler := signal.getsignal(number)) is not None}
+    """Turn the first Ctrl-C or SIGTERM into a flag; a second acts as usual.
 
-    def defer(number: int, frame: object) -> None:
+    A handler that the program has set itself is called when the search is over.
+    """
+    raised, deferred = threading.Event(), list[int]()
+    watched = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {int(number): handler for number in watched if (handler := signal.getsignal(number)) is not None}
+
+    def defer(number: int, frame: FrameType | None) -> None:
+        signal.signal(number, previous[number])
+        if number == signal.SIGTERM:
+            received.terminated = True
+        else:
+            before, received.interrupted_at = received.interrupted_at, time.monotonic()
+            if received.interrupted_at - before < _REPEAT_SECONDS:
+                raise KeyboardInterrupt
+        deferred.append(number)
         raised.set()
-        signal.signal(number, previous[signal.Signals(number)])
 
     for number in previous:
         signal.signal(number, defer)
@@ -24,3 +55,6 @@ def deferred_signals() -> Iterator[threading.Event]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+    for number in deferred:
+        if callable(handler := previous[number]) and handler is not signal.default_int_handler:
+            handler(number, None)

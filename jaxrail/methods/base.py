@@ -10,10 +10,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrail.core.errors import require
-from jaxrail.core.precision import standard_numerics
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded
+from jaxrail.core.settings import standard_numerics, standard_random_bits
 from jaxrail.core.shapes import shaped
 from jaxrail.encodings.model import Model
 from jaxrail.parallel.shards import Shards
@@ -67,6 +67,7 @@ class Method(PyTree):
     model: Model
     population: int = static()
     placement: Shards | None = static(default=None)  # set by a run, which then calls within `shard_map`
+    cost_fingerprint: bytes = static(default=b"")  # of a user's model, whose code may read globals that change
 
     spreads_state: ClassVar[bool] = True  # whether fields marked `per_member` stay on their own devices
 
@@ -271,7 +272,8 @@ class BuiltInMethod(Method):
 
 def ask_and_tell(search: Any, model: Model, shards: Shards, key: Array, state: Any) -> tuple[Any, Generation]:
     """A generation from `ask` and `tell` alone. Every device asks for all genomes, and decodes its own."""
-    ask_key, tell_key = jax.random.split(key)
+    with standard_random_bits():
+        ask_key, tell_key = jax.random.split(key)
     name = f"what {type(search).__name__}.ask returns"
     genomes = shaped(name, search.ask(ask_key, state), (shards.population, *model.genome_shape))
     require(jnp.issubdtype(genomes.dtype, jnp.integer), f"{name} must be integers, not {genomes.dtype}")

@@ -1,15 +1,19 @@
 """What the processes of one run tell each other between blocks. With one process nothing is sent."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxrail.core.errors import require
+from jaxrail.core.errors import InputError, require
 
 # JAX's `multihost_utils`, and its `device_put` across hosts, need equally many devices on each.
+
+_LONGEST_MESSAGE = 1024  # bytes
 
 
 def is_first() -> bool:
@@ -44,6 +48,24 @@ def require_same(description: Any) -> None:
     digests = _from_all(np.frombuffer(hashlib.sha256(repr(description).encode()).digest(), np.uint8))
     cause = "the processes differ in their instance, method, parameters, limits or checkpoint"
     require((digests == digests[0]).all(), f"{cause}; give each the same")
+
+
+@contextmanager
+def failing_together() -> Iterator[None]:
+    """An InputError in one process is raised in all. Else the others would wait for it, and then abort."""
+    own = None
+    try:
+        yield
+    except InputError as error:
+        own = error
+    message = str(own or "").encode(errors="replace")[:_LONGEST_MESSAGE].ljust(_LONGEST_MESSAGE, b"\0")
+    messages = _from_all(np.frombuffer(message, np.uint8))
+    if own:
+        raise own
+    for row, theirs in enumerate(messages):
+        if theirs.any():
+            cause = theirs.tobytes().rstrip(b"\0").decode(errors="ignore")
+            raise InputError(f"process {jax.devices()[row].process_index} has stopped: {cause}")
 
 
 def fetch(tree: Any) -> Any:

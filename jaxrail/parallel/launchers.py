@@ -11,6 +11,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
+from jaxrail.core.errors import require
+
 _PORTS = range(61_440, 65_536)  # those from which JAX picks
 _NVIDIA_GPUS = Path("/proc/driver/nvidia/gpus")
 
@@ -64,13 +68,45 @@ def detect(environment: Mapping[str, str]) -> Launch | None:
     return next((read(environment) for name, read in readers.items() if name in environment), None)
 
 
+def _is_bare_shell(pid: str) -> bool:
+    try:
+        program, *arguments = psutil.Process(int(pid)).cmdline()
+    except (ValueError, psutil.Error):
+        return True
+    is_shell = re.fullmatch(r"-?(ba|z|da|k|fi|t?c)?sh", Path(program).name)
+    return bool(is_shell) and all(re.fullmatch(r"-[il]+|--[a-z]+", argument) for argument in arguments)
+
+
+def is_typed_in_one_task(launch: Launch, environment: Mapping[str, str]) -> bool:
+    """In the shell of `srun --pty bash` only task 0 runs our command. An `srun` from there inherits the variable."""
+    is_srun = launch.jax_finds_coordinator and "OMPI_COMM_WORLD_RANK" not in environment
+    has_terminal = is_srun and launch.rank == 0 and "SLURM_PTY_PORT" in environment
+    return has_terminal and _is_bare_shell(environment.get("SLURM_TASK_PID", ""))
+
+
+def require_a_gpu_each(launch: Launch, environment: Mapping[str, str]) -> None:
+    """NCCL refuses two processes on one GPU. A single visible one may be this process' own, out of several."""
+    listed = [name for name in environment.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
+    gpus = max(int(environment.get("SLURM_GPUS_ON_NODE", 0)), len(listed)) or len(list(_NVIDIA_GPUS.glob("*")))
+    is_hidden = environment.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles")
+    is_bound = len(listed) == 1 and "SLURM_GPUS_ON_NODE" not in environment
+    is_enough = _is_granted(environment) or is_hidden or is_bound or not 0 < gpus < launch.local_processes
+    advice = "start one process for each GPU, or give --backend cpu"
+    require(
+        is_enough, f"{launch.local_processes} processes on this host would share {gpus} GPU{'s' * (gpus > 1)}; {advice}"
+    )
+
+
+def _is_granted(environment: Mapping[str, str]) -> bool:
+    return "SLURM_GPUS_PER_TASK" in environment or "gpu" in environment.get("SLURM_TRES_PER_TASK", "")
+
+
 def own_gpus(launch: Launch, environment: Mapping[str, str]) -> list[int]:
     """This process' share of the GPUs that it sees; empty if all of them are its own."""
     on_host = int(environment.get("SLURM_GPUS_ON_NODE", 0))
     listed = environment.get("CUDA_VISIBLE_DEVICES")
     visible = len(listed.split(",")) if listed else on_host or len(list(_NVIDIA_GPUS.glob("*")))
-    granted = "SLURM_GPUS_PER_TASK" in environment or "gpu" in environment.get("SLURM_TRES_PER_TASK", "")
-    if launch.local_processes == 1 or granted or visible == 1 or visible < on_host:
+    if launch.local_processes == 1 or _is_granted(environment) or visible == 1 or visible < on_host:
         return []
     if visible < launch.local_processes:
         return [launch.local_rank % visible if visible else launch.local_rank]

@@ -5,19 +5,17 @@ import math
 import os
 import subprocess
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
 from jax.sharding import Mesh
 
 from jaxrail.core.errors import InputError
-from jaxrail.parallel import hosts
+from jaxrail.parallel import cgroups, hosts
 from jaxrail.parallel.shards import Shards
 
 Programs = TypeVar("Programs", bound=tuple)
 _USABLE = 0.85
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 _SMALLEST_CHUNK = 256
 
 
@@ -40,10 +38,7 @@ def available(mesh: Mesh) -> float:
     """Bytes that each device may use. CPU devices share their host's."""
     if mesh.local_devices[0].platform != "cpu":
         return _USABLE * min(map(_free_on, mesh.local_devices))
-    free = psutil.virtual_memory().available
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(path).read_text()) - psutil.Process().memory_info().rss)
+    free = min(psutil.virtual_memory().available, cgroups.free_memory())
     return _USABLE * free / len(mesh.local_devices)
 
 

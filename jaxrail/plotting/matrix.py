@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require
-from jaxrail.core.precision import standard_numerics
+from jaxrail.core.settings import standard_numerics
 from jaxrail.engine import block
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.programs import Programs

@@ -10,6 +10,7 @@ import pytest
 
 import jaxrail
 from jaxrail.core import history
+from tests.compilations import compilations
 
 KEY = jax.random.key(0)
 
@@ -40,32 +41,23 @@ def test_evaluate_equals_plain_jax():
 @pytest.mark.parametrize(("method", "other"), [("eda", {"rate": 1, "local_steps": 3}), ("auto", {"steps": 7})])
 def test_another_instance_or_hyperparameter_compiles_nothing(method, other):
     jaxrail.solve("ta001", method, generations=2)
-    events = []
-
-    def listen(event, duration, **_):
-        events.append(event)
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    jaxrail.solve("ta002", method, seed=5, time_limit=0.01, **other)
-    quiet = [event for event in events if "backend_compile" in event]
-    jax.jit(lambda x: x + 1)(1)
-    jax.monitoring.unregister_event_duration_listener(listen)
-    assert not quiet
-    assert any("backend_compile" in event for event in events)
+    with compilations() as compiled:
+        jaxrail.solve("ta002", method, seed=5, time_limit=0.01, **other)
+    assert not compiled
+    with compilations() as compiled:
+        jax.jit(lambda x: x + 1)(1)
+    assert compiled
 
 
-def test_new_data_of_the_same_shape_is_not_traced_again():
-    traces = []
-
+def test_new_data_of_the_same_shape_compiles_nothing():
     def cost(order, weights):
-        traces.append(1)
         return order @ weights
 
     first, second = (jaxrail.permutation_problem(cost, 6, jnp.arange(6.0) * sign) for sign in (1, -1))
     assert jaxrail.solve(first, "eda").genome.tolist() == [5, 4, 3, 2, 1, 0]
-    traces.clear()
-    assert jaxrail.solve(second, "eda", rate=0.1).genome.tolist() == [0, 1, 2, 3, 4, 5]
-    assert not traces
+    with compilations() as compiled:
+        assert jaxrail.solve(second, "eda", rate=0.1).genome.tolist() == [0, 1, 2, 3, 4, 5]
+    assert not compiled
 
 
 @pytest.mark.parametrize("name", ["auto", "eda", "random"])

@@ -53,7 +53,7 @@ def test_a_front_resumes_on_other_devices_as_an_unbroken_one(tmp_path):
     def interrupt(progress):
         seen.append(values(progress.result()))
         if len(seen) == 1:
-            signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(signal.SIGINT)
 
     options, seen = {"population": 37, "generations": 6, "steps": 2, "seed": 2}, []
     unbroken = jaxrail.front("wadhawan-50-50", devices=1, **options)

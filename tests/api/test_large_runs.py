@@ -1,4 +1,5 @@
 import json
+import math
 import signal
 import socket
 import time
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrail
+from jaxrail.engine import signals
 from jaxrail.parallel import memory
 from tests.marks import slow
 
@@ -39,7 +41,7 @@ def test_a_run_resumed_on_other_devices_and_chunks_equals_an_unbroken_one(name, 
     options = {"population": 37, "generations": 6, "seed": 3} | parameters
 
     def interrupt(progress):
-        signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal(signal.SIGINT)
 
     unbroken = jaxrail.solve(name, method, devices=1, **options)
     first = jaxrail.solve(name, method, devices=1, checkpoint=tmp_path, on_progress=_once(interrupt), **options)
@@ -166,7 +168,8 @@ def test_the_search_itself_begins_near_the_start(name, method, parameters):
 @pytest.mark.slow
 def test_a_long_run_cools_again_and_keeps_that_choice_when_its_limit_is_raised(tmp_path):
     def interrupt(progress):
-        signal.raise_signal(signal.SIGTERM)
+        signals.received.interrupted_at = -math.inf  # as if the last Ctrl-C were long ago
+        signal.raise_signal(signal.SIGINT)
 
     options = {"population": 37, "devices": 1, "steps": 5, "checkpoint": tmp_path}
     coolings = [

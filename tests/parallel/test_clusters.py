@@ -1,5 +1,6 @@
 """Launchers and GPUs, as their variables and tools show them."""
 
+import contextlib
 import os
 import socket
 import subprocess
@@ -9,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 import jaxrail
-from jaxrail.parallel import launchers, memory
+from jaxrail.parallel import cgroups, launchers, memory
 
 GIB = 2**30
 
@@ -137,3 +138,62 @@ def test_a_sweep_takes_fewer_runs_at_a_time_and_refuses_one_that_cannot_fit(monk
     assert needs[-1] <= free
     with pytest.raises(jaxrail.InputError, match=r"a population of 4,000,000 needs .* would fit"):
         sweep(4_000_000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", [["--out", "nowhere/r.json"], ["--checkpoint", "/dev/null/saved"]])
+def test_a_fault_that_only_the_first_process_sees_stops_both(fault, spawn, monkeypatch):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    both = [
+        spawn("solve", "wang-2", *fault, "--coordinator", address, "--processes", 2, "--process-id", n) for n in (0, 1)
+    ]
+    errors = [process.communicate(timeout=60)[1] for process in both]
+    assert [process.returncode for process in both] == [2, 2]
+    assert ["cannot write" in errors[0], "process 0 has stopped" in errors[1]] == [True, True]
+
+
+def test_the_shell_of_srun_runs_alone_but_an_srun_from_there_does_not(cli, monkeypatch):
+    shell = slurm("7", 0, 0, SLURM_PROCID="0", SLURM_PTY_PORT="1")
+    nested = shell | {"SLURM_TASK_PID": str(os.getpid())}
+    assert not launchers.is_typed_in_one_task(launchers.detect(nested), nested)
+    with subprocess.Popen(["sh"], stdin=subprocess.PIPE) as task:
+        for name, value in (shell | {"SLURM_TASK_PID": str(task.pid)}).items():
+            monkeypatch.setenv(name, value)
+        status, _, err = cli("solve", "wang-1", "--method", "random", "--population", 8, "--generations", 2)
+    assert (status, "runs alone" in err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("more", "is_refused"),
+    [
+        ({"CUDA_VISIBLE_DEVICES": "0,1"}, True),
+        ({"CUDA_VISIBLE_DEVICES": "0", "SLURM_GPUS_ON_NODE": "1"}, True),
+        ({"CUDA_VISIBLE_DEVICES": "0", "SLURM_GPUS_ON_NODE": "4"}, False),
+        ({"CUDA_VISIBLE_DEVICES": "0", "SLURM_GPUS_PER_TASK": "1"}, False),
+        ({"CUDA_VISIBLE_DEVICES": ""}, False),
+    ],
+)
+def test_four_tasks_need_four_gpus(more, is_refused):
+    environment = slurm("4,3", 0, 2, **more)
+    with pytest.raises(jaxrail.InputError, match="would share") if is_refused else contextlib.nullcontext():
+        assert launchers.require_a_gpu_each(launchers.detect(environment), environment) is None
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "used"),
+    [
+        ("0::/job/step/task", "", "memory.max", "anon"),
+        ("4:memory:/job/step/task", "memory", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_the_limit_of_a_group_further_up_counts(line, folder, limit, used, tmp_path, monkeypatch):
+    (job := tmp_path / folder / "job").joinpath("step", "task").mkdir(parents=True)
+    (job / "step" / "task" / limit).write_text("max\n")
+    (job / limit).write_text(f"{3 * GIB}\n")
+    (job / "memory.stat").write_text(f"file {GIB}\n{used} {GIB}\n")
+    (tmp_path / "own").write_text(line + "\n")
+    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "_OWN_GROUPS", tmp_path / "own")
+    assert cgroups.free_memory() == 2 * GIB

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ class StoredRun(NamedTuple):
     seconds: float
     history: np.recarray
     arrays: dict[str, np.ndarray]  # by their place in the run
+    stages: Sequence[Sequence[int]] = ()  # of its pace; earlier releases stored none
     format: int = FORMAT
 
 
@@ -63,7 +65,8 @@ def read(path: Path) -> StoredRun:
             header = json.loads(arrays.pop("header").tobytes())
             files.require_format({"format": header["format"]}, FORMAT)
             course = history.from_columns(arrays.pop("history"))  # type: ignore[arg-type]
-            stored = StoredRun(dict(header["run"]), header["name"], float(header["seconds"]), course, arrays)
+            stages = np.array(header.get("stages", []), int).reshape(-1, 3).tolist()
+            stored = StoredRun(dict(header["run"]), header["name"], float(header["seconds"]), course, arrays, stages)
         except InputError:
             raise
         except Exception as error:  # damage can surface as almost any error of zipfile, zlib or NumPy
@@ -78,7 +81,7 @@ def prepare(path: Path) -> None:
 
 def write(path: Path, stored: StoredRun) -> None:
     fields = {"format": FORMAT, "run": stored.identity, "name": stored.name, "seconds": stored.seconds}
-    header = np.frombuffer(json.dumps(fields).encode(), np.uint8)
+    header = np.frombuffer(json.dumps(fields | {"stages": stored.stages}).encode(), np.uint8)
     with files.replacing(path) as file:
         np.savez(file, allow_pickle=False, header=header, history=np.asarray(stored.history), **stored.arrays)
     files.remove_drafts(path)

@@ -44,6 +44,7 @@ class _Stored(msgspec.Struct, kw_only=True):
     memory: int | None = None
     stopped_by: str | None = None
     start_cost: int | float | None = None
+    start: dict[str, Any] | None = None
     reasons: list[str] = []
     schedule: list[dict[str, Any]]
     history: dict[str, list[float | None]] | None = None
@@ -82,6 +83,7 @@ class ResultRecord:
     memory: int | None = None  # bytes that the compiled search needs, on all devices together
     stopped_by: str | None = None
     start_cost: int | float | None = None  # of the result that the run began from
+    start: dict[str, Any] | None = None  # its schedule and genome, as `solve` takes them
     reasons: list[str] = dataclasses.field(default_factory=list)  # why there can be no schedule
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,7 +98,7 @@ class ResultRecord:
         """
         return (
             {"format": FORMAT, "problem": self.problem.kind, "instance": self.problem.name}
-            | {name: getattr(self, name) for name in _PLAIN}
+            | {name: getattr(self, name) for name in _PLAIN if name != "start" or self.start}
             | {"genome": None if self.genome is None else self.genome.tolist()}
             | {"history": history.to_columns(self.history)}
         )

@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxrail.core.errors import require
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
+from jaxrail.core.settings import standard_random_bits
 from jaxrail.encodings.trees import BeamModel
 from jaxrail.methods.base import BuiltInMethod
 from jaxrail.methods.beam import levels
@@ -97,4 +98,6 @@ class Beam(BuiltInMethod):
 
     def _tell(self, key: Array, state: Bonuses, genomes: Array, costs: Array) -> Bonuses:
         state, spread = self._learn(state, self.shards.best(genomes, costs)[0])
-        return state.replace(bonus=state.learned + self.noise * spread * jax.random.normal(key, state.learned.shape))
+        with standard_random_bits():
+            draws = jax.random.normal(key, state.learned.shape)
+        return state.replace(bonus=state.learned + self.noise * spread * draws)

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +13,8 @@ from jax.typing import ArrayLike
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require
-from jaxrail.core.precision import standard_numerics
 from jaxrail.core.random import CounterRng
+from jaxrail.core.settings import own_settings, standard_numerics
 from jaxrail.core.shapes import shaped
 from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
@@ -84,7 +84,7 @@ class Problem(Rules, ABC):
         """
         return self.model.cost(genome)
 
-    @standard_numerics()
+    @own_settings()
     def decode(self, genome: ArrayLike, model: Model | None = None) -> Schedule:
         """Turns one genome into its schedule table.
 
@@ -143,6 +143,10 @@ class Problem(Rules, ABC):
         return {}
 
     # What a run asks.
+
+    def up_to_date(self) -> Self:
+        """The problem to search: this one, unless a user's function has changed since it was made."""
+        return self
 
     def require_complete(self) -> None:
         """Say what a user's own problem lacks, before a search is spent on it."""
