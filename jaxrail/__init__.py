@@ -20,6 +20,7 @@ __all__ = [
     "Problem",
     "Result",
     "SequenceModel",
+    "Stress",
     "Verdict",
     "compare",
     "evaluate",
@@ -34,6 +35,7 @@ __all__ = [
     "save",
     "solve",
     "static",
+    "stress",
     "sweep",
 ]
 

@@ -21,9 +21,10 @@ from jaxrail.problems.grain.problem import Grain
 from jaxrail.problems.lines.problem import Lines
 from jaxrail.problems.multitrack.problem import Multitrack
 from jaxrail.problems.network.problem import Network
+from jaxrail.problems.railway.problem import Railway
 from jaxrail.problems.yard.problem import Yard
 
-PROBLEMS: dict[str, type[Problem]] = {p.kind: p for p in (Multitrack, Grain, Lines, Yard, Dispatch, Network)}
+PROBLEMS: dict[str, type[Problem]] = {p.kind: p for p in (Multitrack, Grain, Lines, Yard, Dispatch, Network, Railway)}
 METHODS: dict[str, type[Method]] = {
     "anneal": Anneal,
     "wide": Wide,

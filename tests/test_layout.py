@@ -64,11 +64,12 @@ def test_tables_know_no_railway_and_encodings_have_no_loops():
 
 def test_no_checker_imports_jax_or_a_decoder():
     checkers = [module for module in MODULES if re.fullmatch(r"jaxrail\.problems\.\w+\.check", module)]
-    assert len(checkers) == 6
+    assert len(checkers) == 7
     for module in checkers:
         reached = IMPORTS[module].union(*(IMPORTS[name] for name in IMPORTS[module] if name.endswith("journeys")))
         assert {name.split(".")[-1] for name in reached if name.startswith("jax")} <= {
             "checking",
+            "clock_text",
             "exact",
             "instance",
             "journeys",

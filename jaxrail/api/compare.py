@@ -1,4 +1,4 @@
-"""Two schedules of one instance, side by side."""
+"""Two schedules, side by side."""
 
 import dataclasses
 import os
@@ -7,10 +7,11 @@ from typing import Any
 
 from jaxrail import deprecations
 from jaxrail.api.instances import Source, load
-from jaxrail.api.result import Result, valid_result
-from jaxrail.core.errors import notify
+from jaxrail.api.result import Result, load_result, valid_result
+from jaxrail.core.errors import notify, require
 from jaxrail.io.files import PathLike
 from jaxrail.plotting import reports, text
+from jaxrail.problems.common.base import Problem
 
 Table = list[dict[str, Any]]
 _MOST_NAMED = 5  # of those who gain, and of those who lose
@@ -30,6 +31,15 @@ def _headed(heading: str, rows: Table) -> Table:
         | {"%": f"{100 * row['change'] / row['a']:+.1f}" if row["a"] and row["change"] is not None else ""}
         for row in rows
     ]
+
+
+def _instance_of(result: Result) -> str:
+    settings = "".join(f"; {name} {_joined(value)}" for name, value in result.problem.setting_values().items())
+    return f"of {result.problem.name} ({result.problem.size}{settings})"
+
+
+def _joined(value: Any) -> str:
+    return ",".join(map(_joined, value)) if isinstance(value, list) else str(value)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -75,6 +85,12 @@ class Comparison:
         """
         parts = [row | {"name": f"  {row['name']}"} for row in self.parts]
         lines = [text.heading(self.a.problem), f"A: {self.names[0]}", f"B: {self.names[1]}", ""]
+        if self.a.problem is not self.b.problem:
+            sides = (
+                f"{side}: {name}, {_instance_of(result)}"
+                for side, name, result in zip("AB", self.names, (self.a, self.b))
+            )
+            lines = ["two instances: each schedule is costed on its own", *sides, ""]
         lines += text.aligned(_headed("", [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures]))
         for measure, rows in self.details.items():
             gain, lose = [row for row in rows if row["change"] < 0], [row for row in rows[::-1] if row["change"] > 0]
@@ -103,15 +119,39 @@ class Comparison:
 deprecations.add_aliases(Comparison, deprecations.COMPARISON)
 
 
-def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **settings: Any) -> Comparison:
+def _on_its_instance(problem: Problem, source: Result | PathLike, role: str, settings: Mapping[str, Any]) -> Result:
+    """`problem`, with the result's own what-ifs. A `Result` that is not valid there may be so on its own instance."""
+    stored = source if isinstance(source, Result) else load_result(problem, source)
+    if problem.settings_are_what_ifs:
+        problem = problem.with_settings(stored.parameters | dict(settings))
+    if stored.problem.kind == problem.kind and not problem.check(stored.schedule).valid:
+        problem = stored.problem if stored.problem.check(stored.schedule).valid else problem
+    return valid_result(problem, source, role)
+
+
+def _at_one_setting(first: Result, second: Result, settings: dict[str, Any]) -> tuple[Result, Result]:
+    for name in (name for name in first.problem.settings if name not in settings):
+        own = list(dict.fromkeys(result.parameters[name] for result in (second, first) if name in result.parameters))
+        settings |= {name: own[0]} if own else {}
+        if own[1:]:
+            notify(f"A was found at a {name} of {own[1]} and B at {own[0]}; both are costed at {own[0]}")
+    of_a = first.problem.with_settings(settings)
+    of_b = of_a if second.problem is first.problem else second.problem.with_settings(settings)
+    return valid_result(of_a, first, "A"), valid_result(of_b, second, "B")
+
+
+def compare(
+    problem: Source, a: Result | PathLike, b: Result | PathLike, *, problem_b: Source | None = None, **settings: Any
+) -> Comparison:
     """Checks two schedules, and sets them side by side.
 
     Args:
         problem: Their `Problem`, or anything that `load` takes.
         a: A `Result`, or a file that `load_result` reads; such as today's timetable.
-        b: The other one.
+        b: The other one. A `Result` that is valid only on its own instance is costed there.
+        problem_b: B's instance, if it is another than A's.
         **settings: The problem's, such as lines' `weight`, at which both are costed. By default those of the results,
-            and where they differ those of B.
+            and where they differ those of B. A railway's results each keep their own what-ifs.
 
     Returns:
         A `Comparison`.
@@ -127,18 +167,16 @@ def compare(problem: Source, a: Result | PathLike, b: Result | PathLike, **setti
     """
     problem = load(problem)
     problem.require_settings(settings)
-    first, second = valid_result(problem, a, "A"), valid_result(problem, b, "B")
-    for name in (name for name in problem.settings if name not in settings):
-        own = list(dict.fromkeys(result.parameters[name] for result in (second, first) if name in result.parameters))
-        settings |= {name: own[0]} if own else {}
-        if own[1:]:
-            notify(f"A was found at a {name} of {own[1]} and B at {own[0]}; both are costed at {own[0]}")
-    problem = problem.with_settings(settings)
-    if problem.settings:
-        first, second = valid_result(problem, first, "A"), valid_result(problem, second, "B")
-    before, after = (problem.breakdown(problem.rows(result.schedule)) for result in (first, second))
+    other = problem if problem_b is None else load(problem_b)
+    require(other.kind == problem.kind, f"{problem.name} is {problem.kind}, but {other.name} is {other.kind}")
+    first, second = _on_its_instance(problem, a, "A", settings), _on_its_instance(other, b, "B", settings)
+    if problem.settings and not problem.settings_are_what_ifs:
+        first, second = _at_one_setting(first, second, settings)
+    elif first.problem is not second.problem and first.problem.content() == second.problem.content():
+        second.problem = first.problem
+    before, after = (each.problem.breakdown(each.problem.rows(each.schedule)) for each in (first, second))
     details = {
-        measure: sorted(_side_by_side(own, after.details[measure], 0), key=lambda row: row["change"])
+        measure: sorted(_side_by_side(own, after.details.get(measure, {}), 0), key=lambda row: row["change"])
         for measure, own in before.details.items()
     }
     names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else os.fspath(x) for x in (a, b)]

@@ -1,5 +1,6 @@
 """From a finished run to a result that the checker has confirmed."""
 
+import contextlib
 import math
 
 import jax
@@ -16,6 +17,8 @@ from jaxrail.engine.limits import Limits
 from jaxrail.engine.log import as_costs
 from jaxrail.problems.common.checking import Verdict
 from jaxrail.problems.custom import CustomPermutation
+
+_MOST_BROKEN = 5
 
 
 def blank_result(setup: Setup, limits: Limits, seed: int) -> Result:
@@ -69,14 +72,24 @@ def count_work(result: Result, setup: Setup, run: Run) -> None:
     result.evaluations = int(setup.method.evaluations_in(result.generations))
 
 
+def _broken_by_attempt(setup: Setup, genome: np.ndarray) -> list[str]:
+    """A genome without a cost need not have a table."""
+    with contextlib.suppress(LookupError, ValueError, StopIteration):
+        if registry.is_built_in(setup.problem):
+            broken = setup.problem.judge(setup.problem.attempt(setup.method.model, genome)).broken
+            return [str(rule) for rule in broken[:_MOST_BROKEN]]
+    return []
+
+
 def conclude(result: Result, setup: Setup, run: Run) -> Result:
     """Decode the run's best genome into `result`, and have the checker confirm it."""
     problem, model = setup.problem, setup.method.model
     count_work(result, setup, run)
     claimed = float(as_costs(run.scaled_cost, model.scale))
-    if not math.isfinite(claimed):
-        return result
     genome = np.asarray(run.genome)
+    if not math.isfinite(claimed):
+        result.attempt = _broken_by_attempt(setup, genome)
+        return result
     try:
         schedule = problem.schedule(model, genome)
     except (LookupError, StopIteration) as error:

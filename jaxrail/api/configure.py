@@ -59,8 +59,7 @@ class Setup:
         """As a result records them."""
         key = deprecations.recorded_name if isinstance(self.method, CoolingMethod) else str
         values = {key(name): x if isinstance(x, int | float | str) else _CUSTOM for name, x in self.values.items()}
-        settings = {name: getattr(self.problem.instance, name) for name in self.problem.settings}
-        return {"population": self.method.population} | values | settings
+        return {"population": self.method.population} | values | self.problem.setting_values()
 
     def identity(self, seed: int, format_1: bool = False) -> dict[str, Any]:
         """All that must be the same for a run to go on, or for hosts to share it. Limits may change."""
@@ -191,8 +190,8 @@ def _set_up(problem: Problem, method: Any, population: int | None, given: Mappin
     setup = _by_object(asked, method)
     for key in given:
         require(key in problem.settings, f"{key} cannot be given beside a method object, which has its own parameters")
-        made_for = getattr(setup.problem.instance, key)
-        require(getattr(asked.instance, key) == made_for, f"this method was made for a {key} of {made_for}")
+        made_for = setup.problem.setting_values().get(key)
+        require(asked.setting_values().get(key) == made_for, f"this method was made for a {key} of {made_for}")
     size = setup.method.population
     require(population in (None, size), f"this method has a population of {size}, not {population}")
     return setup

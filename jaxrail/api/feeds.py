@@ -1,4 +1,4 @@
-"""A lines instance from a GTFS feed, and the feed's own timetable beside it."""
+"""A lines or railway instance from a GTFS feed, and the feed's own timetable beside it."""
 
 import datetime
 from collections import Counter
@@ -9,12 +9,13 @@ from typing import Any
 from jaxrail.api.instances import load
 from jaxrail.api.result import Result, valid_result
 from jaxrail.core.arguments import parse_number, plain
-from jaxrail.core.errors import located, notify, require, unknown
+from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.io import files
 from jaxrail.io.files import PathLike
 from jaxrail.io.formats import instances
 from jaxrail.io.gtfs import archive, day, network, today
 from jaxrail.io.gtfs import demand as demand_table
+from jaxrail.io.gtfs import railway as whole_day
 from jaxrail.io.gtfs.track import Hop
 from jaxrail.problems.common.base import Problem
 
@@ -69,9 +70,10 @@ def load_gtfs(
     route_types: int | Collection[int] | None = None,
     demand_columns: str | Sequence[str | int] | None = None,
     demand_origins: str | None = None,
+    railway: bool = False,
     **assumptions: Any,
 ) -> Problem:
-    """Makes a lines instance from a GTFS feed.
+    """Makes a lines instance from a GTFS feed, or a railway.
 
     Args:
         path: The feed, zipped or as a folder.
@@ -81,6 +83,7 @@ def load_gtfs(
         demand_columns: The headings, or numbers from 1, of a long table's origin, destination, trips and, if it has
             one, date. By default they are found by their headings and contents.
         demand_origins: "down" or "across": where a matrix has its origins. By default as its labels say, else down.
+        railway: Make a railway with the whole day's timetable. It takes no demand and no assumptions.
         **assumptions: What a feed does not say: `track`, `block_minutes`, `headway`, `capacity`, `dwell`,
             `transfer`, `cycle`, `weight` and `min_trips`.
 
@@ -95,8 +98,12 @@ def load_gtfs(
         >>> jaxrail.load_gtfs("feed.zip", cycle=30, track="single").kind
         'lines'
     """
+    for name in [*assumptions, *(["demand"] if demand else [])] if railway else ():
+        raise InputError(f"{name} is for a lines instance, and not for a railway")
     read = _read(path, demand, date, route_types, demand_columns, demand_origins, **assumptions)
     with located(path):
+        if railway:
+            return load({"name": Path(path).stem} | whole_day.convert(read[0]))
         return _loaded(path, network.convert(*read))
 
 

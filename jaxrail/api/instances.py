@@ -8,6 +8,7 @@ from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import unknown
 from jaxrail.io.files import PathLike
 from jaxrail.io.formats import instances
+from jaxrail.io.formats.displib import as_network
 from jaxrail.problems.common.base import Problem
 from jaxrail.registry import PROBLEMS
 
@@ -35,12 +36,13 @@ def load(source: Source) -> Problem:
     return source if isinstance(source, Problem) else instances.read(source, PROBLEMS)
 
 
-def save(problem: Source, path: PathLike) -> None:
+def save(problem: Source, path: PathLike, *, displib: bool = False) -> None:
     """Writes an instance, atomically.
 
     Args:
         problem: A `Problem`, or anything that `load` takes.
         path: Its ending picks the format: .json, .xlsx, for multitrack .csv, or none for a folder of CSV files.
+        displib: Write a railway as the DISPLIB problem that it translates to.
 
     Raises:
         InputError: If the path cannot be written, or the problem has no such form.
@@ -50,14 +52,14 @@ def save(problem: Source, path: PathLike) -> None:
         >>> jaxrail.load("line.xlsx").size
         '12 places, 9 trains'
     """
-    instances.write(load(problem), path)
+    instances.write(as_network(load(problem)) if displib else load(problem), path)
 
 
 def generate(problem: str, **sizes: Any) -> Problem:
     """Makes a random instance.
 
     Args:
-        problem: "multitrack", "grain", "lines", "yard", "dispatch" or "network".
+        problem: "multitrack", "grain", "lines", "yard", "dispatch", "network" or "railway".
         **sizes: `seed`, and the whole numbers that `jaxrail generate PROBLEM --help` lists.
 
     Returns:

@@ -9,6 +9,7 @@ from jaxrail.api.front import Front, front
 from jaxrail.api.instances import generate, load, save
 from jaxrail.api.result import Result, load_result
 from jaxrail.api.solve import solve
+from jaxrail.api.stress import Stress, stress
 from jaxrail.api.sweep import sweep
 from jaxrail.core.errors import InputError
 from jaxrail.core.pytree import static

@@ -33,6 +33,7 @@ class Result(results.ResultRecord):
         evaluations, generations, seconds, compile_seconds, memory, stopped_by: What it took, and why it ended.
         start, start_cost: What it began from, as `solve` takes it, and the cost of that.
         reasons: Why there can be no schedule.
+        attempt: If none was found though there may be one, the rules that the best attempt broke.
 
     Examples:
         >>> jaxrail.solve("wang-2", "eda")
@@ -65,6 +66,9 @@ class Result(results.ResultRecord):
         """
         lines = [text.heading(self.problem), f"status: {self.status}"]
         lines += [f"reason: {reason}" for reason in self.reasons]
+        if self.status == "no-solution" and not self.reasons:
+            lines.append("the search found none, which does not show that there is none")
+            lines += [f"the best attempt broke: {rule}" for rule in self.attempt]
         if self.cost is not None:
             lines.append(f"cost: {text.readable(self.cost)}")
             if self.lower_bound is not None:
@@ -156,6 +160,7 @@ class Result(results.ResultRecord):
         shown = self if self.status == "no-solution" else valid_result(self.problem, self, "the result")
         has_loads = isinstance(self.problem, LinesRules) and shown.schedule
         tables = {"Passengers aboard": shown.loads()} if has_loads else {}
+        tables |= self.problem.tables(self.problem.rows(shown.schedule)) if shown.schedule else {}
         reports.of_result(path, shown.summary(), shown, tables, options)
 
     def save_gtfs(self, path: PathLike) -> None:
@@ -170,7 +175,7 @@ class Result(results.ResultRecord):
         export.write(path, self.problem, self.schedule)
 
     def save_displib(self, path: PathLike) -> None:
-        """Writes a network schedule as a DISPLIB solution, atomically.
+        """Writes a network or railway schedule as a DISPLIB solution, atomically.
 
         Args:
             path: The JSON file.
@@ -181,7 +186,7 @@ class Result(results.ResultRecord):
         displib.write(path, self.problem, self.schedule)
 
     def plot(self, ax: Axes | None = None, *, view: str | None = None, **options: Any) -> Axes:
-        """Draws the schedule, or another view.
+        """Draws the schedule, or another view. The rules that a schedule breaks are marked in red.
 
         Args:
             ax: The matplotlib axes; by default those of a new figure.

@@ -105,7 +105,7 @@ def run(
             return result
         with hosts.failing_together():
             pace = _pace(setup, seed, limits, parameters.get(PACE))
-            start = None if options.start is None else starting.prepare(setup, options.start)
+            start = starting.prepare(setup, options.start)
             if checkpoint:
                 checkpoint.claim(functools.partial(setup.identity, seed), setup.problem.name)
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxrail.api.configure import Setup
+from jaxrail.api.repair import repaired_result
 from jaxrail.api.result import Result, valid_result
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files
@@ -24,13 +25,15 @@ class Start(NamedTuple):
     schedule: Schedule
     cost: int | float
     genome: np.ndarray | None
+    is_given: bool  # else it is the problem's own, and a result need not record it
 
     def or_better(self, result: Result) -> Result:
-        result.start_cost = self.cost
-        result.start = {"schedule": self.schedule, "genome": None if self.genome is None else self.genome.tolist()}
+        if self.is_given:
+            result.start_cost = self.cost
+            result.start = {"schedule": self.schedule, "genome": None if self.genome is None else self.genome.tolist()}
         if result.cost is None or self.cost < result.cost:
             result.accept(self.schedule, self.cost)
-            result.genome = None
+            result.genome, result.attempt = None, []
         return result
 
 
@@ -61,9 +64,12 @@ def _decoded(setup: Setup, genome: np.ndarray) -> Result:
     fitting = [model for model in models if model.genome_shape == genome.shape]
     require(fitting, f"a genome of {problem.name} has the shape {shapes}, not {genome.shape}")
     try:
-        return Result(problem=problem, status="feasible", schedule=problem.schedule(fitting[0], genome), genome=genome)
+        schedule = problem.schedule(fitting[0], genome)
     except (LookupError, ValueError, StopIteration):
         raise InputError(f"this is no genome of {problem.name}") from None
+    for rule in problem.check(schedule).broken:
+        raise InputError(f"this genome gives no valid schedule of {problem.name}: {rule}")
+    return Result(problem=problem, status="feasible", schedule=schedule, genome=genome)
 
 
 def _as_result(setup: Setup, source: Any) -> Result | files.PathLike:
@@ -81,10 +87,20 @@ def _as_result(setup: Setup, source: Any) -> Result | files.PathLike:
     return _decoded(setup, _as_genome(rows))
 
 
-def prepare(setup: Setup, source: Source) -> Start:
-    with located("start"):
-        stored = _as_result(setup, source)
-    problem, earlier = setup.problem, valid_result(setup.problem, stored, "start")
-    genome = _own_genome(setup, earlier)
+def _starting_from(setup: Setup, earlier: Result, is_given: bool) -> Start:
+    problem, genome = setup.problem, _own_genome(setup, earlier)
     genome = problem.encode(setup.method.model, problem.rows(earlier.schedule)) if genome is None else genome
-    return Start(earlier.schedule, earlier.cost or 0, None if genome is None else genome.astype(np.int32))
+    return Start(earlier.schedule, earlier.cost or 0, None if genome is None else genome.astype(np.int32), is_given)
+
+
+def prepare(setup: Setup, source: Source | None) -> Start | None:
+    """The given schedule, repaired if need be; or else the problem's own start."""
+    if source is not None:
+        with located("start"):
+            stored = _as_result(setup, source)
+        if earlier := repaired_result(setup.problem, stored, "start"):
+            return _starting_from(setup, earlier, is_given=True)
+    if (rows := setup.problem.usual_start()) is None:
+        return None
+    usual = Result(problem=setup.problem, status="feasible", schedule=setup.problem.as_schedule(rows))
+    return _starting_from(setup, valid_result(setup.problem, usual, "the usual start"), is_given=False)

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from jaxrail.cli import inspecting, instances, output, solving
+from jaxrail.cli import inspecting, instances, output, solving, stressing
 from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,7 @@ app.command()(solving.front)
 app.command()(inspecting.check)
 app.command()(inspecting.compare)
 app.command()(inspecting.plot)
+app.command()(stressing.stress)
 app.add_typer(instances.generators, name="generate")
 app.command()(instances.convert)
 
@@ -47,7 +48,7 @@ def _options(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Population optimisers for railway scheduling, vectorised with JAX."""
-    if context.invoked_subcommand not in ("solve", "front", "list", "check"):
+    if context.invoked_subcommand not in ("solve", "front", "stress", "list", "check"):
         from jaxrail.cli import startup
 
         startup.use_cpu_only()

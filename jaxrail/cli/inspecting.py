@@ -1,21 +1,23 @@
 """`jaxrail check`, `jaxrail compare` and `jaxrail plot`."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import jaxrail
 from jaxrail.cli import options, output
 from jaxrail.core.errors import require
 from jaxrail.io.formats import instances, results, schedules
 from jaxrail.plotting import text
+from jaxrail.problems.common.checking import Broken
 from jaxrail.problems.kinds import RULES
 from jaxrail.problems.lines.rules import require_lines
 
 
-def _checked(result: results.ResultRecord) -> results.ResultRecord:
+def _checked(result: results.ResultRecord, on_conflict: Callable[[], None] | None = None) -> results.ResultRecord:
     """The result at the checker's cost; exits with 1 if it has no valid schedule."""
     if result.status == "no-solution":
         output.show("no schedule: the result's status is no-solution")
@@ -24,6 +26,8 @@ def _checked(result: results.ResultRecord) -> results.ResultRecord:
     for rule in verdict.broken:
         output.show(f"broken: {rule}")
     if verdict.cost is None:
+        if on_conflict and all(isinstance(rule, Broken) for rule in verdict.broken):
+            on_conflict()
         raise Exit(1)
     if result.cost is not None and not math.isclose(result.cost, verdict.cost, rel_tol=1e-7, abs_tol=1e-6):
         output.show(f"note: the file states another cost, {result.cost}")
@@ -32,14 +36,19 @@ def _checked(result: results.ResultRecord) -> results.ResultRecord:
 
 
 def check(
+    context: Context,
     instance: options.Instance,
     result: options.ResultFile,
     settings: options.Settings = None,
     loads: options.Loads = None,
+    now: options.Now = None,
+    delay: options.Delay = None,
+    close: options.Close = None,
+    pin: options.Pin = None,
 ) -> None:
     """Judge a schedule by the rules: print its cost, or each broken rule."""
     stored = results.read(results.ResultRecord, instances.read(instance, RULES), result)
-    changes = options.pairs(settings)
+    changes = options.pairs(settings) | options.what_ifs(stored.problem, context.params)
     stored.problem.require_settings(changes)
     stored.problem = stored.problem.with_settings(changes)
     options.require_outputs([loads], [instance, result])
@@ -58,33 +67,40 @@ def compare(
     instance: options.Instance,
     a: Annotated[Path, Argument(help="A result file or a schedule CSV, such as today's timetable.")],
     b: Annotated[Path, Argument(help="The other one.")],
+    instance_b: Annotated[str | None, Option(help="B's instance, if it is another than A's.")] = None,
     report: options.Report = None,
     settings: options.Settings = None,
 ) -> None:
     """Set two valid schedules side by side: the cost and its parts, and who gains and loses most."""
     problem, changes = jaxrail.load(instance), options.pairs(settings)
     problem.require_settings(changes)
-    options.require_outputs([report], [instance, a, b])
+    options.require_outputs([report], [instance, a, b, instance_b])
     options.require_report(report)
-    comparison = jaxrail.compare(problem, a, b, **changes)
+    comparison = jaxrail.compare(problem, a, b, problem_b=instance_b, **changes)
     output.show(comparison.summary())
     if report:
         comparison.save_report(report)
 
 
 def plot(
+    context: Context,
     instance: options.Instance,
     result: options.ResultFile,
     out: Annotated[Path | None, Option(help="The picture: .png, .svg or .pdf.")] = None,
     report: options.Report = None,
     view: options.View = None,
     settings: options.Settings = None,
+    now: options.Now = None,
+    delay: options.Delay = None,
+    close: options.Close = None,
+    pin: options.Pin = None,
 ) -> None:
-    """Draw a valid schedule."""
+    """Draw a schedule. The rules that it breaks are listed, and marked in the picture."""
     from jaxrail.plotting import reports, views
 
     require(out or report, "say what to write: --out PICTURE, --report FILE, or both")
     stored, picture_options = jaxrail.load_result(instance, result), options.pairs(settings)
+    stored.problem = stored.problem.with_settings(options.what_ifs(stored.problem, context.params))
     options.require_outputs([out, report], [instance, result])
     options.require_report(report)
     if out:
@@ -93,9 +109,13 @@ def plot(
     else:
         require(view is None, "a report has all of the schedule's pictures; --view is for --out")
         reports.require_options(stored.problem, picture_options)
+
+    def draw() -> None:
+        if out:
+            views.save(stored.plot(views.off_screen(), view=view, **picture_options), out)
+
     if report or view not in views.OF_THE_RUN:
-        _checked(stored)
-    if out:
-        views.save(stored.plot(views.off_screen(), view=view, **picture_options), out)
+        _checked(stored, on_conflict=draw)
+    draw()
     if report:
         stored.save_report(report, **({} if view in views.OF_THE_RUN else picture_options))

@@ -17,6 +17,7 @@ from jaxrail.io.gtfs import archive
 from jaxrail.io.gtfs.network import BLOCK_MINUTES, Assumptions
 from jaxrail.plotting import text
 from jaxrail.problems.kinds import RULES
+from jaxrail.problems.railway import what_if
 
 generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -53,6 +54,12 @@ def _assumed(name: str, meaning: str) -> Any:
 def convert(
     source: Annotated[str, Argument(help="An instance in any format, a bundled name, or a GTFS feed.")],
     target: Annotated[str, Argument(help=".json, .xlsx, a folder for CSV files, or for multitrack one .csv.")],
+    railway: Annotated[bool | None, Option("--railway", help="GTFS: the whole day, as a railway.")] = None,
+    displib: Annotated[bool, Option("--displib", help="Write a railway as a DISPLIB problem.")] = False,
+    now: options.Now = None,
+    delay: options.Delay = None,
+    close: options.Close = None,
+    pin: options.Pin = None,
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
     today: Annotated[Path | None, Option(help="GTFS: also write a typical cycle of its timetable, as a table.")] = None,
     demand_columns: Annotated[str | None, Option(help="GTFS: a long table's ORIGIN,DESTINATION,TRIPS[,DATE].")] = None,
@@ -72,7 +79,9 @@ def convert(
     min_trips: Annotated[int | None, _assumed("min_trips", "fewest trips a day that make a route")] = None,
 ) -> None:
     """Write an instance in another format, or make one from a GTFS feed."""
-    given = {name: value for name, value in locals().items() if value is not None and name not in ("source", "target")}
+    flags, not_for_feeds = dict(locals()), ("source", "target", "displib", *what_if.NAMES)
+    given = {name: value for name, value in flags.items() if value is not None and name not in not_for_feeds}
+    require(not (railway and today), "--today is for a lines instance, and not for a railway")
     for used in (source, demand or source):
         same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
         require(not same, f"{target}: this command already uses that file")
@@ -87,7 +96,8 @@ def convert(
         problem = timetable.problem
     else:
         problem = jaxrail.load_gtfs(source, **given) if is_feed else jaxrail.load(source)
-    jaxrail.save(problem, target)
+    problem = problem.with_settings(options.what_ifs(problem, flags))
+    jaxrail.save(problem, target, displib=displib)
     output.show(f"{target}: {problem.size}" + (f"\n{problem.instance.note}" if is_feed else ""))
     if today:
         timetable.save_csv(today)

@@ -37,6 +37,9 @@ def list_all() -> None:
             output.show(f"  {'ta001 ... ta120':<20} Taillard's: 20 to 500 trains, 5 to 20 single-track segments")
         _list_methods(own[0])
         for setting in problem_type.settings:
-            output.show(f"  --set {setting}=... changes the instance's own")
+            is_what_if = problem_type.settings_are_what_ifs
+            output.show(
+                f"  --{setting} is a what-if" if is_what_if else f"  --set {setting}=... changes the instance's own"
+            )
         output.show(f"  --view {', '.join(views.views(own[0]))}\n")
     output.show("devices: " + ", ".join(f"{device.platform}:{device.id} ({device.device_kind})" for device in found))

@@ -1,6 +1,7 @@
 """Arguments and start-up that several commands share."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,8 @@ from typer import Argument, Option
 from jaxrail.core.errors import require
 from jaxrail.io import files
 from jaxrail.io.tables.writing import require_known_format
+from jaxrail.problems.common.rules import Rules
+from jaxrail.problems.railway import what_if
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
 ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
@@ -29,6 +32,20 @@ Coordinator = Annotated[str | None, Option(help="HOST:PORT of process 0, for a r
 Processes = Annotated[int | None, Option(min=1, help="How many processes share the run.")]
 ProcessId = Annotated[int | None, Option(min=0, help="Which of them this is, from 0.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+Now = Annotated[str | None, Option(metavar="TIME", help="Railway: what was planned before this has happened.")]
+Delay = Annotated[list[str] | None, Option(metavar="TRAIN,STATION,MINUTES", help="Railway: a late departure.")]
+Close = Annotated[
+    list[str] | None,
+    Option(metavar="FROM,TO,START,END[,TRACK]", help="Railway: close a section; or with one name, a station."),
+]
+Pin = Annotated[list[str] | None, Option(metavar="TRAIN", help="Railway: it keeps its times. `all,-9` spares train 9.")]
+
+
+def what_ifs(problem: Rules, flags: Mapping[str, Any]) -> dict[str, Any]:
+    given = {name: flags[name] for name in what_if.NAMES if flags.get(name)}
+    for name in given:
+        require(name in problem.settings, f"--{name} is for a railway, and {problem.name} is {problem.kind}")
+    return given
 
 
 def pairs(settings: list[str] | None) -> dict[str, Any]:

@@ -27,6 +27,7 @@ def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrai
     startup.join(flags["coordinator"], flags["processes"], flags["process_id"])
     with hosts.failing_together():
         problem = jaxrail.load(flags["instance"])
+        problem = problem.with_settings(options.what_ifs(problem, flags))
         require_known(problem, method, options.pairs(flags["settings"]))
         if hosts.is_first():
             options.require_outputs(outputs, [flags["instance"]])
@@ -65,11 +66,15 @@ def solve(
     csv: Annotated[Path | None, Option(help="Write the schedule table: CSV, or .xlsx.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the schedule: .png, .svg or .pdf.")] = None,
     gtfs: Annotated[Path | None, Option(help="Write a lines timetable as a GTFS feed.")] = None,
-    displib: Annotated[Path | None, Option(help="Write a network schedule as a DISPLIB solution.")] = None,
+    displib: Annotated[Path | None, Option(help="Write a network or railway schedule as a DISPLIB solution.")] = None,
     loads: options.Loads = None,
     report: options.Report = None,
     view: options.View = None,
-    start: Annotated[Path | None, Option(help="Begin from this result or schedule CSV, and never end worse.")] = None,
+    start: Annotated[Path | None, Option(help="Begin from this result or table, repaired if need be.")] = None,
+    now: options.Now = None,
+    delay: options.Delay = None,
+    close: options.Close = None,
+    pin: options.Pin = None,
     checkpoint: options.Checkpoint = None,
     devices: options.Devices = None,
     backend: options.Backend = None,

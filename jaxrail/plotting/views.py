@@ -10,13 +10,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from jaxrail.core.errors import require, unknown
+from jaxrail.core.errors import InputError, require, unknown
 from jaxrail.io import files
 from jaxrail.io.formats.results import ResultRecord
 from jaxrail.plotting import matrix
 from jaxrail.plotting.text import readable
 from jaxrail.problems.common.base import Problem
-from jaxrail.problems.common.drawing import DETAILS, Axes, literal
+from jaxrail.problems.common.checking import Broken
+from jaxrail.problems.common.drawing import DETAILS, Axes, literal, mark_broken
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,6 +97,18 @@ def off_screen() -> Axes:
     return Figure(figsize=_SIZE, layout="constrained").add_subplot()
 
 
+def _draw_schedule(problem: Problem, rows: list[Any], ax: Axes, view: str, options: dict[str, Any]) -> None:
+    """Rows may break rules, as long as they are the instance's trains on their ways."""
+    broken = problem.judge(rows).broken
+    marked = [rule for rule in broken if isinstance(rule, Broken)]
+    if hasattr(problem, "instance_type") and (unfit := [rule for rule in broken if not isinstance(rule, Broken)]):
+        raise InputError(f"the schedule does not fit {problem.name}, so it cannot be drawn: {unfit[0]}")
+    dict(problem.pictures)[view](problem.instance, rows, ax, **options)
+    if broken:
+        ax.set_title(f"{literal(problem.name)}: breaks {len(broken)} rule{'s' * (len(broken) > 1)}", color="#e00000")
+        mark_broken(ax, marked if view == problem.pictures[0][0] else [])
+
+
 def draw(result: ResultRecord, ax: Axes | None, view: str | None, options: dict[str, Any]) -> Axes:
     problem = result.problem
     view = require_view(problem, result.method, view, options)
@@ -106,7 +119,7 @@ def draw(result: ResultRecord, ax: Axes | None, view: str | None, options: dict[
     if view in OF_THE_RUN:
         OF_THE_RUN[view](result, ax, **options)
     else:
-        dict(problem.pictures)[view](problem.instance, problem.rows(result.schedule), ax, **options)
+        _draw_schedule(problem, problem.rows(result.schedule), ax, view, options)
     return ax
 
 

@@ -5,8 +5,8 @@ from jaxrail.problems.grain.rules import GrainRules
 from jaxrail.problems.lines.rules import LinesRules
 from jaxrail.problems.multitrack.rules import MultitrackRules
 from jaxrail.problems.network.rules import NetworkRules
+from jaxrail.problems.railway.rules import RailwayRules
 from jaxrail.problems.yard.rules import YardRules
 
-RULES = {
-    rules.kind: rules for rules in (MultitrackRules, GrainRules, LinesRules, YardRules, DispatchRules, NetworkRules)
-}
+_ALL = MultitrackRules, GrainRules, LinesRules, YardRules, DispatchRules, NetworkRules, RailwayRules
+RULES = {rules.kind: rules for rules in _ALL}

@@ -179,11 +179,6 @@ def test_a_long_run_cools_again_and_keeps_that_choice_when_its_limit_is_raised(t
     assert coolings == [30, 30]
 
 
-def test_an_invalid_start_is_refused():
-    with pytest.raises(jaxrail.InputError, match="not valid for wang-3"):
-        jaxrail.solve("wang-3", start=jaxrail.solve("wang-2", "eda", generations=2))
-
-
 @pytest.mark.slow
 def test_a_run_that_cannot_fit_says_what_would(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda mesh: 2**24)

@@ -101,6 +101,16 @@ def test_compare_and_front_have_reports(browser, cli):
     assert {"Front", "Points", "Convergence"} < {h.text for h in opened(browser, "f.html")("h2")}
 
 
+@pytest.mark.slow
+def test_a_railways_report_has_the_dispatchers_tables(browser, cli):
+    what_ifs = "--now", "08:20", "--delay", "103,Birch,15", "--close", "Alder,Birch,09:00,09:40,1"
+    assert cli("solve", "railway-demo", *what_ifs, "--generations", 3, "--report", "r.html").status == 0
+    find = opened(browser, "r.html")
+    assert {"Schedule", "Delays", "Waits", "Track changes"} < {heading.text for heading in find("h2")}
+    assert {"closure", "now", "its planned path"} < {entry.text for entry in find(".legendtext")}
+    assert "09:00" in {tick.text for tick in find(".xtick")}
+
+
 def test_a_report_is_written_without_a_schedule_and_its_faults_are_found_first(cli, monkeypatch):
     instance = jaxrail.load("yard-day").to_dict()
     jaxrail.save(instance | {"minutes": instance["minutes"] | {"build": 9000}}, "late.json")

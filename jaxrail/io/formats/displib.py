@@ -9,6 +9,8 @@ from jaxrail.io import files
 from jaxrail.problems.common.rules import Rules, Schedule
 from jaxrail.problems.common.schema import FORMAT, Number, parse
 from jaxrail.problems.network.instance import Row
+from jaxrail.problems.network.rules import NetworkRules
+from jaxrail.problems.railway.rules import RailwayRules
 
 
 class Solution(msgspec.Struct):
@@ -33,11 +35,18 @@ def as_result(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def require_network(problem: Rules) -> None:
-    require(problem.kind == "network", f"only a network has DISPLIB solutions, and {problem.name} is {problem.kind}")
+    fault = f"only a network has DISPLIB solutions, and a railway as one; {problem.name} is {problem.kind}"
+    require(problem.kind in ("network", "railway"), fault)
+
+
+def as_network(problem: Rules) -> Rules:
+    require_network(problem)
+    return NetworkRules(problem.translation.instance) if isinstance(problem, RailwayRules) else problem
 
 
 def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
-    require_network(problem)
-    verdict, events = problem.check(schedule), problem.as_schedule(problem.rows(schedule))
-    require(verdict.valid, f"{path}: there is no valid schedule to write")
-    files.write_json(path, {"objective_value": verdict.cost, "events": events})
+    network, rows = as_network(problem), problem.rows(schedule)
+    require(problem.judge(rows).valid, f"{path}: there is no valid schedule to write")
+    if isinstance(problem, RailwayRules):
+        rows = problem.translation.events_of(problem.layout.plan_of(rows, problem.planned))
+    files.write_json(path, {"objective_value": network.judge(rows).cost, "events": network.as_schedule(rows)})

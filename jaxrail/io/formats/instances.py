@@ -14,7 +14,7 @@ import msgspec
 
 from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.io import files
-from jaxrail.io.formats import bundled, displib, flow_shop, rounding, spreadsheets, track_table
+from jaxrail.io.formats import bundled, displib, flow_shop, rounding, spreadsheets, track_table, typed_times
 from jaxrail.io.gtfs.archive import is_feed
 from jaxrail.io.tables import text
 from jaxrail.io.tables.table import Source, key_of
@@ -63,14 +63,14 @@ def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
 
     require(not is_feed(name), "this is a GTFS feed; make an instance from it with `jaxrail convert`")
     if os.path.isdir(name):
-        return from_tables(spreadsheets.read(spreadsheets.Folder(name), require_tabular))
+        return spreadsheets.read(spreadsheets.Folder(name), require_tabular, from_tables)
     content = files.read_bytes(name)
     require(not content.startswith(b"\xd0\xcf\x11\xe0"), "an old or encrypted Excel file; save it as a plain .xlsx")
     if files.is_archive(content):
         book = Workbook(content)
         if len(book) == 1 and key_of(next(iter(book))) != "settings":
             return from_tables(track_table.read(next(iter(book.values()))))
-        return from_tables(spreadsheets.read(book, require_tabular))
+        return spreadsheets.read(book, require_tabular, from_tables)
     words = text.decode(content)
     del content  # a file at the limit of size would else be held twice
     if flow_shop.recognises(words):
@@ -113,7 +113,7 @@ def _build(types: Mapping[str, type[R]], data: dict[str, Any]) -> R:
     if not isinstance(data["problem"], str) or data["problem"] not in RULES:
         raise unknown("problem", data["problem"], RULES)
     problem = types[data["problem"]]
-    return problem(parse(data, problem.instance_type))
+    return problem(parse(typed_times.as_minutes(data, problem.instance_type), problem.instance_type))
 
 
 def write(problem: Rules, path: files.PathLike) -> None:

@@ -46,6 +46,7 @@ class _Stored(msgspec.Struct, kw_only=True):
     start_cost: int | float | None = None
     start: dict[str, Any] | None = None
     reasons: list[str] = []
+    attempt: list[str] = []
     schedule: list[dict[str, Any]]
     history: dict[str, list[float | None]] | None = None
 
@@ -85,6 +86,7 @@ class ResultRecord:
     start_cost: int | float | None = None  # of the result that the run began from
     start: dict[str, Any] | None = None  # its schedule and genome, as `solve` takes them
     reasons: list[str] = dataclasses.field(default_factory=list)  # why there can be no schedule
+    attempt: list[str] = dataclasses.field(default_factory=list)  # without such a reason: what the best one broke
 
     def to_dict(self) -> dict[str, Any]:
         """Gives the result in its JSON form.
@@ -98,7 +100,7 @@ class ResultRecord:
         """
         return (
             {"format": FORMAT, "problem": self.problem.kind, "instance": self.problem.name}
-            | {name: getattr(self, name) for name in _PLAIN if name != "start" or self.start}
+            | {name: getattr(self, name) for name in _PLAIN if name not in ("start", "attempt") or getattr(self, name)}
             | {"genome": None if self.genome is None else self.genome.tolist()}
             | {"history": history.to_columns(self.history)}
         )

@@ -60,7 +60,9 @@ def _rows(table: Table, columns: dict[int, Column], problem: Rules, day_first: b
 
 def _names_in(instance: Any) -> list[str]:
     lists = msgspec.structs.astuple(instance) if isinstance(instance, msgspec.Struct) else ()
-    return [item.name for items in lists if isinstance(items, list) for item in items if hasattr(item, "name")]
+    items = (item for items in lists if isinstance(items, list) for item in items)
+    names = (getattr(item, "name", getattr(item, "train", None)) for item in items)
+    return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
 def _other_readings(

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect
@@ -19,8 +19,9 @@ from jaxrail.io.tables.clocks import DAY_COUNTS, EPOCHS, Clock
 from jaxrail.io.tables.table import Source, Table, as_csv, is_blank, key_of
 from jaxrail.problems.common.schema import FORMAT, parse
 
+T = TypeVar("T")
 _SETTINGS = "settings"
-_MOST_LINES, _LONG = 20_000, ("cars", "demand")  # no other table may be longer, in any problem
+_MOST_LINES, _LONG = 20_000, ("cars", "demand", "timetable")  # no other table may be longer, in any problem
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -84,8 +85,8 @@ def _setting(info: Any, key: str, cell: Any, table: Table, clock: Clock) -> tupl
     return column.path, column.read(cell, table, clock)
 
 
-def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict[str, Any]:
-    """The JSON form of the instance in a workbook or a folder."""
+def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: Callable[[dict[str, Any]], T]) -> T:
+    """What `build` makes of the JSON form of a workbook or a folder. An error at `trains[3]` gets its line."""
     names = _by_key(sheets)
     require(_SETTINGS in names, f"there is no table named {_SETTINGS}; convert a bundled instance to get a template")
     with located(names[_SETTINGS]):
@@ -127,7 +128,13 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type]) -> dict
                     value = [record.get(field.encode_name) for field in item.fields] if item.array_like else record
                     data[key].append(msgspec.to_builtins(parse(value, item.cls)))
     known = Names(item["name"] for key in found for item in data[key] if "name" in item)
-    return data | {key: _with_names(data[key], known) for key in found}
+    try:
+        return build(data | {key: _with_names(data[key], known) for key in found})
+    except InputError as error:
+        if (place := re.match(r"(\w+)\[(\d+)]: ", str(error))) and place[1] in found:
+            line = found[place[1]][0].lines[int(place[2])][0]
+            raise InputError(f"{names[place[1]]}: line {line}: {str(error)[place.end() :]}") from None
+        raise
 
 
 def _with_names(value: Any, known: Names) -> Any:
@@ -141,7 +148,8 @@ def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any
     lists, found = _lists(schema), {_SETTINGS: [["setting", "value"]]}
     for path, value in records.flatten({key: value for key, value in data.items() if key not in lists}):
         column = records.column(inspect.type_info(schema), records.heading(path))
-        found[_SETTINGS].append([durations.heading(records.heading(path), column, [value]), value])
+        cell = show_time(value) if column.kind == "time" else value
+        found[_SETTINGS].append([durations.heading(records.heading(path), column, [value]), cell])
     lines_of, columns_of = {}, {}
     for key, field in lists.items():
         item = field.type.item_type
@@ -152,7 +160,8 @@ def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any
         used |= {(name,) for name in set(names) - {path[0] for path in used}}
         paths = sorted(used, key=lambda path: (names.index(str(path[0])), path[1:]))
         lines_of[key], columns_of[key] = lines, [records.column(item, records.heading(path)) for path in paths]
-    times = (line[c.path] for key in lists for c in columns_of[key] if c.kind == "time" for line in lines_of[key])
+    timed = ((line, c.path) for key in lists for c in columns_of[key] if c.kind == "time" for line in lines_of[key])
+    times = (line[path] for line, path in timed if path in line)
     unit_of_times = " (min)" if not data.get("clock") and day_counts.are_likely(times) else ""
     for key, lines in lines_of.items():
         by_field = defaultdict(list)
@@ -163,7 +172,10 @@ def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any
             for c in columns_of[key]
         ]
         body = [
-            [show_time(line[c.path]) if c.kind == "time" else line.get(c.path) for c in columns_of[key]]
+            [
+                show_time(line[c.path]) if c.kind == "time" and c.path in line else line.get(c.path)
+                for c in columns_of[key]
+            ]
             for line in lines
         ]
         found[key] = [headings, *map(as_record, body)]

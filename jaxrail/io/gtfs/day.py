@@ -34,6 +34,7 @@ class Trip(NamedTuple):
     calls: list[Call]
     starts: list[float]  # one, or many by frequencies.txt
     name: str
+    label: str = ""  # the train's number, as passengers know it
 
 
 @dataclasses.dataclass
@@ -62,6 +63,7 @@ class _Listed(NamedTuple):
 
     place: str
     agency: str
+    label: str
     services: set[str]
 
 
@@ -184,9 +186,11 @@ def _routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, str], s
 def _listed_trips(feed: Feed, rail: dict[str, str], others: set[str]) -> tuple[dict[str, _Listed], set[str]]:
     """The rail trips, and the ids of all. A trip that is listed again runs on the days of each of its services."""
     listed, known = dict[str, _Listed](), set[str]()
-    for place, (trip, route, service) in feed.rows("trips.txt", "trip_id route_id service_id"):
+    for place, (trip, route, service, label) in feed.rows(
+        "trips.txt", "trip_id route_id service_id", "trip_short_name"
+    ):
         if route in rail:
-            listed.setdefault(trip, _Listed(place, rail[route], set())).services.add(service)
+            listed.setdefault(trip, _Listed(place, rail[route], label, set())).services.add(service)
         elif route not in others:
             feed.accounts.add("left out {} trips whose route is not in routes.txt", trip, place)
         if trip in known and trip in listed:
@@ -214,7 +218,7 @@ def _trips(feed: Feed, running: dict[str, _Listed], known: set[str]) -> tuple[li
         if sum(call.is_open for call in calls) < 2:
             feed.accounts.add("left out {} trips that serve fewer than two stations", trip, running[trip].place)
             continue
-        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip))
+        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip, running[trip].label))
         if (whole := (tuple(calls), tuple(trips[-1].starts))) in seen:
             feed.accounts.add("kept {} trips that have the stops and times of another", trip, running[trip].place)
         seen.add(whole)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from jaxrail.core.clock_text import time_text
 from jaxrail.core.errors import InputError, require
 from jaxrail.io.tables import zones
 from jaxrail.io.tables.cells import folded, text_of
@@ -199,10 +200,4 @@ class Clock:
 
     def show(self, minutes: float) -> Any:
         time = self.time(minutes)
-        if isinstance(time, datetime.datetime):
-            return time.isoformat(" ", "auto" if time.second or time.microsecond else "minutes")
-        if isinstance(time, datetime.timedelta):
-            whole, rest = divmod(abs(time), _MINUTE)
-            seconds = f":{rest.total_seconds():09.6f}".rstrip("0").rstrip(".") if rest else ""
-            return f"{'-' * (time.days < 0)}{whole // 60:02}:{whole % 60:02}{seconds}"
-        return time
+        return time if self.zero is None else time_text(time)

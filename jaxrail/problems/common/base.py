@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import jax
@@ -112,6 +113,18 @@ class Problem(Rules, ABC):
     def encode(self, model: Any, rows: list[Any]) -> np.ndarray | None:
         """A genome that decodes to these rows or to something like them, for a search to start from."""
         return None
+
+    def repairs(self, rows: list[Any]) -> Iterator[list[Any]]:
+        """Schedules like these rows, which no longer fit the instance. A search starts from the first valid one."""
+        return iter(())
+
+    def usual_start(self) -> list[Any] | None:
+        """A valid schedule that any search should start from, unless it is given another."""
+        return None
+
+    def attempt(self, model: Model, genome: np.ndarray) -> list[Any]:
+        """The nearest thing to a schedule, from the best genome of a search that found none."""
+        return self.tabulate(model, genome)
 
     def encoding(self, name: str) -> Model:
         """The model that a method searches, where a problem has more than one."""

@@ -1,12 +1,30 @@
 """Verdicts and occupation counting for the checkers. No decoder uses this."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self, TypeVar
 
 from jaxrail.core.exact import Exact, plain
 
 T = TypeVar("T")
+
+
+class Broken(str):
+    """A rule that the rows break, though they fit the instance. A picture marks it `at` its time, between `places`."""
+
+    at: int | float | None
+    places: tuple[str, ...]
+
+    def __new__(cls, text: str, at: Exact | float | None = None, *places: str) -> Self:
+        rule = super().__new__(cls, text)
+        rule.at, rule.places = at if at is None or isinstance(at, float) else plain(at), places
+        return rule
+
+
+class Crowd(NamedTuple):
+    at: int | float
+    who: str
+    lasts: int | float  # until one of them has left
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +49,7 @@ class Verdict:
         return not self.broken
 
 
-def verdict(broken: list[str], cost: Exact = 0) -> Verdict:
+def verdict(broken: Sequence[str], cost: Exact = 0) -> Verdict:
     return Verdict(None, tuple(broken)) if broken else Verdict(plain(cost))
 
 
@@ -50,11 +68,12 @@ def totals(amounts: Iterable[tuple[str, Exact]]) -> dict[str, int | float]:
     return {name: plain(total) for name, total in sums.items()}
 
 
-def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[tuple[int | float, str]]:
-    """Each time at which a stay `(start, end, who)` makes more than `capacity`, and who is there."""
+def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[Crowd]:
+    """Each time at which a stay `(start, end, who)` makes more than `capacity`."""
     present: list[tuple[Exact, str]] = []
     for start, end, who in sorted(stay for stay in stays if stay[1] > stay[0]):
         present = [*(other for other in present if other[0] > start), (end, who)]
         if len(present) > capacity:
             names = [name for _, name in present[-8:]]
-            yield plain(start), ", ".join(["...", *names] if len(present) > 8 else names)
+            listed = ", ".join(["...", *names] if len(present) > 8 else names)
+            yield Crowd(plain(start), listed, plain(min(end for end, _ in present) - start))

@@ -1,8 +1,13 @@
 """What the pictures share. matplotlib is imported late, as most runs draw nothing."""
 
+import math
+import statistics
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
+
+from jaxrail.core.clock_text import shown
+from jaxrail.problems.common.checking import Broken
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -11,6 +16,8 @@ else:
 
 WAITING: dict[str, Any] = {"facecolors": "white", "edgecolors": "#c0392b", "hatch": "//////", "linewidths": 0.4}
 WAIT_LINE: dict[str, Any] = {"color": "black", "linewidth": 7, "alpha": 0.45}
+_BROKEN: dict[str, Any] = {"color": "#e00000", "zorder": 10}
+_CLOCK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720  # minutes
 MOST_LABELS = 60
 # For an artist, a record for each of its bars, lines or points. A report shows them on hover.
 DETAILS: WeakKeyDictionary[Any, Sequence[Any]] = WeakKeyDictionary()
@@ -63,11 +70,41 @@ def label_bars(ax: Axes, labels: Sequence[tuple[float, float, float, str]], span
 def label_rows(ax: Axes, names: Sequence[str], heights: Sequence[float] | None = None) -> None:
     """As many names as have room."""
     positions = list(heights if heights is not None else range(len(names)))
-    room, shown = (max(positions, default=0) - min(positions, default=0)) / MOST_LABELS, dict[float, str]()
+    room, kept = (max(positions, default=0) - min(positions, default=0)) / MOST_LABELS, dict[float, str]()
     for position, name in sorted(zip(positions, names)):
-        if not shown or position - next(reversed(shown)) >= room:
-            shown[position] = literal(name)
-    ax.set_yticks(list(shown), list(shown.values()), fontsize=9 if len(names) <= 25 else 7)
+        if not kept or position - next(reversed(kept)) >= room:
+            kept[position] = literal(name)
+    ax.set_yticks(list(kept), list(kept.values()), fontsize=9 if len(names) <= 25 else 7)
+
+
+def clock_axis(ax: Axes, clock: str) -> None:
+    """Clock times in place of the minutes, for the present limits."""
+    (low, high), most = ax.get_xlim(), 14 if clock == "00:00" else 7
+    step = next(
+        (step for step in _CLOCK_STEPS if high - low <= most * step), 1440 * math.ceil((high - low) / 1440 / most)
+    )
+    ticks = range(math.ceil(low / step) * step, math.floor(high) + 1, step)
+    ax.set_xticks(ticks, [shown(tick, clock) for tick in ticks])
+
+
+def mark_broken(ax: Axes, rules: Sequence[Broken]) -> None:
+    """A cross at the time and place of each rule, or a line at its time where the picture does not name the place."""
+    heights = {label.get_text(): y for label, y in zip(ax.get_yticklabels(), ax.get_yticks())}
+    (low, high), marked = ax.get_xlim(), [rule.at for rule in rules if rule.at is not None]
+    if marked and not any(low < time < high for time in marked):
+        low, high = min(low, min(marked) - (high - low) / 50), max(high, max(marked) + (high - low) / 50)
+    limits: Any = {"xlim": (low, high), "ylim": ax.get_ylim()}
+    crosses, times = [], set()
+    for rule in (rule for rule in rules if rule.at is not None):
+        own = [heights.get(literal(place)) for place in rule.places]
+        if own and None not in own:
+            crosses.append((rule.at, statistics.fmean(y or 0 for y in own)))
+        else:
+            times.add(rule.at or 0)
+    lines(ax, [[(time, y) for y in limits["ylim"]] for time in times], linewidth=1, linestyle="--", **_BROKEN)
+    if crosses:
+        ax.plot(*zip(*crosses), linestyle="None", marker="x", markersize=12, markeredgewidth=3, **_BROKEN)
+    ax.set(**limits)
 
 
 def legend(ax: Axes, entries: Sequence[tuple[str, dict[str, Any]]], beside: bool = False) -> None:

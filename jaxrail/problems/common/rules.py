@@ -32,6 +32,7 @@ class Rules:
     pictures: ClassVar[tuple[tuple[str, Callable[..., None]], ...]] = ()  # name, draw(instance, rows, ax, **options)
     tabular: ClassVar[bool] = True  # whether each list of the instance is a list of flat records
     settings: ClassVar[tuple[str, ...]] = ()  # fields of the instance that a run may change
+    settings_are_what_ifs: ClassVar[bool] = False  # they change which schedules are valid, and not just their cost
     objectives: ClassVar[tuple[str, ...]] = ()  # the two that `front` trades, if there are any
 
     instance: Any = None
@@ -109,6 +110,10 @@ class Rules:
         """Lines that describe a valid schedule beyond its cost."""
         return []
 
+    def tables(self, rows: list[Any]) -> dict[str, Schedule]:
+        """What else a report lists of a valid schedule, by heading."""
+        return {}
+
     def assumptions(self) -> list[str]:
         """What the model takes for granted on this instance, for a report."""
         return []
@@ -125,6 +130,10 @@ class Rules:
         for name in given:
             if name not in self.settings:
                 raise unknown("setting", name, self.settings)
+
+    def setting_values(self) -> dict[str, Any]:
+        """As a result records them."""
+        return {name: getattr(self.instance, name) for name in self.settings}
 
     def with_settings(self, values: Mapping[str, Any]) -> Self:
         changes = {key: plain(values[key]) for key in self.settings if key in values}

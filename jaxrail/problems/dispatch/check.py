@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from jaxrail.core.clock_text import shown
 from jaxrail.core.exact import Exact, exact, plain
-from jaxrail.problems.common.checking import Verdict, grouped, overfull, verdict
+from jaxrail.problems.common.checking import Broken, Verdict, grouped, overfull, verdict
 from jaxrail.problems.dispatch.instance import Instance, Row, Train, ways
 
 
@@ -17,28 +18,46 @@ class Passage(NamedTuple):
     train: str
 
 
-def _timing_faults(train: Train, rows: list[Row]) -> Iterator[str]:
+def _broken(instance: Instance, rule: str, time: Exact, *places: str) -> Broken:
+    return Broken(f"{rule} (at {shown(plain(time), instance.clock)})", time, *places)
+
+
+def _timing_faults(instance: Instance, train: Train, rows: list[Row]) -> Iterator[Broken]:
+    def fault(rule: str, row: Row) -> Broken:
+        return _broken(instance, f"train {train.name}: {rule}", exact(row.depart), row.place)
+
     if exact(rows[0].arrive) != exact(train.depart):
-        yield f"train {train.name}: `arrive` at its origin must be its departure time, {train.depart}"
+        yield fault(
+            f"`arrive` at its origin must be its departure time, {shown(train.depart, instance.clock)}", rows[0]
+        )
     if exact(rows[-1].depart) != exact(rows[-1].arrive):
-        yield f"train {train.name}: `depart` must equal `arrive` at its destination"
+        yield fault("`depart` must equal `arrive` at its destination", rows[-1])
     for (row, following), run in zip(pairwise(rows), train.run):
-        if exact(row.depart) < exact(row.arrive):
-            yield f"train {train.name}: departs from {row.place} before it arrives"
+        if (early := exact(row.arrive) - exact(row.depart)) > 0:
+            yield fault(f"departs from {row.place} before it arrives, by {plain(early)} min", row)
         if (took := exact(following.arrive) - exact(row.depart)) != exact(run):
-            yield f"train {train.name}: takes {plain(took)} from {row.place} to {following.place}, not {run}"
+            yield fault(f"takes {plain(took)} from {row.place} to {following.place}, not {run}", row)
 
 
-def _too_close(instance: Instance, passages: list[Passage]) -> Iterator[str]:
+def _too_close(instance: Instance, passages: list[Passage]) -> Iterator[tuple[str, Exact]]:
+    """Each broken rule, with its time."""
     margin, headway = exact(instance.margin), exact(instance.headway)
     last_out: dict[int, Passage] = {}
     last_in: dict[int, Passage] = {}
     for passage in sorted(passages):
-        opposing, ahead = last_out.get(-passage.direction), last_in.get(passage.direction)
-        if opposing and passage.enter < opposing.leave + margin:
-            yield f"train {passage.train} enters less than {instance.margin} after the opposing {opposing.train} leaves"
-        if ahead and min(passage.enter - ahead.enter, passage.leave - ahead.leave) < headway:
-            yield f"train {passage.train} does not keep {instance.headway} behind {ahead.train}"
+        opposing, ahead, who = (
+            last_out.get(-passage.direction),
+            last_in.get(passage.direction),
+            f"train {passage.train}",
+        )
+        if opposing and (lack := opposing.leave + margin - passage.enter) > 0:
+            rule = f"{who} enters less than {instance.margin} after the opposing {opposing.train} leaves"
+            yield f"{rule}: {plain(lack)} min too soon", passage.enter
+        if ahead and (lack := headway - min(passage.enter - ahead.enter, passage.leave - ahead.leave)) > 0:
+            yield (
+                f"{who} does not keep {instance.headway} behind {ahead.train}: {plain(lack)} min too close",
+                passage.enter,
+            )
         last_in[passage.direction] = passage
         last_out[passage.direction] = max(passage, last_out.get(passage.direction, passage), key=lambda p: p.leave)
 
@@ -58,7 +77,7 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     cost: Exact = 0
     for train in instance.trains:
         way, run = paths[train.name], runs[train.name]
-        broken += _timing_faults(train, run)
+        broken += _timing_faults(instance, train, run)
         for leg, (row, following) in enumerate(pairwise(run)):
             arrive, depart = exact(row.arrive), exact(row.depart)
             sections[min(way[leg], way[leg + 1])].append(Passage(depart, exact(following.arrive), way.step, train.name))
@@ -67,8 +86,12 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
                 cost += stop + delay * (depart - arrive)
                 waiting[row.place] += [(arrive, depart, train.name)] if leg > 0 else []
     for section, passages in sorted(sections.items()):
-        broken += [f"{names[section]} to {names[section + 1]}: {rule}" for rule in _too_close(instance, passages)]
+        a, b = names[section : section + 2]
+        broken += [_broken(instance, f"{a} to {b}: {rule}", at, a, b) for rule, at in _too_close(instance, passages)]
     for place in instance.places:
-        for at, who in overfull(waiting[place.name], place.capacity):
-            broken.append(f"{place.name}: over its capacity of {place.capacity} at {at}: trains {who}")
+        for at, who, lasts in overfull(waiting[place.name], place.capacity):
+            rule = (
+                f"over its capacity of {place.capacity} at {shown(at, instance.clock)}: trains {who}, for {lasts} min"
+            )
+            broken.append(Broken(f"{place.name}: {rule}", at, place.name))
     return verdict(broken, cost)

@@ -1,5 +1,6 @@
 """A dispatch instance with its decoders: from a genome to a schedule, and back."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -99,3 +100,13 @@ class Dispatch(DispatchRules, Problem):
             else:
                 genes[: len(way)] = (waits << FLAG_BITS) + np.where(waits > 0, STAY, AVOID)
         return genome
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """Each train asks to leave each place at its old time, or as soon after it as it can."""
+        departs, wanted = {(row.train, row.place): row.depart for row in rows}, []
+        for train, way in zip(self.instance.trains, self._ways.values()):
+            time = train.depart
+            for place, run in zip((self.instance.places[place].name for place in way), [*train.run, 0]):
+                wanted.append(Row(train.name, place, time, max(departs.get((train.name, place), time), time)))
+                time = wanted[-1].depart + run
+        yield self.tabulate(self.model, self.encode(self.model, wanted))

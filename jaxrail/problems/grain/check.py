@@ -3,7 +3,7 @@
 from collections import Counter
 
 from jaxrail.core.exact import Exact, exact, plain
-from jaxrail.problems.common.checking import Verdict, overfull, verdict
+from jaxrail.problems.common.checking import Broken, Verdict, overfull, verdict
 from jaxrail.problems.grain.instance import Instance, Row
 
 
@@ -26,7 +26,8 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
         return verdict(broken)
 
     made = Counter(row.silo for row in rows)
-    broken = [f"silo {s.name}: {made[s.name]} trips, not {s.trips}" for s in instance.silos if made[s.name] != s.trips]
+    wrong = (silo for silo in instance.silos if made[silo.name] != silo.trips)
+    broken = [Broken(f"silo {silo.name}: {made[silo.name]} trips, not {silo.trips}") for silo in wrong]
     loading: dict[str, list] = {name: [] for name in silos}
     unloading = []
     for row in sorted(rows, key=lambda row: (row.depart, row.unload)):
@@ -34,15 +35,19 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
         depart, load, unload = exact(row.depart), exact(row.load), exact(row.unload)
         at_silo, loaded = depart + exact(silo.out), load + exact(silo.load)
         if depart < ready[row.train]:
-            broken.append(f"{who}: departs before it is ready, at {plain(ready[row.train])}")
+            broken.append(Broken(f"{who}: departs before it is ready, at {plain(ready[row.train])}", depart, "port"))
         if load < at_silo:
-            broken.append(f"{who}: loads at {row.load}, before it reaches the silo at {plain(at_silo)}")
+            rule = f"{who}: loads at {row.load}, before it reaches the silo at {plain(at_silo)}"
+            broken.append(Broken(rule, load, row.silo))
         if unload < (at_port := loaded + exact(silo.back)):
-            broken.append(f"{who}: unloads at {row.unload}, before it reaches the port at {plain(at_port)}")
+            rule = f"{who}: unloads at {row.unload}, before it reaches the port at {plain(at_port)}"
+            broken.append(Broken(rule, unload, "port"))
         ready[row.train] = unload + exact(instance.unload)
         loading[row.silo].append((load, loaded, row.train))
         unloading.append((unload, ready[row.train], row.train))
     for name, stays in loading.items():
-        broken += [f"silo {name}: loads trains {who} together at {at}" for at, who in overfull(stays, 1)]
-    broken += [f"the port unloads trains {who} together at {at}" for at, who in overfull(unloading, 1)]
+        for at, who, lasts in overfull(stays, 1):
+            broken.append(Broken(f"silo {name}: loads trains {who} together at {at}, for {lasts}", at, name))
+    for at, who, lasts in overfull(unloading, 1):
+        broken.append(Broken(f"the port unloads trains {who} together at {at}, for {lasts}", at, "port"))
     return verdict(broken, max((end for _, end, _ in unloading), default=0))

@@ -1,6 +1,7 @@
 """A grain instance with its decoders: from a genome to a schedule, and back."""
 
 import heapq
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -84,6 +85,17 @@ class Grain(GrainRules, Problem):
     def encode(self, model: TripSequence, rows: list[Row]) -> np.ndarray:
         number = {silo.name: index for index, silo in enumerate(self.instance.silos)}
         return np.array([number[row.silo] for row in sorted(rows, key=lambda row: row.depart)], np.int32)
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """The same sequence, without a silo's last trips if it has too many, and with any new ones at its end."""
+        left, sequence = {silo.name: silo.trips for silo in self.instance.silos}, []
+        number = {name: index for index, name in enumerate(left)}
+        for row in sorted(rows, key=lambda row: row.depart):
+            if left.get(row.silo):
+                left[row.silo] -= 1
+                sequence.append(number[row.silo])
+        sequence += [number[name] for name, trips in left.items() for _ in range(trips)]
+        yield self.tabulate(self.model, np.array(sequence, np.int32))
 
     def symbol_name(self, symbol: int) -> str:
         return self.instance.silos[symbol].name

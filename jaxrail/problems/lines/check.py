@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import accumulate
 
-from jaxrail.problems.common.checking import Verdict, grouped, overfull, verdict
+from jaxrail.problems.common.checking import Broken, Crowd, Verdict, grouped, overfull, verdict
 from jaxrail.problems.lines.instance import Instance, Leg, Row, legs_by_route
 from jaxrail.problems.lines.journeys import Journeys
 
@@ -24,19 +24,22 @@ def _table_faults(train: str, rows: list[Row], paths: dict[str, list[Leg]]) -> I
 
 
 def _timing_faults(train: str, rows: list[Row], legs: list[Leg], cycle: int) -> Iterator[str]:
+    def fault(rule: str, row: Row) -> Broken:
+        return Broken(f"train {train}: {rule}", row.depart % cycle, row.station)
+
     if not 0 <= rows[0].depart < cycle:
-        yield f"train {train}: its first departure, {rows[0].depart}, is not in the cycle"
+        yield fault(f"its first departure, {rows[0].depart}, is not in the cycle", rows[0])
     for row, leg in ((rows[0], legs[0]), (rows[-1], legs[-1])):
         if row.depart - row.arrive != leg.station.dwell:
-            yield f"train {train}: must stand exactly {leg.station.dwell} min at {row.station}"
+            yield fault(f"must stand exactly {leg.station.dwell} min at {row.station}", row)
     for row, following, leg in zip(rows, rows[1:], legs):
         if row.depart < row.arrive:
-            yield f"train {train}: departs from {row.station} before it arrives"
+            yield fault(f"departs from {row.station} before it arrives, by {row.arrive - row.depart} min", row)
         if (ran := following.arrive - row.depart) != leg.minutes:
-            yield f"train {train}: takes {ran} min from {row.station} to {following.station}, not {leg.minutes}"
+            yield fault(f"takes {ran} min from {row.station} to {following.station}, not {leg.minutes}", row)
 
 
-def _crowded(stays: list[Stay], capacity: int, cycle: int) -> Iterator[tuple[int | float, str]]:
+def _crowded(stays: list[Stay], capacity: int, cycle: int) -> Iterator[Crowd]:
     """Fold the stays into one cycle. A stay counts once more for each whole cycle that it lasts."""
     folded, always = [], []
     for start, end, train in stays:
@@ -45,9 +48,9 @@ def _crowded(stays: list[Stay], capacity: int, cycle: int) -> Iterator[tuple[int
         always.append((laps, train))
     room, standing = capacity - sum(laps for laps, _ in always), [train for laps, train in always if laps]
     if room < 0:
-        yield 0, ", ".join(standing) + " and their own repeats"
+        yield Crowd(0, ", ".join(standing) + " and their own repeats", cycle)
     else:
-        yield from ((minute, ", ".join([*standing, who])) for minute, who in overfull(folded, room))
+        yield from (crowd._replace(who=", ".join([*standing, crowd.who])) for crowd in overfull(folded, room))
 
 
 def _conflicts(instance: Instance, trains: dict[str, list[Row]], paths: dict[str, list[Leg]]) -> Iterator[str]:
@@ -61,14 +64,15 @@ def _conflicts(instance: Instance, trains: dict[str, list[Row]], paths: dict[str
                 stays[block.name].append((time, time + block.minutes + block.headway, train))
                 time += block.minutes
     for station in instance.stations:
-        for minute, who in _crowded(stays[station.name], station.capacity, instance.cycle):
-            yield f"station {station.name}: over its capacity of {station.capacity} at minute {minute}: trains {who}"
+        for minute, who, lasts in _crowded(stays[station.name], station.capacity, instance.cycle):
+            rule = f"over its capacity of {station.capacity} at minute {minute}: trains {who}, for {lasts} min"
+            yield Broken(f"station {station.name}: {rule}", minute, station.name)
     for block in instance.blocks:
-        for minute, who in _crowded(stays[block.name], 1, instance.cycle):
-            yield f"block {block.name}: holds trains {who} together at minute {minute}"
+        for minute, who, lasts in _crowded(stays[block.name], 1, instance.cycle):
+            yield Broken(f"block {block.name}: holds trains {who} together at minute {minute}, for {lasts} min", minute)
         allowed = instance.cycle if block.utilisation is None else block.utilisation
         if (used := block.minutes * len(stays[block.name])) > allowed:
-            yield f"block {block.name}: used for {used} min, over its utilisation of {allowed}"
+            yield Broken(f"block {block.name}: used for {used} min, over its utilisation of {allowed}")
 
 
 def unbalanced(rows: list[Row]) -> dict[str, tuple[int, int]]:
@@ -95,18 +99,18 @@ def _fleet_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
         return
     stations = unbalanced(rows)
     for name, (starts, ends) in stations.items():
-        yield f"station {name}: does not balance: {starts} trains start there and {ends} end there"
+        yield Broken(f"station {name}: does not balance: {starts} trains start there and {ends} end there")
     if not stations and instance.fleet.sets is not None and (sets := sets_needed(instance, rows)) > instance.fleet.sets:
-        yield f"the timetable needs {sets} sets, and the fleet has {instance.fleet.sets}"
+        yield Broken(f"the timetable needs {sets} sets, and the fleet has {instance.fleet.sets}")
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
     paths, trains = legs_by_route(instance), grouped(rows, "train")
-    if broken := [rule for train, run in trains.items() for rule in _table_faults(train, run, paths)]:
-        return verdict(broken)
+    if faults := [rule for train, run in trains.items() for rule in _table_faults(train, run, paths)]:
+        return verdict(faults)
     count = Counter(run[0].route for run in trains.values())
-    broken = [
-        f"route {route.name}: {count[route.name]} trains, over its frequency of {route.frequency}"
+    broken: list[str] = [
+        Broken(f"route {route.name}: {count[route.name]} trains, over its frequency of {route.frequency}")
         for route in instance.routes
         if count[route.name] > route.frequency
     ]

@@ -1,6 +1,7 @@
 """A lines instance with its decoders: from a genome to a schedule, and back."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -72,3 +73,15 @@ class Lines(LinesRules, Problem):
             words = arrays.words(np.array([False, *stops[1:-1]])).view(np.int32)
             gene[USED], gene[CHOICE], gene[FLAGS : FLAGS + len(words)] = 1, run[0].depart, words
         return genome
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """The same stops and first departures, for as many trains as their routes still have and as fit."""
+        left, kept = Counter(route.name for route in self._trains), []
+        for run in grouped(rows, "train").values():
+            route, stays = run[0].route, {row.station: row.depart - row.arrive for row in run}
+            if left[route]:
+                left[route] -= 1
+                start = round(run[0].depart) % self.instance.cycle
+                stations = (leg.station.name for leg in self._paths[route])
+                kept += [Row(run[0].train, route, name, start - stays.get(name, 0), start) for name in stations]
+        yield self.tabulate(self.model, self.encode(self.model, kept))

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from jaxrail.core.exact import exact
-from jaxrail.problems.common.checking import Verdict, overfull, verdict
+from jaxrail.problems.common.checking import Broken, Verdict, overfull, verdict
 from jaxrail.problems.multitrack.instance import Instance, Row
 
 
@@ -36,14 +36,16 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
             row = row_of[train.name, segment.name]
             enter, leave = exact(row.enter), exact(row.leave)
             who = f"train {train.name}, segment {segment.name}"
-            if enter < 0:
-                broken.append(f"{who}: enters at {row.enter}, before time 0")
+            rules = [f"enters at {row.enter}, before time 0"] if enter < 0 else []
             if previous is not None and enter != exact(previous.leave):
-                broken.append(f"{who}: enters at {row.enter}, but left {previous.segment} at {previous.leave}")
+                rules.append(f"enters at {row.enter}, but left {previous.segment} at {previous.leave}")
             if leave < enter + exact(times[row.track - 1]):
-                broken.append(f"{who}: {row.enter} to {row.leave} is less than its {times[row.track - 1]} of travel")
+                rules.append(f"{row.enter} to {row.leave} is less than its {times[row.track - 1]} of travel")
+            broken += [Broken(f"{who}: {rule}", enter, f"{segment.name}/{row.track}") for rule in rules]
             stays[segment.name, row.track].append((enter, leave, train.name))
             previous = row
     for (name, track), held in stays.items():
-        broken += [f"segment {name}, track {track}: holds {who} together at {at}" for at, who in overfull(held, 1)]
+        for at, who, lasts in overfull(held, 1):
+            rule = f"segment {name}, track {track}: holds {who} together at {at}, for {lasts}"
+            broken.append(Broken(rule, at, f"{name}/{track}"))
     return verdict(broken, max(exact(row.leave) for row in rows))

@@ -1,5 +1,6 @@
 """A multitrack instance with its decoders: from a genome to a schedule, and back."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -83,6 +84,12 @@ class Multitrack(MultitrackRules, Problem):
         number = {train.name: index for index, train in enumerate(self.instance.trains)}
         entering = (row for row in rows if row.segment == self.instance.segments[0].name)
         return np.array([number[row.train] for row in sorted(entering, key=lambda row: row.enter)], np.int32)
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """The same order, with any new trains at its end."""
+        number = {train.name: index for index, train in enumerate(self.instance.trains)}
+        known = (number[row.train] for row in sorted(rows, key=lambda row: row.enter) if row.train in number)
+        yield self.tabulate(self.model, np.array(list(dict.fromkeys([*known, *number.values()])), np.int32))
 
     def symbol_name(self, symbol: int) -> str:
         return self.instance.trains[symbol].name

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from jaxrail.problems.common.checking import Verdict, verdict
+from jaxrail.problems.common.checking import Broken, Verdict, verdict
 from jaxrail.problems.network.instance import Instance, Row, Term
 
 
@@ -30,8 +30,8 @@ def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
         event = f"event {number} (train {row.train}, operation {row.operation}, time {row.time})"
         before = last.get(row.train)
         if number and row.time < rows[number - 1].time:
-            yield f"{event}: is earlier than the event before it"
-        yield from (f"{event}: {rule}" for rule in _event_faults(instance, row, before))
+            yield Broken(f"{event}: is earlier than the event before it", row.time)
+        yield from (Broken(f"{event}: {rule}", row.time) for rule in _event_faults(instance, row, before))
         for usage in instance.trains[row.train][before.operation].resources if before else ():
             holders[usage.resource].discard(row.train)
             kept = kept_until[usage.resource]
@@ -39,9 +39,10 @@ def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
         for name in (usage.resource for usage in instance.trains[row.train][row.operation].resources):
             kept_until[name] = {train: time for train, time in kept_until[name].items() if time > row.time}
             for other in holders[name] - {row.train}:
-                yield f"{event}: takes {name} while train {other} holds it"
+                yield Broken(f"{event}: takes {name} while train {other} holds it", row.time, name)
             for other in kept_until[name].keys() - holders[name] - {row.train}:
-                yield f"{event}: takes {name} before train {other} releases it, at {kept_until[name][other]}"
+                rule = f"{event}: takes {name} before train {other} releases it, at {kept_until[name][other]}"
+                yield Broken(rule, row.time, name)
             holders[name].add(row.train)
         last[row.train] = row
     for number, train in enumerate(instance.trains):

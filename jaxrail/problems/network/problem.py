@@ -1,7 +1,9 @@
 """A network instance with its decoders: from a genome to a schedule, and back."""
 
 import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -13,13 +15,14 @@ from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling
 from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.network.greedy import arrays as greedy_arrays
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS
 from jaxrail.problems.network.greedy.model import GreedyInsertion, InsertionOrder
 from jaxrail.problems.network.greedy.search import GreedySearch
-from jaxrail.problems.network.instance import Instance, Row
+from jaxrail.problems.network.instance import Instance, Operation, Row, earliest_starts
 from jaxrail.problems.network.lns import arrays as lns_arrays
 from jaxrail.problems.network.lns import events
 from jaxrail.problems.network.lns.search import RemoveAndInsert, WholeSchedule
@@ -29,17 +32,32 @@ from jaxrail.xla.compiling import for_tables
 _decode = for_tables(GreedyInsertion.decode, is_branching=True)
 
 
+def _is_a_way(train: list[Operation], rows: list[Row]) -> bool:
+    way = [row.operation for row in rows]
+    return (way[0], way[-1]) == (0, len(train) - 1) and all(b in train[a].successors for a, b in pairwise(way))
+
+
+def _alone(number: int, train: list[Operation]) -> Iterator[Row]:
+    starts, onward, time = earliest_starts(train), [0], 0
+    while onward:
+        index = min(onward, key=starts.__getitem__)
+        yield Row(time := max(time, train[index].start_lb), number, index)
+        onward, time = train[index].successors, time + train[index].min_duration
+
+
 class Network(NetworkRules, Problem):
     model: GreedyInsertion
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, scale: int = 1, room: lns_arrays.Room | None = None) -> None:
+        """For a problem that translates to a network: its own costs are the instance's over `scale`."""
         super().__init__(instance)
-        self.model = greedy_arrays.build(instance)
+        self._scale, self._room = scale, room or lns_arrays.Room()
+        self.model = greedy_arrays.build(instance, scale)
 
     @cached_property
     def _whole_schedule(self) -> WholeSchedule:
         with jax.ensure_compile_time_eval():
-            return lns_arrays.build(self.instance)
+            return lns_arrays.build(self.instance, self._scale, self._room)
 
     def local_search(self, model: Model) -> type[LocalSearch]:
         return RemoveAndInsert if isinstance(model, WholeSchedule) else GreedySearch
@@ -58,19 +76,21 @@ class Network(NetworkRules, Problem):
 
     def auto_method(self, platform: str) -> str:
         """`wide`, unless its tables would be too large: it pads every train to the size of the largest."""
-        return "wide" if lns_arrays.Sizes.of(self.instance).cells <= lns_arrays.MOST_CELLS // 8 else "anneal"
+        return (
+            "wide" if lns_arrays.Sizes.of(self.instance, self._room).cells <= lns_arrays.MOST_CELLS // 8 else "anneal"
+        )
 
-    def _model_of(self, genome: ArrayLike) -> Model:
+    def model_of(self, genome: ArrayLike) -> Model:
         """`cost` and `decode` take the genome of a result of `auto`, whichever method that stood for."""
         shape = np.shape(genome)
-        sizes = lns_arrays.Sizes.of(self.instance) if len(shape) == 2 else None
+        sizes = lns_arrays.Sizes.of(self.instance, self._room) if len(shape) == 2 else None
         return self._whole_schedule if sizes and shape == (sizes.trains, sizes.width) else self.model
 
     def cost(self, genome: ArrayLike) -> Array:
-        return self._model_of(genome).cost(genome)
+        return self.model_of(genome).cost(genome)
 
     def decode(self, genome: ArrayLike, model: Model | None = None) -> Schedule:
-        return super().decode(genome, self._model_of(genome) if model is None else model)
+        return super().decode(genome, self.model_of(genome) if model is None else model)
 
     def encoding(self, name: str) -> Model:
         if name == "schedule":
@@ -103,5 +123,28 @@ class Network(NetworkRules, Problem):
         genes = np.full(len(infrastructure.nodes), 2**DISLIKE_BITS - 1)
         for row in rows:
             node = infrastructure.roots[row.train] + 1 + row.operation
-            genes[node] = min(row.time - int(infrastructure.nodes[node, 3]), 2**27) << DISLIKE_BITS
+            genes[node] = min(max(row.time - int(infrastructure.nodes[node, 3]), 0), 2**27) << DISLIKE_BITS
         return np.concatenate([order, genes])
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """The old ways and order of events, with new times. Or else the trains are placed again, one by one."""
+        trains = self.instance.trains
+        known = [row for row in rows if 0 <= row.train < len(trains) and 0 <= row.operation < len(trains[row.train])]
+        known.sort(key=lambda row: row.time)
+        if self.auto_method("cpu") == "wide":
+            yield self.tabulate(self._whole_schedule, self.encode(self._whole_schedule, known))
+        genome = self.encode(self.model, known)
+        yield self.tabulate(self.model, genome)
+        is_free = [all(o.start_ub is None or not o.resources for o in train) for train in trains]
+        genome[: len(trains)] = sorted(genome[: len(trains)], key=is_free.__getitem__)
+        yield self.tabulate(self.model, genome)
+        yield self.tabulate(self.encoding("order"), genome[: len(trains)])
+
+    def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:
+        """The trains that the decoder could place, and each of the others as if it were alone."""
+        if isinstance(model, WholeSchedule):
+            model, genome = self.encoding("order"), np.asarray(self.model.first_come)
+        rows, trains = self.tabulate(model, genome), self.instance.trains
+        placed = {number for number, own in grouped(rows, "train").items() if _is_a_way(trains[number], own)}
+        others = (row for number, train in enumerate(trains) if number not in placed for row in _alone(number, train))
+        return sorted([*(row for row in rows if row.train in placed), *others], key=lambda row: row.time)

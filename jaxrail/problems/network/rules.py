@@ -7,8 +7,8 @@ from typing import Any
 from jaxrail.core.errors import InputError
 from jaxrail.problems.common.checking import totals
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
-from jaxrail.problems.network import check, generate, plot
-from jaxrail.problems.network.instance import Instance, Row, earliest_starts, lone_costs, validate
+from jaxrail.problems.network import check, generate, obstacles, plot
+from jaxrail.problems.network.instance import Instance, Row, lone_costs, validate
 from jaxrail.problems.network.ordering import in_order
 
 
@@ -42,15 +42,7 @@ class NetworkRules(Rules):
         return {"trains": trains, "objective": data["objective"]}
 
     def obstacles(self) -> list[str]:
-        reasons = []
-        for number, train in enumerate(self.instance.trains):
-            reached = {0}
-            for index, (operation, start) in enumerate(zip(train, earliest_starts(train))):
-                if index in reached and (operation.start_ub is None or start <= operation.start_ub):
-                    reached.update(operation.successors or [len(train)])
-            if len(train) not in reached:
-                reasons.append(f"train {number} cannot keep its upper bounds, even alone")
-        return reasons
+        return list(obstacles.find(self.instance))
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
         """The order of the events counts, so it changes only if that makes the schedule valid."""

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from jaxrail.core.clock_text import shown
 from jaxrail.core.exact import Exact, exact, plain
-from jaxrail.problems.common.checking import Verdict, grouped, overfull, verdict
+from jaxrail.problems.common.checking import Broken, Verdict, grouped, overfull, verdict
 from jaxrail.problems.yard.instance import PULL_BACK, ROLL_IN, ROLL_OUT, Cars, Instance, Row
 
 
@@ -42,33 +43,43 @@ def _table_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
             yield f"train {row.train}: its track must be from 1 to {instance.tracks.bowl}, not {row.track}"
 
 
-def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
+def _when(instance: Instance, time: Exact) -> str:
+    return shown(plain(time), instance.clock)
+
+
+def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[Broken]:
     minutes, time = instance.minutes, {row.train: exact(row.time) for row in rows if row.train}
     first = min(exact(train.time) for train in instance.inbound)
-    for train in instance.inbound:
-        if time[train.name] < (ready := exact(train.time) + exact(minutes.inspect)):
-            yield f"train {train.name}: rolls in before its inspection ends, at {plain(ready)}"
-    for train in instance.outbound:
-        if time[train.name] > (last := exact(train.time) - exact(minutes.test)):
-            yield f"train {train.name}: rolls out after {plain(last)}, too late for its test"
-        if time[train.name] < first:
-            yield f"train {train.name}: rolls out before the first arrival"
+
+    def fault(name: str, rule: str, lack: Exact) -> Broken:
+        return Broken(f"{rule} (at {_when(instance, time[name])}, by {plain(lack)} min)", time[name])
+
+    for name, ready in ((train.name, exact(train.time) + exact(minutes.inspect)) for train in instance.inbound):
+        if (lack := ready - time[name]) > 0:
+            yield fault(name, f"train {name}: rolls in before its inspection ends, at {_when(instance, ready)}", lack)
+    for name, last in ((train.name, exact(train.time) - exact(minutes.test)) for train in instance.outbound):
+        if (lack := time[name] - last) > 0:
+            yield fault(name, f"train {name}: rolls out after {_when(instance, last)}, too late for its test", lack)
+        if (lack := first - time[name]) > 0:
+            yield fault(name, f"train {name}: rolls out before the first arrival", lack)
     for cars in instance.cars:
-        if time[cars.outbound] < time[cars.inbound] + exact(minutes.build):
-            yield f"train {cars.outbound}: rolls out less than {minutes.build} min after {cars.inbound} rolls in"
+        if (lack := time[cars.inbound] + exact(minutes.build) - time[cars.outbound]) > 0:
+            rule = f"train {cars.outbound}: rolls out less than {minutes.build} min after {cars.inbound} rolls in"
+            yield fault(cars.outbound, rule, lack)
     for event, gap in ((ROLL_IN, minutes.between_roll_ins), (ROLL_OUT, minutes.between_roll_outs)):
         for a, b in pairwise(sorted((str(row.train) for row in rows if row.event == event), key=time.__getitem__)):
-            if time[b] - time[a] < exact(gap):
-                yield f"trains {a} and {b}: their {event}s are less than {gap} min apart"
-    for closure in instance.closed:
-        start, end = exact(closure.start), exact(closure.end)
+            if (lack := exact(gap) - time[b] + time[a]) > 0:
+                yield fault(b, f"trains {a} and {b}: their {event}s are less than {gap} min apart", lack)
+    for start, end in ((exact(closure.start), exact(closure.end)) for closure in instance.closed):
         for name in (name for name, when in time.items() if start <= when < end):
-            yield f"train {name}: its event is in the closure from {closure.start} to {closure.end}"
+            rule = f"train {name}: its event is in the closure from {_when(instance, start)} to {_when(instance, end)}"
+            yield fault(name, rule, min(time[name] - start, end - time[name]))
     arrivals = [(exact(train.time), time[train.name], train.name) for train in instance.inbound]
     departures = [(time[train.name], exact(train.time), train.name) for train in instance.outbound]
     for yard, stays in (("arrival", arrivals), ("departure", departures)):
-        for at, who in overfull(stays, tracks := getattr(instance.tracks, yard)):
-            yield f"the {yard} yard has more than {tracks} trains at {at}: {who}"
+        for at, who, lasts in overfull(stays, tracks := getattr(instance.tracks, yard)):
+            rule = f"the {yard} yard has more than {tracks} trains at {shown(at, instance.clock)}: {who}"
+            yield Broken(f"{rule}, for {lasts} min", at)
 
 
 def pull_backs(rows: list[Row]) -> list[Exact]:
@@ -78,17 +89,24 @@ def pull_backs(rows: list[Row]) -> list[Exact]:
 def _pull_back_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
     first = min(exact(train.time) for train in instance.inbound)
     for time in pull_backs(rows):
+        who = f"the pull-back at {_when(instance, time)}"
         if time < first:
-            yield f"the pull-back at {plain(time)}: it is before the first arrival"
+            yield Broken(f"{who}: it is before the first arrival", time)
         for closure in (c for c in instance.closed if exact(c.start) <= time < exact(c.end)):
-            yield f"the pull-back at {plain(time)}: it is in the closure from {closure.start} to {closure.end}"
+            start, end = (shown(each, instance.clock) for each in (closure.start, closure.end))
+            yield Broken(f"{who}: it is in the closure from {start} to {end}", time)
     holds = {ROLL_IN: instance.minutes.between_roll_ins, PULL_BACK: instance.minutes.pull_back or 0}
     uses = [
-        (exact(row.time), exact(row.time) + exact(holds[row.event]), row.train or f"the pull-back at {row.time}")
+        (
+            exact(row.time),
+            exact(row.time) + exact(holds[row.event]),
+            row.train or f"the pull-back at {shown(row.time, instance.clock)}",
+        )
         for row in rows
         if row.event in holds
     ]
-    yield from (f"the hump does two things at {at}: {who}" for at, who in overfull(uses, 1))
+    for at, who, lasts in overfull(uses, 1):
+        yield Broken(f"the hump does two things at {shown(at, instance.clock)}: {who}, for {lasts} min", at)
 
 
 def mixed_cars(instance: Instance, rows: list[Row]) -> Iterator[Mixed]:
@@ -112,9 +130,11 @@ def _stranded(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterat
     for cars, _, end, _ in mixed if instance.minutes.pull_back is not None else ():
         who = f"train {cars.outbound}: its mixed cars from {cars.inbound}"
         if end is None:
-            yield f"{who} get no pull-back after the train ahead has rolled out"
+            yield Broken(f"{who} get no pull-back after the train ahead has rolled out", time[cars.outbound])
         elif end + exact(build) > time[cars.outbound]:
-            yield f"{who} are pulled back at {plain(end)}, less than {build} min before it rolls out"
+            yield Broken(
+                f"{who} are pulled back at {_when(instance, end)}, less than {build} min before it rolls out", end
+            )
 
 
 def length_of(instance: Instance, cars: Cars) -> Exact:
@@ -139,15 +159,18 @@ def _too_long(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterat
         if bowl and row.track:
             length, room = sum(length_of(instance, group) for group in cars.get(row.train, ())), bowl[row.track - 1]
             if length > exact(room):
-                yield f"train {row.train}: it is {plain(length)} m long, and bowl track {row.track} only {room} m"
+                rule = f"train {row.train}: it is {plain(length)} m long, and bowl track {row.track} only {room} m"
+                yield Broken(rule, row.time)
     if mixing is not None:
         for time, metres in on_mixing_track(instance, mixed):
             if metres > exact(mixing):
-                yield f"the mixing track of {mixing} m holds {plain(metres)} m of cars at {plain(time)}"
+                yield Broken(
+                    f"the mixing track of {mixing} m holds {plain(metres)} m of cars at {_when(instance, time)}", time
+                )
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
-    if broken := list(_table_faults(instance, rows)) or list(_timing_faults(instance, rows)):
+    if broken := [*_table_faults(instance, rows)] or [*_timing_faults(instance, rows)]:
         return verdict(broken)
     mixed = list(mixed_cars(instance, rows))
     faults = _pull_back_faults(instance, rows), _stranded(instance, rows, mixed), _too_long(instance, rows, mixed)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.ants.arrays import Events
@@ -46,6 +46,21 @@ def _allocate(model: PullBackEventOrder, genome: Array) -> tuple[Allocation, Arr
 def _tracks_and_pull_backs(model: PullBackEventTimes, genome: Array) -> tuple[Array, Array]:
     placed = model.track_plan_of(genome)
     return placed.track, model.mixing.pull_back_times(genome[0], model.groups(placed))
+
+
+@functools.partial(for_tables, is_branching=True)
+def _walk_by_rank(model: EventOrder, ranks: Array) -> Array:
+    def step(ant: Ant, _: None) -> tuple[Ant, Array]:
+        offers = model.offers(ant)
+        node = offers.winner(ranks[offers.nodes])
+        return model.visit(ant, node), node
+
+    return lax.scan(step, model.first_ant(), length=len(ranks))[1]
+
+
+def nearest_walk(model: EventOrder, order: np.ndarray) -> np.ndarray:
+    """The genome of an ant that always takes, of the events that it may, the first in `order`."""
+    return _walk_by_rank(model, np.argsort(order).astype(np.float32) + 1)
 
 
 def _listed(model: Any, pull_backs: np.ndarray) -> list[int]:

@@ -1,5 +1,6 @@
 """A yard instance with its decoders: from a genome to a schedule, and back."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -90,3 +91,12 @@ class Yard(YardRules, Problem):
             pull_backs=sorted(windows.tick(row.time) for row in rows if row.event == PULL_BACK),
         )
         return genomes.write(windows, self._events, model, times)
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """An ant takes the events in their old order, as far as it may. New trains come in early and go out late."""
+        old = {row.train: row.time for row in rows}
+        ins = {train.name: max(old.get(train.name, train.time), train.time) for train in self.instance.inbound}
+        outs = {train.name: min(old.get(train.name, train.time), train.time) for train in self.instance.outbound}
+        wanted = [Row(train=name, event=ROLL_IN, time=time) for name, time in ins.items()]
+        wanted += [Row(train=name, event=ROLL_OUT, time=time, track=1) for name, time in outs.items()]
+        yield self.tabulate(self.model, genomes.nearest_walk(self.model, self.encode(self.model, wanted)))

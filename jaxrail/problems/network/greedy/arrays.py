@@ -45,7 +45,7 @@ def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
     return Bookings(*arrays)
 
 
-def build(instance: Instance) -> GreedyInsertion:
+def build(instance: Instance, scale: int) -> GreedyInsertion:
     resources, terms_of = resource_numbers(instance), defaultdict(list)
     for term in instance.objective:
         terms_of[term.train, term.operation + 1].append((min(term.threshold, 2 * HORIZON), term.coeff, term.increment))
@@ -89,4 +89,4 @@ def build(instance: Instance) -> GreedyInsertion:
     }
     reserved = _reserved(instance, resources)
     infrastructure = Infrastructure(**tables, **sizes, reserved=reserved, depth=rounded_up(depth, 8))
-    return jax.device_put(GreedyInsertion(scale=np.float32(1), infrastructure=infrastructure, **search))
+    return jax.device_put(GreedyInsertion(scale=np.float32(scale), infrastructure=infrastructure, **search))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter, defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,6 +16,13 @@ from jaxrail.problems.network.lns.search import WholeSchedule
 
 MOST_CELLS = 2**27  # of the largest table
 _MOST_TICK_BITS = 10
+
+
+class Room(NamedTuple):
+    """The least that the tables hold, so that an instance with a few more trains runs the same program."""
+
+    trains: int = 0
+    visitors: int = 0  # of one resource
 
 
 def _release_times(train: list[Operation]) -> list[dict[str, int]]:
@@ -65,10 +72,10 @@ class Sizes:
     arcs: int
 
     @classmethod
-    def of(cls, instance: Instance) -> "Sizes":
+    def of(cls, instance: Instance, room: Room) -> "Sizes":
         trains, terms = instance.trains, Counter((term.train, term.operation) for term in instance.objective)
         return cls(
-            trains=rounded_coarsely(len(trains) + 1, least=32, steps=1),
+            trains=rounded_coarsely(max(len(trains), room.trains) + 1, least=32, steps=1),
             width=rounded_coarsely(max(map(len, trains)) + 2, least=128),
             usages=rounded_coarsely(max(len(operation.resources) for train in trains for operation in train), least=1),
             terms=rounded_coarsely(max(terms.values(), default=1), least=1),
@@ -91,8 +98,8 @@ class Sizes:
         )
 
 
-def _graphs(instance: Instance) -> Graphs:
-    numbers, sizes, bits = displib.resource_numbers(instance), Sizes.of(instance), _tick_bits(instance)
+def _graphs(instance: Instance, room: Room) -> Graphs:
+    numbers, sizes, bits = displib.resource_numbers(instance), Sizes.of(instance, room), _tick_bits(instance)
     at_most("trains times the size of the largest one, for `wide`,", sizes.cells, MOST_CELLS)
     resources = rounded_coarsely(len(numbers) + 1, least=256, steps=1)
     tables, most_visits, visitors = sizes.blank(resources - 1), 0, Counter[int]()
@@ -124,14 +131,14 @@ def _graphs(instance: Instance) -> Graphs:
         tables.terms[term.train, filled[key], :, term.operation + 1] = figures
         filled[key] += 1
 
-    slots = rounded_coarsely(max(visitors.values(), default=0) + 2, least=32, steps=1)
+    slots = rounded_coarsely(max([room.visitors, *visitors.values()]) + 2, least=32, steps=1)
     at_most("resources times trains on the busiest one, for `wide`,", resources * slots, MOST_CELLS)
     visits = rounded_coarsely(most_visits + 1, least=64, steps=1)
     return Graphs(trains=tables, tick_bits=np.int32(bits), resources=resources, visits=visits, slots=slots)  # type: ignore[arg-type]
 
 
-def build(instance: Instance) -> WholeSchedule:
-    tables, (wait, cost), trains = _graphs(instance), displib.typical_wait(instance), instance.trains
+def build(instance: Instance, scale: int, room: Room) -> WholeSchedule:
+    tables, (wait, cost), trains = _graphs(instance, room), displib.typical_wait(instance), instance.trains
     size, ticks = len(tables.trains.nodes), 1 << int(tables.tick_bits)
 
     def padded(values: Any, filler: int, dtype: Any = np.int32) -> Any:
@@ -152,4 +159,4 @@ def build(instance: Instance) -> WholeSchedule:
         "typical_wait": np.int32(min(wait * ticks, FAR // 2)),
         "typical_cost": np.float32(cost),
     }
-    return jax.device_put(WholeSchedule(scale=np.float32(1), graphs=tables, **fields))
+    return jax.device_put(WholeSchedule(scale=np.float32(scale), graphs=tables, **fields))

@@ -1,0 +1,53 @@
+"""A schedule that no longer fits its instance, made valid so that a search can start from it."""
+
+import contextlib
+from typing import Any
+
+from jaxrail.api.result import Result, load_result, valid_result
+from jaxrail.core.errors import InputError, located, notify
+from jaxrail.io.files import PathLike
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.checking import grouped
+
+_MOST_NAMED = 8
+
+
+def _changes(before: list[Any], after: list[Any]) -> str:
+    old, new = grouped(before, "train"), grouped(after, "train")
+    kinds = {
+        "changed": [
+            name for name in new if name in old and sorted(map(repr, old[name])) != sorted(map(repr, new[name]))
+        ],
+        "added": [name for name in new if name not in old],
+        "left out": [name for name in old if name not in new],
+    }
+    found = []
+    for verb, names in kinds.items():
+        named = [str("the pull-backs" if name is None else name) for name in names[:_MOST_NAMED]]
+        more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+        found += [f"{verb} {', '.join(named)}{more}"] if names else []
+    return "; ".join(found) or "put its rows in order"
+
+
+def _is_of_this_instance(before: list[Any], after: list[Any]) -> bool:
+    return not before or not grouped(before, "train").keys().isdisjoint(grouped(after, "train"))
+
+
+def repaired_result(problem: Problem, source: Result | PathLike, role: str) -> Result | None:
+    """As `valid_result`, with a note on what had to change. None if no repair is valid."""
+    stored = source if isinstance(source, Result) else load_result(problem, source)
+    with located(role if isinstance(source, Result) else source):
+        rows = problem.rows(stored.schedule)
+        broken = problem.judge(rows).broken if stored.status != "no-solution" else ()
+        if broken and type(problem).repairs is not Problem.repairs:
+            fault = f"it breaks {len(broken)} rule{'s' * (len(broken) > 1)} of {problem.name} ({broken[0]})"
+            with contextlib.suppress(StopIteration):
+                repair = next(each for each in problem.repairs(rows) if problem.judge(each).valid)
+                if not _is_of_this_instance(rows, repair):
+                    raise InputError(f"its schedule is not valid for {problem.name}, and has none of its trains")
+                notify(f"{fault}, and was repaired: {_changes(rows, repair)}")
+                cost = problem.judge(repair).cost
+                return Result(problem=problem, status="feasible", schedule=problem.as_schedule(repair), cost=cost)
+            notify(f"{fault}, and could not be repaired; the search starts without it")
+            return None
+    return valid_result(problem, source, role)

@@ -1,0 +1,213 @@
+"""How a railway's timetable bears everyday delays."""
+
+import dataclasses
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrail.api.configure import parse_seed
+from jaxrail.api.instances import Source, load
+from jaxrail.api.result import Result, load_result, valid_result
+from jaxrail.core import forks
+from jaxrail.core.arguments import parse_number
+from jaxrail.core.errors import InputError, require, unknown
+from jaxrail.core.random import CounterRng, seed_key
+from jaxrail.core.settings import own_settings
+from jaxrail.io import files
+from jaxrail.parallel import devices
+from jaxrail.plotting import text
+from jaxrail.problems.railway import stress as simulation
+from jaxrail.problems.railway.layout import Plan
+from jaxrail.problems.railway.problem import Railway
+from jaxrail.xla.platforms import tracing_for
+
+Table = list[dict[str, Any]]
+_DAYS_AT_ONCE = {"cpu": 256, "gpu": 8192}  # few enough for a CPU's cache, and for a sum of seconds to fit 32 bits
+_MOST_LISTED = 10
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Stress:
+    """What everyday delays do to a timetable. Arrivals count at each station after a train's first.
+
+    Attributes:
+        name: The instance's.
+        parameters: `days`, `seed`, and the `distribution`, `share` and `mean` of the delays.
+        overall: `within 3 min` and `within 5 min`, in per cent of the arrivals, and their `mean delay` in minutes.
+        trains, stations: A row with the same for each, the least punctual first.
+        pairs: For two trains, the `minutes a day` that `from` makes `to` wait, and the place of most of them.
+
+    Examples:
+        >>> jaxrail.stress("railway-demo", days=256, share=0).overall
+        {'within 3 min': 100.0, 'within 5 min': 100.0, 'mean delay': 0.0}
+    """
+
+    name: str
+    parameters: dict[str, Any]
+    overall: dict[str, float]
+    trains: Table
+    stations: Table
+    pairs: Table
+
+    def __repr__(self) -> str:
+        return f"<Stress {self.name!r}: {self.overall['within 5 min']:.1f}% within 5 min>"
+
+    def summary(self) -> str:
+        """Describes it as the command line does.
+
+        Returns:
+            The distribution, the punctuality, and the first rows of each table.
+
+        Examples:
+            >>> jaxrail.stress("railway-demo", days=256).summary().splitlines()[1]
+            'delays: 10% of departures, exponential with a mean of 1 min; 256 days, seed 0'
+        """
+        drawn = "{percent:g}% of departures, {distribution} with a mean of {mean:g} min; {days:,} days, seed {seed}"
+        overall = (
+            "{within 3 min:.1f}% within 3 min, {within 5 min:.1f}% within 5 min; {mean delay:.2f} min late on average"
+        )
+        lines = [
+            f"instance: {self.name}",
+            f"delays: {drawn.format(percent=100 * self.parameters['share'], **self.parameters)}",
+            f"arrivals: {overall.format_map(self.overall)}",
+        ]
+        tables = {"least punctual trains": self.trains, "least punctual stations": self.stations}
+        for heading, rows in (tables | {"pairs that pass on most delay": self.pairs}).items():
+            lines += ["", f"{heading}:", *text.aligned(rows[:_MOST_LISTED])] if rows else []
+        return "\n".join(lines)
+
+    def save(self, path: files.PathLike) -> None:
+        """Writes all of it as JSON, atomically.
+
+        Args:
+            path: The file.
+
+        Examples:
+            >>> jaxrail.stress("railway-demo", days=256).save("stress.json")
+        """
+        files.write_json(path, {"format": 1} | dataclasses.asdict(self))
+
+
+def _plan(problem: Railway, result: Result | files.PathLike | None) -> tuple[Railway, Plan]:
+    if result is not None:
+        stored = result if isinstance(result, Result) else load_result(problem, result)
+        checked: Any = valid_result(problem.with_settings(stored.parameters), result, "the result")
+        problem = checked.problem
+        return problem, problem.layout.plan_of(problem.rows(checked.schedule), problem.planned)
+    if problem.order_kept is None:
+        raise InputError(f"{problem.name}: its planned order cannot be run; solve it first, and give the result")
+    return problem, problem.order_kept
+
+
+def sums_over_days(events: simulation.Events, problem: Railway, given: dict[str, Any]) -> Any:
+    """Threads share out the days, on a CPU one for each core."""
+    device = jax.local_devices()[0]
+    size, days = _DAYS_AT_ONCE.get(device.platform, _DAYS_AT_ONCE["gpu"]), given["days"]
+    delays = simulation.Delays(*np.array([max(given["share"], 1e-30), 60 * given["mean"]], np.float32))
+    rngs = jax.device_get(CounterRng.from_key(seed_key(given["seed"]), np.arange(-(-days // size) * size)))
+    fixed = jax.device_put((events, np.int32(problem.layout.clear), delays), device)
+    sizes = {"trains": len(problem.layout.ways), "tracks": int(events.frees.max()) + 1}
+
+    def of_days(first: int) -> tuple[CounterRng, np.ndarray]:
+        return rngs.replace(keys=rngs.keys[first : first + size]), np.arange(first, first + size) < days
+
+    with tracing_for(device.platform):
+        program = simulation.simulate.lower(*fixed, *of_days(0), distribution=given["distribution"], **sizes).compile()
+
+    def of_thread(firsts: range) -> Any:
+        return sum(np.asarray(program(*fixed, *of_days(first)), np.int64) for first in firsts)
+
+    threads, firsts = devices.usable_cores() if device.platform == "cpu" else 1, range(0, days, size)
+    with ThreadPoolExecutor(threads) as pool:
+        return sum(pool.map(of_thread, (firsts[thread::threads] for thread in range(threads))))
+
+
+def _punctuality(sums: Iterable[np.ndarray], days: int) -> dict[str, float]:
+    *within, late, _ = np.mean(list(sums) or [np.array([days, days, 0, 0])], axis=0) / days
+    shares = {f"within {limit} min": round(100 * float(share), 2) for limit, share in zip(simulation.LIMITS, within)}
+    return shares | {"mean delay": round(float(late) / 60, 3)}
+
+
+def _by(column: str, arrivals: list[tuple[str, np.ndarray]], days: int) -> Table:
+    groups = defaultdict(list)
+    for name, sums in arrivals:
+        groups[name].append(sums)
+    rows: Table = [{column: name} | _punctuality(own, days) for name, own in groups.items()]
+    return sorted(rows, key=lambda row: (row["within 3 min"], -row["mean delay"]))
+
+
+@own_settings()
+def stress(
+    problem: Source,
+    result: Result | files.PathLike | None = None,
+    *,
+    days: int = 100_000,
+    share: float = 0.1,
+    mean: float = 1.0,
+    distribution: str = "exponential",
+    seed: int = 0,
+) -> Stress:
+    """Draws small delays at departures, and passes them on with the order on each track fixed.
+
+    Each departure from a station, or passing of one, is delayed with the chance `share`. No train runs ahead of the
+    schedule, and it catches up as far as its least running times and dwells allow.
+
+    Args:
+        problem: A railway `Problem`, or anything that `load` takes.
+        result: The schedule, or its file; by default the planned order and tracks.
+        days: How many days to draw.
+        share: The chance that a departure is delayed.
+        mean: The mean minutes of such a delay.
+        distribution: Of its length: "exponential", "uniform" (up to twice the mean) or "fixed".
+        seed: The same seed gives the same days.
+
+    Returns:
+        A `Stress`.
+
+    Raises:
+        InputError: For another problem, or a schedule that breaks a rule.
+
+    Examples:
+        >>> found = jaxrail.stress("railway-demo", days=256, share=0.5, mean=3)
+        >>> found.overall["within 3 min"] < found.overall["within 5 min"] < 100
+        True
+    """
+    forks.require_own_threads()
+    railway: Any = load(problem)
+    require(isinstance(railway, Railway), f"{railway.name}: `stress` is for a railway, and this is {railway.kind}")
+    if distribution not in simulation.DISTRIBUTIONS:
+        raise unknown("distribution", distribution, simulation.DISTRIBUTIONS)
+    days = parse_number("days", days, int, 1, 10**8)
+    given = {"days": days, "seed": parse_seed(seed), "distribution": distribution}
+    given |= {"share": parse_number("share", share, float, 0, 1), "mean": parse_number("mean", mean, float, 0, 60)}
+    railway, plan = _plan(railway, result)
+    (events, sequence, ahead), ways = simulation.events_of(railway.layout, plan), railway.layout.ways
+    sums = dict(zip(sequence, sums_over_days(events, railway, given)))
+
+    stations = ((number, stay.steps.start) for number, way in enumerate(ways) for stay in way.stays[2::2])
+    arrivals = [(ways[number], event, sums[number, event]) for number, event in stations]
+    waits: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for (number, event), (other, _) in ahead.items():
+        if seconds := int(sums[number, event][-1]):
+            waits[ways[other].train.name, ways[number].train.name][ways[number].places[event]] += seconds
+    pairs: Table = [
+        {
+            "from": first,
+            "to": second,
+            "minutes a day": round(places.total() / days / 60, 3),
+            "mostly at": places.most_common(1)[0][0],
+        }
+        for (first, second), places in waits.items()
+    ]
+    return Stress(
+        railway.name,
+        given,
+        _punctuality((own for *_, own in arrivals), days),
+        _by("train", [(way.train.name, own) for way, _, own in arrivals], days),
+        _by("station", [(way.places[event], own) for way, event, own in arrivals], days),
+        sorted(pairs, key=lambda row: -row["minutes a day"]),
+    )

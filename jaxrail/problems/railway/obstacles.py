@@ -1,0 +1,54 @@
+"""Reasons why a railway can have no schedule: times that are fixed, and cannot go together."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxrail.problems.railway.layout import Layout, Way
+
+
+class _Need(NamedTuple):
+    """One of these tracks is sure to be held for all of this time."""
+
+    start: int
+    end: int
+    tracks: frozenset[int]
+    who: str
+
+
+def _needs(layout: Layout, way: Way) -> Iterator[tuple[str, _Need]]:
+    latest = None
+    tracks = [frozenset(stay.tracks) for stay in way.stays for _ in stay.steps]
+    for event in reversed(range(len(way.planned))):
+        latest = way.fixed.get(event, None if latest is None else latest - way.least[event])
+        if latest is not None and event < len(way.places) and latest < (end := way.earliest[event + 1] + layout.clear):
+            yield way.places[event], _Need(latest, end, tracks[event], f"train {way.train.name}")
+
+
+def _crowding(layout: Layout, place: str, needs: list[_Need]) -> Iterator[str]:
+    present: list[_Need] = []
+    for need in sorted(needs, key=lambda need: need.start):
+        present = [*(other for other in present if other.end > need.start), need]
+        for tracks in {other.tracks for other in present}:
+            inside = [other for other in present if other.tracks <= tracks]
+            rivals = dict.fromkeys(other.who for other in inside)
+            if len(rivals) > len(tracks):
+                room = f"{len(tracks)} track{'s' * (len(tracks) > 1)}"
+                who, when = " and ".join(rivals), layout.instance.at(need.start)
+                yield f"{place} has {room} for {who} at {when}, and none of them can move"
+                return
+
+
+def find(layout: Layout) -> Iterator[str]:
+    needs: dict[str, list[_Need]] = defaultdict(list)
+    for way in layout.ways:
+        if late := [event for event, time in sorted(way.fixed.items()) if way.earliest[event] > time]:
+            place = next(stay.name for stay in way.stays[::2] if late[0] <= stay.steps.stop)
+            times = layout.instance.at(way.fixed[late[0]]), layout.instance.at(way.earliest[late[0]])
+            yield f"train {way.train.name} must keep {times[0]} at {place}, but cannot do better than {times[1]}"
+        for place, need in () if late else _needs(layout, way):
+            needs[place].append(need)
+    for (place, track), spans in layout.closed.items():
+        needs[place] += [_Need(*span, frozenset([track]), f"the closure of track {track}") for span in spans]
+    for place, own in needs.items():
+        yield from _crowding(layout, place, own)

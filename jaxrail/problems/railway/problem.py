@@ -1,0 +1,87 @@
+"""A railway as a problem. Its genomes and methods are those of the network that it translates to."""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrail.encodings.local_search import LocalSearch
+from jaxrail.encodings.model import Model
+from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults
+from jaxrail.problems.common.rules import Schedule
+from jaxrail.problems.network.lns.arrays import Room
+from jaxrail.problems.network.problem import Network
+from jaxrail.problems.railway import order, tracks
+from jaxrail.problems.railway.instance import Row
+from jaxrail.problems.railway.layout import Plan
+from jaxrail.problems.railway.rules import RailwayRules
+
+# Room for closures, so that the what-ifs of one railway share a compiled program.
+_CLOSED_TRACKS, _CLOSURES_OF_ONE = 20, 4
+
+
+class Railway(RailwayRules, Problem):
+    @cached_property
+    def _network(self) -> Network:
+        translation = self.translation
+        room = Room(len(self.layout.ways) + _CLOSED_TRACKS, max(translation.users.values()) + _CLOSURES_OF_ONE)
+        with jax.ensure_compile_time_eval():
+            return Network(translation.instance, translation.scale, room)
+
+    @property
+    def model(self) -> Model:  # type: ignore[override]
+        return self._network.model
+
+    def encoding(self, name: str) -> Model:
+        return self._network.encoding(name)
+
+    def local_search(self, model: Model) -> type[LocalSearch]:
+        return self._network.local_search(model)
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        """Few of a timetable's trains are disturbed, and someone is waiting for the answer."""
+        offered = self._network.method_defaults()
+        limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
+        return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits)}
+
+    def auto_method(self, platform: str) -> str:
+        return self._network.auto_method(platform)
+
+    def cost(self, genome: ArrayLike) -> Array:
+        return self._network.cost(genome)
+
+    def decode(self, genome: ArrayLike, model: Model | None = None) -> Schedule:
+        return super().decode(genome, self._network.model_of(genome) if model is None else model)
+
+    def _rows(self, plan: Plan | None) -> list[Row]:
+        return list(self.layout.rows(plan)) if plan else []
+
+    def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
+        """With the timetable's tracks and times wherever those cost no more."""
+        plan = self.translation.plan_of(self._network.tabulate(model, genome))
+        if all(plan.times):
+            plan = tracks.as_planned_where_possible(self.layout, plan, self.planned.tracks)
+            plan = order.settled(self.layout, plan) or plan
+        return self._rows(plan)
+
+    def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
+        return self._network.encode(model, self.translation.events_of(self.layout.plan_of(rows, self.planned)))
+
+    def usual_start(self) -> list[Row] | None:
+        return self._rows(self.order_kept) or None
+
+    def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
+        """The old order and tracks, with new times. Or else the trains are placed again, in their old order."""
+        plan = self.layout.plan_of(rows, self.planned)
+        yield self._rows(order.settled(self.layout, plan))
+        for events in self._network.repairs(self.translation.events_of(plan)):
+            yield self._rows(self.translation.plan_of(events))
+
+    def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:
+        return self._rows(order.retimed(self.layout, self.planned) or self.planned)
