@@ -10,6 +10,7 @@ from experiments import (
     multitrack,
     network,
     planning,
+    railway,
     releases,
     rivals,
     scaling,
@@ -18,7 +19,8 @@ from experiments import (
 )
 from experiments.common import main
 
-MODULES = multitrack, grain, lines, yard, dispatch, network, planning, wide, beam, gpu, scaling, rivals, releases
+PROBLEMS = multitrack, grain, lines, yard, dispatch, network, railway
+MODULES = *PROBLEMS, planning, wide, beam, gpu, scaling, rivals, releases
 
 gpu_model.allow_without_driver()
 main({f"{m.__name__.split('.')[-1]}-{name}": part for m in MODULES for name, part in m.PARTS.items()}, __doc__)

@@ -19,7 +19,7 @@ LEARNING = "multitrack", "grain", "lines"
 def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     from experiments.baselines.common import interpreted
 
-    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "multitrack_beam"):
+    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "railway", "multitrack_beam"):
         importlib.import_module(f"experiments.baselines.{name}")
     monkeypatch.setattr(sys, "argv", ["experiments", "--quick", "--out", str(tmp_path)])
     with interpreted():  # numba would take minutes to compile them all

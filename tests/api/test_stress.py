@@ -1,0 +1,92 @@
+"""`stress` against a simulator that knows only the schedule table."""
+
+import json
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+import pytest
+
+import jaxrail
+from jaxrail.core.random import CounterRng, seed_key
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.railway import stress
+
+DAYS = 20
+
+
+def one_day(problem, rows, extra):
+    """Raises each time until no rule is broken. Gives the times by train and event, and the waits by pair of trains."""
+    runs, least = grouped(rows, "train"), {way.train.name: way.least for way in problem.layout.ways}
+    floor = {
+        (t, n): round(60 * x) for t, run in runs.items() for n, x in enumerate([run[0].enter, *(r.leave for r in run)])
+    }
+    steps = sorted((r.place, r.track, r.enter, train, n) for train, run in runs.items() for n, r in enumerate(run))
+    ahead = {b[3:]: (a[3], a[4] + 1) for a, b in pairwise(steps) if a[:2] == b[:2]}
+    times, before = dict(floor), None
+    while times != before:
+        before, waits = dict(times), Counter()
+        for train, n in floor:
+            ready = max(floor[train, n], times[train, n - 1] + least[train][n - 1] if n else 0) + extra.get(
+                (train, n), 0
+            )
+            other = ahead.get((train, n))
+            times[train, n] = max(ready, times[other] + 30) if other else ready
+            waits[other and other[0], train] += times[train, n] - ready
+    return times, waits
+
+
+@pytest.mark.parametrize("distribution", stress.DISTRIBUTIONS)
+def test_it_agrees_with_a_plain_simulator(distribution):
+    problem = jaxrail.generate("railway", stations=4, trains=6, interval=20, seed=3)
+    rows, names = problem.usual_start(), [way.train.name for way in problem.layout.ways]
+    calls, stations = grouped(problem.instance.timetable, "train"), {s.name for s in problem.instance.stations}
+    stops = {t: [n for n, row in enumerate(run) if row.place in stations] for t, run in grouped(rows, "train").items()}
+    sequence = [(names[way], event) for way, event in stress.events_of(problem.layout, problem.order_kept)[1]]
+    rngs, delays = CounterRng.from_key(seed_key(5), np.arange(DAYS)), stress.Delays(np.float32(0.4), np.float32(180))
+    drawn = dict(zip(sequence, stress.draw(rngs, np.arange(len(sequence)), delays, distribution).tolist()))
+    late, waits = {name: [] for name in names}, Counter()
+    for day in range(DAYS):
+        times, own = one_day(problem, rows, {(t, n + 1): drawn[t, n + 1][day] for t in names for n in stops[t][:-1]})
+        waits += own
+        for train in names:
+            late[train] += [max(times[train, n] - 60 * c.arrive, 0) for n, c in zip(stops[train], calls[train])][1:]
+    found = jaxrail.stress(problem, days=DAYS, share=0.4, mean=3, distribution=distribution, seed=5)
+    for row in found.trains:
+        own = late.pop(row["train"])
+        expected = [100 * fmean(x <= 180 for x in own), 100 * fmean(x <= 300 for x in own), fmean(own) / 60]
+        assert list(row.values())[1:] == pytest.approx(expected, abs=0.006)
+    assert not late
+    assert waits
+    expected = {pair: seconds / DAYS / 60 for pair, seconds in waits.items()}
+    assert {(row["from"], row["to"]): row["minutes a day"] for row in found.pairs} == pytest.approx(expected, abs=0.001)
+
+
+@pytest.mark.parametrize(("distribution", "longest"), [("exponential", None), ("uniform", 240), ("fixed", 120)])
+def test_the_delays_have_the_stated_distribution(distribution, longest):
+    rngs, delays = CounterRng.from_key(seed_key(0), np.arange(50_000)), stress.Delays(np.float32(0.3), np.float32(120))
+    drawn = np.asarray(stress.draw(rngs, np.int32(7), delays, distribution))
+    assert ((drawn > 0).mean(), drawn.mean()) == pytest.approx((0.3, 0.3 * 120), rel=0.03)
+    assert drawn.max() == longest if longest else drawn.max() > 600
+
+
+def test_the_command(cli):
+    assert "least punctual stations" in cli("stress", "railway-demo", "--days", 300, "--out", "stress.json").out
+    assert len(json.loads(Path("stress.json").read_text())["trains"]) == 10
+    assert "`stress` is for a railway" in cli("stress", "ore-line").err
+
+
+@pytest.mark.slow
+def test_the_baseline_gives_the_same_delays_on_average():
+    pytest.importorskip("numba")
+    from experiments.baselines.railway import stress as in_numba
+    from jaxrail.api.stress import sums_over_days
+
+    problem = jaxrail.load("railway-demo")
+    events = stress.events_of(problem.layout, problem.order_kept)[0]
+    ours = sums_over_days(
+        events, problem, {"days": 20_000, "seed": 0, "distribution": "exponential", "share": 0.3, "mean": 2}
+    )
+    assert ours.sum(axis=0) == pytest.approx(in_numba(events, 30, 0.3, 120.0, 20_000).sum(axis=0), rel=0.03)
