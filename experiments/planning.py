@@ -1,11 +1,12 @@
-"""What planners add to the papers' models: pull-backs, a fleet, today's timetable, and the front against NSGA-II."""
+"""What planners add to the papers' models: pull-backs, a fleet, seats, today's timetable, and the front."""
 
 from typing import Any
 
+import jax
 import numpy as np
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, gaps, spread
+from experiments.common import Bench, Rows, gap, gaps, seconds_of, spread
 from experiments.lines import BEST_KNOWN
 
 
@@ -24,6 +25,30 @@ def fleet(bench: Bench) -> None:
         costs = bench.costs(instance, weight=100, time_limit=seconds)
         rows.append({"sets": sets, "seconds": seconds} | gaps(costs, BEST_KNOWN[100]))
     bench.report("planning-fleet", rows)
+
+
+def seats(bench: Bench) -> None:
+    """israel, with seats for 60% of the fullest ride of its best known timetable."""
+    rows: Rows = []
+    if (path := bench.file("lines/israel.json")) and (stored := bench.file("lines/israel-w100.result.json")):
+        plain, known = jaxrail.load(path), jaxrail.load_result(path, stored)
+        train = round(0.6 * max(ride["passengers"] for ride in known.loads()))
+        problem = jaxrail.load(plain.to_dict() | {"seats": {"train": train}})
+        genomes = plain.sample(jax.random.key(0), bench.scale(4096, 8))
+
+        def decoding(problem: jaxrail.Problem) -> float:
+            return seconds_of(lambda: np.asarray(jaxrail.evaluate(problem, genomes)))
+
+        ratios = [decoding(problem) / decoding(plain) for _ in range(6)][1:]  # the first turn compiles
+        bench.report("planning-seats-decoding", [spread(ratios, "times as long")])
+        runs = {
+            f"seed {seed}": jaxrail.solve(problem, seed=seed, time_limit=bench.seconds(120)) for seed in bench.seeds
+        }
+        for name, result in ({"best known without seats": known} | runs).items():
+            found = problem.breakdown(problem.rows(result.schedule))
+            rows.append({"timetable": name, "seats": train, "cost": sum(found.parts.values())} | dict(found.parts))
+            rows[-1]["most aboard"] = found.figures["most aboard"]
+    bench.report("planning-seats", rows)
 
 
 def today(bench: Bench) -> None:
@@ -71,4 +96,4 @@ def front(bench: Bench) -> None:
     bench.report("planning-front", rows)
 
 
-PARTS = {"pull-backs": pull_backs, "fleet": fleet, "today": today, "front": front}
+PARTS = {"pull-backs": pull_backs, "fleet": fleet, "seats": seats, "today": today, "front": front}

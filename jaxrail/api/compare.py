@@ -52,6 +52,7 @@ class Comparison:
         parts: Rows for the parts that add up to the cost.
         figures: Rows for other figures. One that a schedule lacks is None.
         details: For a measure such as "cost by train", a row for each train, from the greatest gain down.
+        cautions: Why B's gain may be less than it seems. The summary opens with them.
 
     Examples:
         >>> result = jaxrail.solve("wang-2", "eda")
@@ -65,6 +66,7 @@ class Comparison:
     parts: Table
     figures: Table
     details: dict[str, Table]
+    cautions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Comparison {self.a.problem.name!r}: cost {self.a.cost} to {self.b.cost}>"
@@ -97,7 +99,7 @@ class Comparison:
             lines += ["", f"{measure}: {len(gain)} gain and {len(lose)} lose with B"]
             for heading, own in (("gain most", gain), ("lose most", lose)):
                 lines += text.aligned(_headed(heading, own[:_MOST_NAMED]))
-        return "\n".join(lines)
+        return "\n".join([*(f"warning: {caution}" for caution in self.cautions), *lines])
 
     def save_report(self, path: PathLike) -> None:
         """Writes one HTML file that opens offline, atomically. It needs the `report` extra.
@@ -181,4 +183,6 @@ def compare(
     }
     names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else os.fspath(x) for x in (a, b)]
     parts, figures = _side_by_side(before.parts, after.parts), _side_by_side(before.figures, after.figures)
-    return Comparison(first, second, (names[0], names[1]), parts, figures, details)
+    return Comparison(
+        first, second, (names[0], names[1]), parts, figures, details, tuple(second.problem.cautions(before, after))
+    )

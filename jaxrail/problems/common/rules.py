@@ -122,6 +122,10 @@ class Rules:
         """The parts of a valid schedule's cost, and who bears them, for `compare`."""
         return Breakdown({}, {}, {})
 
+    def cautions(self, before: Breakdown, after: Breakdown) -> list[str]:
+        """Why a gain from one schedule to another may be less than it seems."""
+        return []
+
     def objective_values(self, rows: list[Any]) -> tuple[float, float]:
         """A valid schedule's `objectives`, found without the decoder."""
         raise NotImplementedError

@@ -9,11 +9,13 @@ import numpy as np
 
 from jaxrail.problems.common.schema import at_most, index_names
 from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
+from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway
-from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand
+from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand, seats_by_route
 from jaxrail.problems.lines.model import LinePlan
 from jaxrail.problems.lines.routing import Passengers
+from jaxrail.problems.lines.service import LeastService
 
 _COLUMN_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 
@@ -119,6 +121,31 @@ def _fleet(instance: Instance, trains: list[Route]) -> RollingStock | None:
     return RollingStock(**arrays, terminals=len(terminals))
 
 
+def _crowding(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route]) -> Crowding | None:
+    if (rule := instance.seats) is None:
+        return None
+    by_route, stations = seats_by_route(instance, rule), [station for station in instance.stations if station.passenger]
+    seats = np.array([by_route[route.name] * instance.cycles / rule.peak for route in trains], np.float32)
+    # No best journey changes twice at one station, and each change comes after a ride.
+    quickest = min(leg.minutes for legs in paths.values() for leg in legs[:-1]) + min(s.transfer for s in stations)
+    ticks = rounded_up(min(len(stations), instance.unserved // quickest if quickest else len(stations)) + 1, 8)
+    cap = instance.unserved * ticks
+    arrays: dict[str, Any] = {
+        "seats": seats if np.ptp(seats) else seats[0],
+        "cost": np.float32(rule.crowding * rule.peak),
+        "cap": (np.uint16 if 2 * cap < 2**16 else np.int32)(cap),
+    }
+    return Crowding(**arrays, ticks=ticks)
+
+
+def _least_service(trains: list[Route]) -> LeastService | None:
+    if not any(route.min_frequency for route in trains):
+        return None
+    first = {route.name: number for number, route in reversed(list(enumerate(trains)))}
+    rows = [(first[route.name], first[route.name] + route.frequency - 1, route.min_frequency) for route in trains]
+    return LeastService(**dict(zip(("first", "last", "least"), np.array(rows, np.int32).T)))
+
+
 def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
     columns = index_names("stations", [station for station in instance.stations if station.passenger])
     # One column is left over for demand at operational stations, which no train can serve.
@@ -145,6 +172,8 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "dwells": padded([[leg.station.dwell for leg in paths[route.name]] for route in trains], 0, 32),
         "lead": _leads(paths, instance.cycle),
         "fleet": _fleet(instance, trains),
+        "crowding": _crowding(instance, paths, trains),
+        "least_service": _least_service(trains),
     }
     sizes = {"cycle": instance.cycle, "used_columns": rounded_up(len(columns) + 1, 8)}
     passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, **sizes)

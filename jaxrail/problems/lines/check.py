@@ -115,9 +115,15 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
         if count[route.name] > route.frequency
     ]
     broken += [
+        Broken(f"route {route.name}: {count[route.name]} trains, under its min_frequency of {route.min_frequency}")
+        for route in instance.routes
+        if count[route.name] < route.min_frequency
+    ]
+    broken += [
         rule for name, run in trains.items() for rule in _timing_faults(name, run, paths[run[0].route], instance.cycle)
     ]
     if broken := [*broken, *_conflicts(instance, trains, paths), *_fleet_faults(instance, rows)]:
         return verdict(broken)
-    day = Journeys(instance, rows).service()
-    return Verdict(instance.weight * day.train_hours + day.passenger_hours)
+    journeys = Journeys(instance, rows)
+    day = journeys.service()
+    return Verdict(instance.weight * day.train_hours + day.passenger_hours + journeys.crowding_hours())

@@ -7,9 +7,11 @@ from jaxrail.encodings.model import TwoObjectiveModel
 from jaxrail.encodings.switched import Assessment, SwitchedModel
 from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.lines import insertion_gpu, routing_gpu
+from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway, Timetable
 from jaxrail.problems.lines.routing import Passengers
+from jaxrail.problems.lines.service import LeastService
 from jaxrail.xla.calls import map_members
 from jaxrail.xla.platforms import by_platform
 
@@ -24,15 +26,30 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
     passengers: Passengers
     train_cost: Array  # float32[]: passenger minutes that one train minute in the cycle is worth
     fleet: RollingStock | None = None
+    crowding: Crowding | None = None
+    least_service: LeastService | None = None
 
     cost_dtype = jnp.float32
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
-        inserted = by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_gpu.insert)
-        return self.fleet.trimmed(self.railway, *inserted, self.passengers.unserved) if self.fleet else inserted
+        genome = self.least_service.switched_on(genome) if self.least_service else genome
+        timetable, fitted = by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_gpu.insert)
+        if self.crowding:
+            timetable = timetable._replace(seats=self.crowding.seats_of_links(timetable.links, fitted))
+        if self.fleet:
+            timetable, fitted = self.fleet.trimmed(self.railway, timetable, fitted, self.passengers.unserved)
+        if self.least_service:
+            timetable = timetable._replace(is_enough=self.least_service.is_met(fitted))
+        return timetable, fitted
 
     def passenger_minutes(self, timetable: Timetable) -> Array:
+        minutes = self._minutes_under_way(timetable)
+        return minutes if timetable.is_enough is None else jnp.where(timetable.is_enough, minutes, jnp.inf)
+
+    def _minutes_under_way(self, timetable: Timetable) -> Array:
         links = timetable.links, timetable.link_count
+        if self.crowding and timetable.seats is not None:
+            return self.crowding.passenger_minutes(self.passengers, *links, timetable.seats)
         return by_platform(self.passengers, *links, cpu=Passengers.minutes, default=routing_gpu.minutes)
 
     def timetable_cost(self, timetable: Timetable) -> Array:

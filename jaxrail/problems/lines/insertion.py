@@ -46,6 +46,8 @@ class Timetable(NamedTuple):
     links: Array  # int32[most links + 1, Link]
     link_count: Array  # int32[]
     train_minutes: Array  # float32[]
+    seats: Array | None = None  # float32[most links + 1], where they count
+    is_enough: Array | None = None  # bool[], where routes have a least frequency
 
 
 class _Way(NamedTuple):

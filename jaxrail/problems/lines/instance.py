@@ -10,7 +10,16 @@ from msgspec import Meta
 
 from jaxrail.core.errors import located, require
 from jaxrail.problems.common import schema
-from jaxrail.problems.common.schema import Amount, Count, Name, NonEmpty, PositiveCount, at_most, index_names
+from jaxrail.problems.common.schema import (
+    Amount,
+    Count,
+    Name,
+    NonEmpty,
+    PositiveAmount,
+    PositiveCount,
+    at_most,
+    index_names,
+)
 
 MOST_STATIONS, MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS_ON_ROUTE = 2_000, 20_000, 2_000, 1_000
 
@@ -49,6 +58,8 @@ class Route(schema.Record):
     priority: schema.Number
     frequency: Count
     path: list[Name]
+    min_frequency: Count = 0
+    seats: Count | None = None
 
 
 class Demand(schema.Record):
@@ -76,6 +87,12 @@ class Fleet(schema.Record):
     units: ClassVar = {"turnaround": "min"}
 
 
+class Seats(schema.Record):
+    train: Count
+    peak: PositiveAmount = 1
+    crowding: Amount = 1
+
+
 class Instance(schema.Header, kw_only=True):
     cycle: Annotated[int, Meta(ge=1, le=10_080)]
     cycles: PositiveCount
@@ -83,6 +100,7 @@ class Instance(schema.Header, kw_only=True):
     unserved: Minutes = 360
     feed: Feed | None = None
     fleet: Fleet | None = None
+    seats: Seats | None = None
     stations: Annotated[list[Station], NonEmpty]
     blocks: list[Block]
     routes: Annotated[list[Route], NonEmpty]
@@ -149,6 +167,10 @@ def daily_demand(instance: Instance) -> dict[tuple[str, str], float]:
     return total
 
 
+def seats_by_route(instance: Instance, seats: Seats) -> dict[str, int]:
+    return {route.name: seats.train if route.seats is None else route.seats for route in instance.routes}
+
+
 def validate(instance: Instance) -> dict[str, list[Leg]]:
     at_most("stations", len(instance.stations), MOST_STATIONS)
     at_most("blocks", len(instance.blocks), MOST_BLOCKS)
@@ -158,6 +180,12 @@ def validate(instance: Instance) -> dict[str, list[Leg]]:
     stations = index_names("stations", instance.stations)
     index_names("stations and blocks", [*instance.stations, *instance.blocks])
     index_names("routes", instance.routes)
+    for number, route in enumerate(instance.routes):
+        with located(f"routes[{number}]"):
+            require(
+                route.min_frequency <= route.frequency, f"its min_frequency is above its frequency of {route.frequency}"
+            )
+            require(instance.seats or route.seats is None, "it has seats, so the instance needs `seats` for the others")
     for number, demand in enumerate(instance.demand):
         for name in (demand.origin, demand.destination):
             require(name in stations, f"demand[{number}]: there is no station {name!r}")

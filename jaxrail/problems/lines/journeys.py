@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from jaxrail.problems.common.checking import grouped
-from jaxrail.problems.lines.instance import Instance, Row, daily_demand
+from jaxrail.problems.lines.instance import Instance, Row, daily_demand, seats_by_route
 
 
 class Service(NamedTuple):
@@ -30,17 +30,24 @@ class Load(NamedTuple):
 
 
 class _Way(NamedTuple):
-    """From the start of a ride to a destination. Of equally fast ones, that with the fewest changes is the least."""
+    """From the start of a ride to a destination. The least one is taken, so the fields break its ties in turn."""
 
     minutes: int
     changes: int
+    stays: bool  # aboard, at the end of this ride
+    lead: int  # minutes until the next ride starts
     ride: int
     onward: int  # the next ride, or -1
 
 
 class Journeys:
     def __init__(self, instance: Instance, rows: list[Row]) -> None:
-        self._instance, self._trains = instance, grouped(rows, "train").values()
+        rank = {route.name: (route.priority, number) for number, route in enumerate(instance.routes)}
+        self._instance, self._trains = (
+            instance,
+            sorted(grouped(rows, "train").values(), key=lambda run: rank[run[0].route]),
+        )
+        self._positions = {name: number for number, name in enumerate(grouped(rows, "train"))}
         self._stations = stations = {station.name: station for station in instance.stations}
         calls = [[row for row in run if stations[row.station].is_stop(row)] for run in self._trains]
         self._rides = [ride for run in calls for ride in pairwise(run)]
@@ -61,30 +68,34 @@ class Journeys:
     def _ways_to(self, destination: str, feeders: list[list[tuple[int, int, bool]]]) -> dict[int, _Way]:
         """Dijkstra's search, backwards."""
         last = ((ride, *self._rides[ride]) for ride in self._arriving[destination])
-        queue = sorted((int(end.arrive - start.depart), 0, ride, -1) for ride, start, end in last)
+        queue = sorted((int(end.arrive - start.depart), 0, False, 0, ride, -1) for ride, start, end in last)
         settled: dict[int, _Way] = {}
         while queue and queue[0][0] < self._instance.unserved:
-            minutes, changes, ride, _ = way = heapq.heappop(queue)
+            minutes, changes, _, _, ride, _ = way = heapq.heappop(queue)
             if ride not in settled:
                 settled[ride] = _Way(*way)
                 for feeder, lead, is_change in feeders[ride]:
                     if feeder not in settled:
-                        heapq.heappush(queue, (minutes + lead, changes + is_change, feeder, ride))
+                        heapq.heappush(queue, (minutes + lead, changes + is_change, not is_change, lead, feeder, ride))
         return settled
 
     def _choices(self, origin: str, destination: str) -> Iterator[tuple[int, int]]:
         """For each minute of the cycle, the journey time of those who come then, and their first ride or -1."""
         cycle, cap, ways = self._instance.cycle, self._instance.unserved, self._ways[destination]
-        leaving: dict[int, _Way] = {}
+        leaving: dict[int, tuple[int, int, int]] = {}
         for way in (ways[ride] for ride in self._leaving[origin] if ride in ways):
-            minute = int(self._rides[way.ride][0].depart) % cycle
-            leaving[minute] = min(way, leaving.get(minute, way))
-        arrivals = [(cycle + minute + way.minutes, way.changes, way.ride) for minute, way in leaving.items()]
-        best = min(arrivals, default=(cycle + cap, 0, -1))
+            minute, option = int(self._rides[way.ride][0].depart) % cycle, (way.minutes, way.changes, way.ride)
+            leaving[minute] = min(option, leaving.get(minute, option))
+        # The first arrival, the fewest changes, the first departure, and then the first route.
+        next_cycle = (
+            (cycle + at + minutes, changes, cycle + at, ride) for at, (minutes, changes, ride) in leaving.items()
+        )
+        best = min(next_cycle, default=(cycle + cap, 0, 0, -1))
         for minute in reversed(range(cycle)):
-            if way := leaving.get(minute):  # type: ignore[assignment]
-                best = min(best, (minute + way.minutes, way.changes, way.ride))
-            yield (best[0] - minute, best[2]) if best[0] - minute < cap else (cap, -1)
+            if minute in leaving:
+                minutes, changes, ride = leaving[minute]
+                best = min(best, (minute + minutes, changes, minute, ride))
+            yield (best[0] - minute, best[3]) if best[0] - minute < cap else (cap, -1)
 
     def service(self) -> Service:
         cycle, by_origin = self._instance.cycle, defaultdict[str, float](float)
@@ -110,4 +121,16 @@ class Journeys:
             for way in reversed(self._ways[destination].values()):
                 counts[way.onward] += counts[way.ride]
                 totals[way.ride] += counts[way.ride]
-        return [Load(start, end, total) for (start, end), total in zip(self._rides, totals)]
+        loads = [Load(start, end, total) for (start, end), total in zip(self._rides, totals)]
+        return sorted(loads, key=lambda load: self._positions[load.start.train])
+
+    def crowding_hours(self) -> float:
+        """A day's cost of the passengers who find no seat at the peak."""
+        if (rule := self._instance.seats) is None:
+            return 0
+        seats = seats_by_route(self._instance, rule)
+        standing = (
+            (end.arrive - start.depart) * max(rule.peak * load - seats[start.route], 0)
+            for start, end, load in self.loads()
+        )
+        return rule.crowding * self._instance.cycles * sum(standing) / 60

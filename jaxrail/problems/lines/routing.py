@@ -25,7 +25,7 @@ class Link(NamedTuple):
     transfer: Array
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """A link with its ways on. Of the links that leave a station in one minute, one stands for the platform."""
 
     link: Array
@@ -40,7 +40,7 @@ class _Step(NamedTuple):
     origin: Array
 
 
-class _Lap(NamedTuple):
+class Lap(NamedTuple):
     """Minutes to each station."""
 
     aboard: Array  # [links + 2, columns]: for those who board each link
@@ -55,7 +55,7 @@ class _Platforms(NamedTuple):
 
 
 class _Sorted(NamedTuple):
-    steps: Array  # int32[links + 1, _Step]
+    steps: Array  # int32[links + 1, Step]
     ends: Array  # int32[cycle]: where the free rows of each minute end
 
 
@@ -66,7 +66,7 @@ class Passengers(PyTree):
     cycle: int = static()
     used_columns: int = static()  # at least one more than there are passenger stations
 
-    def _order(self, links: Array, count: Array) -> tuple[Array, Array]:
+    def ordered(self, links: Array, count: Array) -> tuple[Array, Array]:
         """The steps, latest departure first, and which stations have any departure."""
         columns, none, cap = len(self.demand), len(links) - 1, self.unserved.astype(jnp.int32)
 
@@ -95,7 +95,7 @@ class Passengers(PyTree):
             link = Link(*at(links, number))
             change, wait = next_platform(link.destination, link.minute + link.ride + link.transfer)
             later, gap = next_platform(link.origin, link.minute + 1)
-            step = _Step(
+            step = Step(
                 link=number,
                 destination=link.destination,
                 ride=jnp.minimum(link.ride, cap),
@@ -110,38 +110,38 @@ class Passengers(PyTree):
             ends = put(done.ends, link.minute, at(done.ends, link.minute) - 1)
             return _Sorted(put(done.steps, at(ends, link.minute), jnp.stack(step)), ends)
 
-        steps = jnp.zeros((len(links), len(_Step._fields)), jnp.int32)
+        steps = jnp.zeros((len(links), len(Step._fields)), jnp.int32)
         return lax.fori_loop(0, count, arrange, _Sorted(steps, ends)).steps, earliest < none
 
-    def _journeys(self, steps: Array, count: Array) -> Array:
-        """[platforms, columns]: minutes from each platform to each station. Each lap finds journeys a cycle longer."""
-        cap, column = self.unserved, jnp.arange(len(self.demand), dtype=self.unserved.dtype)
+    def journeys(self, steps: Array, count: Array, cap: Array) -> Lap:
+        """In the unit of the steps, and the type of `cap`. Each lap finds journeys a cycle longer."""
+        column = jnp.arange(len(self.demand), dtype=cap.dtype)
 
-        def on_board(aboard: Array, waiting: Array, step: _Step, cap: Array, column: Array) -> Array:
+        def on_board(aboard: Array, waiting: Array, step: Step, cap: Array, column: Array) -> Array:
             stays = at(aboard, step.link + 1) + step.onward.astype(cap.dtype)
             changes = at(waiting, step.change) + step.change_minutes.astype(cap.dtype)
             arrives = column == step.destination.astype(cap.dtype)
             return jnp.where(arrives, step.ride.astype(cap.dtype), jnp.minimum(jnp.minimum(stays, changes), cap))
 
-        def on_platform(waiting: Array, step: _Step, boards: Array) -> Array:
+        def on_platform(waiting: Array, step: Step, boards: Array) -> Array:
             waits = at(waiting, step.later) + step.later_minutes.astype(boards.dtype)
             return jnp.minimum(jnp.minimum(at(waiting, step.platform), boards), waits)
 
-        def relax(number: Array, lap: _Lap) -> _Lap:
-            step = _Step(*at(steps, number))
+        def relax(number: Array, lap: Lap) -> Lap:
+            step = Step(*at(steps, number))
             boards = unfused(on_board, lap.aboard, lap.waiting, step, cap, column)
             best = unfused(on_platform, lap.waiting, step, boards)
             aboard, waiting = put(lap.aboard, step.link, boards), put(lap.waiting, step.platform, best)
-            return _Lap(aboard, waiting, lap.total + (boards + best), lap.changed)
+            return Lap(aboard, waiting, lap.total + (boards + best), lap.changed)
 
-        def next_lap(last: _Lap) -> _Lap:
+        def next_lap(last: Lap) -> Lap:
             lap = lax.fori_loop(0, count, relax, last._replace(total=jnp.zeros(len(column), jnp.int32)))
             return lap._replace(changed=jnp.any(lap.total != last.total))
 
         # The row before the spare one stays unserved, for stations that no train leaves.
         unserved = jnp.full((len(steps) + 1, len(column)), cap)
-        start = _Lap(unserved, unserved, jnp.full(len(column), -1, jnp.int32), jnp.bool_(True))
-        return lax.while_loop(lambda lap: lap.changed, next_lap, start).waiting
+        start = Lap(unserved, unserved, jnp.full(len(column), -1, jnp.int32), jnp.bool_(True))
+        return lax.while_loop(lambda lap: lap.changed, next_lap, start)
 
     def waited(self, gap: Array, journeys: Array) -> Array:
         """Of those who come in the `gap` minutes after a departure, and wait 0, 1, 2, ... for the next."""
@@ -156,11 +156,11 @@ class Passengers(PyTree):
 
     def minutes(self, links: Array, count: Array) -> Array:
         """A day's passenger minutes."""
-        steps, served = self._order(links, count)
-        journeys = self._journeys(steps, count)
+        steps, served = self.ordered(links, count)
+        journeys = self.journeys(steps, count, self.unserved).waiting
 
         def add(number: Array, total: Array) -> Array:
-            step = _Step(*at(steps, number))
+            step = Step(*at(steps, number))
             gap = jnp.where(step.platform == step.link, step.later_minutes, 0)
             return total + at(self.demand, step.origin) * self.waited(gap, at(journeys, step.later))
 

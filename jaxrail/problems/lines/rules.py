@@ -9,8 +9,14 @@ from jaxrail.problems.common import typed_runs
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
 from jaxrail.problems.lines import check, generate, plot
-from jaxrail.problems.lines.instance import Fleet, Instance, Row, lower_bound, validate
+from jaxrail.problems.lines.instance import Fleet, Instance, Row, Seats, lower_bound, validate
 from jaxrail.problems.lines.journeys import Journeys
+
+
+def _crowding_rule(seats: Seats | None) -> str:
+    if seats is None:
+        return "There is no peak hour, and crowding costs nothing (no seats)."
+    return f"The peak is {seats.peak:g} times the mean, and a minute without a seat then costs {seats.crowding:g} more."
 
 
 class LinesRules(Rules):
@@ -86,14 +92,16 @@ class LinesRules(Rules):
             f"passengers at the cap of {self.instance.unserved} min: {day.capped:.0f} of {day.passengers:.0f}",
             f"unserved stations: {', '.join(day.unserved_stations) or 'none'}",
             self._fleet_needed(rows),
+            *([f"crowding: {journeys.crowding_hours():.1f} hours a day"] if self.instance.seats else []),
             *(f"most aboard: {count:.0f}, on {a.train} from {a.station} to {b.station}" for a, b, count in fullest),
         ]
 
     def assumptions(self) -> list[str]:
         return [
             f"A train hour costs {self.instance.weight:g} passenger hours.",
-            "One cycle repeats all day, and passengers come evenly: there is no peak hour.",
+            "One cycle repeats all day, and passengers come evenly over it.",
             "Passengers take the earliest arrival. Seats do not limit boarding.",
+            _crowding_rule(self.instance.seats),
             *(
                 []
                 if self.instance.fleet
@@ -102,22 +110,53 @@ class LinesRules(Rules):
         ]
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
-        day = Journeys(self.instance, rows).service()
+        journeys = Journeys(self.instance, rows)
+        day = journeys.service()
+        at_cap = day.capped * self.instance.unserved / 60
+        parts = {
+            "train hours, weighted": self.instance.weight * day.train_hours,
+            "passenger hours": day.passenger_hours,
+        }
         figures = {
             "trains in a cycle": len(grouped(rows, "train")),
             "train hours": day.train_hours,
             "mean journey, min": 60 * day.passenger_hours / (day.passengers or 1),
             "passengers at the cap": day.capped,
+            "passenger hours at the cap": at_cap,
+            "most aboard": max((load.passengers for load in journeys.loads()), default=0),
         }
+        unbalanced = check.unbalanced(rows)
         return Breakdown(
-            {"train hours, weighted": self.instance.weight * day.train_hours, "passenger hours": day.passenger_hours},
-            figures | ({} if check.unbalanced(rows) else {"sets needed": check.sets_needed(self.instance, rows)}),
+            parts | ({"crowding": journeys.crowding_hours()} if self.instance.seats else {}),
+            figures
+            | (
+                {"stations that do not balance": len(unbalanced)}
+                if unbalanced
+                else {"sets needed": check.sets_needed(self.instance, rows)}
+            ),
             {"passenger hours by station of origin": day.hours_by_origin},
         )
 
+    def cautions(self, before: Breakdown, after: Breakdown) -> list[str]:
+        """Where half of a gain or more is the cap's, or comes from fewer train hours while passengers lose."""
+        gain = sum(before.parts.values()) - sum(after.parts.values())
+        saved = {
+            name: value - {**after.parts, **after.figures}.get(name, 0)
+            for name, value in {**before.parts, **before.figures}.items()
+        }
+        found = []
+        if 0 < gain <= 2 * saved["passenger hours at the cap"]:
+            fewer, cap = saved["passengers at the cap"], self.instance.unserved
+            found.append(f"B's gain rests on the cap: {fewer:,.0f} fewer passengers are charged {cap} min")
+        if 0 < gain <= 2 * saved["train hours, weighted"] and saved["passenger hours"] < 0:
+            share = saved["train hours"] / before.figures["train hours"]
+            found.append(f"B's gain is a cut in service: it has {share:.0%} fewer train hours, and passengers lose")
+        return found
+
     def objective_values(self, rows: list[Row]) -> tuple[float, float]:
-        day = Journeys(self.instance, rows).service()
-        return day.train_hours, day.passenger_hours
+        journeys = Journeys(self.instance, rows)
+        day = journeys.service()
+        return day.train_hours, day.passenger_hours + journeys.crowding_hours()
 
 
 def require_lines(problem: Rules) -> LinesRules:

@@ -1,0 +1,116 @@
+"""Passengers without a seat. They are moved forwards through the cycle along their journeys, all destinations at once.
+
+Ties are broken as the checker breaks them: the fewest changes, then the first train to leave, and a change as soon as
+it costs nothing. Of trains that leave together, the first in the genome.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrail.core.pytree import PyTree, static
+from jaxrail.problems.lines.routing import Lap, Link, Passengers, Step
+from jaxrail.xla.calls import unfused
+from jaxrail.xla.indexing import at, pairwise_sum, put_in_place, running, take, total
+
+
+class _Flow(NamedTuple):
+    """A day's passengers, by destination."""
+
+    waiting: Array  # float32[links + 2, columns]: on each platform
+    staying: Array  # float32[links + 2, columns]: aboard the train that each link belongs to, before it leaves
+    carried: Array  # float32[links + 2, columns]
+    laps: Array  # int32[]
+
+
+def _moved(flow: _Flow, best: Lap, step: Step) -> tuple[Array, ...]:
+    """New rows: of this link's platform, the next one and that of the change; of the onward link; and of its load."""
+    aboard, on_platform, present = (
+        at(best.aboard, step.link),
+        at(best.waiting, step.platform),
+        at(flow.waiting, step.platform),
+    )
+    boards = aboard == on_platform
+    waits = (step.platform == step.link) & (
+        at(best.waiting, step.later) + step.later_minutes.astype(aboard.dtype) == on_platform
+    )
+    changes = at(best.waiting, step.change) + step.change_minutes.astype(aboard.dtype) == aboard
+    riding = at(flow.staying, step.link) + jnp.where(boards, present, 0)
+    goes_on = jnp.where(jnp.arange(len(riding)) == step.destination, 0, riding)
+    left, waited = jnp.where(boards | waits, 0, present), jnp.where(~boards & waits, present, 0)
+    # Two of the three platforms may be the same.
+    later = jnp.where(step.later == step.platform, left, at(flow.waiting, step.later)) + waited
+    change = jnp.where(step.change == step.platform, left, at(flow.waiting, step.change))
+    change = jnp.where(step.change == step.later, later, change) + jnp.where(changes, goes_on, 0)
+    onward = at(flow.staying, step.link + 1) + jnp.where(changes, 0, goes_on)
+    return left, later, change, onward, at(flow.carried, step.link) + riding
+
+
+def _coming(passengers: Passengers, waiting: Array, journeys: Array, step: Step) -> tuple[Array, Array]:
+    """Those who come after a departure wait for the next, unless they would reach the cap. Also gives their minutes."""
+    gap, demand = jnp.where(step.platform == step.link, step.later_minutes, 0), at(passengers.demand, step.origin)
+    travel = jnp.minimum(passengers.unserved.astype(jnp.int32) - journeys, gap).astype(jnp.float32)
+    return at(waiting, step.later) + demand * (travel / passengers.cycle), demand * passengers.waited(gap, journeys)
+
+
+class Crowding(PyTree):
+    seats: Array  # float32[trains], or float32[] if all have the same: a day's, over the peak factor
+    cost: Array  # float32[]: of a minute for one passenger above those
+    cap: Array  # uint16[] where twice its value fits, else int32[]: `unserved` in ticks
+    ticks: int = static()  # in a minute: more than any journey has changes. A change costs one tick
+
+    def seats_of_links(self, links: Array, fitted: Array) -> Array:
+        """Links are in the order of their trains, and a train's last has no onward one."""
+        if not self.seats.ndim:
+            return jnp.full(len(links), self.seats)
+        is_last = (Link(*links.T).onward < 0).astype(jnp.int32)
+        owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
+        return take(
+            self.seats,
+            total(jnp.where(fitted[:, None] & (place[:, None] == owner), jnp.arange(len(fitted))[:, None], 0)),
+        )
+
+    def _in_ticks(self, steps: Array, cap: Array) -> Array:
+        step = Step(*steps.T)
+        spans = {
+            name: jnp.minimum(getattr(step, name), cap) * self.ticks for name in ("ride", "onward", "later_minutes")
+        }
+        change = jnp.minimum(step.change_minutes * self.ticks + 1, cap * self.ticks)
+        return jnp.stack(step._replace(**spans, change_minutes=change), axis=1)
+
+    def passenger_minutes(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
+        """A day's, of journeys and of crowding."""
+        (steps, served), cap = passengers.ordered(links, count), passengers.unserved.astype(jnp.int32)
+        ticked = self._in_ticks(steps, cap)
+        best, nobody = passengers.journeys(ticked, count, self.cap), jnp.zeros((len(steps) + 1, len(passengers.demand)))
+
+        def turn_up(number: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+            (minutes, waiting), step = sums, Step(*at(steps, number))
+            journeys = lax.div(at(best.waiting, step.later).astype(jnp.int32), self.ticks)
+            row, own = unfused(_coming, passengers, waiting, journeys, step)
+            return minutes + own, put_in_place(waiting, step.later, row)
+
+        def move(number: Array, flow: _Flow) -> _Flow:
+            step, waiting = Step(*at(ticked, count - 1 - number)), flow.waiting
+            *platforms, onward, carried = unfused(_moved, flow, best, step)
+            for platform, row in zip((step.platform, step.later, step.change), platforms):
+                waiting = put_in_place(waiting, platform, row)
+            staying = put_in_place(flow.staying, step.link, jnp.stack([0 * onward, onward]))
+            return _Flow(waiting, staying, put_in_place(flow.carried, step.link, carried), flow.laps)
+
+        def under_way(flow: _Flow) -> Array:
+            left = lax.fori_loop(0, count, lambda n, left: left + at(flow.waiting, n) + at(flow.staying, n), nobody[0])
+            return (pairwise_sum(left) > 0) & (flow.laps <= cap // passengers.cycle + self.ticks)
+
+        def add_standing(link: Array, minutes: Array) -> Array:
+            standing = jnp.maximum(pairwise_sum(at(flow.carried, link)) - at(seats, link), 0)
+            return minutes + standing * Link(*at(links, link)).ride
+
+        minutes, waiting = lax.fori_loop(0, count, turn_up, (nobody[0], nobody))
+        start = _Flow(waiting, nobody, nobody, jnp.int32(0))
+        flow = lax.while_loop(
+            under_way, lambda flow: lax.fori_loop(0, count, move, flow._replace(laps=flow.laps + 1)), start
+        )
+        standing = lax.fori_loop(0, count, add_standing, jnp.float32(0))
+        return passengers.whole_day(minutes, served) + self.cost * standing

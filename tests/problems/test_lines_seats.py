@@ -1,0 +1,88 @@
+"""Seats, and routes that must have some trains."""
+
+import random
+
+import jax
+import pytest
+
+import jaxrail
+from tests.marks import slow
+from tests.problems.test_lines import random_instance
+from tests.problems.test_lines_fleet import shuttle, timetable
+
+
+def test_crowding_worked_out_by_hand():
+    """One train carries 36 from A to B and 30 on to C in a mean cycle. Each ride takes 5 minutes."""
+    data, schedule = shuttle(), timetable(("ABC", 0))
+    plain = jaxrail.load(data).check(schedule).cost
+    data["seats"] = {"train": 65, "peak": 2, "crowding": 3}
+    assert jaxrail.load(data).check(schedule).cost == pytest.approx(plain + 3 * 10 * 5 * (72 - 65) / 60)
+    data["routes"][0]["seats"] = 50
+    assert jaxrail.load(data).check(schedule).cost == pytest.approx(plain + 3 * 10 * 5 * (22 + 10) / 60)
+
+
+def with_seats(seed, cycle, **more):
+    rng, data = random.Random(seed), random_instance(seed, cycle)
+    for number, route in enumerate(data["routes"]):
+        route["seats"] = number + rng.randrange(3) * len(data["routes"])
+    return jaxrail.load(data | {"seats": {"train": 1, "peak": 2.5, "crowding": 20}} | more)
+
+
+@pytest.mark.parametrize(
+    ("seed", "cycle", "more"),
+    [
+        (0, 30, {}),
+        (1, 60, {"fleet": {"sets": 9}}),
+        *(slow(seed, 30 << seed % 3, {"unserved": 9 * seed**3}) for seed in range(2, 12)),
+    ],
+)
+def test_the_decoder_and_the_checker_break_ties_alike(seed, cycle, more):
+    problem = with_seats(seed, cycle, **more)
+    genomes, crowding = problem.sample(jax.random.key(seed), 24), 0
+    for genome, cost in zip(genomes, jaxrail.evaluate(problem, genomes).tolist()):
+        schedule = problem.decode(genome)
+        assert problem.check(schedule).cost == pytest.approx(cost, rel=2e-5)
+        trains = list(dict.fromkeys(row["train"] for row in schedule))
+        backwards = sorted(schedule, key=lambda row: -trains.index(row["train"]))
+        assert problem.check(backwards).cost == pytest.approx(cost, rel=2e-5)
+        crowding += problem.breakdown(problem.rows(schedule)).parts["crowding"]
+    assert crowding > 0
+
+
+@pytest.mark.parametrize("method", ["anneal", slow("wide"), slow("ce"), slow("random")])
+def test_a_least_frequency_keeps_trains_that_would_not_pay(method):
+    data = shuttle() | {"weight": 10**4, "seats": {"train": 5}}
+    data["routes"][1]["min_frequency"] = 2
+    result = jaxrail.solve(data, method, population=64 if method in ("ce", "random") else 4, generations=8)
+    assert "  CA: 2" in result.summary()
+    assert result.problem.check([]).broken == ("route CA: 0 trains, under its min_frequency of 2",)
+
+
+def test_a_least_frequency_that_does_not_fit_gives_no_solution():
+    data = shuttle()
+    data["routes"][0] |= {"frequency": 6, "min_frequency": 6}
+    result = jaxrail.solve(data, "random", population=8, generations=1)
+    assert result.status == "no-solution"
+    assert "under its min_frequency of 6" in result.attempt[0]
+
+
+def test_a_comparison_warns_of_a_gain_from_the_cap_or_from_a_cut():
+    def cautions(weight, a, b):
+        problem = jaxrail.load(shuttle() | {"weight": weight})
+        sides = (jaxrail.Result(problem=problem, status="feasible", schedule=timetable(*trains)) for trains in (a, b))
+        return jaxrail.compare(problem, *sides).summary().partition("instance:")[0]
+
+    one_way, both = [("ABC", 0)], [("ABC", 0), ("CBA", 0)]
+    assert cautions(1, one_way, both).startswith("warning: B's gain rests on the cap: 90 fewer passengers")
+    assert "a cut in service: it has 33% fewer train hours" in cautions(100, [*both, ("ABC", 15)], both)
+    assert cautions(1, both, [*both, ("ABC", 15)]) == ""
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"), [({"seats": 5}, "needs `seats`"), ({"min_frequency": 3}, "is above its frequency")]
+)
+def test_bad_routes_are_refused(change, cause, refused):
+    data = shuttle()
+    data["routes"][1] |= change
+    assert "routes[1]: it" in (error := refused(data))
+    assert cause in error
