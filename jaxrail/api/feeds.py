@@ -85,7 +85,7 @@ def load_gtfs(
         demand_origins: "down" or "across": where a matrix has its origins. By default as its labels say, else down.
         railway: Make a railway with the whole day's timetable. It takes no demand and no assumptions.
         **assumptions: What a feed does not say: `track`, `block_minutes`, `headway`, `capacity`, `dwell`,
-            `transfer`, `cycle`, `weight` and `min_trips`.
+            `transfer`, `cycle`, `weight`, `min_trips`, `seats`, `sets` and `turnaround`.
 
     Returns:
         The `Problem`. Its instance's `note` lists what was assumed.
@@ -107,14 +107,17 @@ def load_gtfs(
         return _loaded(path, network.convert(*read))
 
 
-def load_today(path: PathLike, demand: PathLike | None = None, **options: Any) -> Result:
-    """Makes a lines instance from a GTFS feed, and a schedule from a typical cycle of the feed's own timetable.
+def load_today(
+    path: PathLike, demand: PathLike | None = None, *, hour: int | str | None = None, **options: Any
+) -> Result:
+    """Makes a lines instance from a GTFS feed, and a schedule from one cycle of the feed's own timetable.
 
     Where they are not given, `dwell`, `block_minutes` and `capacity` are chosen so that this timetable fits best.
 
     Args:
         path: The feed, zipped or as a folder.
         demand: As for `load_gtfs`.
+        hour: A time in the cycle to take, like 8 or "08:30"; by default the busiest cycle that repeats.
         **options: All others of `load_gtfs`.
 
     Returns:
@@ -132,7 +135,7 @@ def load_today(path: PathLike, demand: PathLike | None = None, **options: Any) -
     """
     read = _read(path, demand, **options)
     with located(path):
-        fitted = today.fit(*read, given=[name for name, value in options.items() if value is not None])
+        fitted = today.fit(*read, given=[name for name, value in options.items() if value is not None], hour=hour)
         problem = _loaded(path, fitted)
         result = Result(problem=problem, status="feasible", schedule=problem.as_schedule(fitted.rows))
         return valid_result(problem, result, "today's timetable")

@@ -61,7 +61,7 @@ def convert(
     close: options.Close = None,
     pin: options.Pin = None,
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
-    today: Annotated[Path | None, Option(help="GTFS: also write a typical cycle of its timetable, as a table.")] = None,
+    today: Annotated[Path | None, Option(help="GTFS: also write one cycle of its timetable, as a table.")] = None,
     demand_columns: Annotated[str | None, Option(help="GTFS: a long table's ORIGIN,DESTINATION,TRIPS[,DATE].")] = None,
     demand_origins: Annotated[str | None, Option(help="GTFS: where a matrix has them, `down` or `across`.")] = None,
     date: Annotated[str | None, Option(help="GTFS: the day, as YYYY-MM-DD [default: a typical weekday]")] = None,
@@ -77,10 +77,17 @@ def convert(
     cycle: Annotated[int | None, _assumed("cycle", "minutes after which the timetable repeats")] = None,
     weight: Annotated[float | None, _assumed("weight", "passenger hours that a train hour costs")] = None,
     min_trips: Annotated[int | None, _assumed("min_trips", "fewest trips a day that make a route")] = None,
+    hour: Annotated[
+        str | None, Option(help="GTFS: a time in --today's cycle [default: the busiest that repeats]")
+    ] = None,
+    seats: Annotated[int | None, Option(help="GTFS: seats in a train; passengers above them cost extra.")] = None,
+    sets: Annotated[int | None, Option(help="GTFS: the most train sets.")] = None,
+    turnaround: Annotated[int | None, Option(help="GTFS: minutes before a set can take another train.")] = None,
 ) -> None:
     """Write an instance in another format, or make one from a GTFS feed."""
     flags, not_for_feeds = dict(locals()), ("source", "target", "displib", *what_if.NAMES)
     given = {name: value for name, value in flags.items() if value is not None and name not in not_for_feeds}
+    require(today or hour is None, "--hour is for --today")
     require(not (railway and today), "--today is for a lines instance, and not for a railway")
     for used in (source, demand or source):
         same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)

@@ -62,3 +62,23 @@ def test_real_timetables_run_within_a_minute(name, data):
     note = jaxrail.load_today(data(f"gtfs/{name}")).problem.instance.note
     assert "left out, as" not in note
     assert note.count("by up to") == note.count("by up to 1 min")
+
+
+def test_the_busiest_cycle_that_repeats_is_taken_and_set_against_the_day(tmp_path):
+    runs = hourly("A H:00, B H:30", range(6, 12)) + hourly("A H:20, B H:50", (7, 8))
+    runs += [f"C 12:{minute}0, D 12:{minute}6" for minute in range(3)]
+    result = today(tmp_path, *runs, seats=300)
+    instance = result.problem.instance
+    assert "the 2 trips of the cycle from 07:00" in instance.note
+    assert "7 such cycles make 14 trips and 7 train hours; the feed's day has 11 and 4" in instance.note
+    assert "misses: Cedar, Damson" in instance.note
+    assert {each.origin for each in instance.demand} == {"Alder", "Birch"}
+    assert instance.seats.train == 300
+    assert "the 3 trips of the cycle from 12:00" in today(tmp_path, *runs, hour="12:30").problem.instance.note
+    with pytest.raises(jaxrail.InputError, match="no train starts in the cycle of 15:00"):
+        today(tmp_path, *runs, hour=15)
+
+
+def test_a_fleet_can_be_given(tmp_path):
+    fleet = jaxrail.load_gtfs(feeds.write(tmp_path / "feed.zip"), sets=3, turnaround=7).instance.fleet
+    assert (fleet.sets, fleet.turnaround) == (3, 7)

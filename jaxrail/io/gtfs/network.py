@@ -33,11 +33,17 @@ class Assumptions:
     cycle: int = 60
     weight: float = 100
     min_trips: int = 1
+    seats: int | None = None
+    sets: int | None = None
+    turnaround: int | None = None
 
     def __post_init__(self) -> None:
         require(self.track in ("double", "single"), f"track must be double or single, not {self.track!r}")
         least = {"headway": 1, "capacity": 1, "dwell": 1, "transfer": 0, "cycle": 1, "min_trips": 0}
-        for name, low in (least if self.block_minutes is None else least | {"block_minutes": 1}).items():
+        optional = {"block_minutes": 1, "seats": 1, "sets": 0, "turnaround": 0}
+        for name, low in (
+            least | {name: low for name, low in optional.items() if getattr(self, name) is not None}
+        ).items():
             setattr(self, name, parse_number(name, getattr(self, name), int, low, 10**9))
         weight = parse_number("weight", self.weight, float, 0, 10**15)
         self.weight = int(weight) if weight.is_integer() else weight
@@ -185,6 +191,11 @@ class Conversion(NamedTuple):
     warning: str
 
 
+def _rolling_stock(assumed: Assumptions) -> dict[str, Any]:
+    fleet = {name: value for name in ("sets", "turnaround") if (value := getattr(assumed, name)) is not None}
+    return ({"fleet": fleet} if fleet else {}) | ({"seats": {"train": assumed.seats}} if assumed.seats else {})
+
+
 def convert(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> Conversion:
     runs, both_ways = [run for trip in day.trips for run in _runs(trip)], assumed.track == "single"
     starts, track = _starts_by_way(runs, assumed.min_trips)
@@ -221,6 +232,7 @@ def convert(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> Conv
         "cycles": cycles,
         "weight": assumed.weight,
         "feed": day.agency | {"date": day.date.isoformat().replace("-", ""), "first_minute": first},
+        **_rolling_stock(assumed),
         "stations": [station._asdict() | figures | {"passenger": station in is_open} for station in stations],
         "blocks": list({block["name"]: block for hop in blocks.values() for block in hop}.values()),
         "routes": routes,

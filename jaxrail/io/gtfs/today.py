@@ -1,4 +1,4 @@
-"""A typical cycle of a feed's own timetable as a schedule, and the assumptions under which it runs best."""
+"""One cycle of a feed's own timetable as a schedule, and the assumptions under which it runs best."""
 
 import dataclasses
 import math
@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from jaxrail.core.errors import InputError
+from jaxrail.core.clock_text import minutes_of
+from jaxrail.core.errors import InputError, require
 from jaxrail.io.gtfs import network
 from jaxrail.io.gtfs.day import DAY, Day
 from jaxrail.io.gtfs.network import Assumptions, Conversion
@@ -20,6 +21,7 @@ from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
 # Tried in turn for what the user has left open. A stop that costs more than a minute lets a fast train be as fast.
 _ALTERNATIVES = {"dwell": (2, 3), "block_minutes": (1,), "capacity": (8, 16)}
 _WORTH_A_CHANGE = 1  # minutes for each train
+_REPEATED, _NEAR = 0.75, 3  # a cycle repeats if another has this share of its trains, within so many minutes
 _LEFT_OUT = 10**6  # minutes of adjustment that a lost train counts for
 
 
@@ -54,17 +56,55 @@ def _cycles(conversion: Conversion) -> dict[int, list[Train]]:
     return dict(sorted(found.items()))
 
 
-def _typical(cycles: dict[int, list[Train]]) -> int:
-    """The cycle that differs least from all others, in its trains on each route and in their minutes."""
-    features = {
-        first: Counter(feature for train in trains for feature in ((train.route,), (train.route, train.times[0][1])))
-        for first, trains in cycles.items()
-    }
-    having = Counter((feature, n) for own in features.values() for feature, count in own.items() for n in range(count))
-    # A feature is one difference to each cycle that lacks it, and one less to each that has it.
-    return min(
-        features, key=lambda c: sum(len(features) - 2 * having[m, n] for m, k in features[c].items() for n in range(k))
-    )
+def _shared(trains: list[Train], others: list[Train]) -> int:
+    """How many have a train of their own among the others, which leaves their origin at about their minute."""
+    left = defaultdict(list)
+    for station, minute in (train.times[0] for train in others):
+        left[station].append(minute)
+    found = 0
+    for station, minute in sorted(train.times[0] for train in trains):
+        if near := [other for other in left[station] if abs(other - minute) <= _NEAR]:
+            left[station].remove(min(near))
+            found += 1
+    return found
+
+
+def _busiest(cycles: dict[int, list[Train]]) -> int:
+    """Of the cycles that repeat, if any does. Of equally busy ones, that which is most like the rest of the day."""
+
+    def merit(first: int) -> tuple[bool, int, int]:
+        shared = [_shared(cycles[first], others) for other, others in cycles.items() if other != first]
+        return max(shared, default=0) >= _REPEATED * len(cycles[first]), len(cycles[first]), sum(shared)
+
+    return max(cycles, key=merit)
+
+
+def _at_hour(cycles: dict[int, list[Train]], cycle: int, hour: Any) -> int:
+    minute = minutes_of(f"{hour}:00" if str(hour).isdecimal() else str(hour), None)
+    if minute is None:
+        raise InputError(f"hour must be like 8 or 08:30, not {hour!r}")
+    found = [first for first in cycles if (minute - first) % DAY < cycle]
+    require(found, f"no train starts in the cycle of {_clock(int(minute))}")
+    return found[0]
+
+
+def _against_the_day(instance: Instance, cycles: dict[int, list[Train]], first: int, missed: list[str]) -> list[str]:
+    def hours(trains: list[Train]) -> float:
+        return sum(train.times[-1][1] - train.times[0][1] for train in trains) / 60
+
+    own, day, times = cycles[first], [train for trains in cycles.values() for train in trains], instance.cycles
+    return [
+        f"today: the {len(own)} trips of the cycle from {_clock(first)} (--hour)",
+        f"{times} such cycles make {times * len(own):,} trips and {times * hours(own):,.0f} train hours;"
+        f" the feed's day has {len(day):,} and {hours(day):,.0f}",
+        f"stations that this cycle misses: {', '.join(missed) or 'none'}",
+    ]
+
+
+def _assume_demand(instance: Instance, missed: list[str]) -> None:
+    """Passengers whom we invent must not count against today's timetable where it has no train."""
+    instance.demand = [each for each in instance.demand if each.origin not in missed and each.destination not in missed]
+    instance.note = (instance.note or "").replace("every two stations", "every two stations that today's cycle serves")
 
 
 def _adjustments(placed: Placed | None) -> Iterator[str]:
@@ -87,9 +127,9 @@ def _widened(instance: Instance, trains: list[Train], given: Collection[str]) ->
     return notes, minutes + len(hops)
 
 
-def _laid_out(conversion: Conversion, given: Collection[str]) -> Today:
+def _laid_out(conversion: Conversion, given: Collection[str], hour: Any, is_demand_assumed: bool) -> Today:
     instance, cycles = parse(conversion.instance, Instance), _cycles(conversion)
-    first = _typical(cycles)
+    first = _busiest(cycles) if hour is None else _at_hour(cycles, instance.cycle, hour)
     trains = sorted(cycles[first], key=lambda train: (train.times[0][1], train.trip))
     notes, adjustment = _widened(instance, trains, given)
     paths, track, counts = legs_by_route(instance), Occupation(instance.cycle), Counter[str]()
@@ -106,9 +146,12 @@ def _laid_out(conversion: Conversion, given: Collection[str]) -> Today:
             rows += [Row(name, row.route, row.station, row.arrive - early, row.depart - early) for row in placed.rows]
     for route in instance.routes:
         route.frequency = max(route.frequency, counts[route.name])
-    mean = sum(map(len, cycles.values())) / instance.cycles
+    served = {station for train in trains for station, _ in train.times}
+    missed = [station.name for station in instance.stations if station.passenger and station.name not in served]
+    if is_demand_assumed and missed:
+        _assume_demand(instance, missed)
     notes += [
-        f"today: the {len(trains)} trips of the cycle from {_clock(first)}; the day's mean is {mean:.1f}",
+        *_against_the_day(instance, cycles, first, missed),
         f"today's trips that had to be adjusted: {sum(map(len, adjusted.values())) or 'none'}",
         *(f"  {change}: trips {', '.join(trips)}" for change, trips in adjusted.items()),
     ]
@@ -116,16 +159,16 @@ def _laid_out(conversion: Conversion, given: Collection[str]) -> Today:
     return Today(msgspec.to_builtins(instance), rows, adjustment, conversion.warning)
 
 
-def fit(day: Day, demand: Counter[Hop] | None, assumed: Assumptions, given: Collection[str]) -> Today:
+def fit(day: Day, demand: Counter[Hop] | None, assumed: Assumptions, given: Collection[str], hour: Any = None) -> Today:
     """Assumptions that were not `given` change where that brings the schedule nearer to the feed."""
-    best = _laid_out(network.convert(day, demand, assumed), given)
+    best = _laid_out(network.convert(day, demand, assumed), given, hour, demand is None)
     for name, values in _ALTERNATIVES.items():
         for value in values if name not in given else ():
             if not best.adjustment:
                 return best
             other = dataclasses.replace(assumed, **{name: value})  # type: ignore[arg-type]
             try:
-                tried = _laid_out(network.convert(day, demand, other), given)
+                tried = _laid_out(network.convert(day, demand, other), given, hour, demand is None)
             except InputError:  # too many blocks
                 break
             if tried.adjustment + _WORTH_A_CHANGE * len({row.train for row in best.rows}) >= best.adjustment:
