@@ -52,21 +52,25 @@ def seats(bench: Bench) -> None:
 
 
 def today(bench: Bench) -> None:
-    """From the feed's own timetable: with any number of sets, and with no more than it needs."""
+    """From the feed's own timetable, like for like, with 700 seats. Each part of the cost is a mean over the seeds."""
     rows: Rows = []
     for name, demand in (("bart-2018", "bart-demand.csv"), ("caltrain-2017", None)):
         if feed := bench.file(f"gtfs/{name}.zip"):
-            start, seconds = jaxrail.load_today(feed, demand and bench.file(f"gtfs/{demand}")), bench.seconds(30)
-            sets = start.problem.breakdown(start.problem.rows(start.schedule)).figures.get("sets needed")
-            for limit in dict.fromkeys((None, sets)):
-                instance = start.problem.to_dict() | ({"fleet": {"sets": limit}} if limit else {})
-                row = {"feed": name, "sets": limit, "seconds": seconds, "today": start.cost}
-                rows.append(
-                    row
-                    | spread(
-                        (gap(c, start.cost) for c in bench.costs(instance, start=start, time_limit=seconds)), "change %"
-                    )
-                )
+            start = jaxrail.load_today(feed, demand and bench.file(f"gtfs/{demand}"), seats=700)
+            options: dict[str, Any] = {"start": start, "like_for_like": True, "time_limit": bench.seconds(30)}
+            found = [
+                jaxrail.compare(start.problem, start, jaxrail.solve(start.problem, seed=seed, **options))
+                for seed in bench.seeds
+            ]
+            row = {"feed": name, "today": start.cost} | spread(
+                (gap(each.b.cost, start.cost) for each in found), "change %"
+            )
+            for own in zip(*(each.parts + each.figures for each in found)):
+                row |= {
+                    own[0]["name"]: own[0]["a"],
+                    f"{own[0]['name']}, after": float(np.mean([x["b"] or 0 for x in own])),
+                }
+            rows.append(row)
     bench.report("planning-today", rows)
 
 

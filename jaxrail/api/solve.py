@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxrail.api import start as starting
 from jaxrail.api.conclusion import conclude
-from jaxrail.api.instances import Source
+from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.api.run import Options, run
 from jaxrail.engine.limits import Limits
@@ -24,6 +24,7 @@ def solve(
     evaluations: int | None = None,
     patience: int | None = None,
     start: starting.Source | None = None,
+    like_for_like: bool = False,
     checkpoint: PathLike | None = None,
     devices: int | None = None,
     backend: str | None = None,
@@ -47,6 +48,8 @@ def solve(
         patience: The most generations in a row without gain.
         start: An earlier result or its file, the rows of a schedule, or a genome. The search begins near it, and
             never ends above it.
+        like_for_like: On lines, allow no more train hours or sets than `start` has, and no fewer stops at any station.
+            The result's `problem` has those limits.
         checkpoint: A folder in which the run saves itself, and from which it resumes.
         devices: How many devices share the population; by default all that have enough to do.
         backend: "cpu" or "gpu"; by default JAX's choice.
@@ -68,5 +71,6 @@ def solve(
         (70, dict_keys(['train', 'segment', 'track', 'enter', 'leave']))
     """
     limits = Limits(time_limit, generations, evaluations, patience)
+    problem = starting.limited_to(load(problem), start) if like_for_like else problem
     options = Options(population, seed, limits, checkpoint, devices, backend, chunk, on_progress, start)
     return run(problem, method, parameters, options, conclude)

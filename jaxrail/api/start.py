@@ -10,11 +10,15 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxrail.api.configure import Setup
+from jaxrail.api.instances import load
 from jaxrail.api.repair import repaired_result
 from jaxrail.api.result import Result, valid_result
 from jaxrail.core.errors import InputError, located, require
+from jaxrail.encodings.model import Model
 from jaxrail.io import files
+from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.rules import Schedule
+from jaxrail.problems.lines.rules import LinesRules
 
 Source = Result | files.PathLike | Mapping[str, Any] | Iterable[Mapping[str, Any]] | ArrayLike
 
@@ -57,9 +61,9 @@ def _as_genome(values: Any) -> np.ndarray:
     return genome.astype(np.int32)
 
 
-def _decoded(setup: Setup, genome: np.ndarray) -> Result:
+def _decoded(problem: Problem, model: Model, genome: np.ndarray) -> Result:
     """A genome as `problem.sample` gives them, or else one of the method's own encoding."""
-    problem, models = setup.problem, (setup.problem.model, setup.method.model)
+    models = problem.model, model
     shapes = " or ".join(dict.fromkeys(str(model.genome_shape) for model in models))
     fitting = [model for model in models if model.genome_shape == genome.shape]
     require(fitting, f"a genome of {problem.name} has the shape {shapes}, not {genome.shape}")
@@ -72,19 +76,19 @@ def _decoded(setup: Setup, genome: np.ndarray) -> Result:
     return Result(problem=problem, status="feasible", schedule=schedule, genome=genome)
 
 
-def _as_result(setup: Setup, source: Any) -> Result | files.PathLike:
+def _as_result(problem: Problem, model: Model, source: Any) -> Result | files.PathLike:
     if isinstance(source, Result | str | os.PathLike):
         return source
     if isinstance(source, Mapping):  # a result's `start`, or its `to_dict()`
         require("schedule" in source, "a dictionary needs the key `schedule`")
         rows, genome = source["schedule"], None if source.get("genome") is None else _as_genome(source["genome"])
-        return Result(problem=setup.problem, status="feasible", schedule=rows, genome=genome)
+        return Result(problem=problem, status="feasible", schedule=rows, genome=genome)
     if hasattr(source, "to_dict") and hasattr(source, "columns"):  # a data frame
         source = source.to_dict("records")
     rows = source if hasattr(source, "shape") or not isinstance(source, Iterable) else list(source)
     if isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows):
-        return Result(problem=setup.problem, status="feasible", schedule=rows)
-    return _decoded(setup, _as_genome(rows))
+        return Result(problem=problem, status="feasible", schedule=rows)
+    return _decoded(problem, model, _as_genome(rows))
 
 
 def _starting_from(setup: Setup, earlier: Result, is_given: bool) -> Start:
@@ -97,10 +101,22 @@ def prepare(setup: Setup, source: Source | None) -> Start | None:
     """The given schedule, repaired if need be; or else the problem's own start."""
     if source is not None:
         with located("start"):
-            stored = _as_result(setup, source)
+            stored = _as_result(setup.problem, setup.method.model, source)
         if earlier := repaired_result(setup.problem, stored, "start"):
             return _starting_from(setup, earlier, is_given=True)
     if (rows := setup.problem.usual_start()) is None:
         return None
     usual = Result(problem=setup.problem, status="feasible", schedule=setup.problem.as_schedule(rows))
     return _starting_from(setup, valid_result(setup.problem, usual, "the usual start"), is_given=False)
+
+
+def limited_to(problem: Problem, source: Source | None) -> Problem:
+    """The lines instance on which a search is like for like with this start."""
+    if not isinstance(problem, LinesRules):
+        raise InputError(f"like for like is for lines, and {problem.name} is {problem.kind}")
+    require(source is not None, "like for like needs a start, such as today's timetable")
+    with located("start"):
+        stored = _as_result(problem, problem.model, source)
+    rows = problem.rows(valid_result(problem, stored, "start").schedule)
+    with located("start"):
+        return load(problem.like_for_like(rows))

@@ -71,6 +71,9 @@ def solve(
     report: options.Report = None,
     view: options.View = None,
     start: Annotated[Path | None, Option(help="Begin from this result or table, repaired if need be.")] = None,
+    like_for_like: Annotated[
+        bool, Option("--like-for-like", help="Lines: --start's train hours, sets and stops as limits.")
+    ] = False,
     now: options.Now = None,
     delay: options.Delay = None,
     close: options.Close = None,
@@ -98,7 +101,7 @@ def solve(
             require_network(problem)
         if loads:
             require_lines(problem)
-    result = _search(context, jaxrail.solve, problem, method, start=start)
+    result = _search(context, jaxrail.solve, problem, method, start=start, like_for_like=like_for_like)
     if result is None:
         return
     of_schedule: list[output.Output] = [

@@ -57,11 +57,14 @@ def test_a_train_without_any_path_is_named(tmp_path):
     assert len(result.schedule) == 2
 
 
-@pytest.mark.parametrize("name", ["bart-2018.zip", "caltrain-2017.zip"])
-def test_real_timetables_run_within_a_minute(name, data):
-    note = jaxrail.load_today(data(f"gtfs/{name}")).problem.instance.note
-    assert "left out, as" not in note
+@pytest.mark.parametrize(("name", "off_peak"), [("bart-2018.zip", 11), ("caltrain-2017.zip", 10)])
+def test_real_timetables_run_off_peak_within_a_minute_and_lose_no_train_at_the_peak(name, off_peak, data):
+    note, peak = (
+        jaxrail.load_today(data(f"gtfs/{name}"), hour=hour).problem.instance.note for hour in (off_peak, None)
+    )
+    assert "left out, as" not in note + peak
     assert note.count("by up to") == note.count("by up to 1 min")
+    assert "this cycle misses: none" in peak
 
 
 def test_the_busiest_cycle_that_repeats_is_taken_and_set_against_the_day(tmp_path):

@@ -86,3 +86,33 @@ def test_bad_routes_are_refused(change, cause, refused):
     data["routes"][1] |= change
     assert "routes[1]: it" in (error := refused(data))
     assert cause in error
+
+
+def test_like_for_like_keeps_the_starts_hours_sets_and_stops():
+    problem = jaxrail.load(shuttle() | {"weight": 1000})
+    start = timetable(("ABC", 0), ("ABC", 6), ("CBA", 15), ("CBA", 21))
+    result = jaxrail.solve(problem, start=start, like_for_like=True, population=2, generations=8)
+    figures = {
+        row["name"]: row
+        for row in jaxrail.compare(
+            problem, jaxrail.Result(problem=problem, status="feasible", schedule=start), result
+        ).figures
+    }
+    assert result.cost < result.start_cost
+    assert figures["train hours"]["change"] <= 0
+    assert figures["sets needed"]["change"] <= 0
+    assert sum(row["station"] == "B" and row["depart"] > row["arrive"] for row in result.schedule) >= 4
+    assert "station A: 2 stops, under its min_stops of 4" in result.problem.check(start[:3] + start[6:9]).broken
+    longer = timetable(("ABC", 0), ("ABC", 6), ("CBA", 15), ("CBA", 21), ("BA", 3))
+    assert "the trains run 49 min in a cycle, over the max_train_minutes of 44" in result.problem.check(longer).broken
+
+
+@pytest.mark.parametrize("fleet", [{}, slow({"fleet": {"sets": 9}})])
+def test_the_decoder_and_the_checker_agree_on_the_limits(fleet):
+    data = random_instance(3, 60) | fleet | {"unserved": 360, "max_train_minutes": 150}
+    data["stations"][3]["min_stops"], data["stations"][5]["min_stops"], data["routes"][0]["min_frequency"] = 1, 2, 1
+    problem = jaxrail.load(data)
+    genomes = problem.sample(jax.random.key(0), 64)
+    valid = [problem.check(problem.decode(genome)).valid for genome in genomes]
+    assert valid == (jaxrail.evaluate(problem, genomes) < float("inf")).tolist()
+    assert set(valid) == {True, False}

@@ -15,7 +15,7 @@ from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand, seats_by_route
 from jaxrail.problems.lines.model import LinePlan
 from jaxrail.problems.lines.routing import Passengers
-from jaxrail.problems.lines.service import LeastService
+from jaxrail.problems.lines.service import ServiceLimits
 
 _COLUMN_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
 
@@ -138,12 +138,16 @@ def _crowding(instance: Instance, paths: dict[str, list[Leg]], trains: list[Rout
     return Crowding(**arrays, ticks=ticks)
 
 
-def _least_service(trains: list[Route]) -> LeastService | None:
-    if not any(route.min_frequency for route in trains):
+def _limits(instance: Instance, trains: list[Route], columns: int) -> ServiceLimits | None:
+    stops, minutes = [s.min_stops for s in instance.stations if s.passenger], instance.max_train_minutes
+    if not any(route.min_frequency for route in trains) and not any(stops) and minutes is None:
         return None
     first = {route.name: number for number, route in reversed(list(enumerate(trains)))}
     rows = [(first[route.name], first[route.name] + route.frequency - 1, route.min_frequency) for route in trains]
-    return LeastService(**dict(zip(("first", "last", "least"), np.array(rows, np.int32).T)))
+    arrays: dict[str, Any] = dict(zip(("first", "last", "min_frequency"), np.array(rows, np.int32).T))
+    arrays["min_stops"] = np.pad(np.array(stops, np.int32), (0, columns - len(stops)))
+    arrays["max_train_minutes"] = np.float32(np.inf if minutes is None else minutes)
+    return ServiceLimits(**arrays)
 
 
 def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
@@ -173,7 +177,7 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "lead": _leads(paths, instance.cycle),
         "fleet": _fleet(instance, trains),
         "crowding": _crowding(instance, paths, trains),
-        "least_service": _least_service(trains),
+        "limits": _limits(instance, trains, width),
     }
     sizes = {"cycle": instance.cycle, "used_columns": rounded_up(len(columns) + 1, 8)}
     passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, **sizes)

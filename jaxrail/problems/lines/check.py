@@ -104,21 +104,34 @@ def _fleet_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
         yield Broken(f"the timetable needs {sets} sets, and the fleet has {instance.fleet.sets}")
 
 
+def stops_by_station(instance: Instance, rows: list[Row]) -> Counter[str]:
+    stations = {station.name: station for station in instance.stations}
+    return Counter(row.station for row in rows if stations[row.station].is_stop(row))
+
+
+def train_minutes(rows: list[Row]) -> int:
+    return int(sum(run[-1].arrive - run[0].depart for run in grouped(rows, "train").values()))
+
+
+def _service_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
+    trains = Counter(run[0].route for run in grouped(rows, "train").values())
+    for route in instance.routes:
+        if (count := trains[route.name]) > route.frequency:
+            yield Broken(f"route {route.name}: {count} trains, over its frequency of {route.frequency}")
+        if count < route.min_frequency:
+            yield Broken(f"route {route.name}: {count} trains, under its min_frequency of {route.min_frequency}")
+    stops = stops_by_station(instance, rows)
+    for station in (station for station in instance.stations if stops[station.name] < station.min_stops):
+        yield Broken(f"station {station.name}: {stops[station.name]} stops, under its min_stops of {station.min_stops}")
+    if (most := instance.max_train_minutes) is not None and (minutes := train_minutes(rows)) > most:
+        yield Broken(f"the trains run {minutes} min in a cycle, over the max_train_minutes of {most}")
+
+
 def check(instance: Instance, rows: list[Row]) -> Verdict:
     paths, trains = legs_by_route(instance), grouped(rows, "train")
     if faults := [rule for train, run in trains.items() for rule in _table_faults(train, run, paths)]:
         return verdict(faults)
-    count = Counter(run[0].route for run in trains.values())
-    broken: list[str] = [
-        Broken(f"route {route.name}: {count[route.name]} trains, over its frequency of {route.frequency}")
-        for route in instance.routes
-        if count[route.name] > route.frequency
-    ]
-    broken += [
-        Broken(f"route {route.name}: {count[route.name]} trains, under its min_frequency of {route.min_frequency}")
-        for route in instance.routes
-        if count[route.name] < route.min_frequency
-    ]
+    broken = list(_service_faults(instance, rows))
     broken += [
         rule for name, run in trains.items() for rule in _timing_faults(name, run, paths[run[0].route], instance.cycle)
     ]

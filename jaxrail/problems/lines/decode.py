@@ -11,7 +11,7 @@ from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway, Timetable
 from jaxrail.problems.lines.routing import Passengers
-from jaxrail.problems.lines.service import LeastService
+from jaxrail.problems.lines.service import ServiceLimits
 from jaxrail.xla.calls import map_members
 from jaxrail.xla.platforms import by_platform
 
@@ -27,24 +27,25 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
     train_cost: Array  # float32[]: passenger minutes that one train minute in the cycle is worth
     fleet: RollingStock | None = None
     crowding: Crowding | None = None
-    least_service: LeastService | None = None
+    limits: ServiceLimits | None = None
 
     cost_dtype = jnp.float32
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
-        genome = self.least_service.switched_on(genome) if self.least_service else genome
+        genome = self.limits.switched_on(genome) if self.limits else genome
         timetable, fitted = by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_gpu.insert)
         if self.crowding:
             timetable = timetable._replace(seats=self.crowding.seats_of_links(timetable.links, fitted))
         if self.fleet:
             timetable, fitted = self.fleet.trimmed(self.railway, timetable, fitted, self.passengers.unserved)
-        if self.least_service:
-            timetable = timetable._replace(is_enough=self.least_service.is_met(fitted))
+        if self.limits:
+            cap = self.passengers.unserved if self.fleet else None
+            timetable = timetable._replace(shortfall=self.limits.shortfall(timetable, fitted, cap))
         return timetable, fitted
 
     def passenger_minutes(self, timetable: Timetable) -> Array:
         minutes = self._minutes_under_way(timetable)
-        return minutes if timetable.is_enough is None else jnp.where(timetable.is_enough, minutes, jnp.inf)
+        return minutes if timetable.shortfall is None else jnp.where(timetable.shortfall > 0, jnp.inf, minutes)
 
     def _minutes_under_way(self, timetable: Timetable) -> Array:
         links = timetable.links, timetable.link_count

@@ -47,7 +47,7 @@ class Timetable(NamedTuple):
     link_count: Array  # int32[]
     train_minutes: Array  # float32[]
     seats: Array | None = None  # float32[most links + 1], where they count
-    is_enough: Array | None = None  # bool[], where routes have a least frequency
+    shortfall: Array | None = None  # float32[], where the service has limits
 
 
 class _Way(NamedTuple):

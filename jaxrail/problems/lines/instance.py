@@ -36,6 +36,7 @@ class Station(schema.Record):
     transfer: Minutes = 4
     lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
     lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
+    min_stops: Count = 0
 
     units: ClassVar = {"dwell": "min", "headway": "min", "transfer": "min"}
 
@@ -101,12 +102,13 @@ class Instance(schema.Header, kw_only=True):
     feed: Feed | None = None
     fleet: Fleet | None = None
     seats: Seats | None = None
+    max_train_minutes: Count | None = None
     stations: Annotated[list[Station], NonEmpty]
     blocks: list[Block]
     routes: Annotated[list[Route], NonEmpty]
     demand: list[Demand]
 
-    units: ClassVar = {"cycle": "min", "unserved": "min"}
+    units: ClassVar = {"cycle": "min", "unserved": "min", "max_train_minutes": "min"}
 
 
 class Row(schema.Row):
@@ -180,6 +182,8 @@ def validate(instance: Instance) -> dict[str, list[Leg]]:
     stations = index_names("stations", instance.stations)
     index_names("stations and blocks", [*instance.stations, *instance.blocks])
     index_names("routes", instance.routes)
+    for number, station in enumerate(instance.stations):
+        require(station.passenger or not station.min_stops, f"stations[{number}]: only a passenger station has stops")
     for number, route in enumerate(instance.routes):
         with located(f"routes[{number}]"):
             require(

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cached_property
 from typing import Any
 
-from jaxrail.core.errors import InputError
+from jaxrail.core.errors import InputError, notify
 from jaxrail.problems.common import typed_runs
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
@@ -64,6 +64,16 @@ class LinesRules(Rules):
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
         trains = typed_runs.by_train(records).values()
         return [row for own in trains for row in self._completed_train(own, has_clock_times)]
+
+    def like_for_like(self, rows: list[Row]) -> dict[str, Any]:
+        """The instance, limited to this valid timetable's train minutes, sets and stops at each station."""
+        data, stops = self.to_dict(), check.stops_by_station(self.instance, rows)
+        data["stations"] = [station | {"min_stops": stops[station["name"]]} for station in data["stations"]]
+        if check.unbalanced(rows):
+            notify("its directions do not balance, so its sets cannot be counted, and are not limited")
+        else:
+            data["fleet"] = data.get("fleet", {}) | {"sets": check.sets_needed(self.instance, rows)}
+        return data | {"max_train_minutes": check.train_minutes(rows)}
 
     def _fleet_needed(self, rows: list[Row]) -> str:
         if stations := check.unbalanced(rows):

@@ -4,9 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.random import CounterRng
+from jaxrail.core.ranking import succeeded
 from jaxrail.encodings.local_search import Candidate, Context, SimpleState, accepts
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble
 from jaxrail.problems.common.branching import MetropolisSearch, is_worth_a_step
+from jaxrail.problems.lines.insertion import Timetable
 from jaxrail.problems.lines.model import LinePlan
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put
@@ -40,9 +42,8 @@ def _inherit(model: LinePlan, rng: CounterRng, genome: Array, partner: Array) ->
     return choose(differs & (noise <= jnp.maximum(noise.min(), rng.uniform(-1) ** 2 * 0.6)), partner, genome)
 
 
-def _as_decoded(model: LinePlan, genome: Array) -> Candidate:
+def _as_decoded(model: LinePlan, genome: Array, timetable: Timetable, fitted: Array) -> Candidate:
     """A train that does not fit is switched off, or it would turn up whenever another one moves."""
-    timetable, fitted = model.insert(genome)
     gates = jnp.where(fitted, timetable.departs[: -1 : model.railway.most_stops], genome[:, CHOICE])
     return Candidate(assemble(fitted, gates, genome[:, FLAGS:]), model.timetable_cost(timetable))
 
@@ -55,11 +56,17 @@ class PlanSearch(MetropolisSearch):
     def attempt(self, rng: CounterRng, state: SimpleState, context: Context) -> tuple[Array, SimpleState]:
         model = self.model if context.weights is None else self.model.replace(train_cost=context.weights[0])
         current, cooling = state.current, context.cooling
-        genome = propose(model, rng.fold_in(0), current.genome, cooling.progress)
+        # A timetable that is held to today's train minutes stays as far from symmetric as that is.
+        is_held = model.limits is not None and model.limits.max_train_minutes < jnp.inf
+        genome = propose(model, rng.fold_in(0), current.genome, jnp.where(is_held, 1, cooling.progress))
         if context.partner is not None:
             inherited = unfused(_inherit, model, rng.fold_in(1), current.genome, context.partner)
             genome = jnp.where((rng.uniform(1) < _INHERITS) & jnp.any(inherited != current.genome), inherited, genome)
-        trial = _as_decoded(model, genome)
+        timetable, fitted = model.insert(genome)
+        trial = _as_decoded(model, genome, timetable, fitted)
         accepted = accepts(trial.cost, current.cost, cooling.temperature, rng.exponential(0))
         accepted &= is_worth_a_step(self, trial.cost, current.cost)
+        if timetable.shortfall is not None:
+            is_nearer = timetable.shortfall <= model.insert(current.genome)[0].shortfall  # type: ignore[operator]
+            accepted = jnp.where(succeeded(current.cost), accepted, is_nearer)
         return accepted, SimpleState(choose(accepted, trial, current))

@@ -1,25 +1,47 @@
-"""Routes that must have some trains."""
+"""How much service a timetable must have, and may have."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble
-from jaxrail.xla.indexing import running, take
+from jaxrail.problems.lines.insertion import Timetable
+from jaxrail.problems.lines.routing import Link
+from jaxrail.xla.indexing import at, running, take, total
+
+_STOPS_OF_A_TRAIN, _MINUTES_OF_A_STOP = 10, 5  # roughly; they only steer a search towards the limits
 
 
-class LeastService(PyTree):
-    """A route's trains follow each other in the genome. Each field is int32[trains]."""
+class ServiceLimits(PyTree):
+    """A route's trains follow each other in the genome."""
 
-    first: Array  # of the train's route
-    last: Array
-    least: Array  # its `min_frequency`
+    first: Array  # int32[trains]: of the train's route
+    last: Array  # int32[trains]
+    min_frequency: Array  # int32[trains]
+    min_stops: Array  # int32[columns]
+    max_train_minutes: Array  # float32[]
 
     def switched_on(self, genome: Array) -> Array:
         """So many of each route's trains are always in use."""
-        is_needed = jnp.arange(len(genome)) - self.first < self.least
+        is_needed = jnp.arange(len(genome)) - self.first < self.min_frequency
         return assemble(is_needed | (genome[:, USED] > 0), genome[:, CHOICE], genome[:, FLAGS:])
 
-    def is_met(self, runs: Array) -> Array:
+    def shortfall(self, timetable: Timetable, runs: Array, cap: Array | None) -> Array:
+        """0 if the limits are kept, else how far off they are, in stops.
+
+        With a fleet, the links of the trains that were taken out have `cap` as their ride.
+        """
+        columns = jnp.arange(len(self.min_stops))
+
+        def add_stops(number: Array, stops: Array) -> Array:
+            link = Link(*at(timetable.links, number))
+            own = (columns == link.origin) | ((columns == link.destination) & (link.onward < 0))
+            return stops + (own if cap is None else own & (link.ride != cap))
+
+        stops = lax.fori_loop(0, timetable.link_count, add_stops, jnp.zeros_like(columns))
         before = jnp.append(0, running(jnp.add, runs.astype(jnp.int32)))
-        return jnp.all(take(before, self.last + 1) - take(before, self.first) >= self.least)
+        trains = take(before, self.last + 1) - take(before, self.first)
+        missing = total(jnp.maximum(self.min_stops - stops, 0)) + _STOPS_OF_A_TRAIN * total(
+            jnp.maximum(self.min_frequency - trains, 0)
+        )
+        return missing + jnp.maximum(timetable.train_minutes - self.max_train_minutes, 0) / _MINUTES_OF_A_STOP
