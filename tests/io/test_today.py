@@ -75,7 +75,7 @@ def test_the_busiest_cycle_that_repeats_is_taken_and_set_against_the_day(tmp_pat
     assert "the 2 trips of the cycle from 07:00" in instance.note
     assert "7 such cycles make 14 trips and 7 train hours; the feed's day has 11 and 4" in instance.note
     assert "misses: Cedar, Damson" in instance.note
-    assert {each.origin for each in instance.demand} == {"Alder", "Birch"}
+    assert [(each.origin, each.destination) for each in instance.demand] == [("Alder", "Birch")]
     assert instance.seats.train == 300
     assert "the 3 trips of the cycle from 12:00" in today(tmp_path, *runs, hour="12:30").problem.instance.note
     with pytest.raises(jaxrail.InputError, match="no train starts in the cycle of 15:00"):

@@ -17,6 +17,7 @@ from jaxrail.io.gtfs.paths import Occupation, Placed, Train, add_tracks, shorten
 from jaxrail.io.gtfs.track import Hop
 from jaxrail.problems.common.schema import parse
 from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
+from jaxrail.problems.lines.journeys import Journeys
 
 # Tried in turn for what the user has left open. A stop that costs more than a minute lets a fast train be as fast.
 _ALTERNATIVES = {"dwell": (2, 3), "block_minutes": (1,), "capacity": (8, 16)}
@@ -101,10 +102,12 @@ def _against_the_day(instance: Instance, cycles: dict[int, list[Train]], first: 
     ]
 
 
-def _assume_demand(instance: Instance, missed: list[str]) -> None:
-    """Passengers whom we invent must not count against today's timetable where it has no train."""
-    instance.demand = [each for each in instance.demand if each.origin not in missed and each.destination not in missed]
-    instance.note = (instance.note or "").replace("every two stations", "every two stations that today's cycle serves")
+def _without_stranded_demand(instance: Instance, rows: list[Row]) -> list[str]:
+    """Passengers whom we invent must not count against today's timetable where it has no journey. Gives a note."""
+    connected, pairs = Journeys(instance, rows).connected(), len(instance.demand)
+    instance.demand = [each for each in instance.demand if (each.origin, each.destination) in connected]
+    dropped = pairs - len(instance.demand)
+    return [f"no demand is assumed for the {dropped:,} pairs that this cycle does not connect"] if dropped else []
 
 
 def _adjustments(placed: Placed | None) -> Iterator[str]:
@@ -148,10 +151,9 @@ def _laid_out(conversion: Conversion, given: Collection[str], hour: Any, is_dema
         route.frequency = max(route.frequency, counts[route.name])
     served = {station for train in trains for station, _ in train.times}
     missed = [station.name for station in instance.stations if station.passenger and station.name not in served]
-    if is_demand_assumed and missed:
-        _assume_demand(instance, missed)
     notes += [
         *_against_the_day(instance, cycles, first, missed),
+        *(_without_stranded_demand(instance, rows) if is_demand_assumed else ()),
         f"today's trips that had to be adjusted: {sum(map(len, adjusted.values())) or 'none'}",
         *(f"  {change}: trips {', '.join(trips)}" for change, trips in adjusted.items()),
     ]

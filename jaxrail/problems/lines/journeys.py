@@ -97,6 +97,10 @@ class Journeys:
                 best = min(best, (minute + minutes, changes, minute, ride))
             yield (best[0] - minute, best[3]) if best[0] - minute < cap else (cap, -1)
 
+    def connected(self) -> set[tuple[str, str]]:
+        """The pairs with demand that have a journey below the cap."""
+        return {pair for pair in self._demand if any(ride >= 0 for _, ride in self._choices(*pair))}
+
     def service(self) -> Service:
         cycle, by_origin = self._instance.cycle, defaultdict[str, float](float)
         minutes = capped = 0.0
