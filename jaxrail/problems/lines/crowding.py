@@ -10,9 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
-from jaxrail.problems.lines.routing import Lap, Link, Passengers, Step
+from jaxrail.problems.lines.routing import Lap, Link, Passengers, Step, links_of_trains
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, pairwise_sum, put_in_place, running, take, total
+from jaxrail.xla.indexing import at, pairwise_sum, put_in_place, take, total
 
 
 class _Flow(NamedTuple):
@@ -61,15 +61,10 @@ class Crowding(PyTree):
     ticks: int = static()  # in a minute: more than any journey has changes. A change costs one tick
 
     def seats_of_links(self, links: Array, fitted: Array) -> Array:
-        """Links are in the order of their trains, and a train's last has no onward one."""
         if not self.seats.ndim:
             return jnp.full(len(links), self.seats)
-        is_last = (Link(*links.T).onward < 0).astype(jnp.int32)
-        owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
-        return take(
-            self.seats,
-            total(jnp.where(fitted[:, None] & (place[:, None] == owner), jnp.arange(len(fitted))[:, None], 0)),
-        )
+        owners = total(jnp.where(links_of_trains(links, fitted), jnp.arange(len(fitted))[:, None], 0))
+        return take(self.seats, owners)
 
     def _in_ticks(self, steps: Array, cap: Array) -> Array:
         step = Step(*steps.T)

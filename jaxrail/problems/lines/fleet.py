@@ -9,9 +9,9 @@ from jax import Array
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.random import CounterRng
 from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
-from jaxrail.problems.lines.routing import Link
+from jaxrail.problems.lines.routing import Link, links_of_trains
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, first_least, put, running, take, total
+from jaxrail.xla.indexing import at, first_least, put, take, total
 from jaxrail.xla.loops import when_active, while_at_most
 
 
@@ -75,11 +75,8 @@ class RollingStock(PyTree):
         start = _Trimming(fitted, jnp.bool_(False))
         runs = while_at_most(lambda state: ~state.is_done, trim, start, most=len(fitted)).runs
 
-        # Links are in the order of their trains, and a train's last has no onward one.
         link = Link(*timetable.links.T)
-        is_last = (link.onward < 0).astype(jnp.int32)
-        owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
-        goes = ((fitted & ~runs)[:, None] & (place[:, None] == owner)).any(axis=0)
+        goes = (links_of_trains(timetable.links, fitted) & ~runs[:, None]).any(axis=0)
         link = link._replace(ride=jnp.where(goes, cap, link.ride), onward=jnp.where(goes, -1, link.onward))
         minutes = total(jnp.where(runs, turns.minutes, 0)).astype(jnp.float32)
         return timetable._replace(links=jnp.stack(link, axis=1), train_minutes=minutes), runs

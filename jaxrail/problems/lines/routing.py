@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, put
+from jaxrail.xla.indexing import at, put, running
 from jaxrail.xla.loops import ordered_sum
 
 
@@ -23,6 +23,13 @@ class Link(NamedTuple):
     ride: Array
     onward: Array  # minutes from this departure to the train's next, or -1
     transfer: Array
+
+
+def links_of_trains(links: Array, fitted: Array) -> Array:
+    """bool[trains, links]. Links are in the order of the trains that fit, and a train's last has no onward one."""
+    is_last = (Link(*links.T).onward < 0).astype(jnp.int32)
+    owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
+    return fitted[:, None] & (place[:, None] == owner)
 
 
 class Step(NamedTuple):
