@@ -128,7 +128,7 @@ def _on_its_instance(problem: Problem, source: Result | PathLike, role: str, set
         problem = problem.with_settings(stored.parameters | dict(settings))
     if stored.problem.kind == problem.kind and not problem.check(stored.schedule).valid:
         problem = stored.problem if stored.problem.check(stored.schedule).valid else problem
-    return valid_result(problem, source, role)
+    return valid_result(problem, stored, role if isinstance(source, Result) else source)
 
 
 def _at_one_setting(first: Result, second: Result, settings: dict[str, Any]) -> tuple[Result, Result]:

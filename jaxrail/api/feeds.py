@@ -98,8 +98,8 @@ def load_gtfs(
         >>> jaxrail.load_gtfs("feed.zip", cycle=30, track="single").kind
         'lines'
     """
-    for name in [*assumptions, *(["demand"] if demand else [])] if railway else ():
-        raise InputError(f"{name} is for a lines instance, and not for a railway")
+    if railway and (assumptions or demand):
+        raise InputError(f"{next(iter(assumptions), 'demand')} is for a lines instance, and not for a railway")
     read = _read(path, demand, date, route_types, demand_columns, demand_origins, **assumptions)
     with located(path):
         if railway:

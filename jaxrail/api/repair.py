@@ -36,7 +36,8 @@ def _is_of_this_instance(before: list[Any], after: list[Any]) -> bool:
 def repaired_result(problem: Problem, source: Result | PathLike, role: str) -> Result | None:
     """As `valid_result`, with a note on what had to change. None if no repair is valid."""
     stored = source if isinstance(source, Result) else load_result(problem, source)
-    with located(role if isinstance(source, Result) else source):
+    place = role if isinstance(source, Result) else source
+    with located(place):
         rows = problem.rows(stored.schedule)
         broken = problem.judge(rows).broken if stored.status != "no-solution" else ()
         if broken and type(problem).repairs is not Problem.repairs:
@@ -50,4 +51,4 @@ def repaired_result(problem: Problem, source: Result | PathLike, role: str) -> R
                 return Result(problem=problem, status="feasible", schedule=problem.as_schedule(repair), cost=cost)
             notify(f"{fault}, and could not be repaired; the search starts without it")
             return None
-    return valid_result(problem, source, role)
+    return valid_result(problem, stored, place)

@@ -225,7 +225,7 @@ def load_result(problem: Source, path: PathLike) -> Result:
     return results.read(Result, load(problem), path)
 
 
-def valid_result(problem: Problem, source: Result | PathLike, role: str) -> Result:
+def valid_result(problem: Problem, source: Result | PathLike, role: PathLike) -> Result:
     """A result as one of this very problem, at the checker's cost. An error names its file, or else its `role`."""
     stored = source if isinstance(source, Result) else load_result(problem, source)
     with located(role if isinstance(source, Result) else source):

@@ -71,8 +71,8 @@ def _decoded(problem: Problem, model: Model, genome: np.ndarray) -> Result:
         schedule = problem.schedule(fitting[0], genome)
     except (LookupError, ValueError, StopIteration):
         raise InputError(f"this is no genome of {problem.name}") from None
-    for rule in problem.check(schedule).broken:
-        raise InputError(f"this genome gives no valid schedule of {problem.name}: {rule}")
+    if broken := problem.check(schedule).broken:
+        raise InputError(f"this genome gives no valid schedule of {problem.name}: {broken[0]}")
     return Result(problem=problem, status="feasible", schedule=schedule, genome=genome)
 
 
