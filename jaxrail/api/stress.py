@@ -14,10 +14,11 @@ from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result, load_result, valid_result
 from jaxrail.core import forks
 from jaxrail.core.arguments import parse_number
-from jaxrail.core.errors import InputError, require, unknown
+from jaxrail.core.errors import InputError, notify, require, unknown
 from jaxrail.core.random import CounterRng, seed_key
 from jaxrail.core.settings import own_settings
 from jaxrail.io import files
+from jaxrail.io.tables.writing import names_a_table, write_table
 from jaxrail.parallel import devices
 from jaxrail.plotting import text
 from jaxrail.problems.railway import stress as simulation
@@ -84,12 +85,16 @@ class Stress:
         """Writes all of it as JSON, atomically.
 
         Args:
-            path: The file.
+            path: The file. If it is named as a table is, it gets the trains' rows alone, with a note.
 
         Examples:
             >>> jaxrail.stress("railway-demo", days=256).save("stress.json")
         """
-        files.write_json(path, {"format": 1} | dataclasses.asdict(self))
+        if names_a_table(path):
+            write_table(path, "trains", [["train", *self.overall], *(list(row.values()) for row in self.trains)])
+            notify(f"{path} holds the trains' rows alone; name it .json for the stations and pairs too")
+        else:
+            files.write_json(path, {"format": 1} | dataclasses.asdict(self))
 
 
 def _plan(problem: Railway, result: Result | files.PathLike | None) -> tuple[Railway, Plan]:

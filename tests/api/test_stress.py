@@ -75,6 +75,9 @@ def test_the_delays_have_the_stated_distribution(distribution, longest):
 def test_the_command(cli):
     assert "least punctual stations" in cli("stress", "railway-demo", "--days", 300, "--out", "stress.json").out
     assert len(json.loads(Path("stress.json").read_text())["trains"]) == 10
+    assert "the trains' rows alone" in cli("stress", "railway-demo", "--days", 300, "--out", "stress.csv").err
+    heading, *lines = Path("stress.csv").read_text("utf-8-sig").splitlines()
+    assert (heading, len(lines)) == ("train,within 3 min,within 5 min,mean delay", 10)
     assert "`stress` is for a railway" in cli("stress", "ore-line").err
 
 
