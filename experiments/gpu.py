@@ -27,12 +27,14 @@ class Case(NamedTuple):
     file: str  # in the data folder
     bundled: str  # in its place
     methods: tuple[str, ...]  # "" is the decoder alone
+    seats: int | None = None  # of a train, on lines
 
 
 CASES = [
     Case("", "ta081", ("", "eda", "wide", "beam")),
     Case("", "wadhawan-50-50", ("", "ce", "wide")),
     Case("lines/israel.json", "lines-national", ("", "ce", "wide")),
+    Case("lines/israel.json", "lines-national", ("", "wide"), seats=419),
     Case("yard/woippy-10.json", "yard-week", ("", "aco")),
     Case("yard/yard-1-7.json", "yard-week", ("wide",)),
     Case("dispatch/dispatch-1-12-9.json", "ore-line", ("ga",)),
@@ -95,8 +97,12 @@ def model(bench: Bench) -> None:
         print("\ngpu-model: skipped, as it needs the `launches` extra")
         return
     rows: Rows = []
-    for file, bundled, methods in bench.scale(CASES, [Case("", "wadhawan-10-10", ("ce",))]):
+    for file, bundled, methods, seats in bench.scale(CASES, [Case("", "wadhawan-10-10", ("ce",))]):
         problem = jaxrail.load((file and bench.file(file)) or bundled)
+        if seats:
+            problem = jaxrail.load(
+                problem.to_dict() | {"name": f"{problem.name} with seats", "seats": {"train": seats}}
+            )
         for method in methods if bench.only in (None, problem.kind) else ():
             population = (256 if method == "wide" else _PLANNED) if method else _fitting_population(problem)
             work, needed = modelled(problem, method, population)

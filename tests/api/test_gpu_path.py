@@ -14,14 +14,15 @@ from jaxrail.registry import methods_of
 from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
 from tests.marks import slow
-from tests.problems import test_dispatch, test_lines, test_network, test_yard
+from tests.problems import test_dispatch, test_lines, test_lines_seats, test_network, test_yard
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in methods_of(jaxrail.load(name))]
 SHORT_LINE, SHALLOW = jaxrail.generate("dispatch", places=4, trains=5), {"steps": 2, "tries": 3, "rounds": 2}
 PULLED = jaxrail.generate("yard", days=1, trains=8, bowl=3, pull_back=10, car_length=20)
 FLEET = jaxrail.load(jaxrail.load("lines-toy").to_dict() | {"fleet": {"sets": 2, "turnaround": 3}})
-EVERY_METHOD += [(PULLED, "aco"), (PULLED, "anneal"), (PULLED, "wide"), (FLEET, "wide")]
+SEATS = jaxrail.load(FLEET.to_dict() | {"seats": {"train": 9}, "max_train_minutes": 60})
+EVERY_METHOD += [(PULLED, "aco"), (PULLED, "anneal"), (PULLED, "wide"), (FLEET, "wide"), (SEATS, "wide")]
 KEY = jax.random.PRNGKey(0)
 UNFIT = r"custom_call @\w*callback|[<x]f64\b|xla_cpu"
 # The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
@@ -132,6 +133,17 @@ def test_both_forms_agree_on_the_crowded_instances_that_the_simulators_check(ins
 
 
 @pytest.mark.parametrize(
+    ("seed", "more"), [(0, {"fleet": {"sets": 9}}), (1, {"unserved": 20}), (2, {"max_train_minutes": 900})]
+)
+@pytest.mark.slow
+def test_both_forms_agree_on_seats_and_holds(seed, more):
+    problem = test_lines_seats.with_seats(seed, 30 << seed, **more)
+    genomes = np.array(problem.sample(jax.random.key(0), 200))
+    genomes[..., 3:] = np.random.default_rng(0).integers(0, 2**31, genomes[..., 3:].shape) & 0x01030103
+    assert len(set(in_both_forms(decode, problem.model, genomes).tolist())) > 5
+
+
+@pytest.mark.parametrize(
     ("name", "on_cpu", "on_gpu", "on_gpu_population"),
     [("ore-line", "anneal", "wide", 256), ("ta081", "beam-anneal", "beam-wide", 128)],
 )
@@ -168,6 +180,7 @@ def test_a_users_products_are_in_full_float32_unless_they_ask_for_less(asked, ex
         ("ta001", "wide", SHALLOW),
         slow("network-demo", "wide", {"moves": 16}),
         *[slow(name, "wide", SHALLOW) for name in (SHORT_LINE, "ore-line", "lines-toy", FLEET, "yard-day", PULLED)],
+        slow(SEATS, "wide", SHALLOW),
         *[slow(name, "anneal", {"steps": 3}) for name in (SHORT_LINE, "lines-toy", "yard-day", PULLED, "network-demo")],
     ],
 )

@@ -3,6 +3,7 @@
 import random
 
 import jax
+import numpy as np
 import pytest
 
 import jaxrail
@@ -116,3 +117,31 @@ def test_the_decoder_and_the_checker_agree_on_the_limits(fleet):
     valid = [problem.check(problem.decode(genome)).valid for genome in genomes]
     assert valid == (jaxrail.evaluate(problem, genomes) < float("inf")).tolist()
     assert set(valid) == {True, False}
+
+
+@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
+def test_holds_let_the_decoder_repeat_any_valid_timetable(seed):
+    """The timetables are those of another order of insertion, with random holds."""
+    data = random_instance(seed, 60) | {"max_train_minutes": 10**6}
+    problem = jaxrail.load(data)
+    other = jaxrail.load(data | {"routes": [route | {"priority": -route["priority"]} for route in data["routes"]]})
+    genomes = np.array(other.sample(jax.random.key(seed), 12))
+    genomes[..., 3:] = np.random.default_rng(seed).integers(0, 2**31, genomes[..., 3:].shape) & 0x03030303
+    plain = genomes * (np.arange(genomes.shape[-1]) < 3)
+    assert [other.decode(genome) for genome in genomes] != [other.decode(genome) for genome in plain]
+    for schedule in map(other.decode, genomes):
+        assert problem.check(schedule).valid
+        assert problem.decode(problem.encode(problem.model, problem.rows(schedule))) == schedule
+
+
+@pytest.mark.slow
+def test_a_front_counts_crowding_and_keeps_to_the_limits():
+    data = shuttle() | {"seats": {"train": 5}, "max_train_minutes": 40}
+    data["routes"][1]["min_frequency"] = 1
+    points = jaxrail.front(data, population=4, generations=6).points
+    assert len(points) > 1
+    for (train_hours, passenger_hours), result in points:
+        assert result.problem.check(result.schedule).cost == pytest.approx(
+            data["weight"] * train_hours + passenger_hours
+        )
+        assert result.problem.breakdown(result.problem.rows(result.schedule)).parts["crowding"] > 0

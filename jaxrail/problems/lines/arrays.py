@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxrail.problems.common.schema import at_most, index_names
 from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
+from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway
@@ -166,9 +167,10 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         inner = paths[route.name][1:-1]
         row[1 : 1 + len(inner)] = [leg.station.passenger for leg in inner]
     number = index_names("routes", instance.routes)
+    held = 0 if instance.max_train_minutes is None else holds.columns(railway.most_stops)
     tables: dict[str, Any] = {
         "scale": np.float32(60),
-        "flags": words(optional).view(np.int32),
+        "flags": np.pad(words(optional).view(np.int32), [(0, 0), (0, held)]),
         "train_cost": np.float32(instance.weight * instance.cycles),
         "route": np.array([number[route.name] for route in trains], np.int32),
         "opposite": _opposites(trains, paths),

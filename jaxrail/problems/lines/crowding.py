@@ -6,13 +6,17 @@ it costs nothing. Of trains that leave together, the first in the genome.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.problems.lines.routing import Lap, Link, Passengers, Step, links_of_trains
+from jaxrail.problems.lines.routing_gpu import Routing
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, pairwise_sum, put_in_place, take, total
+from jaxrail.xla.loops import ordered_sum, repeat, while_active
+from jaxrail.xla.platforms import by_platform
 
 
 class _Flow(NamedTuple):
@@ -54,6 +58,22 @@ def _coming(passengers: Passengers, waiting: Array, journeys: Array, step: Step)
     return at(waiting, step.later) + demand * (travel / passengers.cycle), demand * passengers.waited(gap, journeys)
 
 
+def _any_left_scalar(flow: _Flow, count: Array) -> Array:
+    def add(link: Array, left: Array) -> Array:
+        return left + at(flow.waiting, link) + at(flow.staying, link)
+
+    return pairwise_sum(lax.fori_loop(0, count, add, jnp.zeros(flow.waiting.shape[1]))) > 0
+
+
+def _any_left(flow: _Flow, count: Array) -> Array:
+    return jnp.any((flow.waiting + flow.staying > 0) & (jnp.arange(len(flow.waiting)) < count)[:, None])
+
+
+def _standing(carried: Array, seats: Array, link: Array) -> Array:
+    """Minutes, of those above the seats."""
+    return jnp.maximum(pairwise_sum(carried) - seats, 0) * Link(*link).ride
+
+
 class Crowding(PyTree):
     seats: Array  # float32[trains], or float32[] if all have the same: a day's, over the peak factor
     cost: Array  # float32[]: of a minute for one passenger above those
@@ -66,46 +86,62 @@ class Crowding(PyTree):
         owners = total(jnp.where(links_of_trains(links, fitted), jnp.arange(len(fitted))[:, None], 0))
         return take(self.seats, owners)
 
-    def _in_ticks(self, steps: Array, cap: Array) -> Array:
+    def _in_ticks(self, minutes: Array, is_change: bool) -> Array:
+        cap = self.cap.astype(jnp.int32)
+        return jnp.minimum(jnp.minimum(minutes, cap // self.ticks) * self.ticks + is_change, cap)
+
+    def _ticked(self, steps: Array) -> Array:
         step = Step(*steps.T)
-        spans = {
-            name: jnp.minimum(getattr(step, name), cap) * self.ticks for name in ("ride", "onward", "later_minutes")
-        }
-        change = jnp.minimum(step.change_minutes * self.ticks + 1, cap * self.ticks)
-        return jnp.stack(step._replace(**spans, change_minutes=change), axis=1)
+        spans = {name: self._in_ticks(getattr(step, name), False) for name in ("ride", "onward", "later_minutes")}
+        return jnp.stack(step._replace(**spans, change_minutes=self._in_ticks(step.change_minutes, True)), axis=1)
 
-    def passenger_minutes(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
-        """A day's, of journeys and of crowding."""
-        (steps, served), cap = passengers.ordered(links, count), passengers.unserved.astype(jnp.int32)
-        ticked = self._in_ticks(steps, cap)
-        best, nobody = passengers.journeys(ticked, count, self.cap), jnp.zeros((len(steps) + 1, len(passengers.demand)))
+    def _carried(self, passengers: Passengers, steps: Array, count: Array, best: Lap) -> tuple[Array, Array]:
+        """By destination: the minutes of the journeys, and the passengers on each link."""
+        ticked, spare = self._ticked(steps), len(steps) - 1
+        nobody = jnp.zeros((len(steps) + 1, passengers.demand.shape[1]))
 
-        def turn_up(number: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        def turn_up(number: Array, _: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
             (minutes, waiting), step = sums, Step(*at(steps, number))
             journeys = lax.div(at(best.waiting, step.later).astype(jnp.int32), self.ticks)
             row, own = unfused(_coming, passengers, waiting, journeys, step)
             return minutes + own, put_in_place(waiting, step.later, row)
 
-        def move(number: Array, flow: _Flow) -> _Flow:
-            step, waiting = Step(*at(ticked, count - 1 - number)), flow.waiting
-            *platforms, onward, carried = unfused(_moved, flow, best, step)
+        def move(number: Array, active: Array, flow: _Flow) -> _Flow:
+            step, waiting = Step(*at(ticked, jnp.where(active, count - 1 - number, spare))), flow.waiting
+            rows = unfused(_moved, flow, best, step)
+            # Without the barrier a GPU reads the tables while it writes there, and so must copy them.
+            *platforms, onward, carried = by_platform(rows, cpu=tuple, default=lax.optimization_barrier)
             for platform, row in zip((step.platform, step.later, step.change), platforms):
                 waiting = put_in_place(waiting, platform, row)
             staying = put_in_place(flow.staying, step.link, jnp.stack([0 * onward, onward]))
             return _Flow(waiting, staying, put_in_place(flow.carried, step.link, carried), flow.laps)
 
+        def lap(_: Array, flow: _Flow) -> _Flow:
+            return repeat(count, move, flow._replace(laps=flow.laps + 1), most=spare)
+
         def under_way(flow: _Flow) -> Array:
-            left = lax.fori_loop(0, count, lambda n, left: left + at(flow.waiting, n) + at(flow.staying, n), nobody[0])
-            return (pairwise_sum(left) > 0) & (flow.laps <= cap // passengers.cycle + self.ticks)
+            most_laps = passengers.unserved.astype(jnp.int32) // passengers.cycle + self.ticks
+            return by_platform(flow, count, cpu=_any_left_scalar, default=_any_left) & (flow.laps <= most_laps)
+
+        minutes, waiting = repeat(count, turn_up, (nobody[0], nobody), most=spare)
+        return minutes, while_active(under_way, lap, _Flow(waiting, nobody, nobody, jnp.int32(0)), block=1).carried
+
+    def _on_cpu(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
+        steps, served = passengers.ordered(links, count)
+        best = passengers.journeys(self._ticked(steps), count, self.cap)
+        minutes, carried = self._carried(passengers, steps, count, best)
 
         def add_standing(link: Array, minutes: Array) -> Array:
-            standing = jnp.maximum(pairwise_sum(at(flow.carried, link)) - at(seats, link), 0)
-            return minutes + standing * Link(*at(links, link)).ride
+            return minutes + _standing(at(carried, link), at(seats, link), at(links, link))
 
-        minutes, waiting = lax.fori_loop(0, count, turn_up, (nobody[0], nobody))
-        start = _Flow(waiting, nobody, nobody, jnp.int32(0))
-        flow = lax.while_loop(
-            under_way, lambda flow: lax.fori_loop(0, count, move, flow._replace(laps=flow.laps + 1)), start
-        )
-        standing = lax.fori_loop(0, count, add_standing, jnp.float32(0))
-        return passengers.whole_day(minutes, served) + self.cost * standing
+        return passengers.whole_day(minutes, served) + self.cost * lax.fori_loop(0, count, add_standing, jnp.float32(0))
+
+    def _on_gpu(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
+        routing = Routing(passengers, links, count)
+        best = routing.journeys(self._in_ticks, self.cap)
+        minutes, carried = self._carried(routing.passengers, routing.ordered(), count, best)
+        return routing.whole_day(minutes) + self.cost * ordered_sum(jax.vmap(_standing)(carried[:-1], seats, links))
+
+    def passenger_minutes(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
+        """A day's, of journeys and of crowding."""
+        return by_platform(self, passengers, links, count, seats, cpu=Crowding._on_cpu, default=Crowding._on_gpu)

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED
+from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.routing import Link
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put, take
@@ -133,6 +134,8 @@ class Railway(PyTree):
         stop, origin = Stop(*at(self.stops, first + way.stop)), way.stop == 0
         calls = ((at(gene, FLAGS + (way.stop >> 5)) >> (way.stop & 31)) & 1 == 1) | (way.stop == count - 1)
         earliest = way.ready + jnp.where(calls & ~origin, stop.dwell, 0) + way.waited
+        if holds.are_in(gene, self.most_stops):
+            earliest += jnp.where(origin | (way.stop == count - 1), 0, holds.at_stop(gene, self.most_stops, way.stop))
         wait = unfused(Railway._wait, self, timetable.closed, first + way.stop, earliest)
         depart = jnp.where(origin, self._minute(earliest + wait), earliest + wait)
         _, fits = self.stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, unpack
 from jaxrail.problems.common.ticks import rounded_up
+from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.insertion import Railway, Stop, Timetable, trailing_ones
 from jaxrail.problems.lines.routing import Link
 from jaxrail.xla.indexing import at, put, running
@@ -103,6 +104,8 @@ def _insert_train(railway: Railway, taken: _Taken, train: Array, gene: Array) ->
     order, origin = jnp.arange(railway.most_stops), jax.tree.map(lambda field: field[0], stops)
     calls = (unpack(gene[FLAGS:])[: len(order)] > 0) | (order == real.sum() - 1)
     dwells = jnp.where(calls & (order > 0), stops.dwell, 0)
+    if holds.are_in(gene, len(order)):
+        dwells += jnp.where((order > 0) & (order < real.sum() - 1), holds.unpacked(gene, len(order))[: len(order)], 0)
     over_cycle = jax.vmap(functools.partial(railway.blocked, taken.closed), (None, 0))
     blocked = jax.vmap(over_cycle, (0, None))(numbers, jnp.arange(0, cycle, 32))
 

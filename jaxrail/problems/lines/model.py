@@ -8,9 +8,10 @@ from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble, pack, unpack
+from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.decode import LineDecoder
 from jaxrail.problems.lines.insertion import Stop
-from jaxrail.xla.indexing import at, put, take
+from jaxrail.xla.indexing import at, put, take, total
 from jaxrail.xla.platforms import by_platform
 
 _MOVES = {
@@ -24,6 +25,7 @@ _MOVES = {
     "nudge many": 8,
     "twin": 8,
 }
+_HOLD_MOVES = {"hold": 20, "hold, keeping later times": 20, "hold elsewhere": 15}
 
 
 class _Mirroring(NamedTuple):
@@ -43,12 +45,21 @@ class _Move(NamedTuple):
     noise: Array  # float32[trains]: in (0, 1). Its argmax over a mask picks a random train
 
 
+def _reversed(by_stop: Array, stops: Array) -> Array:
+    """The padding gets the origin's value, which is 0."""
+    return take(by_stop, jnp.maximum(stops - 1 - jnp.arange(len(by_stop)), 0))
+
+
 class LinePlan(LineDecoder):
     route: Array  # int32[trains]
     lead: Array  # int32[routes, routes]: how much earlier the second must leave to take the first one's path
     opposite: Array  # int32[trains]: the same train of the route that runs the other way; itself if there is none
     running: Array  # int32[trains]: minutes without any stop
     dwells: Array  # int32[trains, 32 * words]
+
+    @property
+    def has_holds(self) -> bool:
+        return self.genome_shape[1] > holds.first_column(self.railway.most_stops)
 
     def temperature_unit(self) -> Array:
         """A minute more for all passengers of one route."""
@@ -67,9 +78,12 @@ class LinePlan(LineDecoder):
 
         def image(source: Array) -> Array:
             gene, count = at(genome, source), at(self.railway.trains, source)[1]
-            stops = unpack(gene[FLAGS:])
+            stops = unpack(gene[FLAGS : holds.first_column(self.railway.most_stops)])
             arrival = gene[CHOICE] + at(self.running, source) + jnp.sum(jnp.where(stops, at(self.dwells, source), 0))
-            flags = pack(take(stops, jnp.maximum(count - 1 - jnp.arange(len(stops)), 0)))
+            flags = pack(_reversed(stops, count))
+            if self.has_holds:
+                held = holds.unpacked(gene, self.railway.most_stops)
+                arrival, flags = arrival + total(held), jnp.append(flags, holds.packed(_reversed(held, count)))
             return assemble(gene[USED], -arrival % self.choices, flags)
 
         def reflect(_: Array, state: _Mirroring) -> _Mirroring:
@@ -83,13 +97,15 @@ class LinePlan(LineDecoder):
         )
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
-        """Each of the four changes leaves the genome as it is, unless the move is of its kind."""
+        """Each of the changes leaves the genome as it is, unless the move is of its kind."""
         used, noise = genome[:, USED] > 0, rng.fold_in(0).uniform(jnp.arange(len(genome)))
         train = jnp.argmax(noise + used)
         nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
-        move = _Move(rng.one_of(0, _MOVES), train, at(genome, train), nudge, rng.below(3, self.choices), used, noise)
+        kind = rng.one_of(0, _MOVES | _HOLD_MOVES if self.has_holds else _MOVES)
+        move = _Move(kind, train, at(genome, train), nudge, rng.below(3, self.choices), used, noise)
         for change in (self._change_train, self._add_train, self._add_twin, self._nudge_many):
             genome = change(rng, move, genome)
+        genome = self._change_hold(rng.fold_in(3), move, genome) if self.has_holds else genome
         return assemble(genome[:, USED], genome[:, CHOICE] % self.choices, genome[:, FLAGS:])
 
     def _change_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
@@ -102,6 +118,21 @@ class LinePlan(LineDecoder):
         shift = jnp.where(kind["stop, keeping later times"], jnp.where(jnp.any(stops & bit), -dwell, dwell), 0)
         shift = jnp.where(kind["nudge"], move.nudge, jnp.where(kind["retime"], move.any_gate, shift))
         return put(genome, move.train, assemble(~(kind["drop"] | kind["reroute"]), move.gene[CHOICE] + shift, stops))
+
+    def _change_hold(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
+        """The train stands a minute more or less at a stop, or moves a minute from one stop to another."""
+        kind, gene = move.kind, at(genome, move.train)
+        held, count = holds.unpacked(gene, self.railway.most_stops), at(self.railway.trains, move.train)[1]
+        stops = jnp.arange(len(held))
+        is_inner = (stops > 0) & (stops < count - 1)
+        gives = (stops == jnp.argmax(rng.uniform(stops) + (held > 0))) & (held > 0)
+        gets = (stops == jnp.argmax(rng.fold_in(0).uniform(stops) + is_inner)) & is_inner
+        changes_one, is_longer = kind["hold"] | kind["hold, keeping later times"], rng.fold_in(1).below(0, 3) == 0
+        change = (gets & (kind["hold elsewhere"] | (changes_one & is_longer))).astype(jnp.int32)
+        change -= gives & (kind["hold elsewhere"] | (changes_one & ~is_longer))
+        gate = gene[CHOICE] - jnp.where(kind["hold, keeping later times"], total(change), 0)
+        flags = jnp.append(gene[FLAGS : holds.first_column(self.railway.most_stops)], holds.packed(held + change))
+        return put(genome, move.train, assemble(gene[USED], gate, flags))
 
     def _add_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
         """A spare train starts to run. One that replaces the dropped train mostly takes over its path."""

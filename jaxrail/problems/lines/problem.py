@@ -13,7 +13,7 @@ from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling
-from jaxrail.problems.lines import arrays
+from jaxrail.problems.lines import arrays, holds
 from jaxrail.problems.lines.instance import Instance, Row
 from jaxrail.problems.lines.model import LinePlan
 from jaxrail.problems.lines.rules import LinesRules
@@ -69,9 +69,15 @@ class Lines(LinesRules, Problem):
         genome = np.array(model.blank_genome())
         for run in grouped(rows, "train").values():
             gene = next(g for g, route in zip(genome, self._trains) if route.name == run[0].route and not g[USED])
-            stops = [row.depart - row.arrive >= leg.station.dwell for row, leg in zip(run, self._paths[run[0].route])]
-            words = arrays.words(np.array([False, *stops[1:-1]])).view(np.int32)
+            stations = [leg.station for leg in self._paths[run[0].route]]
+            inner = [(row.depart - row.arrive, station) for row, station in zip(run[1:-1], stations[1:])]
+            stops = [stay >= station.dwell and (station.passenger or not model.has_holds) for stay, station in inner]
+            words = arrays.words(np.array([False, *stops])).view(np.int32)
             gene[USED], gene[CHOICE], gene[FLAGS : FLAGS + len(words)] = 1, run[0].depart, words
+            if model.has_holds:
+                held = np.zeros(4 * holds.columns(model.railway.most_stops), np.int32)
+                held[1 : len(run) - 1] = [stay - stop * station.dwell for (stay, station), stop in zip(inner, stops)]
+                gene[holds.first_column(model.railway.most_stops) :] = holds.packed(held)
         return genome
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:

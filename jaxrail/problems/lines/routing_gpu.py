@@ -4,12 +4,13 @@ A step takes the next links up to the first that needs the result of another amo
 own pace, until a lap changes nothing.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.problems.lines.routing import Link, Passengers
+from jaxrail.problems.lines.routing import Lap, Link, Passengers, Step
 from jaxrail.xla.indexing import running, take
 from jaxrail.xla.loops import while_active
 
@@ -96,8 +97,8 @@ def _steps(link: Link, real: Array, platforms: _Platforms, cap: Array) -> Array:
     return steps[jnp.pad(order, (0, _LINKS_IN_STEP), constant_values=none)]
 
 
-def _journeys(steps: Array, count: Array, destinations: Array, cap: Array) -> Array:
-    """[links + 1, destinations]: minutes from each platform. Each lap finds journeys a cycle longer."""
+def _journeys(steps: Array, count: Array, destinations: Array, cap: Array) -> _Scan:
+    """In the unit of the steps. Each lap finds journeys a cycle longer."""
 
     def relax(_: Array, scan: _Scan) -> _Scan:
         step = _Step(*lax.dynamic_slice_in_dim(steps, scan.next_step, _LINKS_IN_STEP, allow_negative_indices=False).T)
@@ -129,26 +130,63 @@ def _journeys(steps: Array, count: Array, destinations: Array, cap: Array) -> Ar
 
     unserved = jnp.full((len(steps) - _LINKS_IN_STEP, len(destinations)), cap)
     start = _Scan(unserved, unserved, jnp.int32(0), jnp.int32(0), jnp.int32(-1), jnp.bool_(True))
-    return while_active(lambda scan: scan.changed, relax, start, block=_STEPS_IN_BLOCK).waiting
+    return while_active(lambda scan: scan.changed, relax, start, block=_STEPS_IN_BLOCK)
+
+
+class Routing:
+    """What `Passengers` does in its own methods, without most of the padding of its columns."""
+
+    def __init__(self, passengers: Passengers, links: Array, count: Array) -> None:
+        self._all, self._count = passengers, count
+        self._link, self._real = Link(*links.T), jnp.arange(len(links)) < count
+        self._destinations = jnp.append(jnp.arange(passengers.used_columns - 1), len(passengers.demand) - 1)
+        self._platforms = _platforms(self._link, self._real, len(self._destinations), passengers.cycle)
+        self._steps = _steps(self._link, self._real, self._platforms, passengers.unserved)
+        self.passengers = passengers.replace(demand=passengers.demand[:, self._destinations])
+
+    def whole_day(self, carried: Array) -> Array:
+        columns, cycle = len(self._all.demand), self._all.cycle
+        served = jnp.pad(self._platforms.next_minute[:, 0] < cycle, (0, columns - len(self._destinations)))
+        return self._all.whole_day(jnp.zeros(columns).at[self._destinations].set(carried), served)
+
+    def ordered(self) -> Array:
+        """int32[links + 1, Step], in the CPU's order. Those after the last link are the spare link's."""
+        link, none, cap = self._link, len(self._real) - 1, self._all.unserved.astype(jnp.int32)
+        own = _Step(*self._steps[: none + 1].T)
+        later = self._platforms.next_link(link.origin[own.link], link.minute[own.link] + 1)
+        step = Step(
+            **{name: getattr(own, name) for name in ("link", "destination", "ride", "change", "change_minutes")},
+            onward=jnp.where(own.onward == none, cap, own.onward_minutes),
+            platform=own.platform,
+            later=own.later,
+            later_minutes=jnp.where(own.link == none, 0, later.minutes + 1),
+            origin=link.origin[own.link],
+        )
+        when = jnp.where(own.link == none, -1, link.minute[own.link] * len(self._real) + own.link)
+        return jnp.stack(step, axis=1)[jnp.argsort(-when)]
+
+    def journeys(self, in_ticks: Callable[[Array, bool], Array], cap: Array) -> Lap:
+        """`in_ticks(minutes, is_change)` gives the unit of `cap`."""
+        step = _Step(*self._steps.T)
+        spans = {name: in_ticks(getattr(step, name), False) for name in ("ride", "onward_minutes", "later_minutes")}
+        steps = jnp.stack(step._replace(**spans, change_minutes=in_ticks(step.change_minutes, True)), axis=1)
+        scan = _journeys(steps, self._count, self._destinations, cap)
+        return Lap(scan.aboard, scan.waiting, scan.total, scan.changed)
+
+    def minutes(self) -> Array:
+        link, platforms, passengers = self._link, self._platforms, self.passengers
+        journeys = _journeys(self._steps, self._count, self._destinations, passengers.unserved).waiting
+        later, is_platform = platforms.next_link(link.origin, link.minute + 1), platforms.link[link.origin, link.minute]
+        gaps = jnp.where(self._real & (is_platform == jnp.arange(len(self._real))), later.minutes + 1, 0)
+
+        def add(total: Array, term: Array) -> tuple[Array, None]:
+            origin, gap, later = term
+            return total + take(passengers.demand, origin) * passengers.waited(gap, take(journeys, later)), None
+
+        # The sum runs in the CPU's order, as floats would otherwise round differently.
+        terms = jnp.stack([link.origin, gaps, later.link], axis=1)[jnp.argsort(link.minute, stable=True)[::-1]]
+        return self.whole_day(lax.scan(add, jnp.zeros(len(self._destinations)), terms, unroll=_TERMS_UNROLLED)[0])
 
 
 def minutes(passengers: Passengers, links: Array, count: Array) -> Array:
-    """As `Passengers.minutes`, without most of the padding of its columns."""
-    columns, numbers = len(passengers.demand), jnp.arange(len(links))
-    link, real = Link(*links.T), numbers < count
-    destinations = jnp.append(jnp.arange(passengers.used_columns - 1), columns - 1)
-    platforms = _platforms(link, real, len(destinations), passengers.cycle)
-    journeys = _journeys(_steps(link, real, platforms, passengers.unserved), count, destinations, passengers.unserved)
-
-    later, demand = platforms.next_link(link.origin, link.minute + 1), passengers.demand[:, destinations]
-    gaps = jnp.where(real & (platforms.link[link.origin, link.minute] == numbers), later.minutes + 1, 0)
-
-    def add(total: Array, term: Array) -> tuple[Array, None]:
-        origin, gap, later = term
-        return total + take(demand, origin) * passengers.waited(gap, take(journeys, later)), None
-
-    # The sum runs in the CPU's order, as floats would otherwise round differently.
-    terms = jnp.stack([link.origin, gaps, later.link], axis=1)[jnp.argsort(link.minute, stable=True)[::-1]]
-    carried = lax.scan(add, jnp.zeros(len(destinations)), terms, unroll=_TERMS_UNROLLED)[0]
-    served = jnp.pad(platforms.next_minute[:, 0] < passengers.cycle, (0, columns - len(destinations)))
-    return passengers.whole_day(jnp.zeros(columns).at[destinations].set(carried), served)
+    return Routing(passengers, links, count).minutes()

@@ -57,8 +57,7 @@ class PlanSearch(MetropolisSearch):
         model = self.model if context.weights is None else self.model.replace(train_cost=context.weights[0])
         current, cooling = state.current, context.cooling
         # A timetable that is held to today's train minutes stays as far from symmetric as that is.
-        is_held = model.limits is not None and model.limits.max_train_minutes < jnp.inf
-        genome = propose(model, rng.fold_in(0), current.genome, jnp.where(is_held, 1, cooling.progress))
+        genome = propose(model, rng.fold_in(0), current.genome, jnp.where(model.has_holds, 1, cooling.progress))
         if context.partner is not None:
             inherited = unfused(_inherit, model, rng.fold_in(1), current.genome, context.partner)
             genome = jnp.where((rng.uniform(1) < _INHERITS) & jnp.any(inherited != current.genome), inherited, genome)
