@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from jaxrail import deprecations
@@ -25,9 +25,17 @@ def _side_by_side(a: Mapping[str, float], b: Mapping[str, float], missing: int |
     return [_row(name, a.get(name, missing), b.get(name, missing)) for name in {**a, **b}]
 
 
-def _headed(heading: str, rows: Table) -> Table:
+def _headed(heading: str, rows: Table, rounded: Callable[[float], float]) -> Table:
+    def figure(value: float | None) -> float | None:
+        return None if value is None else rounded(value)
+
     return [
-        {heading: row["name"], "A": row["a"], "B": row["b"], "change": text.signed(row["change"])}
+        {
+            heading: row["name"],
+            "A": figure(row["a"]),
+            "B": figure(row["b"]),
+            "change": text.signed(figure(row["change"])),
+        }
         | {"%": f"{100 * row['change'] / row['a']:+.1f}" if row["a"] and row["change"] is not None else ""}
         for row in rows
     ]
@@ -52,6 +60,7 @@ class Comparison:
         parts: Rows for the parts that add up to the cost.
         figures: Rows for other figures. One that a schedule lacks is None.
         details: For a measure such as "cost by train", a row for each train, from the greatest gain down.
+        split: Rows for the parts that the summary shows. On lines they are trains, journeys, crowding and the cap.
         cautions: Why B's gain may be less than it seems. The summary opens with them.
 
     Examples:
@@ -67,6 +76,7 @@ class Comparison:
     figures: Table
     details: dict[str, Table]
     cautions: tuple[str, ...] = ()
+    split: Table = dataclasses.field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Comparison {self.a.problem.name!r}: cost {self.a.cost} to {self.b.cost}>"
@@ -85,7 +95,14 @@ class Comparison:
             >>> jaxrail.compare("wang-2", result, result).summary().splitlines()[5].split()
             ['cost', '70', '70', '0', '+0.0']
         """
-        parts = [row | {"name": f"  {row['name']}"} for row in self.parts]
+        return self._summary(float)
+
+    def _summary(self, rounded: Callable[[float], float]) -> str:
+        def table(heading: str, rows: Table) -> list[str]:
+            return text.aligned(_headed(heading, rows, rounded))
+
+        parts = [row | {"name": f"  {row['name']}"} for row in self.split or self.parts]
+        unit = self.a.problem.cost_unit and f"(cost in {self.a.problem.cost_unit})"
         lines = [text.heading(self.a.problem), f"A: {self.names[0]}", f"B: {self.names[1]}", ""]
         if self.a.problem is not self.b.problem:
             sides = (
@@ -93,12 +110,12 @@ class Comparison:
                 for side, name, result in zip("AB", self.names, (self.a, self.b))
             )
             lines = ["two instances: each schedule is costed on its own", *sides, ""]
-        lines += text.aligned(_headed("", [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures]))
+        lines += table(unit, [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures])
         for measure, rows in self.details.items():
             gain, lose = [row for row in rows if row["change"] < 0], [row for row in rows[::-1] if row["change"] > 0]
             lines += ["", f"{measure}: {len(gain)} gain and {len(lose)} lose with B"]
             for heading, own in (("gain most", gain), ("lose most", lose)):
-                lines += text.aligned(_headed(heading, own[:_MOST_NAMED]))
+                lines += table(heading, own[:_MOST_NAMED])
         return "\n".join([*(f"warning: {caution}" for caution in self.cautions), *lines])
 
     def save_report(self, path: PathLike) -> None:
@@ -115,7 +132,7 @@ class Comparison:
             measure: [{"name": row["name"], "A": row["a"], "B": row["b"], "change": row["change"]} for row in rows]
             for measure, rows in self.details.items()
         }
-        reports.of_comparison(path, self.summary(), {"A": self.a, "B": self.b}, tables)
+        reports.of_comparison(path, self._summary(text.rounded), {"A": self.a, "B": self.b}, tables)
 
 
 deprecations.add_aliases(Comparison, deprecations.COMPARISON)
@@ -183,6 +200,6 @@ def compare(
     }
     names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else os.fspath(x) for x in (a, b)]
     parts, figures = _side_by_side(before.parts, after.parts), _side_by_side(before.figures, after.figures)
-    return Comparison(
-        first, second, (names[0], names[1]), parts, figures, details, tuple(second.problem.cautions(before, after))
-    )
+    split = _side_by_side(before.split or before.parts, after.split or after.parts)
+    cautions = tuple(second.problem.cautions(before, after))
+    return Comparison(first, second, (names[0], names[1]), parts, figures, details, cautions, split)

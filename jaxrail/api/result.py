@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from jaxrail.plotting import reports, text, views
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.common.rules import Schedule
-from jaxrail.problems.lines.rules import LinesRules, require_lines
+from jaxrail.problems.lines.rules import require_lines
 
 
 class Result(results.ResultRecord):
@@ -64,15 +65,18 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").summary().splitlines()[2]
             'cost: 70'
         """
+        return self._summary(text.readable)
+
+    def _summary(self, cost_text: Callable[[float], str]) -> str:
         lines = [text.heading(self.problem), f"status: {self.status}"]
         lines += [f"reason: {reason}" for reason in self.reasons]
         if self.status == "no-solution" and not self.reasons:
             lines.append("the search found none, which does not show that there is none")
             lines += [f"the best attempt broke: {rule}" for rule in self.attempt]
         if self.cost is not None:
-            lines.append(f"cost: {text.readable(self.cost)}")
+            lines.append(f"cost: {cost_text(self.cost)}")
             if self.lower_bound is not None:
-                lines.append(f"lower bound: {text.readable(self.lower_bound)}")
+                lines.append(f"lower bound: {cost_text(self.lower_bound)}")
             lines += self.problem.summary(self.problem.rows(self.schedule))
         return "\n".join(lines + self.effort())
 
@@ -158,10 +162,7 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").save_report("report.html")
         """
         shown = self if self.status == "no-solution" else valid_result(self.problem, self, "the result")
-        has_loads = isinstance(self.problem, LinesRules) and shown.schedule
-        tables = {"Passengers aboard": shown.loads()} if has_loads else {}
-        tables |= self.problem.tables(self.problem.rows(shown.schedule)) if shown.schedule else {}
-        reports.of_result(path, shown.summary(), shown, tables, options)
+        reports.of_result(path, shown._summary(lambda cost: text.with_unit(cost, self.problem)), shown, options)
 
     def save_gtfs(self, path: PathLike) -> None:
         """Writes a lines timetable as a GTFS feed for the whole day, atomically.

@@ -9,9 +9,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from jaxrail.problems.common.drawing import DETAILS
+from jaxrail.core.timeline import TICK_STEPS, Timeline
+from jaxrail.plotting.text import rounded
+from jaxrail.problems.common.drawing import DETAILS, LABELS, ROWS, TIMELINES, Label
 
 Trace = dict[str, Any]
+_TRAIN_KEYS = "train", "other train"
 _HOVER_POINTS = 50  # across the picture: plotly finds only the points of a line, so long strokes get more
 
 
@@ -24,11 +27,26 @@ def _label(text: Any) -> str:
     return _text(text.get_text().replace(r"\$", "$"))
 
 
-def _hover(record: Any) -> str:
-    fields = record._asdict() if hasattr(record, "_asdict") else record
-    fields = fields if isinstance(fields, Mapping) else msgspec.to_builtins(fields)
-    values = {key: round(value, 2) if isinstance(value, float) else value for key, value in fields.items()}
-    return "<br>".join(f"{_text(key)}: {_text(value)}" for key, value in values.items())
+class _Records:
+    """The text and the trains of each record, once. A trace's `about` has the number of each point's record."""
+
+    def __init__(self) -> None:
+        self.listed: list[tuple[str, ...]] = []
+        self._numbers: dict[int, int] = {}  # by identity; the picture keeps the records alive
+
+    def number(self, record: Any) -> int | None:
+        if record is not None and id(record) not in self._numbers:
+            fields = record._asdict() if hasattr(record, "_asdict") else record
+            fields = fields if isinstance(fields, Mapping) else msgspec.to_builtins(fields)
+            values = {key: f"{rounded(x):.15g}" if isinstance(x, float) else x for key, x in fields.items()}
+            text = "<br>".join(f"{_text(key)}: {_text(x)}" for key, x in values.items() if x not in (None, ""))
+            self._numbers[id(record)] = len(self.listed)
+            self.listed.append((text, *(str(fields[key]) for key in _TRAIN_KEYS if key in fields)))
+        return self._numbers.get(id(record))
+
+
+def _short(values: Any) -> list[float]:
+    return np.round(values, 6).tolist()
 
 
 def _colour(colour: Any, alpha: float | None = None) -> str:
@@ -38,8 +56,8 @@ def _colour(colour: Any, alpha: float | None = None) -> str:
     return "rgba({},{},{},{:.2g})".format(*(round(255 * share) for share in rgb), opacity)
 
 
-def _hovering(texts: list[Any]) -> Trace:
-    return {"hovertext": texts, "hoverinfo": "text"} if any(texts) else {"hoverinfo": "skip"}
+def _hovering(about: Any) -> Trace:
+    return {"about": list(about)} if any(record is not None for record in about) else {"hoverinfo": "skip"}
 
 
 def _fill(face: Any, edge: Any, width: float, hatch: str | None) -> dict[str, Any]:
@@ -54,38 +72,38 @@ def _bars(bars: Any) -> Iterator[Trace]:
     yield {
         "type": "bar",
         "orientation": "h",
-        "base": left.tolist(),
-        "x": (right - left).tolist(),
-        "y": ((low + high) / 2).tolist(),
-        "width": high[0] - low[0],
+        "base": _short(left),
+        "x": _short(right - left),
+        "y": _short((low + high) / 2),
+        "width": _short(high - low) if np.ptp(high - low) > 1e-9 else high[0] - low[0],
         "marker": _fill(face, edge, bars.get_linewidth()[0], bars.get_hatch()),
-    } | _hovering([_hover(record) for record in DETAILS[bars]])
+    } | _hovering(DETAILS[bars])
 
 
 def _strokes(strokes: Any) -> Iterator[Trace]:
     """One trace for each colour and width."""
-    about: Any = DETAILS[strokes] or cycle([{}])
+    about: Any = DETAILS.get(strokes) or cycle([None])
     ax, groups = strokes.axes, defaultdict[Any, list[Any]](list)
     span = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     styles = zip(cycle(map(_colour, strokes.get_color())), cycle(np.round(strokes.get_linewidth(), 1)))
-    for points, records, style in zip(strokes.get_segments(), about, styles):
-        if points[:, 0].max() < min(ax.get_xlim()) or points[:, 0].min() > max(ax.get_xlim()):
-            continue
-        texts = list(map(_hover, records)) if isinstance(records, list) else [_hover(records)] * len(points)
-        for start, end, text in zip(points, points[1:], texts):
-            steps = 1 + int(min(np.abs((end - start) / span).max(), 1) * _HOVER_POINTS) if text else 1
-            groups[style] += [(*point, text) for point in np.linspace(start, end, steps, endpoint=False).tolist()]
-        groups[style] += [(*points[-1].tolist(), texts[-1]), (None, None, "")]
+    for points, own, style in zip(strokes.get_segments(), about, styles):
+        records = own if isinstance(own, list) else [own] * len(points)
+        shares = np.minimum(np.abs(np.diff(points, axis=0) / span).max(axis=1, initial=0), 1)
+        for (x, y), (to_x, to_y), record, share in zip(points.tolist(), points[1:].tolist(), records, shares.tolist()):
+            steps = 1 if record is None else 1 + int(share * _HOVER_POINTS)
+            between = ((x + (to_x - x) * n / steps, y + (to_y - y) * n / steps) for n in range(steps))
+            groups[style] += [(round(a, 6), round(b, 6), record) for a, b in between]
+        groups[style] += [(*_short(points[-1]), records[-1]), (None, None, None)]
     for (colour, width), rows in groups.items():
-        x, y, texts = map(list, zip(*rows))
+        x, y, records = map(list, zip(*rows))
         line = {"color": colour, "width": width, "dash": "dash" if strokes.get_linestyle()[0][1] else "solid"}
-        yield {"mode": "lines", "x": x, "y": y, "line": line} | _hovering(texts)
+        yield {"mode": "lines", "x": x, "y": y, "line": line, "legendgroup": strokes.get_label()} | _hovering(records)
 
 
 def _dots(dots: Any) -> Iterator[Trace]:
     (x, y), faces = dots.get_offsets().T.tolist(), list(map(_colour, dots.get_facecolor()))
     marker = {"color": faces if faces[1:] else faces[0], "size": 8, "line": {"color": "#333", "width": 1}}
-    yield {"mode": "markers", "x": x, "y": y, "marker": marker} | _hovering(list(map(_hover, DETAILS[dots])))
+    yield {"mode": "markers", "x": x, "y": y, "marker": marker} | _hovering(DETAILS.get(dots, ()))
 
 
 def _areas(areas: Any) -> Iterator[Trace]:
@@ -107,7 +125,8 @@ def _line_style(line: Any) -> Trace:
 def _curve(line: Any) -> Trace:
     x, y = ([v if np.isfinite(v) else None for v in each] for each in line.get_xydata().T.tolist())
     x = x if line.get_transform() is line.axes.transData else list(line.axes.get_xlim())
-    return {"x": x, "y": y, "hoverinfo": "skip" if line.get_label().startswith("_") else "x+y"} | _line_style(line)
+    hover = _hovering(DETAILS.get(line, ())) if line.get_label().startswith("_") else {"hoverinfo": "x+y"}
+    return {"x": x, "y": y} | hover | _line_style(line)
 
 
 def _key(ax: Any) -> Iterator[Trace]:
@@ -118,7 +137,8 @@ def _key(ax: Any) -> Iterator[Trace]:
         else:
             colours = _colour(handle.get_facecolor()), _colour(handle.get_edgecolor())
             style = {"type": "bar", "orientation": "h", "marker": _fill(*colours, 0.5, handle.get_hatch())}
-        yield {"x": [None], "y": [None], "name": _label(text), "showlegend": True} | style
+        names = {"name": _label(text), "legendgroup": text.get_text().replace(r"\$", "$")}
+        yield {"x": [None], "y": [None], "showlegend": True} | names | style
 
 
 def _traces(ax: Any) -> Iterator[Trace]:
@@ -130,14 +150,17 @@ def _traces(ax: Any) -> Iterator[Trace]:
         else:
             yield from _bars(artist) if artist in DETAILS else _areas(artist)
     yield from map(_curve, ax.lines)
-    words = defaultdict(list)
-    for text in ax.texts:
-        right, up = np.sign(text.xyann) if hasattr(text, "xy") else (0, 0)
-        position = f"{('bottom', 'middle', 'top')[int(up) + 1]} {('left', 'center', 'right')[int(right) + 1]}"
-        words[position].append((*getattr(text, "xy", text.get_position()), _label(text)))
-    for position, rows in words.items():
-        labels = dict(zip(("x", "y", "text"), map(list, zip(*rows))))
-        yield {"mode": "text", "textposition": position, "textfont": {"size": 10}, "hoverinfo": "skip"} | labels
+
+
+def _labels(ax: Any) -> Iterator[dict[str, Any]]:
+    """The page places them afresh at each zoom."""
+    own = LABELS.get(ax) or [
+        Label(text.get_text().replace(r"\$", "$"), getattr(text, "xy", text.get_position()), [(0, 0)])
+        for text in ax.texts
+    ]
+    for text, point, sides, train, colour in own:
+        trains = [] if train is None else [str(train)]
+        yield {"text": text, "point": _short(point), "sides": sides, "trains": trains, "colour": _colour(colour)}
 
 
 def _band(patch: Any) -> dict[str, Any]:
@@ -163,19 +186,35 @@ def _axis(axis: Any, limits: tuple[float, float]) -> dict[str, Any]:
     return layout
 
 
+def timeline(own: Timeline) -> dict[str, Any]:
+    """As the page's scripts take it."""
+    date = own.zero.date().isoformat() if own.zero else None
+    clock = {"sinceMidnight": own.since_midnight, "date": date, "countsDays": own.counts_days, "steps": TICK_STEPS}
+    return {"unit": own.unit, "hasClock": own.clock is not None} | clock
+
+
 def figure(ax: Any) -> dict[str, Any]:
-    """As `Plotly.newPlot` takes it."""
+    """`data` and `layout` are as `Plotly.newPlot` takes them. The rest is for hover, labels and the filter."""
+    records, rows = _Records(), ROWS.get(ax)
+    data: list[Trace] = [{"showlegend": False} | trace for trace in (*_traces(ax), *_key(ax))]
+    for trace in (trace for trace in data if "about" in trace):
+        trace["about"] = list(map(records.number, trace["about"]))
+    is_tall = len(ax.get_yticks()) > 20 or not ax.axison
+    is_to_scale = ax.get_aspect() == 1  # matplotlib has then widened the limits to fit its own frame
+    x, y = ax.dataLim.expanded(1.1, 1.1).get_points().T if is_to_scale else (ax.get_xlim(), ax.get_ylim())
     layout = {
-        "xaxis": _axis(ax.xaxis, ax.get_xlim()),
-        "yaxis": _axis(ax.yaxis, ax.get_ylim()) | ({"scaleanchor": "x"} if ax.get_aspect() == 1 else {}),
+        "xaxis": _axis(ax.xaxis, x),
+        "yaxis": _axis(ax.yaxis, y) | ({"scaleanchor": "x"} if is_to_scale else {}),
         "shapes": list(map(_band, ax.patches)),
         "barmode": "overlay",
         "hovermode": "closest",
         "hoverlabel": {"align": "left", "bgcolor": "white"},
         "showlegend": True,
-        "legend": {"itemclick": False, "itemdoubleclick": False}
-        | ({"orientation": "h", "y": -0.12} if ax.axison else {}),
+        "legend": {"itemdoubleclick": False, "tracegroupgap": 0}
+        | {"orientation": "h", "y": 0 if not ax.axison else -0.09 if is_tall else -0.13},
         "margin": {"t": 30, "r": 20},
-        "height": 640 if len(ax.get_yticks()) <= 20 else 900,
+        "height": 900 if is_tall else 640,
     }
-    return {"data": [{"showlegend": False} | trace for trace in (*_traces(ax), *_key(ax))], "layout": layout}
+    extras = {"records": records.listed, "labels": list(_labels(ax)), "isTimed": ax in TIMELINES}
+    named = {"rows": rows.names, "canCloseUp": rows.can_close_up} if rows else {}
+    return {"data": data, "layout": layout} | extras | named

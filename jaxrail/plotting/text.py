@@ -11,6 +11,16 @@ def readable(cost: float) -> str:
     return str(cost) if round(cost, 6) == cost else f"{cost:.2f}"
 
 
+def rounded(number: float) -> float:
+    """As far as a planner reads it."""
+    return round(number) if abs(number) >= 1000 else round(number, 2)
+
+
+def with_unit(cost: float, problem: Rules) -> str:
+    """A cost of unknown unit may be tiny, so it keeps its digits."""
+    return f"{rounded(cost):,.15g} {problem.cost_unit}" if problem.cost_unit else readable(cost)
+
+
 def heading(problem: Rules) -> str:
     return f"instance: {problem.name} ({problem.kind}: {problem.size})"
 

@@ -14,10 +14,10 @@ from jaxrail.core.errors import InputError, require, unknown
 from jaxrail.io import files
 from jaxrail.io.formats.results import ResultRecord
 from jaxrail.plotting import matrix
-from jaxrail.plotting.text import readable
+from jaxrail.plotting.text import with_unit
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import Broken
-from jaxrail.problems.common.drawing import DETAILS, Axes, literal, mark_broken
+from jaxrail.problems.common.drawing import DETAILS, Axes, Label, label_points, literal, mark_broken
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def _draw_convergence(result: ResultRecord, ax: Axes) -> None:
     ax.plot(history.evaluations, history.best, drawstyle="steps-post", marker=".", markevery=[-1], label="best so far")
     if result.lower_bound:
         ax.axhline(result.lower_bound, color="0.2", linestyle=":", label="lower bound")
-    ax.set(xlabel="evaluations", ylabel="cost")
+    ax.set(xlabel="evaluations", ylabel=", in ".join(filter(None, ["cost", result.problem.cost_unit])))
     ax.legend(frameon=False)
 
 
@@ -97,7 +97,7 @@ def off_screen() -> Axes:
     return Figure(figsize=_SIZE, layout="constrained").add_subplot()
 
 
-def _draw_schedule(problem: Problem, rows: list[Any], ax: Axes, view: str, options: dict[str, Any]) -> None:
+def _draw_unchecked(problem: Problem, rows: list[Any], ax: Axes, view: str, options: dict[str, Any]) -> None:
     """Rows may break rules, as long as they are the instance's trains on their ways."""
     broken = problem.judge(rows).broken
     marked = [rule for rule in broken if isinstance(rule, Broken)]
@@ -109,17 +109,22 @@ def _draw_schedule(problem: Problem, rows: list[Any], ax: Axes, view: str, optio
         mark_broken(ax, marked if view == problem.pictures[0][0] else [])
 
 
-def draw(result: ResultRecord, ax: Axes | None, view: str | None, options: dict[str, Any]) -> Axes:
+def draw(
+    result: ResultRecord, ax: Axes | None, view: str | None, options: dict[str, Any], is_valid: bool = False
+) -> Axes:
+    """With `is_valid`, the schedule is not checked again."""
     problem = result.problem
     view = require_view(problem, result.method, view, options)
     require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
     ax = _on_screen() if ax is None else ax
-    cost = "" if result.cost is None else f": cost {readable(result.cost)}"
+    cost = "" if result.cost is None else f": cost {with_unit(result.cost, problem)}"
     ax.set_title(literal(problem.name) + cost)
     if view in OF_THE_RUN:
         OF_THE_RUN[view](result, ax, **options)
+    elif is_valid:
+        dict(problem.pictures)[view](problem.instance, problem.rows(result.schedule), ax, **options)
     else:
-        _draw_schedule(problem, problem.rows(result.schedule), ax, view, options)
+        _draw_unchecked(problem, problem.rows(result.schedule), ax, view, options)
     return ax
 
 
@@ -128,10 +133,9 @@ def draw_front(problem: Problem, points: list[dict[str, Any]], ax: Axes | None) 
     x, y = ([point[name] for point in points] for name in problem.objectives)
     ax.plot(x, y, drawstyle="steps-post", color="0.7", linewidth=1)
     DETAILS[ax.scatter(x, y, zorder=3)] = points
-    for point, *place in zip(points, x, y):
-        ax.annotate(str(point["point"]), (place[0], place[1]), (4, 5), textcoords="offset points", fontsize=7)
     ax.grid(color="0.92")
     ax.set(title=literal(problem.name), xlabel=problem.objectives[0], ylabel=problem.objectives[1], axisbelow=True)
+    label_points(ax, [Label(str(point["point"]), (a, b), [(1, 1), (-1, -1)]) for point, a, b in zip(points, x, y)])
     return ax
 
 

@@ -13,6 +13,7 @@ def test_the_parts_add_up_to_each_cost(instance, cli):
     change = jaxrail.compare(instance, a, b)
     for side, result in (("a", change.a), ("b", change.b)):
         assert sum(row[side] for row in change.parts) == pytest.approx(result.cost)
+        assert sum(row[side] for row in change.split) == pytest.approx(result.cost)
     assert change.details
     assert all(rows == sorted(rows, key=lambda row: row["change"]) for rows in change.details.values())
     assert "gain and" in cli("compare", instance, a, b).out
@@ -31,6 +32,9 @@ def test_it_names_who_gains_and_costs_both_at_one_weight():
     with pytest.warns(UserWarning, match="both are costed at 30"):
         change = jaxrail.compare(problem, passing, stopping)
     assert [row["change"] for row in change.parts] == pytest.approx([30 * 20 / 60, (600 - 120 * (120 - 19.5)) / 60])
+    split = {row["name"]: (row["a"], row["b"]) for row in change.split}
+    assert list(split) == ["trains", "journeys", "crowding", "the cap"]
+    assert split["the cap"] == pytest.approx(((600 + 120 + 60) * 120 / 60, (600 + 60) * 120 / 60))
     (stations,) = change.details.values()
     assert [(row["name"], row["change"] < 0) for row in stations[:2]] == [("A", True), ("D", False)]
     assert "1 gain and 0 lose with B\ngain most" in change.summary()

@@ -1,12 +1,11 @@
 """What the pictures share. matplotlib is imported late, as most runs draw nothing."""
 
-import math
 import statistics
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from jaxrail.core.clock_text import shown
+from jaxrail.core.timeline import Timeline
 from jaxrail.problems.common.checking import Broken
 
 if TYPE_CHECKING:
@@ -17,10 +16,30 @@ else:
 WAITING: dict[str, Any] = {"facecolors": "white", "edgecolors": "#c0392b", "hatch": "//////", "linewidths": 0.4}
 WAIT_LINE: dict[str, Any] = {"color": "black", "linewidth": 7, "alpha": 0.45}
 _BROKEN: dict[str, Any] = {"color": "#e00000", "zorder": 10}
-_CLOCK_STEPS = 1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720  # minutes
+# Where a name may stand beside its point: the signs of its offset, to the right and up.
+SIDES = (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1), (0, -1)
 MOST_LABELS = 60
 # For an artist, a record for each of its bars, lines or points. A report shows them on hover.
 DETAILS: WeakKeyDictionary[Any, Sequence[Any]] = WeakKeyDictionary()
+
+
+class Rows(NamedTuple):
+    names: list[tuple[float, str]]  # all of them, from the bottom up, with their heights
+    can_close_up: bool  # a filter may leave out those that it has emptied
+
+
+class Label(NamedTuple):
+    text: str
+    point: tuple[float, float]
+    sides: Sequence[tuple[int, int]] = SIDES
+    train: Any = None
+    colour: str = "black"
+
+
+# By axes, what a report needs to label a picture afresh after a zoom.
+ROWS: WeakKeyDictionary[Any, Rows] = WeakKeyDictionary()
+LABELS: WeakKeyDictionary[Any, list[Label]] = WeakKeyDictionary()
+TIMELINES: WeakKeyDictionary[Any, Timeline] = WeakKeyDictionary()
 
 
 def literal(text: str) -> str:
@@ -38,15 +57,15 @@ def colour(index: int) -> Any:
 def bars(
     ax: Axes,
     spans: Sequence[tuple[float, float, float]],
-    height: float = 0.76,
+    height: float | Sequence[float] = 0.76,
     about: Sequence[Any] = (),
     **style: Any,
 ) -> None:
     """Draw `(row, start, end)` spans as one collection, which stays quick for many thousands."""
     from matplotlib.collections import PolyCollection
 
-    half = height / 2
-    corners = [[(a, y - half), (b, y - half), (b, y + half), (a, y + half)] for y, a, b in spans]
+    halves = [each / 2 for each in height] if isinstance(height, Sequence) else [height / 2] * len(spans)
+    corners = [[(a, y - h), (b, y - h), (b, y + h), (a, y + h)] for (y, a, b), h in zip(spans, halves)]
     DETAILS[ax.add_collection(PolyCollection(corners, **style))] = about
     ax.autoscale_view()
 
@@ -59,32 +78,75 @@ def lines(ax: Axes, paths: Sequence[Any], about: Sequence[Any] = (), **style: An
     ax.autoscale_view()
 
 
+def marks(ax: Axes, points: Sequence[tuple[float, float]], about: Sequence[Any], **style: Any) -> None:
+    DETAILS[ax.plot([x for x, _ in points], [y for _, y in points], **style)[0]] = about
+
+
+def timed(row: Any, timeline: Timeline, *columns: str) -> dict[str, Any]:
+    """A schedule's row as a record for `about`."""
+    fields = {name: getattr(row, name) for name in row.__struct_fields__}
+    return fields | {name: timeline.at(fields[name]) for name in columns}
+
+
+def label_points(ax: Axes, labels: Sequence[Label]) -> None:
+    """Each goes on the first of its sides where it covers no earlier one and no other point, or is left out.
+
+    Call this last, as it settles the layout.
+    """
+    from matplotlib.transforms import Bbox
+
+    LABELS.setdefault(ax, []).extend(labels)
+    ax.figure.figure.draw_without_rendering()
+    frame, places = ax.get_window_extent().padded(2), [ax.transData.transform(label.point) for label in labels]
+    taken: list[Bbox] = []
+    for (words, point, sides, _, colour), place in zip(labels, places):
+        if len(taken) >= 4 * MOST_LABELS or not frame.contains(*place):
+            continue
+        others = [other for other in places if (other != place).any()] if len(sides) > 1 else []
+        text = ax.annotate(literal(words), point, (0, 0), textcoords="offset points", fontsize=7, color=colour)
+        text.set_in_layout(False)
+        for right, up in sides:
+            text.set(ha=("right", "center", "left")[right + 1], va=("top", "center", "bottom")[up + 1])
+            text.xyann = 4 * right, 3 * up
+            box = text.get_window_extent().padded(1)
+            is_inside = frame.x0 <= box.x0 and box.x1 <= frame.x1
+            if is_inside and not box.count_overlaps(taken) and not box.padded(1).count_contains(others):
+                taken.append(box)
+                break
+        else:
+            text.remove()
+
+
 def label_bars(ax: Axes, labels: Sequence[tuple[float, float, float, str]], span: float) -> None:
-    """Write each `(row, start, end, text)` on its bar, if it fits."""
+    """Write each `(row, start, end, train)` on its bar, if it fits."""
     characters_across = ax.get_window_extent().width / ax.figure.dpi * 72 / 4.6
-    for row, start, end, text in labels:
-        if (end - start) * characters_across >= len(text) * span > 0:
-            ax.text((start + end) / 2, row, literal(text), ha="center", va="center", fontsize=7)
+    for row, start, end, train in labels:
+        if (end - start) * characters_across >= len(train) * span > 0:
+            ax.text((start + end) / 2, row, literal(train), ha="center", va="center", fontsize=7)
+            LABELS.setdefault(ax, []).append(Label(train, ((start + end) / 2, row), [(0, 0)], train))
 
 
-def label_rows(ax: Axes, names: Sequence[str], heights: Sequence[float] | None = None) -> None:
+def label_rows(
+    ax: Axes, names: Sequence[str], heights: Sequence[float] | None = None, can_close_up: bool = False
+) -> None:
     """As many names as have room."""
     positions = list(heights if heights is not None else range(len(names)))
     room, kept = (max(positions, default=0) - min(positions, default=0)) / MOST_LABELS, dict[float, str]()
-    for position, name in sorted(zip(positions, names)):
+    ROWS[ax] = Rows(sorted(zip(positions, names)), can_close_up)
+    for position, name in ROWS[ax].names:
         if not kept or position - next(reversed(kept)) >= room:
             kept[position] = literal(name)
     ax.set_yticks(list(kept), list(kept.values()), fontsize=9 if len(names) <= 25 else 7)
 
 
-def clock_axis(ax: Axes, clock: str) -> None:
-    """Clock times in place of the minutes, for the present limits."""
-    (low, high), most = ax.get_xlim(), 14 if clock == "00:00" else 7
-    step = next(
-        (step for step in _CLOCK_STEPS if high - low <= most * step), 1440 * math.ceil((high - low) / 1440 / most)
-    )
-    ticks = range(math.ceil(low / step) * step, math.floor(high) + 1, step)
-    ax.set_xticks(ticks, [shown(tick, clock) for tick in ticks])
+def time_axis(ax: Axes, timeline: Timeline) -> None:
+    """Its unit, or clock times for the present limits."""
+    TIMELINES[ax] = timeline
+    if timeline.clock is None:
+        ax.set_xlabel(timeline.unit)
+    else:
+        ticks = timeline.ticks(*ax.get_xlim())
+        ax.set_xticks(list(ticks), list(ticks.values()))
 
 
 def mark_broken(ax: Axes, rules: Sequence[Broken]) -> None:
@@ -105,6 +167,8 @@ def mark_broken(ax: Axes, rules: Sequence[Broken]) -> None:
     if crosses:
         ax.plot(*zip(*crosses), linestyle="None", marker="x", markersize=12, markeredgewidth=3, **_BROKEN)
     ax.set(**limits)
+    if ax in TIMELINES:
+        time_axis(ax, TIMELINES[ax])
 
 
 def legend(ax: Axes, entries: Sequence[tuple[str, dict[str, Any]]], beside: bool = False) -> None:

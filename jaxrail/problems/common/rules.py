@@ -7,8 +7,9 @@ import msgspec
 
 from jaxrail.core.arguments import plain
 from jaxrail.core.errors import unknown
+from jaxrail.core.timeline import Timeline
 from jaxrail.problems.common.checking import Verdict
-from jaxrail.problems.common.schema import as_builtin, number_from, parse
+from jaxrail.problems.common.schema import Header, as_builtin, number_from, parse
 
 Schedule = list[dict[str, Any]]
 
@@ -19,6 +20,7 @@ class Breakdown(NamedTuple):
     parts: Mapping[str, float]  # they add up to the cost
     figures: Mapping[str, float]  # others that describe it
     details: Mapping[str, Mapping[str, float]]  # such as "delay by train", for each train. Less is better
+    split: Mapping[str, float] | None = None  # the cost in finer parts than `parts`, where there are any
 
 
 class Rules:
@@ -33,6 +35,7 @@ class Rules:
     tabular: ClassVar[bool] = True  # whether each list of the instance is a list of flat records
     settings: ClassVar[tuple[str, ...]] = ()  # fields of the instance that a run may change
     settings_are_what_ifs: ClassVar[bool] = False  # they change which schedules are valid, and not just their cost
+    time_columns: ClassVar[tuple[str, ...]] = ()  # of the schedule table
     objectives: ClassVar[tuple[str, ...]] = ()  # the two that `front` trades, if there are any
 
     instance: Any = None
@@ -58,6 +61,15 @@ class Rules:
     def columns(self) -> tuple[str, ...]:
         """Those of the schedule table."""
         return tuple(field.encode_name for field in msgspec.inspect.type_info(self.row_type).fields)  # type: ignore[attr-defined]
+
+    @property
+    def cost_unit(self) -> str:
+        """Such as "car-minutes"; empty if it is not known."""
+        return ""
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.instance.timeline if isinstance(self.instance, Header) else Timeline()
 
     @property
     def lower_bound(self) -> int | float | None:
@@ -109,6 +121,19 @@ class Rules:
     def summary(self, rows: list[Any]) -> list[str]:
         """Lines that describe a valid schedule beyond its cost."""
         return []
+
+    def report_table(self, rows: list[Any]) -> Schedule:
+        """A valid schedule, as a report lists it."""
+        at, timed = self.timeline.at, self.time_columns
+        return [{c: at(row[c]) if c in timed else row.get(c) for c in self.columns} for row in self.as_schedule(rows)]
+
+    def corridors(self, rows: list[Any], **options: Any) -> dict[str, dict[str, Any]]:
+        """If the first picture shows only a part of the network: each part's name and options, the busiest first."""
+        return {}
+
+    def corridor_tables(self, rows: list[Any], **options: Any) -> dict[str, Schedule]:
+        """For the corridor of these options, by heading: tables with a column for each train."""
+        return {}
 
     def tables(self, rows: list[Any]) -> dict[str, Schedule]:
         """What else a report lists of a valid schedule, by heading."""

@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from jaxrail.core.arguments import plain
 from jaxrail.core.errors import InputError, nearest, require
+from jaxrail.core.timeline import Timeline
 
 FORMAT = 1
 T = TypeVar("T")
@@ -37,11 +38,19 @@ class Header(Record, kw_only=True):
     name: str | None = None
     note: str | None = None
 
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline()
+
 
 class Timed(Header, kw_only=True):
     """An instance with event times. `clock` says how tables show them: `00:00`, or the date and time of minute 0."""
 
     clock: str | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.clock)
 
 
 class Row(msgspec.Struct):

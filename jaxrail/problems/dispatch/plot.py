@@ -1,11 +1,11 @@
 """The time-distance graph, with meets and waits marked."""
 
-from itertools import combinations
 from typing import Any
 
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.drawing import Axes
+from jaxrail.problems.dispatch import tables
 from jaxrail.problems.dispatch.instance import Instance, Row, ways
 
 _MEET: dict[str, Any] = {"color": "#c0392b", "marker": "o", "markersize": 6, "linestyle": "", "fillstyle": "none"}
@@ -16,26 +16,28 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     measured = all(place.km is not None for place in instance.places)
     height = {place.name: (place.km or 0) if measured else number for number, place in enumerate(instance.places)}
     up, runs = {name: way.step > 0 for name, way in ways(instance).items()}, grouped(rows, "train")
-    waits = [
-        [(row.arrive, height[row.place]), (row.depart, height[row.place])] for row in rows if row.depart > row.arrive
-    ]
-    paths = [[(time, height[row.place]) for row in run for time in (row.arrive, row.depart)] for run in runs.values()]
-    drawing.lines(ax, waits, **_WAIT)
-    about = [[row for row in run for _ in range(2)] for run in runs.values()]
-    drawing.lines(ax, paths, about, color=[drawing.colour(not up[name]) for name in runs], linewidth=1.3)
-    meets = [
-        (max(a.arrive, b.arrive), height[place])
-        for place, calls in grouped(rows, "place").items()
-        for a, b in combinations(calls, 2)
-        if up[a.train] != up[b.train] and max(a.arrive, b.arrive) <= min(a.depart, b.depart)
-    ]
-    ax.plot([time for time, _ in meets], [y for _, y in meets], **_MEET)
-    for name, path in list(zip(runs, paths))[: drawing.MOST_LABELS]:
-        offset = (0, -10 if up[name] else 4)
-        ax.annotate(drawing.literal(name), path[1], offset, textcoords="offset points", fontsize=7, ha="center")
+    timeline, waits = instance.timeline, [row for row in rows if row.depart > row.arrive]
+
+    def path(calls: list[Row]) -> list[tuple[float, float]]:
+        return [(time, height[row.place]) for row in calls for time in (row.arrive, row.depart)]
+
+    def record(row: Row) -> dict[str, Any]:
+        return drawing.timed(row, timeline, "arrive", "depart") | {"waits, min": row.depart - row.arrive}
+
+    drawing.lines(ax, [path([row]) for row in waits], list(map(record, waits)), **_WAIT)
+    ends, key = (instance.places[-1].name, instance.places[0].name), []
+    for number, end in enumerate(ends):
+        own, label = [run for name, run in runs.items() if up[name] != number], f"towards {end}"
+        about = [[each for each in map(record, run) for _ in range(2)] for run in own]
+        drawing.lines(ax, list(map(path, own)), about, color=drawing.colour(number), linewidth=1.3, label=label)
+        key.append((label, {"color": drawing.colour(number)}))
+    meets = [meet for meet in tables.meets(instance, rows) if not meet.is_overtaking]
+    points = [(meet.time, height[meet.waiting.place]) for meet in meets]
+    drawing.marks(ax, points, [tables.meet_record(instance, meet) for meet in meets], **_MEET)
     drawing.label_rows(ax, list(height), list(height.values()))
     ax.grid(axis="y", color="0.9")
-    ax.set(xlabel="minutes", axisbelow=True)
-    ends = instance.places[-1].name, instance.places[0].name
-    key = [(f"towards {end}", {"color": drawing.colour(number)}) for number, end in enumerate(ends)]
+    ax.set(axisbelow=True)
+    drawing.time_axis(ax, timeline)
     drawing.legend(ax, [*key, ("wait", _WAIT), ("meet", _MEET)])
+    labels = [drawing.Label(name, path(run)[1], [(0, -1 if up[name] else 1)], name) for name, run in runs.items()]
+    drawing.label_points(ax, labels)

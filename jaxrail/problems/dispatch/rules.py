@@ -4,7 +4,7 @@ from jaxrail.core.exact import exact
 from jaxrail.problems.common import typed_runs
 from jaxrail.problems.common.checking import grouped, totals
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
-from jaxrail.problems.dispatch import check, generate, plot
+from jaxrail.problems.dispatch import check, generate, plot, tables
 from jaxrail.problems.dispatch.instance import Instance, Row, validate, ways
 
 
@@ -15,6 +15,8 @@ class DispatchRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw),)
+    time_columns = ("arrive", "depart")
+    cost_unit = "weighted minutes"
     lower_bound = 0
 
     instance: Instance
@@ -47,7 +49,14 @@ class DispatchRules(Rules):
         return [f"waits: {len(waits)}, {sum(waits):g} min in all"]
 
     def assumptions(self) -> list[str]:
-        return ["A train runs each section in its given time, whether it has stopped or not."]
+        return [
+            "A train runs each section in its given time, whether it has stopped or not.",
+            "Each minute of waiting counts its train's delay_cost, and each stop adds its stop_cost.",
+        ]
+
+    def tables(self, rows: list[Row]) -> dict[str, Schedule]:
+        delays = tables.delay_table(self.instance, rows, dict(self.breakdown(rows).details["cost by train"]))
+        return {"Delays": delays, "Meets": tables.meet_table(self.instance, rows)}
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
         runs = grouped(rows, "train")

@@ -4,6 +4,7 @@ from itertools import accumulate
 from typing import Annotated, ClassVar
 
 from jaxrail.core.errors import require
+from jaxrail.core.timeline import Timeline
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, Count, Name, NonEmpty, at_most, index_names
 from jaxrail.problems.common.ticks import Ticks
@@ -32,6 +33,10 @@ class Instance(schema.Header):
     silos: Annotated[list[Silo], NonEmpty]
 
     units: ClassVar = {"unload": "h"}
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(unit="hours")
 
 
 class Row(schema.Row):

@@ -12,19 +12,21 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     height = {silo.name: (rank // 2 + 1) * (-1) ** rank for rank, silo in enumerate(by_distance)}
     colours = {train.name: drawing.colour(number) for number, train in enumerate(instance.trains)}
 
-    paths, queues = [], []
+    paths, queues, queued = [], [], []
     for row in rows:
         silo, y = silos[row.silo], height[row.silo]
         at_silo, loaded = row.depart + silo.out, row.load + silo.load
         at_port = loaded + silo.back
         paths.append([(row.depart, 0), (at_silo, y), (loaded, y), (at_port, 0), (row.unload + instance.unload, 0)])
-        queues += [
-            [(a, at), (b, at)] for a, b, at in ((at_silo, row.load, y), (at_port, row.unload, 0)) if b > a + 1e-9
-        ]
-    drawing.lines(ax, queues, **drawing.WAIT_LINE)
+        for place, at, start, end in ((row.silo, y, at_silo, row.load), ("port", 0, at_port, row.unload)):
+            if end > start + 1e-9:
+                queues.append([(start, at), (end, at)])
+                queued.append({"train": row.train, "queues at": place, "hours": end - start})
+    drawing.lines(ax, queues, queued, **drawing.WAIT_LINE)
     drawing.lines(ax, paths, rows, color=[colours[row.train] for row in rows], linewidth=1.4)
     drawing.label_rows(ax, ["port", *height], [0, *height.values()])
     ax.grid(axis="y", color="0.9")
-    ax.set(xlabel="time", axisbelow=True)
+    ax.set(axisbelow=True)
+    drawing.time_axis(ax, instance.timeline)
     trains = [(f"train {name}", {"color": colour}) for name, colour in colours.items()]
     drawing.legend(ax, [*(trains if len(trains) <= 13 else []), ("queueing", drawing.WAIT_LINE)])

@@ -16,6 +16,8 @@ class GrainRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw),)
+    time_columns = ("depart", "load", "unload")
+    cost_unit = "hours"
     objectives = ("span", "hours queueing")
 
     instance: Instance

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Meta
 
 from jaxrail.core.errors import located, require
+from jaxrail.core.timeline import MIDNIGHT, Timeline
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import (
     Amount,
@@ -109,6 +110,11 @@ class Instance(schema.Header, kw_only=True):
     demand: list[Demand]
 
     units: ClassVar = {"cycle": "min", "unserved": "min", "max_train_minutes": "min"}
+
+    @property
+    def timeline(self) -> Timeline:
+        """With a feed, the cycle is shown as the day's first."""
+        return Timeline(MIDNIGHT, first=self.feed.first_minute) if self.feed else Timeline()
 
 
 class Row(schema.Row):

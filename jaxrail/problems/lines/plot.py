@@ -1,68 +1,71 @@
 """The time-distance graph of one route, the line plan on a map, and the passengers aboard."""
 
 from collections import Counter, defaultdict
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from jaxrail.core.errors import unknown
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.drawing import Axes
+from jaxrail.problems.lines import corridors
 from jaxrail.problems.lines.geography import coordinates
-from jaxrail.problems.lines.instance import Instance, Row, legs_by_route
+from jaxrail.problems.lines.instance import Instance, Leg, Row, legs_by_route
 from jaxrail.problems.lines.journeys import Journeys
 
-_SAME_WAY: dict[str, Any] = {"color": "0.45", "linewidth": 0.9}
-_OTHER_WAY: dict[str, Any] = {"color": "0.7", "linewidth": 0.9, "linestyle": "--"}
-_CHOSEN: dict[str, Any] = {"color": "#1f77b4", "linewidth": 2}
+_CHOSEN, _OTHERS = 2.2, 1.3  # line widths
 _SINGLE_TRACK: dict[str, Any] = {"facecolors": "#fdf0d5"}
 
 
-def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None) -> None:
-    """`route` is by default the one whose trains pass the most stations."""
-    paths, cycle = legs_by_route(instance), instance.cycle
-    route = route or max(paths, key=Counter(row.route for row in rows).__getitem__)
-    if route not in paths:
-        raise unknown("route", route, paths)
-    legs = paths[route]
-    height = dict(zip((leg.station.name for leg in legs), accumulate((leg.minutes for leg in legs), initial=0)))
-    longest = max((row.depart for row in rows), default=0)
-    end = cycle * max(2, int(max(height.values()) // cycle) + 2)
-
-    groups: list[list] = [[], [], []]
-    for run in grouped(rows, "train").values():
-        for a, b in pairwise(run):
-            if a.station in height and b.station in height:
-                low, high = height[a.station], height[b.station]
-                groups[2 if a.route == route else int(high > low)] += [
-                    (
-                        [(a.arrive + t, low), (a.depart + t, low), (b.arrive + t, high), (b.depart + t, high)],
-                        [a, a, b, b],
-                    )
-                    for t in range(-cycle * int(longest // cycle + 1), end + cycle, cycle)
-                ]
-    entered_from = defaultdict(set)
-    for station, blocks in (leg for path in paths.values() for leg in path):
+def _shade_single_track(instance: Instance, legs: list[Leg], ax: Axes) -> list[tuple[str, dict[str, Any]]]:
+    """Gives its entry in the legend."""
+    entered_from, height = defaultdict(set), corridors.heights(legs)
+    for station, blocks in (leg for path in legs_by_route(instance).values() for leg in path):
         for block in blocks:
             entered_from[block.name].add(station.name)
-    for leg, following in pairwise(legs):
-        if any(following.station.name in entered_from[block.name] for block in leg.blocks):
-            low, high = height[leg.station.name], height[following.station.name]
-            ax.axhspan(low, high, color=_SINGLE_TRACK["facecolors"], zorder=0)
-    for group, style in zip(groups, (_OTHER_WAY, _SAME_WAY, _CHOSEN)):
-        drawing.lines(ax, [path for path, _ in group], [about for _, about in group], **style)
-    served = [leg.station.name for leg in legs if leg.station.passenger]
+    single = [(a, b) for a, b in pairwise(legs) if any(b.station.name in entered_from[x.name] for x in a.blocks)]
+    for a, b in single:
+        ax.axhspan(height[a.station.name], height[b.station.name], color=_SINGLE_TRACK["facecolors"], zorder=0)
+    return [("single track", _SINGLE_TRACK)] if single else []
+
+
+def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None) -> None:
+    """Two cycles along `route`, by default the busiest corridor. The axes depend on that alone, not on the trains."""
+    route = route or corridors.corridors(instance, rows)[0]
+    legs, cycle, timeline = corridors.legs_of(instance, route), instance.cycle, instance.timeline
+    height, key = corridors.heights(legs), []
+
+    def hop(a: Row, b: Row, shift: int) -> tuple[list[Any], list[Any]]:
+        path = [(time + shift, height[row.station]) for row in (a, b) for time in (row.arrive, row.depart)]
+        first, second = (
+            {"train": row.train, "station": row.station}
+            | {"arrive": timeline.at(row.arrive + shift), "depart": timeline.at(row.depart + shift)}
+            for row in (a, b)
+        )
+        return path, [first, first, second, second]
+
+    order, groups = {name: number for number, name in enumerate(height)}, defaultdict[Any, list[Any]](list)
+    for run in grouped(rows, "train").values():
+        width = _CHOSEN if {row.station for row in run} == height.keys() else _OTHERS
+        for a, b in pairwise(run):
+            if a.station in height and b.station in height:
+                shifts = range(-cycle * int(b.depart // cycle), 2 * cycle - int(a.arrive), cycle)
+                groups[order[b.station] < order[a.station], width] += [hop(a, b, shift) for shift in shifts]
+    for is_back, end in enumerate((legs[-1], legs[0])):
+        label, colour = f"towards {end.station.name}", drawing.colour(is_back)
+        for width in (_OTHERS, _CHOSEN):
+            paths, about = ([each[part] for each in groups[bool(is_back), width]] for part in (0, 1))
+            drawing.lines(ax, paths, about, color=colour, linewidth=width, label=label)
+        key.append((label, {"color": colour, "linewidth": _CHOSEN}))
+    key.append(("thin: on only a part of this way, or beyond it", {"color": "0.4", "linewidth": _OTHERS}))
+    key += _shade_single_track(instance, legs, ax)
+    served, top = [leg.station.name for leg in legs if leg.station.passenger], max(*height.values(), 1)
     drawing.label_rows(ax, served, [height[name] for name in served])
     ax.grid(axis="y", color="0.92")
-    ax.set(xlabel="minutes", xlim=(0, end), axisbelow=True)
-    key = [
-        (route, _CHOSEN),
-        ("others, same way", _SAME_WAY),
-        ("other way", _OTHER_WAY),
-        ("single track", _SINGLE_TRACK),
-    ]
+    ax.set(xlim=(0, 2 * cycle), ylim=(-0.02 * top, 1.02 * top), axisbelow=True)
+    drawing.time_axis(ax, timeline)
+    ax.set_xlabel(f"{ax.get_xlabel() or 'time of day'}; the timetable repeats every {cycle} minutes")
     drawing.legend(ax, key)
 
 
@@ -104,17 +107,15 @@ def draw_map(instance: Instance, rows: list[Row], ax: Axes) -> None:
     x, y = np.array([place[name] for name in stations]).T
     dots = ax.scatter(x, y, s=14, c=colours, edgecolors="0.2", linewidths=0.6, zorder=3)
     drawing.DETAILS[dots] = [{"station": name} for name in stations]
-    labelled: list[np.ndarray] = []
-    for name in dict.fromkeys([*(line[end] for line in trains for end in (0, -1)), *stations]):
-        if all((np.abs(place[name] - other) > spread.max() * np.array([0.14, 0.022])).any() for other in labelled):
-            labelled.append(place[name])
-            ax.annotate(drawing.literal(name), tuple(place[name]), (6, 2), textcoords="offset points", fontsize=7)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     unserved = {"color": "#c0392b", "marker": "o", "linestyle": "", "markersize": 4}
     drawing.legend(
         ax, key[:30] + ([("unserved station", unserved)] if len(called) < len(stations) else []), beside=True
     )
+    ax.margins(0.08)
+    ends_first = dict.fromkeys([*(line[end] for line in trains for end in (0, -1)), *stations])
+    drawing.label_points(ax, [drawing.Label(name, (place[name][0], place[name][1])) for name in ends_first])
 
 
 def draw_loads(instance: Instance, rows: list[Row], ax: Axes) -> None:

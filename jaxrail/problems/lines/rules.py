@@ -8,7 +8,7 @@ from jaxrail.core.errors import InputError, notify
 from jaxrail.problems.common import typed_runs
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
-from jaxrail.problems.lines import check, generate, plot
+from jaxrail.problems.lines import check, corridors, generate, plot
 from jaxrail.problems.lines.instance import Fleet, Instance, Row, Seats, lower_bound, validate
 from jaxrail.problems.lines.journeys import Journeys
 
@@ -26,6 +26,8 @@ class LinesRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw), ("map", plot.draw_map), ("loads", plot.draw_loads))
+    time_columns = ("arrive", "depart")
+    cost_unit = "passenger hours a day"
     settings = ("weight",)
     objectives = ("train hours", "passenger hours")
     load_columns = ("train", "route", "from", "to", "depart", "arrive", "passengers")
@@ -89,6 +91,25 @@ class LinesRules(Rules):
             for a, b, count in Journeys(self.instance, rows).loads()
         ]
 
+    def corridors(self, rows: list[Row], route: str | None = None) -> dict[str, dict[str, Any]]:  # type: ignore[override]
+        routes = [*filter(None, [route]), *corridors.corridors(self.instance, rows)]
+        return {corridors.name_of(self.instance, name): {"route": name} for name in routes}
+
+    def corridor_tables(self, rows: list[Row], route: str = "") -> dict[str, Schedule]:  # type: ignore[override]
+        legs = corridors.legs_of(self.instance, route)
+        return {
+            f"timetable towards {end.station.name}": corridors.timetable(self.instance, rows, route, end is legs[0])
+            for end in (legs[-1], legs[0])
+        }
+
+    def tables(self, rows: list[Row]) -> dict[str, Schedule]:
+        at = self.timeline.at
+        rides = [
+            ride | {"depart": at(ride["depart"]), "arrive": at(ride["arrive"]), "passengers": round(ride["passengers"])}
+            for ride in self.loads(rows)
+        ]
+        return {"Passengers aboard": rides}
+
     def summary(self, rows: list[Row]) -> list[str]:
         journeys, trains = Journeys(self.instance, rows), grouped(rows, "train").values()
         day, count = journeys.service(), Counter(run[0].route for run in trains)
@@ -122,22 +143,20 @@ class LinesRules(Rules):
     def breakdown(self, rows: list[Row]) -> Breakdown:
         journeys = Journeys(self.instance, rows)
         day = journeys.service()
-        at_cap = day.capped * self.instance.unserved / 60
-        parts = {
-            "train hours, weighted": self.instance.weight * day.train_hours,
-            "passenger hours": day.passenger_hours,
-        }
+        at_cap, crowding = day.capped * self.instance.unserved / 60, journeys.crowding_hours()
+        trains = self.instance.weight * day.train_hours
+        parts = {"train hours, weighted": trains, "passenger hours": day.passenger_hours}
+        split = {"trains": trains, "journeys": day.passenger_hours - at_cap, "crowding": crowding, "the cap": at_cap}
         figures = {
             "trains in a cycle": len(grouped(rows, "train")),
             "train hours": day.train_hours,
             "mean journey, min": 60 * day.passenger_hours / (day.passengers or 1),
             "passengers at the cap": day.capped,
-            "passenger hours at the cap": at_cap,
-            "most aboard": max((load.passengers for load in journeys.loads()), default=0),
+            "most aboard": round(max((load.passengers for load in journeys.loads()), default=0)),
         }
         unbalanced = check.unbalanced(rows)
         return Breakdown(
-            parts | ({"crowding": journeys.crowding_hours()} if self.instance.seats else {}),
+            parts | ({"crowding": crowding} if self.instance.seats else {}),
             figures
             | (
                 {"stations that do not balance": len(unbalanced)}
@@ -145,17 +164,16 @@ class LinesRules(Rules):
                 else {"sets needed": check.sets_needed(self.instance, rows)}
             ),
             {"passenger hours by station of origin": day.hours_by_origin},
+            split,
         )
 
     def cautions(self, before: Breakdown, after: Breakdown) -> list[str]:
         """Where half of a gain or more is the cap's, or comes from fewer train hours while passengers lose."""
         gain = sum(before.parts.values()) - sum(after.parts.values())
-        saved = {
-            name: value - {**after.parts, **after.figures}.get(name, 0)
-            for name, value in {**before.parts, **before.figures}.items()
-        }
+        old, new = ({**side.parts, **side.figures, **(side.split or {})} for side in (before, after))
+        saved = {name: value - new.get(name, 0) for name, value in old.items()}
         found = []
-        if 0 < gain <= 2 * saved["passenger hours at the cap"]:
+        if 0 < gain <= 2 * saved["the cap"]:
             fewer, cap = saved["passengers at the cap"], self.instance.unserved
             found.append(f"B's gain rests on the cap: {fewer:,.0f} fewer passengers are charged {cap} min")
         if 0 < gain <= 2 * saved["train hours, weighted"] and saved["passenger hours"] < 0:

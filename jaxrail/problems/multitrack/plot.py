@@ -31,6 +31,7 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
         if track == 1 and y:
             ax.axhline(y - 0.5, color="0.8", linewidth=0.6)
     drawing.label_rows(ax, [f"{segment}/{track}" for segment, track in tracks])
-    ax.set(xlim=(0, makespan or 1), ylim=(len(tracks) - 0.5, -0.5), xlabel="time", ylabel="segment/track")
+    ax.set(xlim=(0, makespan or 1), ylim=(len(tracks) - 0.5, -0.5), ylabel="segment/track")
+    drawing.time_axis(ax, instance.timeline)
     key = [("running (a colour for each train)", {"facecolors": drawing.colour(0)}), ("blocking", drawing.WAITING)]
     drawing.legend(ax, key)

@@ -17,6 +17,8 @@ class MultitrackRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw),)
+    time_columns = ("enter", "leave")
+    cost_unit = "minutes"
 
     instance: Instance
     _times: Any  # int32[trains, all tracks]

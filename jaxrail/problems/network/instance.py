@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from jaxrail.core.errors import require
+from jaxrail.core.timeline import Timeline
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Count, NonEmpty, at_most
 from jaxrail.problems.common.ticks import LARGEST, Ticks
@@ -44,6 +45,10 @@ class Term(schema.Record):
 class Instance(schema.Header):
     trains: Annotated[list[Annotated[list[Operation], NonEmpty]], NonEmpty]
     objective: list[Term]
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(unit="seconds")
 
 
 class Row(schema.Row):

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from jaxrail.core.errors import InputError, require
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.drawing import Axes
+from jaxrail.problems.network import tables
 from jaxrail.problems.network.check import reached_terms
 from jaxrail.problems.network.instance import Instance, Row, lone_costs, resource_numbers
 
@@ -75,27 +75,31 @@ class _Hold(NamedTuple):
     enter: int
     ready: int  # to leave
     leave: int
+    record: dict[str, Any]
 
 
 def _holds(instance: Instance, rows: list[Row]) -> Iterator[_Hold]:
-    for train, run in grouped(rows, "train").items():
-        for row, following in pairwise(run):
-            operation, then = instance.trains[train][row.operation], instance.trains[train][following.operation]
-            ready = max(row.time + operation.min_duration, then.start_lb)
-            for usage in operation.resources:
-                yield _Hold(train, row.operation, usage.resource, row.time, ready, following.time)
+    for stay in tables.stays(instance, rows):
+        record = tables.record(instance, stay)
+        for name in stay.resources:
+            yield _Hold(stay.train, stay.operation, name, stay.enter, stay.ready, stay.leave, record)
 
 
-def _mark_costs(instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: Axes) -> None:
-    """At the last resource that the train held by then. The most expensive get their figure."""
-    by_train, costs = grouped(holds, "train"), Counter[tuple[int, int]]()
+def _mark_costs(
+    instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: Axes
+) -> list[drawing.Label]:
+    """At the last resource that the train held by then. Gives labels for the most expensive."""
+    by_train, costs = grouped(holds, "train"), Counter[tuple[int, int, int]]()
     for term, time in reached_terms(instance, rows):
         held = [hold for hold in by_train.get(term.train, ()) if hold.operation <= term.operation]
         if held and term.cost(time) and time <= ax.get_xlim()[1]:
-            costs[time, height[held[-1].resource]] += term.cost(time)
-    ax.plot([time for time, _ in costs], [y for _, y in costs], **_LATE, scalex=False)
-    for point, cost in costs.most_common(_MOST_FIGURES):
-        ax.annotate(f"+{cost}", point, (5, -3), textcoords="offset points", fontsize=7, color=_LATE["color"])
+            costs[time, height[held[-1].resource], term.train] += term.cost(time)
+    about = [{"train": train, "time": time, "cost": cost} for (time, _, train), cost in costs.items()]
+    drawing.marks(ax, [(time, y) for time, y, _ in costs], about, **_LATE, scalex=False)
+    return [
+        drawing.Label(f"+{cost}", (time, y), [(1, 0)], train, _LATE["color"])
+        for (time, y, train), cost in costs.most_common(_MOST_FIGURES)
+    ]
 
 
 def draw(
@@ -119,19 +123,36 @@ def draw(
 
     colours, is_crowded = [colour[hold.train] for hold in holds], len(height) > drawing.MOST_LABELS
     spans = [(height[hold.resource], hold.enter, hold.leave) for hold in holds]
-    drawing.bars(ax, spans, about=holds, facecolors=colours, edgecolors=colours, linewidths=0.6)
+    drawing.bars(
+        ax, spans, about=[hold.record for hold in holds], facecolors=colours, edgecolors=colours, linewidths=0.6
+    )
     if is_crowded:  # thin bars alone would not show who is who
         paths = [[(hold.enter, height[hold.resource]) for hold in run] for run in shown.values()]
-        drawing.lines(ax, paths, colors=[colour[train] for train in shown], linewidths=0.4, alpha=0.6)
+        drawing.lines(
+            ax,
+            paths,
+            [{"train": train} for train in shown],
+            colors=[colour[train] for train in shown],
+            linewidths=0.4,
+            alpha=0.6,
+        )
     waiting = _CROWDED_WAITING if is_crowded else drawing.WAITING
     waits = [hold for hold in holds if hold.leave > hold.ready]
-    drawing.bars(ax, [(height[hold.resource], hold.ready, hold.leave) for hold in waits], 0.5, waits, **waiting)
+    drawing.bars(
+        ax,
+        [(height[hold.resource], hold.ready, hold.leave) for hold in waits],
+        0.5,
+        [hold.record for hold in waits],
+        **waiting,
+    )
     ax.set_xlim(ax.get_xlim()[0] if start is None else low, ax.get_xlim()[1] if end is None else high)
-    _mark_costs(instance, rows, holds, height, ax)
-    drawing.label_rows(ax, list(height))
-    ax.set(xlabel="seconds", ylabel="resource")
+    figures = _mark_costs(instance, rows, holds, height, ax)
+    drawing.label_rows(ax, list(height), can_close_up=True)
+    ax.set(ylabel="resource")
+    drawing.time_axis(ax, instance.timeline)
     key = [(f"train {train}", {"facecolors": colour[train]}) for train in sorted(shown)]
     drawing.legend(ax, [*(key if len(key) <= 12 else []), ("waiting", waiting), ("late, and its cost", _LATE)])
+    drawing.label_points(ax, figures)
 
 
 def draw_delays(instance: Instance, rows: list[Row], ax: Axes, trains: str | int | Iterable[int] | None = None) -> None:
@@ -145,11 +166,15 @@ def draw_delays(instance: Instance, rows: list[Row], ax: Axes, trains: str | int
     about = [{"train": train, "cost": cost, "alone": alone[train]} for train, cost in shown]
     drawing.bars(ax, [(y, 0, alone[train]) for y, (train, _) in enumerate(shown)], about=about, **_ALONE)
     drawing.bars(ax, [(y, alone[train], cost) for y, (train, cost) in enumerate(shown)], about=about, **_BY_OTHERS)
-    for y, (train, cost) in enumerate(shown):
-        ax.annotate(f"{late[train]:,} s late", (cost, y), (4, 0), textcoords="offset points", va="center", fontsize=7)
     drawing.label_rows(ax, [f"train {train}" for train, _ in shown])
     rest = costs.total() - sum(cost for _, cost in shown)
     others = f"; those not shown, {rest:,} together" if rest > 0 else ""
     note = f"{len(costs)} of {len(chosen)} trains have a cost{others}"
-    ax.set(xlabel=f"cost ({note})", xlim=(0, 1.1 * max(costs.values(), default=1)), ylim=(max(len(shown), 8), -1))
+    ax.set(
+        xlabel=f"cost, in weighted seconds ({note})",
+        xlim=(0, 1.15 * max(costs.values(), default=1)),
+        ylim=(max(len(shown), 8), -1),
+    )
     drawing.legend(ax, [("even alone", _ALONE), ("added by other trains", _BY_OTHERS)])
+    labels = [drawing.Label(f"{late[n]:,} s late", (cost, y), [(1, 0)], n) for y, (n, cost) in enumerate(shown)]
+    drawing.label_points(ax, labels)

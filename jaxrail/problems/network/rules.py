@@ -7,7 +7,7 @@ from typing import Any
 from jaxrail.core.errors import InputError
 from jaxrail.problems.common.checking import totals
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
-from jaxrail.problems.network import check, generate, obstacles, plot
+from jaxrail.problems.network import check, generate, obstacles, plot, tables
 from jaxrail.problems.network.instance import Instance, Row, lone_costs, validate
 from jaxrail.problems.network.ordering import in_order
 
@@ -19,6 +19,7 @@ class NetworkRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw), ("delays", plot.draw_delays))
+    cost_unit = "weighted seconds"
     tabular = False
 
     instance: Instance
@@ -56,6 +57,12 @@ class NetworkRules(Rules):
     def summary(self, rows: list[Row]) -> list[str]:
         late = {term.train for term, time in check.reached_terms(self.instance, rows) if term.cost(time)}
         return [f"trains with a cost: {len(late)} of {len(self.instance.trains)}"]
+
+    def report_table(self, rows: list[Row]) -> Schedule:
+        return [tables.record(self.instance, stay) for stay in tables.stays(self.instance, rows)]
+
+    def tables(self, rows: list[Row]) -> dict[str, Schedule]:
+        return {"Delays by train": tables.delay_table(self.instance, rows)}
 
     def assumptions(self) -> list[str]:
         return ["Running times, routes and penalties are the instance's own; a train may wait in any operation."]

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar
 import msgspec
 from msgspec import Meta
 
-from jaxrail.core.clock_text import shown
 from jaxrail.core.errors import InputError, located, require, unknown
+from jaxrail.core.timeline import MIDNIGHT, Time, Timeline
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, EventTime, Name, NonEmpty, PositiveAmount, at_most, index_names
 
@@ -99,9 +99,13 @@ class Instance(schema.Timed, kw_only=True):
 
     units: ClassVar = {"clear": "min"}
 
-    def at(self, seconds: float) -> str:
+    @property
+    def timeline(self) -> Timeline:
         """A dispatcher reads clock times, even where the file has minutes."""
-        return shown(seconds / 60, self.clock or "00:00")
+        return Timeline(self.clock or MIDNIGHT)
+
+    def at(self, seconds: float) -> Time:
+        return self.timeline.at(seconds / 60)
 
 
 class Row(schema.Row):

@@ -101,7 +101,8 @@ def draw(
     groups: dict[bool, tuple[list[Any], list[Any]]] = {False: ([], []), True: ([], [])}
     for way, times, own_tracks in zip(layout.ways, *plan):
         is_changed = any(time > due for time, due in zip(times[1:], way.planned[1:]))
-        planned += [[point for point, _ in path] for path in heights.paths(way, way.planned) if is_changed]
+        name = way.train.name
+        planned += [(name, [point for point, _ in path]) for path in heights.paths(way, way.planned) if is_changed]
         for path in heights.paths(way, times):
             steps = [(min(event, len(way.places) - 1), event) for _, event in path]
             about = [
@@ -116,17 +117,14 @@ def draw(
             ]
             groups[is_changed][0].append([point for point, _ in path])
             groups[is_changed][1].append(about)
-            waits += [
-                [a, b] for (a, _), (b, event) in pairwise(path) if a < b and (way.train.name, times[event]) in ends
-            ]
-            labels += [(way.train.name, point, is_changed) for point, _ in path if low + inset < point[0] < high][:1]
+            waits += [(name, [a, b]) for (a, _), (b, event) in pairwise(path) if a < b and (name, times[event]) in ends]
+            labels += [(name, point, is_changed) for point, _ in path if low + inset < point[0] < high][:1]
     _draw_closures(instance, heights, ax)
-    drawing.lines(ax, planned, **_PLANNED)
-    drawing.lines(ax, waits, **_WAIT)
+    drawing.lines(ax, [path for _, path in planned], [{"train": n, "path": "planned"} for n, _ in planned], **_PLANNED)
+    waited = [{"train": name, "waits, min": b[0] - a[0]} for name, (a, b) in waits]
+    drawing.lines(ax, [path for _, path in waits], waited, **_WAIT)
     for is_changed, (paths, about) in groups.items():
         drawing.lines(ax, paths, about, **_CHANGED if is_changed else _ON_TIME)
-    for name, point, _ in sorted(labels, key=lambda label: not label[2])[: drawing.MOST_LABELS]:
-        ax.annotate(drawing.literal(name), point, (0, 4), textcoords="offset points", fontsize=7, ha="center")
     key = [("as planned", _ON_TIME), ("later", _CHANGED), ("its planned path", _PLANNED), ("wait", _WAIT)]
     key += [("closure", _CLOSED)] if instance.closures else []
     if instance.now is not None:
@@ -135,5 +133,7 @@ def draw(
     drawing.label_rows(ax, [name for name, _ in heights.stations], [y for _, y in heights.stations])
     ax.grid(color="0.92")
     ax.set(xlim=(low, high), axisbelow=True)
-    drawing.clock_axis(ax, instance.clock or "00:00")
+    drawing.time_axis(ax, instance.timeline)
     drawing.legend(ax, key)
+    labels.sort(key=lambda label: not label[2])
+    drawing.label_points(ax, [drawing.Label(name, point, [(0, 1)], name) for name, point, _ in labels])

@@ -32,6 +32,8 @@ class RailwayRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw),)
+    time_columns = ("enter", "leave")
+    cost_unit = "weighted minutes"
     settings = what_if.NAMES
     settings_are_what_ifs = True
 

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 import msgspec
 
 from jaxrail.core.errors import require
+from jaxrail.core.timeline import DAY, MIDNIGHT, Timeline
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, Count, EventTime, Name, NonEmpty, PositiveAmount, PositiveCount
 from jaxrail.problems.common.ticks import LARGEST, Ticks
@@ -68,6 +69,13 @@ class Instance(schema.Timed, kw_only=True):
     cars: list[Cars]
     closed: list[Closure] = msgspec.field(default_factory=list)
     lengths: Lengths | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        """Days are counted where there are several, and they have no dates."""
+        span = max(train.time for train in self.outbound) - min(train.time for train in self.inbound)
+        is_long = span > 1.5 * DAY and self.clock in (None, MIDNIGHT)
+        return Timeline(MIDNIGHT, counts_days=True) if is_long else Timeline(self.clock)
 
     @property
     def metres(self) -> Lengths:

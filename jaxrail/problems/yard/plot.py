@@ -1,17 +1,19 @@
-"""The bowl tracks over time, and the two yards and the mixing track against their capacity."""
+"""The hump and the bowl tracks over time, and the two yards and the mixing track against their capacity."""
 
-from collections import Counter
-from itertools import accumulate
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from jaxrail.core.exact import plain
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.drawing import Axes
-from jaxrail.problems.yard.check import length_of, mixed_cars, on_mixing_track, pull_backs
-from jaxrail.problems.yard.instance import ROLL_OUT, Instance, Row
+from jaxrail.problems.yard import tables
+from jaxrail.problems.yard.check import mixed_cars, on_mixing_track, pull_backs
+from jaxrail.problems.yard.instance import Instance, Row
 
 _BUILDING = {"facecolors": "#a9cce3", "edgecolors": "#21618c", "linewidths": 0.5}
+_ROLL_IN: dict[str, Any] = {"facecolors": "#7d3c98", "edgecolors": "#7d3c98", "linewidths": 0.5}
 _MIXED = {"color": "#c0392b", "linewidth": 1.5}
 _CLOSED = {"facecolors": "0.9"}
 _PULL_BACK: dict[str, Any] = {"color": "#1e8449", "linewidth": 1, "linestyle": "--"}
@@ -22,63 +24,91 @@ def _time_axis(instance: Instance, ax: Axes) -> list[tuple[str, dict[str, Any]]]
     span = min(train.time for train in instance.inbound), max(train.time for train in instance.outbound)
     for closure in instance.closed:
         ax.axvspan(closure.start, closure.end, color=_CLOSED["facecolors"], zorder=0)
-    ax.set(xlabel="minutes", xlim=(span[0], max(span[1], span[0] + 1)))
+    ax.set(xlim=(span[0], max(span[1], span[0] + 1)))
+    drawing.time_axis(ax, instance.timeline)
     return [("closed", _CLOSED)] if instance.closed else []
 
 
-def _mark_pull_backs(rows: list[Row], low: float, high: float, ax: Axes) -> list[tuple[str, dict[str, Any]]]:
+def _mark_pull_backs(
+    instance: Instance, rows: list[Row], low: float, high: float, ax: Axes
+) -> list[tuple[str, dict[str, Any]]]:
     times = list(map(plain, pull_backs(rows)))
-    drawing.lines(ax, [[(t, low), (t, high)] for t in times], [{"pull-back at": t} for t in times], **_PULL_BACK)
+    about = [{"pull-back at": instance.timeline.at(time)} for time in times]
+    drawing.lines(ax, [[(time, low), (time, high)] for time in times], about, **_PULL_BACK)
     return [("pull-back", _PULL_BACK)] if times else []
 
 
+def _present(stays: list[tuple[float, float, str]]) -> Iterator[tuple[float, float, list[str]]]:
+    """Between each two changes, the trains whose `(start, end, train)` covers that time."""
+    waiting, present = sorted(stays, reverse=True), list[tuple[float, float, str]]()
+    for start, end in pairwise(sorted({time for stay in stays for time in stay[:2]})):
+        while waiting and waiting[-1][0] <= start:
+            present.append(waiting.pop())
+        present = [stay for stay in present if stay[1] > start]
+        yield start, end, list(dict.fromkeys(train for *_, train in present))
+
+
+def _draw_steps(
+    instance: Instance, steps: list[tuple[float, float, float, dict[str, Any]]], ax: Axes, **style: Any
+) -> None:
+    """A bar from the axis for each `(start, end, height, record)`."""
+    at, shown = instance.timeline.at, [step for step in steps if step[2]]
+    about = [record | {"from": at(start), "until": at(end)} for start, end, _, record in shown]
+    spans = [(height / 2, start, end) for start, end, height, _ in shown]
+    drawing.bars(ax, spans, [abs(step[2]) for step in shown], about, linewidths=0, antialiaseds=False, **style)
+
+
 def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
-    time, cars = {row.train: row.time for row in rows}, grouped(instance.cars, "outbound")
-    roll_outs = sorted((row for row in rows if row.event == ROLL_OUT), key=lambda row: row.time)
-    track = {row.train: row.track or 0 for row in roll_outs}
-    spans, about = [], []
-    freed: dict[int | None, float] = {}
-    for row in roll_outs:
-        first_car = min((time[group.inbound] for group in cars.get(row.train, ())), default=row.time)
-        spans.append((track[row.train], max(first_car, freed.get(row.track, first_car)), row.time, str(row.train)))
-        freed[row.track], own = row.time, cars.get(row.train, [])
-        about.append({"train": row.train, "track": row.track, "rolls out": row.time, "cars": sum(c.count for c in own)})
-        about[-1] |= {"metres": plain(sum(length_of(instance, group) for group in own))} if instance.lengths else {}
-    drawing.bars(ax, [span[:3] for span in spans], 0.55, about, **_BUILDING)
+    at, time, cars = instance.timeline.at, {row.train: row.time for row in rows}, grouped(instance.cars, "outbound")
+    outbound, inbound = tables.outbound_trains(instance, rows), tables.inbound_trains(instance, rows)
+    track, spans, freed = {train["train"]: train["track"] for train in outbound}, [], dict[int, float]()
+    for name, number in track.items():
+        first_car = min((time[group.inbound] for group in cars.get(name, ())), default=time[name])
+        spans.append((number, max(first_car, freed.get(number, first_car)), time[name], name))
+        freed[number] = time[name]
+    drawing.bars(ax, [span[:3] for span in spans], 0.55, outbound, **_BUILDING)
+    used = sorted(set(track.values()))
+    hump, starts = used[0] - 1, [time[train["train"]] for train in inbound]
+    roll_ins = [(hump, start, start + instance.minutes.between_roll_ins) for start in starts]
+    drawing.bars(ax, roll_ins, 0.55, inbound, **_ROLL_IN)
     mixed = [(group, plain(start), plain(end or 0)) for group, start, end, _ in mixed_cars(instance, rows)]
     most = max([1, *(group.count for group, *_ in mixed)])
     drawing.lines(
         ax,
         [[(time, track[group.outbound] + 0.4) for time in times] for group, *times in mixed],
-        [{"train": c.outbound, "from": c.inbound, "cars": c.count, "mixed at": a, "until": b} for c, a, b in mixed],
+        [
+            {"train": c.outbound, "from": c.inbound, "cars": c.count, "mixed at": at(a), "until": at(b)}
+            for c, a, b in mixed
+        ],
         color=_MIXED["color"],
         linewidth=[0.6 + 2.4 * group.count / most for group, *_ in mixed] or 1,
     )
     closed = _time_axis(instance, ax)
     drawing.label_bars(ax, spans, ax.get_xlim()[1] - ax.get_xlim()[0])
-    used = sorted(set(track.values()))
     lengths = instance.metres.bowl
-    drawing.label_rows(ax, [f"{number} ({lengths[number - 1]} m)" if lengths else str(number) for number in used], used)
-    pulled = _mark_pull_backs(rows, used[0] - 0.5, used[-1] + 0.5, ax)
+    names = [f"{number} ({lengths[number - 1]} m)" if lengths else str(number) for number in used]
+    drawing.label_rows(ax, ["hump", *names], [hump, *used])
+    pulled = _mark_pull_backs(instance, rows, hump - 0.5, used[-1] + 0.5, ax)
     ax.set(ylabel="bowl track")
     ax.invert_yaxis()
     key = [("train being formed", _BUILDING), ("its cars wait on the mixing track (thicker: more)", _MIXED)]
-    drawing.legend(ax, key + pulled + closed)
+    drawing.legend(ax, [("roll-in", _ROLL_IN), *key, *pulled, *closed])
 
 
 def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
     """The arrival yard above the axis, the departure yard below."""
     time, key = {row.train: row.time for row in rows}, []
     for number, (yard, trains) in enumerate((("arrival", instance.inbound), ("departure", instance.outbound))):
-        changes = Counter(train.time for train in trains)
-        changes.subtract(time[train.name] for train in trains)
-        times, colour = sorted(changes), drawing.colour(number)
-        held = list(accumulate(changes[when] for when in times))
-        ax.fill_between(times, held, step="post", color=colour, alpha=0.6, linewidth=0)
-        ax.axhline((-1) ** number * getattr(instance.tracks, yard), color=colour, linestyle="--")
+        stays = [(min(t.time, time[t.name]), max(t.time, time[t.name]), t.name) for t in trains]
+        sign, colour = (-1) ** number, drawing.colour(number)
+        steps = [
+            (a, b, float(sign * len(names)), {f"{yard} yard": tables.listed(names)}) for a, b, names in _present(stays)
+        ]
+        _draw_steps(instance, steps, ax, facecolors=colour, alpha=0.6)
+        ax.axhline(sign * getattr(instance.tracks, yard), color=colour, linestyle="--")
         key += [
             (f"{yard} yard", {"facecolors": colour, "alpha": 0.6}),
-            ("its tracks", {"color": colour, "linestyle": "--"}),
+            (f"its {getattr(instance.tracks, yard)} tracks", {"color": colour, "linestyle": "--"}),
         ]
     closed = _time_axis(instance, ax)
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -88,16 +118,22 @@ def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
 
 
 def draw_mixing(instance: Instance, rows: list[Row], ax: Axes) -> None:
-    steps = [(min(train.time for train in instance.inbound), 0.0)]
-    steps += [(float(t), float(metres)) for t, metres in on_mixing_track(instance, list(mixed_cars(instance, rows)))]
-    style: dict[str, Any] = {"color": _MIXED["color"], "alpha": 0.6, "linewidth": 0}
-    ax.fill_between([time for time, _ in steps], [metres for _, metres in steps], step="post", **style)
-    room, key = instance.metres.mixing, [("cars on the mixing track", {"facecolors": style["color"], "alpha": 0.6})]
+    mixed, last = list(mixed_cars(instance, rows)), max(train.time for train in instance.outbound)
+    metres = {float(time): float(length) for time, length in on_mixing_track(instance, mixed)}
+    stays = [(float(start), float(last if end is None else end), cars.outbound) for cars, start, end, _ in mixed]
+    steps = [
+        (start, end, length, {"cars for": tables.listed(names), "metres": length})
+        for start, end, names in _present(stays)
+        for length in [metres.get(start, 0)]
+    ]
+    style = {"facecolors": _MIXED["color"], "alpha": 0.6}
+    _draw_steps(instance, steps, ax, **style)
+    room, key = instance.metres.mixing, [("cars on the mixing track", style)]
     if room is not None:
         ax.axhline(room, color="0.2", linestyle="--")
         key.append(("its length", {"color": "0.2", "linestyle": "--"}))
-    top = 1.05 * max(room or 0, *(metres for _, metres in steps), 1)
-    key += _mark_pull_backs(rows, 0, top, ax)
+    top = 1.05 * max(room or 0, *metres.values(), 1)
+    key += _mark_pull_backs(instance, rows, 0, top, ax)
     closed = _time_axis(instance, ax)
     ax.set(ylabel="metres", ylim=(0, top))
     drawing.legend(ax, key + closed)

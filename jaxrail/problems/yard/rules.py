@@ -2,8 +2,8 @@
 
 from jaxrail.core.exact import plain
 from jaxrail.problems.common.checking import totals
-from jaxrail.problems.common.rules import Breakdown, Rules
-from jaxrail.problems.yard import check, generate, plot
+from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
+from jaxrail.problems.yard import check, generate, plot, tables
 from jaxrail.problems.yard.instance import ROLL_OUT, Instance, Row, validate
 from jaxrail.problems.yard.lengths import Metres
 from jaxrail.problems.yard.windows import Windows
@@ -18,6 +18,7 @@ class YardRules(Rules):
     generator = staticmethod(generate.generate)
     checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw), ("yards", plot.draw_yards), ("mixing", plot.draw_mixing))
+    time_columns = ("time",)
     lower_bound = 0
 
     instance: Instance
@@ -31,6 +32,10 @@ class YardRules(Rules):
     def size(self) -> str:
         inbound, outbound, cars = self.instance.inbound, self.instance.outbound, self.instance.cars
         return f"{len(inbound)} inbound and {len(outbound)} outbound trains, {sum(c.count for c in cars)} cars"
+
+    @property
+    def cost_unit(self) -> str:
+        return "car-minutes" if self.instance.minutes.pull_back is None else "car pull-backs"
 
     def obstacles(self) -> list[str]:
         reasons = [*(self._metres.obstacles() if self._metres else ()), *self.windows.obstacles()]
@@ -50,13 +55,20 @@ class YardRules(Rules):
             lines.append(f"the mixing track at its fullest: {plain(most)} of {instance.metres.mixing} m")
         return lines
 
+    def tables(self, rows: list[Row]) -> dict[str, Schedule]:
+        return {
+            "Roll-ins": tables.inbound_trains(self.instance, rows),
+            "Roll-outs": tables.outbound_trains(self.instance, rows),
+        }
+
     def assumptions(self) -> list[str]:
         given = {
             "Every train fits every bowl track (no lengths.bowl).": self.instance.metres.bowl,
             "The mixing track holds any number of cars (no lengths.mixing).": self.instance.metres.mixing,
             "Mixed cars reach their bowl track by themselves (no minutes.pull_back).": self.instance.minutes.pull_back,
         }
-        return ["The yard starts empty.", *(sentence for sentence, value in given.items() if value is None)]
+        days = ["Day 1 starts at minute 0, which is shown as midnight."] if self.timeline.counts_days else []
+        return ["The yard starts empty.", *days, *(sentence for sentence, value in given.items() if value is None)]
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
         mixed = list(check.mixed_cars(self.instance, rows))
