@@ -1,26 +1,88 @@
-"""Every experiment, or those whose names start with the words given. Writes tidy CSV, plots and machine.json."""
+"""Every experiment, or those whose names start with the words given. Writes their runs, tables and plots."""
 
-from experiments import (
-    beam,
-    dispatch,
-    gpu,
-    gpu_model,
-    grain,
-    lines,
-    multitrack,
-    network,
-    planning,
-    railway,
-    releases,
-    rivals,
-    scaling,
-    wide,
-    yard,
-)
-from experiments.common import main
+import argparse
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
 
-PROBLEMS = multitrack, grain, lines, yard, dispatch, network, railway
-MODULES = *PROBLEMS, planning, wide, beam, gpu, scaling, rivals, releases
+import jax
 
-gpu_model.allow_without_driver()
-main({f"{m.__name__.split('.')[-1]}-{name}": part for m in MODULES for name, part in m.PARTS.items()}, __doc__)
+from experiments import gpu_model, tables
+from experiments.common import Bench
+from experiments.parts import PARTS
+from jaxrail.cli.startup import use_all_cores
+from jaxrail.io import files
+from jaxrail.parallel.devices import usable_cores
+
+_RENAMED = {"gpu-launches": "gpu-model"}
+
+
+def machine() -> dict[str, Any]:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    return {
+        "processor": models[0] if models else platform.processor(),
+        "cores": usable_cores(),
+        "devices": [f"{device.platform}: {device.device_kind}" for device in jax.devices()],
+        "python": platform.python_version(),
+        **{name: installed.get(name) for name in ("jaxrail", "jax", "numpy", "numba", "ortools", "pymoo", "pyjobshop")},
+    }
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any start of: {', '.join(PARTS)}; all by default")
+    parser.add_argument("--data", type=Path, help="folder of other people's instances")
+    parser.add_argument("--out", type=Path, default=Path("results"), help="folder for runs, tables and plots")
+    parser.add_argument("--quick", action="store_true", help="tiny budgets, to see that everything runs")
+    parser.add_argument("--seeds", type=int, default=5, help="how many runs each quality figure takes")
+    parser.add_argument("--time-share", type=float, default=1, help="of the usual seconds, for the parts on quality")
+    parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the parts that take several")
+    parser.add_argument("--against", type=Path, help="another checkout of jaxrail, for `releases-compare`")
+    parser.add_argument("--resume", action="store_true", help="keep the runs in --out, and make the others")
+    arguments = parser.parse_args()
+    arguments.parts = [_RENAMED.get(wanted, wanted) for wanted in arguments.parts]
+    for wanted in arguments.parts:
+        if not any(name.startswith(wanted) for name in PARTS):
+            parser.error(f"no part starts with {wanted!r}")
+    if arguments.data and not arguments.data.is_dir():
+        parser.error(f"{arguments.data} is not a folder")
+    return arguments
+
+
+def _run(name: str, arguments: argparse.Namespace) -> None:
+    options = {key: getattr(arguments, key) for key in ("out", "data", "quick", "time_share", "only", "against")}
+    bench, part = Bench(name, seeds=range(1 if arguments.quick else arguments.seeds), **options), PARTS[name]
+    bench.runs = tables.read(bench.path) if arguments.resume and bench.path.exists() else []
+    conditions = bench.out / f"{name}.json"
+    conditions.unlink(missing_ok=True)  # it marks a part that ran to its end
+    part.run(bench)
+    if not bench.runs:
+        print(f"\n{name}: skipped, as it lacks its files, an option or an extra")
+        return
+    is_full = not bench.quick and len(bench.seeds) >= 5 and bench.time_share == 1 and not bench.only
+    files.write_json(conditions, machine() | {"full": is_full})
+    tables.write(bench.out / f"{name}.csv", figures := part.table.figures(bench.runs))
+    if part.plot:
+        part.plot(bench.out / f"{name}.png", figures)
+    print(f"\n{name}", tables.markdown(part.table.rows(bench.runs)), sep="\n", flush=True)
+
+
+def main() -> None:
+    arguments = _arguments()
+    gpu_model.allow_without_driver()
+    use_all_cores()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    files.write_json(arguments.out / "machine.json", machine())
+    print(json.dumps(machine()))
+    for name in PARTS:
+        if name.startswith(tuple(arguments.parts or [""])):
+            _run(name, arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -2,17 +2,21 @@
 
 import functools
 import statistics
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import jaxrail
 from experiments import charts, gpu, gpu_model
-from experiments.common import Bench, Rows, gap, seconds_of, spread
-from experiments.multitrack import records
+from experiments.common import Bench, outcome, part
+from experiments.references import case_of
+from experiments.tables import Row, Rows, changes
+from experiments.timing import seconds_of
 
 _WIDTHS = 256, 4096, 65_536
-_CLASSES = {"100 x 20": range(81, 84), "200 x 10": range(91, 94), "200 x 20": range(101, 104)}
+_CLASSES = {"100 x 20": range(81, 91), "200 x 10": range(91, 101), "200 x 20": range(101, 111)}
 # Trains, and the tracks of each segment.
 _LINES = [(200, [3] * 10), (50, [3] * 10), (1000, [3] * 10), (100, [2, 1, 3, 2, 4, 1, 2, 3]), (500, [2, 3, 2, 4, 2])]
 
@@ -29,86 +33,89 @@ def line_of(trains: int, tracks: list[int], seed: int) -> jaxrail.Problem:
     return jaxrail.load(widest)
 
 
+def _plot_widths(path: Path, rows: Rows) -> None:
+    costs = [name for name in ("width", "CPU seconds", "modelled GPU seconds") if rows[0][name] is not None]
+    charts.trade_off(path, [row | {"problem": row["class"]} for row in rows], costs, "gap %")
+
+
+@part(["class", "width"], ["gap %", "CPU seconds", "modelled GPU seconds"], plot=_plot_widths)
 def width(bench: Bench) -> None:
-    """One pass, which draws no random numbers."""
-    table, rows = records(bench), []
-    for size, numbers in list(_CLASSES.items())[: bench.scale(None, 1) if table else 0]:
-        names = [f"ta{number:03}" for number in numbers][: bench.scale(None, 1)]
+    """One pass, which draws no random numbers, on each instance of a class."""
+    for size, numbers in bench.scale(_CLASSES, {"20 x 5": [1]}).items():
         for nodes in bench.scale(_WIDTHS, (8, 16)):
-            results = [jaxrail.solve(name, "beam", population=nodes, generations=1) for name in names]
-            gaps = [gap(result.cost, int(table[name]["record"])) for name, result in zip(names, results)]
-            seconds = statistics.median(result.history.seconds[-1] for result in results)
-            rows.append({"problem": size, "width": nodes, "CPU seconds": seconds} | spread(gaps, "gap %"))
-            if gpu_model.is_installed():
-                rows[-1]["modelled GPU seconds"] = gpu.modelled(jaxrail.load(names[0]), "beam", nodes)[0].seconds
-            print(rows[-1], flush=True)
-    bench.report("beam-width", rows)
-    if rows:
-        costs = [column for column in rows[0] if column == "width" or column.endswith("seconds")]
-        charts.trade_off(bench.out / "beam-width.png", rows, costs, "gap % mean")
+            problems, modelled = [jaxrail.load(f"ta{number:03}") for number in numbers], None
+            for problem in problems:
+                for run in bench.due({"class": size, "width": nodes} | case_of(bench, problem.name), [0]):
+                    if modelled is None and gpu_model.is_installed():
+                        modelled = gpu.modelled(problem, "beam", nodes)[0].seconds
+                    result = jaxrail.solve(problem, "beam", population=nodes, generations=1)
+                    seconds = {"CPU seconds": float(result.history.seconds[-1]), "modelled GPU seconds": modelled}
+                    bench.add(run | outcome(result, run["reference"]) | seconds)
 
 
+@part(["class"], ["gap %", "search s", "modelled GPU s"])
 def for_a_gpu(bench: Bench) -> None:
     """`auto` with a GPU's defaults, run on a CPU. Of 100 x 20 the last `--seeds` instances; we tuned on the first."""
-    table, rows = records(bench), []
-    for number in [90 - seed for seed in bench.seeds][: bench.scale(None, 0) if table else 0]:
-        problem = jaxrail.load(name := f"ta{number:03}")
-        method: Any = jaxrail.make_method(problem, platform="gpu")
-        result = jaxrail.solve(problem, method, seed=number)
-        rows.append({"instance": name, "gap %": gap(result.cost, int(table[name]["record"])), "CPU s": result.seconds})
-        if gpu_model.is_installed():
-            sizes = {key: getattr(method, key) for key in ("rounds", "steps", "tries")}
-            one_pass, _ = gpu.modelled(problem, "beam", method.width)
-            chains, _ = gpu.modelled(problem, "wide", method.population, **sizes)
-            generations = len(result.history) - method.passes
-            rows[-1]["modelled GPU s"] = method.passes * one_pass.seconds + generations * chains.seconds
-        print(rows[-1], flush=True)
-    bench.report("beam-gpu", rows)
+    for number in bench.scale([90 - seed for seed in bench.seeds], []):
+        problem = jaxrail.load(f"ta{number:03}")
+        for run in bench.due({"class": "100 x 20"} | case_of(bench, problem.name), [number]):
+            method: Any = jaxrail.make_method(problem, platform="gpu")
+            result = jaxrail.solve(problem, method, seed=number)
+            if gpu_model.is_installed():
+                sizes = {key: getattr(method, key) for key in ("rounds", "steps", "tries")}
+                one_pass, _ = gpu.modelled(problem, "beam", method.width)
+                chains, _ = gpu.modelled(problem, "wide", method.population, **sizes)
+                generations = len(result.history) - method.passes
+                run["modelled GPU s"] = method.passes * one_pass.seconds + generations * chains.seconds
+            bench.add(run | outcome(result, run["reference"]))
 
 
+@part(["instance", "width", "cost", "numba's cost"], ["search s", "x numba"], centre=statistics.median)
 def speed(bench: Bench) -> None:
-    """The two take turns, and the median counts."""
+    """The two take turns."""
     from experiments.baselines.multitrack_beam import run_pass
 
-    rows: Rows = []
     for name, nodes in bench.scale([("ta081", 4096), ("ta101", 4096), ("ta111", 1024)], [("ta001", 16)]):
         problem = jaxrail.load(name)
         ours = functools.partial(jaxrail.solve, problem, "beam", population=nodes, generations=1)
         theirs = functools.partial(run_pass, np.asarray(problem.model.times), nodes)  # type: ignore[attr-defined]
-        costs = {"cost": ours().cost, "numba's cost": theirs()[1]}
-        turns = [(ours().history.seconds[-1], seconds_of(theirs)) for _ in range(bench.scale(5, 1))]
-        ratios = [other / own for own, other in turns]
-        rows.append({"instance": name, "width": nodes, "seconds": statistics.median(own for own, _ in turns)})
-        rows[-1] |= {"x numba": statistics.median(ratios), "least": min(ratios), "most": max(ratios)} | costs
-    bench.report("beam-speed", rows)
+        for run in bench.due({"instance": name, "width": nodes, "cost": ours().cost, "numba's cost": int(theirs()[1])}):
+            own, other = float(ours().history.seconds[-1]), seconds_of(theirs)
+            bench.add(run | {"search s": own, "x numba": other / own})
 
 
-def _against_anneal(bench: Bench, problems: list[jaxrail.Problem], method: str, seconds: float) -> dict[str, float]:
-    """Each instance has a seed of its own."""
-    changes = []
-    for seed, problem in enumerate(problems):
-        solve = functools.partial(jaxrail.solve, problem, time_limit=bench.seconds(seconds), seed=seed)
-        plain, cost = solve("anneal").cost, solve(method).cost
-        print(problem.size, plain, cost, flush=True)
-        changes.append(gap(cost, plain))
-    return {"seconds": bench.seconds(seconds)} | spread(changes, "change %")
+def _against_anneal(bench: Bench, case: Row, make: Callable[[int], jaxrail.Problem], *methods: str) -> None:
+    """Each seed has an instance of its own."""
+    for seed in bench.seeds:
+        problem = make(seed)
+        for method in ("anneal", *methods):
+            bench.solve(case | {"method": method}, problem, method, [seed])
 
 
+def _changes_by(*sizes: str) -> Any:
+    def derive(runs: Rows) -> Rows:
+        return [run for run in changes("method", "anneal", sizes)(runs) if run["method"] != "anneal"]
+
+    return part([*sizes, "seconds"], ["change %"], across="method", derive=derive)
+
+
+@_changes_by("trains", "tracks")
 def tracks(bench: Bench) -> None:
-    rows: Rows = []
     for trains, counts in bench.scale(_LINES, [(30, [2, 1])]):
-        problems = [line_of(trains, counts, seed) for seed in bench.seeds]
-        rows.append({"trains": trains, "tracks": str(counts)} | _against_anneal(bench, problems, "auto", 60))
-    bench.report("beam-tracks", rows)
+        case = {"trains": trains, "tracks": ", ".join(map(str, counts)), "seconds": bench.seconds(60)}
+        _against_anneal(bench, case, functools.partial(line_of, trains, counts), "auto")
 
 
+def _grain_of(sizes: Row, seed: int) -> jaxrail.Problem:
+    return jaxrail.generate("grain", seed=seed, **sizes)
+
+
+@_changes_by("silos", "trains", "trips")
 def grain(bench: Bench) -> None:
-    rows: Rows = []
-    for silos, trains, trips in bench.scale([(2, 4, 100), (4, 5, 60), (8, 7, 100), (8, 10, 400)], [(2, 2, 10)]):
-        problems = [jaxrail.generate("grain", silos=silos, trains=trains, trips=trips, seed=s) for s in bench.seeds]
-        for method in ("beam", "auto"):
-            rows.append({"instance": problems[0].size, "method": method} | _against_anneal(bench, problems, method, 3))
-    bench.report("beam-grain", rows)
+    for counts in bench.scale([(2, 4, 100), (4, 5, 60), (8, 7, 100), (8, 10, 400)], [(2, 2, 10)]):
+        sizes = dict(zip(("silos", "trains", "trips"), counts))
+        make = functools.partial(_grain_of, sizes)
+        _against_anneal(bench, sizes | {"seconds": bench.seconds(3)}, make, "beam", "auto")
 
 
 PARTS = {"width": width, "gpu": for_a_gpu, "speed": speed, "tracks": tracks, "grain": grain}

@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.common import Rows
+from experiments.tables import Rows
 from jaxrail.io import files
 
 

@@ -1,83 +1,70 @@
-"""dispatch: `auto` against the optima, the paper's three algorithms side by side, and both decoders' speed."""
+"""dispatch: `auto` against our best and against its own time, the paper's algorithms, and both decoders' speed."""
 
-import statistics
 from functools import partial
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap, gaps, race, spread
+from experiments.common import Bench, part
+from experiments.references import case_of
+from experiments.timing import race, speed_part
 
-# The first three are given as optimal, which `proofs` can test; the last is the best known.
-REFERENCE = {"dispatch-1-12-9": 697, "dispatch-2-12-9": 794, "dispatch-3-12-9": 713, "dispatch-1-20-30": 5302}
+_SMALL, LARGE = ("dispatch-1-12-9", "dispatch-2-12-9", "dispatch-3-12-9"), "dispatch-1-20-30"
 
 
+@part(["instance", "reference", "kind", "seconds"], ["gap %"])
 def quality(bench: Bench) -> None:
-    rows: Rows = []
-    for (name, best), limit in zip(REFERENCE.items(), (10, 10, 10, 60)):
+    for name, seconds in [*((name, 10) for name in _SMALL), (LARGE, 8), (LARGE, 24), (LARGE, 60)]:
         if path := bench.file(f"dispatch/{name}.json"):
-            costs = bench.costs(path, time_limit=bench.seconds(limit))
-            rows.append({"instance": name, "reference": best, "seconds": bench.seconds(limit)} | gaps(costs, best))
-    bench.report("dispatch-quality", rows)
+            bench.solve(case_of(bench, name) | {"seconds": bench.seconds(seconds)}, path)
 
 
+@part(["instance", "cost", "lower bound", "search s", "proved"])
 def proofs(bench: Bench) -> None:
-    """CP-SAT sets out to prove the optima of the lines with 9 trains, from our schedule. Its own is checked."""
+    """CP-SAT sets out to prove our schedules for the lines with 9 trains optimal. Its own is checked."""
     from experiments.baselines import cp_sat
 
-    paths = [path for name in list(REFERENCE)[:3] if (path := bench.file(f"dispatch/{name}.json"))]
-    rows: Rows = []
-    for problem in map(
-        jaxrail.load, bench.scale(paths or ["ore-line"], [jaxrail.generate("dispatch", places=4, trains=3)])
-    ):
-        start = jaxrail.solve(problem, "random" if bench.quick else "auto", generations=bench.scale(300, 1))
-        found = cp_sat.solve(problem, bench.scale(bench.time_share * 3600, 10), start.schedule)
-        cost = problem.check(found.schedule).cost if found.schedule else None
-        rows.append({"instance": problem.name, "cost": cost, "lower bound": found.bound, "seconds": found.seconds})
-        rows[-1]["proved"] = cost == found.bound
-        print(rows[-1], flush=True)
-    bench.report("dispatch-proofs", rows)
+    paths = [path for name in _SMALL if (path := bench.file(f"dispatch/{name}.json"))]
+    sources = bench.scale(paths or ["ore-line"], [jaxrail.generate("dispatch", places=4, trains=3)])
+    for problem in map(jaxrail.load, sources):
+        for run in bench.due({"instance": problem.name}, [0]):
+            start = jaxrail.solve(problem, "random" if bench.quick else "auto", generations=bench.scale(300, 1))
+            found = cp_sat.solve(problem, bench.scale(bench.time_share * 3600, 10), start.schedule)
+            cost = problem.check(found.schedule).cost if found.schedule else None
+            proved = "yes" if cost == found.bound else "no"
+            bench.add(run | {"cost": cost, "lower bound": found.bound, "search s": found.seconds, "proved": proved})
 
 
-def _line_and_best(bench: Bench) -> tuple[jaxrail.Problem, float | None]:
-    problem = bench.instance("dispatch/dispatch-1-12-9.json", "ore-line", "ore-line")
-    return problem, REFERENCE.get(problem.name) or jaxrail.solve(problem, time_limit=bench.seconds(10)).cost
+def _ten_runs(bench: Bench, case: dict[str, Any], **options: Any) -> None:
+    problem = bench.instance(f"dispatch/{_SMALL[0]}.json", "ore-line", "ore-line")
+    bench.solve(case_of(bench, problem.name) | case, problem, "ga", range(bench.scale(10, 1)), **options)
 
 
-def _ten_runs(bench: Bench, problem: jaxrail.Problem, best: float | None, **options: Any) -> dict[str, Any]:
-    runs = [jaxrail.solve(problem, "ga", seed=seed, **options) for seed in range(bench.scale(10, 1))]
-    generations = statistics.fmean(run.generations or 0 for run in runs)
-    return spread((gap(run.cost, best) for run in runs), "gap %") | {"generations": generations}
-
-
+@part(["variant"], ["gap %", "generations"])
 def paper(bench: Bench) -> None:
-    (problem, best), limits = _line_and_best(bench), bench.scale({}, {"generations": 20})
-    rows = [{"variant": n} | _ten_runs(bench, problem, best, variant=n, **limits) for n in bench.scale((1, 2, 3), (2,))]
-    bench.report("dispatch-paper", rows)
+    for variant in bench.scale((1, 2, 3), (2,)):
+        _ten_runs(bench, {"variant": variant}, variant=variant, **bench.scale({}, {"generations": 20}))
 
 
+@part(["search"], ["gap %"])
 def control(bench: Bench) -> None:
     """The paper's control is its decoder and the rule for meets, without the genetic operators."""
-    problem, best = _line_and_best(bench)
     settings: dict[str, dict[str, Any]] = {
         "the first generation alone": {"generations": 1},
         "no crossover or mutation": {"crossover": 0, "mutation": 0, "generations": bench.scale(30_000, 2)},
         "Algorithm One": {"generations": bench.scale(30_000, 2)},
     }
-    rows = [{"run": name} | _ten_runs(bench, problem, best, variant=1, **own) for name, own in settings.items()]
-    bench.report("dispatch-control", rows)
+    for name, own in settings.items():
+        _ten_runs(bench, {"search": name}, variant=1, **own)
 
 
+@speed_part
 def speed(bench: Bench) -> None:
     from experiments.baselines.dispatch import random_search, search
 
-    rows: Rows = []
     for name, population in bench.scale([("ore-line", 16_384), ("ore-line-large", 2048)], [("ore-line", 100)]):
         problem = jaxrail.load(name)
-        rates = race(bench, problem, "ga", population, partial(search, problem), variant=2)
-        rows.append({"instance": problem.size, "generation of": "ga"} | rates)
-        rates = race(bench, problem, "random", population, partial(random_search, problem), generations=2)
-        rows.append({"instance": problem.size, "generation of": "random (auto's decoder)"} | rates)
-    bench.report("dispatch-speed", rows)
+        race(bench, problem, "ga", population, partial(search, problem), variant=2)
+        race(bench, problem, "random", population, partial(random_search, problem), generations=2)
 
 
 PARTS = {"quality": quality, "proofs": proofs, "paper": paper, "control": control, "speed": speed}

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 import jaxrail
 from experiments import gpu_model
-from experiments.common import Bench, Rows
+from experiments.common import Bench, part
 from experiments.scaling import Subject, subjects
 from jaxrail.parallel import memory
 from jaxrail.xla.platforms import tracing_for
@@ -20,6 +20,7 @@ _MEMORY = 16 * 2**30  # bytes that a decoder's population may fill
 _PLANNED, _LARGEST = 65_536, 2**20  # populations
 # Members of the run on the CPU in which the turns of open-ended loops are counted.
 _WATCHED_GENOMES, _WATCHED_CHAINS = 1024, 16
+_WATCHED_WITH_SEATS = 64  # a CPU is very slow at the GPU's form of crowding
 _GPU_POPULATIONS = 16  # times a CPU's, in the comparison
 
 
@@ -34,7 +35,7 @@ CASES = [
     Case("", "ta081", ("", "eda", "wide", "beam")),
     Case("", "wadhawan-50-50", ("", "ce", "wide")),
     Case("lines/israel.json", "lines-national", ("", "ce", "wide")),
-    Case("lines/israel.json", "lines-national", ("", "wide"), seats=419),
+    Case("lines/israel.json", "lines-national", ("",), seats=419),
     Case("yard/woippy-10.json", "yard-week", ("", "aco")),
     Case("yard/yard-1-7.json", "yard-week", ("wide",)),
     Case("dispatch/dispatch-1-12-9.json", "ore-line", ("ga",)),
@@ -78,6 +79,7 @@ def modelled(problem: jaxrail.Problem, method: str, population: int, **options: 
     """The work and bytes of a generation, halfway through a run; or without a method, of decoding random genomes."""
     program = _compiled(problem, method, population, **options)
     watched = min(population, _WATCHED_CHAINS if method == "wide" else _WATCHED_GENOMES)
+    watched = min(watched, _WATCHED_WITH_SEATS) if getattr(problem.instance, "seats", None) else watched
 
     @functools.cache
     def turns() -> list[float]:
@@ -92,11 +94,11 @@ def _fitting_population(problem: jaxrail.Problem) -> int:
     return min(2 ** (fits.bit_length() - 1), _LARGEST)
 
 
+@part(["instance", "program", "population", "MiB", "launches", "round trips", "modelled ms", "members/modelled s"])
 def model(bench: Bench) -> None:
     if not gpu_model.is_installed():
-        print("\ngpu-model: skipped, as it needs the `launches` extra")
+        print("\ngpu-model: it needs the `launches` extra")
         return
-    rows: Rows = []
     for file, bundled, methods, seats in bench.scale(CASES, [Case("", "wadhawan-10-10", ("ce",))]):
         problem = jaxrail.load((file and bench.file(file)) or bundled)
         if seats:
@@ -104,16 +106,16 @@ def model(bench: Bench) -> None:
                 problem.to_dict() | {"name": f"{problem.name} with seats", "seats": {"train": seats}}
             )
         for method in methods if bench.only in (None, problem.kind) else ():
+            if bench.runs_of(case := {"instance": problem.name, "program": method or "decoder"}):
+                continue
             population = (256 if method == "wide" else _PLANNED) if method else _fitting_population(problem)
             work, needed = modelled(problem, method, population)
-            rows.append(
-                {"instance": problem.name, "program": method or "decoder", "population": population}
-                | {"MiB": round(needed / 2**20), "launches": round(work.launches)}
+            bench.add(
+                case
+                | {"population": population, "MiB": round(needed / 2**20), "launches": round(work.launches)}
                 | {"round trips": round(work.round_trips), "modelled ms": 1000 * work.seconds}
-                | {"members per modelled second": round(population / work.seconds)}
+                | {"members/modelled s": round(population / work.seconds)}
             )
-            print(rows[-1], flush=True)
-    bench.report("gpu-model", rows)
 
 
 def _numba(problem: jaxrail.Problem, population: int, seconds: float) -> dict[str, Any]:
@@ -142,12 +144,19 @@ def _measured(
     return {"on": backend, "population": population} | costs | rates
 
 
+@part(
+    [
+        *("problem", "method", "on", "population", "evaluations/s", "x numba", "its cost", "auto's cost"),
+        *("ms for a generation", "ms, modelled for an H100"),
+    ]
+)
 def compare(bench: Bench) -> None:
     """Each side gets the same seconds, for the paper's method and for `auto`. A GPU gets a larger population."""
-    rows: Rows = []
     seconds, has_gpu = bench.scale(10, 0.05), jax.default_backend() != "cpu"
     for problem, subject in subjects(bench):
         common = {"problem": problem.kind, "method": subject.method}
+        if bench.runs_of(common):
+            continue
         plain = _numba(problem, subject.population, seconds)
         own = [{"on": "numba", "population": subject.population} | plain]
         own.append(_measured(problem, subject, "cpu", subject.population, seconds))
@@ -160,8 +169,8 @@ def compare(bench: Bench) -> None:
                 own.append({"on": "no GPU", "population": population})
             work, _ = modelled(problem, subject.method, population, **subject.parameters)
             own[-1]["ms, modelled for an H100"] = 1000 * work.seconds
-        rows += [common | row for row in own]
-    bench.report("gpu-compare", rows)
+        for row in own:
+            bench.add(common | row)
     if not has_gpu:
         print("JAX finds no GPU here, so no GPU figure was measured.")
 

@@ -1,65 +1,63 @@
 """grain: the paper's Tables 3 and 4, `gradient` beside `ce`, and the speed of a CE generation."""
 
-import math
-import statistics
 from functools import partial
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gaps, race, spread
+from experiments.common import Bench, part
+from experiments.references import PROVED, case_of
+from experiments.tables import gap
+from experiments.timing import race, speed_part
 
 # Wadhawan et al., in days: by enumeration, and for 50,50 by their search.
 TABLE_3 = {"10-10": 6.3927, "8-13": 6.9927, "11-10": 6.7219, "7-18": 8.4319, "11-11": 7.0953, "12-12": 7.5652}
 LARGE = {"50-50": 30.0708}
-BEST_KNOWN = 718.26  # for 50,50, on our reconstruction
 GRID = {"population": [500, 1000, 1500], "alpha": [0.45, 0.55, 0.65], "rho": [0.005, 0.01, 0.03, 0.05]}
 
 
-def _against_the_paper(bench: Bench, name: str, spans: dict[str, float]) -> None:
-    rows: Rows = []
+_against_the_paper = part(["instance", "paper", "reference", "kind"], ["gap %"], across="method")
+
+
+def _solve_each(bench: Bench, spans: dict[str, float], seconds: float) -> None:
+    """`ce` runs each setting of the paper's Table 4."""
     for trips, days in list(spans.items())[: bench.scale(None, 1)]:
         problem = jaxrail.load(f"wadhawan-{trips}")
-        rows.append(row := {"instance": problem.name, "paper": round(24 * days, 2)})
-        best = BEST_KNOWN
+        case = case_of(bench, problem.name) | {"paper": round(24 * days, 2)}
         if trips in TABLE_3:
-            best = row["enumerate"] = jaxrail.solve(problem, "enumerate").cost or math.nan
+            case |= {"reference": jaxrail.solve(problem, "enumerate").cost, "kind": PROVED}
         settings: dict[str, Any] = bench.scale(GRID, {"population": 50, "rho": [0.1, 0.2]})
-        row |= gaps([run["cost"] for run in jaxrail.sweep(problem, "ce", **settings)], best, "ce gap %")
-        row["auto s"] = seconds = bench.seconds(1 if trips in TABLE_3 else 10)
-        row |= spread(bench.costs(problem, time_limit=seconds), "auto")
-    bench.report(name, rows)
+        for run in bench.due(case | {"method": "ce"}, [0]):
+            for found in jaxrail.sweep(problem, "ce", **settings):
+                own = {name: found[name] for name in (*settings, "cost")}
+                bench.add(run | own | {"gap %": gap(found["cost"], case.get("reference"))})
+        bench.solve(case | {"method": "auto", "seconds": bench.seconds(seconds)}, problem)
 
 
+@_against_the_paper
 def paper(bench: Bench) -> None:
-    _against_the_paper(bench, "grain-paper", TABLE_3)
+    _solve_each(bench, TABLE_3, 1)
 
 
+@_against_the_paper
 def large(bench: Bench) -> None:
-    _against_the_paper(bench, "grain-large", bench.scale(LARGE, {}))
+    _solve_each(bench, bench.scale(LARGE, {}), 10)
 
 
+@part(["instance", "evaluations"], ["cost"], across="method")
 def gradient(bench: Bench) -> None:
-    rows: Rows = []
     for name in bench.scale(["wadhawan-50-50", "grain-network", "ta001"], ["wadhawan-10-10"]):
         for generations in bench.scale([30, 300], [2]):
-            rows.append(row := {"instance": name, "evaluations": 1000 * generations})
             for method in ("ce", "gradient", "random"):
-                runs = [jaxrail.solve(name, method, seed=s, generations=generations) for s in bench.seeds]
-                row |= spread((run.cost for run in runs), method)
-                if method != "random":
-                    row[f"{method} s"] = statistics.fmean(run.seconds or 0 for run in runs)
-    bench.report("grain-gradient", rows)
+                case = {"instance": name, "generations": generations, "method": method}
+                bench.solve(case, name, method, generations=generations)
 
 
+@speed_part
 def speed(bench: Bench) -> None:
     from experiments.baselines.grain import search
 
-    rows: Rows = []
-    for name in bench.scale(["wadhawan-50-50", "grain-network"], ["wadhawan-10-10"]):
-        problem = jaxrail.load(name)
-        rates = race(bench, problem, "ce", bench.scale(65_536, 64), partial(search, problem))
-        rows.append({"instance": problem.size} | rates)
-    bench.report("grain-speed", rows)
+    for problem in map(jaxrail.load, bench.scale(["wadhawan-50-50", "grain-network"], ["wadhawan-10-10"])):
+        race(bench, problem, "ce", bench.scale(65_536, 64), partial(search, problem))
 
 
 PARTS = {"paper": paper, "large": large, "gradient": gradient, "speed": speed}

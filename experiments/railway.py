@@ -1,4 +1,4 @@
-"""railway: small cases against their optima, a disturbed day of Caltrain, and `stress` against numba."""
+"""railway: small cases against their reference schedules, a disturbed day of Caltrain, and `stress` against numba."""
 
 import statistics
 import tempfile
@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, run_command, seconds_of, spread
+from experiments.common import Bench, part
+from experiments.references import OUR_BEST
+from experiments.timing import run_command, seconds_of
 from jaxrail.api.stress import sums_over_days
 from jaxrail.problems.railway.stress import events_of
 
@@ -20,21 +22,18 @@ def _caltrain(bench: Bench) -> Any:
     return feed and jaxrail.load_gtfs(feed, railway=True)
 
 
+@part(["instance", "reference", "kind"], ["gap %", "search s"])
 def small(bench: Bench) -> None:
-    """With the default limits. Each case's optimal schedule lies beside it."""
-    rows: Rows = []
+    """With the default limits. Each case's best schedule lies beside it."""
     for best in sorted(folder.glob("*.result.json")) if (folder := bench.file("railway")) else ():
         problem = jaxrail.load(str(best).replace(".result.json", ".json"))
-        results = [jaxrail.solve(problem, seed=seed) for seed in bench.seeds]
-        optimum = problem.check(jaxrail.load_result(problem, best).schedule).cost
-        row = {"instance": problem.name, "optimum": optimum} | spread((result.cost for result in results), "cost")
-        rows.append(row | {"search s": max(result.seconds or 0 for result in results)})
-    bench.report("railway-small", rows)
+        cost = problem.check(jaxrail.load_result(problem, best).schedule).cost
+        bench.solve({"instance": problem.name, "reference": cost, "kind": OUR_BEST}, problem)
 
 
+@part(["closed", "order kept"], ["cost", "command s"])
 def disturbed(bench: Bench) -> None:
     """Whole commands on the workbook. The undisturbed day comes first, and compiles the program for all."""
-    rows: Rows = []
     with tempfile.TemporaryDirectory() as folder:
         book, out, cases = Path(folder, "day.xlsx"), Path(folder, "out.json"), dict[str, list[str]]()
         if problem := _caltrain(bench):
@@ -42,20 +41,17 @@ def disturbed(bench: Bench) -> None:
             closures = {f"{a} to {b}": f"{a} Caltrain,{b} Caltrain,08:00,09:00,1" for a, b in _CLOSED}
             cases = {"nothing": []} | {name: [*_DELAY, "--close", closure] for name, closure in closures.items()}
         for name, flags in cases.items():
-            seconds, costs = [], []
-            for seed in bench.seeds if flags else [0]:
-                command = ["solve", book, *flags, "--seed", seed, "--out", out, "--quiet"]
-                seconds.append(seconds_of(partial(run_command, command, Path(folder, "cache"))))
+            for run in bench.due({"closed": name}, None if flags else [0]):
+                command = ["solve", book, *flags, "--seed", run["seed"], "--out", out, "--quiet"]
+                seconds = seconds_of(partial(run_command, command, Path(folder, "cache")))
                 result: Any = jaxrail.load_result(problem, out)
-                costs.append(result.cost)
-            kept = result.problem.order_kept
-            row = {"closed": name, "order kept": kept and result.problem.layout.cost(kept.times) / 60}
-            rows.append(row | spread(costs, "cost") | spread(seconds, "s"))
-    bench.report("railway-disturbed", rows)
+                kept = result.problem.order_kept and result.problem.layout.cost(result.problem.order_kept.times) / 60
+                bench.add(run | {"order kept": kept, "cost": result.cost, "command s": seconds})
 
 
+@part(["instance", "events", "days"], ["jaxrail s", "numba s", "x numba"], centre=statistics.median)
 def stress(bench: Bench) -> None:
-    """The two take five turns, both compiled."""
+    """The two take turns, both compiled."""
     from experiments.baselines.railway import stress as in_numba
 
     problem: Any = _caltrain(bench) or jaxrail.load("railway-demo")
@@ -67,12 +63,11 @@ def stress(bench: Bench) -> None:
         partial(in_numba, events, problem.layout.clear, 0.1, 60.0, days),
     )
     ours, theirs = (side()[:, 2].mean() / days for side in sides)
-    turns = [[seconds_of(side) for side in sides] for _ in range(bench.scale(5, 1))]
-    ratios = [other / own for own, other in turns]
-    row = {"instance": problem.size, "events": len(events.train), "days": days}
-    row |= {name: statistics.median(times) for name, times in zip(("jaxrail s", "numba s"), zip(*turns))}
-    row |= {"x numba": statistics.median(ratios), "least": min(ratios), "most": max(ratios)}
-    bench.report("railway-stress", [row | {"mean s late": float(ours), "in numba": float(theirs)}])
+    case = {"instance": problem.name, "events": len(events.train), "days": days}
+    for run in bench.due(case):
+        own, other = map(seconds_of, sides)
+        lateness = {"mean s late": float(ours), "in numba": float(theirs)}
+        bench.add(run | {"jaxrail s": own, "numba s": other, "x numba": other / own} | lateness)
 
 
 PARTS = {"small": small, "disturbed": disturbed, "stress": stress}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gap
+from experiments.common import Bench, part
 from jaxrail.parallel.devices import usable_cores
 
 # It uses only what every release since ab07e02 has. A front's cost is that of its cheapest point.
@@ -64,36 +64,19 @@ def _ask(worker: Any, problem: jaxrail.Problem, method: str, **options: Any) -> 
     return json.loads(worker.stdout.readline())
 
 
+@part(["instance", "method"], ["rate", "the other's cost", "cost"], centre=statistics.median)
 def compare(bench: Bench) -> None:
-    """Needs `--against`. A rate is this checkout's over the other's, as the median of the turns."""
-    here, rows = Path(__file__).parents[1], Rows()
+    """Needs `--against`. A rate is this checkout's over the other's."""
+    here = Path(__file__).parents[1]
     if not (other := bench.against or (here if bench.quick else None)):
-        print("\nreleases-compare: skipped, as it needs --against")
+        print("\nreleases-compare: it needs --against")
         return
     with _worker(other) as old, _worker(here) as new:
         for problem, method in _cases(bench):
-            turns = [
-                [_ask(worker, problem, method, seed=seed, time_limit=bench.seconds(4)) for worker in (old, new)]
-                for seed in bench.seeds
-            ]
-            ratios = [ours[0] / theirs[0] for theirs, ours in turns]
-            rows.append(
-                {
-                    "instance": problem.name,
-                    "method": method,
-                    "rate": statistics.median(ratios),
-                    "least": min(ratios),
-                    "most": max(ratios),
-                }
-            )
-            means = []
-            for side, runs in zip(("other", "this"), zip(*turns)):
-                costs = [cost for _, cost in runs]
-                means.append(statistics.fmean(costs))
-                rows[-1] |= {f"{side} cost": means[-1], f"{side} deviation": statistics.pstdev(costs)}
-            rows[-1]["change %"] = gap(means[1], means[0])
-            print(rows[-1], flush=True)
-    bench.report("releases-compare", rows)
+            for run in bench.due({"instance": problem.name, "method": method, "seconds": bench.seconds(4)}):
+                options = {"seed": run["seed"], "time_limit": run["seconds"]}
+                theirs, ours = (_ask(worker, problem, method, **options) for worker in (old, new))
+                bench.add(run | {"rate": ours[0] / theirs[0], "the other's cost": theirs[1], "cost": ours[1]})
 
 
 PARTS = {"compare": compare}

@@ -4,7 +4,8 @@ import jax
 import numpy as np
 
 import jaxrail
-from experiments.common import Bench, Rows, spread
+from experiments.common import Bench, part
+from experiments.tables import Row, Rows
 
 CASES = [  # the data folder's file, or else a bundled instance
     ("", "ta041"),
@@ -26,30 +27,34 @@ def _cost(problem: jaxrail.Problem, schedule: Rows) -> float | None:
     return verdict.cost
 
 
+def _ours(bench: Bench, case: Row, problem: jaxrail.Problem) -> None:
+    """With its compiling before the seconds, and within them. The process must not have compiled it yet."""
+    compiling = jaxrail.solve(problem, generations=1, time_limit=case["seconds"]).compile_seconds or 0
+    bench.solve(case | {"search": "auto"}, problem)
+    for run in bench.due(case | {"search": "auto, compiling counted"}):
+        left = case["seconds"] - compiling
+        cost = jaxrail.solve(problem, seed=run["seed"], time_limit=left).cost if left > 0 else None
+        bench.add(run | {"cost": cost, "compile s": compiling})
+
+
+@part(["instance", "seconds"], ["cost"], across="search")
 def equal_time(bench: Bench) -> None:
     from experiments.baselines import cp_sat, pymoo_ga
 
-    rows: Rows = []
     for file, bundled in bench.scale(CASES, [("", "wang-1")]):
         problem, limit = jaxrail.load((file and bench.file(file)) or bundled), bench.seconds(10)
-        compiling = jaxrail.solve(problem, generations=1).compile_seconds or 0
-        starts = {seed: _start(problem, seed) for seed in bench.seeds}
-        schedules = {seed: problem.decode(genome) for seed, genome in starts.items()}
-        costs = {
-            "the start": [_cost(problem, schedule) for schedule in schedules.values()],
-            "auto": bench.costs(problem, time_limit=limit),
-            "auto, compiling counted": bench.costs(problem, time_limit=limit - compiling)
-            if compiling < limit
-            else [None] * len(starts),
-            "pymoo GA": [_cost(problem, pymoo_ga.solve(problem, limit, start, seed)) for seed, start in starts.items()],
-            "CP-SAT": [
-                _cost(problem, cp_sat.solve(problem, limit, s, seed).schedule or s) for seed, s in schedules.items()
-            ],
-        }
-        common = {"instance": problem.name, "seconds": limit, "compile s": compiling}
-        rows += [common | {"search": name} | spread(own) for name, own in costs.items()]
-        print(costs, flush=True)
-    bench.report("rivals-equal-time", rows)
+        case = {"instance": problem.name, "seconds": limit}
+        for run in bench.due(case | {"search": "the start"}):
+            bench.add(run | {"cost": _cost(problem, problem.decode(_start(problem, run["seed"])))})
+        _ours(bench, case, problem)
+        for run in bench.due(case | {"search": "pymoo GA"}):
+            schedule = pymoo_ga.solve(problem, limit, _start(problem, run["seed"]), run["seed"])
+            bench.add(run | {"cost": _cost(problem, schedule)})
+        for run in bench.due(case | {"search": "CP-SAT"}):
+            start = problem.decode(_start(problem, run["seed"]))
+            bench.add(
+                run | {"cost": _cost(problem, cp_sat.solve(problem, limit, start, run["seed"]).schedule or start)}
+            )
 
 
 PARTS = {"equal-time": equal_time}

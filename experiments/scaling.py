@@ -11,7 +11,9 @@ import jax
 
 import jaxrail
 from experiments import charts
-from experiments.common import Bench, Rows, gap, peak_memory, run_python, seconds_of, spread
+from experiments.common import Bench, part
+from experiments.tables import Row, Rows, changes, grouped
+from experiments.timing import peak_memory, run_python, seconds_of
 
 
 class Subject(NamedTuple):
@@ -49,135 +51,132 @@ def subjects(bench: Bench) -> list[tuple[jaxrail.Problem, Subject]]:
     return [(_instance(kind, subject), subject) for kind, subject in _subjects(bench)]
 
 
-def _measure(problem: jaxrail.Problem, subject: Subject, population: int, **options: Any) -> dict[str, Any]:
+def _measure(bench: Bench, case: Row, problem: jaxrail.Problem, subject: Subject, **options: Any) -> None:
     """As many generations as fit a second, and at least one. Memory is what XLA plans for all devices."""
-    options = subject.parameters | options
-    result = jaxrail.solve(problem, subject.method, population=population, time_limit=1, **options)
-    rate = round((result.evaluations or 0) / (result.seconds or 1))
-    return {"evaluations/s": rate, "MiB": (result.memory or 0) / 2**20, "compile s": result.compile_seconds}
+    options = subject.parameters | options | {"population": case["population"], "time_limit": 1}
+    for run in bench.due(case):
+        result = jaxrail.solve(problem, subject.method, seed=run["seed"], **options)
+        rate = round((result.evaluations or 0) / (result.seconds or 1))
+        bench.add(run | {"evaluations/s": rate, "MiB": (result.memory or 0) / 2**20})
 
 
+def _rates_by(x: str) -> Any:
+    rates = ["evaluations/s", "MiB"]
+    return part(["problem", x], rates, centre=statistics.median, plot=partial(charts.against, x=x, ys=rates))
+
+
+@_rates_by("population")
 def population(bench: Bench) -> None:
-    rows: Rows = []
-    for kind, subject in _subjects(bench):
-        problem = _instance(kind, subject)
+    for problem, subject in subjects(bench):
+        rate = float("inf")
         for size in bench.scale((256, 4096, 65_536, 1_048_576), (64, 128)):
-            if rows and rows[-1]["problem"] == kind and size > _LONGEST_GENERATION * rows[-1]["evaluations/s"]:
+            if size > _LONGEST_GENERATION * rate:
                 break
             try:
-                rows.append({"problem": kind, "population": size} | _measure(problem, subject, size))
+                _measure(bench, case := {"problem": problem.kind, "population": size}, problem, subject)
             except jaxrail.InputError as refusal:
-                print(f"{kind}: {refusal}")
+                print(f"{problem.kind}: {refusal}")
                 break
-    bench.report("scaling-population", rows)
-    charts.against(bench.out / "scaling-population.png", rows, "population", ["evaluations/s", "MiB"])
+            rate = bench.runs_of(case)[0]["evaluations/s"]
 
 
+@_rates_by("times the usual size")
 def size(bench: Bench) -> None:
-    rows = [
-        {
-            "problem": kind,
-            "times the usual size": factor,
-            "population": (members := max(subject.population // factor**2, 32)),
-        }
-        | _measure(_instance(kind, subject, factor), subject, members)
-        for kind, subject in _subjects(bench)
-        for factor in bench.scale((1, 3, 10), (1,))
-    ]
-    bench.report("scaling-size", rows)
-    charts.against(bench.out / "scaling-size.png", rows, "times the usual size", ["evaluations/s", "MiB"])
+    for kind, subject in _subjects(bench):
+        for factor in bench.scale((1, 3, 10), (1,)):
+            members = max(subject.population // factor**2, 32)
+            case = {"problem": kind, "times the usual size": factor, "population": members}
+            _measure(bench, case, _instance(kind, subject, factor), subject)
 
 
+def _by_pair(runs: Rows) -> Rows:
+    return [run | {"ns for each pair of trains": 1e9 / run["evaluations/s"] / run["trains"] ** 2} for run in runs]
+
+
+@part(["trains"], ["ns for each pair of trains"], centre=statistics.median, derive=_by_pair)
 def growth(bench: Bench) -> None:
-    """The work of `eda` grows with the square of the trains; the last column shows any step beyond that."""
-    rows: Rows = []
+    """The work of `eda` grows with the square of the trains; the table shows any step beyond that."""
     for trains in bench.scale((100, 175, 250, 260, 300, 500, 1000), (10, 20)):
         problem = jaxrail.generate("multitrack", trains=trains, segments=10, tracks=1)
-        rate = _measure(problem, SUBJECTS["multitrack"], bench.scale(8192, 16))["evaluations/s"]
-        rows.append({"trains": trains, "evaluations/s": rate, "ns for each pair of trains": 1e9 / rate / trains**2})
-    bench.report("scaling-growth", rows)
+        _measure(bench, {"trains": trains, "population": bench.scale(8192, 16)}, problem, SUBJECTS["multitrack"])
 
 
+def _against_one_core(runs: Rows) -> Rows:
+    first = {key: own[0]["evaluations/s"] for key, own in grouped(runs, ["problem", "seed"]).items()}
+    return [run | {"x one core": run["evaluations/s"] / first[run["problem"], run["seed"]]} for run in runs]
+
+
+@part(
+    ["problem", "backend", "devices", "population"], ["x one core"], centre=statistics.median, derive=_against_one_core
+)
 def devices(bench: Bench) -> None:
     """With a GPU this is the GPU-against-CPU table: each backend gets the same population, and a larger one."""
-    rows: Rows = []
-    for kind, subject in _subjects(bench):
-        problem, first = _instance(kind, subject), len(rows)
+    for problem, subject in subjects(bench):
         for backend in dict.fromkeys(("cpu", jax.default_backend())):
             for count in sorted({1, len(jax.devices(backend))}):
                 for members in (subject.population, 16 * subject.population)[: 1 + (backend != "cpu")]:
-                    row = {"problem": kind, "backend": backend, "devices": count, "population": members}
-                    rows.append(row | _measure(problem, subject, members, backend=backend, devices=count))
-        all_cores = [row for row in rows[first:] if row["backend"] == "cpu"][-1]["evaluations/s"]
-        for row in rows[first:]:
-            row["x all CPU cores"] = row["evaluations/s"] / all_cores
-    bench.report("scaling-devices", rows)
+                    case = {"problem": problem.kind, "backend": backend, "devices": count, "population": members}
+                    _measure(bench, case, problem, subject, backend=backend, devices=count)
     if jax.default_backend() == "cpu":
         print("JAX finds no GPU here, so no GPU figure was measured.")
 
 
+def _above_auto(runs: Rows) -> Rows:
+    return [run for run in changes("method", "auto", ["problem"])(runs) if run["method"] != "auto"]
+
+
+@part(
+    ["problem", "method", "population"],
+    ["change %"],
+    derive=_above_auto,
+    plot=partial(charts.against, x="population", ys=["change %"]),
+)
 def equal_time(bench: Bench) -> None:
-    rows: Rows = []
-    for kind, subject in _subjects(bench):
-        problem, limit = _instance(kind, subject), bench.scale(3, 0.05)
+    for problem, subject in subjects(bench):
+        case = {"problem": problem.kind, "method": "auto", "seconds": bench.scale(3, 0.05)}
+        bench.solve(case, problem)
         method = "ce" if subject.method == "random" else subject.method
-        best = spread(bench.costs(problem, time_limit=limit))["mean"]
         for members in bench.scale((64, 512, 4096), (64,)):
-            costs = bench.costs(problem, method, population=members, time_limit=limit, **subject.parameters)
-            row = {"problem": kind, "method": method, "population": members, "auto": best}
-            rows.append(row | spread((gap(cost, best) for cost in costs), "% above auto"))
-    bench.report("scaling-equal-time", rows)
-    charts.against(bench.out / "scaling-equal-time.png", rows, "population", ["% above auto mean"])
+            own = case | {"method": method, "population": members}
+            bench.solve(own, problem, method, population=members, **subject.parameters)
 
 
+@part(["instance", "method", "population"], ["peak MiB"])
 def memory(bench: Bench) -> None:
-    if not bench.quick:
-        peak = peak_memory(jaxrail.load("ta081"), "--method", "eda", "--population", 2**20, "--generations", 2)
-        bench.report("scaling-memory", [{"command": "ta081, eda, population 1,048,576", "peak MiB": peak}])
+    for run in bench.due({"instance": "ta081", "method": "eda", "population": 2**20}, bench.scale(None, [])):
+        flags = (item for name in ("method", "population", "seed") for item in (f"--{name}", run[name]))
+        bench.add(run | {"peak MiB": peak_memory(jaxrail.load(run["instance"]), *flags, "--generations", 2)})
 
 
+@part(["instance"], ["import s", "first solve", "solve again", "check", "--help"], centre=statistics.median)
 def start_up(bench: Bench) -> None:
-    """Whole commands of one generation, as multiples of importing JAX. The two take turns, and the median counts."""
-    rows: Rows = []
+    """Whole commands of one generation, as multiples of importing JAX. Each turn begins with nothing stored."""
     for name in bench.scale(("wang-2", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"), ()):
-        with tempfile.TemporaryDirectory() as folder:
-            result = Path(folder, "result.json")
-            commands: dict[str, list[Any]] = {
-                "import": ["-c", "import jax"],
-                "solve again": ["-m", "jaxrail", "solve", name, "--generations", 1, "--out", result],
-                "check": ["-m", "jaxrail", "check", name, result],
-                "--help": ["-m", "jaxrail", "--help"],
-            }
-            runs = {key: partial(run_python, command, Path(folder)) for key, command in commands.items()}
-            cold = seconds_of(runs["solve again"])
-            turns = [{key: seconds_of(run) for key, run in runs.items()} for _ in range(3)]
-        ratios = {key: statistics.median(turn[key] / turn["import"] for turn in turns) for key in list(runs)[1:]}
-        seconds = statistics.median(turn["import"] for turn in turns)
-        rows.append({"instance": name, "import s": seconds, "first solve": cold / seconds} | ratios)
-    if rows:
-        bench.report("scaling-start-up", rows)
+        for run in bench.due({"instance": name}):
+            with tempfile.TemporaryDirectory() as folder:
+                solve = ["solve", name, "--generations", 1, "--out", result := Path(folder, "result.json")]
+                commands = {"first solve": solve, "solve again": solve, "check": ["check", name, result]}
+                seconds = {
+                    key: seconds_of(partial(run_python, ["-m", "jaxrail", *command], Path(folder)))
+                    for key, command in (commands | {"--help": ["--help"]}).items()
+                }
+                unit = seconds_of(partial(run_python, ["-c", "import jax"], Path(folder)))
+            bench.add(run | {"import s": unit} | {key: each / unit for key, each in seconds.items()})
 
 
+@part(["problem"], ["s", "x the usual"], across="file", centre=statistics.median)
 def loading(bench: Bench) -> None:
-    rows: Rows = []
+    """At ten times the usual size. Lines has three times, as its demand grows with the square of the stations."""
     for kind, subject in _subjects(bench):
-        row: dict[str, Any] = {"problem": kind}
-        rows.append(row)
+        problems = [_instance(kind, subject, factor) for factor in (1, 3 if kind == "lines" else 10)]
         for suffix in (".json", ".xlsx", "")[: 1 if kind == "network" else 3]:
-            seconds, sizes = [], []
-            for factor in (1, 10):
-                with tempfile.TemporaryDirectory() as folder:
-                    # Demand grows with the square of the stations.
-                    problem = _instance(kind, subject, 3 if kind == "lines" and factor > 1 else factor)
-                    jaxrail.save(problem, path := Path(folder, f"instance{suffix}"))
-                    seconds.append(min(seconds_of(partial(jaxrail.load, path)) for _ in range(2)))
-                    sizes.append(len(problem.content()))
-            row |= {
-                f"s, {suffix or 'CSV'}": seconds[1],
-                "x content": sizes[1] / sizes[0],
-                f"x time, {suffix or 'CSV'}": seconds[1] / seconds[0],
-            }
-    bench.report("scaling-loading", rows)
+            with tempfile.TemporaryDirectory() as folder:
+                paths = [Path(folder, name + suffix) for name in ("usual", "large")]
+                for problem, path in zip(problems, paths):
+                    jaxrail.save(problem, path)
+                for run in bench.due({"problem": kind, "file": suffix or "CSV"}):
+                    usual, large = (seconds_of(partial(jaxrail.load, path)) for path in paths)
+                    bench.add(run | {"s": large, "x the usual": large / usual})
 
 
 PARTS = {

@@ -1,64 +1,60 @@
-"""yard: `auto` against the best known, the paper's update rules, and the ants' speed from one week to ten."""
+"""yard: `auto` against our best, the paper's update rules, and the ants' speed from one week to ten."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jaxrail
-from experiments.common import Bench, Rows, gaps, race, spread
+from experiments.common import Bench, part
+from experiments.references import case_of
+from experiments.tables import changes
+from experiments.timing import race, speed_part
 
-BEST_KNOWN = {"woippy": 0, "woippy-10": 2401, "yard-1-7": 208_366}
-FEWER_TRACKS = {9: 4680, 8: 7812, 7: 13_583}  # the best known for woippy, by bowl tracks
-RULES: dict[str, dict[str, Any]] = {f"{share}%": {"percentage": share} for share in (100, 50, 0)}
-RULES["centred"] = {"update": "centred"}
+_FEWER_TRACKS = 9, 8, 7  # in woippy's bowl
+RULES: dict[str, dict[str, Any]] = {
+    "no update": {"percentage": 0},
+    "the paper's, 100%": {"percentage": 100},
+    "50%": {"percentage": 50},
+    "centred": {"update": "centred"},
+}
 
 
+def _paths(bench: Bench, *names: str) -> list[Path]:
+    return [path for name in names if (path := bench.file(f"yard/{name}.json"))]
+
+
+def _generated(name: str, **sizes: int) -> jaxrail.Problem:
+    return jaxrail.load(jaxrail.generate("yard", **sizes).to_dict() | {"name": name})
+
+
+@part(["instance", "reference", "kind", "seconds"], ["gap %"])
 def quality(bench: Bench) -> None:
-    """Gaps are to the best known, or to the best of these runs if that is lower."""
-    cases = {
-        name: (jaxrail.load(path), best)
-        for name, best in BEST_KNOWN.items()
-        if (path := bench.file(f"yard/{name}.json"))
-    }
-    for tracks, known in FEWER_TRACKS.items() if "woippy" in cases else ():
-        instance = cases["woippy"][0].to_dict()
-        cases[f"woippy-{tracks}"] = jaxrail.load(instance | {"tracks": instance["tracks"] | {"bowl": tracks}}), known
-    rows: Rows = []
-    for name, (problem, known) in cases.items():
-        costs = bench.costs(problem, time_limit=bench.seconds(60))
-        best = min(cost for cost in [known, *costs] if cost is not None)
-        rows.append({"instance": name, "best known": best, "seconds": bench.seconds(60)} | gaps(costs, best))
-        print(rows[-1], costs, flush=True)
-    bench.report("yard-quality", rows)
+    cases: dict[str, Any] = {path.stem: path for path in _paths(bench, "woippy", "woippy-10", "yard-1-7")}
+    for tracks in _FEWER_TRACKS if "woippy" in cases else ():
+        instance = jaxrail.load(cases["woippy"]).to_dict()
+        cases[f"woippy-{tracks}"] = instance | {"tracks": instance["tracks"] | {"bowl": tracks}}
+    for name, source in cases.items():
+        bench.solve(case_of(bench, name) | {"seconds": bench.seconds(60)}, source)
 
 
+@part(["instance"], ["change %"], across="update", derive=changes("update", "no update", ["instance"]))
 def paper(bench: Bench) -> None:
     """Each rule beside no update at all, seed by seed, at equally many ants."""
-    rows: Rows = []
-    paths = [path for name in ("woippy-10", "yard-1-7") if (path := bench.file(f"yard/{name}.json"))]
-    days = [jaxrail.generate("yard", days=days, bowl=6, seed=days) for days in bench.scale((1, 2), ())]
-    weeks = map(jaxrail.load, bench.scale(paths or ["yard-week"], []))
+    days = [_generated(f"{24 * n} generated hours", days=n, bowl=6, seed=n) for n in bench.scale((1, 2), ())]
+    weeks = map(jaxrail.load, bench.scale(_paths(bench, "woippy-10", "yard-1-7") or ["yard-week"], []))
     for problem in (jaxrail.load("yard-day"), *days, *weeks):
-        costs = {
-            rule: bench.costs(problem, "aco", generations=bench.scale(100, 2), **own) for rule, own in RULES.items()
-        }
-        for rule, own in costs.items():
-            wins = sum(a is not None and (b is None or a < b) for a, b in zip(own, costs["0%"]))
-            rows.append({"instance": problem.name, "update": rule} | spread(own) | {"seeds won against 0%": wins})
-            print(rows[-1], flush=True)
-    bench.report("yard-paper", rows)
+        for rule, own in RULES.items():
+            case = {"instance": problem.name, "update": rule}
+            bench.solve(case, problem, "aco", generations=bench.scale(100, 2), **own)
 
 
+@speed_part
 def speed(bench: Bench) -> None:
     from experiments.baselines.yard import search
 
-    rows: Rows = []
-    paths = [path for name in ("woippy-10", "yard-1-7") if (path := bench.file(f"yard/{name}.json"))]
-    weeks = [jaxrail.generate("yard", days=7 * count) for count in bench.scale((10,), ())]
-    for problem in map(jaxrail.load, bench.scale([*paths, *weeks], ["yard-day"])):
-        rates = race(bench, problem, "aco", bench.scale(1000, 2), partial(search, problem), generations=1)
-        model: Any = problem.model
-        rows.append({"instance": problem.name, **rates, "pheromones MiB": 4 * len(model.column) * model.band / 2**20})
-    bench.report("yard-speed", rows)
+    weeks = [_generated("ten generated weeks", days=days) for days in bench.scale([70], [])]
+    for problem in map(jaxrail.load, bench.scale([*_paths(bench, "woippy-10", "yard-1-7"), *weeks], ["yard-day"])):
+        race(bench, problem, "aco", bench.scale(1000, 2), partial(search, problem), generations=1)
 
 
 PARTS = {"quality": quality, "paper": paper, "speed": speed}

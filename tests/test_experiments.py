@@ -17,13 +17,14 @@ LEARNING = "multitrack", "grain", "lines"
 
 @pytest.mark.slow
 def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
+    from experiments import publish
     from experiments.baselines.common import interpreted
 
     for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "railway", "multitrack_beam"):
         importlib.import_module(f"experiments.baselines.{name}")
     monkeypatch.setattr(sys, "argv", ["experiments", "--quick", "--out", str(tmp_path)])
     with interpreted():  # numba would take minutes to compile them all
-        importlib.import_module("experiments.__main__")
+        importlib.import_module("experiments.__main__").main()
     assert json.loads((tmp_path / "machine.json").read_text())["jax"] == jax.__version__
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")}
     races = [rows[0] for name, rows in tables.items() if name.endswith("speed") and name != "beam-speed"]
@@ -38,23 +39,19 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     assert (numba["on"], ours["on"]) == ("numba", "cpu")
     assert float(ours["auto's cost"]) <= min(float(row["its cost"]) for row in (numba, ours))
     assert (tmp_path / "scaling-population.png").stat().st_size
+    assert "lines-speed" in publish.store(tmp_path, tmp_path / "stored")
+    assert not (tmp_path / "stored").exists()
 
 
-def test_a_race_counts_each_sides_evaluations_over_its_own_time():
-    from experiments import common
+def test_a_race_counts_each_sides_evaluations_over_its_own_time(tmp_path):
+    from experiments import common, timing
 
-    clock, calls = itertools.count(), []
-    with mock.patch.object(common, "time", mock.Mock(perf_counter=lambda: 2.0 * next(clock))):
-        bench = common.Bench(None, None, True, range(1), 1, None)
-        rates = common.race(bench, jaxrail.load("wang-1"), "random", 8, lambda size: lambda: calls.append(size), 3)
-    assert (rates["numba/s"], rates["python/s"], calls) == (8 * 3 / 2, 1, [8, 8, 8, 8, 2])
+    clock, calls, bench = itertools.count(), [], common.Bench("race", tmp_path, quick=True)
+    with mock.patch.object(timing, "time", mock.Mock(perf_counter=lambda: 2.0 * next(clock))):
+        timing.race(bench, jaxrail.load("wang-1"), "random", 8, lambda size: lambda: calls.append(size), 3)
+    (rates,) = bench.runs
+    assert (rates["numba/s"], rates["Python/s"], calls) == (8 * 3 / 2, 1, [8, 8, 8, 8, 2])
     assert rates["x numba"] == pytest.approx(rates["jaxrail/s"] / 12, rel=0.01)
-
-
-def test_a_failed_run_is_counted_and_not_averaged():
-    from experiments.common import gaps
-
-    assert gaps([110, None, 130], 100, "") == {"mean": 20, "best": 10, "worst": 30, "failed": 1}
 
 
 @pytest.mark.parametrize(

@@ -32,5 +32,8 @@ def test_an_order_is_valid_and_below_its_record(row):
 
 def test_the_records_are_those_of_the_table(data):
     table = csv.DictReader(data("multitrack/taillard-blocking-records.csv").read_text().splitlines())
+    ours = csv.DictReader(PATH.with_name("published.csv").read_text().splitlines())
+    ours, table = ([(row["instance"], row["record"]) for row in rows] for rows in (ours, table))
     assert ROWS
-    assert {(row["instance"], row["record"]) for row in ROWS} <= {(row["instance"], row["record"]) for row in table}
+    assert ours[:120] == table
+    assert {(row["instance"], row["record"]) for row in ROWS} <= set(table)

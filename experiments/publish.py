@@ -1,0 +1,64 @@
+"""Stores finished experiments in `experiments/runs`, and writes the docs' tables and plots from all that is there."""
+
+import argparse
+import json
+import re
+import sys
+from pathlib import Path
+
+from experiments import tables
+from experiments.parts import PARTS
+from jaxrail.io import files
+
+ROOT = Path(__file__).parents[1]
+RUNS, PAGE = ROOT / "experiments" / "runs", ROOT / "docs" / "benchmarks.md"
+_BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def store(results: Path, runs: Path = RUNS) -> list[str]:
+    """Returns the parts that it left out: those that were cut short, or ran with fewer seeds or seconds."""
+    left_out = []
+    for name in (name for name in PARTS if (results / f"{name}-runs.csv").exists()):
+        conditions = results / f"{name}.json"
+        if conditions.exists() and json.loads(conditions.read_text("utf-8"))["full"]:
+            for path in (conditions, results / f"{name}-runs.csv"):
+                files.write_bytes(runs / path.name, path.read_bytes())
+        else:
+            left_out.append(name)
+    return left_out
+
+
+def _source(name: str, runs: Path) -> str:
+    machine = json.loads((runs / f"{name}.json").read_text("utf-8"))
+    link = f"[`{name}`](../experiments/runs/{name}-runs.csv)"
+    return f"{link}, on {machine['cores']} cores of an {machine['processor']}"
+
+
+def _block(names: list[str], runs: Path) -> str:
+    """Several parts share one table."""
+    rows = [row for name in names for row in PARTS[name].table.rows(tables.read(runs / f"{name}-runs.csv"))]
+    return f"\n{tables.markdown(rows)}\n\nFrom {'; '.join(_source(name, runs) for name in names)}.\n"
+
+
+def with_tables(page: str, runs: Path = RUNS) -> str:
+    """Each table stands between `<!-- table: PART -->` and `<!-- end -->`."""
+    return _BLOCK.sub(lambda found: found[1] + _block(found[2].split(), runs) + found[3], page)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", nargs="?", type=Path, help="the --out of `python -m experiments`")
+    if results := parser.parse_args().results:
+        if not results.is_dir():
+            parser.error(f"{results} is not a folder")
+        for name in store(results):
+            print(f"{name}: left out, as it did not run in full", file=sys.stderr)
+    page = with_tables(PAGE.read_text("utf-8"))
+    files.write_bytes(PAGE, page.encode())
+    for name, part in PARTS.items():
+        if part.plot and f"images/{name}.png" in page and (path := RUNS / f"{name}-runs.csv").exists():
+            part.plot(PAGE.parent / "images" / f"{name}.png", part.table.figures(tables.read(path)))
+
+
+if __name__ == "__main__":
+    main()

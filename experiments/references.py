@@ -1,0 +1,51 @@
+"""The costs that gaps are measured against, and what kind each is."""
+
+from pathlib import Path
+
+import jaxrail
+from experiments import tables
+from experiments.common import Bench
+from experiments.tables import Row
+
+RECORDS = Path(__file__).parent / "records"
+PUBLISHED, PROVED, OUR_BEST = "published record", "proved optimum", "our best"
+
+# Our best on the data folder's files, from searches that are no part of the tables.
+_OUR_BEST = {
+    "dispatch-1-12-9": 697,
+    "dispatch-2-12-9": 794,
+    "dispatch-3-12-9": 713,
+    "dispatch-1-20-30": 5302,
+    "israel, weight 0": 170_902,
+    "israel, weight 100": 238_785,
+    "israel, weight 200": 283_382,
+    "woippy": 0,
+    "woippy-10": 2401,
+    "woippy-9": 4680,
+    "woippy-8": 7812,
+    "woippy-7": 13_583,
+    "yard-1-7": 208_366,
+}
+
+
+def published(bench: Bench) -> dict[str, int]:
+    """Taillard's instances with blocking, and DISPLIB's. A table in the data folder may give newer records."""
+    newer = map(bench.file, ("multitrack/taillard-blocking-records.csv", "network/records.csv"))
+    paths = RECORDS / "published.csv", *filter(None, newer)
+    return {row["instance"]: row["record"] for path in paths for row in tables.read(path)}
+
+
+def best_schedule(name: str) -> Path:
+    """Of a bundled instance."""
+    return RECORDS / "bundled" / f"{name}.csv"
+
+
+def case_of(bench: Bench, name: str) -> Row:
+    """An instance's name, with its `reference` and that one's `kind` if it has any. No cost is below 0."""
+    if name in (records := published(bench)):
+        return {"instance": name, "reference": records[name], "kind": PUBLISHED}
+    if best_schedule(name).exists():
+        cost = jaxrail.load(name).check(jaxrail.load_result(name, best_schedule(name)).schedule).cost
+    elif (cost := _OUR_BEST.get(name)) is None:
+        return {"instance": name}
+    return {"instance": name, "reference": cost, "kind": OUR_BEST if cost else PROVED}

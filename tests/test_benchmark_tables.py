@@ -1,0 +1,70 @@
+"""From runs to the tables in the docs."""
+
+import json
+import sys
+
+import pytest
+
+from experiments import __main__ as command
+from experiments import publish, tables
+from experiments.common import part
+from experiments.tables import Table, changes, markdown
+
+
+def test_a_failed_run_is_counted_and_not_averaged():
+    costs = {"a": [110, None, 130], "b": [None], "c": [1234.5, 1234.5]}
+    runs = [{"method": method, "cost": cost} for method, own in costs.items() for cost in own]
+    assert markdown(Table(["method"], ["cost"]).rows(runs)).splitlines()[2:] == [
+        "| a | 3 | 120 (110 to 130); 1 failed |",
+        "| b | 1 | all failed |",
+        "| c | 2 | 1,234 |",
+    ]
+
+
+def test_a_change_is_against_the_baseline_with_the_same_instance_and_seed():
+    cells = [("x", "old", 0, 100), ("x", "old", 1, 200), ("y", "old", 0, 10)]
+    cells += [("x", "new", 1, 100), ("x", "new", 0, 90), ("y", "new", 0, 11)]
+    runs = [dict(zip(("instance", "method", "seed", "cost"), cell)) for cell in cells]
+    table = Table(["instance"], ["change %"], across="method", derive=changes("method", "old", ["instance"]))
+    assert [str(row["new"]) for row in table.rows(runs)] == ["-30 (-50 to -10)", "10"]
+
+
+def test_a_cost_above_a_reference_of_0_is_no_small_gap():
+    assert [tables.gap(cost, 0) for cost in (0, 54, None)] == [0, float("inf"), None]
+
+
+def test_an_interrupted_part_is_not_published_until_it_has_been_resumed(tmp_path, monkeypatch):
+    made, results, stored = [], tmp_path / "results", tmp_path / "stored"
+
+    @part(["seconds"], ["cost"])
+    def count(bench):
+        for run in bench.due({"seconds": bench.seconds(1.5)}):
+            made.append(run["seed"])
+            if len(made) == 3:
+                raise KeyboardInterrupt
+            bench.add(run | {"cost": 10 + run["seed"]})
+
+    stored.mkdir()
+    monkeypatch.setitem(publish.PARTS, "own-count", count)
+    monkeypatch.setattr(command, "use_all_cores", lambda: None)
+    monkeypatch.setattr(sys, "argv", ["experiments", "own", "--out", str(results), "--resume"])
+    with pytest.raises(KeyboardInterrupt):
+        command.main()
+    assert publish.store(results, stored) == ["own-count"]
+    command.main()
+    assert (publish.store(results, stored), made) == ([], [0, 1, 2, 2, 3, 4])
+    page = publish.with_tables("Before.\n<!-- table: own-count -->\nold\n<!-- end -->\nAfter.", stored)
+    assert "| 1.5 | 5 | 12 (10 to 14) |" in page
+    assert "old" not in page
+    assert page.endswith("<!-- end -->\nAfter.")
+
+
+def test_the_docs_tables_are_those_of_the_stored_runs():
+    pytest.importorskip("pymoo")
+    page = publish.PAGE.read_text("utf-8")
+    assert publish.with_tables(page) == page
+    stored = list(publish.RUNS.glob("*.json"))
+    assert stored
+    for path in stored:
+        assert json.loads(path.read_text("utf-8"))["full"]
+        assert f"runs/{path.stem}-runs.csv" in page
