@@ -70,7 +70,10 @@ def quality(bench: Bench) -> None:
     orders = tables.read(path) if bench.runs and path.exists() else []
     for number in range(bench.scale(120, 1)):
         problem = jaxrail.load(f"ta{number + 1:03}")
-        size = {"trains": len(problem.instance.trains), "class": f"{len(problem.instance.segments)} segments"}
+        size: dict[str, Any] = {
+            "trains": len(problem.instance.trains),
+            "class": f"{len(problem.instance.segments)} segments",
+        }
         case = case_of(bench, problem.name) | size | {"seconds": bench.seconds(_SECONDS.get(size["trains"], 60))}
         for run in bench.due(case, [number]):
             result = jaxrail.solve(problem, time_limit=run["seconds"], seed=number)

@@ -48,7 +48,7 @@ class LargeNeighbourhood(CoolingMethod):
 
     model: MergingModel
     moves: int = parameter(400, "of all members together in one generation; each makes at least one", low=1, high=10**7)
-    remove: int = parameter(5, "the most trains that one move removes", low=1, high=1000)
+    remove: int = parameter(10, "the most trains that one move removes", low=1, high=1000)
     push: float = parameter(6.0, "the most by which an inserted train delays another, in typical waits", high=1e6)
 
     def _init(self, key: Array) -> Incumbent:

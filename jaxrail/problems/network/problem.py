@@ -16,7 +16,7 @@ from jaxrail.encodings.model import Model
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import grouped
-from jaxrail.problems.common.defaults import Defaults, cooling
+from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.network.greedy import arrays as greedy_arrays
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS
@@ -65,10 +65,14 @@ class Network(NetworkRules, Problem):
     def method_defaults(self) -> dict[str, Defaults]:
         # A few dozen trains settle quickly, into one of several orders that are far apart.
         coolings = min(max(11_000 // len(self.model.owner), 1), 8)
-        lns = Defaults(None, {"generations": 100}, cooling(0.25, 0.01), algorithm="lns", gpu_population=256)
+        lns = Defaults(None, {"generations": 100}, cooling(0.35, 0.015), algorithm="lns", gpu_population=256)
+
+        def repeats(seconds: float) -> dict[str, Any]:
+            return {"coolings": coolings_in(seconds, each=len(self.instance.trains))}
+
         return {
             "anneal": defaults.anneal(cooling(1.2, 0.05, steps=100), by_size={"coolings": coolings}),
-            "wide": dataclasses.replace(lns, encoding="schedule"),
+            "wide": dataclasses.replace(lns, encoding="schedule", by_seconds=repeats),
             "eda": dataclasses.replace(defaults.EDA, encoding="order"),
             "ce": dataclasses.replace(defaults.FOR_SEQUENCES["ce"], encoding="order"),
             "random": defaults.FEWER_RANDOM,

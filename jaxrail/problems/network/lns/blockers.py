@@ -16,16 +16,17 @@ from jaxrail.xla.loops import while_active
 _CLOSE = 0.1  # typical waits between two trains that count as touching
 _AWAY = 0.02  # what a tick's distance from the last conflict counts for, beside one of slack
 _TURNS = 1000
+_LEAST = 1.75  # trains; rounded down, so that some moves take one alone
 
 
-class _Chosen(NamedTuple):
-    turns: Array  # int32[trains]
+class Chosen(NamedTuple):
+    turns: Array  # int32[trains]: the least is to be inserted first, and NEVER stays
     size: Array  # int32[]
     time: Array  # int32[]: at which the last one met another
 
 
 def _blocker(
-    graphs: Graphs, schedule: Schedule, rng: CounterRng, chosen: _Chosen, typical_wait: Array
+    graphs: Graphs, schedule: Schedule, rng: CounterRng, chosen: Chosen, typical_wait: Array
 ) -> tuple[Array, Array]:
     """The closer a neighbour in some queue, the likelier it is. Also says when the two meet."""
     timings, is_chosen = schedule.timings, chosen.turns < NEVER
@@ -42,16 +43,16 @@ def _blocker(
 
 def turns_around(
     graphs: Graphs, schedule: Schedule, rng: CounterRng, train: Array, most: Array, typical_wait: Array
-) -> Array:
-    """int32[trains]: the least is to be inserted first, and NEVER stays. `train` itself tends to go early."""
-    size = jnp.minimum(2 + (rng.uniform(1) ** 1.5 * (most - 1)).astype(jnp.int32), most)
+) -> Chosen:
+    """`train` itself tends to go early. If it goes alone, the time is still one at which it meets another."""
+    size = jnp.minimum(_LEAST + rng.uniform(1) ** 1.5 * (most + 1 - _LEAST), most).astype(jnp.int32)
 
-    def one_more(active: Array, chosen: _Chosen) -> _Chosen:
+    def one_more(active: Array, chosen: Chosen) -> Chosen:
         step = rng.fold_in(chosen.size)
         other, time = unfused(_blocker, graphs, schedule, step, chosen, typical_wait)
-        turns = put(chosen.turns, other, jnp.where(active, step.below(-1, _TURNS), at(chosen.turns, other)))
-        return _Chosen(turns, chosen.size + active, time)
+        turn = jnp.where(active & (chosen.size < size), step.below(-1, _TURNS), at(chosen.turns, other))
+        return Chosen(put(chosen.turns, other, turn), chosen.size + active, jnp.where(active, time, chosen.time))
 
     turns = put(jnp.full(graphs.spare_train + 1, NEVER, jnp.int32), train, rng.below(2, _TURNS // 2))
-    start = _Chosen(turns, jnp.int32(1), jnp.int32(0))
-    return while_active(lambda chosen: chosen.size < size, one_more, start, block=8).turns
+    start = Chosen(turns, jnp.int32(1), jnp.int32(0))
+    return while_active(lambda chosen: chosen.size < jnp.maximum(size, 2), one_more, start, block=8)

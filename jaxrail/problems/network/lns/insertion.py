@@ -31,6 +31,8 @@ class Options(NamedTuple):
     own_rate: Array  # float32[]: what a tick of its own delay counts for
     push_rate: Array  # float32[]: the same for a push
     noise: Array  # float32[]: the most that chance adds for an operation
+    penalties: Array  # float32[width]: for using each node
+    holds: Array  # int32[width]: the time before which it may not start each
 
 
 class _Gaps(NamedTuple):
@@ -151,7 +153,8 @@ def _entering(options: Options, left: _Leaving, gaps: _Gaps, earliest: Array) ->
 def _leaving(graph: Train, options: Options, gaps: _Gaps, labels: _Labels, arc: Array) -> _Leaving:
     """From the gaps and labels of an arc's tail. A gap that was not reached cannot be left in time."""
     tail, head = arc
-    ready = jnp.maximum(labels.time + at(graph.duration, tail), at(graph.release, head))
+    allowed = jnp.maximum(at(graph.release, head), at(options.holds, head))
+    ready = jnp.maximum(labels.time + at(graph.duration, tail), allowed)
     latest = jnp.minimum(jnp.minimum(gaps.until + options.push, gaps.limit), at(graph.deadline, head))
     latest = jnp.where(labels.rank < _UNREACHED, latest, -1)
     return _Leaving(ready, latest, labels.instant, gaps.closes, gaps.until, labels.pushing, labels.penalty)
@@ -196,7 +199,7 @@ def best_way(graphs: Graphs, schedule: Schedule, rng: CounterRng, graph: Train, 
         return unfused(find, graphs, schedule, at(graph.resources, node), at(graph.clearing, node), since)
 
     gaps = first_rows(graph.nodes, gaps_of, jnp.zeros((width, len(_Gaps._fields), LABELS), jnp.int32))
-    noise = unfused(lambda rng, size: size * rng.uniform(jnp.arange(width)), rng, options.noise)
+    noise = unfused(lambda rng, size: size * rng.uniform(jnp.arange(width)), rng, options.noise) + options.penalties
 
     def extend(number: Array, active: Array, labels: _Labels) -> _Labels:
         arc = at(graph.arc, number)

@@ -173,16 +173,19 @@ class _Removing(NamedTuple):
     stays: Array  # int32[trains]: 0 for those that are still to go
 
 
-def without(graphs: Graphs, schedule: Schedule, trains: Array) -> Draft:
-    """Begin a draft by taking these trains out of every queue. The others keep their times."""
-    absent = unfused(row, (schedule.routes, schedule.timings), jnp.int32(graphs.spare_train))
+def draft_of(graphs: Graphs, schedule: Schedule) -> Draft:
+    return Draft(schedule, Touched(jnp.zeros(graphs.spare_train + 1, bool), jnp.zeros(graphs.resources, bool)))
+
+
+def without(graphs: Graphs, draft: Draft, trains: Array) -> Draft:
+    """Take these trains out of every queue. The others keep their times."""
+    absent = unfused(row, (draft.schedule.routes, draft.schedule.timings), jnp.int32(graphs.spare_train))
 
     def remove_next(active: Array, state: _Removing) -> _Removing:
         train = jnp.where(active, unfused(first_least, state.stays)[0], graphs.spare_train)
         return _Removing(_remove(graphs, state.draft, train, absent), put(state.stays, train, 1))
 
-    untouched = Touched(jnp.zeros(len(trains), bool), jnp.zeros(graphs.resources, bool))
-    start = _Removing(Draft(schedule, untouched), (~trains).astype(jnp.int32))
+    start = _Removing(draft, (~trains).astype(jnp.int32))
     return while_active(lambda state: least(state.stays) == 0, remove_next, start, block=1).draft
 
 

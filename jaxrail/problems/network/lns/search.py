@@ -6,30 +6,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
-from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling, LocalSearch, accepts
-from jaxrail.problems.common.ticks import FAR, NEVER
-from jaxrail.problems.network.lns import blockers, insertion, retiming
-from jaxrail.problems.network.lns.graphs import Graphs
+from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling, LocalSearch
+from jaxrail.problems.common.ticks import NEVER
+from jaxrail.problems.network.lns import blockers, move
 from jaxrail.problems.network.lns.model import StartTimes, is_complete
-from jaxrail.problems.network.lns.routes import route_through
-from jaxrail.problems.network.lns.schedule import Draft, Schedule, add, copy_touched, from_starts, without
+from jaxrail.problems.network.lns.schedule import Schedule, copy_touched, from_starts
 from jaxrail.xla.calls import map_with_rngs, unfused
 from jaxrail.xla.indexing import at, first_least, least, pairwise_sum, put, running
-from jaxrail.xla.loops import while_active
 
 _AFTER_FIRST = 8  # moves that may follow the first schedule in its generation, as someone is waiting for it
-_ON_TIME_WEIGHT = 0.2  # how often a move starts from a train that others do not delay, beside one with a typical wait
-_NO_PUSH = 0.15  # odds of an insertion that pushes nobody
-_PUSH_WEIGHT = 4.0  # the most that a tick of pushing counts for, beside one of waiting
-_NOISE = 0.02  # the most that chance adds to the cost of an operation, in typical waits
-
-
-class _Inserting(NamedTuple):
-    draft: Draft
-    turns: Array  # int32[trains]: the least is next; NEVER for a train that is in the schedule
-    last: Array  # int32[]: the train that was tried last
-    goes_on: Array  # bool[]
-    failed: Array  # bool[]
+_ON_TIME_WEIGHT = 0.05  # how often a move starts from a train that others do not delay, beside one with a typical wait
+_FEWEST, _FIRST, _ADAPTION = 4.0, 5.0, 0.25  # for `_State.most`: its least, its first value and its step
 
 
 class _State(NamedTuple):
@@ -38,6 +25,7 @@ class _State(NamedTuple):
     first_turns: Array  # int32[trains]: the order of insertion, as long as there is no schedule
     moves_left: Array  # int32[]
     focus: Array  # float32[]: where in the schedule this chain's moves begin, from 0 to 1
+    most: Array  # float32[]: trains in a move. It grows where moves change nothing, and shrinks where they fail
 
     @property
     def current(self) -> Candidate:
@@ -65,57 +53,30 @@ class RemoveAndInsert(LocalSearch):
 
     def init(self, rng: CounterRng, start: None, context: Context) -> _State:
         focus = rng.replace(keys=jnp.uint32(0)).uniform(-1) + context.member / self.population
-        return _State(self.schedule, self.schedule, self.model.first_turns, jnp.int32(context.steps), focus)
+        most = jnp.minimum(jnp.float32(_FIRST), self.remove)
+        return _State(self.schedule, self.schedule, self.model.first_turns, jnp.int32(context.steps), focus, most)
 
-    def _options(self, rng: CounterRng, train: Array) -> insertion.Options:
-        model, share = self.model, jnp.maximum(rng.uniform(0) * (1 + _NO_PUSH) - _NO_PUSH, 0)
-        rate = model.typical_cost / model.typical_wait
-        return insertion.Options(
-            push=jnp.minimum(share * self.push * model.typical_wait, FAR // 2).astype(jnp.int32),
-            own_rate=jnp.maximum(at(model.rates, train), rate / 16),  # a train without a cost should hurry too
-            push_rate=rate * _PUSH_WEIGHT * rng.uniform(1),
-            noise=model.typical_cost * _NOISE * rng.uniform(2) ** 4,
-        )
-
-    def _inserted(self, rng: CounterRng, draft: Draft, turns: Array) -> _Inserting:
-        """Each round inserts a train, and pushes others. A last one moves up all that the move has touched."""
-        graphs, trains = self.model.graphs, jnp.arange(len(turns))
-
-        def one_round(active: Array, state: _Inserting) -> _Inserting:
-            train, turn = unfused(first_least, state.turns)
-            inserts = active & (turn < NEVER)
-            train = jnp.where(inserts, train, graphs.spare_train)
-            graph, step = unfused(Graphs.train, graphs, train), rng.fold_in(train)
-            options = unfused(RemoveAndInsert._options, self, step, train)
-            way = insertion.best_way(graphs, state.draft.schedule, step.fold_in(0), graph, options)
-            draft = add(graphs, state.draft, train, unfused(route_through, graphs, graph, way.used), way.instants)
-
-            is_stuck = inserts & ~way.found
-            due = active & ~is_stuck & jnp.where(inserts, trains == train, draft.touched.trains)
-            draft, is_late = retiming.retime(graphs, draft, due, only_later=inserts)
-            failed, last = state.failed | is_late | is_stuck, jnp.where(inserts, train, state.last)
-            return _Inserting(draft, put(state.turns, train, NEVER), last, inserts & ~failed, failed)
-
-        start = _Inserting(draft, turns, jnp.int32(0), least(turns) < NEVER, jnp.bool_(False))
-        return while_active(lambda state: state.goes_on, one_round, start, block=1)
-
-    def _turns_of_move(self, rng: CounterRng, state: _State) -> Array:
-        """int32[trains]: the order in which to insert the trains of a move near the focus; NEVER for the others."""
+    def _trains_of_move(self, rng: CounterRng, state: _State) -> blockers.Chosen:
+        """Near the focus."""
         model, point = self.model, (state.focus + rng.uniform(1) / (2 * self.population)) % 1
         train = at(model.by_entry, first_least((self.shares <= point).astype(jnp.int32))[0])
-        return blockers.turns_around(model.graphs, state.draft, rng.fold_in(0), train, self.remove, model.typical_wait)
+        most = jnp.floor(state.most)
+        return blockers.turns_around(model.graphs, state.draft, rng.fold_in(0), train, most, model.typical_wait)
 
     def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
         """Without a schedule, the move inserts all trains. One that finds no way goes first the next time."""
         is_active, is_first = state.moves_left > 0, ~unfused(is_complete, state.draft.timings.starts)
-        turns = jnp.where(is_active, jnp.where(is_first, state.first_turns, self._turns_of_move(rng, state)), NEVER)
-        opened = without(self.model.graphs, state.draft, ~is_first & (turns < NEVER))
-        outcome = self._inserted(rng.fold_in(1), opened, turns)
+        chosen = self._trains_of_move(rng, state)
+        turns = jnp.where(is_active, jnp.where(is_first, state.first_turns, chosen.turns), NEVER)
+        allowed = jnp.where(is_first, jnp.inf, context.cooling.temperature * rng.exponential(0))
+        drawn = move.Move(turns, chosen.time, jnp.float32(self.push), allowed)
+        outcome = move.make(self.model, rng.fold_in(1), state.draft, state.kept.timings, drawn)
         draft, touched = outcome.draft
 
         rise = unfused(lambda new, old: pairwise_sum(new - old), draft.timings.cost, state.kept.timings.cost)
-        passes = is_first | accepts(rise, jnp.float32(0), context.cooling.temperature, rng.exponential(0))
-        accepted = passes & ~outcome.failed
+        accepted = (is_first | (rise <= allowed)) & ~outcome.failed
+        most = state.most + jnp.where(outcome.failed, -_ADAPTION, jnp.where(rise == 0, _ADAPTION, 0))
+        most = jnp.minimum(jnp.maximum(most, _FEWEST), self.remove)
         kept = copy_touched(accepted, draft, state.kept, touched)
         draft = copy_touched(~accepted, kept, draft, touched)
 
@@ -124,7 +85,7 @@ class RemoveAndInsert(LocalSearch):
         left_after_first = jnp.where(outcome.failed, left - inserted // 4, jnp.minimum(left, _AFTER_FIRST))
         first_turns = put(state.first_turns, outcome.last, least(state.first_turns) - 1)
         first_turns = jnp.where(is_active, first_turns, state.first_turns)
-        return _State(kept, draft, first_turns, jnp.where(is_first, left_after_first, left), state.focus)
+        return _State(kept, draft, first_turns, jnp.where(is_first, left_after_first, left), state.focus, most)
 
     def finish(self, state: _State, best: Candidate) -> Chain:
         return Chain(state.current, state.current)
