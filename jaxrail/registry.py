@@ -7,6 +7,7 @@ from jaxrail.methods.beam.start import BeamAnneal, BeamWide
 from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.front import WeightedChains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
+from jaxrail.methods.chains.reheat import Reheat
 from jaxrail.methods.chains.wide import Wide
 from jaxrail.methods.cross_entropy import CrossEntropy
 from jaxrail.methods.eda import EDA
@@ -28,6 +29,7 @@ PROBLEMS: dict[str, type[Problem]] = {p.kind: p for p in (Multitrack, Grain, Lin
 METHODS: dict[str, type[Method]] = {
     "anneal": Anneal,
     "wide": Wide,
+    "reheat": Reheat,
     "beam": Beam,
     "beam-anneal": BeamAnneal,
     "beam-wide": BeamWide,

@@ -29,7 +29,7 @@ FRONT = object()  # in place of a method's name: only `front` may ask for that s
 PACE = "pace"  # among a result's parameters; it belongs to the run, and not to the method
 _OWN_LIMITS = {"generations": 1000}  # for a method that the registry does not know
 _PLATFORMS = "cpu", "gpu"
-_FOR_AUTO = "anneal", "wide", "beam-anneal", "beam-wide"
+_FOR_AUTO = "anneal", "wide", "reheat", "beam-anneal", "beam-wide"
 _CHOOSE_BEAM = {"width", "passes", "beam_share", "rate", "noise"}
 _CHOOSE_ANNEAL = {"steps", "lag", "coolings", "horizon"}  # given to `auto`
 _TIMED = {"initial_temperature", "final_temperature", "coolings", "lag"}  # their defaults may follow the time limit
@@ -118,6 +118,8 @@ def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection
     of_anneal, of_wide = (set(_parameter_names(name, candidates[name])) for name in ("anneal", "wide"))
     if (of_wide - of_anneal).intersection(given):
         chosen = "wide"
+    elif "first_share" in given:
+        chosen = "reheat"
     else:
         chosen = "anneal" if _CHOOSE_ANNEAL.intersection(given) else problem.auto_method(run.platform)
     after_beam = f"beam-{chosen}"

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded, without_nan
-from jaxrail.encodings.local_search import Candidate, Context, SimpleState
+from jaxrail.encodings.local_search import Candidate, Context, Cooling, SimpleState
 from jaxrail.methods.base import Generation
 from jaxrail.methods.chains import driver
 from jaxrail.methods.chains.base import ChainMethod, Chains
@@ -81,6 +81,12 @@ class Wide(ChainMethod):
         genome, cost = (self.shards.merged(base, found, wins) for base, found in zip(leader, current))
         return Candidate(jnp.broadcast_to(genome, current.genome.shape), jnp.full_like(current.cost, cost))
 
+    def _in_round(self, state: Chains, cooling: Cooling, number: Array) -> Cooling:
+        return cooling
+
+    def _to_merge(self, current: Candidate, leader: Candidate, cooling: Cooling) -> Candidate:
+        return current
+
     def _advance(self, key: Array, state: Chains, progress: Array) -> tuple[Chains, Generation]:
         # A search's state may have another structure on a GPU, so the platform is settled around all rounds.
         return by_platform(key, state, progress, cpu=self._run_rounds, default=self._run_rounds)
@@ -90,7 +96,9 @@ class Wide(ChainMethod):
         leader = Candidate(*shards.best(state.genomes, shards.gather(state.scaled_costs)))
         search = self.search.share(CounterRng.from_key(key, 0), leader, cooling)
 
-        def drive(stage: Any, key: Array, indices: Array, chains: Any, partners: Array | None = None) -> Any:
+        def drive(
+            stage: Any, key: Array, cooling: Cooling, indices: Array, chains: Any, partners: Array | None = None
+        ) -> Any:
             context = Context(cooling, self.steps, indices, partner=partners)
             return stage(search, CounterRng.from_key(key, indices), chains, context)
 
@@ -98,13 +106,14 @@ class Wide(ChainMethod):
             round_key = jax.random.fold_in(key, number)
             states, partners = self._resample(round_key, chains.state, search.parts)
             chains = chains._replace(state=states)
-            return shards.map(functools.partial(drive, driver.advance, round_key), chains, partners)
+            own = self._in_round(state, cooling, number)
+            return shards.map(functools.partial(drive, driver.advance, round_key, own), chains, partners)
 
-        chains = shards.map(functools.partial(drive, driver.init, key), state.current)
+        chains = shards.map(functools.partial(drive, driver.init, key, cooling), state.current)
         chains = lax.fori_loop(0, self.rounds, one_round, chains)
-        current, best = shards.map(functools.partial(drive, driver.finish, key), chains)
+        current, best = shards.map(functools.partial(drive, driver.finish, key, cooling), chains)
         if search.leader is not None and search.parts is not None:
-            current = self._merged(current, search.leader, search.parts)
+            current = self._merged(self._to_merge(current, search.leader, cooling), search.leader, search.parts)
             best = best.or_cheaper(current)
         costs = shards.gather(best.cost)
         return state.next_generation(current), Generation(*shards.best(best.genome, costs), costs)

@@ -21,6 +21,8 @@ from jaxrail.problems.yard.timing.model import EventTimes
 from jaxrail.problems.yard.timing.pull_back_search import PullBackSearch
 from jaxrail.problems.yard.timing.search import TimingSearch
 
+_SEVERAL_PARTS = 100  # trains
+
 
 class Yard(YardRules, Problem):
     model: EventOrder
@@ -44,14 +46,28 @@ class Yard(YardRules, Problem):
     def local_search(self, model: Model) -> type[LocalSearch]:
         return PullBackSearch if self._metres else TimingSearch
 
-    def method_defaults(self) -> dict[str, Defaults]:
-        def repeats(seconds: float) -> dict[str, Any]:
-            trains = len(self.instance.inbound) + len(self.instance.outbound)
-            coolings = coolings_in(seconds, max((trains / 125) ** 2, 1))
-            # Hot enough for a group of cars to wait out a typical train's whole slack.
-            slack = np.median(np.diff(self.windows.roll_out_windows())) / self.windows.ins.gap
-            return cooling(round(max(float(slack), 8), 1), 0.05, coolings=coolings) if coolings > 1 else {}
+    @property
+    def _trains(self) -> int:
+        return len(self.instance.inbound) + len(self.instance.outbound)
 
+    def auto_method(self, platform: str) -> str:
+        has_parts = self._trains >= _SEVERAL_PARTS and not self._metres
+        return "reheat" if has_parts and platform == "cpu" else super().auto_method(platform)
+
+    def method_defaults(self) -> dict[str, Defaults]:
+        one_cooling = max((self._trains / 125) ** 2, 1)  # seconds
+        # Hot enough for a group of cars to wait out a typical train's whole slack.
+        hot = round(max(float(np.median(np.diff(self.windows.roll_out_windows()))) / self.windows.ins.gap, 8), 1)
+
+        def repeats(seconds: float) -> dict[str, Any]:
+            coolings = coolings_in(seconds, one_cooling)
+            return cooling(hot, 0.05, coolings=coolings) if coolings > 1 else {}
+
+        def first_share(seconds: float) -> dict[str, Any]:
+            return {"first_share": round(min(max(one_cooling / seconds, 0.15), 0.8), 2)}
+
+        sizes = {"final_temperature": 0.1, "steps": 4000, "rounds": 24, "tries": 1, "cull": 0.0}
+        reheat = Defaults(None, {"generations": 100}, sizes, {"initial_temperature": hot}, first_share, "timing")
         by_seconds = None if self._metres else repeats
         # A part's chains are compared after several rounds, as the best after one is seldom the best in the end.
         wide = defaults.wide(80, cooling(10.0, 0.1, steps=100, tries=16, rounds=4, cull=0.3), encoding="timing")
@@ -62,7 +78,7 @@ class Yard(YardRules, Problem):
             "wide": wide,
             "aco": Defaults(50, {"patience": 100}),
             "random": defaults.FEWER_RANDOM,
-        }
+        } | ({} if self._metres else {"reheat": reheat})
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
         windows, numbers = self.windows, self._track_numbers

@@ -132,13 +132,16 @@ class EventTimes(Model):
         leader = jnp.zeros(self.width, jnp.int32).at[genome[2]].set(jnp.arange(self.width)).at[-1].set(0)
         return Plan(genome[:2].ravel(), genome[2], leader, jax.vmap(room)(genome[:2], *rows).ravel())
 
+    def costs_by_roll_in(self, plan: Plan) -> Array:
+        """int32[width]: of the cars that each brings."""
+        return jax.vmap(self._groups, (None, 0))(plan, jnp.arange(self.width)).car_minutes.sum(axis=1)
+
     def scaled_cost(self, genome: Array) -> Array:
         plan, entries = self.plan_of(genome), jnp.arange(2 * self.width)
         in_order = jnp.sort(jnp.where(self.event >= 0, plan.times, FAR).reshape(2, -1))
         is_crowded = ((jnp.diff(in_order) < Side(*self.sides.T).gap[:, None]) & (in_order[:, 1:] < FAR)).any()
         valid = jax.vmap(self._is_in_time, (None, 0))(plan, entries).all() & ~is_crowded & (plan.room.min() >= 0)
-        cost = jax.vmap(self._groups, (None, 0))(plan, entries[: self.width]).car_minutes.sum()
-        return jnp.where(valid, cost, FAILED)
+        return jnp.where(valid, self.costs_by_roll_in(plan).sum(), FAILED)
 
     def sample(self, rngs: CounterRng) -> Array:
         def as_genome(times: Array, events: Array, tracks: Array) -> Array:

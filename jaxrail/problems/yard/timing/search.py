@@ -21,8 +21,10 @@ from jaxrail.xla.calls import once, unfused
 from jaxrail.xla.indexing import at, choose, put, take, total
 from jaxrail.xla.loops import apply_if, run_if
 from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.selection import search_sorted
 
 _EVENTS_IN_PART = 32  # to twice as many
+_FREE_PART = 0.03  # how often a part without any cost is taken, beside the most expensive one
 _ANTS = 16  # that look for a first schedule in each generation, as long as there is none
 
 
@@ -31,6 +33,8 @@ class _Cuts(NamedTuple):
     order: Array  # int32[2, width]: the entries of each row, by time
     size: Array  # int32[]: events in a part
     early: Array  # int32[]: by how many the first part is smaller
+    count: Array  # int32[]: of parts
+    turns: Array  # int32[most parts]: their numbers, in the order in which chains take them
 
 
 class _Part(NamedTuple):
@@ -92,12 +96,23 @@ class TimingSearch(LocalSearch):
 
         events = self.model.sides[:, 1].sum()
         wanted = (_EVENTS_IN_PART * 2 ** rng.uniform(0)).astype(jnp.int32)
-        size = jnp.maximum(wanted, -(-events // max(self.population - 1, 1)))
-        early = jnp.where((events > size) & (self.population > 1), rng.below(1, size), 0)
-        times = self._real_times(leader.genome)
+        # One cooling must reach every part in each generation. Later ones take a few, and mostly the expensive ones.
+        size = jnp.where(cooling.is_repeat, wanted, jnp.maximum(wanted, -(-events // max(self.population - 1, 1))))
+        early = jnp.where((events > size) & ((self.population > 1) | cooling.is_repeat), rng.below(1, size), 0)
+        times, count = self._real_times(leader.genome), -(-(events + early) // size)
         in_order = jnp.sort(jnp.where(self.model.event >= 0, times.ravel(), NEVER))
-        cuts = _Cuts(in_order, jnp.argsort(times, axis=1, stable=True), size, early)
-        return self.replace(leader=leader, parts=-(-(events + early) // size), cuts=cuts)
+        of_roll_ins = (search_sorted(in_order, times[0], "left") + early) // size
+        turns = self._turns(rng.fold_in(2), leader.genome, of_roll_ins, count)
+        cuts = _Cuts(in_order, jnp.argsort(times, axis=1, stable=True), size, early, count, turns)
+        return self.replace(leader=leader, parts=jnp.minimum(count, self.population), cuts=cuts)
+
+    def _turns(self, rng: CounterRng, genome: Array, of_roll_ins: Array, count: Array) -> Array:
+        """A random order of the parts, drawn by the cost of the cars that roll in there."""
+        numbers = jnp.arange(2 * self.model.width // _EVENTS_IN_PART + 2)
+        by_roll_in = self.model.costs_by_roll_in(self.model.plan_of(genome)).astype(jnp.float32)
+        costs = jnp.sum(jnp.where(of_roll_ins == numbers[:, None], by_roll_in, 0), axis=1)
+        weights = costs + _FREE_PART * costs.max() + 1
+        return jnp.argsort(jnp.where(numbers < count, rng.exponential(numbers) / weights, jnp.inf))
 
     def prepare(self, rngs: CounterRng, starts: Candidate) -> _State:
         if self.leader is None:
@@ -110,9 +125,10 @@ class TimingSearch(LocalSearch):
         """Where the week is divided, a chain's moves pick only the entries of its part."""
         if self.cuts is None or self.parts is None:
             return start
-        (in_order, order, size, early), number = self.cuts, context.member % self.parts
+        in_order, order, size, early, count, turns = self.cuts
+        number = at(turns, context.member % self.parts)
         begin = jnp.where(number == 0, -NEVER, at(in_order, jnp.maximum(number * size - early, 0)))
-        end = jnp.where(number == self.parts - 1, NEVER, at(in_order, (number + 1) * size - early))
+        end = jnp.where(number == count - 1, NEVER, at(in_order, (number + 1) * size - early))
         times, is_event = self._real_times(start.plan.genome), (self.model.event >= 0).reshape(order.shape)
         is_inside = (times >= begin) & (times < end) & (times < FAR)
 
@@ -127,8 +143,8 @@ class TimingSearch(LocalSearch):
     def _attempt(self, rng: CounterRng, state: _State, cooling: Cooling) -> _Outcome:
         """Three tests. A CPU stops at the first that fails."""
         model, plan = self.model, state.plan
-        scope, jumps_far = (state.part.scope, None) if state.part else (None, cooling.is_repeat)
-        change = unfused(change_of, plan, unfused(EventTimes.propose, model, rng, plan, scope, jumps_far))
+        scope = state.part.scope if state.part else None
+        change = unfused(change_of, plan, unfused(EventTimes.propose, model, rng, plan, scope, cooling.is_repeat))
         moved = Moved(plan, once(change))
 
         def test_room(outcome: _Outcome) -> _Outcome:
