@@ -2,6 +2,7 @@
 
 import statistics
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,27 @@ from experiments.timing import run_command, seconds_of
 from jaxrail.api.stress import sums_over_days
 from jaxrail.problems.railway.stress import events_of
 
-_DELAY = "--now", "07:30", "--delay", "217,Palo Alto Caltrain,20"
+_NOW, _DELAY = "07:30", "217,Palo Alto Caltrain,20"
 _CLOSED = ("San Carlos", "Belmont"), ("Bayshore", "South San Francisco"), ("Sunnyvale", "Mountain View")
 
 
 def _caltrain(bench: Bench) -> Any:
     feed = None if bench.quick else bench.file("gtfs/caltrain-2017.zip")
     return feed and jaxrail.load_gtfs(feed, railway=True)
+
+
+def _closure(start: str, end: str) -> str:
+    return f"{start} Caltrain,{end} Caltrain,08:00,09:00,1"
+
+
+def cases(bench: Bench) -> Iterator[jaxrail.Problem]:
+    """The README's late train, the data folder's small railways, and the first of Caltrain's disturbed days."""
+    what_ifs = {"now": "08:20", "delay": ["103,Birch,15"], "close": ["Alder,Birch,09:00,09:40,1"]}
+    yield jaxrail.load("railway-demo").with_settings(what_ifs)
+    paths = bench.scale(bench.files("railway"), [])
+    yield from (jaxrail.load(path) for path in paths if not path.name.endswith(".result.json"))
+    if problem := _caltrain(bench):
+        yield problem.with_settings({"now": _NOW, "delay": [_DELAY], "close": [_closure(*_CLOSED[0])]})
 
 
 @part(["instance", "reference", "kind"], ["gap %", "search s"])
@@ -35,12 +50,13 @@ def small(bench: Bench) -> None:
 def disturbed(bench: Bench) -> None:
     """Whole commands on the workbook. The undisturbed day comes first, and compiles the program for all."""
     with tempfile.TemporaryDirectory() as folder:
-        book, out, cases = Path(folder, "day.xlsx"), Path(folder, "out.json"), dict[str, list[str]]()
+        book, out, days = Path(folder, "day.xlsx"), Path(folder, "out.json"), dict[str, list[str]]()
         if problem := _caltrain(bench):
             jaxrail.save(problem, book)
-            closures = {f"{a} to {b}": f"{a} Caltrain,{b} Caltrain,08:00,09:00,1" for a, b in _CLOSED}
-            cases = {"nothing": []} | {name: [*_DELAY, "--close", closure] for name, closure in closures.items()}
-        for name, flags in cases.items():
+            days = {"nothing": []} | {
+                f"{a} to {b}": ["--now", _NOW, "--delay", _DELAY, "--close", _closure(a, b)] for a, b in _CLOSED
+            }
+        for name, flags in days.items():
             for run in bench.due({"closed": name}, None if flags else [0]):
                 command = ["solve", book, *flags, "--seed", run["seed"], "--out", out, "--quiet"]
                 seconds = seconds_of(partial(run_command, command, Path(folder, "cache")))

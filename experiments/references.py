@@ -35,17 +35,17 @@ def published(bench: Bench) -> dict[str, int]:
     return {row["instance"]: row["record"] for path in paths for row in tables.read(path)}
 
 
-def best_schedule(name: str) -> Path:
-    """Of a bundled instance."""
-    return RECORDS / "bundled" / f"{name}.csv"
+def best_cost(name: str) -> float | None:
+    """The checker's, for our best schedule of a bundled instance."""
+    if not (path := RECORDS / "bundled" / f"{name}.schedule.csv").exists():
+        return None
+    return (problem := jaxrail.load(name)).check(jaxrail.load_result(problem, path).schedule).cost
 
 
 def case_of(bench: Bench, name: str) -> Row:
     """An instance's name, with its `reference` and that one's `kind` if it has any. No cost is below 0."""
     if name in (records := published(bench)):
         return {"instance": name, "reference": records[name], "kind": PUBLISHED}
-    if best_schedule(name).exists():
-        cost = jaxrail.load(name).check(jaxrail.load_result(name, best_schedule(name)).schedule).cost
-    elif (cost := _OUR_BEST.get(name)) is None:
+    if (cost := _OUR_BEST.get(name, best_cost(name))) is None:
         return {"instance": name}
     return {"instance": name, "reference": cost, "kind": OUR_BEST if cost else PROVED}

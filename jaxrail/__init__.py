@@ -9,6 +9,8 @@ from jaxrail.core import forks as _forks
 if TYPE_CHECKING:
     from jaxrail.api.public import *
 
+__version__ = "0.3.0"
+
 __all__ = [
     "BeamModel",
     "Comparison",

@@ -115,6 +115,20 @@ def test_a_cp_sat_schedule_passes_the_checker_and_keeps_its_start(name):
     assert problem.check(cp_sat.solve(problem, 2, start).schedule).cost <= problem.check(start).cost
 
 
+@pytest.mark.slow
+def test_the_specialists_prove_the_costs_that_we_find():
+    from experiments import railway
+    from experiments.baselines import job_shop, railway_cp_sat
+    from experiments.common import Bench
+
+    late, line = next(railway.cases(Bench("", None))), jaxrail.generate("multitrack", trains=5, segments=3, tracks=2)
+    starts = late.as_schedule(late.usual_start()), line.decode(np.arange(5))
+    for rival, problem, start in zip((railway_cp_sat, job_shop), (late, line), starts):
+        found = rival.solve(problem, 60, start)
+        assert problem.check(found.schedule).cost == pytest.approx(found.bound)
+        assert found.bound - 1e-6 <= jaxrail.solve(problem).cost < problem.check(start).cost
+
+
 PROGRAM = """
 %fused (s: s32[]) -> s32[] {
   ROOT %negated = s32[] negate(%s)

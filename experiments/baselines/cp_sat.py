@@ -12,6 +12,7 @@ from jaxrail.parallel.devices import usable_cores
 from jaxrail.problems.dispatch.instance import ways
 
 Rows = list[dict[str, Any]]  # with expressions in place of numbers
+WORKERS = max(usable_cores(), 8)  # with fewer CP-SAT leaves out most of its strategies
 
 
 def _which(flags: list[Any]) -> Any:
@@ -150,15 +151,21 @@ def _hint(model: CpModel, rows: Rows, start: Rows) -> None:
         model.add_hint(model.get_int_var_from_proto_index(index), value)
 
 
+def run(model: CpModel, seconds: float, seed: int) -> tuple[CpSolver, bool]:
+    """The solver when it has ended, and whether it has a solution."""
+    solver = CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, WORKERS
+    solver.parameters.random_seed = seed
+    return solver, solver.solve(model) in (OPTIMAL, FEASIBLE)
+
+
 def solve(problem: jaxrail.Problem, seconds: float, start: Rows, seed: int = 0) -> Found:
     """Handing it the start takes none of its seconds."""
-    model, solver = CpModel(), CpSolver()
+    model = CpModel()
     rows = MODELS[problem.kind](model, problem.instance)
     _hint(model, rows, _in_order_of_use(problem.instance, start) if problem.kind == "yard" else start)
-    # With fewer than 8 workers CP-SAT leaves out most of its strategies.
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, max(usable_cores(), 8)
-    solver.parameters.random_seed = seed
-    if solver.solve(model) not in (OPTIMAL, FEASIBLE):
+    solver, has_found = run(model, seconds, seed)
+    if not has_found:
         return Found(None, solver.best_objective_bound, solver.wall_time)
     schedule = [{key: x if isinstance(x, str | None) else solver.value(x) for key, x in row.items()} for row in rows]
     return Found(schedule, solver.best_objective_bound, solver.wall_time)

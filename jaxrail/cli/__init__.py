@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+import jaxrail
 from jaxrail.cli import inspecting, instances, output, solving, stressing
 from jaxrail.core.errors import InputError
 
@@ -36,9 +37,7 @@ def _list() -> None:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        output.show(f"jaxrail {version('jaxrail')}")
+        output.show(f"jaxrail {jaxrail.__version__}")
         raise typer.Exit
 
 

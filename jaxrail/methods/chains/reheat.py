@@ -18,6 +18,10 @@ class Reheat(Wide):
 
         T = unit * initial * (final / initial) ** (r / (n - 1)).
 
+    References:
+        Taillard and Voss, POPMUSIC: partial optimization metaheuristic under special intensification conditions, in
+        Essays and Surveys in Metaheuristics, 2002.
+
     Examples:
         >>> jaxrail.solve("yard-day", "reheat", generations=4, steps=100).status
         'feasible'
@@ -35,5 +39,5 @@ class Reheat(Wide):
         return cooling._replace(temperature=jnp.where(cooling.is_repeat, again, cooling.temperature))
 
     def _to_merge(self, current: Candidate, leader: Candidate, cooling: Cooling) -> Candidate:
-        is_worse = cooling.is_repeat & (current.cost > leader.cost)
+        is_worse = jnp.logical_and(cooling.is_repeat, current.cost > leader.cost)
         return choose(is_worse, Candidate(leader.genome[None], leader.cost[None]), current)

@@ -1,0 +1,77 @@
+"""A railway's rules as a CP-SAT model: a time for each event, and a choice of track for each stay."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from ortools.sat.python.cp_model import CpModel
+
+from experiments.baselines.cp_sat import Found, Rows, run
+from jaxrail.problems.railway.layout import Layout, Plan, Way
+
+
+class _Railway:
+    def __init__(self, layout: Layout, start: Plan) -> None:
+        """Times are in the largest unit that divides them all. Every variable gets a hint from `start`."""
+        closed = [time for spans in layout.closed.values() for span in spans for time in span]
+        given = [time for way in layout.ways for time in (*way.least, *way.planned, *way.earliest, way.entry)]
+        self.unit = math.gcd(layout.clear, *closed, *given, *(time for own in start.times for time in own))
+        self.model, self._clear, self._holds = CpModel(), layout.clear // self.unit, defaultdict[Any, list[Any]](list)
+        # Late enough for the trains to run one after the other.
+        last = max(*closed, *given) + sum(sum(way.least) + layout.clear for way in layout.ways)
+        self._horizon = max(last, *map(max, start.times)) // self.unit
+        self.times = [self._events(way, own) for way, own in zip(layout.ways, start.times)]
+        self.tracks = [self._tracks(*train) for train in zip(layout.ways, self.times, *start)]
+        for resource, spans in layout.closed.items():
+            for begin, end in spans:
+                size = (end - begin) // self.unit
+                self._holds[resource].append(self.model.new_fixed_size_interval_var(begin // self.unit, size, ""))
+        for holds in self._holds.values():
+            self.model.add_no_overlap(holds)
+        self.model.minimize(sum(self._lateness(*train) for train in zip(layout.ways, self.times, start.times)))
+
+    def _variable(self, low: int, high: int, hint: int) -> Any:
+        self.model.add_hint(variable := self.model.new_int_var(low, high, ""), hint)
+        return variable
+
+    def _events(self, way: Way, hints: list[int]) -> list[Any]:
+        lows, highs = [way.entry, *way.earliest[1:]], {event: time // self.unit for event, time in way.fixed.items()}
+        return [
+            self._variable(low // self.unit, highs.get(event, self._horizon), hint // self.unit)
+            for event, (low, hint) in enumerate(zip(lows, hints))
+        ]
+
+    def _tracks(self, way: Way, times: list[Any], hints: list[int], hinted_tracks: list[int]) -> list[Any]:
+        tracks = []
+        for stay in way.stays:
+            on = {track: self._variable(0, 1, track == hinted_tracks[stay.steps.start]) for track in stay.tracks}
+            self.model.add_exactly_one(on.values())
+            for step in stay.steps:
+                least, hint = way.least[step] // self.unit, (hints[step + 1] - hints[step]) // self.unit
+                size = self._variable(least + self._clear, self._horizon + self._clear, hint + self._clear)
+                span = times[step], size, times[step + 1] + self._clear
+                self.model.add(span[0] + size == span[2])
+                for track, chosen in on.items():
+                    self._holds[way.places[step], track].append(self.model.new_optional_interval_var(*span, chosen, ""))
+                tracks.append(sum(track * chosen for track, chosen in on.items()))
+        return tracks
+
+    def _lateness(self, way: Way, times: list[Any], hints: list[int]) -> Any:
+        total = 0
+        for event in way.counted:
+            late = self._variable(0, self._horizon, max(hints[event] - way.planned[event], 0) // self.unit)
+            self.model.add(late >= times[event] - way.planned[event] // self.unit)
+            total += late
+        return way.train.weight * total
+
+
+def solve(problem: Any, seconds: float, start: Rows, seed: int = 0) -> Found:
+    layout = problem.layout
+    built = _Railway(layout, layout.plan_of(problem.rows(start), problem.planned))
+    solver, has_found = run(built.model, seconds, seed)
+    schedule = None
+    if has_found:
+        times = [[solver.value(time) * built.unit for time in own] for own in built.times]
+        plan = Plan(times, [list(map(solver.value, own)) for own in built.tracks])
+        schedule = problem.as_schedule(list(layout.rows(plan)))
+    return Found(schedule, solver.best_objective_bound * built.unit / 60, solver.wall_time)
