@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import jaxrail
+from experiments import bundled, references
 
 PATH = Path(__file__).parents[1] / "experiments" / "records" / "taillard-blocking.csv"
 ROWS = list(csv.DictReader(PATH.read_text().splitlines()))
@@ -37,3 +38,8 @@ def test_the_records_are_those_of_the_table(data):
     assert ROWS
     assert ours[:120] == table
     assert {(row["instance"], row["record"]) for row in ROWS} <= set(table)
+
+
+@pytest.mark.parametrize("name", bundled.SECONDS)
+def test_a_bundled_instance_comes_with_a_valid_schedule(name):
+    assert references.best_cost(name) >= jaxrail.load(name).lower_bound

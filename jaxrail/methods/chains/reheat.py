@@ -19,8 +19,7 @@ class Reheat(Wide):
         T = unit * initial * (final / initial) ** (r / (n - 1)).
 
     References:
-        Taillard and Voss, POPMUSIC: partial optimization metaheuristic under special intensification conditions, in
-        Essays and Surveys in Metaheuristics, 2002.
+        Shaw, Using constraint programming and local search methods to solve vehicle routing problems, CP 1998.
 
     Examples:
         >>> jaxrail.solve("yard-day", "reheat", generations=4, steps=100).status

@@ -48,7 +48,8 @@ class Railway(RailwayRules, Problem):
         """Few of a timetable's trains are disturbed, and someone is waiting for the answer."""
         offered = self._network.method_defaults()
         limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
-        return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits)}
+        parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
+        return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}
 
     def auto_method(self, platform: str) -> str:
         return self._network.auto_method(platform)

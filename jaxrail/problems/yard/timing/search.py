@@ -98,9 +98,8 @@ class TimingSearch(LocalSearch):
         wanted = (_EVENTS_IN_PART * 2 ** rng.uniform(0)).astype(jnp.int32)
         # One cooling must reach every part in each generation. Later ones take a few, and mostly the expensive ones.
         size = jnp.where(cooling.is_repeat, wanted, jnp.maximum(wanted, -(-events // max(self.population - 1, 1))))
-        early = jnp.where(
-            (events > size) & jnp.logical_or(self.population > 1, cooling.is_repeat), rng.below(1, size), 0
-        )
+        is_cut = (events > size) & jnp.logical_or(self.population > 1, cooling.is_repeat)
+        early = jnp.where(is_cut, rng.below(1, size), 0)
         times, count = self._real_times(leader.genome), -(-(events + early) // size)
         in_order = jnp.sort(jnp.where(self.model.event >= 0, times.ravel(), NEVER))
         of_roll_ins = (search_sorted(in_order, times[0], "left") + early) // size

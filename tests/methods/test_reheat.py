@@ -1,0 +1,40 @@
+import jax
+import numpy as np
+import pytest
+
+import jaxrail
+from jaxrail.api.configure import Conditions, configure
+from jaxrail.xla.platforms import tracing_for
+
+KEY = jax.random.key(0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("population", [1, 3])
+def test_reheated_parts_are_merged_at_their_true_cost_and_only_where_they_gain(population):
+    problem = jaxrail.generate("yard", days=5, trains=16, bowl=4)
+    method = jaxrail.make_method(problem, "reheat", population=population, steps=30, rounds=6, first_share=0.5)
+    with tracing_for("cpu"):
+        state, costs = method.init(KEY), []
+        for number, progress in enumerate([0.1, 0.4, *[0.9] * 40]):
+            state, _ = method.advance(jax.random.fold_in(KEY, number), state, progress)
+            costs.append(int(state.scaled_costs[0]))
+    assert state.scaled_costs.tolist() == jax.vmap(method.model.scaled_cost)(state.genomes).tolist()
+    assert problem.check(problem.decode(state.genomes[0], method.model)).cost <= method.model.to_cost(costs[-1])
+    # So few steps cannot cool a part that is already good, so some generations must keep the old one.
+    changes = np.diff(costs[1:])
+    assert (changes.max(), changes.min() < 0) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "platform", "given", "chosen"),
+    [
+        ("yard-week", "cpu", {}, "reheat"),
+        ("yard-week", "gpu", {}, "wide"),
+        ("yard-week", "cpu", {"coolings": 2}, "anneal"),
+        ("yard-day", "cpu", {}, "anneal"),
+        ("yard-day", "cpu", {"first_share": 0.5}, "reheat"),
+    ],
+)
+def test_auto_reheats_a_yard_of_several_parts_on_a_cpu(name, platform, given, chosen):
+    assert configure(jaxrail.load(name), "auto", None, given, Conditions(platform, 60)).chosen == chosen
