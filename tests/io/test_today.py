@@ -58,6 +58,7 @@ def test_a_train_without_any_path_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "off_peak"), [("bart-2018.zip", 11), ("caltrain-2017.zip", 10)])
+@pytest.mark.slow
 def test_real_timetables_run_off_peak_within_a_minute_and_lose_no_train_at_the_peak(name, off_peak, data):
     note, peak = (
         jaxrail.load_today(data(f"gtfs/{name}"), hour=hour).problem.instance.note for hour in (off_peak, None)

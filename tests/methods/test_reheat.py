@@ -20,7 +20,7 @@ def test_reheated_parts_are_merged_at_their_true_cost_and_only_where_they_gain(p
             state, _ = method.advance(jax.random.fold_in(KEY, number), state, progress)
             costs.append(int(state.scaled_costs[0]))
     assert state.scaled_costs.tolist() == jax.vmap(method.model.scaled_cost)(state.genomes).tolist()
-    assert problem.check(problem.decode(state.genomes[0], method.model)).cost <= method.model.to_cost(costs[-1])
+    assert problem.check(problem.decode(state.genomes[0], method.model)).cost <= costs[-1] / method.model.scale
     # So few steps cannot cool a part that is already good, so some generations must keep the old one.
     changes = np.diff(costs[1:])
     assert (changes.max(), changes.min() < 0) == (0, True)
