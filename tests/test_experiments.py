@@ -33,7 +33,7 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
         assert float(race["x numba"]) * float(race["numba/s"]) == pytest.approx(
             float(race["jaxrail/s"]), rel=0.1, abs=1 + float(race["x numba"])
         )
-    assert tables["dispatch-proofs"][0]["proved"] == "True"
+    assert tables["dispatch-proofs"][0]["proved"] == "yes"
     assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
     numba, ours, *_ = tables["gpu-compare"]  # a modelled row follows if the CUDA compiler is installed
     assert (numba["on"], ours["on"]) == ("numba", "cpu")
