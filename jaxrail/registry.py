@@ -2,8 +2,9 @@
 
 from jaxrail.methods.ant_colony import AntColony
 from jaxrail.methods.base import Method
+from jaxrail.methods.beam.decisions import DecisionBeam
 from jaxrail.methods.beam.method import Beam
-from jaxrail.methods.beam.start import BeamAnneal, BeamWide
+from jaxrail.methods.beam.start import BeamAnneal, BeamWide, DecisionBeamAnneal, DecisionBeamWide
 from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.front import WeightedChains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
@@ -33,6 +34,9 @@ METHODS: dict[str, type[Method]] = {
     "beam": Beam,
     "beam-anneal": BeamAnneal,
     "beam-wide": BeamWide,
+    "decision beam": DecisionBeam,
+    "decision beam-anneal": DecisionBeamAnneal,
+    "decision beam-wide": DecisionBeamWide,
     "lns": LargeNeighbourhood,
     "front": WeightedChains,
     "eda": EDA,

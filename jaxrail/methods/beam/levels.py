@@ -1,20 +1,18 @@
-"""One pass of the beam: a `lax.scan` over the levels that scores all children, drops duplicates and keeps the best.
+"""The levels of a beam over sequences: a child is its parent with one more symbol."""
 
-Each device extends and scores its own part of the beam. All devices then select from all candidates, in the same way.
-"""
-
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxrail.core.errors import require
 from jaxrail.core.random import mix
 from jaxrail.encodings.trees import BeamModel
 from jaxrail.methods.beam import counters
-from jaxrail.methods.beam.selection import best_candidates, is_duplicate
+from jaxrail.methods.beam.passes import FORBIDDEN, Expansion, Steps, through_levels
 from jaxrail.parallel.shards import Shards
 from jaxrail.xla.calls import first_axis_last, unfused
 from jaxrail.xla.indexing import take
@@ -22,8 +20,6 @@ from jaxrail.xla.indexing import take
 # A node puts forward its best child from each of so many groups of symbols. That is almost its best few children, and
 # needs no sort.
 _GROUPS = 8
-MOST_NODES = 2**24  # the hash table of their candidates must be indexed in 32 bits
-_WORST = np.float32(1e37)  # for a score that is not finite: every sequence must be completed
 
 
 class _Members(NamedTuple):
@@ -34,13 +30,6 @@ class _Members(NamedTuple):
     bonus: Array  # float32[members]: the sum over the symbols so far
     set_hash: Array  # uint32[members]: of those symbols, in any order
     suffix_hash: Array  # uint32[members]: of the last ones, in their order
-
-
-class Steps(NamedTuple):
-    """How each member of a level came about. A whole pass has the levels on one more axis in front."""
-
-    parent: Array  # int32[width]: a member of the level before
-    symbol: Array  # [width]
 
 
 def root_of(model: BeamModel) -> Any:
@@ -70,8 +59,7 @@ def _hashes_with(model: BeamModel, set_hash: Array, suffix_hash: Array, symbols:
     return set_hash + code, (suffix_hash << np.uint32(-(-32 // model.suffix))) + code
 
 
-def _extended(model: BeamModel, bonus: Array, members: _Members, steps: Steps) -> _Members:
-    parents, symbols = jax.tree.map(lambda field: take(field, steps.parent), members), steps.symbol.astype(jnp.int32)
+def _extended(model: BeamModel, bonus: Array, parents: _Members, symbols: Array) -> _Members:
     nodes = jax.vmap(child_of, (None, 0, 0))(model, parents.nodes, symbols)
     left = counters.without(model, parents.left, symbols)
     hashes = _hashes_with(model, parents.set_hash, parents.suffix_hash, symbols)
@@ -84,7 +72,7 @@ def _scores(model: BeamModel, bonus: Array, level: Array, members: _Members) -> 
     scores = scores - members.bonus - bonus[:, None]
     # Added, not chosen: LLVM would move the scoring into a branch, which made it 40% slower.
     used_up = jnp.where(counters.is_left(model, members.left), 0, jnp.inf)
-    scores = jnp.where(jnp.abs(scores) < _WORST, scores, _WORST) + used_up
+    scores = jnp.where(jnp.abs(scores) < FORBIDDEN, scores, FORBIDDEN) + used_up
     groups = model.symbols if model.symbols <= 2 * _GROUPS else _GROUPS
     return jnp.pad(scores, ((0, -model.symbols % groups), (0, 0)), constant_values=jnp.inf).reshape(
         -1, groups, scores.shape[1]
@@ -100,36 +88,11 @@ def _candidates(model: BeamModel, bonus: Array, level: Array, members: _Members)
     return best.T, symbols.astype(model.storage).T, (set_hash ^ mix(suffix_hash)).T
 
 
-def _select(shards: Shards, count: Array, candidates: tuple[Array, Array, Array]) -> tuple[Steps, Array]:
-    """From the candidates of the first `count` members, the next level and how many members it has."""
-    scores, symbols, hashes = map(shards.gather, candidates)
-    width, groups = scores.shape
-    scores = jnp.where(jnp.arange(width)[:, None] < count, scores, jnp.inf).ravel()
-    # A forbidden child must not fill a spare place: its own children would look as good as any.
-    scores = jnp.where((scores == _WORST) & (scores.min() < _WORST), jnp.inf, scores)
-    chosen, count = best_candidates(jnp.where(is_duplicate(scores, hashes.ravel()), jnp.inf, scores), width)
-    return Steps(chosen // groups, take(symbols.ravel(), chosen)), count
-
-
 def run_pass(model: BeamModel, shards: Shards, bonus: Array) -> Steps:
-    """The width is `shards.population`. A symbol's `bonus` is taken off the score of every node that has it."""
+    """A symbol's `bonus` is taken off the score of every node that has it."""
+
+    def expand(level: Array) -> Expansion:
+        return Expansion(partial(_candidates, model, bonus, level), partial(_extended, model, bonus))
+
     root = _Members(root_of(model), counters.full(model), jnp.float32(0), jnp.uint32(0), jnp.uint32(0))
-
-    def one_level(beam: tuple[_Members, Array], level: Array) -> tuple[tuple[_Members, Array], Steps]:
-        members, count = beam
-        candidates = shards.map(lambda _, chunk: _candidates(model, bonus, level, chunk), members)
-        steps, count = _select(shards, count, candidates)
-        everyone, own = jax.tree.map(shards.gather, members), Steps(*map(shards.own, steps))
-        return (_extended(model, bonus, everyone, own), count), steps
-
-    members = jax.tree.map(lambda field: jnp.broadcast_to(field, (shards.local, *field.shape)), root)
-    return lax.scan(one_level, (members, jnp.int32(1)), jnp.arange(model.length))[1]
-
-
-def sequences(steps: Steps, members: Array) -> Array:
-    """int32[members, length]: the whole sequences of these members of the last level."""
-
-    def back(members: Array, level: Steps) -> tuple[Array, Array]:
-        return take(level.parent, members), take(level.symbol, members)
-
-    return lax.scan(back, members, steps, reverse=True)[1].T.astype(jnp.int32)
+    return through_levels(shards, root, model.length, expand)

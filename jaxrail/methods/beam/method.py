@@ -6,17 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.errors import require
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.settings import standard_random_bits
 from jaxrail.encodings.trees import BeamModel
 from jaxrail.methods.base import BuiltInMethod
-from jaxrail.methods.beam import levels
+from jaxrail.methods.beam import levels, passes
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.indexing import at
 
-CPU_CHUNK = 256  # nodes: the scores of their children stay in the cache
 _SLOWING = 0.3
 
 
@@ -67,23 +65,21 @@ class Beam(BuiltInMethod):
     @classmethod
     def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
         levels.require_tree(model)
-        require(
-            population <= levels.MOST_NODES, f"a beam's width must be at most {levels.MOST_NODES}, not {population}"
-        )
+        passes.require_width(population)
         return super().bound_to(model, population, **parameters)
 
     def largest_chunk(self) -> int:
-        return CPU_CHUNK
+        return passes.CPU_CHUNK
 
     def _init(self, key: Array) -> Bonuses:
         zeros = jnp.zeros(self.model.symbols, jnp.float32)
         return Bonuses(learned=zeros, bonus=zeros, passes=jnp.int32(0))
 
-    def prepare(self, state: Bonuses) -> levels.Steps:
+    def prepare(self, state: Bonuses) -> passes.Steps:
         return levels.run_pass(self.model, self.shards, state.bonus)
 
-    def _ask(self, prepared: levels.Steps, rngs: CounterRng, indices: Array) -> Array:
-        return levels.sequences(prepared, jnp.minimum(indices, self.population - 1))
+    def _ask(self, prepared: passes.Steps, rngs: CounterRng, indices: Array) -> Array:
+        return passes.sequences(prepared, jnp.minimum(indices, self.population - 1))
 
     def _learn(self, state: Bonuses, genome: Array) -> tuple[Bonuses, Array]:
         """The bonuses without noise, and the standard deviation of the rises."""

@@ -1,6 +1,7 @@
 """How a problem says which methods suit it, and with what defaults."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -42,17 +43,21 @@ def wide(generations: int, parameters: Mapping[str, Any], **options: Any) -> Def
     return Defaults(256, {"generations": generations}, parameters, **options)
 
 
+def beam_width(limit: float | None, platform: str, share: float, levels: int, work: int) -> int:
+    """For a pass in this share of the run. It is a power of two, so that similar limits share a program.
+
+    `work` counts the simple steps that score one node's children.
+    """
+    # The rates are fixed, and not measured, so that a run can be repeated.
+    node_seconds = (400 + 0.25 * work) * 1e-9 / (1 if platform == "cpu" else _GPU_SPEED_UP)
+    nodes = min((limit or _USUAL_SECONDS) * share / (levels * node_seconds), _MOST_STEPS / levels, GPU_CHUNK)
+    return 2 ** int(math.log2(max(nodes, 8)))
+
+
 def after_beam(chains: Defaults, parameters: Mapping[str, Any], levels: int, work: int) -> Defaults:
-    """`parameters` has `passes` and `beam_share`. `work` counts the simple steps that score one node's children."""
-
-    def width(limit: float | None, platform: str) -> int:
-        """At least half of the passes should fit. It is a power of two, so that similar limits share a program."""
-        # The rates are fixed, and not measured, so that a run can be repeated.
-        node_seconds = (400 + 0.25 * work) * 1e-9 / (1 if platform == "cpu" else _GPU_SPEED_UP)
-        pass_seconds = (limit or _USUAL_SECONDS) * parameters["beam_share"] / (parameters["passes"] / 2)
-        nodes = min(pass_seconds / (levels * node_seconds), _MOST_STEPS / levels, GPU_CHUNK)
-        return 2 ** int(math.log2(max(nodes, 8)))
-
+    """`parameters` has `passes` and `beam_share`. At least half of the passes should fit."""
+    share = parameters["beam_share"] / (parameters["passes"] / 2)
+    width = functools.partial(beam_width, share=share, levels=levels, work=work)
     return dataclasses.replace(chains, by_size={**chains.by_size, **parameters}, width=width)
 
 

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import decode_gpu
 from jaxrail.problems.dispatch.line import Line
-from jaxrail.problems.dispatch.traffic import Traffic, key_of
+from jaxrail.problems.dispatch.traffic import Traffic, hold_of, key_of
 from jaxrail.problems.dispatch.waiting import Choice, Option, Wait, cleared, no_choice, others_waiting, weigh
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, first_least, put
@@ -38,7 +38,7 @@ def _option(line: Line, traffic: Traffic, here: Array, number: Array, delay: Arr
 def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array) -> Wait:
     """Leg by leg from here, each time with the least delay that clears all sections from that leg on."""
     arrived = at(traffic.delays, here)
-    delay = unfused(cleared, line, traffic.enters, traffic.train, here, arrived)
+    delay = unfused(cleared, line, traffic.enters, traffic.train, here, arrived + hold_of(genes, here))
 
     def weigh_leg(search: _Search) -> _Search:
         choice = weigh(line, genes, here, search.choice, _option(line, traffic, here, search.leg, search.delay))

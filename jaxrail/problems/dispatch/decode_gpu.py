@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.dispatch.line import Line
-from jaxrail.problems.dispatch.traffic import Traffic, key_of
+from jaxrail.problems.dispatch.traffic import Traffic, hold_of, key_of
 from jaxrail.problems.dispatch.waiting import Choice, Option, cleared, no_choice, others_waiting, weigh
 from jaxrail.xla.indexing import at, choose, first_least
 from jaxrail.xla.loops import while_active
@@ -65,7 +65,7 @@ def _new_search(train: Array, key: Array, here: Array) -> _Search:
 def _look_back(line: Line, genes: Array, enters: Array, search: _Search) -> _Search:
     """Test the next legs, and weigh the place before them if none is left to test."""
     arrived = _delay_on_reaching(line, enters, search.train, search.leg)
-    tested = jnp.maximum(search.delay, arrived)
+    tested = jnp.maximum(search.delay, arrived + jnp.where(search.leg == search.here, hold_of(genes, search.here), 0))
     legs = jnp.minimum(search.first_untested + jnp.arange(_LEGS_IN_STEP), search.here)
     delay = jax.vmap(lambda leg: cleared(line, enters, search.train, leg, tested))(legs).max()
     is_held, untested = delay > tested, search.first_untested + _LEGS_IN_STEP

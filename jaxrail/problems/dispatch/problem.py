@@ -1,5 +1,6 @@
 """A dispatch instance with its decoders: from a genome to a schedule, and back."""
 
+import dataclasses
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,8 @@ from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import line
 from jaxrail.problems.dispatch.instance import Instance, Row
 from jaxrail.problems.dispatch.matrix import StopMatrix
+from jaxrail.problems.dispatch.meets.arrays import Pairs
+from jaxrail.problems.dispatch.meets.tree import Meets
 from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.rules import DispatchRules
 from jaxrail.problems.dispatch.search import SweepSearch, wide_generations
@@ -26,6 +29,9 @@ from jaxrail.xla.compiling import for_tables
 
 _MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time
+_BEAM_SHARE = 0.5  # the most of a run's time
+_NODE_WORK = 2000  # simple steps
+_MOST_BEAM_CELLS = 2**21  # levels times places: their tables then take 50 MiB, and some seconds to build
 
 _matrix_waits = for_tables(StopMatrix.waits)
 _waits = for_tables(Priorities.waits, is_branching=True)
@@ -57,7 +63,18 @@ class Dispatch(DispatchRules, Problem):
         }
         return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, **arrays))
 
+    @cached_property
+    def _pairs(self) -> Pairs:
+        return Pairs(self.model)
+
+    @cached_property
+    def _meets(self) -> Meets:
+        with jax.ensure_compile_time_eval():
+            return self._pairs.build()
+
     def encoding(self, name: str) -> Model:
+        if name == "meets":
+            return self._meets
         return self._matrix if name == "matrix" else self.model
 
     def local_search(self, model: Model) -> type[LocalSearch]:
@@ -74,12 +91,26 @@ class Dispatch(DispatchRules, Problem):
         shallow = cooling(0.35, 0.35) if sweeps else cooling(1.0, 0.1)
         # A meet shows its worth only hours later, so chains must outlive several generations.
         sizes = {"steps": 1, "tries": 20, "rounds": 12, "cull": 0.015}
+        anneal = defaults.anneal({"steps": 100}, by_size=deep, by_seconds=repeats if sweeps else None)
+        wide = defaults.wide(wide_generations(self.model), sizes, by_size=shallow)
+
+        def width(limit: float | None, platform: str) -> int:
+            return defaults.beam_width(limit, platform, _BEAM_SHARE, self._pairs.levels, _NODE_WORK)
+
         return {
-            "anneal": defaults.anneal({"steps": 100}, by_size=deep, by_seconds=repeats if sweeps else None),
-            "wide": defaults.wide(wide_generations(self.model), sizes, by_size=shallow),
+            "anneal": anneal,
+            "wide": wide,
+            "beam": dataclasses.replace(defaults.BEAM, encoding="meets", algorithm="decision beam"),
+            "beam-anneal": dataclasses.replace(anneal, encoding="meets", algorithm="decision beam-anneal", width=width),
+            "beam-wide": dataclasses.replace(wide, encoding="meets", algorithm="decision beam-wide", width=width),
             "ga": Defaults(100, {"generations": 30_000}, encoding="matrix"),
             "random": defaults.RANDOM,
         }
+
+    def auto_method(self, platform: str) -> str:
+        """On a short day chains alone do as well, and compile sooner."""
+        has_beam = self.model.sweeps and self._pairs.levels * self.model.line.places <= _MOST_BEAM_CELLS
+        return ("beam-" if has_beam else "") + super().auto_method(platform)
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
         waits = (_matrix_waits if isinstance(model, StopMatrix) else _waits)(model, genome).reshape(len(genome), -1)

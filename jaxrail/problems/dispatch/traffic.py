@@ -14,6 +14,7 @@ from jaxrail.xla.indexing import at, first_least
 
 # A gene's low bits: never wait here; if blocked here, wait here. The rest is an offset.
 AVOID, STAY, FLAG_BITS = 1, 2, 2
+HOLD = 2**30  # added to a gene: the train waits for its offset, though its way may be free
 
 
 class Traffic(NamedTuple):
@@ -25,15 +26,23 @@ class Traffic(NamedTuple):
     key: Array  # int32[]: its key
 
 
+def _offset(gene: Array) -> Array:
+    return jnp.where(gene >= HOLD, gene - HOLD, gene) >> FLAG_BITS
+
+
+def hold_of(genes: Array, number: Array) -> Array:
+    return (jnp.maximum(at(genes, number), HOLD) - HOLD) >> FLAG_BITS
+
+
 def key_of(line: Line, genes: Array, number: Array, delay: Array) -> Array:
     """Of a train that reaches this leg with this delay."""
     leg = line.leg(number)
-    return jnp.where(leg.section < 0, FAR, leg.planned + delay + (at(genes, number) >> FLAG_BITS))
+    return jnp.where(leg.section < 0, FAR, leg.planned + delay + _offset(at(genes, number)))
 
 
 def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
     numbers = jnp.arange(line.trains) * line.places + traffic.positions[: line.trains]
-    keys = line.planned[numbers] + traffic.delays[numbers] + (genome.ravel()[numbers] >> FLAG_BITS)
+    keys = line.planned[numbers] + traffic.delays[numbers] + _offset(genome.ravel()[numbers])
     keys = jnp.pad(
         jnp.where(line.sections[numbers] < 0, FAR, keys), (0, line.columns - line.trains), constant_values=FAR
     )

@@ -1,0 +1,1 @@
+"""The beam search on dispatch: it decides one meet after another."""
