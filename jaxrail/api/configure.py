@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -109,19 +110,26 @@ def require_known(problem: Problem, name: Any, given: Iterable[str]) -> None:
             raise unknown(f"{'front' if name is FRONT else name} parameter", key, known)
 
 
+def _usual_choice(problem: Problem, candidates: dict[str, Defaults], run: Conditions) -> str:
+    chosen = problem.auto_method(run.platform)
+    if chosen == "wide" and run.platform == "cpu" and run.seconds:
+        return next((name for name, own in candidates.items() if run.seconds >= (own.auto_seconds or math.inf)), chosen)
+    return chosen
+
+
 def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection[str], run: Conditions) -> str:
     """`auto` goes on with the method of a checkpoint. Else a parameter may choose, and else the problem does."""
     if len(candidates) == 1:
         return next(iter(candidates))
     if run.resumed.get("method") in candidates:
         return run.resumed["method"]
-    of_anneal, of_wide = (set(_parameter_names(name, candidates[name])) for name in ("anneal", "wide"))
-    if (of_wide - of_anneal).intersection(given):
-        chosen = "wide"
-    elif "first_share" in given:
+    names = {name: set(_parameter_names(name, defaults)) for name, defaults in candidates.items()}
+    if (names.get("reheat", set()) - names["wide"]).intersection(given):
         chosen = "reheat"
+    elif (names["wide"] - names["anneal"]).intersection(given):
+        chosen = "wide"
     else:
-        chosen = "anneal" if _CHOOSE_ANNEAL.intersection(given) else problem.auto_method(run.platform)
+        chosen = "anneal" if _CHOOSE_ANNEAL.intersection(given) else _usual_choice(problem, candidates, run)
     after_beam = f"beam-{chosen}"
     return after_beam if after_beam in candidates and _CHOOSE_BEAM.intersection(given) else chosen
 

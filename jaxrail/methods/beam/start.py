@@ -93,8 +93,13 @@ class SequenceStart(BeamStart):
         beam = self._placed_beam(chunk)
         genomes, costs = beam._ask_and_evaluate(key, state.beam)
         costs = without_nan(costs)
-        learned, ranked = beam._tell(key, state.beam, genomes, costs), jnp.argsort(costs)[self.shards.indices() % self.width]
-        current = state.current.or_cheaper(Candidate(beam.shards.gather(genomes)[ranked].astype(jnp.int32), costs[ranked]))
+        learned, ranked = (
+            beam._tell(key, state.beam, genomes, costs),
+            jnp.argsort(costs)[self.shards.indices() % self.width],
+        )
+        current = state.current.or_cheaper(
+            Candidate(beam.shards.gather(genomes)[ranked].astype(jnp.int32), costs[ranked])
+        )
         costs = self.shards.gather(current.cost)
         state = state.replace(genomes=current.genome, scaled_costs=current.cost, beam=learned)
         return state, Generation(*self.shards.best(current.genome, costs), costs)
@@ -109,7 +114,9 @@ class DecisionStart(BeamStart):
     def _pass(self, key: Array, state: ChainsAfterBeam, chunk: int) -> tuple[ChainsAfterBeam, Generation]:
         passes, found = self._placed_beam(chunk)._advance(key, state.beam, jnp.float32(0))
         costs = self.shards.gather(state.scaled_costs)
-        best = Candidate(*self.shards.best(state.genomes, costs)).or_cheaper(Candidate(found.best_genome, found.best_cost))
+        best = Candidate(*self.shards.best(state.genomes, costs)).or_cheaper(
+            Candidate(found.best_genome, found.best_cost)
+        )
         return state.replace(beam=passes), Generation(*best, jnp.minimum(costs, best.cost))
 
 

@@ -23,6 +23,7 @@ class Defaults:
     encoding: str = "default"
     algorithm: str | None = None  # its key in the registry, if that is not the method's name
     gpu_population: int | None = None  # if it differs
+    auto_seconds: float | None = None  # from which `auto` takes it for `wide`, on a CPU that only the clock limits
     width: Callable[[float | None, str], int] | None = None  # of a beam, given the time limit and the platform
 
 

@@ -29,6 +29,9 @@ from jaxrail.problems.network.lns.search import RemoveAndInsert, WholeSchedule
 from jaxrail.problems.network.rules import NetworkRules
 from jaxrail.xla.compiling import for_tables
 
+_LONG_DAY = 100  # trains: enough for parts that hardly touch
+_TRAINS_A_SECOND = 12  # that a first cooling settles on a CPU; a slower one gains less than restarts do
+
 _decode = for_tables(GreedyInsertion.decode, is_branching=True)
 
 
@@ -70,9 +73,22 @@ class Network(NetworkRules, Problem):
         def repeats(seconds: float) -> dict[str, Any]:
             return {"coolings": coolings_in(seconds, each=len(self.instance.trains))}
 
+        def first_share(seconds: float) -> dict[str, Any]:
+            return {"first_share": round(min(max(settling / seconds, 0.1), 1), 3)}
+
+        settling = len(self.instance.trains) / _TRAINS_A_SECOND
+        restarts = dataclasses.replace(
+            lns,
+            limits={"generations": 60},
+            encoding="schedule",
+            algorithm="lns reheat",
+            by_seconds=first_share,
+            auto_seconds=1.5 * settling if len(self.instance.trains) >= _LONG_DAY else None,
+        )
         return {
             "anneal": defaults.anneal(cooling(1.2, 0.05, steps=100), by_size={"coolings": coolings}),
             "wide": dataclasses.replace(lns, encoding="schedule", by_seconds=repeats),
+            "reheat": restarts,
             "eda": dataclasses.replace(defaults.EDA, encoding="order"),
             "ce": dataclasses.replace(defaults.FOR_SEQUENCES["ce"], encoding="order"),
             "random": defaults.FEWER_RANDOM,

@@ -46,7 +46,7 @@ class Railway(RailwayRules, Problem):
 
     def method_defaults(self) -> dict[str, Defaults]:
         """Few of a timetable's trains are disturbed, and someone is waiting for the answer."""
-        offered = self._network.method_defaults()
+        offered = {name: own for name, own in self._network.method_defaults().items() if name != "reheat"}
         limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
         parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
         return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}

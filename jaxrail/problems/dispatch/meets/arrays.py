@@ -187,4 +187,6 @@ class Pairs:
             return Side(*(np.array(field, np.int32) for field in zip(*(side(n, number) for n in range(len(pairs))))))
 
         empty: Any = np.zeros((size, len(Progress._fields)), np.int32)
-        return jax.device_put(Meets(**vars(self._model), loops=self._loops(), sides=(sides(0), sides(1)), no_trains=empty))
+        return jax.device_put(
+            Meets(**vars(self._model), loops=self._loops(), sides=(sides(0), sides(1)), no_trains=empty)
+        )

@@ -6,7 +6,7 @@ many nodes have the same future. A train's *loops* are the places where it may w
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -163,7 +163,9 @@ class Meets(Priorities, DecisionModel):
         wait = jnp.maximum(lag + hold + margin, 0)
 
         stays = (loop == waiter.loop) & (waiter.has_stopped > 0)
-        cost = _wait_cost(own_loops, waiter.loop, own_hold, waiter.has_stopped) + _wait_cost(own_loops, loop, wait, stays)
+        cost = _wait_cost(own_loops, waiter.loop, own_hold, waiter.has_stopped) + _wait_cost(
+            own_loops, loop, wait, stays
+        )
         cost += _wait_cost(other_loops, passer.loop, hold, passer.has_stopped)
         is_allowed = (side.count > 0) & ((loop >= waiter.loop) | (wait == 0))
         is_allowed &= (passer.loop < passed) | ((hold == 0) & (is_edge | (passer.loop + passer.has_stopped == passed)))

@@ -36,6 +36,7 @@ class StartTimes(MergingModel):
 
     graphs: Graphs
     by_entry: Array  # int32[trains]: in the order in which they take their first resource
+    entry_ranks: Array  # int32[trains]: the place of each in that order
     first_turns: Array  # int32[trains]: in which they are inserted into an empty schedule
     rates: Array  # float32[trains]: the cost of a tick of delay
     lone_costs: Array  # float32[trains]

@@ -26,11 +26,18 @@ class _State(NamedTuple):
     moves_left: Array  # int32[]
     focus: Array  # float32[]: where in the schedule this chain's moves begin, from 0 to 1
     most: Array  # float32[]: trains in a move. It grows where moves change nothing, and shrinks where they fail
+    part: Array | None  # bool[trains]: those that a repeat builds anew, and those that this has delayed
 
     @property
     def current(self) -> Candidate:
         starts, costs = self.kept.timings.starts, self.kept.timings.cost
         return Candidate(starts, jnp.where(is_complete(starts), pairwise_sum(costs), jnp.inf))
+
+
+def _weights(model: StartTimes, schedule: Schedule) -> Array:
+    """float32[trains]: how often a move starts from each."""
+    excess = jnp.maximum(schedule.timings.cost - model.lone_costs, 0) / model.typical_cost
+    return jnp.where(model.graphs.trains.nodes > 0, jnp.sqrt(excess) + _ON_TIME_WEIGHT, 0)
 
 
 class RemoveAndInsert(LocalSearch):
@@ -41,35 +48,61 @@ class RemoveAndInsert(LocalSearch):
     push: Any = 1.0  # float32[]: the most by which a train may push another, in typical waits
     schedule: Any = None  # the leader's `Schedule`, set by `share`
     shares: Any = None  # float32[trains]: running shares of the moves, for the trains in order of entry
+    part_trains: Any = None  # int32[]: the mean number in a part, if repeats build parts anew; see `LocalRestarts`
+    fall: Any = 1.0  # float32[]: the factor by which the temperature falls over the steps of such a repeat
 
     cpu_chunk = 4
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
         model, schedule = self.model, from_starts(self.model.graphs, leader.genome)
-        excess = jnp.maximum(schedule.timings.cost - model.lone_costs, 0) / model.typical_cost
-        weights = jnp.where(model.graphs.trains.nodes > 0, jnp.sqrt(excess) + _ON_TIME_WEIGHT, 0)
+        weights = _weights(model, schedule)
         shares = running(jnp.add, jnp.ceil(64 * jnp.minimum(weights, 64)).astype(jnp.int32)[model.by_entry])
         return self.replace(schedule=schedule, shares=shares / shares[-1])
 
     def init(self, rng: CounterRng, start: None, context: Context) -> _State:
         focus = rng.replace(keys=jnp.uint32(0)).uniform(-1) + context.member / self.population
         most = jnp.minimum(jnp.float32(_FIRST), self.remove)
-        return _State(self.schedule, self.schedule, self.model.first_turns, jnp.int32(context.steps), focus, most)
+        part = None if self.part_trains is None else self._part_around(rng, focus)
+        moves = jnp.int32(context.steps)
+        return _State(self.schedule, self.schedule, self.model.first_turns, moves, focus, most, part)
 
-    def _trains_of_move(self, rng: CounterRng, state: _State) -> blockers.Chosen:
-        """Near the focus."""
-        model, point = self.model, (state.focus + rng.uniform(1) / (2 * self.population)) % 1
-        train = at(model.by_entry, first_least((self.shares <= point).astype(jnp.int32))[0])
+    def _train_at(self, point: Array) -> Array:
+        return at(self.model.by_entry, first_least((self.shares <= point % 1).astype(jnp.int32))[0])
+
+    def _part_around(self, rng: CounterRng, focus: Array) -> Array:
+        """Trains that enter one after the other."""
+        ranks, size = self.model.entry_ranks, self.part_trains * (0.5 + rng.uniform(-3))
+        is_real = self.model.first_turns < NEVER
+        last = pairwise_sum(is_real.astype(jnp.int32)) - 1
+        centre = jnp.maximum(jnp.minimum(at(ranks, self._train_at(focus)), last - size / 2), size / 2)
+        return is_real & (jnp.abs(ranks - centre) <= size / 2)
+
+    def _draw(self, rng: CounterRng, state: _State, context: Context) -> move.Move:
+        """Near the focus. A repeat begins with all trains of its part, at any cost, and then keeps to them."""
+        model, (temperature, _, is_repeat) = self.model, context.cooling
+        train = self._train_at(state.focus + rng.uniform(1) / (2 * self.population))
+        if state.part is not None:
+            draws = rng.fold_in(2).exponential(jnp.arange(len(state.part))) / _weights(model, state.kept)
+            train = jnp.where(is_repeat, first_least(jnp.where(state.part, draws, jnp.inf))[0], train)
+            temperature *= jnp.where(is_repeat, self.fall ** (1 - state.moves_left / context.steps), 1)
         most = jnp.floor(state.most)
-        return blockers.turns_around(model.graphs, state.draft, rng.fold_in(0), train, most, model.typical_wait)
+        turns, _, time = blockers.turns_around(
+            model.graphs, state.draft, rng.fold_in(0), train, most, model.typical_wait
+        )
+        allowed = temperature * rng.exponential(0)
+        if state.part is not None:
+            begins = is_repeat & (state.moves_left == context.steps)
+            turns = jnp.where(begins, jnp.where(state.part, model.first_turns, NEVER), turns)
+            allowed = jnp.where(begins, jnp.inf, allowed)
+        return move.Move(turns, time, jnp.float32(self.push), allowed)
 
     def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
         """Without a schedule, the move inserts all trains. One that finds no way goes first the next time."""
         is_active, is_first = state.moves_left > 0, ~unfused(is_complete, state.draft.timings.starts)
-        chosen = self._trains_of_move(rng, state)
-        turns = jnp.where(is_active, jnp.where(is_first, state.first_turns, chosen.turns), NEVER)
-        allowed = jnp.where(is_first, jnp.inf, context.cooling.temperature * rng.exponential(0))
-        drawn = move.Move(turns, chosen.time, jnp.float32(self.push), allowed)
+        drawn = self._draw(rng, state, context)
+        turns = jnp.where(is_active, jnp.where(is_first, state.first_turns, drawn.turns), NEVER)
+        allowed = jnp.where(is_first, jnp.inf, drawn.allowed_rise)
+        drawn = drawn._replace(turns=turns, allowed_rise=allowed)
         outcome = move.make(self.model, rng.fold_in(1), state.draft, state.kept.timings, drawn)
         draft, touched = outcome.draft
 
@@ -77,6 +110,8 @@ class RemoveAndInsert(LocalSearch):
         accepted = (is_first | (rise <= allowed)) & ~outcome.failed
         most = state.most + jnp.where(outcome.failed, -_ADAPTION, jnp.where(rise == 0, _ADAPTION, 0))
         most = jnp.minimum(jnp.maximum(most, _FEWEST), self.remove)
+        is_delayed = accepted & (draft.timings.cost > state.kept.timings.cost)
+        part = None if state.part is None else unfused(jnp.logical_or, state.part, is_delayed)
         kept = copy_touched(accepted, draft, state.kept, touched)
         draft = copy_touched(~accepted, kept, draft, touched)
 
@@ -85,10 +120,10 @@ class RemoveAndInsert(LocalSearch):
         left_after_first = jnp.where(outcome.failed, left - inserted // 4, jnp.minimum(left, _AFTER_FIRST))
         first_turns = put(state.first_turns, outcome.last, least(state.first_turns) - 1)
         first_turns = jnp.where(is_active, first_turns, state.first_turns)
-        return _State(kept, draft, first_turns, jnp.where(is_first, left_after_first, left), state.focus, most)
+        return _State(kept, draft, first_turns, jnp.where(is_first, left_after_first, left), state.focus, most, part)
 
     def finish(self, state: _State, best: Candidate) -> Chain:
-        return Chain(state.current, state.current)
+        return Chain(state.current, state.current if state.part is None else best)
 
 
 class WholeSchedule(StartTimes):
