@@ -118,4 +118,17 @@ def grain(bench: Bench) -> None:
         _against_anneal(bench, sizes | {"seconds": bench.seconds(3)}, make, "beam", "auto")
 
 
-PARTS = {"width": width, "gpu": for_a_gpu, "speed": speed, "tracks": tracks, "grain": grain}
+@_changes_by("places", "trains", "interval")
+def dispatch(bench: Bench) -> None:
+    """One pass at each width, against `anneal` in its seconds."""
+    for counts in bench.scale([(20, 30, 110), (20, 30, 70), (30, 60, 110)], [(4, 4, 50)]):
+        sizes: Row = dict(zip(("places", "trains", "interval"), counts))
+        case = sizes | {"seconds": bench.seconds(10)}
+        for seed in bench.seeds:
+            problem = jaxrail.generate("dispatch", seed=seed, **sizes)
+            bench.solve(case | {"method": "anneal"}, problem, "anneal", [seed])
+            for nodes in bench.scale((256, 16_384), (8,)):
+                bench.solve(case | {"method": f"width {nodes:,}"}, problem, "beam", [seed], population=nodes)
+
+
+PARTS = {"dispatch": dispatch, "width": width, "gpu": for_a_gpu, "speed": speed, "tracks": tracks, "grain": grain}

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,7 +18,8 @@ def _draw_lines(ax: Axes, rows: Rows, x: str, y: str) -> None:
 
 
 def _save(figure: Figure, path: Path) -> None:
-    figure.axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    if figure.axes[-1].get_legend_handles_labels()[0]:
+        figure.axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     with files.replacing(path) as file:
         figure.savefig(file, format="png", dpi=110)
 
@@ -41,4 +43,22 @@ def trade_off(path: Path, rows: Rows, xs: list[str], y: str) -> None:
         _draw_lines(ax, rows, x, y)
         ax.set(xlabel=x, xscale="log")
     figure.axes[0].set_ylabel(y)
+    _save(figure, path)
+
+
+def strips(path: Path, groups: dict[str, list[float]], label: str) -> None:
+    """A row for each group, with a dot for each of its values."""
+    figure = Figure(figsize=(8, 0.9 + 0.27 * len(groups)), layout="constrained")
+    ax = figure.subplots()
+    for row, values in enumerate(groups.values()):
+        ax.scatter(values, row + np.linspace(-0.25, 0.25, len(values)), s=12, color="C0", alpha=0.6, linewidths=0)
+    ax.set_xscale("symlog", linthresh=1)
+    ticks = [tick for tick in (-30, -10, -3, -1, 0, 1, 3, 10, 30) if ax.get_xlim()[0] <= tick <= ax.get_xlim()[1]]
+    ax.set_xticks(ticks, list(map(str, ticks)))
+    ax.set_xticks([], minor=True)
+    ax.set_yticks(range(len(groups)), list(groups))
+    ax.set(
+        xlabel=f"{label} (linear from -1 to 1, and logarithmic beyond)", ylim=(len(groups) - 0.5, -0.5), axisbelow=True
+    )
+    ax.grid(axis="x", color="0.9")
     _save(figure, path)

@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from experiments import tables
+from experiments import summary, tables
 from experiments.parts import PARTS
 from jaxrail.io import files
 
@@ -36,6 +36,8 @@ def _source(name: str, runs: Path) -> str:
 
 def _block(names: list[str], runs: Path) -> str:
     """Several parts share one table."""
+    if names == ["summary"]:
+        return f"\n{tables.markdown(summary.rows(runs))}\n\n"
     rows = [row for name in names for row in PARTS[name].table.rows(tables.read(runs / f"{name}-runs.csv"))]
     return f"\n{tables.markdown(rows)}\n\nFrom {'; '.join(_source(name, runs) for name in names)}.\n"
 
@@ -55,6 +57,7 @@ def main() -> None:
             print(f"{name}: left out, as it did not run in full", file=sys.stderr)
     page = with_tables(PAGE.read_text("utf-8"))
     files.write_bytes(PAGE, page.encode())
+    summary.plot(PAGE.parent / "images" / "summary.png", RUNS)
     for name, part in PARTS.items():
         if part.plot and f"images/{name}.png" in page and (path := RUNS / f"{name}-runs.csv").exists():
             part.plot(PAGE.parent / "images" / f"{name}.png", part.table.figures(tables.read(path)))

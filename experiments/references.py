@@ -15,7 +15,7 @@ _OUR_BEST = {
     "dispatch-1-12-9": 697,
     "dispatch-2-12-9": 794,
     "dispatch-3-12-9": 713,
-    "dispatch-1-20-30": 5302,
+    "dispatch-1-20-30": 5239,
     "israel, weight 0": 170_902,
     "israel, weight 100": 238_785,
     "israel, weight 200": 283_382,

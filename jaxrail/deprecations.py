@@ -21,7 +21,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings import local_search
 from jaxrail.encodings.model import Model
 from jaxrail.methods.base import Method
-from jaxrail.methods.beam.start import BeamAnneal, BeamWide, ChainsAfterBeam
+from jaxrail.methods.beam.start import BeamAnneal, BeamWide, ChainsAfterBeam, DecisionBeamAnneal, DecisionBeamWide
 from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.base import Chains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
@@ -163,7 +163,7 @@ def _trade_off(problem: Problem) -> Model:
     return problem.model
 
 
-for _method in (Anneal, Wide, LargeNeighbourhood, BeamAnneal, BeamWide):
+for _method in (Anneal, Wide, LargeNeighbourhood, BeamAnneal, BeamWide, DecisionBeamAnneal, DecisionBeamWide):
     add_aliases(_method, PARAMETERS)
 add_aliases(Model, _MODEL)
 add_aliases(CounterRng, _RNG)

@@ -24,7 +24,7 @@ PUBLIC = {name: getattr(jaxrail, name) for name in jaxrail.__all__} | {
 }
 
 PUBLISHED = {
-    name: method for name, method in METHODS.items() if name not in ("enumerate", "random", "beam-anneal", "beam-wide")
+    name: method for name, method in METHODS.items() if name not in ("enumerate", "random") and "beam-" not in name
 }
 
 

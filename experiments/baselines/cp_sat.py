@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, Domain
@@ -43,64 +43,37 @@ def multitrack(model: CpModel, instance: Any) -> Rows:
     return rows
 
 
-class _Leg(NamedTuple):
-    wait: Any  # before it
-    stops: Any
-    depart: Any
-    run: int
-
-
-def _opposing(model: CpModel, up: dict[int, _Leg], down: dict[int, _Leg], margin: int) -> None:
-    """The order on each shared section. The rest follows from it, but gives the solver its lower bound."""
-    up_first = {section: model.new_bool_var("") for section in sorted(up.keys() & down.keys())}
-    for section, first in up_first.items():
-        model.add(down[section].depart >= up[section].depart + up[section].run + margin).only_enforce_if(first)
-        model.add(up[section].depart >= down[section].depart + down[section].run + margin).only_enforce_if(~first)
-    for below, above in pairwise(up_first):
-        meet_here = up_first[below] - up_first[above]
-        model.add_implication(up_first[above], up_first[below])
-        model.add(up[above].stops + down[below].stops >= meet_here)
-        model.add(up[above].wait + down[below].wait >= 2 * margin * meet_here)
-
-
-def _following(model: CpModel, one: dict[int, _Leg], other: dict[int, _Leg], headway: int) -> None:
-    one_first = {section: model.new_bool_var("") for section in one if section in other}
-    for section, first in one_first.items():
-        for ahead, behind, chosen in ((one[section], other[section], first), (other[section], one[section], ~first)):
-            model.add(behind.depart >= ahead.depart + headway + max(ahead.run - behind.run, 0)).only_enforce_if(chosen)
-    for before, after in pairwise(one_first):  # only a train that stops is overtaken
-        model.add(one[after].stops >= one_first[before] - one_first[after])
-        model.add(other[after].stops >= one_first[after] - one_first[before])
-
-
 def dispatch(model: CpModel, instance: Any) -> Rows:
-    gap = max(instance.margin, instance.headway)
-    horizon = max(t.depart for t in instance.trains) + sum(run + gap for t in instance.trains for run in t.run)
+    horizon = max(t.depart for t in instance.trains) + sum(
+        sum(t.run) + instance.margin + instance.headway for t in instance.trains
+    )
     waiting: dict[int, list[Any]] = defaultdict(list)
-    journeys, rows, cost = [], [], []
+    sections, rows, cost = defaultdict(list), [], []
     for train, way in zip(instance.trains, ways(instance).values()):
-        arrive, legs = train.depart, {}
-        for number, run in enumerate(train.run):
-            depart, wait = (model.new_int_var(0, horizon, "") for _ in range(2))
-            stops = model.new_bool_var("")
+        arrive = train.depart
+        for leg, run in enumerate(train.run):
+            depart, wait, stops = (
+                model.new_int_var(0, horizon, ""),
+                model.new_int_var(0, horizon, ""),
+                model.new_bool_var(""),
+            )
             model.add(depart == arrive + wait)
             model.add(wait == 0).only_enforce_if(~stops)
-            waiting[way[number]] += [model.new_optional_interval_var(arrive, wait, depart, stops, "")] if number else []
-            legs[min(way[number], way[number + 1])] = _Leg(wait, stops, depart, run)
-            cost.append(train.costs(number)[0] * stops + train.costs(number)[1] * wait)
+            waiting[way[leg]] += [model.new_optional_interval_var(arrive, wait, depart, stops, "")] if leg else []
+            sections[min(way[leg], way[leg + 1])].append((depart, run, way.step))
+            cost.append(train.costs(leg)[0] * stops + train.costs(leg)[1] * wait)
             rows.append(
-                {"train": train.name, "place": instance.places[way[number]].name, "arrive": arrive, "depart": depart}
+                {"train": train.name, "place": instance.places[way[leg]].name, "arrive": arrive, "depart": depart}
             )
             arrive = depart + run
         rows.append({"train": train.name, "place": train.destination, "arrive": arrive, "depart": arrive})
-        journeys.append((way.step, legs))
     for place, stays in waiting.items():
         model.add_cumulative(stays, [1] * len(stays), instance.places[place].capacity)
-    for (step, one), (other_step, other) in combinations(sorted(journeys, key=lambda journey: -journey[0]), 2):
-        if step == other_step:
-            _following(model, one, other, instance.headway)
-        else:
-            _opposing(model, one, other, instance.margin)
+    for pair in (pair for passages in sections.values() for pair in combinations(passages, 2)):
+        first = model.new_bool_var("")
+        for ((enter, run, up), (later, later_run, later_up)), chosen in ((pair, first), (pair[::-1], ~first)):
+            apart = instance.headway + max(run - later_run, 0) if up == later_up else run + instance.margin
+            model.add(later >= enter + apart).only_enforce_if(chosen)
     model.minimize(sum(cost))
     return rows
 

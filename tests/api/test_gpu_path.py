@@ -145,7 +145,11 @@ def test_both_forms_agree_on_seats_and_holds(seed, more):
 
 @pytest.mark.parametrize(
     ("name", "on_cpu", "on_gpu", "on_gpu_population"),
-    [("ore-line", "anneal", "wide", 256), ("ta081", "beam-anneal", "beam-wide", 128)],
+    [
+        ("ore-line", "anneal", "wide", 256),
+        ("ore-line-large", "beam-anneal", "beam-wide", 256),
+        ("ta081", "beam-anneal", "beam-wide", 128),
+    ],
 )
 def test_make_method_gives_either_platforms_choice(name, on_cpu, on_gpu, on_gpu_population):
     kinds = methods_of(jaxrail.load(name))
@@ -181,6 +185,8 @@ def test_a_users_products_are_in_full_float32_unless_they_ask_for_less(asked, ex
         slow("network-demo", "wide", {"moves": 16}),
         *[slow(name, "wide", SHALLOW) for name in (SHORT_LINE, "ore-line", "lines-toy", FLEET, "yard-day", PULLED)],
         slow(SEATS, "wide", SHALLOW),
+        slow("ore-line", "beam", {}),
+        slow("network-demo", "reheat", {"moves": 16, "part_moves": 4}),
         *[slow(name, "anneal", {"steps": 3}) for name in (SHORT_LINE, "lines-toy", "yard-day", PULLED, "network-demo")],
     ],
 )
@@ -190,3 +196,10 @@ def test_both_forms_run_the_same_generation(name, method, parameters):
         state = method.init(KEY)
     after, _ = in_both_forms(generation, method, KEY, state)
     assert not all(map(np.array_equal, jax.tree.leaves(after), jax.tree.leaves(state)))
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
+def test_both_forms_hold_a_train_alike(seed):
+    problem = jaxrail.load(test_dispatch.random_instance(seed))
+    in_both_forms(decode, problem.model, test_dispatch.with_holds(problem.sample(jax.random.key(0), 200), seed))

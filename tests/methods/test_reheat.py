@@ -38,3 +38,43 @@ def test_reheated_parts_are_merged_at_their_true_cost_and_only_where_they_gain(p
 )
 def test_auto_reheats_a_yard_of_several_parts_on_a_cpu(name, platform, given, chosen):
     assert configure(jaxrail.load(name), "auto", None, given, Conditions(platform, 60)).chosen == chosen
+
+
+@pytest.mark.slow
+def test_restarted_parts_of_a_network_are_valid_and_merged_only_where_they_gain():
+    problem = jaxrail.generate("network", stations=6, trains=24, interval=1100)
+    sizes = {"population": 3, "moves": 12, "part_moves": 8, "part_trains": 4}
+    method = jaxrail.make_method(problem, "reheat", first_share=0.5, initial_temperature=5, **sizes)
+    with tracing_for("cpu"):
+        state, costs = method.init(KEY), []
+        for number, progress in enumerate([0, 0.1, *[0.9] * 30]):
+            state, _ = method.advance(jax.random.fold_in(KEY, number), state, progress)
+            costs.append(float(state.scaled_cost))
+            assert problem.check(problem.decode(state.genome)).cost == costs[-1]
+    changes = np.diff(costs[1:])
+    assert (changes.max(), changes.min() < 0) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("trains", "platform", "seconds", "given", "chosen"),
+    [
+        (120, "cpu", 60, {}, "reheat"),
+        (120, "cpu", 10, {}, "wide"),
+        (120, "cpu", None, {}, "wide"),
+        (120, "gpu", 60, {}, "wide"),
+        (120, "cpu", 60, {"remove": 5}, "wide"),
+        (20, "cpu", 60, {}, "wide"),
+        (20, "cpu", 60, {"remove": 5, "part_trains": 5}, "reheat"),
+    ],
+)
+def test_auto_restarts_parts_of_a_long_day_if_a_cpu_has_the_time(trains, platform, seconds, given, chosen):
+    problem = jaxrail.generate("network", stations=3, trains=trains)
+    assert configure(problem, "auto", None, given, Conditions(platform, seconds)).chosen == chosen
+
+
+@pytest.mark.parametrize("name", ["yard-week", "network-demo"])
+def test_autos_recorded_parameters_choose_reheat_again(name):
+    problem, run = jaxrail.load(name), Conditions("cpu", 60)
+    values = configure(problem, "reheat", None, {}, run).values
+    again = configure(problem, "auto", None, values, run)
+    assert (again.chosen, again.values) == ("reheat", values)

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import jaxrail
 
+HOLD = 2**30
+
 
 def random_instance(seed):
     """Mid-line trains, capacities 0 to 2, very different speeds, equal departures; decimals for odd seeds."""
@@ -70,11 +72,14 @@ def simulate(instance, genome):
         wait = depart - arrival(t, k)
         return trains[t]["stop_cost"][k] + Fraction(trains[t]["delay_cost"]) * wait if wait else 0
 
+    def offset(t, k):
+        return (genome[t][k] - HOLD * (genome[t][k] >= HOLD)) >> 2
+
     while moving := [t for t, train in enumerate(trains) if len(departs[t]) < len(train["run"])]:
-        t = min(moving, key=lambda t: arrival(t, len(departs[t])) + (genome[t][len(departs[t])] >> 2))
+        t = min(moving, key=lambda t: arrival(t, len(departs[t])) + offset(t, len(departs[t])))
         here, run, options = len(departs[t]), trains[t]["run"], []
-        enter = arrival(t, here)
-        for k in range(here, -1, -1) if not is_free(t, here, enter) else ():
+        enter = arrival(t, here) + offset(t, here) * (genome[t][here] >= HOLD)
+        for k in range(here, -1, -1) if enter > arrival(t, here) or not is_free(t, here, enter) else ():
             while not all(is_free(t, m, enter - sum(run[m:here])) for m in range(k, here + 1)):
                 enter += 1
             depart = enter - sum(run[k:here])
@@ -89,6 +94,14 @@ def simulate(instance, genome):
     return departs
 
 
+def with_holds(genomes, seed):
+    """In every other genome."""
+    rng, genomes = np.random.default_rng(seed), np.array(genomes)
+    is_held = rng.random(genomes[::2].shape) < 0.2
+    genomes[::2] = np.where(is_held, HOLD + rng.integers(40, size=is_held.shape), genomes[::2])
+    return genomes
+
+
 costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 
 
@@ -96,7 +109,7 @@ costs = jax.jit(lambda model, genomes: model.scaled_costs(genomes))
 def test_every_genome_is_a_valid_schedule_at_the_decoders_cost(seed):
     instance = random_instance(seed)
     problem = jaxrail.load(instance)
-    genomes = np.asarray(problem.sample(jax.random.key(seed), 6))
+    genomes = with_holds(problem.sample(jax.random.key(seed), 12), seed)
     for genome, cost in zip(genomes, costs(problem.model, genomes)):
         schedule = problem.decode(genome)
         assert problem.check(schedule).cost == pytest.approx(float(cost), rel=1e-5)
@@ -118,7 +131,7 @@ def test_auto_returns_what_the_checker_accepts_at_the_same_cost(seed):
 @pytest.mark.parametrize("options", [{"generations": 100}, {"generations": 60, "steps": 60, "devices": 1}])
 def test_the_sweep_through_a_long_day_beats_first_come_first_served(options):
     problem = jaxrail.load("ore-line-large")
-    result = jaxrail.solve(problem, **options)
+    result = jaxrail.solve(problem, "anneal", **options)
     assert result.cost == pytest.approx(result.history.best[-1], rel=1e-5)
     assert result.cost < 0.9 * problem.check(problem.decode(np.zeros_like(result.genome))).cost
 

@@ -27,8 +27,11 @@ def _candidates(model: DecisionModel, decision: Any, nodes: Any) -> tuple[Array,
 class DecisionBeam(BuiltInMethod):
     """Makes a problem's decisions one by one. Of the children of its `population` nodes, as many go on: the best ones.
 
-    Of the children with the same future only the cheapest stays, as in dynamic programming. A pass draws no random
-    numbers, so a run ends after one.
+    Of the children with the same future only the cheapest stays, as in dynamic programming:
+
+        nodes[level + 1] = the `population` least of {min of score(child) over the children with hash h, for each h}
+
+    A pass draws no random numbers, so a run ends after one.
 
     References:
         Ow and Morton, Filtered beam search in scheduling, International Journal of Production Research 26(1), 1988.

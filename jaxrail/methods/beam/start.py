@@ -117,7 +117,7 @@ class DecisionStart(BeamStart):
         best = Candidate(*self.shards.best(state.genomes, costs)).or_cheaper(
             Candidate(found.best_genome, found.best_cost)
         )
-        return state.replace(beam=passes), Generation(*best, jnp.minimum(costs, best.cost))
+        return state.replace(beam=passes), Generation(*best, costs.at[0].min(found.best_cost))
 
 
 class BeamAnneal(SequenceStart, Anneal):

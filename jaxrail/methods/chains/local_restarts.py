@@ -20,7 +20,9 @@ class LocalRestarts(LargeNeighbourhood):
 
     A long day has many conflicts that have little to do with each other. One cooling settles a few of them badly, and
     a slower one often does no better. So each member then removes a part of about `part_trains` trains, inserts them
-    afresh, and cools them in `part_moves` moves. Its change is merged only if it is a gain.
+    afresh, and cools them in `part_moves` moves. Its change is merged only if it is a gain. In move m of n,
+
+        T = unit * initial * (final / initial) ** (m / n).
 
     In both phases a member makes about `part_moves` moves in a generation.
 

@@ -19,7 +19,7 @@ from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import line
 from jaxrail.problems.dispatch.instance import Instance, Row
 from jaxrail.problems.dispatch.matrix import StopMatrix
-from jaxrail.problems.dispatch.meets.arrays import Pairs
+from jaxrail.problems.dispatch.meets import arrays as meet_arrays
 from jaxrail.problems.dispatch.meets.tree import Meets
 from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.rules import DispatchRules
@@ -30,8 +30,7 @@ from jaxrail.xla.compiling import for_tables
 _MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time
 _BEAM_SHARE = 0.5  # the most of a run's time
-_NODE_WORK = 2000  # simple steps
-_MOST_BEAM_CELLS = 2**21  # levels times places: their tables then take 50 MiB, and some seconds to build
+_NODE_WORK, _SLOT_WORK = 1000, 40  # simple steps
 
 _matrix_waits = for_tables(StopMatrix.waits)
 _waits = for_tables(Priorities.waits, is_branching=True)
@@ -64,13 +63,9 @@ class Dispatch(DispatchRules, Problem):
         return jax.device_put(StopMatrix(scale=np.float32(1), line=self.model.line, **arrays))
 
     @cached_property
-    def _pairs(self) -> Pairs:
-        return Pairs(self.model)
-
-    @cached_property
     def _meets(self) -> Meets:
         with jax.ensure_compile_time_eval():
-            return self._pairs.build()
+            return meet_arrays.build(self.model)
 
     def encoding(self, name: str) -> Model:
         if name == "meets":
@@ -95,7 +90,8 @@ class Dispatch(DispatchRules, Problem):
         wide = defaults.wide(wide_generations(self.model), sizes, by_size=shallow)
 
         def width(limit: float | None, platform: str) -> int:
-            return defaults.beam_width(limit, platform, _BEAM_SHARE, self._pairs.levels, _NODE_WORK)
+            work = _NODE_WORK + _SLOT_WORK * len(self._meets.no_trains)
+            return defaults.beam_width(limit, platform, _BEAM_SHARE, self._meets.levels, work)
 
         return {
             "anneal": anneal,
@@ -109,7 +105,7 @@ class Dispatch(DispatchRules, Problem):
 
     def auto_method(self, platform: str) -> str:
         """On a short day chains alone do as well, and compile sooner."""
-        has_beam = self.model.sweeps and self._pairs.levels * self.model.line.places <= _MOST_BEAM_CELLS
+        has_beam = self.model.sweeps and meet_arrays.fits(self.model)
         return ("beam-" if has_beam else "") + super().auto_method(platform)
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:

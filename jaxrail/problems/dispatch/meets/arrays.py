@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxrail.problems.common.schema import at_most
 from jaxrail.problems.common.ticks import FAR, rounded_coarsely, rounded_up
 from jaxrail.problems.dispatch.line import Leg
-from jaxrail.problems.dispatch.meets.tree import Loops, Meets, Progress, Side
+from jaxrail.problems.dispatch.meets.tree import Loops, Meets, Side, TrainState
 from jaxrail.problems.dispatch.model import Priorities
 
 _SPARE = -1  # train, or slot
 _NO_LIMIT = -FAR // 2
+_MOST_TRAINS, _MOST_LEVELS, _MOST_CELLS = 2**12, 2**15, 2**21  # the tables then take 50 MiB, and some seconds to build
 
 
 class _Way(NamedTuple):
@@ -35,12 +37,12 @@ def _shared(way: _Way, other: _Way) -> np.ndarray:
     return way.places[(way.places >= other.places.min()) & (way.places <= other.places.max())]
 
 
-class Pairs:
+class _Pairs:
     """A train's last pair is with the spare train, which sees it to its destination."""
 
     def __init__(self, model: Priorities) -> None:
         self._model, self._line = model, jax.device_get(model.line)
-        self._ways = [self._way(Leg(*legs.T)) for legs in self._line.legs.reshape(self._line.trains, -1, 5)]
+        self._ways = [self._way(Leg(*legs.T)) for legs in np.split(self._line.legs, self._line.trains)]
         middles = [self._time_at_the_middle(way) for way in self._ways]
         self._rank = np.argsort(np.argsort(middles, kind="stable"))
         self._middles = np.array(middles)
@@ -94,7 +96,7 @@ class Pairs:
 
     def _in_order(self) -> list[tuple[int, int]]:
         """By the time of the meet, so that each train takes the opposing ones in their order."""
-        keys = {}
+        keys: dict[Any, tuple[float, int, int]] = {}
         for up in self._ups.tolist():
             for down in self._may_meet(up).tolist():
                 keys[up, down] = self._middles[up] + self._middles[down], 0, self._rank[up] + self._rank[down]
@@ -153,7 +155,7 @@ class Pairs:
             others = other.position(way.places[own])
             lag[:count], passed[:count] = other.times[others] - way.times[own], np.searchsorted(other.loops, others)
             onward[:count] = np.searchsorted(other.loops, others + (own > start))
-        return {"count": count, "edge": edge, "lag": lag, "passed": passed, "onward": onward}
+        return {"usable": count, "edge": edge, "lag": lag, "passed": passed, "onward": onward}
 
     def build(self) -> Meets:
         pairs, turns = self._in_order(), defaultdict[int, list[int]](list)
@@ -167,26 +169,42 @@ class Pairs:
         def slot_before(level: int, train: int) -> int:
             return slots[train] if train != _SPARE and turns[train][0] < level else size - 1
 
-        def side(level: int, number: int) -> Side:
+        def side(level: int, number: int) -> dict[str, Any]:
             train, other = pairs[level][number], pairs[level][1 - number]
             later = following.get((train, level))
             partner = _SPARE if later is None else pairs[later][1 - number]
             is_ready = later is not None and previous.get((partner, later), -1) < level
-            return Side(
-                train=train % (len(self._ways) + 1),
-                slot=slot_before(level + 1, train),
-                last_slot=slot_before(level, train),
-                leader_slot=slot_before(level, self._leaders.get(train, _SPARE)),
-                goes_on=later is not None,
-                next_level=later if is_ready else -1,
-                next_slot=slot_before(level, partner),
-                **self._options(train, other),
-            )
+            return {
+                "train": train % (len(self._ways) + 1),
+                "slot": slot_before(level + 1, train),
+                "last_slot": slot_before(level, train),
+                "leader_slot": slot_before(level, self._leaders.get(train, _SPARE)),
+                "goes_on": later is not None,
+                "next_level": later if is_ready else -1,
+                "next_slot": slot_before(level, partner),
+            } | self._options(train, other)
 
         def sides(number: int) -> Side:
-            return Side(*(np.array(field, np.int32) for field in zip(*(side(n, number) for n in range(len(pairs))))))
+            rows = [side(level, number) for level in range(len(pairs))]
+            columns: dict[str, Any] = {name: np.array([row[name] for row in rows], np.int32) for name in Side._fields}
+            return Side(**columns)
 
-        empty: Any = np.zeros((size, len(Progress._fields)), np.int32)
+        empty: Any = np.zeros((size, len(TrainState._fields)), np.int32)
         return jax.device_put(
             Meets(**vars(self._model), loops=self._loops(), sides=(sides(0), sides(1)), no_trains=empty)
         )
+
+
+def fits(model: Priorities) -> bool:
+    return model.line.trains <= _MOST_TRAINS and _Pairs(model).levels <= _most_levels(model)
+
+
+def _most_levels(model: Priorities) -> int:
+    return min(_MOST_LEVELS, _MOST_CELLS // model.line.places)
+
+
+def build(model: Priorities) -> Meets:
+    at_most("trains, for a beam,", model.line.trains, _MOST_TRAINS)
+    pairs = _Pairs(model)
+    at_most("pairs of trains that may meet, for a beam on this line,", pairs.levels, _most_levels(model))
+    return pairs.build()

@@ -20,7 +20,8 @@ from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, take
 
 _NEAR = -1, 0, 1  # the loops that are tried, from the last one that the waiter can reach in time
-_OPTIONS = len(_NEAR) + 1  # and the first that it may still wait at
+_FIRST_LOOP = len(_NEAR)  # one more option: the first that it may still wait at
+_OPTIONS = _FIRST_LOOP + 1
 _BINS, _BINS_IN_A_RUN = 1024, 32  # of the difference between two trains' delays
 
 
@@ -43,15 +44,15 @@ class Side(NamedTuple):
     goes_on: Array  # whether it has another pair
     next_level: Array  # of that pair, if its other train has none in between; or else -1
     next_slot: Array  # of that other train
-    count: Array  # of its loops before the end of the shared sections
-    edge: Array  # those before and at their start: to wait there is to let the passer clear them all
+    usable: Array  # how many of its loops lie before the end of the shared sections
+    edge: Array  # how many before or at their start: to wait there is to let the passer clear them all
     lag: Array  # [places]: by how much the passer comes later than the waiter, if neither is delayed
     passed: Array  # [places]: the passer's loops before that place
     onward: Array  # [places]: the first at which it may wait after the meet
 
 
-class Progress(NamedTuple):
-    """Of a train. Each field is int32[]."""
+class TrainState(NamedTuple):
+    """Each field is int32[]."""
 
     delay: Array
     arrived: Array  # its delay before its last meet
@@ -60,7 +61,7 @@ class Progress(NamedTuple):
 
 
 class Node(NamedTuple):
-    trains: Array  # int32[slots, Progress]
+    trains: Array  # int32[slots, TrainState]
     score: Array  # float32[]: the cost so far, and an estimate for each pair that is the next of both its trains
     hash: Array  # uint32[]
     is_stuck: Array  # bool[]: such a pair has nowhere to meet
@@ -78,7 +79,7 @@ class Decision(NamedTuple):
 
 
 class _Meet(NamedTuple):
-    trains: tuple[Progress, Progress]  # afterwards: up, and down
+    trains: tuple[TrainState, TrainState]  # afterwards: up, and down
     cost: Array  # float32[]
     is_allowed: Array  # bool[]
 
@@ -88,26 +89,33 @@ def _wait_cost(loops: Loops, loop: Array, wait: Array, has_stopped: Array) -> Ar
     return stop + take(loops.delay_cost, loop) * wait
 
 
-def _hold_for_headway(loops: Loops, train: Progress, leader: Progress, end: Array) -> Array:
+def _hold_for_headway(loops: Loops, train: TrainState, leader: TrainState, end: Array) -> Array:
     """On the way to the loop `end`. The gap between two trains changes steadily, so both ends of the way suffice."""
     spacing = jnp.maximum(take(loops.spacing, train.loop), take(loops.spacing, jnp.maximum(end - 1, 0)))
     return jnp.where(end > train.loop, jnp.maximum(leader.arrived + spacing - train.delay, 0), 0)
 
 
-def _code(side: Side, train: Progress) -> Array:
+def _loop_of(side: Side, waiter: TrainState, option: Array, in_time: Array) -> Array:
+    """`in_time` counts the loops that the waiter reaches before the passer."""
+    near = jnp.maximum(in_time, side.edge) - 1 + _NEAR[0] + option
+    wanted = jnp.maximum(jnp.where(option == _FIRST_LOOP, 0, near), waiter.loop)
+    return jnp.clip(wanted, 0, jnp.maximum(side.usable - 1, 0))
+
+
+def _code(side: Side, train: TrainState) -> Array:
     """A train's part of the hash. It is 0 at the start, so a slot needs no clearing."""
     state = mix(train.delay.astype(jnp.uint32)) + (2 * train.loop + train.has_stopped).astype(jnp.uint32)
     return mix(state * (2 * side.train.astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B1))
 
 
-def _in_slot(table: Array, slot: Array) -> Progress:
-    return Progress(*at(table, slot))
+def _in_slot(table: Array, slot: Array) -> TrainState:
+    return TrainState(*at(table, slot))
 
 
 class Meets(Priorities, DecisionModel):
     loops: Loops
     sides: tuple[Side, Side]
-    no_trains: Array  # int32[slots, Progress]
+    no_trains: Array  # int32[slots, TrainState]
 
     @property
     def levels(self) -> int:
@@ -135,7 +143,7 @@ class Meets(Priorities, DecisionModel):
             wait, no = jnp.maximum(lag + hold + margin, 0), jnp.int32(0)
             # Half of the passers have stopped before, and need only wait longer.
             held = jnp.where(hold > 0, other.stop_cost[0] / 2 + other.delay_cost[0] * hold, 0)
-            return jnp.where(places < side.count, _wait_cost(own, places, wait, no) + held, jnp.inf).min(axis=0)
+            return jnp.where(places < side.usable, _wait_cost(own, places, wait, no) + held, jnp.inf).min(axis=0)
 
         up = cheapest(sides[0], *loops, sides[0].lag[:, None] - differences)
         down = cheapest(sides[1], loops[1], loops[0], sides[1].lag[:, None] + differences)
@@ -152,8 +160,7 @@ class Meets(Priorities, DecisionModel):
         own_loops, other_loops = pair.loops[waits], pair.loops[1 - waits]
         waiter, passer = _in_slot(table, side.last_slot), _in_slot(table, other.last_slot)
         in_time = jnp.sum(side.lag >= margin + waiter.delay - passer.delay, dtype=jnp.int32)
-        near = jnp.where(option < len(_NEAR), jnp.maximum(in_time, side.edge) - 1 + _NEAR[0] + option, 0)
-        loop = jnp.maximum(jnp.minimum(jnp.maximum(near, waiter.loop), side.count - 1), 0)
+        loop = _loop_of(side, waiter, option, in_time)
         is_edge, passed, onward = loop < side.edge, take(side.passed, loop), take(side.onward, loop)
 
         own_hold = _hold_for_headway(own_loops, waiter, _in_slot(table, side.leader_slot), loop)
@@ -163,28 +170,30 @@ class Meets(Priorities, DecisionModel):
         wait = jnp.maximum(lag + hold + margin, 0)
 
         stays = (loop == waiter.loop) & (waiter.has_stopped > 0)
-        cost = _wait_cost(own_loops, waiter.loop, own_hold, waiter.has_stopped) + _wait_cost(
-            own_loops, loop, wait, stays
-        )
+        cost = _wait_cost(own_loops, loop, wait, stays)
+        cost += _wait_cost(own_loops, waiter.loop, own_hold, waiter.has_stopped)
         cost += _wait_cost(other_loops, passer.loop, hold, passer.has_stopped)
-        is_allowed = (side.count > 0) & ((loop >= waiter.loop) | (wait == 0))
-        is_allowed &= (passer.loop < passed) | ((hold == 0) & (is_edge | (passer.loop + passer.has_stopped == passed)))
+        can_wait = (side.usable > 0) & ((loop >= waiter.loop) | (wait == 0))
+        can_be_held, runs_through = passer.loop < passed, is_edge | (passer.loop + passer.has_stopped == passed)
+        is_allowed = can_wait & (can_be_held | (runs_through & (hold == 0)))
 
         arrived, delay, has_moved = waiter.delay + own_hold, passer.delay + hold, onward > passer.loop
         has_waited = wait + own_hold > 0
-        waited = Progress(
+        waited = TrainState(
             delay=arrived + wait,
             arrived=arrived,
             loop=jnp.where(has_waited, loop, waiter.loop),
             has_stopped=jnp.where(has_waited, wait > 0, waiter.has_stopped),
         )
-        gone = Progress(delay, delay, jnp.maximum(onward, passer.loop), jnp.where(has_moved, 0, passer.has_stopped))
+        gone = TrainState(delay, delay, jnp.maximum(onward, passer.loop), jnp.where(has_moved, 0, passer.has_stopped))
         return _Meet((gone, waited) if waits else (waited, gone), cost, is_allowed)
 
-    def _judge(self, decision: Decision, node: Node, trains: tuple[Progress, ...], cost: Array) -> tuple[Array, Array]:
+    def _judge(
+        self, decision: Decision, node: Node, trains: tuple[TrainState, ...], cost: Array
+    ) -> tuple[Array, Array]:
         """The score and the hash of a child, from its up and its down train."""
 
-        def estimate(row: int, up: Progress, down: Progress) -> Array:
+        def estimate(row: int, up: TrainState, down: TrainState) -> Array:
             difference = ((up.delay - down.delay) * (1 / self._bin_width) + _BINS // 2 + 0.5).astype(jnp.int32)
             return take(decision.estimates[row], jnp.clip(difference, 0, _BINS - 1))
 
@@ -209,7 +218,7 @@ class Meets(Priorities, DecisionModel):
         return choose(child < _OPTIONS, *(self._meet(pair, table, child % _OPTIONS, waits) for waits in (0, 1)))
 
     def _moved(self, pair: Pair, table: Array, meet: _Meet) -> Array:
-        """Not by `put`: with that, XLA's CPU code gave equal nodes different children."""
+        """Not by `put`: fused with the reads of `_chosen`, XLA's CPU code for it gives equal nodes different rows."""
         slots = jnp.arange(len(table))[:, None]
         for side, train in zip(pair.sides, meet.trains):
             table = jnp.where((slots == side.slot) & (side.train < self.line.trains), jnp.stack(train), table)
@@ -219,7 +228,7 @@ class Meets(Priorities, DecisionModel):
         """A waiter's first loop leaves the passer most room. Unchecked, such cheap nodes would crowd out all others."""
         is_stuck = jnp.bool_(False)
         for side, pair in zip(decision.pair.sides, decision.next_pairs):
-            up, down = (self._meet(pair, table, jnp.int32(len(_NEAR)), waits).is_allowed for waits in (0, 1))
+            up, down = (self._meet(pair, table, jnp.int32(_FIRST_LOOP), waits).is_allowed for waits in (0, 1))
             is_stuck |= (side.next_level >= 0) & ~up & ~down
         return is_stuck
 
