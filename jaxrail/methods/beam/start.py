@@ -24,7 +24,7 @@ from jaxrail.xla.platforms import by_platform
 
 
 class ChainsAfterBeam(Chains):
-    beam: Any  # its state, which counts its `passes`
+    bonuses: Any  # the beam's state, which counts its `passes`
     cooling_from: Array  # float32[]: the run's progress when the chains began
 
 
@@ -44,8 +44,8 @@ class BeamStart(ChainMethod):
         return self._beam(model=self.model, population=self.width, placement=shards)
 
     def _init(self, key: Array) -> ChainsAfterBeam:
-        beam = self._placed_beam(CPU_CHUNK)._init(key)
-        return ChainsAfterBeam(**vars(super()._init(key)), beam=beam, cooling_from=jnp.float32(0))
+        bonuses = self._placed_beam(CPU_CHUNK)._init(key)
+        return ChainsAfterBeam(**vars(super()._init(key)), bonuses=bonuses, cooling_from=jnp.float32(0))
 
     def _pass(self, key: Array, state: ChainsAfterBeam, chunk: int) -> tuple[ChainsAfterBeam, Generation]:
         raise NotImplementedError
@@ -56,7 +56,7 @@ class BeamStart(ChainMethod):
                 cpu=lambda: self._pass(key, state, CPU_CHUNK), default=lambda: self._pass(key, state, GPU_CHUNK)
             )
 
-        passes, run_chains, before_chains = state.beam.passes, super()._advance, state.generation == 0
+        passes, run_chains, before_chains = state.bonuses.passes, super()._advance, state.generation == 0
         is_pass = before_chains & ((passes == 0) | self._wants_another_pass(passes, progress))
         began = jnp.where(before_chains, jnp.clip(progress, 0, 0.999), state.cooling_from)
         cooled = jnp.where(progress < 0, progress, jnp.maximum(progress - began, 0) / (1 - began))
@@ -91,17 +91,14 @@ class SequenceStart(BeamStart):
 
     def _pass(self, key: Array, state: ChainsAfterBeam, chunk: int) -> tuple[ChainsAfterBeam, Generation]:
         beam = self._placed_beam(chunk)
-        genomes, costs = beam._ask_and_evaluate(key, state.beam)
+        genomes, costs = beam._ask_and_evaluate(key, state.bonuses)
         costs = without_nan(costs)
-        learned, ranked = (
-            beam._tell(key, state.beam, genomes, costs),
-            jnp.argsort(costs)[self.shards.indices() % self.width],
-        )
-        current = state.current.or_cheaper(
-            Candidate(beam.shards.gather(genomes)[ranked].astype(jnp.int32), costs[ranked])
-        )
+        learned = beam._tell(key, state.bonuses, genomes, costs)
+        ranked = jnp.argsort(costs)[self.shards.indices() % self.width]
+        found = Candidate(beam.shards.gather(genomes)[ranked].astype(jnp.int32), costs[ranked])
+        current = state.current.or_cheaper(found)
         costs = self.shards.gather(current.cost)
-        state = state.replace(genomes=current.genome, scaled_costs=current.cost, beam=learned)
+        state = state.replace(genomes=current.genome, scaled_costs=current.cost, bonuses=learned)
         return state, Generation(*self.shards.best(current.genome, costs), costs)
 
 
@@ -112,12 +109,11 @@ class DecisionStart(BeamStart):
         return DecisionBeam(**fields)
 
     def _pass(self, key: Array, state: ChainsAfterBeam, chunk: int) -> tuple[ChainsAfterBeam, Generation]:
-        passes, found = self._placed_beam(chunk)._advance(key, state.beam, jnp.float32(0))
+        passes, found = self._placed_beam(chunk)._advance(key, state.bonuses, jnp.float32(0))
         costs = self.shards.gather(state.scaled_costs)
-        best = Candidate(*self.shards.best(state.genomes, costs)).or_cheaper(
-            Candidate(found.best_genome, found.best_cost)
-        )
-        return state.replace(beam=passes), Generation(*best, costs.at[0].min(found.best_cost))
+        leader = Candidate(*self.shards.best(state.genomes, costs))
+        best = leader.or_cheaper(Candidate(found.best_genome, found.best_cost))
+        return state.replace(bonuses=passes), Generation(*best, costs.at[0].min(found.best_cost))
 
 
 class BeamAnneal(SequenceStart, Anneal):

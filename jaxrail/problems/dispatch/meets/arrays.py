@@ -41,7 +41,7 @@ class _Pairs:
     """A train's last pair is with the spare train, which sees it to its destination."""
 
     def __init__(self, model: Priorities) -> None:
-        self._model, self._line = model, jax.device_get(model.line)
+        self._model, self._line, self._typical_run = model, jax.device_get(model.line), int(model.typical_run)
         self._ways = [self._way(Leg(*legs.T)) for legs in np.split(self._line.legs, self._line.trains)]
         middles = [self._time_at_the_middle(way) for way in self._ways]
         self._rank = np.argsort(np.argsort(middles, kind="stable"))
@@ -61,7 +61,7 @@ class _Pairs:
         """A train that does not pass there is taken to run on at a typical speed."""
         middle = self._line.places // 2
         nearest = np.clip(middle, way.places.min(), way.places.max())
-        return float(way.times[way.position(nearest)] + (middle - nearest) * way.direction * self._model.typical_run)
+        return float(way.times[way.position(nearest)] + (middle - nearest) * way.direction * self._typical_run)
 
     def _may_meet(self, up: int) -> np.ndarray:
         """The down trains that do, if neither of the two loses more than the longest journey takes."""

@@ -151,8 +151,9 @@ def build(instance: Instance, scale: int, room: Room) -> WholeSchedule:
     rates: Any = np.zeros(size, np.float32)
     owners, coefficients = [t.train for t in instance.objective], [t.coeff / ticks for t in instance.objective]
     np.maximum.at(rates, owners, coefficients)
+    by_entry = displib.order_of_entry(instance)
     fields: dict[str, Any] = {
-        "by_entry": padded(by_entry := displib.order_of_entry(instance), size - 1),
+        "by_entry": padded(by_entry, size - 1),
         "entry_ranks": padded(np.argsort(by_entry), size - 1),
         "first_turns": padded(turns, NEVER),
         "rates": rates,
