@@ -110,8 +110,19 @@ def apply_if(condition: Array, change: Callable[[T], T], state: T) -> T:
 
 
 def run_if(condition: Array, change: Callable[[T], T], state: T) -> T:
-    """The same for much work, which a GPU skips too. It is a loop of one turn or none: `vmap` would run a `cond`."""
-    return lax.fori_loop(0, condition.astype(jnp.int32), lambda _, state: change(state), state)
+    """The same for much work, which a GPU skips too, and `vmap` where no member needs it.
+
+    A GPU takes a loop of one turn or none. On a CPU, XLA would move all that does not depend on `state` out of that
+    loop, and always run it.
+    """
+
+    def changed(state: T) -> T:
+        return choose(condition, change(state), state)
+
+    return by_platform(
+        cpu=lambda: lax.cond(_in_any_member(condition), changed, lambda state: state, state),
+        default=lambda: lax.fori_loop(0, condition.astype(jnp.int32), lambda _, state: change(state), state),
+    )
 
 
 def put_if(active: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
