@@ -1,4 +1,4 @@
-"""railway: small cases against their reference schedules, a disturbed day of Caltrain, and `stress` against numba."""
+"""railway: small cases against their optima, a disturbed day of Caltrain, and `stress` against numba."""
 
 import statistics
 import tempfile
@@ -9,7 +9,7 @@ from typing import Any
 
 import jaxrail
 from experiments.common import Bench, part
-from experiments.references import OUR_BEST
+from experiments.references import case_of
 from experiments.timing import run_command, seconds_of
 from jaxrail.api.stress import sums_over_days
 from jaxrail.problems.railway.stress import events_of
@@ -27,23 +27,24 @@ def _closure(start: str, end: str) -> str:
     return f"{start} Caltrain,{end} Caltrain,08:00,09:00,1"
 
 
+def _small_railways(bench: Bench) -> Iterator[jaxrail.Problem]:
+    return (jaxrail.load(path) for path in bench.files("railway") if not path.name.endswith(".result.json"))
+
+
 def cases(bench: Bench) -> Iterator[jaxrail.Problem]:
     """The README's late train, the data folder's small railways, and the first of Caltrain's disturbed days."""
     what_ifs = {"now": "08:20", "delay": ["103,Birch,15"], "close": ["Alder,Birch,09:00,09:40,1"]}
     yield jaxrail.load("railway-demo").with_settings(what_ifs)
-    paths = bench.scale(bench.files("railway"), [])
-    yield from (jaxrail.load(path) for path in paths if not path.name.endswith(".result.json"))
+    yield from bench.scale(_small_railways(bench), [])
     if problem := _caltrain(bench):
         yield problem.with_settings({"now": _NOW, "delay": [_DELAY], "close": [_closure(*_CLOSED[0])]})
 
 
 @part(["instance", "reference", "kind"], ["gap %", "search s"])
 def small(bench: Bench) -> None:
-    """With the default limits. Each case's best schedule lies beside it."""
-    for best in sorted(folder.glob("*.result.json")) if (folder := bench.file("railway")) else ():
-        problem = jaxrail.load(str(best).replace(".result.json", ".json"))
-        cost = problem.check(jaxrail.load_result(problem, best).schedule).cost
-        bench.solve({"instance": problem.name, "reference": cost, "kind": OUR_BEST}, problem)
+    """With the default limits."""
+    for problem in _small_railways(bench):
+        bench.solve(case_of(bench, problem.name), problem)
 
 
 @part(["closed", "order kept"], ["cost", "command s"])

@@ -27,6 +27,8 @@ _OUR_BEST = {
     "yard-1-7": 208_366,
 }
 
+_OPTIMA = {"railway-1-10": 70, "railway-3-14": 464}  # CP-SAT proves them in `rivals-railway`
+
 
 def published(bench: Bench) -> dict[str, int]:
     """Taillard's instances with blocking, and DISPLIB's. A table in the data folder may give newer records."""
@@ -46,6 +48,8 @@ def case_of(bench: Bench, name: str) -> Row:
     """An instance's name, with its `reference` and that one's `kind` if it has any. No cost is below 0."""
     if name in (records := published(bench)):
         return {"instance": name, "reference": records[name], "kind": PUBLISHED}
+    if name in _OPTIMA:
+        return {"instance": name, "reference": _OPTIMA[name], "kind": PROVED}
     if (cost := _OUR_BEST.get(name, best_cost(name))) is None:
         return {"instance": name}
     return {"instance": name, "reference": cost, "kind": OUR_BEST if cost else PROVED}

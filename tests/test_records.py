@@ -1,12 +1,15 @@
-"""The orders that we publish as below the table of Taillard's instances with blocking."""
+"""The schedules that we publish: those below a published record, and our best for the bundled instances."""
 
 import csv
+import lzma
+import re
 from pathlib import Path
 
 import pytest
 
 import jaxrail
 from experiments import bundled, references
+from experiments.common import Bench
 
 PATH = Path(__file__).parents[1] / "experiments" / "records" / "taillard-blocking.csv"
 ROWS = list(csv.DictReader(PATH.read_text().splitlines()))
@@ -43,3 +46,18 @@ def test_the_records_are_those_of_the_table(data):
 @pytest.mark.parametrize("name", bundled.SECONDS)
 def test_a_bundled_instance_comes_with_a_valid_schedule(name):
     assert references.best_cost(name) >= jaxrail.load(name).lower_bound
+
+
+@pytest.mark.slow
+def test_each_displib_solution_is_valid_and_costs_what_its_table_says(data, tmp_path):
+    bench = Bench("records", tmp_path, data("network/displib-odd.tar.xz").parents[1])
+    page, records, costs = PATH.with_name("README.md").read_text("utf-8"), references.published(bench), {}
+    for path in bench.files("network"):
+        if (packed := PATH.with_name(f"{path.stem}.solution.json.xz")).exists():
+            (solution := tmp_path / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
+            problem = jaxrail.load(path)
+            costs[path.stem] = problem.check(jaxrail.load_result(problem, solution).schedule).cost
+            assert costs[path.stem] < records[path.stem]
+    listed = re.findall(r"^\| (\w+_\d+) \|.* ([\d,]+) \| ([\d,]+) \| [\d.]+% \|$", page, re.MULTILINE)
+    assert len(costs) == len(list(PATH.parent.glob("*.solution.json.xz")))
+    assert sorted(listed) == sorted((name, f"{records[name]:,}", f"{cost:,.0f}") for name, cost in costs.items())
