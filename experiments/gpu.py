@@ -39,7 +39,7 @@ CASES = [
     Case("yard/woippy-10.json", "yard-week", ("", "aco")),
     Case("yard/yard-1-7.json", "yard-week", ("wide",)),
     Case("dispatch/dispatch-1-12-9.json", "ore-line", ("ga",)),
-    Case("dispatch/dispatch-1-20-30.json", "ore-line-large", ("", "wide")),
+    Case("dispatch/dispatch-1-20-30.json", "ore-line-large", ("", "wide", "beam")),
     Case("network/nor1_critical_3.json", "network-demo", ("", "wide")),
 ]
 
