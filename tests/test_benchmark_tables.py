@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from experiments import __main__ as command
-from experiments import publish, tables
+from experiments import publish, summary, tables
 from experiments.common import part
 from experiments.tables import Table, changes, markdown
 
@@ -57,6 +57,20 @@ def test_an_interrupted_part_is_not_published_until_it_has_been_resumed(tmp_path
     assert "| 1.5 | 5 | 12 (10 to 14) |" in page
     assert "old" not in page
     assert page.endswith("<!-- end -->\nAfter.")
+
+
+def test_the_summary_takes_the_longest_runs_of_auto_and_keeps_kinds_of_reference_apart(tmp_path, monkeypatch):
+    cells = [("a", "our best", "auto", 8, 9), ("a", "our best", "auto", 60, 1), ("a", "our best", "ce", 90, 50)]
+    cells += [("b", "our best", "auto", 10, 2), ("c", "proved optimum", "auto", 1, 0)]
+    runs = [dict(zip(("instance", "kind", "method", "seconds", "gap %"), cell)) for cell in cells]
+    tables.write(tmp_path / "yard-quality-runs.csv", runs)
+    monkeypatch.setattr(summary, "PARTS", ["yard-quality"])
+    assert markdown(summary.rows(tmp_path)).splitlines()[2:] == [
+        "| [yard](#yard) | our best | 2 | 10 to 60 | 2 | 1.5 (1 to 2) |",
+        "| [yard](#yard) | proved optimum | 1 | 1 | 1 | 0 |",
+    ]
+    summary.plot(tmp_path / "summary.png", tmp_path)
+    assert (tmp_path / "summary.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_docs_tables_are_those_of_the_stored_runs():
