@@ -5,6 +5,7 @@ from typing import Any
 
 import jaxrail
 from experiments.common import Bench, part
+from experiments.proofs import proof_part, prove
 from experiments.references import case_of
 from experiments.timing import race, speed_part
 
@@ -18,20 +19,15 @@ def quality(bench: Bench) -> None:
             bench.solve(case_of(bench, name) | {"seconds": bench.seconds(seconds)}, path)
 
 
-@part(["instance", "cost", "lower bound", "search s", "proved"])
+@proof_part
 def proofs(bench: Bench) -> None:
-    """CP-SAT sets out to prove our schedules for the lines with 9 trains optimal. Its own is checked."""
+    """The lines with 9 trains."""
     from experiments.baselines import cp_sat
 
     paths = [path for name in _SMALL if (path := bench.file(f"dispatch/{name}.json"))]
     sources = bench.scale(paths or ["ore-line"], [jaxrail.generate("dispatch", places=4, trains=3)])
     for problem in map(jaxrail.load, sources):
-        for run in bench.due({"instance": problem.name}, [0]):
-            start = jaxrail.solve(problem, "random" if bench.quick else "auto", generations=bench.scale(300, 1))
-            found = cp_sat.solve(problem, bench.scale(bench.time_share * 3600, 10), start.schedule)
-            cost = problem.check(found.schedule).cost if found.schedule else None
-            proved = "yes" if cost == found.bound else "no"
-            bench.add(run | {"cost": cost, "lower bound": found.bound, "search s": found.seconds, "proved": proved})
+        prove(bench, problem, cp_sat, 3600)
 
 
 def _ten_runs(bench: Bench, case: dict[str, Any], **options: Any) -> None:

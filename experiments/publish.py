@@ -28,10 +28,13 @@ def store(results: Path, runs: Path = RUNS) -> list[str]:
     return left_out
 
 
-def _source(name: str, runs: Path) -> str:
-    machine = json.loads((runs / f"{name}.json").read_text("utf-8"))
-    link = f"[`{name}`](../experiments/runs/{name}-runs.csv)"
-    return f"{link}, on {machine['cores']} cores of an {machine['processor']}"
+def _sources(names: list[str], runs: Path) -> str:
+    links: dict[str, list[str]] = {}
+    for name in names:
+        machine = json.loads((runs / f"{name}.json").read_text("utf-8"))
+        where = f"on {machine['cores']} cores of an {machine['processor']}"
+        links.setdefault(where, []).append(f"[`{name}`](../experiments/runs/{name}-runs.csv)")
+    return "; ".join(", ".join([*own, where]) for where, own in links.items())
 
 
 def _block(names: list[str], runs: Path) -> str:
@@ -39,7 +42,7 @@ def _block(names: list[str], runs: Path) -> str:
     if names == ["summary"]:
         return f"\n{tables.markdown(summary.rows(runs))}\n\n"
     rows = [row for name in names for row in PARTS[name].table.rows(tables.read(runs / f"{name}-runs.csv"))]
-    return f"\n{tables.markdown(rows)}\n\nFrom {'; '.join(_source(name, runs) for name in names)}.\n"
+    return f"\n{tables.markdown(rows)}\n\nFrom {_sources(names, runs)}.\n"
 
 
 def with_tables(page: str, runs: Path = RUNS) -> str:

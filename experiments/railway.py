@@ -9,6 +9,7 @@ from typing import Any
 
 import jaxrail
 from experiments.common import Bench, part
+from experiments.proofs import proof_part, prove
 from experiments.references import case_of
 from experiments.timing import run_command, seconds_of
 from jaxrail.api.stress import sums_over_days
@@ -45,6 +46,14 @@ def small(bench: Bench) -> None:
     """With the default limits."""
     for problem in _small_railways(bench):
         bench.solve(case_of(bench, problem.name), problem)
+
+
+@proof_part
+def proofs(bench: Bench) -> None:
+    from experiments.baselines import railway_cp_sat
+
+    for problem in bench.scale(_small_railways(bench), []):
+        prove(bench, problem, railway_cp_sat, 600)
 
 
 @part(["closed", "order kept"], ["cost", "command s"])
@@ -87,4 +96,4 @@ def stress(bench: Bench) -> None:
         bench.add(run | {"jaxrail s": own, "numba s": other, "x numba": other / own} | lateness)
 
 
-PARTS = {"small": small, "disturbed": disturbed, "stress": stress}
+PARTS = {"small": small, "proofs": proofs, "disturbed": disturbed, "stress": stress}

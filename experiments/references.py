@@ -27,7 +27,7 @@ _OUR_BEST = {
     "yard-1-7": 208_366,
 }
 
-_OPTIMA = {"railway-1-10": 70, "railway-3-14": 464}  # CP-SAT proves them in `rivals-railway`
+_OPTIMA = {"railway-1-10": 70, "railway-3-14": 464}  # CP-SAT proves them in `railway-proofs`
 
 
 def published(bench: Bench) -> dict[str, int]:
