@@ -17,15 +17,18 @@ from jaxrail.io import files
 from jaxrail.parallel.devices import usable_cores
 
 _RENAMED = {"gpu-launches": "gpu-model"}
+_VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}  # widest first; the ratios to numba depend on them
 
 
 def machine() -> dict[str, Any]:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    flags = {flag for line in lines if line.startswith("flags") for flag in line.split()}
     installed = {package.name.lower(): package.version for package in metadata.distributions()}
     return {
         "processor": models[0] if models else platform.processor(),
+        "vectors": next((name for flag, name in _VECTORS.items() if flag in flags), None),
         "cores": usable_cores(),
         "devices": [f"{device.platform}: {device.device_kind}" for device in jax.devices()],
         "python": platform.python_version(),

@@ -33,6 +33,7 @@ def _sources(names: list[str], runs: Path) -> str:
     for name in names:
         machine = json.loads((runs / f"{name}.json").read_text("utf-8"))
         where = f"on {machine['cores']} cores of an {machine['processor']}"
+        where += f" with {machine['vectors']}" if machine.get("vectors") else ""
         links.setdefault(where, []).append(f"[`{name}`](../experiments/runs/{name}-runs.csv)")
     return "; ".join(", ".join([*own, where]) for where, own in links.items())
 
