@@ -29,6 +29,7 @@ def test_grains_front_is_that_of_all_sequences():
     assert np.allclose([point.values for point in found.points], best)
 
 
+@pytest.mark.slow
 def test_lines_front_file_holds_whole_checked_results(cli):
     assert (
         cli("front", "lines-toy", "--generations", 20, "--out", "f.json", "--plot", "f.png", "--devices", 1).status == 0
@@ -46,6 +47,7 @@ def test_lines_front_file_holds_whole_checked_results(cli):
     assert "already uses" in cli("plot", "lines-toy", "f.json:1", "--report", "f.json").err
 
 
+@pytest.mark.slow
 def test_a_front_resumes_on_other_devices_as_an_unbroken_one(tmp_path):
     def values(front):
         return [point.values for point in front.points]

@@ -106,6 +106,7 @@ def instances(draw):
 SUMMED = [{"name": name, "times": [[time]]} for name, time in (("a", 2), ("b", 3), ("Total", 5))]
 
 
+@pytest.mark.slow
 @given(data=instances())
 @example(
     data={

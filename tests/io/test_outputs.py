@@ -54,6 +54,7 @@ def test_a_path_that_leads_nowhere_is_refused_before_the_search(cli, path):
     assert f"{path}: cannot write it" in cli("solve", "wang-1", "--out", path).err
 
 
+@pytest.mark.slow
 def test_a_command_from_a_notebook_draws_to_standard_output(tmp_path):
     (log := tmp_path / "log").write_bytes(b"before")
     (tmp_path / "out.svg").symlink_to("/dev/stdout")

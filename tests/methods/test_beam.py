@@ -173,6 +173,7 @@ def test_at_the_last_level_scores_differ_as_the_checked_costs_do(problem):
     assert problem.check(result.schedule).cost == result.cost <= costs.min()
 
 
+@pytest.mark.slow
 def test_width_and_learning_both_pay():
     problems = [jaxrail.generate("multitrack", trains=60, segments=10, tracks=1, seed=seed) for seed in range(6)]
 
@@ -198,6 +199,7 @@ def test_the_passes_end_at_their_number_or_their_share_of_the_run_and_do_not_sta
     assert passes_in([0.9, 0.95], beam_share=0.0) == [1, 1]
 
 
+@pytest.mark.slow
 def test_the_chains_start_from_the_beam_unless_they_are_given_better():
     beam = jaxrail.solve("ta001", "beam", population=8, generations=1)
     assert jaxrail.solve("ta001", "beam-anneal", width=8, generations=1).cost <= beam.cost
@@ -223,6 +225,7 @@ def test_auto_goes_by_size_and_by_the_parameters(name, given, expected):
     assert type(jaxrail.make_method(name, **given)).__name__ == expected
 
 
+@pytest.mark.slow
 def test_the_width_follows_the_time_limit_and_a_resumed_run_keeps_its_own(tmp_path):
     def width(**options):
         return jaxrail.solve("ta001", "beam-anneal", generations=1, devices=1, **options).parameters["width"]
