@@ -143,6 +143,9 @@ def _run_defaults(chosen: str, defaults: Defaults, given: Collection[str], run: 
         }
     applies = run.seconds and _TIMED.isdisjoint(given)
     timed = defaults.by_seconds(run.seconds or 0) if defaults.by_seconds and applies else {}
+    if defaults.by_cpu_seconds and run.seconds and run.platform == "cpu":
+        on_cpu = defaults.by_cpu_seconds(run.seconds)
+        timed = {**timed, **on_cpu} if on_cpu.keys().isdisjoint(given) else timed
     return {**timed, "width": defaults.width(run.time_limit, run.platform)} if defaults.width else timed
 
 

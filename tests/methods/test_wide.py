@@ -61,6 +61,24 @@ def test_what_auto_stands_for(platform, given, resumed, chosen):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "run", "given", "tries", "cull"),
+    [
+        ("ore-line-large", Conditions("cpu", 0.5), {}, 2, 0.1),
+        ("ore-line-large", Conditions("cpu", 15), {}, 4, 0.05),
+        ("ore-line-large", Conditions("cpu", 600), {}, 20, 0.015),
+        ("ore-line-large", Conditions("cpu", 4), {"tries": 7}, 7, 0.015),
+        ("ore-line-large", Conditions("cpu", 4), {"cull": 0.5}, 20, 0.5),
+        ("ore-line-large", Conditions("cpu", None, time_limit=4), {}, 20, 0.015),
+        ("ore-line-large", Conditions("gpu", 4), {}, 20, 0.015),
+        ("ore-line", Conditions("cpu", 4), {}, 20, 0.015),
+    ],
+)
+def test_a_cpu_sweeps_a_long_day_with_the_tries_that_its_time_allows(name, run, given, tries, cull):
+    method = configure(jaxrail.load(name), "wide", None, given, run).method
+    assert (method.tries, float(method.cull)) == (tries, pytest.approx(cull))
+
+
 def test_auto_cannot_be_both():
     with pytest.raises(jaxrail.InputError, match="wide parameter 'lag'"):
         jaxrail.solve("wang-2", lag=3, tries=2)

@@ -25,6 +25,7 @@ class Defaults:
     gpu_population: int | None = None  # if it differs
     auto_seconds: float | None = None  # from which `auto` takes it for `wide`, on a CPU that only the clock limits
     width: Callable[[float | None, str], int] | None = None  # of a beam, given the time limit and the platform
+    by_cpu_seconds: Callable[[float], Mapping[str, Any]] | None = None  # as `by_seconds`, on a CPU alone
 
 
 def cooling(initial: float, final: float, **others: Any) -> dict[str, Any]:

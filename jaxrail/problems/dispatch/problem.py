@@ -1,8 +1,9 @@
 """A dispatch instance with its decoders: from a genome to a schedule, and back."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -31,9 +32,20 @@ _MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time
 _BEAM_SHARE = 0.5  # the most of a run's time
 _NODE_WORK, _SLOT_WORK = 1000, 40  # simple steps
+_TRIES, _CULL = 20, 0.015  # of `wide`. A meet shows its worth only hours later, so chains must outlive generations
+_TRY_SECONDS = 0.1  # that each try adds to a generation on a CPU; fixed, so that a run can be repeated
 
 _matrix_waits = for_tables(StopMatrix.waits)
 _waits = for_tables(Priorities.waits, is_branching=True)
+
+
+def _sweep_in_time(generations: int, seconds: float) -> dict[str, Any]:
+    """A CPU makes the tries one by one. With too many, the window jumps over hours that are then never searched.
+
+    They are a power of two, so that similar limits share a program. With few tries, resampling must select more.
+    """
+    tries = min(2 ** round(math.log2(max(seconds / (generations * _TRY_SECONDS), 2))), _TRIES)
+    return {"tries": tries, "cull": max(0.2 / tries, _CULL)}
 
 
 class Dispatch(DispatchRules, Problem):
@@ -84,10 +96,11 @@ class Dispatch(DispatchRules, Problem):
         sweeps = bool(self.model.sweeps)
         deep = cooling(0.3, 0.3, lag=10.0) if sweeps else cooling(1.0, 0.1, lag=30.0)
         shallow = cooling(0.35, 0.35) if sweeps else cooling(1.0, 0.1)
-        # A meet shows its worth only hours later, so chains must outlive several generations.
-        sizes = {"steps": 1, "tries": 20, "rounds": 12, "cull": 0.015}
+        sizes = {"steps": 1, "tries": _TRIES, "rounds": 12, "cull": _CULL}
         anneal = defaults.anneal({"steps": 100}, by_size=deep, by_seconds=repeats if sweeps else None)
-        wide = defaults.wide(wide_generations(self.model), sizes, by_size=shallow)
+        generations = wide_generations(self.model)
+        in_time = partial(_sweep_in_time, generations) if sweeps else None
+        wide = defaults.wide(generations, sizes, by_size=shallow, by_cpu_seconds=in_time)
 
         def width(limit: float | None, platform: str) -> int:
             work = _NODE_WORK + _SLOT_WORK * len(self._meets.no_trains)
