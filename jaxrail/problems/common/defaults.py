@@ -25,7 +25,8 @@ class Defaults:
     gpu_population: int | None = None  # if it differs
     auto_seconds: float | None = None  # from which `auto` takes it for `wide`, on a CPU that only the clock limits
     width: Callable[[float | None, str], int] | None = None  # of a beam, given the time limit and the platform
-    by_cpu_seconds: Callable[[float], Mapping[str, Any]] | None = None  # as `by_seconds`, on a CPU alone
+    # As `by_seconds`, but on a CPU alone, and a given temperature leaves them on; only one of their own turns them off.
+    by_cpu_seconds: Callable[[float], Mapping[str, Any]] | None = None
 
 
 def cooling(initial: float, final: float, **others: Any) -> dict[str, Any]:

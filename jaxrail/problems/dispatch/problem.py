@@ -42,7 +42,8 @@ _waits = for_tables(Priorities.waits, is_branching=True)
 def _sweep_in_time(generations: int, seconds: float) -> dict[str, Any]:
     """A CPU makes the tries one by one. With too many, the window jumps over hours that are then never searched.
 
-    They are a power of two, so that similar limits share a program. With few tries, resampling must select more.
+    Below `_TRIES` their number is a power of two, so that similar limits share a program. With few tries, resampling
+    must select more.
     """
     tries = min(2 ** round(math.log2(max(seconds / (generations * _TRY_SECONDS), 2))), _TRIES)
     return {"tries": tries, "cull": max(0.2 / tries, _CULL)}
