@@ -15,6 +15,7 @@ from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway
 from jaxrail.problems.lines.instance import Block, Instance, Leg, Route, daily_demand, seats_by_route
 from jaxrail.problems.lines.model import LinePlan
+from jaxrail.problems.lines.paths import Paths
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.lines.service import ServiceLimits
 
@@ -83,20 +84,30 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
     return Railway(**tables, cycle=cycle, most_stops=most_stops, most_links=most_links)
 
 
-def _leads(paths: dict[str, list[Leg]], cycle: int) -> Any:
-    """For two routes, the difference in their times to a hop that they share; 0 only if there is none."""
+def _meetings(paths: dict[str, list[Leg]]) -> Any:
+    """For two routes, the first one's stop before the hop that they share with the most others."""
     users = defaultdict(list)
     for route, legs in enumerate(paths.values()):
-        times = accumulate(
-            (leg.minutes + (leg.station.dwell if leg.station.passenger else 0) for leg in legs), initial=0
-        )
-        for leg, time in zip(legs[:-1], times):
-            users[leg.station.name, leg.blocks[0].name].append((route, time))
-    leads = np.zeros((len(paths), len(paths)), np.int32)
-    for routes, times in (np.array(pairs).T for pairs in reversed(users.values())):
-        lead = times - times[:, None]
-        leads[np.ix_(routes, routes)] = np.where(lead == 0, cycle, lead)
-    return leads
+        for stop, leg in enumerate(legs[:-1]):
+            users[leg.station.name, leg.blocks[0].name].append((route, stop))
+    meetings = np.full((len(paths), len(paths)), -1, np.int32)
+    for routes, stops in (np.array(pairs).T for pairs in sorted(users.values(), key=len)):
+        meetings[np.ix_(routes, routes)] = stops[:, None]
+    return meetings
+
+
+def _paths(paths: dict[str, list[Leg]], columns: dict[str, int], most_stops: int) -> Paths:
+    routes = paths.values()
+    minutes = padded([[leg.minutes for leg in legs] for legs in routes], 0, 32)
+    tables: dict[str, Any] = {
+        "meeting": _meetings(paths),
+        "running": minutes.cumsum(axis=1, dtype=np.int32) - minutes,
+        "dwells": padded([[leg.station.dwell for leg in legs] for legs in routes], 0, 32),
+        "stations": padded(
+            [[-1, *(columns.get(leg.station.name, -1) for leg in legs[1:-1]), -1] for legs in routes], -1, 32
+        ),
+    }
+    return Paths(**tables, most_stops=most_stops)
 
 
 def _opposites(trains: list[Route], paths: dict[str, list[Leg]]) -> Any:
@@ -174,9 +185,7 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "train_cost": np.float32(instance.weight * instance.cycles),
         "route": np.array([number[route.name] for route in trains], np.int32),
         "opposite": _opposites(trains, paths),
-        "running": np.array([sum(leg.minutes for leg in paths[route.name]) for route in trains], np.int32),
-        "dwells": padded([[leg.station.dwell for leg in paths[route.name]] for route in trains], 0, 32),
-        "lead": _leads(paths, instance.cycle),
+        "paths": _paths(paths, columns, railway.most_stops),
         "fleet": _fleet(instance, trains),
         "crowding": _crowding(instance, paths, trains),
         "limits": _limits(instance, trains, width),

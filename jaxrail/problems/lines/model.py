@@ -10,22 +10,25 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble, pack, unpack
 from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.decode import LineDecoder
-from jaxrail.problems.lines.insertion import Stop
+from jaxrail.problems.lines.paths import Paths
+from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, put, take, total
 from jaxrail.xla.platforms import by_platform
 
 _MOVES = {
     "nudge": 22,
-    "retime": 8,
+    "retime": 4,
     "stop": 20,
     "stop, keeping later times": 16,
-    "drop": 3,
-    "add": 6,
-    "reroute": 17,
-    "nudge many": 8,
+    "stop elsewhere": 14,
+    "drop": 1,
+    "add": 3,
+    "reroute": 35,
+    "swap": 12,
+    "nudge many": 3,
     "twin": 8,
 }
-_HOLD_MOVES = {"hold": 20, "hold, keeping later times": 20, "hold elsewhere": 15}
+_HOLD_MOVES = {"hold": 25, "hold, keeping later times": 25, "hold elsewhere": 20}
 
 
 class _Mirroring(NamedTuple):
@@ -38,10 +41,12 @@ class _Move(NamedTuple):
 
     kind: dict[str, Array]  # bool[] for each of `_MOVES`
     train: Array  # int32[]: one that is in use
+    route: Array  # int32[]: its route
     gene: Array  # int32[columns]: its gene before the move
     nudge: Array  # int32[]: a few minutes, earlier or later
     any_gate: Array  # int32[]: a minute of the cycle
     used: Array  # bool[trains]: before the move
+    shares_track: Array  # bool[trains]: with this train
     noise: Array  # float32[trains]: in (0, 1). Its argmax over a mask picks a random train
 
 
@@ -52,10 +57,8 @@ def _reversed(by_stop: Array, stops: Array) -> Array:
 
 class LinePlan(LineDecoder):
     route: Array  # int32[trains]
-    lead: Array  # int32[routes, routes]: how much earlier the second must leave to take the first one's path
     opposite: Array  # int32[trains]: the same train of the route that runs the other way; itself if there is none
-    running: Array  # int32[trains]: minutes without any stop
-    dwells: Array  # int32[trains, 32 * words]
+    paths: Paths
 
     @property
     def has_holds(self) -> bool:
@@ -63,7 +66,7 @@ class LinePlan(LineDecoder):
 
     def temperature_unit(self) -> Array:
         """A minute more for all passengers of one route."""
-        return jnp.maximum(self.passengers.demand.sum(), 1) / len(self.lead)
+        return jnp.maximum(self.passengers.demand.sum(), 1) / len(self.paths.meeting)
 
     def construct(self, rngs: CounterRng) -> Array:
         """One stopping train on each route."""
@@ -78,12 +81,11 @@ class LinePlan(LineDecoder):
 
         def image(source: Array) -> Array:
             gene, count = at(genome, source), at(self.railway.trains, source)[1]
-            stops = unpack(gene[FLAGS : holds.first_column(self.railway.most_stops)])
-            arrival = gene[CHOICE] + at(self.running, source) + jnp.sum(jnp.where(stops, at(self.dwells, source), 0))
-            flags = pack(_reversed(stops, count))
+            arrival = self.paths.departure(at(self.route, source), gene, count - 1)
+            flags = pack(_reversed(self.paths.stops_of(gene), count))
             if self.has_holds:
                 held = holds.unpacked(gene, self.railway.most_stops)
-                arrival, flags = arrival + total(held), jnp.append(flags, holds.packed(_reversed(held, count)))
+                flags = jnp.append(flags, holds.packed(_reversed(held, count)))
             return assemble(gene[USED], -arrival % self.choices, flags)
 
         def reflect(_: Array, state: _Mirroring) -> _Mirroring:
@@ -102,20 +104,27 @@ class LinePlan(LineDecoder):
         train = jnp.argmax(noise + used)
         nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
         kind = rng.one_of(0, _MOVES | _HOLD_MOVES if self.has_holds else _MOVES)
-        move = _Move(kind, train, at(genome, train), nudge, rng.below(3, self.choices), used, noise)
-        for change in (self._change_train, self._add_train, self._add_twin, self._nudge_many):
+        route, any_gate = at(self.route, train), rng.below(3, self.choices)
+        shares_track = self.paths.share_track(route, self.route)
+        move = _Move(kind, train, route, at(genome, train), nudge, any_gate, used, shares_track, noise)
+        for change in (self._change_train, self._add_train, self._swap, self._add_twin, self._nudge_many):
             genome = change(rng, move, genome)
         genome = self._change_hold(rng.fold_in(3), move, genome) if self.has_holds else genome
         return assemble(genome[:, USED], genome[:, CHOICE] % self.choices, genome[:, FLAGS:])
 
     def _change_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
-        """The train gets another gate time, gains or loses a stop, or is dropped."""
-        kind, optional = move.kind, at(self.flags, move.train)
-        stop = jnp.argmax(jnp.where(unpack(optional), rng.fold_in(2).uniform(jnp.arange(32 * len(optional))), 0))
-        bit = jnp.where(jnp.arange(len(optional)) == stop >> 5, 1 << (stop & 31), 0) & optional
-        stops = move.gene[FLAGS:] ^ jnp.where(kind["stop"] | kind["stop, keeping later times"], bit, 0)
-        dwell = Stop(*at(self.railway.stops, at(self.railway.trains, move.train)[0] + stop)).dwell
-        shift = jnp.where(kind["stop, keeping later times"], jnp.where(jnp.any(stops & bit), -dwell, dwell), 0)
+        """The train gets another gate time, gains, loses or moves a stop, or is dropped."""
+        kind, flags = move.kind, move.gene[FLAGS:]
+        is_optional, stops_there = unpack(at(self.flags, move.train)) > 0, unpack(flags) > 0
+        numbers = jnp.arange(len(is_optional))
+        draws = jnp.where(is_optional, rng.fold_in(2).uniform(numbers), 0)
+        stop = jnp.argmax(jnp.where(kind["stop elsewhere"] & ~stops_there, 0, draws))
+        # With a stop near the old one, the train keeps most of its path.
+        instead = jnp.argmax(jnp.where(stops_there, 0, draws / (1 + jnp.abs(numbers - stop))))
+        changes = (kind["stop"] | kind["stop, keeping later times"] | kind["stop elsewhere"]) & (numbers == stop)
+        stops = flags ^ pack((changes | (kind["stop elsewhere"] & (numbers == instead))) & is_optional)
+        dwell = jnp.where(at(is_optional, stop), at(at(self.paths.dwells, move.route), stop), 0)
+        shift = jnp.where(kind["stop, keeping later times"], jnp.where(at(stops_there, stop), dwell, -dwell), 0)
         shift = jnp.where(kind["nudge"], move.nudge, jnp.where(kind["retime"], move.any_gate, shift))
         return put(genome, move.train, assemble(~(kind["drop"] | kind["reroute"]), move.gene[CHOICE] + shift, stops))
 
@@ -134,19 +143,35 @@ class LinePlan(LineDecoder):
         flags = jnp.append(gene[FLAGS : holds.first_column(self.railway.most_stops)], holds.packed(held + change))
         return put(genome, move.train, assemble(gene[USED], gate, flags))
 
+    def _taking_over(self, rng: CounterRng, route: Array, gene: Array, other_route: Array, other_gene: Array) -> Array:
+        """The gene on the other train's path, and mostly with its stops, so that it runs as fast."""
+        alike = self.paths.with_stops_of(route, gene, other_route, other_gene)
+        return self.paths.on_path_of(route, jnp.where(rng.below(11, 4) > 0, alike, gene), other_route, other_gene)
+
     def _add_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
         """A spare train starts to run. One that replaces the dropped train mostly takes over its path."""
-        spare = jnp.argmax(move.noise + ~move.used)
-        lead = at(at(self.lead, at(self.route, move.train)), at(self.route, spare))
-        same_path = move.gene[CHOICE] - lead + jnp.where(rng.below(5, 2), move.nudge, 0)
-        gate = jnp.where(move.kind["reroute"] & (rng.below(6, 4) > 0), same_path, move.any_gate)
+        takes_over = move.kind["reroute"] & (rng.below(6, 8) > 0)
+        spare = jnp.argmax(move.noise + 2 * ~move.used + (takes_over & move.shares_track))
         # It stops everywhere, or where it did when it last ran.
-        new = assemble(jnp.int32(1), gate, jnp.where(rng.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:]))
+        flags = jnp.where(rng.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:])
+        new = assemble(jnp.int32(1), move.any_gate, flags)
+        heir = unfused(LinePlan._taking_over, self, rng, at(self.route, spare), new, move.route, move.gene)
+        heir = assemble(heir[USED], heir[CHOICE] + jnp.where(rng.below(5, 4) == 0, move.nudge, 0), heir[FLAGS:])
+        new = jnp.where(takes_over, heir, new)
         return put(genome, spare, jnp.where(move.kind["add"] | move.kind["reroute"], new, at(genome, spare)))
+
+    def _swap(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
+        """The train and one of another route on the same track take each other's paths."""
+        can_swap = move.used & move.shares_track & (self.route != move.route)
+        other = jnp.argmax(move.noise + can_swap)
+        own, theirs = (move.route, move.gene), (at(self.route, other), at(genome, other))
+        swapped = put(genome, move.train, unfused(LinePlan._taking_over, self, rng, *own, *theirs))
+        swapped = put(swapped, other, unfused(LinePlan._taking_over, self, rng, *theirs, *own))
+        return jnp.where(move.kind["swap"] & at(can_swap, other), swapped, genome)
 
     def _add_twin(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
         """Another train of the same route, in use or not, repeats this one an even share of the cycle later."""
-        siblings = (self.route == at(self.route, move.train)) & (jnp.arange(len(genome)) != move.train)
+        siblings = (self.route == move.route) & (jnp.arange(len(genome)) != move.train)
         preferred = move.used & (rng.below(9, 2) == 1)
         twin = jnp.argmax(jnp.where(siblings, 1 + move.noise + preferred, 0))
         trains_after = jnp.sum(siblings & move.used) + 2 - at(move.used, twin)
@@ -156,8 +181,6 @@ class LinePlan(LineDecoder):
 
     def _nudge_many(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
         """Some or all of the trains that share track with this one shift together."""
-        route = at(self.route, move.train)
-        shares_track = (take(at(self.lead, route), self.route) != 0) | (self.route == route)
         is_drawn = rng.fold_in(1).uniform(jnp.arange(len(genome))) < 2 * rng.uniform(8)
-        shifts = jnp.where(move.kind["nudge many"] & shares_track & is_drawn, move.nudge, 0)
+        shifts = jnp.where(move.kind["nudge many"] & move.shares_track & is_drawn, move.nudge, 0)
         return assemble(genome[:, USED], genome[:, CHOICE] + shifts, genome[:, FLAGS:])

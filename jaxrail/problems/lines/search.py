@@ -13,7 +13,7 @@ from jaxrail.problems.lines.model import LinePlan
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put
 
-_SYMMETRIC = 0.65  # share of the search
+_SYMMETRIC = 0.4  # share of the search
 _WAYS_BACK = 2  # trains that one move may add for the balance
 _INHERITS = 0.3  # share of the moves, where there is a partner
 
