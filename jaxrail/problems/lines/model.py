@@ -28,7 +28,19 @@ _MOVES = {
     "nudge many": 3,
     "twin": 8,
 }
-_HOLD_MOVES = {"hold": 25, "hold, keeping later times": 25, "hold elsewhere": 20}
+# A timetable with holds starts from today's, so more of its moves change times, and fewer change lines.
+_MOVES_WITH_HOLDS = _MOVES | {
+    "retime": 8,
+    "stop elsewhere": 0,
+    "drop": 3,
+    "add": 6,
+    "reroute": 17,
+    "swap": 0,
+    "nudge many": 8,
+    "hold": 20,
+    "hold, keeping later times": 20,
+    "hold elsewhere": 15,
+}
 
 
 class _Mirroring(NamedTuple):
@@ -103,11 +115,12 @@ class LinePlan(LineDecoder):
         used, noise = genome[:, USED] > 0, rng.fold_in(0).uniform(jnp.arange(len(genome)))
         train = jnp.argmax(noise + used)
         nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
-        kind = rng.one_of(0, _MOVES | _HOLD_MOVES if self.has_holds else _MOVES)
+        kind = rng.one_of(0, _MOVES_WITH_HOLDS if self.has_holds else _MOVES)
         route, any_gate = at(self.route, train), rng.below(3, self.choices)
         shares_track = self.paths.share_track(route, self.route)
         move = _Move(kind, train, route, at(genome, train), nudge, any_gate, used, shares_track, noise)
-        for change in (self._change_train, self._add_train, self._swap, self._add_twin, self._nudge_many):
+        swap = () if self.has_holds else (self._swap,)
+        for change in (self._change_train, self._add_train, *swap, self._add_twin, self._nudge_many):
             genome = change(rng, move, genome)
         genome = self._change_hold(rng.fold_in(3), move, genome) if self.has_holds else genome
         return assemble(genome[:, USED], genome[:, CHOICE] % self.choices, genome[:, FLAGS:])
