@@ -5,6 +5,7 @@ import pytest
 
 import jaxrail
 from jaxrail.core.random import CounterRng, for_members
+from jaxrail.encodings.local_search import Candidate, Context, Cooling, SimpleState
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED
 from jaxrail.problems.lines import holds
 
@@ -90,3 +91,30 @@ def test_moves_swap_paths_and_move_stops_and_keep_genomes_in_range():
     both_run = moved[moved[:, :2, USED].all(axis=1)]
     assert at_d(genome)[::-1] in map(at_d, both_run)
     assert [1, 0, 0b01010] in moved[:, LONG].tolist()
+
+
+def test_moves_among_partners_add_trains_more_often():
+    model = corridor().model
+    genomes = jnp.broadcast_to(jnp.array([[1, 0, 0b00110], [1, 30, 0b100], [0, 0, 0], [0, 0, 0]]), (400, 4, 3))
+    rngs = CounterRng.from_key(jax.random.key(0), jnp.arange(400))
+    usual, among = (
+        np.sum(for_members(move, rngs, genomes)[..., USED].sum(axis=1) > 2)
+        for move in (model.neighbour, model.neighbour_among_partners)
+    )
+    assert among > 2 * usual > 0
+
+
+def test_a_chain_takes_its_partners_trains_more_often_as_it_cools():
+    search = jaxrail.make_method(corridor(), "wide", population=4).search
+    own = jnp.array([[1, 0, 0b00110], [0, 0, 0], [0, 0, 0], [0, 0, 0]])
+    partner = own.at[BACK].set(jnp.array([1, 17, 0b01010]))
+    state = SimpleState(Candidate(own, search.model.scaled_cost(own)))
+
+    @jax.jit
+    def share_taken(progress):
+        context = Context(Cooling(jnp.float32(1e9), progress), 1, jnp.int32(0), partner=partner)
+        rngs = CounterRng.from_key(jax.random.key(0), jnp.arange(400))
+        after = for_members(lambda rng: search.attempt(rng, state, context)[1].current.genome, rngs)
+        return jnp.all(after[:, BACK] == partner[BACK], axis=1).mean()
+
+    assert [share_taken(progress) for progress in (0.0, 0.5, 1.0)] == pytest.approx([0, 0.3, 0.6], abs=0.07)

@@ -28,6 +28,8 @@ _MOVES = {
     "nudge many": 3,
     "twin": 8,
 }
+# Chains that copy each other soon run the same number of trains, so more of their moves change that number.
+_MOVES_AMONG_PARTNERS = _MOVES | {"drop": 3, "add": 14, "twin": 14}
 # A timetable with holds starts from today's, so more of its moves change times, and fewer change lines.
 _MOVES_WITH_HOLDS = _MOVES | {
     "retime": 8,
@@ -111,11 +113,17 @@ class LinePlan(LineDecoder):
         )
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        return self._moved(rng, genome, _MOVES)
+
+    def neighbour_among_partners(self, rng: CounterRng, genome: Array) -> Array:
+        return self._moved(rng, genome, _MOVES_AMONG_PARTNERS)
+
+    def _moved(self, rng: CounterRng, genome: Array, moves: dict[str, int]) -> Array:
         """Each of the changes leaves the genome as it is, unless the move is of its kind."""
         used, noise = genome[:, USED] > 0, rng.fold_in(0).uniform(jnp.arange(len(genome)))
         train = jnp.argmax(noise + used)
         nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
-        kind = rng.one_of(0, _MOVES_WITH_HOLDS if self.has_holds else _MOVES)
+        kind = rng.one_of(0, _MOVES_WITH_HOLDS if self.has_holds else moves)
         route, any_gate = at(self.route, train), rng.below(3, self.choices)
         shares_track = self.paths.share_track(route, self.route)
         move = _Move(kind, train, route, at(genome, train), nudge, any_gate, used, shares_track, noise)

@@ -15,7 +15,8 @@ from jaxrail.xla.indexing import at, choose, put
 
 _SYMMETRIC = 0.4  # share of the search
 _WAYS_BACK = 2  # trains that one move may add for the balance
-_INHERITS = 0.3  # share of the moves, where there is a partner
+# Share of the moves at the end, where there is a partner. It rises from 0, or chains would agree on a plan too soon.
+_INHERITS = 0.6
 
 
 def _with_ways_back(model: LinePlan, rng: CounterRng, genome: Array) -> Array:
@@ -27,9 +28,9 @@ def _with_ways_back(model: LinePlan, rng: CounterRng, genome: Array) -> Array:
     return genome
 
 
-def propose(model: LinePlan, rng: CounterRng, genome: Array, progress: Array) -> Array:
+def propose(model: LinePlan, rng: CounterRng, genome: Array, progress: Array, has_partner: bool = False) -> Array:
     """Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first."""
-    moved = unfused(LinePlan.neighbour, model, rng, genome)
+    moved = unfused(LinePlan.neighbour_among_partners if has_partner else LinePlan.neighbour, model, rng, genome)
     symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
     moved = model.mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
     return unfused(_with_ways_back, model, rng.fold_in(3), moved) if model.fleet else moved
@@ -57,10 +58,12 @@ class PlanSearch(MetropolisSearch):
         model = self.model if context.weights is None else self.model.replace(train_cost=context.weights[0])
         current, cooling = state.current, context.cooling
         # A timetable that is held to today's train minutes stays as far from symmetric as that is.
-        genome = propose(model, rng.fold_in(0), current.genome, jnp.where(model.has_holds, 1, cooling.progress))
+        progress = jnp.where(model.has_holds, 1, cooling.progress)
+        genome = propose(model, rng.fold_in(0), current.genome, progress, has_partner=context.partner is not None)
         if context.partner is not None:
             inherited = unfused(_inherit, model, rng.fold_in(1), current.genome, context.partner)
-            genome = jnp.where((rng.uniform(1) < _INHERITS) & jnp.any(inherited != current.genome), inherited, genome)
+            inherits = (rng.uniform(1) < _INHERITS * cooling.progress) & jnp.any(inherited != current.genome)
+            genome = jnp.where(inherits, inherited, genome)
         timetable, fitted = model.insert(genome)
         trial = _as_decoded(model, genome, timetable, fitted)
         accepted = accepts(trial.cost, current.cost, cooling.temperature, rng.exponential(0))
