@@ -9,6 +9,7 @@ from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.front import WeightedChains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
 from jaxrail.methods.chains.local_restarts import LocalRestarts
+from jaxrail.methods.chains.portfolio import Portfolio
 from jaxrail.methods.chains.reheat import Reheat
 from jaxrail.methods.chains.wide import Wide
 from jaxrail.methods.cross_entropy import CrossEntropy
@@ -40,6 +41,7 @@ METHODS: dict[str, type[Method]] = {
     "decision beam-wide": DecisionBeamWide,
     "lns": LargeNeighbourhood,
     "lns reheat": LocalRestarts,
+    "portfolio": Portfolio,
     "front": WeightedChains,
     "eda": EDA,
     "ce": CrossEntropy,

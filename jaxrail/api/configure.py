@@ -30,7 +30,8 @@ FRONT = object()  # in place of a method's name: only `front` may ask for that s
 PACE = "pace"  # among a result's parameters; it belongs to the run, and not to the method
 _OWN_LIMITS = {"generations": 1000}  # for a method that the registry does not know
 _PLATFORMS = "cpu", "gpu"
-_FOR_AUTO = "anneal", "wide", "reheat", "beam-anneal", "beam-wide"
+_FOR_AUTO = "anneal", "wide", "reheat", "portfolio", "beam-anneal", "beam-wide"
+_BUILDS_ON = ("portfolio", "reheat"), ("reheat", "wide"), ("wide", "anneal")  # what each adds chooses it
 _CHOOSE_BEAM = {"width", "passes", "beam_share", "rate", "noise"}
 _CHOOSE_ANNEAL = {"steps", "lag", "coolings", "horizon"}  # given to `auto`
 _TIMED = {"initial_temperature", "final_temperature", "coolings", "lag"}  # their defaults may follow the time limit
@@ -124,12 +125,9 @@ def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection
     if run.resumed.get("method") in candidates:
         return run.resumed["method"]
     names = {name: set(_parameter_names(name, defaults)) for name, defaults in candidates.items()}
-    if (names.get("reheat", set()) - names["wide"]).intersection(given):
-        chosen = "reheat"
-    elif (names["wide"] - names["anneal"]).intersection(given):
-        chosen = "wide"
-    else:
-        chosen = "anneal" if _CHOOSE_ANNEAL.intersection(given) else _usual_choice(problem, candidates, run)
+    named = (name for name, simpler in _BUILDS_ON if name in names and (names[name] - names[simpler]) & set(given))
+    usual = "anneal" if _CHOOSE_ANNEAL.intersection(given) else _usual_choice(problem, candidates, run)
+    chosen = next(named, usual)
     after_beam = f"beam-{chosen}"
     return after_beam if after_beam in candidates and _CHOOSE_BEAM.intersection(given) else chosen
 

@@ -1,9 +1,10 @@
 """A genome that is a whole schedule, so that changes to it which keep clear of each other can be merged."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from jax import Array
 
+from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
 
 
@@ -30,4 +31,16 @@ class MergingModel(Model):
 
     def trusted_cost(self, genome: Array) -> Array:
         """`scaled_cost` for a genome that moves have made, without the test of its rules."""
+        raise NotImplementedError
+
+
+class WithDecoder(MergingModel):
+    """It also holds the instance in a second encoding, whose genomes are decoded."""
+
+    decoder: Model
+
+    decoder_search: ClassVar[type[LocalSearch]]
+
+    def from_decoder(self, genome: Array) -> Array:
+        """The schedule of a decoder's genome that has one. Only `scaled_cost` can say that it is valid here too."""
         raise NotImplementedError

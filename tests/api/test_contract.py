@@ -40,7 +40,7 @@ def test_scanning_advance_gives_what_solve_gives(kind, name):
     population = json.loads(stored.read_text())["parameters"]["population"] if stored.exists() else 8
     problem = PROBLEMS[kind]
     shorter = {"moves": 16} if (kind, name) == ("network", "wide") else {"width": 9} if "beam-" in name else {}
-    shorter |= {"moves": 16, "part_moves": 4} if (kind, name) == ("network", "reheat") else {}
+    shorter |= {"moves": 16, "part_moves": 4} if kind == "network" and name in ("reheat", "portfolio") else {}
     method = jaxrail.make_method(problem, name, population=population, **shorter)
     result = jaxrail.solve(problem, method, seed=5, generations=3, devices=1)
     info = jax.tree.map(lambda column: column[: result.generations], by_hand(method, 5, 3))

@@ -63,18 +63,25 @@ def test_restarted_parts_of_a_network_are_valid_and_merged_only_where_they_gain(
         (120, "cpu", None, {}, "wide"),
         (120, "gpu", 60, {}, "wide"),
         (120, "cpu", 60, {"remove": 5}, "wide"),
-        (20, "cpu", 60, {}, "wide"),
+        (120, "cpu", 600, {}, "reheat"),
+        (20, "cpu", 60, {}, "portfolio"),
+        (20, "cpu", 20, {}, "wide"),
+        (20, "cpu", None, {}, "wide"),
+        (20, "gpu", 60, {}, "wide"),
+        (20, "gpu", None, {"part_trains": 5, "decoder_share": 0.2}, "portfolio"),
         (20, "cpu", 60, {"remove": 5, "part_trains": 5}, "reheat"),
     ],
 )
-def test_auto_restarts_parts_of_a_long_day_if_a_cpu_has_the_time(trains, platform, seconds, given, chosen):
+def test_auto_goes_beyond_one_cooling_of_a_network_if_a_cpu_has_the_time(trains, platform, seconds, given, chosen):
     problem = jaxrail.generate("network", stations=3, trains=trains)
     assert configure(problem, "auto", None, given, Conditions(platform, seconds)).chosen == chosen
 
 
-@pytest.mark.parametrize("name", ["yard-week", "network-demo"])
-def test_autos_recorded_parameters_choose_reheat_again(name):
+@pytest.mark.parametrize(
+    ("name", "method"), [("yard-week", "reheat"), ("network-demo", "reheat"), ("network-demo", "portfolio")]
+)
+def test_autos_recorded_parameters_choose_the_same_method_again(name, method):
     problem, run = jaxrail.load(name), Conditions("cpu", 60)
-    values = configure(problem, "reheat", None, {}, run).values
+    values = configure(problem, method, None, {}, run).values
     again = configure(problem, "auto", None, values, run)
-    assert (again.chosen, again.values) == ("reheat", values)
+    assert (again.chosen, again.values) == (method, values)

@@ -18,6 +18,7 @@ from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.common.rules import Schedule
+from jaxrail.problems.network.both_encodings import ScheduleAndDecoder
 from jaxrail.problems.network.greedy import arrays as greedy_arrays
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS
 from jaxrail.problems.network.greedy.model import GreedyInsertion, InsertionOrder
@@ -31,6 +32,7 @@ from jaxrail.xla.compiling import for_tables
 
 _LONG_DAY = 100  # trains: enough for parts that hardly touch
 _TRAINS_A_SECOND = 12  # that a first cooling settles on a CPU; a slower one gains less than restarts do
+_DECODER_SECONDS = 3  # in which its chains cool on the few trains that they suit
 
 _decode = for_tables(GreedyInsertion.decode, is_branching=True)
 
@@ -89,10 +91,28 @@ class Network(NetworkRules, Problem):
             "anneal": defaults.anneal(cooling(1.2, 0.05, steps=100), by_size={"coolings": coolings}),
             "wide": dataclasses.replace(lns, encoding="schedule", by_seconds=repeats),
             "reheat": restarts,
+            "portfolio": self._portfolio_defaults(lns),
             "eda": dataclasses.replace(defaults.EDA, encoding="order"),
             "ce": dataclasses.replace(defaults.FOR_SEQUENCES["ce"], encoding="order"),
             "random": defaults.FEWER_RANDOM,
         }
+
+    def _portfolio_defaults(self, lns: Defaults) -> Defaults:
+        trains = len(self.instance.trains)
+        part = min(max(trains // 2, 3), 50)
+
+        def shares(seconds: float) -> dict[str, Any]:
+            whole, decoder = min(trains / seconds, 0.3), min(_DECODER_SECONDS / seconds, 0.05)
+            return {"first_share": whole, "decoder_share": decoder, "parts_share": whole / 3}
+
+        return dataclasses.replace(
+            lns,
+            by_size={"part_trains": part, "part_moves": min(80 * part, 1200)},
+            by_seconds=shares,
+            encoding="both",
+            algorithm=None,
+            auto_seconds=max(1.5 * trains, 10),  # with less, one cooling needs it all
+        )
 
     def auto_method(self, platform: str) -> str:
         """`wide`, unless its tables would be too large: it pads every train to the size of the largest."""
@@ -115,6 +135,8 @@ class Network(NetworkRules, Problem):
     def encoding(self, name: str) -> Model:
         if name == "schedule":
             return self._whole_schedule
+        if name == "both":
+            return ScheduleAndDecoder(**vars(self._whole_schedule), decoder=self.model)
         return InsertionOrder(scale=self.model.scale, whole=self.model) if name == "order" else self.model
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:

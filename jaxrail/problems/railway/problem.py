@@ -24,6 +24,7 @@ from jaxrail.problems.railway.rules import RailwayRules
 
 # Room for closures, so that the what-ifs of one railway share a compiled program.
 _CLOSED_TRACKS, _CLOSURES_OF_ONE = 20, 4
+_FOR_LONG_RUNS = "reheat", "portfolio"
 
 
 class Railway(RailwayRules, Problem):
@@ -46,7 +47,7 @@ class Railway(RailwayRules, Problem):
 
     def method_defaults(self) -> dict[str, Defaults]:
         """Few of a timetable's trains are disturbed, and someone is waiting for the answer."""
-        offered = {name: own for name, own in self._network.method_defaults().items() if name != "reheat"}
+        offered = {name: own for name, own in self._network.method_defaults().items() if name not in _FOR_LONG_RUNS}
         limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
         parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
         return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}
