@@ -14,6 +14,7 @@ from tests.marks import slow
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW = "README", "beyond-railways", "gtfs", "lines", "network", "planning", "railway", "yard"
 
 
 def blocks(page, language):
@@ -21,7 +22,7 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    pages = [slow(page) if page.name == "gtfs.md" else page for page in PAGES if blocks(page, language)]
+    pages = [slow(page) if page.stem in SLOW else page for page in PAGES if blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 

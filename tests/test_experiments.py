@@ -77,6 +77,7 @@ def test_a_baseline_draws_varied_genomes_at_the_decoders_costs_and_learns(name, 
         assert generations[-1][1].mean() < costs.mean() - costs.std() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 30])
 def test_the_plain_beam_finds_what_ours_does(width):
     from experiments.baselines import multitrack_beam

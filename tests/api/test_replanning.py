@@ -8,6 +8,7 @@ import pytest
 
 import jaxrail
 from jaxrail.plotting import views
+from tests.marks import slow
 
 NAMES = "wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo", "railway-demo"
 QUICK = {"method": "random", "population": 2, "generations": 1}
@@ -47,7 +48,7 @@ def without(data, train):
     }
 
 
-@pytest.mark.parametrize("name", ["wang-1", "yard-day", "ore-line", "railway-demo"])
+@pytest.mark.parametrize("name", ["wang-1", slow("yard-day"), "ore-line", "railway-demo"])
 def test_a_train_more_or_fewer(name):
     whole = jaxrail.load(name)
     train = next(row["train"] for row in reversed(a_schedule(whole)))

@@ -109,6 +109,7 @@ def test_every_problem_shows_a_trains_details_on_hover_and_names_as_text(run, br
     assert WebDriverWait(browser, 5, 0.05).until(lambda _: find(".hovertext"))[0].text.startswith("train: ")
 
 
+@pytest.mark.slow
 def test_the_picture_zooms_and_the_table_sorts_and_filters(browser, cli):
     from selenium.webdriver import ActionChains
 

@@ -3,6 +3,7 @@ import pytest
 import jaxrail
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_what_solve_gives():
     names = ["wadhawan-8-13", "wadhawan-11-10", "wadhawan-10-10"]
     table = jaxrail.sweep(names, "ce", seeds=[3, 4], population=20, rho=[0.1, 0.5], patience=3)

@@ -62,6 +62,7 @@ def test_bad_arguments_exit_2(cli, arguments, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_ctrl_c_writes_the_best_so_far(spawn, cli):
     process = spawn("solve", "ta001", "--method", "random", "--time-limit", 1000, "--out", "r.json")
     assert "best" in process.stderr.readline()

@@ -193,6 +193,7 @@ def passes_in(generations, **options):
     return passes
 
 
+@pytest.mark.slow
 def test_the_passes_end_at_their_number_or_their_share_of_the_run_and_do_not_start_again():
     assert passes_in([-1] * 5, passes=3) == [1, 2, 3, 3, 3]
     assert passes_in([0, 0.1, 0.2, 0.3, 0.01], beam_share=0.35) == [1, 2, 3, 3, 3]

@@ -60,6 +60,7 @@ def test_decoder_agrees_with_simulator_and_checker(sizes, seed):
     assert problem.lower_bound <= min(expected)
 
 
+@pytest.mark.slow
 def test_enumeration_gives_the_reconstructed_span_and_the_other_methods_come_close():
     complete = jaxrail.solve("wadhawan-10-10", "enumerate")
     assert (complete.cost, complete.evaluations, complete.status) == (153.36, 184_756, "feasible")

@@ -154,6 +154,7 @@ def test_a_changed_weight_stays_with_the_result(cli):
     assert jaxrail.load_result("lines-toy", "r.json").problem.instance.weight == 1_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", [1, 2])
 def test_cross_entropy_converges_and_stops_by_itself(option):
     result = jaxrail.solve("lines-toy", "ce", population=100, generations=3000, option=option)

@@ -88,6 +88,7 @@ def test_the_decoder_takes_out_trains_until_the_fleet_can_run_the_rest():
     assert 0 == kept[0] < kept[1] < kept[99]
 
 
+@pytest.mark.slow
 def test_the_search_uses_the_sets_that_it_has():
     results = [jaxrail.solve(shuttle(sets=n, turnaround=4), "anneal", generations=5, devices=1) for n in (1, 2)]
     assert [len({row["train"] for row in result.schedule}) for result in results] == [2, 4]

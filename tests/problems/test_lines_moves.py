@@ -104,6 +104,7 @@ def test_moves_among_partners_add_trains_more_often():
     assert among > 2 * usual > 0
 
 
+@pytest.mark.slow
 def test_a_chain_takes_its_partners_trains_more_often_as_it_cools():
     search = jaxrail.make_method(corridor(), "wide", population=4).search
     own = jnp.array([[1, 0, 0b00110], [0, 0, 0], [0, 0, 0], [0, 0, 0]])

@@ -50,7 +50,8 @@ def test_the_decoder_and_the_checker_break_ties_alike(seed, cycle, more):
     assert crowding > 0
 
 
-@pytest.mark.parametrize("method", ["anneal", slow("wide"), slow("ce"), slow("random")])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["anneal", "wide", "ce", "random"])
 def test_a_least_frequency_keeps_trains_that_would_not_pay(method):
     data = shuttle() | {"weight": 10**4, "seats": {"train": 5}}
     data["routes"][1]["min_frequency"] = 2
@@ -89,6 +90,7 @@ def test_bad_routes_are_refused(change, cause, refused):
     assert cause in error
 
 
+@pytest.mark.slow
 def test_like_for_like_keeps_the_starts_hours_sets_and_stops():
     problem = jaxrail.load(shuttle() | {"weight": 1000})
     start = timetable(("ABC", 0), ("ABC", 6), ("CBA", 15), ("CBA", 21))

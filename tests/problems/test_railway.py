@@ -110,6 +110,7 @@ def test_an_undisturbed_timetable_stays_as_it_is(seed):
     assert problem.judge(problem.usual_start()).cost == 0
 
 
+@pytest.mark.slow
 def test_what_ifs_share_a_program_and_are_told_in_a_dispatchers_terms(cli):
     assert jaxrail.solve(LINE, **QUICK).status == "optimal"
     with compilations() as compiled:

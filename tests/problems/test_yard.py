@@ -78,6 +78,7 @@ def test_ants_agree_with_simulator_and_checker(seed):
     assert problem.model.to_cost(costs(problem.model, genomes[:, ::-1])).min() == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_auto_leaves_no_roll_in_to_delay_and_no_better_allocation(seed):
     problem = jaxrail.load(random_instance(seed))
@@ -119,6 +120,7 @@ def test_rank_update_adds_one_over_rank_along_the_best_walks_and_skips_failed_an
     assert added[genomes[2, 9], method.model.column[genomes[2, 10]]] >= 1
 
 
+@pytest.mark.slow
 def test_centred_update_learns():
     history = jaxrail.solve("yard-day", "aco", update="centred", generations=40).history
     assert history["mean"][-1] < 0.8 * history["mean"][0]
