@@ -10,7 +10,7 @@ from typing import Any
 import jax
 
 from experiments import gpu_model, tables
-from experiments.common import Bench
+from experiments.common import Bench, described
 from experiments.parts import PARTS
 from jaxrail.cli.startup import use_all_cores
 from jaxrail.io import files
@@ -59,9 +59,13 @@ def _arguments() -> argparse.Namespace:
 
 def _run(name: str, arguments: argparse.Namespace) -> None:
     options = {key: getattr(arguments, key) for key in ("out", "data", "quick", "time_share", "only", "against")}
-    bench, part = Bench(name, seeds=range(1 if arguments.quick else arguments.seeds), **options), PARTS[name]
+    seeds = range(1 if arguments.quick else arguments.seeds)
+    bench, part = Bench(name, seeds=seeds, machine=described(machine()), **options), PARTS[name]
     bench.runs = tables.read(bench.path) if arguments.resume and bench.path.exists() else []
     conditions = bench.out / f"{name}.json"
+    if bench.runs and conditions.exists():
+        before = described(json.loads(conditions.read_text("utf-8")))
+        bench.runs = [run | {"machine": run.get("machine") or before} for run in bench.runs]
     conditions.unlink(missing_ok=True)  # it marks a part that ran to its end
     part.run(bench)
     if not bench.runs:

@@ -24,6 +24,7 @@ class Bench:
     time_share: float = 1  # of the usual seconds of search
     only: str | None = None  # the one problem, for the parts that take several
     against: Path | None = None  # another checkout, for `releases-compare`
+    machine: str | None = None  # kept with each run, as `--resume` may go on with another
     runs: Rows = dataclasses.field(default_factory=list)
 
     @property
@@ -62,7 +63,7 @@ class Bench:
         return (own for own in cases if not self.runs_of(own))
 
     def add(self, run: Row) -> None:
-        self.runs.append(run)
+        self.runs.append(run | {"machine": self.machine} if self.machine else run)
         tables.write(self.path, self.runs)
         print(f"{self.name}:", ", ".join(f"{name} {tables.shown(x)[:40]}" for name, x in run.items()), flush=True)
 
@@ -76,6 +77,11 @@ class Bench:
             self.add(run | outcome(result, case.get("reference")))
             results.append(result)
         return results
+
+
+def described(machine: Row) -> str:
+    vectors = f" with {machine['vectors']}" if machine.get("vectors") else ""
+    return f"{machine['cores']} cores of an {machine['processor']}{vectors}"
 
 
 def outcome(result: jaxrail.Result, reference: float | None = None) -> Row:

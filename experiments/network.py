@@ -46,6 +46,16 @@ def quality(bench: Bench) -> None:
             bench.add(run | outcome(result, run["reference"]) | {"first schedule s": first})
 
 
+@part(["instance", "seconds"], ["gap %"], across="method")
+def portfolio(bench: Bench) -> None:
+    """Against `wide` alone, on the family whose runs differ most. The seeds are not those of `quality`."""
+    for path in _instances(bench):
+        family, number = re.findall(r"(.*)_(\d+)", path.stem)[0]
+        for method in ("wide", "portfolio") if family == "wab_small" else ():
+            case = case_of(bench, path.stem) | {"method": method, "seconds": bench.seconds(60)}
+            bench.solve(case, path, method, seeds=[1000 + int(number)])
+
+
 @part(["instance"], ["command s", "peak MiB"])
 def first_schedule(bench: Bench) -> None:
     """The whole command on the largest instance, up to the end of its first generation, with an empty cache."""
@@ -67,4 +77,4 @@ def speed(bench: Bench) -> None:
     race(bench, problem, "random", bench.scale(4096, 16), partial(search, problem), generations=2)
 
 
-PARTS = {"quality": quality, "first": first_schedule, "speed": speed}
+PARTS = {"quality": quality, "portfolio": portfolio, "first": first_schedule, "speed": speed}

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from experiments import summary, tables
+from experiments.common import described
 from experiments.parts import PARTS
 from jaxrail.io import files
 
@@ -31,9 +32,9 @@ def store(results: Path, runs: Path = RUNS) -> list[str]:
 def _sources(names: list[str], runs: Path) -> str:
     links: dict[str, list[str]] = {}
     for name in names:
-        machine = json.loads((runs / f"{name}.json").read_text("utf-8"))
-        where = f"on {machine['cores']} cores of an {machine['processor']}"
-        where += f" with {machine['vectors']}" if machine.get("vectors") else ""
+        last = described(json.loads((runs / f"{name}.json").read_text("utf-8")))
+        machines = dict.fromkeys(run.get("machine") or last for run in tables.read(runs / f"{name}-runs.csv"))
+        where = "on " + " or ".join(machines)
         links.setdefault(where, []).append(f"[`{name}`](../experiments/runs/{name}-runs.csv)")
     return "; ".join(", ".join([*own, where]) for where, own in links.items())
 

@@ -23,12 +23,25 @@ def _usual_generations(problem: jaxrail.Problem) -> int:
     return int(problem.method_defaults()["wide"].limits["generations"])
 
 
+def _with_defaults(bench: Bench, case: Row, problem: jaxrail.Problem) -> None:
+    generations = bench.scale(_usual_generations(problem), 2)
+    bench.solve(case, problem, "wide", population=bench.scale(256, 8), generations=generations)
+
+
 @part(["instance", "kind", "generations"], ["gap %", "search s"])
 def quality(bench: Bench) -> None:
     """With the default number of generations; `gpu-model` has the modelled time of each."""
     for case, problem in _cases(bench, lines.WEIGHTS):
-        generations = bench.scale(_usual_generations(problem), 2)
-        bench.solve(case, problem, "wide", population=bench.scale(256, 8), generations=generations)
+        _with_defaults(bench, case, problem)
+
+
+@part(["instance", "kind", "generations"], ["gap %", "search s"])
+def untuned(bench: Bench) -> None:
+    """The same on instances that the defaults were not tuned on."""
+    sources = bench.scale([bench.file("yard/woippy-10.json"), "yard-week", "ore-line-large"], ["yard-day"])
+    for problem in map(jaxrail.load, filter(None, sources)):
+        if bench.only in (None, problem.kind):
+            _with_defaults(bench, case_of(bench, problem.name), problem)
 
 
 @part(["instance", "generations"], ["gap %"], across="population")
@@ -50,4 +63,4 @@ def on_a_cpu(bench: Bench) -> None:
             bench.solve(own, problem, method, backend="cpu", population=bench.scale(None, 8))
 
 
-PARTS = {"quality": quality, "width": width, "cpu": on_a_cpu}
+PARTS = {"quality": quality, "untuned": untuned, "width": width, "cpu": on_a_cpu}
