@@ -65,6 +65,7 @@ def test_restarted_parts_of_a_network_are_valid_and_merged_only_where_they_gain(
         (120, "cpu", 60, {"remove": 5}, "wide"),
         (120, "cpu", 600, {}, "reheat"),
         (20, "cpu", 60, {}, "portfolio"),
+        (1, "cpu", 10**9, {}, "portfolio"),
         (20, "cpu", 20, {}, "wide"),
         (20, "cpu", None, {}, "wide"),
         (20, "gpu", 60, {}, "wide"),

@@ -102,7 +102,7 @@ class Network(NetworkRules, Problem):
         part = min(max(trains // 2, 3), 50)
 
         def shares(seconds: float) -> dict[str, Any]:
-            whole, decoder = min(trains / seconds, 0.3), min(_DECODER_SECONDS / seconds, 0.05)
+            whole, decoder = min(max(trains / seconds, 1e-8), 0.3), min(_DECODER_SECONDS / seconds, 0.05)
             return {"first_share": whole, "decoder_share": decoder, "parts_share": whole / 3}
 
         return dataclasses.replace(
