@@ -1,7 +1,6 @@
 """network: `auto` against DISPLIB's records of 2025-09-17, and the decoder's speed."""
 
 import lzma
-import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -26,6 +25,11 @@ def _instances(bench: Bench) -> Iterator[Path]:
             return
 
 
+def _family_and_number(path: Path) -> tuple[str, int]:
+    family, _, number = path.stem.rpartition("_")
+    return family, int(number)
+
+
 def _keep(result: jaxrail.Result, path: Path) -> None:
     result.save_displib(path)
     files.write_bytes(path.with_suffix(".json.xz"), lzma.compress(path.read_bytes()))
@@ -36,9 +40,9 @@ def _keep(result: jaxrail.Result, path: Path) -> None:
 def quality(bench: Bench) -> None:
     """Each instance has a seed of its own: its number. A solution that beats its record is kept."""
     for path in _instances(bench):
-        family, number = re.findall(r"(.*)_(\d+)", path.stem)[0]
+        family, number = _family_and_number(path)
         seconds = bench.seconds(120 if family.startswith(_LONG) else 60)
-        for run in bench.due({"family": family} | case_of(bench, path.stem) | {"seconds": seconds}, [int(number)]):
+        for run in bench.due({"family": family} | case_of(bench, path.stem) | {"seconds": seconds}, [number]):
             result = jaxrail.solve(path, time_limit=seconds, seed=run["seed"])
             if result.cost is not None and result.cost < run["reference"]:
                 _keep(result, bench.out / f"{path.stem}.solution.json")
@@ -50,10 +54,10 @@ def quality(bench: Bench) -> None:
 def portfolio(bench: Bench) -> None:
     """Against `wide` alone, on the family whose runs differ most. The seeds are not those of `quality`."""
     for path in _instances(bench):
-        family, number = re.findall(r"(.*)_(\d+)", path.stem)[0]
+        family, number = _family_and_number(path)
         for method in ("wide", "portfolio") if family == "wab_small" else ():
             case = case_of(bench, path.stem) | {"method": method, "seconds": bench.seconds(60)}
-            bench.solve(case, path, method, seeds=[1000 + int(number)])
+            bench.solve(case, path, method, seeds=[1000 + number])
 
 
 @part(["instance"], ["command s", "peak MiB"])

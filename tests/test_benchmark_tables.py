@@ -48,7 +48,7 @@ def test_an_interrupted_part_is_not_published_until_it_has_been_resumed(tmp_path
     monkeypatch.setitem(publish.PARTS, "own-count", count)
     monkeypatch.setattr(command, "use_all_cores", lambda: None)
     monkeypatch.setattr(sys, "argv", ["experiments", "own", "--out", str(results), "--resume"])
-    monkeypatch.setattr(command, "machine", lambda: {"cores": 2, "processor": "old one"})
+    monkeypatch.setattr(command, "machine", lambda: {"cores": 2, "processor": "early one"})
     with pytest.raises(KeyboardInterrupt):
         command.main()
     assert publish.store(results, stored) == ["own-count"]
@@ -57,8 +57,8 @@ def test_an_interrupted_part_is_not_published_until_it_has_been_resumed(tmp_path
     assert (publish.store(results, stored), made) == ([], [0, 1, 2, 2, 3, 4])
     page = publish.with_tables("Before.\n<!-- table: own-count -->\nold\n<!-- end -->\nAfter.", stored)
     assert "| 1.5 | 5 | 12 (10 to 14) |" in page
-    assert "on 2 cores of an old one or 4 cores of an other." in page
-    assert "\nold\n" not in page
+    assert "on 2 cores of an early one or 4 cores of an other." in page
+    assert "old" not in page
     assert page.endswith("<!-- end -->\nAfter.")
 
 

@@ -126,8 +126,8 @@ def _choose(problem: Problem, candidates: dict[str, Defaults], given: Collection
         return run.resumed["method"]
     names = {name: set(_parameter_names(name, defaults)) for name, defaults in candidates.items()}
     named = (name for name, simpler in _BUILDS_ON if name in names and (names[name] - names[simpler]) & set(given))
-    usual = "anneal" if _CHOOSE_ANNEAL.intersection(given) else _usual_choice(problem, candidates, run)
-    chosen = next(named, usual)
+    if (chosen := next(named, None)) is None:
+        chosen = "anneal" if _CHOOSE_ANNEAL.intersection(given) else _usual_choice(problem, candidates, run)
     after_beam = f"beam-{chosen}"
     return after_beam if after_beam in candidates and _CHOOSE_BEAM.intersection(given) else chosen
 

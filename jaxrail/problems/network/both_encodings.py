@@ -27,7 +27,7 @@ class ScheduleAndDecoder(WholeSchedule, WithDecoder):
     def from_decoder(self, genome: Array) -> Array:
         """`events.in_ticks` on the device, for the events in the order in which the decoder placed them."""
         decoder, graphs, tables = self.decoder, self.graphs, self.graphs.trains
-        ways = decoder.infrastructure.place(genome[: decoder.trains], genome[decoder.trains :])
+        ways, _ = decoder.decode(genome)
         ranks, steps = jnp.divmod(jnp.arange(len(ways.steps) - 1), decoder.infrastructure.depth)
         is_event, trains = (steps > 0) & (steps < ways.lengths[ranks]), genome[ranks]
         nodes = ways.steps[:-1, 0] - decoder.infrastructure.roots[trains]
