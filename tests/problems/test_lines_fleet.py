@@ -97,3 +97,18 @@ def test_the_search_uses_the_sets_that_it_has():
 def test_reference_timetable_needs_35_sets(data):
     instance = jaxrail.load(data("lines/israel.json")).to_dict() | {"fleet": {"sets": 35, "turnaround": 10}}
     assert "sets needed: 35 of 35" in jaxrail.load_result(instance, data("lines/israel-w100.result.json")).summary()
+
+
+@pytest.mark.parametrize("method", ["anneal", pytest.param("wide", marks=pytest.mark.slow)])
+def test_a_chains_cost_is_that_of_its_genome_when_trains_have_been_taken_out(method):
+    """The trains that stay may have waited for those that go. Random genomes lose many trains in their first move."""
+    crowded = jaxrail.generate("lines", stations=12, routes=6, frequency=4, seed=1).to_dict()
+    problem = jaxrail.load(crowded | {"fleet": {"sets": 6, "turnaround": 7}})
+    search = jaxrail.make_method(problem, method, population=64, steps=1, initial_temperature=1000)
+    key = jax.random.key(0)
+    genomes = problem.sample(key, 64)
+    start = search.init(key).replace(genomes=genomes, scaled_costs=problem.model.scaled_costs(genomes))
+    state, info = search.advance(key, start, 0.5)
+    assert len(np.unique(state.genomes, axis=0)) > 5
+    np.testing.assert_allclose(state.scaled_costs, problem.model.scaled_costs(state.genomes), rtol=1e-6)
+    assert info.best_cost == pytest.approx(problem.check(problem.decode(info.best_genome)).cost, rel=1e-5)

@@ -1,5 +1,7 @@
 """The local search on lines. Under `wide`, chains also take trains from each other, which merges their gains."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,6 +14,7 @@ from jaxrail.problems.lines.insertion import Timetable
 from jaxrail.problems.lines.model import LinePlan
 from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put
+from jaxrail.xla.loops import apply_if
 
 _SYMMETRIC = 0.4  # share of the search
 _WAYS_BACK = 2  # trains that one move may add for the balance
@@ -43,10 +46,25 @@ def _inherit(model: LinePlan, rng: CounterRng, genome: Array, partner: Array) ->
     return choose(differs & (noise <= jnp.maximum(noise.min(), rng.uniform(-1) ** 2 * 0.6)), partner, genome)
 
 
-def _as_decoded(model: LinePlan, genome: Array, timetable: Timetable, fitted: Array) -> Candidate:
-    """A train that does not fit is switched off, or it would turn up whenever another one moves."""
-    gates = jnp.where(fitted, timetable.departs[: -1 : model.railway.most_stops], genome[:, CHOICE])
-    return Candidate(assemble(fitted, gates, genome[:, FLAGS:]), model.timetable_cost(timetable))
+class _Placed(NamedTuple):
+    genome: Array
+    timetable: Timetable  # what that genome decodes to
+
+
+def _placed(model: LinePlan, genome: Array) -> _Placed:
+    """A train that does not run is switched off, or it would turn up whenever another one moves."""
+    timetable, runs = model.insert(genome)
+    gates = jnp.where(runs, timetable.departs[: -1 : model.railway.most_stops], genome[:, CHOICE])
+    placed = _Placed(assemble(runs, gates, genome[:, FLAGS:]), timetable)
+    if not model.fleet:
+        return placed
+
+    def place_again(placed: _Placed) -> _Placed:
+        return _Placed(placed.genome, model.insert(placed.genome)[0])
+
+    # A fleet takes out trains that did fit. Those that waited for them no longer do, so the timetable may change.
+    has_lost_trains = jnp.any((genome[:, USED] > 0) & ~runs)
+    return apply_if(has_lost_trains, place_again, placed)
 
 
 class PlanSearch(MetropolisSearch):
@@ -64,8 +82,8 @@ class PlanSearch(MetropolisSearch):
             inherited = unfused(_inherit, model, rng.fold_in(1), current.genome, context.partner)
             inherits = (rng.uniform(1) < _INHERITS * cooling.progress) & jnp.any(inherited != current.genome)
             genome = jnp.where(inherits, inherited, genome)
-        timetable, fitted = model.insert(genome)
-        trial = _as_decoded(model, genome, timetable, fitted)
+        genome, timetable = _placed(model, genome)
+        trial = Candidate(genome, model.timetable_cost(timetable))
         accepted = accepts(trial.cost, current.cost, cooling.temperature, rng.exponential(0))
         accepted &= is_worth_a_step(self, trial.cost, current.cost)
         if timetable.shortfall is not None:
