@@ -3,6 +3,8 @@
 import argparse
 import json
 import platform
+import sys
+import time
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,12 +13,12 @@ import jax
 
 from experiments import gpu_model, tables
 from experiments.common import Bench, described
+from experiments.gpu.instances import has_gpu
 from experiments.parts import PARTS
-from jaxrail.cli.startup import use_all_cores
+from jaxrail.cli.startup import reserve_no_gpu_memory, use_all_cores
 from jaxrail.io import files
 from jaxrail.parallel.devices import usable_cores
 
-_RENAMED = {"gpu-launches": "gpu-model"}
 _VECTORS = {"avx512f": "AVX-512", "avx2": "AVX2"}  # widest first; the ratios to numba depend on them
 
 
@@ -48,7 +50,6 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--against", type=Path, help="another checkout of jaxrail, for `releases-compare`")
     parser.add_argument("--resume", action="store_true", help="keep the runs in --out, and make the others")
     arguments = parser.parse_args()
-    arguments.parts = [_RENAMED.get(wanted, wanted) for wanted in arguments.parts]
     for wanted in arguments.parts:
         if not any(name.startswith(wanted) for name in PARTS):
             parser.error(f"no part starts with {wanted!r}")
@@ -57,7 +58,8 @@ def _arguments() -> argparse.Namespace:
     return arguments
 
 
-def _run(name: str, arguments: argparse.Namespace) -> None:
+def _run(name: str, arguments: argparse.Namespace) -> int:
+    """Returns how many of the part's runs ended in an error."""
     options = {key: getattr(arguments, key) for key in ("out", "data", "quick", "time_share", "only", "against")}
     seeds = range(1 if arguments.quick else arguments.seeds)
     bench, part = Bench(name, seeds=seeds, machine=described(machine()), **options), PARTS[name]
@@ -67,28 +69,38 @@ def _run(name: str, arguments: argparse.Namespace) -> None:
         before = described(json.loads(conditions.read_text("utf-8")))
         bench.runs = [run | {"machine": run.get("machine") or before} for run in bench.runs]
     conditions.unlink(missing_ok=True)  # it marks a part that ran to its end
+    began = time.perf_counter()
     part.run(bench)
+    if part.needs_gpu and not has_gpu():
+        print(f"\n{name}: JAX finds no GPU here, so no GPU figure was measured")
     if not bench.runs:
-        print(f"\n{name}: skipped, as it lacks its files, an option or an extra")
-        return
+        print(f"\n{name}: skipped, as it lacks its files, its device, an option or an extra")
+        return 0
     is_full = not bench.quick and len(bench.seeds) >= 5 and bench.time_share == 1 and not bench.only
+    is_full = is_full and (has_gpu() or not part.needs_gpu)
     files.write_json(conditions, machine() | {"full": is_full})
     tables.write(bench.out / f"{name}.csv", figures := part.table.figures(bench.runs))
-    if part.plot:
+    if part.plot and figures:
         part.plot(bench.out / f"{name}.png", figures)
-    print(f"\n{name}", tables.markdown(part.table.rows(bench.runs)), sep="\n", flush=True)
+    heading = f"\n{name}, in {time.perf_counter() - began:.0f} s"
+    print(heading, tables.markdown(part.table.rows(bench.runs)), sep="\n", flush=True)
+    errors = [run for run in bench.runs if run.get("error")]
+    for run in errors:
+        print("failed:", *(value for column, value in run.items() if value and column != "machine"), sep="  ")
+    return len(errors)
 
 
 def main() -> None:
     arguments = _arguments()
     gpu_model.allow_without_driver()
+    reserve_no_gpu_memory()  # the GPU's parts run in several processes
     use_all_cores()
     arguments.out.mkdir(parents=True, exist_ok=True)
     files.write_json(arguments.out / "machine.json", machine())
     print(json.dumps(machine()))
-    for name in PARTS:
-        if name.startswith(tuple(arguments.parts or [""])):
-            _run(name, arguments)
+    errors = sum(_run(name, arguments) for name in PARTS if name.startswith(tuple(arguments.parts or [""])))
+    if errors:
+        sys.exit(f"{errors} runs failed")
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 import jaxrail
-from experiments import charts, gpu, gpu_model
+from experiments import charts, gpu_model
 from experiments.common import Bench, outcome, part
+from experiments.gpu.modelled import modelled
 from experiments.references import case_of
 from experiments.tables import Row, Rows, changes
 from experiments.timing import seconds_of
@@ -43,13 +44,14 @@ def width(bench: Bench) -> None:
     """One pass, which draws no random numbers, on each instance of a class."""
     for size, numbers in bench.scale(_CLASSES, {"20 x 5": [1]}).items():
         for nodes in bench.scale(_WIDTHS, (8, 16)):
-            problems, modelled = [jaxrail.load(f"ta{number:03}") for number in numbers], None
+            problems = [jaxrail.load(f"ta{number:03}") for number in numbers]
+            on_gpu = None
             for problem in problems:
                 for run in bench.due({"class": size, "width": nodes} | case_of(bench, problem.name), [0]):
-                    if modelled is None and gpu_model.is_installed():
-                        modelled = gpu.modelled(problem, "beam", nodes)[0].seconds
+                    if on_gpu is None and gpu_model.is_installed():
+                        on_gpu = modelled(problem, "beam", nodes)[0].seconds
                     result = jaxrail.solve(problem, "beam", population=nodes, generations=1)
-                    seconds = {"CPU seconds": float(result.history.seconds[-1]), "modelled GPU seconds": modelled}
+                    seconds = {"CPU seconds": float(result.history.seconds[-1]), "modelled GPU seconds": on_gpu}
                     bench.add(run | outcome(result, run["reference"]) | seconds)
 
 
@@ -63,8 +65,8 @@ def for_a_gpu(bench: Bench) -> None:
             result = jaxrail.solve(problem, method, seed=number)
             if gpu_model.is_installed():
                 sizes = {key: getattr(method, key) for key in ("rounds", "steps", "tries")}
-                one_pass, _ = gpu.modelled(problem, "beam", method.width)
-                chains, _ = gpu.modelled(problem, "wide", method.population, **sizes)
+                one_pass, _ = modelled(problem, "beam", method.width)
+                chains, _ = modelled(problem, "wide", method.population, **sizes)
                 generations = len(result.history) - method.passes
                 run["modelled GPU s"] = method.passes * one_pass.seconds + generations * chains.seconds
             bench.add(run | outcome(result, run["reference"]))

@@ -81,7 +81,9 @@ class Bench:
 
 def described(machine: Row) -> str:
     vectors = f" with {machine['vectors']}" if machine.get("vectors") else ""
-    return f"{machine['cores']} cores of an {machine['processor']}{vectors}"
+    host = f"{machine['cores']} cores of an {machine['processor']}{vectors}"
+    gpus = [device.removeprefix("gpu: ") for device in machine.get("devices", ()) if device.startswith("gpu: ")]
+    return f"an {gpus[0]} beside {host}" if gpus else host
 
 
 def outcome(result: jaxrail.Result, reference: float | None = None) -> Row:
@@ -93,8 +95,11 @@ class Part(NamedTuple):
     run: Callable[[Bench], None]
     table: Table
     plot: Callable[[Path, Rows], None] | None  # from the table's figures
+    needs_gpu: bool = False  # to run in full
 
 
-def part(*table: Any, plot: Any = None, **options: Any) -> Callable[[Callable[[Bench], None]], Part]:
+def part(
+    *table: Any, plot: Any = None, needs_gpu: bool = False, **options: Any
+) -> Callable[[Callable[[Bench], None]], Part]:
     """Joins an experiment to the `Table` of its runs."""
-    return lambda run: Part(run, Table(*table, **options), plot)
+    return lambda run: Part(run, Table(*table, **options), plot, needs_gpu)

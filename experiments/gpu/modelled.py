@@ -1,8 +1,6 @@
-"""The programs' modelled time on a GPU, found without one; and the comparison to run where there is one."""
+"""The programs' modelled time on a GPU, for a machine without one."""
 
 import functools
-import importlib
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +10,7 @@ import jax.numpy as jnp
 import jaxrail
 from experiments import gpu_model
 from experiments.common import Bench, part
-from experiments.scaling import Subject, subjects
+from experiments.gpu import instances
 from jaxrail.parallel import memory
 from jaxrail.xla.platforms import tracing_for
 
@@ -21,7 +19,6 @@ _PLANNED, _LARGEST = 65_536, 2**20  # populations
 # Members of the run on the CPU in which the turns of open-ended loops are counted.
 _WATCHED_GENOMES, _WATCHED_CHAINS = 1024, 16
 _WATCHED_WITH_SEATS = 64  # a CPU is very slow at the GPU's form of crowding
-_GPU_POPULATIONS = 16  # times a CPU's, in the comparison
 
 
 class Case(NamedTuple):
@@ -96,6 +93,9 @@ def _fitting_population(problem: jaxrail.Problem) -> int:
 
 @part(["instance", "program", "population", "MiB", "launches", "round trips", "modelled ms", "members/modelled s"])
 def model(bench: Bench) -> None:
+    if instances.has_gpu():
+        print("\ngpu-model: the other parts measure this machine's GPU; to model one, set JAX_PLATFORMS=cpu")
+        return
     if not gpu_model.is_installed():
         print("\ngpu-model: it needs the `launches` extra")
         return
@@ -116,63 +116,3 @@ def model(bench: Bench) -> None:
                 | {"round trips": round(work.round_trips), "modelled ms": 1000 * work.seconds}
                 | {"members/modelled s": round(population / work.seconds)}
             )
-
-
-def _numba(problem: jaxrail.Problem, population: int, seconds: float) -> dict[str, Any]:
-    search = importlib.import_module(f"experiments.baselines.{problem.kind}").search
-    search(problem, 2)()  # compiles
-    step, generations, began, best = search(problem, population), 0, time.perf_counter(), None
-    while not generations or time.perf_counter() - began < seconds:
-        genomes, costs = step()
-        generations += 1
-        if best is None or costs.min() < best[0]:
-            best = costs.min(), genomes[costs.argmin()].copy()
-    assert best is not None
-    rate, model = generations * population / (time.perf_counter() - began), problem.encoding("matrix")
-    verdict = problem.check(problem.decode(best[1].reshape(model.genome_shape), model))
-    return {"evaluations/s": round(rate), "its cost": verdict.cost}
-
-
-def _measured(
-    problem: jaxrail.Problem, subject: Subject, backend: str, population: int, seconds: float
-) -> dict[str, Any]:
-    solve = functools.partial(jaxrail.solve, problem, time_limit=seconds, backend=backend)
-    paper = solve(subject.method, population=population, **subject.parameters)
-    generation = paper.history.seconds[-1] / len(paper.history)
-    costs = {"its cost": paper.cost, "auto's cost": solve().cost}
-    rates = {"evaluations/s": round(population / generation), "ms for a generation": 1000 * generation}
-    return {"on": backend, "population": population} | costs | rates
-
-
-@part(
-    [
-        *("problem", "method", "on", "population", "evaluations/s", "x numba", "its cost", "auto's cost"),
-        *("ms for a generation", "ms, modelled for an H100"),
-    ]
-)
-def compare(bench: Bench) -> None:
-    """Each side gets the same seconds, for the paper's method and for `auto`. A GPU gets a larger population."""
-    seconds, has_gpu = bench.scale(10, 0.05), jax.default_backend() != "cpu"
-    for problem, subject in subjects(bench):
-        common = {"problem": problem.kind, "method": subject.method}
-        if bench.runs_of(common):
-            continue
-        plain = _numba(problem, subject.population, seconds)
-        own = [{"on": "numba", "population": subject.population} | plain]
-        own.append(_measured(problem, subject, "cpu", subject.population, seconds))
-        population = _GPU_POPULATIONS * subject.population
-        if has_gpu:
-            own.append(_measured(problem, subject, jax.default_backend(), population, seconds))
-        own = [row | {"x numba": row["evaluations/s"] / plain["evaluations/s"]} for row in own]
-        if gpu_model.is_installed():
-            if not has_gpu:
-                own.append({"on": "no GPU", "population": population})
-            work, _ = modelled(problem, subject.method, population, **subject.parameters)
-            own[-1]["ms, modelled for an H100"] = 1000 * work.seconds
-        for row in own:
-            bench.add(common | row)
-    if not has_gpu:
-        print("JAX finds no GPU here, so no GPU figure was measured.")
-
-
-PARTS = {"model": model, "compare": compare}
