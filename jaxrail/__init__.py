@@ -28,6 +28,7 @@ __all__ = [
     "evaluate",
     "front",
     "generate",
+    "kernel",
     "load",
     "load_gtfs",
     "load_result",

@@ -8,7 +8,7 @@ import jaxrail
 PACKAGE = Path(jaxrail.__file__).parent
 # Imports run down this list. The folders of one line do not know each other.
 LAYERS = ["cli", "api", "deprecations", "plotting", "engine", "io", "registry", "methods problems"]
-LAYERS += ["encodings", "parallel", "xla", "core"]
+LAYERS += ["encodings", "parallel", "xla", "kernels", "core"]
 DEPTH = {folder: depth for depth, line in enumerate(LAYERS) for folder in line.split()}
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -13,12 +13,12 @@ from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
 import jaxrail
-from jaxrail.xla.calls import map_members
 from jaxrail.xla.indexing import take
 
 POPULATION = 200
 
 
+@jaxrail.kernel
 def _walk_by_keys(model: Any, keys: jax.Array) -> jax.Array:
     """Random keys for the yard: of the events that are allowed, the one with the lowest key comes next."""
 
@@ -30,7 +30,7 @@ def _walk_by_keys(model: Any, keys: jax.Array) -> jax.Array:
     return jax.lax.scan(step, model.first_ant(), length=len(keys))[1]
 
 
-_walks = jax.jit(lambda model, keys: map_members(_walk_by_keys, model, keys))
+_walks = jax.jit(jax.vmap(_walk_by_keys, (None, 0)))
 
 
 def _genomes(problem: Any) -> Callable[[np.ndarray], Any]:

@@ -17,6 +17,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.model import Model
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.encodings.trees import BeamModel
+from jaxrail.kernels import kernel
 from jaxrail.methods.base import Method
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import Verdict

@@ -22,7 +22,7 @@ from jaxrail.engine.pace import Pace, Record, RecordedPace
 from jaxrail.engine.programs import Programs
 from jaxrail.engine.signals import deferred_signals, exit_if_terminated
 from jaxrail.io.files import PathLike
-from jaxrail.parallel import devices, hosts
+from jaxrail.parallel import devices, hosts, memory
 
 
 class Options(NamedTuple):
@@ -49,7 +49,7 @@ def _pace(setup: Setup, seed: int, limits: Limits, recorded: Any) -> Pace:
 def _recorded_pace(setup: Setup, seed: int, limits: Limits, log: RunLog) -> dict[str, str]:
     """Nothing if the limits alone repeat the run, or if it began in a release that kept no record."""
     is_steady = len(log.stages) == 1 and log.stages[0].time_spent < 0
-    is_repeatable = is_steady and log.stopped_by not in ("", "time limit", "signal")
+    is_repeatable = is_steady and log.stopped_by not in ("", "time limit", "signal", loop.OUT_OF_MEMORY)
     is_repeatable = is_repeatable and log.stages[0].last == limits.last_generation(setup.method.evaluations())
     is_repeatable = is_repeatable and (log.stopped_by != "generations" or log.generation == log.stages[0].last)
     if is_repeatable or not log.stages or log.stages[0].first > 0:
@@ -109,7 +109,7 @@ def run(
             if checkpoint:
                 checkpoint.claim(functools.partial(setup.identity, seed), setup.problem.name)
 
-        with deferred_signals() as interrupted:
+        with deferred_signals() as interrupted, memory.explaining_a_lack(search.population):
             if jax.process_count() > 1:
                 hosts.require_same((setup.identity(seed), pace.limits, shards, start is None, checkpoint is None))
             # The other points of a front go on improving after one has met the bound.

@@ -27,7 +27,7 @@ from jaxrail.problems.railway.problem import Railway
 from jaxrail.xla.platforms import tracing_for
 
 Table = list[dict[str, Any]]
-_DAYS_AT_ONCE = {"cpu": 256, "gpu": 8192}  # few enough for a CPU's cache, and for a sum of seconds to fit 32 bits
+_DAYS_AT_ONCE = {"cpu": 256, "gpu": 8192}  # few enough for a CPU's cache, and enough to fill a GPU
 _MOST_LISTED = 10
 
 
@@ -124,7 +124,7 @@ def sums_over_days(events: simulation.Events, problem: Railway, given: dict[str,
         program = simulation.simulate.lower(*fixed, *of_days(0), distribution=given["distribution"], **sizes).compile()
 
     def of_thread(firsts: range) -> Any:
-        return sum(np.asarray(program(*fixed, *of_days(first)), np.int64) for first in firsts)
+        return sum(simulation.totals(program(*fixed, *of_days(first))) for first in firsts)
 
     threads, firsts = devices.usable_cores() if device.platform == "cpu" else 1, range(0, days, size)
     with ThreadPoolExecutor(threads) as pool:

@@ -57,8 +57,8 @@ def accepts(cost: Array, current: Array, temperature: ArrayLike, exponential: Ar
 class LocalSearch(PyTree):
     """A problem's moves, as `init`, `step` and `finish` over a state of its own.
 
-    The state is a named tuple whose `current` is a `Candidate`. The three functions see one chain, and on a CPU they
-    are compiled as `native` code, so they must not sort or scatter. How a step makes its `tries` is up to it.
+    The state is a named tuple whose `current` is a `Candidate`. The three functions see one chain, and
+    are compiled as one kernel. How a step makes its `tries` is up to it.
     """
 
     model: Model
@@ -75,9 +75,13 @@ class LocalSearch(PyTree):
         """The chains that a CPU takes at once."""
         return 16
 
+    def is_kernel(self, context: Context) -> bool:
+        """If not, it must be `vectorised`, and runs as plain XLA."""
+        return True
+
     @property
     def steps_in_block(self) -> int:
-        """The steps that a GPU takes between two waits for the host, if their number is not fixed."""
+        """Outside a kernel: the steps that a GPU takes between two waits for the host."""
         return 1
 
     @property
@@ -89,7 +93,7 @@ class LocalSearch(PyTree):
         return self
 
     def prepare(self, rngs: CounterRng, starts: Candidate) -> Any:
-        """What `init` gets, for a batch of chains. This is the place for sorts and scatters."""
+        """What `init` gets, for a batch of chains. It runs outside the kernel, where sorts are quicker."""
         return starts
 
     def init(self, rng: CounterRng, start: Any, context: Context) -> Any:

@@ -12,6 +12,7 @@ from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
 from jaxrail.core.settings import standard_numerics
 from jaxrail.core.shapes import shaped
+from jaxrail.kernels import kernel_if_it_loops
 
 
 class Model(PyTree):
@@ -45,8 +46,8 @@ class Model(PyTree):
 
     cost_dtype: ClassVar[DTypeLike] = jnp.int32
     cpu_chunk: ClassVar[int] = 512  # genomes that a CPU decodes together
-    cpu_optimisation_level: ClassVar[int] = 3  # of LLVM, for a search's program
     tries: ClassVar[int] = 64  # neighbours that a chain evaluates together in one step
+    suits_kernels: ClassVar[bool] = False  # whether a local search around this decoder is compiled as a kernel
     steps_in_block: ClassVar[int] = 20  # of a chain, that a GPU takes between two waits for the host
 
     def scaled_cost(self, genome: Array) -> Array:
@@ -77,10 +78,10 @@ class Model(PyTree):
             True
         """
         genome = shaped("a genome", genome, self.genome_shape, "; for a population use jax.vmap or jaxrail.evaluate")
-        return self.to_cost(self.scaled_cost(genome.astype(jnp.int32)))
+        return self.to_cost(kernel_if_it_loops(self.scaled_cost, genome.astype(jnp.int32)))
 
     def scaled_costs(self, genomes: Array) -> Array:
-        return jax.vmap(self.scaled_cost)(genomes)
+        return jax.vmap(lambda genome: kernel_if_it_loops(self.scaled_cost, genome))(genomes)
 
     def sample(self, rngs: CounterRng) -> Array:
         """A random genome for each member."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from jaxrail.core.errors import notify
 from jaxrail.engine import block
 from jaxrail.engine.block import BlockConfig, Run
 from jaxrail.engine.checkpoint import Checkpoint
@@ -15,9 +16,10 @@ from jaxrail.engine.log import Progress, RunLog
 from jaxrail.engine.pace import Pace
 from jaxrail.engine.programs import Programs
 from jaxrail.methods.base import Method
-from jaxrail.parallel import hosts
+from jaxrail.parallel import hosts, memory
 
 _BLOCK_SECONDS = 0.05
+OUT_OF_MEMORY = "lack of memory"
 
 
 def next_block(generations: int, took: float, seconds: float, limits: Limits) -> int:
@@ -67,8 +69,21 @@ def search(
         log.begin(stage := pace.next_stage(log.stages, first, began))
         size = min(size, pace.generations_left(log.stages, first))
         paced = {"last_generation": np.int32(stage.last), "time_spent": np.float32(stage.time_spent)}
-        log.run, trace = programs.advance(log.run, config._replace(generations=np.int32(size), **paced))
-        seen, trace = jax.device_get((log.run._replace(state=None), trace))
+        try:
+            run, trace = programs.advance(log.run, config._replace(generations=np.int32(size), **paced))
+            seen, trace = jax.device_get((run._replace(state=None), trace))
+        except memory.ERRORS as error:
+            # Other hosts would wait for this one, and before the first generation there is nothing to keep.
+            if not memory.has_run_out(error) or jax.process_count() > 1 or not log.generation:
+                raise
+            notify(
+                "the device ran out of memory; the best schedule so far is kept"
+            )
+            log.stopped_by = OUT_OF_MEMORY
+            if checkpoint:
+                checkpoint.save(method, log)
+            break
+        log.run = run
         is_due = bool(checkpoint and checkpoint.is_due())
         seconds, signalled, save = hosts.largest(time.perf_counter() - clock, interrupted.is_set(), is_due)
         log.record(method, trace, int(seen.generation), seconds)

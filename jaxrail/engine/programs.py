@@ -45,8 +45,7 @@ class Programs:
             self._method = on_devices.replace(placement=shards)
             init = compiling.begin(block.init_sharded, (self._method, config.seed, start), devices, mesh=mesh)
             self.outline = _on_mesh(init.outline, block.partition(method, init.outline), mesh)
-            arguments, level = (self._method, self.outline, config), method.model.cpu_optimisation_level
-            advance = compiling.begin(block.advance_sharded, arguments, devices, level, mesh=mesh)
+            advance = compiling.begin(block.advance_sharded, (self._method, self.outline, config), devices, mesh=mesh)
             return _Compiled(init.program.result(), advance.program.result())
 
         self._compiled, self.memory = memory.compile_to_fit(compile_for, shards, mesh)

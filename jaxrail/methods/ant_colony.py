@@ -1,5 +1,6 @@
 """The ant colony of Gestrelius, and a centred update beside the paper's."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,7 +10,6 @@ from jaxrail.core.ranking import rank_scores, ranks, succeeded
 from jaxrail.encodings.trails import MAX_WEIGHT, MIN_WEIGHT, TrailModel
 from jaxrail.methods.base import BuiltInMethod, Generation
 from jaxrail.methods.parameters import parameter
-from jaxrail.xla.calls import map_members
 
 _UNIT = 2**24  # deposits are summed as whole multiples of its inverse, in any order
 _PAPERS_ANTS = 50
@@ -67,7 +67,8 @@ class AntColony(BuiltInMethod):
             return sums.at[self._rows(walks), column[walks]].add(amounts[:, None])
 
         def centre(sums: Array, walks: Array, scores: Array) -> Array:
-            offers, rows = map_members(type(self.model).offers_along, self.model, walks), self._rows(walks)[..., None]
+            offers = jax.vmap(self.model.offers_along)(walks)
+            rows = self._rows(walks)[..., None]
             weights = jnp.where(offers >= 0, state.weights[rows, column[offers]], 0)
             chances = weights / jnp.maximum(weights.sum(axis=-1, keepdims=True), MIN_WEIGHT)
             pushes = scores[:, None, None] * ((offers == walks[..., None]) - chances)

@@ -7,6 +7,7 @@ from jax import Array, lax
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings import orders
 from jaxrail.encodings.local_search import Candidate
+from jaxrail.kernels import kernel
 from jaxrail.methods.base import Generation
 from jaxrail.methods.parameters import parameter
 from jaxrail.methods.positional import MatrixState, PositionalMethod, smooth_towards
@@ -82,8 +83,12 @@ class EDA(PositionalMethod):
                 taken += gains * (1 << step)
             return Candidate(genomes[taken], costs[taken])
 
-        return by_platform(
-            best,
-            cpu=lambda best: lax.fori_loop(0, attempts, attempt, best),
-            default=lambda best: counted(-(-attempts // _SPECULATED), speculate, best, block=_BATCHES),
-        )
+        def in_turn(best: Candidate) -> Candidate:
+            return lax.fori_loop(0, attempts, attempt, best)
+
+        def in_batches(best: Candidate) -> Candidate:
+            return counted(-(-attempts // _SPECULATED), speculate, best, block=_BATCHES)
+
+        if self.model.suits_kernels:
+            return kernel(in_turn)(best)
+        return by_platform(best, cpu=in_turn, default=in_batches)

@@ -1,5 +1,6 @@
 """The cross entropy method of Kaspi and Raviv, as Rook describes it, for genes that can be switched off."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -7,16 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
-from jaxrail.core.random import CounterRng
+from jaxrail.core.random import CounterRng, for_members
 from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
+from jaxrail.kernels import kernel
 from jaxrail.methods.base import BuiltInMethod, Generation, per_member
 from jaxrail.methods.parameters import parameter
 from jaxrail.methods.positional import smooth_towards
-from jaxrail.xla.calls import map_with_rngs
 from jaxrail.xla.indexing import at, choose, put
-from jaxrail.xla.loops import repeat
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.loops import apply_if
 from jaxrail.xla.selection import cheapest
 
 _MISFIT_PENALTY = 1e30  # above any cost
@@ -50,26 +50,26 @@ def _chances(state: GeneState) -> _Chances:
     return _Chances(state.used, state.flags, state.choices.cumsum(1))
 
 
-def _draw_scalar(chances: _Chances, rng: CounterRng) -> Array:
+@kernel
+def _draw_one(chances: _Chances, rng: CounterRng) -> Array:
     used, flags, ends = chances
     genes, bits = flags.shape
     in_use = rng.uniform(jnp.arange(genes)) < used
 
-    def drawn(gene: Array, active: Array) -> Array:
+    def with_gene(gene: Array, genome: Array) -> Array:
         chance = rng.fold_in(gene).uniform(jnp.arange(bits + 1))
         choice = jnp.sum(chance[bits] * at(ends, gene)[-1] > at(ends, gene)[:-1])
-        return jnp.where(active, assemble(active, choice, pack(chance[:bits] < at(flags, gene))), 0)
+        return put(genome, gene, assemble(jnp.bool_(True), choice, pack(chance[:bits] < at(flags, gene))))
 
     def draw_if_in_use(gene: Array, genome: Array) -> Array:
-        """The rest of a gene that is not in use is never read, so a CPU does not draw it."""
-        return repeat(
-            at(in_use, gene), lambda _, active, genome: put(genome, gene, drawn(gene, active)), genome, most=1
-        )
+        """The rest of a gene that is not in use is never read."""
+        return apply_if(at(in_use, gene), functools.partial(with_gene, gene), genome)
 
-    return by_platform(
-        cpu=lambda: jax.lax.fori_loop(0, genes, draw_if_in_use, jnp.zeros((genes, FLAGS + bits // 32), jnp.int32)),
-        default=lambda: jax.vmap(drawn)(jnp.arange(genes), in_use),
-    )
+    return jax.lax.fori_loop(0, genes, draw_if_in_use, jnp.zeros((genes, FLAGS + bits // 32), jnp.int32))
+
+
+def _draw(chances: _Chances, rngs: CounterRng) -> Array:
+    return for_members(functools.partial(_draw_one, chances), rngs)
 
 
 class SwitchedCrossEntropy(BuiltInMethod):
@@ -116,7 +116,7 @@ class SwitchedCrossEntropy(BuiltInMethod):
         return self._smooth(state, self._count(genome[None], jnp.ones(1, jnp.int32)), 0.9)
 
     def _ask(self, prepared: GeneState, rngs: CounterRng, indices: Array) -> Array:
-        return choose(prepared.kept, prepared.genomes, map_with_rngs(_draw_scalar, _chances(prepared), rngs))
+        return choose(prepared.kept, prepared.genomes, _draw(_chances(prepared), rngs))
 
     def _count(self, genomes: Array, weights: Array) -> _Counts:
         users = genomes[..., USED] * weights[:, None]
@@ -152,7 +152,7 @@ class SwitchedCrossEntropy(BuiltInMethod):
         chances = _chances(state)
 
         def chunk(indices: Array, kept: Array, old: Array) -> tuple[Array, ...]:
-            genomes = choose(kept, old, map_with_rngs(_draw_scalar, chances, CounterRng.from_key(key, indices)))
+            genomes = choose(kept, old, _draw(chances, CounterRng.from_key(key, indices)))
             costs, fitted = self.model.assess(genomes)
             misfits = jnp.where(self.option == 1, genomes[..., USED].sum(1) - fitted.sum(1), 0)
             # Until enough genomes are feasible, those with the fewest misfits fill the elite.

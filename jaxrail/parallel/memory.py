@@ -4,9 +4,10 @@ import contextlib
 import math
 import os
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+import jax
 import psutil
 from jax.sharding import Mesh
 
@@ -15,12 +16,14 @@ from jaxrail.parallel import cgroups, hosts
 from jaxrail.parallel.shards import Shards
 
 Programs = TypeVar("Programs", bound=tuple)
+ERRORS = jax.errors.JaxRuntimeError, ValueError  # JAX reports a failed allocation as either
 _USABLE = 0.85
 _SMALLEST_CHUNK = 256
+_WHOLE_POOL = 0.99  # share of its limit; a pool is rounded down
 
 
 def _free_on_gpu(device: Any) -> float:
-    """For an allocator that keeps no count, as under XLA_PYTHON_CLIENT_ALLOCATOR=platform. The driver knows."""
+    """What no process has taken, by the driver's count."""
     with contextlib.suppress(OSError, ValueError, IndexError, subprocess.SubprocessError):
         number, visible = device.local_hardware_id or 0, os.environ.get("CUDA_VISIBLE_DEVICES")
         name = visible.split(",")[number].strip() if visible else number
@@ -31,7 +34,13 @@ def _free_on_gpu(device: Any) -> float:
 
 def _free_on(device: Any) -> float:
     stats = device.memory_stats() or {}
-    return stats["bytes_limit"] - stats.get("bytes_in_use", 0) if stats.get("bytes_limit") else _free_on_gpu(device)
+    if not stats.get("bytes_limit"):  # an allocator that keeps no count, as under XLA_PYTHON_CLIENT_ALLOCATOR=platform
+        return _free_on_gpu(device)
+    limit = stats["bytes_limit"]
+    pool = stats.get("pool_bytes", limit)
+    # A pool that has yet to grow can get only what other processes have left.
+    within_reach = limit if pool >= _WHOLE_POOL * limit else min(limit, pool + _free_on_gpu(device))
+    return within_reach - stats.get("bytes_in_use", 0)
 
 
 def available(mesh: Mesh) -> float:
@@ -40,6 +49,23 @@ def available(mesh: Mesh) -> float:
         return _USABLE * min(map(_free_on, mesh.local_devices))
     free = min(psutil.virtual_memory().available, cgroups.free_memory())
     return _USABLE * free / len(mesh.local_devices)
+
+
+def has_run_out(error: Exception) -> bool:
+    """Whether JAX's error says that a device had no memory left."""
+    return "RESOURCE_EXHAUSTED" in str(error)
+
+
+@contextlib.contextmanager
+def explaining_a_lack(population: int) -> Iterator[None]:
+    """A run that was planned to fit can still fail, if another program takes the memory meanwhile."""
+    try:
+        yield
+    except ERRORS as error:
+        if not has_run_out(error):
+            raise
+        advice = "another program may have taken it; free some, or lower the population or the chunk"
+        raise InputError(f"the device ran out of memory for a population of {population:,}: {advice}") from None
 
 
 def needed(program: Any) -> int:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxrail.xla.calls import native
+from jaxrail.kernels import kernel
 from jaxrail.xla.platforms import tracing_for
 from jaxrail.xla.store import Store
 
@@ -61,14 +61,14 @@ def begin(function: Any, arguments: tuple[Any, ...], devices: list[Any], cpu_lev
         pool.shutdown(wait=False)
 
 
-def for_tables(function: Callable[..., Any], is_branching: bool = False) -> Callable[..., Any]:
-    """`jax.jit` for a function that decodes the one genome of a result. Its results are NumPy's."""
-    jitted = jax.jit(functools.wraps(function)(functools.partial(native, function)) if is_branching else function)
+def for_tables(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`kernel` for a function that decodes the one genome of a result. Its results are NumPy's."""
+    jitted = kernel(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if _store.get() is None:
-            with tracing_for("cpu") if jax.default_backend() == "cpu" else contextlib.nullcontext():
+            with tracing_for(jax.default_backend()):
                 return jax.device_get(jitted(*arguments))
         program = begin(jitted, arguments, jax.local_devices()[:1], cpu_level=0).program.result()
         return jax.device_get(program(*arguments))

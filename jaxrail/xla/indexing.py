@@ -11,7 +11,6 @@ from jax.typing import ArrayLike
 from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
-_REWRITTEN = 4096  # elements
 FEW = 32  # most rows that get code of their own
 
 
@@ -20,27 +19,15 @@ def at(array: Array, index: ArrayLike, axis: int = 0) -> Array:
     return lax.dynamic_index_in_dim(array, index, axis, keepdims=False, allow_negative_indices=False)
 
 
-def put_in_place(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
-    """`array.at[index].set(value)` for a scalar index. Under `vmap` it is a scatter, which a GPU fuses with nothing.
-
-    That suits a decoder, whose large population hides the launch.
-    """
+def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
+    """`array.at[index].set(value)` for a scalar index, without the test for a negative one."""
     update = jnp.asarray(value, array.dtype)
     return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
 
 
-def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
-    """The same, but a GPU rewrites a small array, and so saves a launch. That suits a chain of moves."""
-    update = jnp.asarray(value, array.dtype)
-
-    def in_place(array: Array) -> Array:
-        return put_in_place(array, index, update, axis)
-
-    def rewritten(array: Array) -> Array:
-        rows = lax.broadcasted_iota(jnp.int32, array.shape, axis)
-        return jnp.where(rows == jnp.clip(index, 0, array.shape[axis] - 1), jnp.expand_dims(update, axis), array)
-
-    return by_platform(array, cpu=in_place, default=rewritten if array.size <= _REWRITTEN else in_place)
+def put_if(condition: ArrayLike, array: Array, index: ArrayLike, value: ArrayLike) -> Array:
+    """Sets a row if `condition`, without a branch. The array's last row must be spare."""
+    return put(array, jnp.where(condition, index, len(array) - 1), value)
 
 
 def take(array: Array, indices: Array) -> Array:
@@ -48,41 +35,10 @@ def take(array: Array, indices: Array) -> Array:
     return jnp.asarray(array).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def least(values: Array) -> Array:
-    """The minimum of a vector. It is halved until it is short: XLA's own long reductions are slow on a CPU."""
-
-    def by_halves(values: Array) -> Array:
-        while len(values) > FEW:
-            half = -(-len(values) // 2)
-            values = jnp.minimum(values[:half], values[-half:])
-        return values.min()
-
-    return by_platform(values, cpu=by_halves, default=jnp.min)
-
-
-def total(values: Array) -> Array:
-    """The sum of integers over the first axis, halved in the same way."""
-
-    def by_halves(values: Array) -> Array:
-        while len(values) > FEW and len(values) % 2 == 0:
-            values = values[: len(values) // 2] + values[len(values) // 2 :]
-        return values.sum(axis=0)
-
-    return by_platform(values.astype(jnp.int32), cpu=by_halves, default=lambda values: values.sum(axis=0))
-
-
 def first_least(values: Array) -> tuple[Array, Array]:
-    """The first index of the least value, and that value. On a CPU two plain reductions are quicker than `argmin`."""
-
-    def twice(values: Array) -> tuple[Array, Array]:
-        value = least(values)
-        return least(jnp.where(values == value, jnp.arange(len(values)), len(values))).astype(jnp.int32), value
-
-    def once(values: Array) -> tuple[Array, Array]:
-        index = jnp.argmin(values).astype(jnp.int32)
-        return index, at(values, index)
-
-    return by_platform(values, cpu=twice, default=once)
+    """The first index of the least value, and that value."""
+    least = values.min()
+    return jnp.where(values == least, jnp.arange(len(values), dtype=jnp.int32), len(values)).min(), least
 
 
 def running(combine: Callable[[Array, Array], Array], values: Array, neutral: int = 0) -> Array:

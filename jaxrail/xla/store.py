@@ -21,6 +21,8 @@ import jaxlib
 import psutil
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from jaxrail.kernels import linking
+
 _MOST_BYTES = 2**29
 _DIGEST = hashlib.sha256().digest_size
 _ENTRIES = "[0-9a-f]" * 2 * _DIGEST + ".program*"  # with the drafts of a process that was killed
@@ -66,7 +68,8 @@ class Store:
             with contextlib.suppress(Exception):
                 content = path.read_bytes()
                 if hashlib.sha256(key.encode() + content[_DIGEST:]).digest() == content[:_DIGEST]:
-                    code, takes, gives = pickle.loads(zlib.decompress(content[_DIGEST:]))
+                    code, takes, gives, kernels = pickle.loads(zlib.decompress(content[_DIGEST:]))
+                    linking.link_all(kernels)
                     self._loaded[key] = deserialize_and_load(code, takes, gives, devices[0].client, devices)
                     path.touch()
         return self._loaded.get(key)
@@ -74,7 +77,8 @@ class Store:
     def save(self, key: str, program: Any) -> None:
         self._loaded[key] = program
         with contextlib.suppress(Exception):
-            content = zlib.compress(pickle.dumps(serialize(program)), 1)
+            code, takes, gives = serialize(program)
+            content = zlib.compress(pickle.dumps((code, takes, gives, linking.kernels_of(code))), 1)
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             descriptor, draft = tempfile.mkstemp(prefix=f"{key}.program.", dir=self._folder)
             try:

@@ -1,8 +1,10 @@
 """No GPU is needed: programs are lowered for one, and the code that it would get is run on the CPU."""
 
 import functools
+import logging
 import os
 import re
+import sys
 
 import jax
 import numpy as np
@@ -13,8 +15,8 @@ import jaxrail
 from jaxrail.registry import methods_of
 from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
+from tests.kernels.ways import running
 from tests.marks import slow
-from tests.problems import test_dispatch, test_lines, test_lines_seats, test_network, test_yard
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in methods_of(jaxrail.load(name))]
@@ -24,7 +26,7 @@ FLEET = jaxrail.load(jaxrail.load("lines-toy").to_dict() | {"fleet": {"sets": 2,
 SEATS = jaxrail.load(FLEET.to_dict() | {"seats": {"train": 9}, "max_train_minutes": 60})
 EVERY_METHOD += [(PULLED, "aco"), (PULLED, "anneal"), (PULLED, "wide"), (FLEET, "wide"), (SEATS, "wide")]
 KEY = jax.random.PRNGKey(0)
-UNFIT = r"custom_call @\w*callback|[<x]f64\b|xla_cpu"
+UNFIT = r"custom_call @\w*callback|[<x]f64\b|jaxrail_kernel"
 # The older emitters, which the suite takes for their speed, cannot cope with the GPU's long fusions.
 OPTIONS = {"xla_cpu_use_fusion_emitters": True} if "fusion_emitters" in os.environ.get("XLA_FLAGS", "") else {}
 
@@ -50,20 +52,22 @@ def inner_waits(jaxpr, in_loop=False):
         is_short = name == "while" and operations(equation.params["body_jaxpr"].jaxpr) < 1000
         if is_short or (name == "cond" and in_loop):
             yield name, str(equation.source_info.traceback)[:1000]
-        for inner in jaxprs_in_params(equation.params):
+        for inner in () if name == "kernel" else jaxprs_in_params(equation.params):
             yield from inner_waits(inner, in_loop or name in ("while", "scan"))
 
 
 @pytest.mark.parametrize(
     ("name", "method"), [pair if pair[1] in ("eda", "ga", "aco") else slow(*pair) for pair in EVERY_METHOD]
 )
-def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(name, method):
+def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(name, method, caplog):
+    caplog.set_level(logging.INFO, "jaxrail.kernels")
     method = jaxrail.make_method(name, method, population=8)
     with tracing_for("gpu"):
         traced = jax.jit(generation).trace(method, KEY, jax.eval_shape(method.init, KEY))
         text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert not list(inner_waits(traced.jaxpr.jaxpr))
     assert not re.search(UNFIT, text)
+    assert "plain vmap" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -74,7 +78,7 @@ def test_a_generation_lowers_for_cuda_without_inner_waits_callbacks_or_doubles(n
         lambda x: x.astype(np.float64),
         lambda x: native(jax.numpy.negative, x),
     ],
-    ids=["callback", "print", "double", "a CPU's hint"],
+    ids=["callback", "print", "double", "a CPU's kernel"],
 )
 def test_that_search_finds_what_a_gpu_must_not_get(function):
     """Lowered for the CPU here: for a GPU that is absent, JAX refuses a callback outright."""
@@ -82,65 +86,19 @@ def test_that_search_finds_what_a_gpu_must_not_get(function):
         assert re.search(UNFIT, jax.jit(function).trace(np.ones(2, np.float32)).lower().as_text())
 
 
-def test_the_cpus_own_form_would_break_that_rule():
-    problem = jaxrail.load("ore-line")
-    with tracing_for("cpu"):
-        traced = jax.jit(decode).trace(problem.model, np.zeros((2, *problem.model.genome_shape), np.int32))
+def test_a_decoder_outside_its_kernel_would_break_that_rule():
+    model = jaxrail.load("ore-line").model
+    traced = jax.jit(type(model).traffic).trace(model, model.blank_genome())
     assert {name for name, _ in inner_waits(traced.jaxpr.jaxpr)} == {"while", "cond"}
 
 
 def in_both_forms(function, *arguments):
     with tracing_for("cpu"):
         expected = jax.jit(function)(*arguments)
-    with tracing_for("gpu"):
+    with tracing_for("gpu"), running("lanes" if sys.platform == "linux" else "one lane"):
         found = jax.jit(function, compiler_options=OPTIONS)(*arguments)
     jax.tree.map(functools.partial(np.testing.assert_allclose, rtol=1e-6), found, expected)
     return found
-
-
-@pytest.mark.parametrize(
-    ("kind", "sizes"),
-    [
-        ("lines", {"stations": 12, "routes": 4}),
-        ("yard", {"days": 1, "trains": 8, "bowl": 3}),
-        ("yard", {"days": 1, "trains": 8, "bowl": 3, "pull_back": 10}),
-        ("dispatch", {"places": 12, "trains": 14}),
-        ("network", {"stations": 4, "trains": 6}),
-    ],
-)
-@pytest.mark.slow
-def test_both_forms_sample_and_decode_alike(kind, sizes):
-    def costs(model, key):
-        genomes = model.sample(jaxrail.CounterRng.from_key(key, np.arange(24)))
-        return genomes, decode(model, genomes)
-
-    found = in_both_forms(costs, jaxrail.generate(kind, seed=1, **sizes).model, KEY)[1]
-    assert len(set(found.tolist())) > 5
-
-
-@pytest.mark.parametrize(
-    "instance",
-    [
-        *(tests.random_instance(seed) for tests in (test_dispatch, test_network, test_yard) for seed in range(3)),
-        *(test_lines.random_instance(seed, cycle) for seed, cycle in enumerate([30, 60, 120])),
-    ],
-    ids=lambda instance: instance.get("problem", "network"),
-)
-@pytest.mark.slow
-def test_both_forms_agree_on_the_crowded_instances_that_the_simulators_check(instance):
-    problem = jaxrail.load(instance)
-    in_both_forms(decode, problem.model, problem.sample(jax.random.key(0), 200))
-
-
-@pytest.mark.parametrize(
-    ("seed", "more"), [(0, {"fleet": {"sets": 9}}), (1, {"unserved": 20}), (2, {"max_train_minutes": 900})]
-)
-@pytest.mark.slow
-def test_both_forms_agree_on_seats_and_holds(seed, more):
-    problem = test_lines_seats.with_seats(seed, 30 << seed, **more)
-    genomes = np.array(problem.sample(jax.random.key(0), 200))
-    genomes[..., 3:] = np.random.default_rng(0).integers(0, 2**31, genomes[..., 3:].shape) & 0x01030103
-    assert len(set(in_both_forms(decode, problem.model, genomes).tolist())) > 5
 
 
 @pytest.mark.parametrize(
@@ -196,10 +154,3 @@ def test_both_forms_run_the_same_generation(name, method, parameters):
         state = method.init(KEY)
     after, _ = in_both_forms(generation, method, KEY, state)
     assert not all(map(np.array_equal, jax.tree.leaves(after), jax.tree.leaves(state)))
-
-
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.slow
-def test_both_forms_hold_a_train_alike(seed):
-    problem = jaxrail.load(test_dispatch.random_instance(seed))
-    in_both_forms(decode, problem.model, test_dispatch.with_holds(problem.sample(jax.random.key(0), 200), seed))

@@ -5,11 +5,13 @@ import socket
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
 import jaxrail
 from jaxrail.engine import signals
+from jaxrail.engine.programs import Programs
 from jaxrail.parallel import memory
 from tests.marks import slow
 
@@ -195,3 +197,28 @@ def test_a_missing_gpu_is_an_error(cli):
     status, out, err = cli("solve", "wang-1", "--backend", "tpu")
     assert (status, out) == (2, "")
     assert "no tpu device" in err
+
+
+@pytest.mark.parametrize("blocks", [0, 2])
+def test_running_out_of_memory_keeps_the_best_schedule_or_is_a_clear_error(blocks, monkeypatch, tmp_path):
+    advance, left = Programs.advance, iter(range(blocks))
+
+    def until_memory_is_taken(*arguments):
+        if next(left, None) is None:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes.")
+        return advance(*arguments)
+
+    options = {"population": 8, "generations": 100, "devices": 1}
+    whole = jaxrail.solve("ta001", "random", **options)
+    with monkeypatch.context() as patch:
+        patch.setattr(Programs, "advance", until_memory_is_taken)
+        if not blocks:
+            with pytest.raises(jaxrail.InputError, match="ran out of memory for a population of 8"):
+                jaxrail.solve("ta001", "random", **options)
+            return
+        with pytest.warns(UserWarning, match="the best schedule so far is kept"):
+            result = jaxrail.solve("ta001", "random", checkpoint=tmp_path, **options)
+    assert result.stopped_by == "lack of memory"
+    assert 2 <= result.generations < 100
+    assert result.cost == whole.history.best[result.generations - 1]
+    assert jaxrail.solve("ta001", "random", checkpoint=tmp_path, **options).schedule == whole.schedule

@@ -1,5 +1,6 @@
 """`stress` against a simulator that knows only the schedule table."""
 
+import importlib
 import json
 from collections import Counter
 from itertools import pairwise
@@ -93,3 +94,13 @@ def test_the_baseline_gives_the_same_delays_on_average():
         events, problem, {"days": 20_000, "seed": 0, "distribution": "exponential", "share": 0.3, "mean": 2}
     )
     assert ours.sum(axis=0) == pytest.approx(in_numba(events, 30, 0.3, 120.0, 20_000).sum(axis=0), rel=0.03)
+
+
+def test_long_delays_add_up_in_a_gpus_batch_of_days(monkeypatch):
+    """With no random delay every day is the same, so the mean of 8,192 is that of one."""
+    late = jaxrail.load("railway-demo").with_settings({"delay": "110,Fir,4400"})
+    one_day = jaxrail.stress(late, days=1, share=0).overall
+    sizes = importlib.import_module("jaxrail.api.stress")._DAYS_AT_ONCE
+    monkeypatch.setitem(sizes, "cpu", sizes["gpu"])
+    assert jaxrail.stress(late, days=8192, share=0).overall == one_day
+    assert one_day["mean delay"] > 100

@@ -123,6 +123,9 @@ def test_an_allocator_without_counts_leaves_it_to_the_driver(stats, tmp_path, mo
     (tmp_path / "nvidia-smi").chmod(0o755)
     assert memory.available(gpu(stats)) == 0.85 * 2 * GIB
     assert memory.available(gpu({"bytes_in_use": GIB, "bytes_limit": 4 * GIB})) == 0.85 * 3 * GIB
+    on_a_shared_gpu = {"bytes_in_use": GIB, "pool_bytes": 2 * GIB, "bytes_limit": 60 * GIB}
+    assert memory.available(gpu(on_a_shared_gpu)) == 0.85 * 3 * GIB
+    assert memory.available(gpu(on_a_shared_gpu | {"pool_bytes": 60 * GIB})) == 0.85 * 59 * GIB
 
 
 @pytest.mark.slow

@@ -71,8 +71,8 @@ def test_block_insertion_costs_are_exact(seed, first, count):
     block, rest = order[first : first + count], order[:first] + order[first + count :]
     expected = [simulate(times, rest[:gap] + block + rest[gap:]) for gap in range(len(rest) + 1)]
     arrays = np.array(times)[..., 0], np.array(order)
-    for ends in (None, jax.jit(ends_of)(*arrays)):  # a GPU's form, and a CPU's
-        assert jax.jit(insertion_costs)(*arrays, first, count, ends).tolist() == expected + [FAILED] * (count - 1)
+    ends = jax.jit(ends_of)(*arrays)
+    assert jax.jit(insertion_costs)(*arrays, first, count, ends).tolist() == expected + [FAILED] * (count - 1)
 
 
 def test_ties_go_to_the_lowest_track():

@@ -1,12 +1,11 @@
-"""The hints rest on XLA's own attributes. These tests fail when a JAX release stops honouring one."""
-
-import re
+"""`unfused` rests on an attribute of XLA's own. Its test fails when a JAX release stops honouring that."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxrail.kernels import linking
 from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.platforms import by_platform, tracing_for
 
@@ -24,7 +23,7 @@ def test_native_code_stays_one_call():
     assert " while(" in entry_of(smooth, values)
     hinted = entry_of(lambda values: native(smooth, values), values)
     assert " while(" not in hinted
-    assert re.search(r' call\(.*xla_cpu_small_call="true"', hinted)
+    assert hinted.count(linking.PREFIX) == 1
 
 
 def test_an_unfused_step_is_not_merged_into_its_reader():
@@ -45,7 +44,7 @@ def test_only_a_known_platforms_form_is_traced(platform, traced):
     assert seen[2:] == traced
 
 
-def test_native_code_may_hold_steps_that_xla_would_split_over_threads():
+def test_native_code_may_hold_arrays_too_large_for_a_stack():
     def halve(values):
         return jax.lax.fori_loop(0, values[0].astype(int), lambda _, x: unfused(lambda x: x[::-1] / 2, x), values)
 

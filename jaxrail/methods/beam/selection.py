@@ -6,13 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import at, put, take, total
+from jaxrail.xla.calls import native
+from jaxrail.xla.indexing import at, put, take
 from jaxrail.xla.platforms import by_platform
 
 _KEY_BITS = 16
 _NO_KEY = 2**_KEY_BITS - 1
-_ROW = 512
 
 
 def _winners_cpu(scores: Array, slots: Array, table: Array) -> Array:
@@ -52,20 +51,11 @@ def _keys(scores: Array) -> Array:
     return jnp.where(scores < jnp.inf, bits, _NO_KEY)
 
 
-def _count_below_cpu(keys: Array, limit: Array) -> Array:
-    """Row by row, which XLA turns into SIMD code."""
-    sums = lax.scan(lambda sums, row: (sums + (row < limit), None), jnp.zeros(_ROW, jnp.int32), keys)[0]
-    return total(sums)
-
-
 def _threshold(keys: Array, count: Array) -> Array:
     """The largest value that at most `count` keys lie below. Bisection is much quicker than a sort."""
-    keys = unfused(lambda keys: jnp.pad(keys, (0, -len(keys) % _ROW), constant_values=_NO_KEY), keys).reshape(-1, _ROW)
 
     def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
-        below = by_platform(
-            keys, threshold | bit, cpu=_count_below_cpu, default=lambda keys, limit: jnp.sum(keys < limit)
-        )
+        below = jnp.sum(keys < (threshold | bit))
         return jnp.where(below <= count, threshold | bit, threshold), None
 
     return lax.scan(settle_bit, jnp.int32(0), 1 << jnp.arange(_KEY_BITS)[::-1])[0]

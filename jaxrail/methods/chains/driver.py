@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from jax import Array
+import jax
+from jax import Array, lax
 
-from jaxrail.core.random import CounterRng
+from jaxrail.core.random import CounterRng, for_members
 from jaxrail.encodings.local_search import Candidate, Chain, Context, LocalSearch
-from jaxrail.xla.calls import map_with_rngs
-from jaxrail.xla.loops import apply_if, counted
+from jaxrail.kernels import kernel
+from jaxrail.xla.loops import counted
 
 T = TypeVar("T")
 
@@ -26,11 +27,11 @@ def _init(search: LocalSearch, rng: CounterRng, start: Any, context: Context) ->
 def _advance(search: LocalSearch, rng: CounterRng, chain: Running, context: Context) -> Running:
     def step(number: Array, chain: Running) -> Running:
         state = search.step(rng.fold_in(number), chain.state, context)
-        if search.vectorised:
-            return Running(state, chain.best.or_cheaper(state.current))
-        return Running(state, apply_if(state.current.cost < chain.best.cost, lambda _: state.current, chain.best))
+        return Running(state, chain.best.or_cheaper(state.current))
 
-    return counted(context.steps, step, chain, block=search.steps_in_block)
+    if not search.is_kernel(context):
+        return counted(context.steps, step, chain, block=search.steps_in_block)
+    return lax.fori_loop(0, context.steps, step, chain)
 
 
 def _run(search: LocalSearch, rng: CounterRng, start: Any, context: Context) -> Chain:
@@ -38,16 +39,20 @@ def _run(search: LocalSearch, rng: CounterRng, start: Any, context: Context) -> 
 
 
 def _for_each(function: Callable[..., T], search: LocalSearch, rngs: CounterRng, chains: Any, context: Context) -> T:
-    if search.vectorised:
+    if not search.is_kernel(context):
         return function(search, rngs, chains, context)
     cooling, steps, *per_chain = context
-    is_fixed = isinstance(steps, int)  # as an argument it would be traced, and a GPU would wait for the host
 
-    def one(shared: Any, rng: CounterRng, chain: Any, *own: Any) -> T:
-        search, cooling, traced_steps = shared
-        return function(search, rng, chain, Context(cooling, steps if is_fixed else traced_steps, *own))
+    @kernel
+    def one(rng: CounterRng, chain: Any, *own: Any) -> T:
+        if not search.vectorised:
+            return function(search, rng, chain, Context(cooling, steps, *own))
+        # A batch of one chain, whose tries then fill the lanes.
+        keys, chain, own = jax.tree.map(lambda field: field[None], (rng.keys, chain, own))
+        found = function(search, rng.replace(keys=keys), chain, Context(cooling, steps, *own))
+        return jax.tree.map(lambda field: field[0], found)
 
-    return map_with_rngs(one, (search, cooling, None if is_fixed else steps), rngs, chains, *per_chain)
+    return for_members(one, rngs, chains, *per_chain)
 
 
 def run(search: LocalSearch, rngs: CounterRng, starts: Any, context: Context) -> Chain:

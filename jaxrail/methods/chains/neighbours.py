@@ -22,6 +22,10 @@ class NeighbourSearch(LocalSearch):
     def cpu_chunk(self) -> int:
         return max(self.model.cpu_chunk // self.tries, 1)
 
+    def is_kernel(self, context: Context) -> bool:
+        # A second objective may need a sort, which XLA does twice as fast.
+        return self.model.suits_kernels and context.weights is None
+
     @property
     def steps_in_block(self) -> int:
         return self.model.steps_in_block

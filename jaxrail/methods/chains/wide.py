@@ -14,7 +14,6 @@ from jaxrail.methods.base import Generation
 from jaxrail.methods.chains import driver
 from jaxrail.methods.chains.base import ChainMethod, Chains
 from jaxrail.methods.parameters import parameter
-from jaxrail.xla.platforms import by_platform
 
 
 class _Ranking(NamedTuple):
@@ -30,8 +29,8 @@ class _Ranking(NamedTuple):
 class Wide(ChainMethod):
     """Population annealing by rank: before each round, copies of cheap chains replace the most expensive ones.
 
-    A generation is `rounds` rounds of `steps` steps, each of `tries` moves, accepted as in `Anneal`. Only the steps
-    follow one another, so a GPU runs the population and the tries in parallel. Of n chains, k = (1 - cull) * n stay,
+    A generation is `rounds` rounds of `steps` steps, each of `tries` moves, accepted as in `Anneal`. A GPU
+    runs the chains in parallel. Of n chains, k = (1 - cull) * n stay,
     and each of the others copies the chain of rank
 
         floor(k * u ** 2),    u uniform in (0, 1).
@@ -88,10 +87,6 @@ class Wide(ChainMethod):
         return current
 
     def _advance(self, key: Array, state: Chains, progress: Array) -> tuple[Chains, Generation]:
-        # A search's state may have another structure on a GPU, so the platform is settled around all rounds.
-        return by_platform(key, state, progress, cpu=self._run_rounds, default=self._run_rounds)
-
-    def _run_rounds(self, key: Array, state: Chains, progress: Array) -> tuple[Chains, Generation]:
         shards, cooling = self.shards, self._cooling(state, progress)
         leader = Candidate(*shards.best(state.genomes, shards.gather(state.scaled_costs)))
         search = self.search.share(CounterRng.from_key(key, 0), leader, cooling)

@@ -2,7 +2,7 @@
 
 Each step commits one section for the train with the lowest ready time plus gene. If the section is taken, the
 train waits at the cheapest place with room, here or earlier, and runs on from there without a stop. Its origin
-always has room, so nothing can deadlock. These loops are a CPU's; `decode_gpu` is the same for a GPU.
+always has room, so nothing can deadlock.
 """
 
 import functools
@@ -13,13 +13,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrail.problems.common.ticks import FAR
-from jaxrail.problems.dispatch import decode_gpu
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.problems.dispatch.traffic import Traffic, hold_of, key_of
 from jaxrail.problems.dispatch.waiting import Choice, Option, Wait, cleared, no_choice, others_waiting, weigh
-from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, first_least, put
-from jaxrail.xla.platforms import by_platform
 
 
 class _Search(NamedTuple):
@@ -38,14 +35,14 @@ def _option(line: Line, traffic: Traffic, here: Array, number: Array, delay: Arr
 def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array) -> Wait:
     """Leg by leg from here, each time with the least delay that clears all sections from that leg on."""
     arrived = at(traffic.delays, here)
-    delay = unfused(cleared, line, traffic.enters, traffic.train, here, arrived + hold_of(genes, here))
+    delay = cleared(line, traffic.enters, traffic.train, here, arrived + hold_of(genes, here))
 
     def weigh_leg(search: _Search) -> _Search:
         choice = weigh(line, genes, here, search.choice, _option(line, traffic, here, search.leg, search.delay))
         return _Search(search.leg - 1, search.leg - 1, search.delay, choice)
 
     def step(search: _Search) -> _Search:
-        delay = unfused(cleared, line, traffic.enters, traffic.train, search.checking, search.delay)
+        delay = cleared(line, traffic.enters, traffic.train, search.checking, search.delay)
         moved = delay > search.delay
         checked = search._replace(delay=delay, checking=jnp.where(moved, here, search.checking - 1))
         return lax.cond(~moved & (search.checking == search.leg), weigh_leg, lambda search: search, checked)
@@ -73,14 +70,11 @@ def _step(line: Line, genes: Array, traffic: Traffic) -> Traffic:
     wait = _look_back(line, traffic, genes, here)
     keys = put(traffic.keys, traffic.train, key_of(line, genes, here + 1, wait.delay))
     positions = put(traffic.positions, traffic.train, here - traffic.train * line.places + 1)
-    train, key = unfused(first_least, keys)
+    train, key = first_least(keys)
     return _commit(line, traffic, here, wait)._replace(keys=keys, positions=positions, train=train, key=key)
 
 
 def advance(line: Line, traffic: Traffic, genome: Array, until: ArrayLike = FAR) -> Traffic:
     """Commit sections until every train's key has reached `until`, or to the end."""
-
-    def on_cpu(line: Line, traffic: Traffic, genes: Array, until: Array) -> Traffic:
-        return lax.while_loop(lambda traffic: traffic.key < until, functools.partial(_step, line, genes), traffic)
-
-    return by_platform(line, traffic, genome.ravel(), until, cpu=on_cpu, default=decode_gpu.advance)
+    step = functools.partial(_step, line, genome.ravel())
+    return lax.while_loop(lambda traffic: traffic.key < until, step, traffic)

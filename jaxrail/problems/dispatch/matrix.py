@@ -211,7 +211,7 @@ class StopMatrix(MatrixModel):
         return Run._make(jnp.repeat(x[..., None], members, axis=-1) for x in (*trains, never, never, *rest))
 
     def _simulate(self, genomes: Array) -> Run:
-        def step(_: Array, active: Array, run: Run) -> Run:
+        def step(active: Array, run: Run) -> Run:
             return self._step(run, genomes, active)[0]
 
         return repeat(self.line.steps, step, self._start(len(genomes)), most=self.line.trains * len(self.line.runs))

@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.random import CounterRng
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.dispatch.decode import advance
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY, Traffic, initial_traffic, waits_of
-from jaxrail.xla.loops import ordered_sum
 
 
 class Priorities(BranchingModel):
@@ -33,9 +33,10 @@ class Priorities(BranchingModel):
 
     def weighted_cost(self, traffic: Traffic, weights: Array | float) -> Array:
         waits, (stop, delay) = waits_of(self.line, traffic), self.line.costs.T
-        return ordered_sum(jnp.where(waits > 0, stop + delay * waits.astype(jnp.float32), 0) * weights)
+        return jnp.sum(jnp.where(waits > 0, stop + delay * waits.astype(jnp.float32), 0) * weights)
 
-    def scaled_cost_scalar(self, genome: Array) -> Array:
+    @kernel
+    def scaled_cost(self, genome: Array) -> Array:
         return self.weighted_cost(self.traffic(genome), 1.0)
 
     def random_gene(self, rng: CounterRng, counter: Array) -> Array:

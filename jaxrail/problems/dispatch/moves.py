@@ -19,7 +19,7 @@ def _random_wait(line: Line, rng: CounterRng, traffic: Traffic, span: Array) -> 
     is_inside = (arrivals >= span[0]) & (arrivals < span[1]) & (line.sections >= 0)
     preference = jnp.where(is_inside, jnp.where(waits_of(line, traffic) > 0, 2, 1), 0)
     scores = (preference << 10) + (rng.bits(legs) >> 22).astype(jnp.int32)
-    # On a CPU a maximum is much quicker than `argmax`, so the leg goes into the score wherever it fits.
+    # A maximum takes one pass and `argmax` two, so the leg goes into the score wherever it fits.
     return jnp.max(scores * len(legs) + legs) % len(legs) if len(legs) < 2**19 else jnp.argmax(scores)
 
 

@@ -36,7 +36,7 @@ _TRIES, _CULL = 20, 0.015  # of `wide`. A meet shows its worth only hours later,
 _TRY_SECONDS = 0.1  # that each try adds to a generation on a CPU; fixed, so that a run can be repeated
 
 _matrix_waits = for_tables(StopMatrix.waits)
-_waits = for_tables(Priorities.waits, is_branching=True)
+_waits = for_tables(Priorities.waits)
 
 
 def _sweep_in_time(generations: int, seconds: float) -> dict[str, Any]:

@@ -7,19 +7,18 @@ is a window that sweeps through time once. It changes only the meets inside the 
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.branching import BestTrialSearch, Trial, is_worth_a_step
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import moves
 from jaxrail.problems.dispatch.decode import advance
 from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.traffic import FLAG_BITS, Traffic, initial_traffic, with_keys
-from jaxrail.xla.calls import native, unfused
 from jaxrail.xla.indexing import choose, take
-from jaxrail.xla.loops import repeat, when_active
 
 _FADE = 16  # typical sections, from full weight to none
 _COLDEST = 0.1  # share of the temperature
@@ -72,12 +71,13 @@ class SweepSearch(BestTrialSearch):
         time_left = end - (line.planned + take(traffic.delays, reached.ravel()))
         return jnp.where(end < FAR, jnp.clip(time_left / (_FADE * self.model.typical_run), 0, 1) ** 2, 1)
 
+    @kernel
     def _weights_of(self, genome: Array, progress: Array) -> Array:
         line, end = self.model.line, self._span(progress)[2]
         return self._fading_weights(advance(line, initial_traffic(line, genome), genome, end), end)
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
-        return self.replace(weights=native(SweepSearch._weights_of, self, leader.genome, cooling.progress))
+        return self.replace(weights=self._weights_of(leader.genome, cooling.progress))
 
     def init(self, rng: CounterRng, start: Candidate, context: Context) -> _State:
         line, genome, (sweeping, begin, end) = self.model.line, start.genome, self._span(context.cooling.progress)
@@ -96,15 +96,14 @@ class SweepSearch(BestTrialSearch):
         focus = window.start + (depth * (_FADE * model.typical_run) * 5 / 4).astype(jnp.int32)
         span = jnp.where(window.sweeping, focus + jnp.array([0, 3]) * model.typical_run, jnp.array([-FAR, FAR]))
 
-        def change(number: Array, active: Array, genome: Array) -> Array:
-            moved = unfused(moves.change_a_wait, model, rng.fold_in(number), genome, traffic, span)
-            return when_active(active, moved, genome)
+        def change(number: Array, genome: Array) -> Array:
+            return moves.change_a_wait(model, rng.fold_in(number), genome, traffic, span)
 
-        genome = repeat(1 + (rng.below(1, 3) == 0), change, old, most=2)
+        genome = lax.fori_loop(0, 1 + (rng.below(1, 3) == 0), change, old)
         if partner is not None:
             arrivals = (model.line.planned + traffic.delays[:-1]).reshape(old.shape)
             is_open = ~window.is_past & (arrivals < window.end)
-            inherited = unfused(moves.inherit, model, rng.fold_in(-1), old, partner, arrivals, is_open)
+            inherited = moves.inherit(model, rng.fold_in(-1), old, partner, arrivals, is_open)
             genome = jnp.where((rng.uniform(3) < _INHERITS) & jnp.any(inherited != old), inherited, genome)
         return jnp.where(window.is_past, old, jnp.maximum(genome, window.lowest))
 

@@ -1,4 +1,4 @@
-"""Who is in a train's way, and where it should wait. The decoder's forms for a CPU and a GPU share these rules."""
+"""Who is in a train's way, and where it should wait."""
 
 from typing import NamedTuple
 

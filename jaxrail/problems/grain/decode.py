@@ -54,6 +54,7 @@ class TripSequence(SequenceModel, TwoObjectiveModel):
     all_trips: int = static()
 
     tries = 256
+    suits_kernels = True
 
     @property
     def length(self) -> int:

@@ -19,7 +19,7 @@ from jaxrail.problems.lines.paths import Paths
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.lines.service import ServiceLimits
 
-_COLUMN_MULTIPLE = 128  # XLA unrolls shorter rows into scalar code, which is slower than the padding
+_COLUMN_MULTIPLE = 32  # whole vectors on a CPU, and whole warps on a GPU
 
 
 def words(bits: Any) -> Any:
@@ -190,6 +190,5 @@ def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
         "crowding": _crowding(instance, paths, trains),
         "limits": _limits(instance, trains, width),
     }
-    sizes = {"cycle": instance.cycle, "used_columns": rounded_up(len(columns) + 1, 8)}
-    passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, **sizes)
+    passengers = Passengers(demand=demand, leaving=demand.sum(axis=1), unserved=unserved, cycle=instance.cycle)
     return jax.device_put(LinePlan(**tables, choices=instance.cycle, railway=railway, passengers=passengers))

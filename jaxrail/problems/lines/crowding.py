@@ -6,17 +6,12 @@ it costs nothing. Of trains that leave together, the first in the genome.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.problems.lines.routing import Lap, Link, Passengers, Step, links_of_trains
-from jaxrail.problems.lines.routing_gpu import Routing
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, pairwise_sum, put_in_place, take, total
-from jaxrail.xla.loops import ordered_sum, repeat, while_active
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.indexing import at, put, take
 
 
 class _Flow(NamedTuple):
@@ -58,20 +53,16 @@ def _coming(passengers: Passengers, waiting: Array, journeys: Array, step: Step)
     return at(waiting, step.later) + demand * (travel / passengers.cycle), demand * passengers.waited(gap, journeys)
 
 
-def _any_left_scalar(flow: _Flow, count: Array) -> Array:
+def _any_left(flow: _Flow, count: Array) -> Array:
     def add(link: Array, left: Array) -> Array:
         return left + at(flow.waiting, link) + at(flow.staying, link)
 
-    return pairwise_sum(lax.fori_loop(0, count, add, jnp.zeros(flow.waiting.shape[1]))) > 0
-
-
-def _any_left(flow: _Flow, count: Array) -> Array:
-    return jnp.any((flow.waiting + flow.staying > 0) & (jnp.arange(len(flow.waiting)) < count)[:, None])
+    return jnp.sum(lax.fori_loop(0, count, add, jnp.zeros(flow.waiting.shape[1]))) > 0
 
 
 def _standing(carried: Array, seats: Array, link: Array) -> Array:
     """Minutes, of those above the seats."""
-    return jnp.maximum(pairwise_sum(carried) - seats, 0) * Link(*link).ride
+    return jnp.maximum(jnp.sum(carried) - seats, 0) * Link(*link).ride
 
 
 class Crowding(PyTree):
@@ -83,7 +74,7 @@ class Crowding(PyTree):
     def seats_of_links(self, links: Array, fitted: Array) -> Array:
         if not self.seats.ndim:
             return jnp.full(len(links), self.seats)
-        owners = total(jnp.where(links_of_trains(links, fitted), jnp.arange(len(fitted))[:, None], 0))
+        owners = jnp.where(links_of_trains(links, fitted), jnp.arange(len(fitted))[:, None], 0).sum(axis=0)
         return take(self.seats, owners)
 
     def _in_ticks(self, minutes: Array, is_change: bool) -> Array:
@@ -97,36 +88,36 @@ class Crowding(PyTree):
 
     def _carried(self, passengers: Passengers, steps: Array, count: Array, best: Lap) -> tuple[Array, Array]:
         """By destination: the minutes of the journeys, and the passengers on each link."""
-        ticked, spare = self._ticked(steps), len(steps) - 1
+        ticked = self._ticked(steps)
         nobody = jnp.zeros((len(steps) + 1, passengers.demand.shape[1]))
 
-        def turn_up(number: Array, _: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        def turn_up(number: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
             (minutes, waiting), step = sums, Step(*at(steps, number))
             journeys = lax.div(at(best.waiting, step.later).astype(jnp.int32), self.ticks)
-            row, own = unfused(_coming, passengers, waiting, journeys, step)
-            return minutes + own, put_in_place(waiting, step.later, row)
+            row, own = _coming(passengers, waiting, journeys, step)
+            return minutes + own, put(waiting, step.later, row)
 
-        def move(number: Array, active: Array, flow: _Flow) -> _Flow:
-            step, waiting = Step(*at(ticked, jnp.where(active, count - 1 - number, spare))), flow.waiting
-            rows = unfused(_moved, flow, best, step)
-            # Without the barrier a GPU reads the tables while it writes there, and so must copy them.
-            *platforms, onward, carried = by_platform(rows, cpu=tuple, default=lax.optimization_barrier)
+        def move(number: Array, flow: _Flow) -> _Flow:
+            step = Step(*at(ticked, count - 1 - number))
+            *platforms, onward, carried = _moved(flow, best, step)
+            waiting = flow.waiting
             for platform, row in zip((step.platform, step.later, step.change), platforms):
-                waiting = put_in_place(waiting, platform, row)
-            staying = put_in_place(flow.staying, step.link, jnp.stack([0 * onward, onward]))
-            return _Flow(waiting, staying, put_in_place(flow.carried, step.link, carried), flow.laps)
+                waiting = put(waiting, platform, row)
+            staying = put(flow.staying, step.link, jnp.stack([0 * onward, onward]))
+            return _Flow(waiting, staying, put(flow.carried, step.link, carried), flow.laps)
 
-        def lap(_: Array, flow: _Flow) -> _Flow:
-            return repeat(count, move, flow._replace(laps=flow.laps + 1), most=spare)
+        def lap(flow: _Flow) -> _Flow:
+            return lax.fori_loop(0, count, move, flow._replace(laps=flow.laps + 1))
 
         def under_way(flow: _Flow) -> Array:
             most_laps = passengers.unserved.astype(jnp.int32) // passengers.cycle + self.ticks
-            return by_platform(flow, count, cpu=_any_left_scalar, default=_any_left) & (flow.laps <= most_laps)
+            return _any_left(flow, count) & (flow.laps <= most_laps)
 
-        minutes, waiting = repeat(count, turn_up, (nobody[0], nobody), most=spare)
-        return minutes, while_active(under_way, lap, _Flow(waiting, nobody, nobody, jnp.int32(0)), block=1).carried
+        minutes, waiting = lax.fori_loop(0, count, turn_up, (nobody[0], nobody))
+        return minutes, lax.while_loop(under_way, lap, _Flow(waiting, nobody, nobody, jnp.int32(0))).carried
 
-    def _on_cpu(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
+    def passenger_minutes(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
+        """A day's, of journeys and of crowding."""
         steps, served = passengers.ordered(links, count)
         best = passengers.journeys(self._ticked(steps), count, self.cap)
         minutes, carried = self._carried(passengers, steps, count, best)
@@ -135,13 +126,3 @@ class Crowding(PyTree):
             return minutes + _standing(at(carried, link), at(seats, link), at(links, link))
 
         return passengers.whole_day(minutes, served) + self.cost * lax.fori_loop(0, count, add_standing, jnp.float32(0))
-
-    def _on_gpu(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
-        routing = Routing(passengers, links, count)
-        best = routing.journeys(self._in_ticks, self.cap)
-        minutes, carried = self._carried(routing.passengers, routing.ordered(), count, best)
-        return routing.whole_day(minutes) + self.cost * ordered_sum(jax.vmap(_standing)(carried[:-1], seats, links))
-
-    def passenger_minutes(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
-        """A day's, of journeys and of crowding."""
-        return by_platform(self, passengers, links, count, seats, cpu=Crowding._on_cpu, default=Crowding._on_gpu)

@@ -1,19 +1,18 @@
 """A line plan's genome, and its cost."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.encodings.model import TwoObjectiveModel
 from jaxrail.encodings.switched import Assessment, SwitchedModel
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.branching import BranchingModel
-from jaxrail.problems.lines import insertion_gpu, routing_gpu
 from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway, Timetable
 from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.lines.service import ServiceLimits
-from jaxrail.xla.calls import map_members
-from jaxrail.xla.platforms import by_platform
 
 # By share, in units of the weight at which the first plans' trains cost as much as their passengers. At 40, few pay.
 _SHARES, _WEIGHTS = (0, 0.7, 1), (1 / 40, 1, 40)
@@ -33,7 +32,7 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
         genome = self.limits.switched_on(genome) if self.limits else genome
-        timetable, fitted = by_platform(self.railway, genome, cpu=Railway.insert, default=insertion_gpu.insert)
+        timetable, fitted = self.railway.insert(genome)
         if self.crowding:
             timetable = timetable._replace(seats=self.crowding.seats_of_links(timetable.links, fitted))
         if self.fleet:
@@ -51,29 +50,32 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
         links = timetable.links, timetable.link_count
         if self.crowding and timetable.seats is not None:
             return self.crowding.passenger_minutes(self.passengers, *links, timetable.seats)
-        return by_platform(self.passengers, *links, cpu=Passengers.minutes, default=routing_gpu.minutes)
+        return self.passengers.minutes(*links)
 
     def timetable_cost(self, timetable: Timetable) -> Array:
         return self.passenger_minutes(timetable) + self.train_cost * timetable.train_minutes
 
-    def assess_scalar(self, genome: Array) -> Assessment:
+    @kernel
+    def _assess_one(self, genome: Array) -> Assessment:
         timetable, fitted = self.insert(genome)
         return Assessment(self.timetable_cost(timetable), fitted)
 
     def assess(self, genomes: Array) -> Assessment:
-        return map_members(LineDecoder.assess_scalar, self, genomes)
+        return jax.vmap(self._assess_one)(genomes)
 
-    def scaled_cost_scalar(self, genome: Array) -> Array:
-        return self.assess_scalar(genome).cost
+    @kernel
+    def scaled_cost(self, genome: Array) -> Array:
+        return self._assess_one(genome).cost
 
     def objective_values(self, genomes: Array) -> Array:
         """The train minutes of a cycle, and the passenger minutes of a day."""
 
-        def values(model: LineDecoder, genome: Array) -> Array:
-            timetable, _ = model.insert(genome)
-            return jnp.stack([timetable.train_minutes, model.passenger_minutes(timetable)])
+        @kernel
+        def values(genome: Array) -> Array:
+            timetable, _ = self.insert(genome)
+            return jnp.stack([timetable.train_minutes, self.passenger_minutes(timetable)])
 
-        return map_members(values, self, genomes)
+        return jax.vmap(values)(genomes)
 
     def own_weights(self) -> Array:
         return jnp.stack([self.train_cost, 1])

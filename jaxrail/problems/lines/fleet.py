@@ -1,18 +1,15 @@
 """A limited fleet. Taking trains out of a valid timetable leaves it valid, so the decoder does that until it fits."""
 
-import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.random import CounterRng
 from jaxrail.problems.lines.insertion import Railway, Stop, Timetable
 from jaxrail.problems.lines.routing import Link, links_of_trains
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, first_least, put, take, total
-from jaxrail.xla.loops import when_active, while_at_most
+from jaxrail.xla.indexing import at, first_least, put, take
 
 
 class _Turns(NamedTuple):
@@ -41,15 +38,15 @@ class RollingStock(PyTree):
 
     def surplus(self, runs: Array) -> Array:
         """int32[terminals]: trains that start there, less those that end there."""
-        return total(self._at_terminals(self.origin, runs) - self._at_terminals(self.destination, runs))
+        return jnp.sum(self._at_terminals(self.origin, runs) - self._at_terminals(self.destination, runs), axis=0)
 
     def _sets_needed(self, runs: Array, turns: _Turns, cycle: int) -> Array:
         # The excess of departures over freed sets peaks at a departure.
         left = (self.origin[:, None] == self.origin) & (turns.departs[:, None] <= turns.departs)
         came = (self.destination[:, None] == self.origin) & ((turns.freed % cycle)[:, None] <= turns.departs)
-        excess = total(jnp.where(runs[:, None], left.astype(jnp.int32) - came, 0))
+        excess = jnp.where(runs[:, None], left.astype(jnp.int32) - came, 0).sum(axis=0)
         standing = jnp.where(self._at_terminals(self.origin, runs), excess[:, None], 0).max(axis=0, initial=0)
-        return total(jnp.where(runs, turns.freed // cycle, 0)) + total(standing)
+        return jnp.sum(jnp.where(runs, turns.freed // cycle, 0)) + jnp.sum(standing)
 
     def _without_one(self, runs: Array, turns: _Turns, cycle: int) -> _Trimming:
         """The last train goes: of those that restore the balance at both ends, else at one, else of all."""
@@ -67,18 +64,15 @@ class RollingStock(PyTree):
         arrives = last_but_one + Stop(*take(railway.stops, first + count - 2).T).minutes
         turns = _Turns(departs, arrives - departs, arrives + self.turnaround)
 
-        def trim(active: Array, state: _Trimming) -> _Trimming:
-            without_one = functools.partial(RollingStock._without_one, cycle=railway.cycle)
-            after = unfused(without_one, self, state.runs, turns)
-            return when_active(active, after, state)
+        def trim(state: _Trimming) -> _Trimming:
+            return self._without_one(state.runs, turns, railway.cycle)
 
-        start = _Trimming(fitted, jnp.bool_(False))
-        runs = while_at_most(lambda state: ~state.is_done, trim, start, most=len(fitted)).runs
+        runs = lax.while_loop(lambda state: ~state.is_done, trim, _Trimming(fitted, jnp.bool_(False))).runs
 
         link = Link(*timetable.links.T)
         goes = (links_of_trains(timetable.links, fitted) & ~runs[:, None]).any(axis=0)
         link = link._replace(ride=jnp.where(goes, cap, link.ride), onward=jnp.where(goes, -1, link.onward))
-        minutes = total(jnp.where(runs, turns.minutes, 0)).astype(jnp.float32)
+        minutes = jnp.sum(jnp.where(runs, turns.minutes, 0)).astype(jnp.float32)
         return timetable._replace(links=jnp.stack(link, axis=1), train_minutes=minutes), runs
 
     def way_back(self, rng: CounterRng, used: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 All trains hold a block equally long, so a block keeps the minutes at which no other may enter it. A station
 keeps its free places as a binary number, with one mask for each digit. Masks run 32 bits past the cycle,
-so that any 32 minutes can be read at once. These loops are a CPU's; `insertion_gpu` is the same for a GPU.
+so that any 32 minutes can be read at once.
 """
 
 import functools
@@ -16,9 +16,7 @@ from jaxrail.core.pytree import PyTree, static
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED
 from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.routing import Link
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, put, take
-from jaxrail.xla.loops import put_if
+from jaxrail.xla.indexing import at, put, put_if, take
 
 _ALWAYS = ~np.uint32(0)
 
@@ -136,7 +134,7 @@ class Railway(PyTree):
         earliest = way.ready + jnp.where(calls & ~origin, stop.dwell, 0) + way.waited
         if holds.are_in(gene, self.most_stops):
             earliest += jnp.where(origin | (way.stop == count - 1), 0, holds.at_stop(gene, self.most_stops, way.stop))
-        wait = unfused(Railway._wait, self, timetable.closed, first + way.stop, earliest)
+        wait = self._wait(timetable.closed, first + way.stop, earliest)
         depart = jnp.where(origin, self._minute(earliest + wait), earliest + wait)
         _, fits = self.stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)
 
@@ -196,7 +194,7 @@ class Railway(PyTree):
             stop, depart = Stop(*at(self.stops, first + number)), at(departs, train * self.most_stops + number)
             arrive = jnp.where(number == 0, depart - stop.dwell, run.arrive)
             blocks = self._hold_blocks(run.blocks, first + number, depart, stop.blocks)
-            room = put(run.room, stop.station, unfused(Railway.stay, self, run.room, stop, arrive, depart)[0])
+            room = put(run.room, stop.station, self.stay(run.room, stop, arrive, depart)[0])
             calls = (stop.column >= 0) & (depart - arrive >= stop.dwell)
             rides = self._call(run.rides, stop, (arrive, depart), calls, number == 0, number == count - 1)
             return _Run(blocks, room, rides, depart + stop.minutes)

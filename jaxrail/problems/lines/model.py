@@ -8,12 +8,11 @@ from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble, pack, unpack
+from jaxrail.kernels import kernel
 from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.decode import LineDecoder
 from jaxrail.problems.lines.paths import Paths
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, put, take, total
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.indexing import at, put, take
 
 _MOVES = {
     "nudge": 22,
@@ -88,6 +87,7 @@ class LinePlan(LineDecoder):
         genomes = genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
         return jax.vmap(self.mirror, (0, None))(genomes, jnp.ones(len(self.route), bool))
 
+    @kernel
     def mirror(self, genome: Array, changed: Array) -> Array:
         """Make the opposite of each changed train its mirror image: the same stops, with time running backwards."""
         trains = jnp.arange(len(genome))
@@ -107,10 +107,7 @@ class LinePlan(LineDecoder):
             genome = put(state.genome, at(self.opposite, source), image(source))
             return _Mirroring(genome, put(state.pending, source, False))
 
-        return by_platform(
-            cpu=lambda: lax.fori_loop(0, sources.sum(), reflect, _Mirroring(genome, sources)).genome,
-            default=lambda: jnp.where(sources[self.opposite, None], jax.vmap(image)(self.opposite), genome),
-        )
+        return lax.fori_loop(0, sources.sum(), reflect, _Mirroring(genome, sources)).genome
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         return self._moved(rng, genome, _MOVES)
@@ -160,7 +157,7 @@ class LinePlan(LineDecoder):
         changes_one, is_longer = kind["hold"] | kind["hold, keeping later times"], rng.fold_in(1).below(0, 3) == 0
         change = (gets & (kind["hold elsewhere"] | (changes_one & is_longer))).astype(jnp.int32)
         change -= gives & (kind["hold elsewhere"] | (changes_one & ~is_longer))
-        gate = gene[CHOICE] - jnp.where(kind["hold, keeping later times"], total(change), 0)
+        gate = gene[CHOICE] - jnp.where(kind["hold, keeping later times"], jnp.sum(change), 0)
         flags = jnp.append(gene[FLAGS : holds.first_column(self.railway.most_stops)], holds.packed(held + change))
         return put(genome, move.train, assemble(gene[USED], gate, flags))
 
@@ -176,7 +173,7 @@ class LinePlan(LineDecoder):
         # It stops everywhere, or where it did when it last ran.
         flags = jnp.where(rng.below(7, 2), at(self.flags, spare), at(genome, spare)[FLAGS:])
         new = assemble(jnp.int32(1), move.any_gate, flags)
-        heir = unfused(LinePlan._taking_over, self, rng, at(self.route, spare), new, move.route, move.gene)
+        heir = self._taking_over(rng, at(self.route, spare), new, move.route, move.gene)
         heir = assemble(heir[USED], heir[CHOICE] + jnp.where(rng.below(5, 4) == 0, move.nudge, 0), heir[FLAGS:])
         new = jnp.where(takes_over, heir, new)
         return put(genome, spare, jnp.where(move.kind["add"] | move.kind["reroute"], new, at(genome, spare)))
@@ -186,8 +183,8 @@ class LinePlan(LineDecoder):
         can_swap = move.used & move.shares_track & (self.route != move.route)
         other = jnp.argmax(move.noise + can_swap)
         own, theirs = (move.route, move.gene), (at(self.route, other), at(genome, other))
-        swapped = put(genome, move.train, unfused(LinePlan._taking_over, self, rng, *own, *theirs))
-        swapped = put(swapped, other, unfused(LinePlan._taking_over, self, rng, *theirs, *own))
+        swapped = put(genome, move.train, self._taking_over(rng, *own, *theirs))
+        swapped = put(swapped, other, self._taking_over(rng, *theirs, *own))
         return jnp.where(move.kind["swap"] & at(can_swap, other), swapped, genome)
 
     def _add_twin(self, rng: CounterRng, move: _Move, genome: Array) -> Array:

@@ -6,7 +6,7 @@ from jax import Array
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.encodings.switched import CHOICE, FLAGS, assemble, pack, unpack
 from jaxrail.problems.lines import holds
-from jaxrail.xla.indexing import at, take, total
+from jaxrail.xla.indexing import at, take
 
 
 class Paths(PyTree):
@@ -27,10 +27,10 @@ class Paths(PyTree):
     def departure(self, route: Array, gene: Array, stop: Array) -> Array:
         """When the train leaves this stop, if nothing is in its way."""
         dwells = jnp.where(self.stops_of(gene), at(self.dwells, route), 0)
-        stands = total(jnp.where(jnp.arange(len(dwells)) <= stop, dwells, 0))
+        stands = jnp.sum(jnp.where(jnp.arange(len(dwells)) <= stop, dwells, 0))
         if holds.are_in(gene, self.most_stops):
             held = holds.unpacked(gene, self.most_stops)
-            stands += total(jnp.where(jnp.arange(len(held)) <= stop, held, 0))
+            stands += jnp.sum(jnp.where(jnp.arange(len(held)) <= stop, held, 0))
         return gene[CHOICE] + at(at(self.running, route), jnp.maximum(stop, 0)) + stands
 
     def with_stops_of(self, route: Array, gene: Array, other_route: Array, other_gene: Array) -> Array:

@@ -20,7 +20,7 @@ from jaxrail.problems.lines.rules import LinesRules
 from jaxrail.problems.lines.search import PlanSearch
 from jaxrail.xla.compiling import for_tables
 
-_insert = for_tables(LinePlan.insert, is_branching=True)
+_insert = for_tables(LinePlan.insert)
 
 
 class Lines(LinesRules, Problem):

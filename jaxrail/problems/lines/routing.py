@@ -1,7 +1,4 @@
-"""Passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once.
-
-These loops are a CPU's; `routing_gpu` is the same for a GPU.
-"""
+"""Passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once."""
 
 from typing import NamedTuple
 
@@ -9,9 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, put, running
-from jaxrail.xla.loops import ordered_sum
+from jaxrail.xla.indexing import at, put
 
 
 class Link(NamedTuple):
@@ -28,7 +23,8 @@ class Link(NamedTuple):
 def links_of_trains(links: Array, fitted: Array) -> Array:
     """bool[trains, links]. Links are in the order of the trains that fit, and a train's last has no onward one."""
     is_last = (Link(*links.T).onward < 0).astype(jnp.int32)
-    owner, place = running(jnp.add, is_last) - is_last, running(jnp.add, fitted.astype(jnp.int32)) - 1
+    owner = is_last.cumsum() - is_last
+    place = fitted.astype(jnp.int32).cumsum() - 1
     return fitted[:, None] & (place[:, None] == owner)
 
 
@@ -71,7 +67,6 @@ class Passengers(PyTree):
     leaving: Array  # float32[columns]: the sums of its rows
     unserved: Array  # int16[] where twice its value fits, else int32[]
     cycle: int = static()
-    used_columns: int = static()  # at least one more than there are passenger stations
 
     def ordered(self, links: Array, count: Array) -> tuple[Array, Array]:
         """The steps, latest departure first, and which stations have any departure."""
@@ -136,8 +131,8 @@ class Passengers(PyTree):
 
         def relax(number: Array, lap: Lap) -> Lap:
             step = Step(*at(steps, number))
-            boards = unfused(on_board, lap.aboard, lap.waiting, step, cap, column)
-            best = unfused(on_platform, lap.waiting, step, boards)
+            boards = on_board(lap.aboard, lap.waiting, step, cap, column)
+            best = on_platform(lap.waiting, step, boards)
             aboard, waiting = put(lap.aboard, step.link, boards), put(lap.waiting, step.platform, best)
             return Lap(aboard, waiting, lap.total + (boards + best), lap.changed)
 
@@ -159,7 +154,7 @@ class Passengers(PyTree):
     def whole_day(self, carried: Array, served: Array) -> Array:
         """From the sums over a cycle's minutes, by destination, and the stations that any train leaves."""
         stranded = self.unserved.astype(jnp.float32) * jnp.where(served, 0, self.leaving)
-        return ordered_sum(carried / self.cycle + stranded)
+        return jnp.sum(carried / self.cycle + stranded)
 
     def minutes(self, links: Array, count: Array) -> Array:
         """A day's passenger minutes."""

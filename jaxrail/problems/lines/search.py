@@ -12,7 +12,6 @@ from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble
 from jaxrail.problems.common.branching import MetropolisSearch, is_worth_a_step
 from jaxrail.problems.lines.insertion import Timetable
 from jaxrail.problems.lines.model import LinePlan
-from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.loops import apply_if
 
@@ -33,10 +32,10 @@ def _with_ways_back(model: LinePlan, rng: CounterRng, genome: Array) -> Array:
 
 def propose(model: LinePlan, rng: CounterRng, genome: Array, progress: Array, has_partner: bool = False) -> Array:
     """Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first."""
-    moved = unfused(LinePlan.neighbour_among_partners if has_partner else LinePlan.neighbour, model, rng, genome)
+    moved = model.neighbour_among_partners(rng, genome) if has_partner else model.neighbour(rng, genome)
     symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
     moved = model.mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
-    return unfused(_with_ways_back, model, rng.fold_in(3), moved) if model.fleet else moved
+    return _with_ways_back(model, rng.fold_in(3), moved) if model.fleet else moved
 
 
 def _inherit(model: LinePlan, rng: CounterRng, genome: Array, partner: Array) -> Array:
@@ -79,7 +78,7 @@ class PlanSearch(MetropolisSearch):
         progress = jnp.where(model.has_holds, 1, cooling.progress)
         genome = propose(model, rng.fold_in(0), current.genome, progress, has_partner=context.partner is not None)
         if context.partner is not None:
-            inherited = unfused(_inherit, model, rng.fold_in(1), current.genome, context.partner)
+            inherited = _inherit(model, rng.fold_in(1), current.genome, context.partner)
             inherits = (rng.uniform(1) < _INHERITS * cooling.progress) & jnp.any(inherited != current.genome)
             genome = jnp.where(inherits, inherited, genome)
         genome, timetable = _placed(model, genome)

@@ -1,6 +1,5 @@
 """How much service a timetable must have, and may have."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -8,8 +7,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble
 from jaxrail.problems.lines.insertion import Timetable
 from jaxrail.problems.lines.routing import Link
-from jaxrail.xla.indexing import at, running, take, total
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.indexing import at, take
 
 _STOPS_OF_A_TRAIN, _MINUTES_OF_A_STOP = 10, 5  # roughly; they only steer a search towards the limits
 
@@ -38,16 +36,13 @@ class ServiceLimits(PyTree):
         def stops_of(number: Array) -> Array:
             link = Link(*at(timetable.links, number))
             own = (columns == link.origin) | ((columns == link.destination) & (link.onward < 0))
-            return (own if cap is None else own & (link.ride != cap)) & (number < timetable.link_count)
+            return own if cap is None else own & (link.ride != cap)
 
         none = jnp.zeros_like(columns)
-        stops = by_platform(
-            cpu=lambda: lax.fori_loop(0, timetable.link_count, lambda number, stops: stops + stops_of(number), none),
-            default=lambda: jax.vmap(stops_of)(jnp.arange(len(timetable.links))).sum(axis=0, dtype=jnp.int32),
-        )
-        before = jnp.append(0, running(jnp.add, runs.astype(jnp.int32)))
+        stops = lax.fori_loop(0, timetable.link_count, lambda number, stops: stops + stops_of(number), none)
+        before = jnp.append(0, runs.astype(jnp.int32).cumsum())
         trains = take(before, self.last + 1) - take(before, self.first)
-        missing = total(jnp.maximum(self.min_stops - stops, 0)) + _STOPS_OF_A_TRAIN * total(
+        missing = jnp.sum(jnp.maximum(self.min_stops - stops, 0)) + _STOPS_OF_A_TRAIN * jnp.sum(
             jnp.maximum(self.min_frequency - trains, 0)
         )
         return missing + jnp.maximum(timetable.train_minutes - self.max_train_minutes, 0) / _MINUTES_OF_A_STOP

@@ -20,6 +20,7 @@ class _Partial(NamedTuple):
 
 class GuidedTrainOrder(TrainTree):
     tries = 128
+    suits_kernels = True
 
     @property
     def single_track(self) -> bool:

@@ -18,13 +18,10 @@ from jaxrail.encodings import orders
 from jaxrail.encodings.local_search import Candidate, Context
 from jaxrail.problems.common.branching import MetropolisSearch
 from jaxrail.problems.multitrack.model import GuidedTrainOrder
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, choose, put, running, take
+from jaxrail.xla.indexing import at, put, take
 from jaxrail.xla.loops import apply_if
-from jaxrail.xla.platforms import by_platform
 
 _LONGEST_BLOCK = 10
-_UNROLLED = 20  # trains, on a GPU
 
 
 class Ends(NamedTuple):
@@ -34,7 +31,7 @@ class Ends(NamedTuple):
 
 class _State(NamedTuple):
     current: Candidate
-    ends: Ends | None  # of the order. A CPU keeps them, so that a move takes one pass over the trains and not two
+    ends: Ends  # of the order. They are kept, so that a move takes one pass over the trains and not two
 
 
 def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
@@ -43,18 +40,9 @@ def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
     for segment, duration in enumerate(travel):
         time = time + duration
         if segment + 1 < len(travel):
-            time = unfused(jnp.maximum, time, ahead[segment + 1])
+            time = jnp.maximum(time, ahead[segment + 1])
         leaves.append(time)
     return leaves
-
-
-def _follow_gpu(ahead: Array, passed: Array) -> Array:
-    """`_follow` in one kernel: the latest of all the places where the train could be held up.
-
-    Both are int32[directions, segments], and `passed` is the running sum of the train's times.
-    """
-    segment, before = jnp.arange(passed.shape[-1]), jnp.pad(passed[:, :-1], ((0, 0), (1, 0)))
-    return passed + jnp.where(segment <= segment[:, None] + 1, (ahead - before)[:, None], 0).max(axis=-1)
 
 
 def _extended(times: Array, order: Array, ends: Ends, low: Array, high: Array, skipped: Array) -> Ends:
@@ -78,7 +66,7 @@ def ends_of(times: Array, order: Array) -> Ends:
     return _extended(times, order, Ends(rows, rows), zero, jnp.int32(trains), zero)
 
 
-def _makespans_cpu(times: Array, order: Array, first: Array, count: Array, ends: Ends) -> Array:
+def _makespans(times: Array, order: Array, first: Array, count: Array, ends: Ends) -> Array:
     """The heads before the block and the tails after it stay as they are."""
     trains = len(order)
     closed_up = [lax.dynamic_slice_in_dim(row, count, trains + 1) for row in ends.tail]
@@ -88,27 +76,9 @@ def _makespans_cpu(times: Array, order: Array, first: Array, count: Array, ends:
     return functools.reduce(jnp.maximum, [leave + tail[:trains] for leave, tail in zip(leaves, ends.tail[::-1])])
 
 
-def _makespans_gpu(times: Array, order: Array, first: Array, count: Array) -> Array:
-    """Each step of the scan takes a head and a tail through all segments."""
-    place, last = jnp.arange(len(order)), len(order) - 1
-    rest = take(order, jnp.minimum(jnp.where(place < first, place, place + count), last))
-    forwards, backwards = (take(running(jnp.add, each).T, rest) for each in (times.T, times.T[::-1]))
-    passed = jnp.stack([forwards, jnp.where((place <= last - count)[:, None], backwards, 0)[::-1]], axis=1)
-
-    def follow(ends: Array, passed: Array) -> tuple[Array, Array]:
-        return (_follow_gpu(ends, passed),) * 2
-
-    heads, tails = lax.scan(follow, jnp.zeros_like(passed[0]), passed, unroll=_UNROLLED)[1].transpose(1, 2, 0)
-    leaves = list(jnp.pad(heads[:, :-1], ((0, 0), (1, 0))))
-    for number, train in enumerate(take(order, jnp.minimum(first + jnp.arange(_LONGEST_BLOCK), last))):
-        leaves = choose(number < count, _follow(leaves, list(take(times, train))), leaves)
-    return functools.reduce(jnp.maximum, map(jnp.add, leaves, tails[::-1, ::-1]))
-
-
-def insertion_costs(times: Array, order: Array, first: Array, count: Array, ends: Ends | None) -> Array:
+def insertion_costs(times: Array, order: Array, first: Array, count: Array, ends: Ends) -> Array:
     """The makespan with the block `order[first:first + count]` moved to start at each place."""
-    block = times, order, first, count
-    makespans = _makespans_gpu(*block) if ends is None else _makespans_cpu(*block, ends)
+    makespans = _makespans(times, order, first, count, ends)
     return jnp.where(jnp.arange(len(order)) <= len(order) - count, makespans, FAILED)
 
 
@@ -124,15 +94,13 @@ def _with_block_at(order: Array, first: Array, count: Array, gap: Array) -> Arra
 class BlockSearch(MetropolisSearch):
     model: GuidedTrainOrder
 
-    steps_in_block = 20
-
     @property
     def evaluations_per_step(self) -> int:
         return self.tries * self.model.length
 
     def init(self, rng: CounterRng, start: Candidate, context: Context) -> _State:
         require(self.model.single_track, "this method was made for a line with one track in each segment")
-        return _State(start, by_platform(self.model.times, start.genome, cpu=ends_of, default=lambda *_: None))
+        return _State(start, ends_of(self.model.times, start.genome))
 
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
         """Lift a random block, and put it into a gap drawn from the Boltzmann distribution."""
@@ -140,12 +108,12 @@ class BlockSearch(MetropolisSearch):
         count = 1 + (rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, len(order) // 2)).astype(jnp.int32)
         first = rng.below(-2, len(order) - count + 1)
         costs = insertion_costs(times, order, first, count, state.ends)
-        gap = unfused(_boltzmann_gap, rng, costs, cost, context.cooling.temperature)
+        gap = _boltzmann_gap(rng, costs, cost, context.cooling.temperature)
 
         def move(state: _State) -> _State:
-            moved = unfused(_with_block_at, order, first, count, gap)
+            moved = _with_block_at(order, first, count, gap)
             low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count
-            ends = state.ends and _extended(times, moved, state.ends, low, high, jnp.int32(0))
+            ends = _extended(times, moved, state.ends, low, high, jnp.int32(0))
             return _State(Candidate(moved, at(costs, gap)), ends)
 
         return gap != first, apply_if(gap != first, move, state)

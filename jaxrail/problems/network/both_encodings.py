@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.encodings.merging import WithDecoder
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.greedy.model import GreedyInsertion
 from jaxrail.problems.network.greedy.search import GreedySearch
 from jaxrail.problems.network.lns.search import WholeSchedule
-from jaxrail.xla.loops import repeat
 
 
 class _Ticks(NamedTuple):
@@ -33,7 +33,7 @@ class ScheduleAndDecoder(WholeSchedule, WithDecoder):
         nodes = ways.steps[:-1, 0] - decoder.infrastructure.roots[trains]
         order = jnp.argsort(jnp.where(is_event, ways.steps[:-1, 1], NEVER), stable=True)
 
-        def start(number: Array, active: Array, state: _Ticks) -> _Ticks:
+        def start(number: Array, state: _Ticks) -> _Ticks:
             (starts, freed, users), event = state, order[number]
             train, node, before = trains[event], nodes[event], nodes[event - 1]
             taken, left = tables.resources[train, node], tables.resources[train, before]
@@ -41,8 +41,9 @@ class ScheduleAndDecoder(WholeSchedule, WithDecoder):
             ready = jnp.maximum(starts[train, before] + tables.duration[train, before], tables.release[train, node])
             tick = jnp.minimum(jnp.maximum(ready, jnp.where(is_held, freed[taken], 0).max()), FAR)
             freed = freed.at[left].set(tick + tables.clearing[train, before])
-            starts = starts.at[train, node].set(jnp.where(active, tick, starts[train, node]))
+            starts = starts.at[train, node].set(tick)
             return _Ticks(starts, freed, users.at[left].set(train))
 
         zeros = jnp.zeros(graphs.resources, jnp.int32)
-        return repeat(is_event.sum(), start, _Ticks(self.blank_genome(), zeros, zeros), most=len(order)).starts
+        blank = _Ticks(self.blank_genome(), zeros, zeros)
+        return kernel(lambda: lax.fori_loop(0, is_event.sum(), start, blank).starts)()

@@ -34,7 +34,7 @@ _LONG_DAY = 100  # trains: enough for parts that hardly touch
 _TRAINS_A_SECOND = 12  # that a first cooling settles on a CPU; a slower one gains less than restarts do
 _DECODER_SECONDS = 3  # in which its chains cool on the few trains that they suit
 
-_decode = for_tables(GreedyInsertion.decode, is_branching=True)
+_decode = for_tables(GreedyInsertion.decode)
 
 
 def _is_a_way(train: list[Operation], rows: list[Row]) -> bool:

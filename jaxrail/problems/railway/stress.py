@@ -12,12 +12,13 @@ from jaxrail.core.random import CounterRng
 from jaxrail.problems.railway import order
 from jaxrail.problems.railway.instance import seconds
 from jaxrail.problems.railway.layout import Layout, Plan
-from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import at, put_in_place, total
+from jaxrail.xla.calls import native
+from jaxrail.xla.indexing import at, put
 from jaxrail.xla.loops import apply_if
 
 LIMITS = 3, 5  # minutes late, up to which an arrival is punctual
 DISTRIBUTIONS = "exponential", "uniform", "fixed"
+_LOW_BITS = 16
 
 
 class Events(NamedTuple):
@@ -80,6 +81,16 @@ def _one_event(last: Array, free: Array, extra: Array, event: Events) -> tuple[A
     return jnp.maximum(ready, free), jnp.maximum(free - ready, 0)
 
 
+def _halves(seconds: Array) -> tuple[Array, Array]:
+    return seconds >> _LOW_BITS, seconds & (2**_LOW_BITS - 1)
+
+
+def totals(sums: Array) -> np.ndarray:
+    """int64[events, 4], from `simulate`: how often each is within each limit, its lateness, and its wait."""
+    within, halves = np.split(np.asarray(sums, np.int64), [len(LIMITS)], axis=1)
+    return np.hstack([within, (halves[:, ::2] << _LOW_BITS) + halves[:, 1::2]])
+
+
 @functools.partial(jax.jit, static_argnames=("distribution", "trains", "tracks"))
 def simulate(
     events: Events,
@@ -92,7 +103,7 @@ def simulate(
     trains: int,
     tracks: int,
 ) -> Array:
-    """int32[events, 4], summed over the real days: how often each is within each limit, its lateness, and its wait."""
+    """int32[events, 6], summed over at most 32,768 real days. `totals` reads it."""
 
     def all_events(table: Array, clear: Array, delays: Delays, rngs: CounterRng, is_real: Array) -> Array:
         none = jnp.zeros(len(is_real), jnp.int32)
@@ -104,13 +115,12 @@ def simulate(
         def step(day: _Day, number: Array) -> tuple[_Day, Array]:
             event = Events(*at(table, number))
             extra = apply_if(event.draws > 0, lambda _: draw(rngs, number, delays, distribution), none)
-            time, wait = unfused(advance, day, event, extra)
+            time, wait = advance(day, event, extra)
             late = jnp.maximum(time - event.planned, 0)
-            figures = *(late <= 60 * limit for limit in LIMITS), late, wait
-            sums = jnp.stack([total(jnp.where(is_real, figure, 0)) for figure in figures])
-            return _Day(
-                put_in_place(day.trains, event.train, time), put_in_place(day.free, event.frees, time + clear)
-            ), sums
+            # A sum of whole seconds could overflow, so their upper and lower bits are summed apart.
+            figures = *(late <= 60 * limit for limit in LIMITS), *_halves(late), *_halves(wait)
+            sums = jnp.stack([jnp.sum(jnp.where(is_real, figure, 0)) for figure in figures])
+            return _Day(put(day.trains, event.train, time), put(day.free, event.frees, time + clear)), sums
 
         first = _Day(jnp.tile(none, (trains, 1)), jnp.tile(none, (tracks, 1)))
         return lax.scan(step, first, jnp.arange(len(table)))[1]

@@ -1,6 +1,5 @@
 """Between the genomes of a yard's encodings and the times of its events."""
 
-import functools
 from bisect import bisect_left
 from typing import Any, NamedTuple
 
@@ -28,13 +27,13 @@ class Times(NamedTuple):
     pull_backs: list[int]
 
 
-@functools.partial(for_tables, is_branching=True)
+@for_tables
 def _retrace(model: EventOrder, genome: Array) -> tuple[Ant, Array]:
     ant = model.retrace(genome)
     return ant, model.allocate(ant)[1]
 
 
-@functools.partial(for_tables, is_branching=True)
+@for_tables
 def _allocate(model: PullBackEventOrder, genome: Array) -> tuple[Allocation, Array]:
     allocation = model.allocation_of(model.retrace(genome))
     is_urgent = jnp.argmin(model.placings(allocation)) > 0
@@ -48,7 +47,7 @@ def _tracks_and_pull_backs(model: PullBackEventTimes, genome: Array) -> tuple[Ar
     return placed.track, model.mixing.pull_back_times(genome[0], model.groups(placed))
 
 
-@functools.partial(for_tables, is_branching=True)
+@for_tables
 def _walk_by_rank(model: EventOrder, ranks: Array) -> Array:
     def step(ant: Ant, _: None) -> tuple[Ant, Array]:
         offers = model.offers(ant)

@@ -5,6 +5,7 @@ that can share it have their bowl tracks. A train is due `build` before its roll
 its track is free. Moving a pull-back earlier in this way never costs more, so some choice of urgent trains is optimal.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,13 +17,9 @@ from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.ranking import FAILED
 from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
 from jaxrail.problems.yard.instance import Instance
-from jaxrail.problems.yard.intervals import first_free
 from jaxrail.problems.yard.lengths import Metres
 from jaxrail.problems.yard.windows import Windows
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import least, take, total
-from jaxrail.xla.loops import when_active, while_at_most
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.indexing import take
 
 _FAULTY = NEVER + 1  # above any cost of an instance with lengths or pull-backs
 
@@ -87,54 +84,49 @@ class MixingTrack(PyTree):
         return Groups(rolled_in, jnp.where(is_mixed, freed, NEVER), take(latest, train), take(due, train))
 
     def car_minutes(self, groups: Groups) -> Array:
-        return total(jnp.where(groups.freed < NEVER, self.cars * (groups.freed - groups.rolled_in), 0))
+        return jnp.sum(jnp.where(groups.freed < NEVER, self.cars * (groups.freed - groups.rolled_in), 0))
 
     def _hump_is_free(self, roll_ins: Array, time: Array) -> Array:
         starts = jnp.concatenate([roll_ins - self.pull_back, self.closures[0] - 1])
         ends = jnp.concatenate([roll_ins + self.roll_in, self.closures[1]])
 
         def step_past(search: _Search) -> _Search:
-            later = -least(jnp.where(starts < search.time, -jnp.maximum(ends, search.time), -search.time))
+            later = jnp.where(starts < search.time, jnp.maximum(ends, search.time), search.time).max()
             return _Search(later, later > search.time)
 
-        return by_platform(
-            cpu=lambda: lax.while_loop(lambda search: search.moved, step_past, _Search(time, jnp.bool_(True))).time,
-            default=lambda: first_free(time, starts, ends),
-        )
+        return lax.while_loop(lambda search: search.moved, step_past, _Search(time, jnp.bool_(True))).time
 
     def begin(self, groups: Groups) -> _Pulling:
         zero = jnp.int32(0)
         tally = Tally(jnp.int32(-NEVER), zero if self.pulled else self.car_minutes(groups), zero, zero, zero)
-        return _Pulling(tally, groups.freed, least(jnp.where(groups.freed < NEVER, groups.due, NEVER)))
+        return _Pulling(tally, groups.freed, jnp.min(jnp.where(groups.freed < NEVER, groups.due, NEVER)))
 
     def _leave(self, groups: Groups, state: _Pulling, time: Array) -> _Pulling:
         tally, leaves = state.tally, state.waiting <= time
         present = (state.waiting < NEVER) & (groups.rolled_in < time)
-        overflow = jnp.maximum(total(jnp.where(present, self.lengths, 0)) - self.room, 0)
+        overflow = jnp.maximum(jnp.sum(jnp.where(present, self.lengths, 0)) - self.room, 0)
         tally = tally._replace(time=time, overflow=jnp.minimum(tally.overflow + overflow, NEVER))
         if self.pulled:
             delays = jnp.where(leaves, jnp.clip(time - groups.latest, 0, NEVER // len(leaves)), 0)
-            cost, late = tally.cost + total(jnp.where(present, self.cars, 0)), tally.late + total(delays > 0)
-            tally = tally._replace(cost=cost, late=late, delay=tally.delay + total(delays))
+            cost, late = tally.cost + jnp.sum(jnp.where(present, self.cars, 0)), tally.late + jnp.sum(delays > 0)
+            tally = tally._replace(cost=cost, late=late, delay=tally.delay + jnp.sum(delays))
         waiting = jnp.where(leaves, NEVER, state.waiting)
-        return _Pulling(tally, waiting, least(jnp.where(waiting < NEVER, groups.due, NEVER)))
+        return _Pulling(tally, waiting, jnp.min(jnp.where(waiting < NEVER, groups.due, NEVER)))
 
     def pull(self, roll_ins: Array, groups: Groups, state: _Pulling) -> _Pulling:
         """The next pull-back."""
         time = state.first_due
         if self.pulled:
-            ready = -least(jnp.where(state.waiting <= time, -state.waiting, 0))
+            ready = jnp.where(state.waiting <= time, state.waiting, 0).max()
             time = self._hump_is_free(roll_ins, jnp.maximum(ready, state.tally.time + self.pull_back))
-        return unfused(MixingTrack._leave, self, groups, state, time)
+        return self._leave(groups, state, time)
 
     def pull_all(self, roll_ins: Array, groups: Groups) -> Tally:
-        def step(active: Array, state: _Pulling) -> _Pulling:
-            return when_active(active, self.pull(roll_ins, groups, state), state)
-
-        start = unfused(MixingTrack.begin, self, groups)
+        start = self.begin(groups)
         if not self.most_pull_backs:
             return start.tally
-        return while_at_most(lambda state: state.first_due < NEVER, step, start, most=self.most_pull_backs).tally
+        pull = functools.partial(self.pull, roll_ins, groups)
+        return lax.while_loop(lambda state: state.first_due < NEVER, pull, start).tally
 
     def pull_back_times(self, roll_ins: Array, groups: Groups) -> Array:
         """int32[most pull-backs], padded with NEVER."""

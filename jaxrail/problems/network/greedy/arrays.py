@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxrail.problems.common.schema import at_most
-from jaxrail.problems.common.ticks import rounded_coarsely, rounded_up
-from jaxrail.problems.network.greedy.decode import HORIZON, Bookings, Infrastructure, Node
+from jaxrail.problems.common.ticks import rounded_up
+from jaxrail.problems.network.greedy.decode import HORIZON, Bookings, Infrastructure
 from jaxrail.problems.network.greedy.model import GreedyInsertion
 from jaxrail.problems.network.instance import (
     Instance,
@@ -83,10 +83,6 @@ def build(instance: Instance, scale: int) -> GreedyInsertion:
         "typical_wait": np.int32(wait),
         "typical_cost": np.float32(cost),
     }
-    most = Node(*np.max(nodes, axis=0).tolist())
-    sizes: dict[str, Any] = {
-        f"most_{name}": rounded_coarsely(getattr(most, name), least=1, steps=1) for name in ("usages", "terms")
-    }
     reserved = _reserved(instance, resources)
-    infrastructure = Infrastructure(**tables, **sizes, reserved=reserved, depth=rounded_up(depth, 8))
+    infrastructure = Infrastructure(**tables, reserved=reserved, depth=rounded_up(depth, 8))
     return jax.device_put(GreedyInsertion(scale=np.float32(scale), infrastructure=infrastructure, **search))

@@ -3,23 +3,17 @@
 A new train leaves a resource at least a second before a placed one takes it, so no two can swap places.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.problems.common.ticks import NEVER
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, choose, first_least, put, put_in_place, take
-from jaxrail.xla.loops import put_if, repeat, while_active
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.indexing import at, choose, first_least, put, put_if
 
-T = TypeVar("T")
 HORIZON = NEVER // 4  # later than any start; also how long an exit holds its resources
 DISLIKE_BITS = 2  # an operation's gene: how much the train dislikes it, and above that how long it is held back
-_LOOKS_IN_BLOCK = 16  # that a GPU takes between two waits for the host
 
 
 class Node(NamedTuple):
@@ -117,11 +111,6 @@ class _Shifting(NamedTuple):
     positions: Array  # int32[trains]: that event's step
 
 
-def _for_each(count: Array, step: Callable[[Array, Array, T], T], state: T, *, most: int) -> T:
-    """`repeat`. Many files give an operation at most one resource, and one idle step costs a CPU less than a loop."""
-    return step(jnp.int32(0), count > 0, state) if most == 1 else repeat(count, step, state, most=most)
-
-
 class Infrastructure(PyTree):
     nodes: Array  # int32[nodes + 1, Node]
     roots: Array  # int32[trains]
@@ -131,8 +120,6 @@ class Infrastructure(PyTree):
     dislikes: Array  # int32[4]: seconds that each level is worth
     reserved: Bookings  # where trains stand at the start
     depth: int = static()  # most steps of one way
-    most_usages: int = static()
-    most_terms: int = static()
 
     @property
     def slots(self) -> int:
@@ -144,30 +131,18 @@ class Infrastructure(PyTree):
     def _narrow(self, bookings: Bookings, train: Array, node: Node, time: Array, usages: Array) -> _Window:
         """One look at every booking of the operation's resources: when those in the way end, and the next begins."""
 
-        def meet(span: Array, release: Array, is_real: Array) -> _Window:
-            start, end, owner = span
-            leave = jnp.where(is_real & (end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
-            return _Window(jnp.where(leave < time + node.duration, end, time), leave)
-
-        def use(order: Array, active: Array, window: _Window) -> _Window:
+        def use(order: Array, window: _Window) -> _Window:
             resource, release = at(self.usage, node.first_usage + order)
 
             def narrow(slot: Array, window: _Window) -> _Window:
-                met = meet(at(bookings.spans, resource * self.slots + slot), release, jnp.bool_(True))
-                return _Window(jnp.maximum(window.start, met.start), jnp.minimum(window.until, met.until))
+                start, end, owner = at(bookings.spans, resource * self.slots + slot)
+                leave = jnp.where((end > time) & (owner != train), start - jnp.maximum(release, 1), NEVER)
+                cleared = jnp.where(leave < time + node.duration, end, time)
+                return _Window(jnp.maximum(window.start, cleared), jnp.minimum(window.until, leave))
 
-            return lax.fori_loop(0, jnp.where(active, at(bookings.counts, resource), 0), narrow, window)
+            return lax.fori_loop(0, at(bookings.counts, resource), narrow, window)
 
-        def on_gpu() -> _Window:
-            orders = jnp.arange(self.most_usages)
-            resources, releases = take(self.usage, jnp.minimum(node.first_usage + orders, len(self.usage) - 1)).T
-            spans = take(bookings.spans.reshape(-1, self.slots, 3), resources)
-            counts = jnp.where(orders < usages, take(bookings.counts, resources), 0)
-            met = meet(jnp.moveaxis(spans, 2, 0), releases[:, None], jnp.arange(self.slots) < counts[:, None])
-            return _Window(met.start.max(), met.until.min())
-
-        unlimited = _Window(time, jnp.int32(NEVER))
-        return by_platform(cpu=lambda: _for_each(usages, use, unlimited, most=self.most_usages), default=on_gpu)
+        return lax.fori_loop(0, usages, use, _Window(time, jnp.int32(NEVER)))
 
     def _request(self, genes: Array, floors: Array, step: Step, order: Array) -> _Request:
         """What a train hopes for from one of its successors."""
@@ -195,26 +170,26 @@ class Infrastructure(PyTree):
         zero = jnp.int32(0)
         untried = _Fork(zero, jnp.int32(-NEVER), _Option(jnp.int32(NEVER), Step(zero, zero, zero)))
 
-        def explore(active: Array, path: _Path) -> _Path:
-            step = Step(*unfused(at, path.steps, row + path.length - 1))
+        def explore(path: _Path) -> _Path:
+            step = Step(*at(path.steps, row + path.length - 1))
             fork = self._look(placed.bookings, genes, train, step, path.floors, path.fork)
-            is_decided = active & (fork.order == self.node(step.node).successors)
+            is_decided = fork.order == self.node(step.node).successors
             advances, retreats = is_decided & (fork.best.exit < NEVER), is_decided & (fork.best.exit == NEVER)
             floors = put_if(retreats, path.floors, step.node, step.until + 1)
             steps = put_if(advances, path.steps, row + path.length, jnp.stack(fork.best.step))
             length = path.length + advances - retreats
             arrives = advances & (self.node(fork.best.step.node).successors == 0)
-            fork = choose(is_decided | ~active, untried, fork)
-            return _Path(steps, floors, length, fork, active & (length > 0) & ~arrives)
+            fork = choose(is_decided, untried, fork)
+            return _Path(steps, floors, length, fork, (length > 0) & ~arrives)
 
-        steps = put_in_place(placed.steps, row, jnp.stack([at(self.roots, train), 0, HORIZON]))
+        steps = put(placed.steps, row, jnp.stack([at(self.roots, train), 0, HORIZON]))
         start = _Path(steps, placed.floors, jnp.int32(1), untried, jnp.bool_(True))
-        return while_active(lambda path: path.goes_on, explore, start, block=_LOOKS_IN_BLOCK)
+        return lax.while_loop(lambda path: path.goes_on, explore, start)
 
     def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
         """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
 
-        def book_step(order: Array, active: Array, bookings: Bookings) -> Bookings:
+        def book_step(order: Array, bookings: Bookings) -> Bookings:
             number, start, _ = at(steps, row + order)
             node, leave = self.node(number), jnp.where(order + 1 < length, at(steps, row + order + 1)[1], 2 * HORIZON)
 
@@ -226,15 +201,15 @@ class Infrastructure(PyTree):
                 hull = jnp.minimum(last[0], span[0]), jnp.maximum(last[1], span[1]), owner
                 return count - joins, jnp.where(joins, jnp.stack(hull), span)
 
-            def book_usage(order: Array, active: Array, bookings: Bookings) -> Bookings:
+            def book_usage(order: Array, bookings: Bookings) -> Bookings:
                 resource, release = at(self.usage, node.first_usage + order)
-                slot, span = unfused(placed, bookings, resource, jnp.stack([start, leave + release, train]))
-                spans = put_if(active, bookings.spans, resource * self.slots + slot, span)
-                return Bookings(spans, put_if(active, bookings.counts, resource, slot + 1))
+                slot, span = placed(bookings, resource, jnp.stack([start, leave + release, train]))
+                spans = put(bookings.spans, resource * self.slots + slot, span)
+                return Bookings(spans, put(bookings.counts, resource, slot + 1))
 
-            return _for_each(jnp.where(active, node.usages, 0), book_usage, bookings, most=self.most_usages)
+            return lax.fori_loop(0, node.usages, book_usage, bookings)
 
-        return repeat(length, book_step, bookings, most=self.depth)
+        return lax.fori_loop(0, length, book_step, bookings)
 
     def place(self, order: Array, genes: Array) -> Ways:
         def place_train(placed: _Placed, rank: Array) -> tuple[_Placed, Array]:
@@ -255,40 +230,40 @@ class Infrastructure(PyTree):
             before, node = nodes
             ready = jnp.maximum(at(events, event - 1)[0] + before.duration, node.release)
 
-            def wait(order: Array, active: Array, latest: _Bound) -> _Bound:
+            def wait(order: Array, latest: _Bound) -> _Bound:
                 time, user, cause = at(freed, at(usage, node.first_usage + order)[0])
-                binds = active & (user != rank) & (time > latest.time)
+                binds = (user != rank) & (time > latest.time)
                 return choose(binds, _Bound(time, cause), latest)
 
-            time, cause = _for_each(node.usages, wait, _Bound(ready, event), most=self.most_usages)
+            time, cause = lax.fori_loop(0, node.usages, wait, _Bound(ready, event))
             return jnp.stack([time, time - ready, cause])
 
-        def retime(_: Array, active: Array, state: _Shifting) -> _Shifting:
+        def retime(_: Array, state: _Shifting) -> _Shifting:
             events, cost, freed, due, positions = state
-            rank = unfused(first_least, due)[0]
-            position = unfused(at, positions, rank)
+            rank = first_least(due)[0]
+            position = at(positions, rank)
             event = rank * self.depth + position
             before, node = (self.node(at(ways.steps, index)[0]) for index in (event - 1, event))
-            timed = unfused(start_of, events, freed, (before, node), self.usage, rank, event)
+            timed = start_of(events, freed, (before, node), self.usage, rank, event)
 
-            def free(order: Array, active: Array, freed: Array) -> Array:
+            def free(order: Array, freed: Array) -> Array:
                 resource, release = at(self.usage, before.first_usage + order)
-                time = jnp.maximum(unfused(at, freed, resource)[0], timed[0] + release)
-                return put_if(active, freed, resource, jnp.stack([time, rank, event - 1]))
+                time = jnp.maximum(at(freed, resource)[0], timed[0] + release)
+                return put(freed, resource, jnp.stack([time, rank, event - 1]))
 
-            def pay(order: Array, active: Array, cost: Array) -> Array:
+            def pay(order: Array, cost: Array) -> Array:
                 threshold, coefficient, increment = at(self.term, node.first_term + order)
                 late = (timed[0] - threshold).astype(jnp.float32)
-                return cost + jnp.where(active & (late >= 0), coefficient * late + increment, 0)
+                return cost + jnp.where(late >= 0, coefficient * late + increment, 0)
 
             due = put(due, rank, jnp.where(position + 1 < at(ways.lengths, rank), at(ways.steps, event + 1)[1], NEVER))
-            freed = _for_each(jnp.where(active, before.usages, 0), free, freed, most=self.most_usages)
-            cost = _for_each(jnp.where(active, node.terms, 0), pay, cost, most=self.most_terms)
-            return _Shifting(put_if(active, events, event, timed), cost, freed, due, put(positions, rank, position + 1))
+            freed = lax.fori_loop(0, before.usages, free, freed)
+            cost = lax.fori_loop(0, node.terms, pay, cost)
+            return _Shifting(put(events, event, timed), cost, freed, due, put(positions, rank, position + 1))
 
         due = jnp.where(ways.lengths > 0, ways.steps[1 :: self.depth, 1], NEVER)
         freed = jnp.zeros((len(self.reserved.counts), 3), jnp.int32)
         start = _Shifting(jnp.zeros_like(ways.steps), jnp.float32(0), freed, due, jnp.ones_like(due))
         count = jnp.sum(jnp.maximum(ways.lengths - 1, 0))
-        shifted = repeat(count, retime, start, most=len(ways.lengths) * (self.depth - 1))
+        shifted = lax.fori_loop(0, count, retime, start)
         return Timed(shifted.events, shifted.cost)

@@ -6,6 +6,7 @@ from jax import Array
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings import orders
 from jaxrail.encodings.sequences import SequenceModel
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS, Infrastructure, Node, Timed, Ways
 from jaxrail.xla.indexing import take
@@ -30,11 +31,13 @@ class GreedyInsertion(BranchingModel):
     def genome_shape(self) -> tuple[int, ...]:
         return (self.trains + len(self.owner),)
 
+    @kernel
     def decode(self, genome: Array) -> tuple[Ways, Timed]:
         ways = self.infrastructure.place(genome[: self.trains], genome[self.trains :])
         return ways, self.infrastructure.shift_left(ways)
 
-    def scaled_cost_scalar(self, genome: Array) -> Array:
+    @kernel
+    def scaled_cost(self, genome: Array) -> Array:
         ways, timed = self.decode(genome)
         return jnp.where(ways.lengths.min() > 0, timed.cost, jnp.inf)
 
@@ -74,5 +77,5 @@ class InsertionOrder(SequenceModel, BranchingModel):
     def length(self) -> int:
         return self.whole.trains
 
-    def scaled_cost_scalar(self, genome: Array) -> Array:
-        return self.whole.scaled_cost_scalar(self.whole.plain(genome))
+    def scaled_cost(self, genome: Array) -> Array:
+        return self.whole.scaled_cost(self.whole.plain(genome))

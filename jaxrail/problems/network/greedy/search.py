@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings import orders
@@ -11,9 +11,7 @@ from jaxrail.encodings.local_search import Candidate, Context
 from jaxrail.problems.common.branching import MetropolisSearch
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS, Timed, Ways
 from jaxrail.problems.network.greedy.model import GreedyInsertion
-from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, take
-from jaxrail.xla.loops import repeat, when_active
 
 _MOVES = {"reorder": 20, "overtake": 15, "hold": 25, "dislike": 22, "reset some": 12, "reset all": 6}
 _LEVELS = 2**DISLIKE_BITS
@@ -71,11 +69,10 @@ class GreedySearch(MetropolisSearch):
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
         """Until every train has a way, fewer trains without one is all that counts."""
 
-        def change(number: Array, active: Array, genome: Array) -> Array:
-            moved = unfused(_change_a_wait, self.model, rng.fold_in(number), genome, state.ways, state.timed)
-            return when_active(active, moved, genome)
+        def change(number: Array, genome: Array) -> Array:
+            return _change_a_wait(self.model, rng.fold_in(number), genome, state.ways, state.timed)
 
-        trial = self._decoded(repeat(1 + (rng.below(1, 3) == 0), change, state.current.genome, most=2))
+        trial = self._decoded(lax.fori_loop(0, 1 + (rng.below(1, 3) == 0), change, state.current.genome))
         stuck, was_stuck, noise = jnp.sum(trial.ways.lengths == 0), jnp.sum(state.ways.lengths == 0), rng.exponential(0)
         is_cheap = trial.current.cost - state.current.cost <= context.cooling.temperature * noise
         accepted = jnp.where(was_stuck > 0, 4 * (stuck - was_stuck) <= noise, is_cheap)

@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.network.lns.graphs import Graphs
 from jaxrail.problems.network.lns.schedule import Schedule, of_visits, row
-from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, first_least, put, take
-from jaxrail.xla.loops import while_active
 
 _CLOSE = 0.1  # typical waits between two trains that count as touching
 _AWAY = 0.02  # what a tick's distance from the last conflict counts for, beside one of slack
@@ -47,12 +45,12 @@ def turns_around(
     """`train` itself tends to go early. If it goes alone, the time is still one at which it meets another."""
     size = jnp.minimum(_LEAST + rng.uniform(1) ** 1.5 * (most + 1 - _LEAST), most).astype(jnp.int32)
 
-    def one_more(active: Array, chosen: Chosen) -> Chosen:
+    def one_more(chosen: Chosen) -> Chosen:
         step = rng.fold_in(chosen.size)
-        other, time = unfused(_blocker, graphs, schedule, step, chosen, typical_wait)
-        turn = jnp.where(active & (chosen.size < size), step.below(-1, _TURNS), at(chosen.turns, other))
-        return Chosen(put(chosen.turns, other, turn), chosen.size + active, jnp.where(active, time, chosen.time))
+        other, time = _blocker(graphs, schedule, step, chosen, typical_wait)
+        turn = jnp.where(chosen.size < size, step.below(-1, _TURNS), at(chosen.turns, other))
+        return Chosen(put(chosen.turns, other, turn), chosen.size + 1, time)
 
     turns = put(jnp.full(graphs.spare_train + 1, NEVER, jnp.int32), train, rng.below(2, _TURNS // 2))
     start = Chosen(turns, jnp.int32(1), jnp.int32(0))
-    return while_active(lambda chosen: chosen.size < jnp.maximum(size, 2), one_more, start, block=8)
+    return lax.while_loop(lambda chosen: chosen.size < jnp.maximum(size, 2), one_more, start)

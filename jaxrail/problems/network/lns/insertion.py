@@ -16,9 +16,7 @@ from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.lns.graphs import Graphs, Train
 from jaxrail.problems.network.lns.routes import term_costs
 from jaxrail.problems.network.lns.schedule import Schedule, entered_by, of_visits, row, with_row
-from jaxrail.xla.calls import unfused
 from jaxrail.xla.indexing import at, choose, put, take
-from jaxrail.xla.loops import first_rows, repeat, when_active, while_at_most
 
 LABELS = 16  # gaps of each operation: those from its earliest start on, and the one after all other trains
 _LOOKS = 3 * LABELS  # for so many gaps that several resources share
@@ -82,7 +80,7 @@ def _gaps_at(
         return take(queues.ravel(), rows + ((places - 1) & (graphs.slots - 1))), take(queues.ravel(), rows + places)
 
     timings = schedule.timings
-    before, after = unfused(around, schedule.links.queues, resources * graphs.slots, places)
+    before, after = around(schedule.links.queues, resources * graphs.slots, places)
     closes, latest = of_visits(timings.enter, after), of_visits(schedule.routes.latest, after)
     opens, earliest = of_visits(timings.leave, before), of_visits(timings.free, before)
     return _Gaps(opens, closes, earliest, closes - clearing, latest - clearing), after
@@ -92,7 +90,7 @@ def _gaps_of_one(graphs: Graphs, schedule: Schedule, resources: Array, clearing:
     times, gap = jnp.stack([since, FAR]), jnp.arange(LABELS)
     first, count = entered_by(graphs, schedule.links.queues, schedule.timings.enter, resources, times)
     places = jnp.where(gap == LABELS - 1, count, jnp.minimum(first + gap, count))
-    return jnp.stack(unfused(_gaps_at, graphs, schedule, resources, clearing, places)[0])
+    return jnp.stack(_gaps_at(graphs, schedule, resources, clearing, places)[0])
 
 
 def _shared_gap(
@@ -100,7 +98,7 @@ def _shared_gap(
 ) -> tuple[Array, Array]:
     """The gap of several resources behind all that have entered by an instant, and where to look for the next."""
     places = entered_by(graphs, schedule.links.queues, schedule.timings.enter, resources, instant)
-    each, after = unfused(_gaps_at, graphs, schedule, resources, clearing, places)
+    each, after = _gaps_at(graphs, schedule, resources, clearing, places)
     gap = _Gaps(each.opens.max(), each.closes.min(), each.earliest.max(), each.until.min(), each.limit.min())
     cleared = jnp.where(each.closes == gap.closes, of_visits(schedule.timings.leave, after), -1).max()
     return jnp.stack(gap), jnp.maximum(jnp.maximum(cleared, gap.opens), gap.closes)
@@ -114,18 +112,19 @@ class _Listing(NamedTuple):
 
 
 def _gaps_of_several(graphs: Graphs, schedule: Schedule, resources: Array, clearing: Array, since: Array) -> Array:
-    def look(active: Array, listed: _Listing) -> _Listing:
-        gap, instant = unfused(_shared_gap, graphs, schedule, resources, clearing, jnp.minimum(listed.instant, FAR))
+    def look(listed: _Listing) -> _Listing:
+        gap, instant = _shared_gap(graphs, schedule, resources, clearing, jnp.minimum(listed.instant, FAR))
         is_open = _Gaps(*gap).opens < _Gaps(*gap).closes
-        gaps = when_active(active, put(listed.gaps, listed.filled, gap, axis=1), listed.gaps)
-        filled, looks = listed.filled + (active & is_open), listed.looks + active
+        gaps = put(listed.gaps, listed.filled, gap, axis=1)
+        filled = listed.filled + is_open
+        looks = listed.looks + 1
         # The last label is kept for the gap after all other trains.
         is_last = (instant < NEVER) & ((filled == LABELS - 1) | (looks == _LOOKS - 1))
-        return _Listing(gaps, filled, jnp.where(active, jnp.where(is_last, FAR, instant), NEVER), looks)
+        return _Listing(gaps, filled, jnp.where(is_last, FAR, instant), looks)
 
     closed = jnp.full((len(_Gaps._fields), LABELS), -1, jnp.int32)
     start = _Listing(closed, jnp.int32(0), since, jnp.int32(0))
-    return while_at_most(lambda listed: listed.instant < NEVER, look, start, most=_LOOKS).gaps
+    return lax.while_loop(lambda listed: listed.instant < NEVER, look, start).gaps
 
 
 class _Leaving(NamedTuple):
@@ -162,7 +161,7 @@ def _leaving(graph: Train, options: Options, gaps: _Gaps, labels: _Labels, arc: 
 
 def _best_rows(ranks: Array) -> Array:
     """`argmin` over the first axis, as a quicker minimum: the row takes the place of a rank's last bits."""
-    return unfused(lambda keys: keys.min(axis=0), ranks & -LABELS | jnp.arange(LABELS)[:, None]) & (LABELS - 1)
+    return (ranks & -LABELS | jnp.arange(LABELS)[:, None]).min(axis=0) & (LABELS - 1)
 
 
 def _extended(
@@ -176,8 +175,8 @@ def _extended(
     # Only the ranks are computed for all pairs of gaps. The other fields follow for the best way into each gap.
     all_pairs = _entering(options, _Leaving(*(field[:, None] for field in leaving)), head_gaps, earliest)
     sources = _best_rows(all_pairs.rank)
-    best = unfused(lambda leaving, sources: _Leaving(*(take(field, sources) for field in leaving)), leaving, sources)
-    found = unfused(_entering, options, best, head_gaps, earliest)
+    best = _Leaving(*(take(field, sources) for field in leaving))
+    found = _entering(options, best, head_gaps, earliest)
 
     costs = term_costs(at(graph.terms, head, axis=2), found.time >> graphs.tick_bits) + at(noise, head)
     found = found._replace(penalty=_bits(_float(found.penalty) + costs), source=tail * LABELS + sources)
@@ -193,22 +192,22 @@ def best_way(graphs: Graphs, schedule: Schedule, rng: CounterRng, graph: Train, 
     """For a train that is in no queue."""
     width = len(graph.release)
 
-    def gaps_of(node: Array) -> Array:
+    def with_gaps_of(node: Array, gaps: Array) -> Array:
         since = jnp.maximum(at(graph.earliest, node) - options.push - 1, -1)
         find = _gaps_of_one if graph.resources.shape[1] == 1 else _gaps_of_several
-        return unfused(find, graphs, schedule, at(graph.resources, node), at(graph.clearing, node), since)
+        return put(gaps, node, find(graphs, schedule, at(graph.resources, node), at(graph.clearing, node), since))
 
-    gaps = first_rows(graph.nodes, gaps_of, jnp.zeros((width, len(_Gaps._fields), LABELS), jnp.int32))
-    noise = unfused(lambda rng, size: size * rng.uniform(jnp.arange(width)), rng, options.noise) + options.penalties
+    gaps = lax.fori_loop(0, graph.nodes, with_gaps_of, jnp.zeros((width, len(_Gaps._fields), LABELS), jnp.int32))
+    noise = options.noise * rng.uniform(jnp.arange(width)) + options.penalties
 
-    def extend(number: Array, active: Array, labels: _Labels) -> _Labels:
+    def extend(number: Array, labels: _Labels) -> _Labels:
         arc = at(graph.arc, number)
-        extended = unfused(_extended, graphs, graph, options, gaps, labels, noise, arc)
-        return with_row(labels, jnp.where(active, arc[1], width - 1), extended)
+        extended = _extended(graphs, graph, options, gaps, labels, noise, arc)
+        return with_row(labels, arc[1], extended)
 
     zeros = jnp.zeros((width, LABELS), jnp.int32)
     labels = _Labels(zeros, zeros - 1, zeros, zeros, put(zeros + _UNREACHED, 0, zeros[0]), zeros)
-    labels = repeat(graph.arcs, extend, labels, most=len(graph.arc))
+    labels = lax.fori_loop(0, graph.arcs, extend, labels)
 
     # The exit holds its resources for ever.
     last = jnp.maximum(graph.nodes - 1, 0)
@@ -217,11 +216,11 @@ def best_way(graphs: Graphs, schedule: Schedule, rng: CounterRng, graph: Train, 
     totals = jnp.where((ends.rank < _UNREACHED) & (_Gaps(*at(gaps, last)).closes == NEVER), totals, _UNREACHED)
     best = (totals & -LABELS | jnp.arange(LABELS)).min()
 
-    def back(_: Array, active: Array, tracing: _Tracing) -> _Tracing:
+    def back(_: Array, tracing: _Tracing) -> _Tracing:
         source, instant = at(labels.source.ravel(), tracing.label), at(labels.instant.ravel(), tracing.label)
         return _Tracing(source, put(tracing.instants, lax.div(tracing.label, jnp.int32(LABELS)), instant))
 
     start = _Tracing(last * LABELS + best % LABELS, jnp.full(width, NEVER, jnp.int32))
-    instants = repeat(last, back, start, most=width).instants
+    instants = lax.fori_loop(0, last, back, start).instants
     found = best < _UNREACHED
     return Way(found, found & (instants < NEVER) & (jnp.arange(width) > 0), instants)

@@ -2,28 +2,30 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.encodings.merging import Footprint, MergingModel
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.lns.graphs import Graphs, Train
 from jaxrail.problems.network.lns.routes import cost_of
 from jaxrail.problems.network.lns.schedule import from_starts, of_visits
-from jaxrail.xla.indexing import pairwise_sum, running
 
 
 def is_complete(starts: Array) -> Array:
     return starts[0, 1] >= 0
 
 
+@kernel
 def _next_starts(starts: Array) -> Array:
     """For each node, when the next used one starts."""
-    return running(jnp.minimum, jnp.append(jnp.where(starts >= 0, starts, FAR)[1:], FAR)[::-1], FAR)[::-1]
+    return lax.cummin(jnp.append(jnp.where(starts >= 0, starts, FAR)[1:], FAR), reverse=True)
 
 
+@kernel
 def _keeps_to_its_graph(train: Train, starts: Array) -> Array:
     nodes, used = jnp.arange(len(starts)), starts >= 0
-    previous = jnp.append(0, running(jnp.maximum, jnp.where(used, nodes, 0))[:-1])
+    previous = jnp.append(0, lax.cummax(jnp.where(used, nodes, 0))[:-1])
     tails, heads = train.arc.T
     is_reached = jnp.zeros_like(used).at[heads].max(previous[heads] == tails) & (nodes > 0)
     ready = jnp.maximum(starts[previous] + train.duration[previous], train.release)
@@ -44,7 +46,6 @@ class StartTimes(MergingModel):
     typical_cost: Array  # float32[]: of such a wait
 
     cost_dtype = jnp.float32
-    cpu_optimisation_level = 1  # a higher one takes twice as long to compile, and runs no faster
 
     @property
     def genome_shape(self) -> tuple[int, ...]:
@@ -56,9 +57,10 @@ class StartTimes(MergingModel):
     def temperature_unit(self) -> Array:
         return self.typical_cost
 
+    @kernel
     def trusted_cost(self, genome: Array) -> Array:
-        costs = jax.vmap(cost_of, (None, 0, 0, 0))(self.graphs, self.graphs.trains, genome >= 0, genome)
-        return jnp.where(is_complete(genome), pairwise_sum(costs), jnp.inf)
+        costs = jax.vmap(kernel(cost_of), (None, 0, 0, 0))(self.graphs, self.graphs.trains, genome >= 0, genome)
+        return jnp.where(is_complete(genome), jnp.sum(costs), jnp.inf)
 
     def scaled_cost(self, genome: Array) -> Array:
         _, timings, links = from_starts(self.graphs, genome)

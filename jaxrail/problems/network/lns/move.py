@@ -6,18 +6,15 @@ A train that takes its best way never yields, so some insertions are sent on a d
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.lns import insertion, retiming
-from jaxrail.problems.network.lns.graphs import Graphs
 from jaxrail.problems.network.lns.model import StartTimes, is_complete
 from jaxrail.problems.network.lns.routes import route_through
 from jaxrail.problems.network.lns.schedule import Draft, Schedule, TrainTimes, add, draft_of, without
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import at, first_least, least, pairwise_sum, put
-from jaxrail.xla.loops import while_active
+from jaxrail.xla.indexing import at, first_least, put
 
 _NO_PUSH = 0.15  # odds of an insertion that pushes nobody
 _PUSH_WEIGHT = 4.0  # the most that a tick of pushing counts for, beside one of waiting
@@ -74,30 +71,32 @@ def make(model: StartTimes, rng: CounterRng, schedule: Schedule, before: TrainTi
     """
     graphs, trains = model.graphs, jnp.arange(len(move.turns))
 
-    def one_round(active: Array, state: Outcome) -> Outcome:
-        train, turn = unfused(first_least, state.turns)
-        inserts = active & (turn < NEVER)
+    def one_round(state: Outcome) -> Outcome:
+        train, turn = first_least(state.turns)
+        inserts = turn < NEVER
         train = jnp.where(inserts, train, graphs.spare_train)
-        draft = without(graphs, state.draft, active & state.to_remove)
-        graph, step = unfused(Graphs.train, graphs, train), rng.fold_in(2 * train + state.is_repair)
-        options = unfused(_options, model, step, move, train, at(before.starts, train), state.is_repair)
+        draft = without(graphs, state.draft, state.to_remove)
+        graph, step = graphs.train(train), rng.fold_in(2 * train + state.is_repair)
+        options = _options(model, step, move, train, at(before.starts, train), state.is_repair)
         way = insertion.best_way(graphs, draft.schedule, step.fold_in(0), graph, options)
-        draft = add(graphs, draft, train, unfused(route_through, graphs, graph, way.used), way.instants)
+        draft = add(graphs, draft, train, route_through(graphs, graph, way.used), way.instants)
 
         is_stuck = inserts & ~way.found
-        due = active & ~is_stuck & jnp.where(inserts, trains == train, draft.touched.trains)
+        due = ~is_stuck & jnp.where(inserts, trains == train, draft.touched.trains)
         draft, is_late = retiming.retime(graphs, draft, due, only_later=inserts)
 
         turns, last = put(state.turns, train, NEVER), jnp.where(inserts, train, state.last)
         rises = jnp.where(turns < NEVER, model.lone_costs, draft.schedule.timings.cost) - before.cost
-        excess = unfused(pairwise_sum, rises) - move.allowed_rise
+        excess = jnp.sum(rises) - move.allowed_rise
         failed = state.failed | is_late | is_stuck | (excess > _HOPELESS * model.typical_cost)
-        loser, score = unfused(first_least, jnp.where(trains == last, 0, -rises * step.fold_in(1).uniform(trains)))
-        repairs = active & ~inserts & ~state.is_repair & (excess > 0) & (score < 0)
+        loser, score = first_least(jnp.where(trains == last, 0, -rises * step.fold_in(1).uniform(trains)))
+        repairs = ~inserts & ~state.is_repair & (excess > 0) & (score < 0)
         to_remove, goes_on = repairs & (trains == loser), (inserts | repairs) & ~failed
         turns, is_repair = jnp.where(to_remove, 0, turns), state.is_repair | repairs
         return Outcome(draft, turns, to_remove, last, is_repair, goes_on, failed)
 
     to_remove, no = (move.turns < NEVER) & is_complete(before.starts), jnp.bool_(False)
-    start = Outcome(draft_of(graphs, schedule), move.turns, to_remove, jnp.int32(0), no, least(move.turns) < NEVER, no)
-    return while_active(lambda state: state.goes_on, one_round, start, block=1)
+    start = Outcome(
+        draft_of(graphs, schedule), move.turns, to_remove, jnp.int32(0), no, jnp.min(move.turns) < NEVER, no
+    )
+    return lax.while_loop(lambda state: state.goes_on, one_round, start)

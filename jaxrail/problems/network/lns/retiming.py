@@ -3,16 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.lns.graphs import Graphs
 from jaxrail.problems.network.lns.schedule import Draft, Links, Route, TrainTimes, of_visits, row, timing_of, with_row
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import first_least, least, put, running, take
-from jaxrail.xla.loops import lower_each, while_active
+from jaxrail.xla.indexing import at, first_least, put, take
 
-_PASSES_IN_BLOCK = 48  # that a GPU takes between two waits for the host
 _MOST_PASSES = 32  # for each train; more would mean trains that wait for each other
 
 
@@ -38,17 +35,27 @@ def _pass(graphs: Graphs, routes: Route, links: Links, timings: TrainTimes, trai
     graph, (route, old, before, after) = graphs.train(train), row((routes, timings, *links[1:]), train)
     real, followers = jnp.arange(graphs.visits) < route.visits, graphs.train_of(after)
     asked = jnp.maximum(of_visits(timings.free, before) - take(route.run, route.first), 0)
-    waited = running(jnp.maximum, jnp.where(real & (graphs.train_of(before) != train), asked, 0))
+    waited = lax.cummax(jnp.where(real & (graphs.train_of(before) != train), asked, 0))
     waited = jnp.where(route.begun > 0, take(waited, jnp.maximum(route.begun - 1, 0)), 0)
     times = jnp.minimum(route.run + jnp.maximum(waited, route.least_wait), FAR)
-    times = unfused(jnp.maximum, times, jnp.where(only_later, old.starts, 0))
-    timing = unfused(timing_of, graphs, graph, route, times)
+    times = jnp.maximum(times, jnp.where(only_later, old.starts, 0))
+    timing = timing_of(graphs, graph, route, times)
 
-    enters = unfused(of_visits, timings.enter, after)
+    enters = of_visits(timings.enter, after)
     frees = ~only_later & (old.free == enters) & (timing.free < enters)
     reaches = real & (followers != train) & ((timing.free > enters) | frees)
-    is_late = least(jnp.where(route.used, graph.deadline - times, 0)) < 0
+    is_late = jnp.min(jnp.where(route.used, graph.deadline - times, 0)) < 0
     return _Pass(train, timing, is_late, jnp.where(reaches, followers, graphs.spare_train), enters, route.visits)
+
+
+def _with_followers(due: Array, found: _Pass) -> Array:
+    """Each train that the pass has reached is due by then."""
+
+    def lower(visit: Array, due: Array) -> Array:
+        follower = at(found.followers, visit)
+        return put(due, follower, jnp.minimum(at(due, follower), at(found.reached, visit)))
+
+    return lax.fori_loop(0, found.visits, lower, due)
 
 
 def retime(graphs: Graphs, draft: Draft, trains: Array, only_later: Array) -> tuple[Draft, Array]:
@@ -59,19 +66,19 @@ def retime(graphs: Graphs, draft: Draft, trains: Array, only_later: Array) -> tu
     (routes, timings, links), touched = draft
     spare = graphs.spare_train
 
-    def one_pass(active: Array, state: _Retiming) -> _Retiming:
-        train = jnp.where(active, unfused(first_least, state.due)[0], spare)
-        found = unfused(_pass, graphs, routes, links, state.timings, train, only_later)
-        due = lower_each(put(state.due, train, NEVER), found.followers, found.reached, found.visits)
-        passes = state.passes + active
+    def one_pass(state: _Retiming) -> _Retiming:
+        train = first_least(state.due)[0]
+        found = _pass(graphs, routes, links, state.timings, train, only_later)
+        due = _with_followers(put(state.due, train, NEVER), found)
+        passes = state.passes + 1
         failed = state.failed | found.is_late | (passes > _MOST_PASSES * spare)
         timings, touched = with_row(state.timings, train, found.timing), put(state.touched, train, True)
         return _Retiming(timings, touched, put(due, spare, NEVER), passes, failed)
 
     def goes_on(state: _Retiming) -> Array:
-        return ~state.failed & (least(state.due) < NEVER)
+        return ~state.failed & (jnp.min(state.due) < NEVER)
 
     due = put(jnp.where(trains, timings.enter[:, 0] % NEVER, NEVER), spare, NEVER)
     start = _Retiming(timings, touched.trains, due, jnp.int32(0), jnp.bool_(False))
-    ended = while_active(goes_on, one_pass, start, block=_PASSES_IN_BLOCK)
+    ended = lax.while_loop(goes_on, one_pass, start)
     return Draft(draft.schedule._replace(timings=ended.timings), touched._replace(trains=ended.touched)), ended.failed

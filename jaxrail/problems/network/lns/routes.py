@@ -3,14 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.network.lns.graphs import Graphs, Train
-from jaxrail.xla.indexing import pairwise_sum, running
-from jaxrail.xla.loops import put_each, scan
-
-_UNROLLED = 8  # nodes, on a GPU
 
 
 class Route(NamedTuple):
@@ -65,23 +61,28 @@ def _changes(graphs: Graphs, train: Train, used: Array) -> _Changes:
 
     zeros = jnp.zeros(usages, jnp.int32)
     nothing = _Holding(zeros + graphs.spare_resource, zeros, zeros + spare, jnp.int32(0))
-    return scan(enter, nothing, (used, train.resources, train.clearing), gpu_unroll=_UNROLLED)[1]
+    return lax.scan(enter, nothing, (used, train.resources, train.clearing))[1]
+
+
+def _add_up_to_far(total: Array, more: Array) -> tuple[Array, Array]:
+    total = jnp.minimum(total + more, FAR)
+    return total, total
 
 
 def route_through(graphs: Graphs, train: Train, used: Array) -> Route:
     nodes = jnp.arange(len(used))
     used = used | (nodes == nodes[-1])
     duration = jnp.where(used, train.duration, 0)
-    run = running(lambda total, more: jnp.minimum(total + more, FAR), duration) - duration
-    least_wait = running(jnp.maximum, jnp.where(used, jnp.maximum(train.release - run, 0), 0))
+    run = lax.scan(_add_up_to_far, jnp.int32(0), duration)[1] - duration
+    least_wait = lax.cummax(jnp.where(used, jnp.maximum(train.release - run, 0), 0))
     slack = jnp.where(used & (train.deadline < FAR - 1), train.deadline - run, FAR)
-    latest = run + running(jnp.minimum, slack[::-1], FAR)[::-1]
+    latest = run + lax.cummin(jnp.minimum(slack, FAR), reverse=True)
 
     changes, blank = _changes(graphs, train, used), jnp.zeros((graphs.visits, 3), jnp.int32)
 
     def by_visit(visits: Array, *fields: Array) -> Array:
         rows = jnp.stack(jnp.broadcast_arrays(*fields), axis=-1).reshape(visits.size, -1)
-        return put_each(blank[:, : len(fields)], visits.ravel(), rows).T
+        return blank[:, : len(fields)].at[visits.ravel()].set(rows, mode="clip", wrap_negative_indices=False).T
 
     resource, first, latest = by_visit(changes.begins, train.resources, nodes[:, None], latest[:, None])
     end, clearing = by_visit(changes.ends, nodes[:, None], changes.clearing)
@@ -102,4 +103,4 @@ def term_costs(terms: Array, seconds: Array) -> Array:
 
 
 def cost_of(graphs: Graphs, train: Train, used: Array, times: Array) -> Array:
-    return pairwise_sum(jnp.where(used, term_costs(train.terms, times >> graphs.tick_bits), 0))
+    return jnp.sum(jnp.where(used, term_costs(train.terms, times >> graphs.tick_bits), 0))

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.lns.graphs import Graphs, Train
 from jaxrail.problems.network.lns.routes import Route, cost_of, route_through
-from jaxrail.xla.calls import map_members, unfused
-from jaxrail.xla.indexing import at, first_least, least, put, take
-from jaxrail.xla.loops import copy_rows, repeat, while_active
+from jaxrail.xla.indexing import at, first_least, put, take
+from jaxrail.xla.loops import apply_if
 
 
 class TrainTimes(NamedTuple):
@@ -74,14 +74,14 @@ def timing_of(graphs: Graphs, train: Train, route: Route, times: Array) -> Train
     )
 
 
-def read_train(graphs: Graphs, train_and_starts: tuple[Train, Array]) -> tuple[Route, TrainTimes]:
-    train, starts = train_and_starts
-    route = unfused(route_through, graphs, train, starts >= 0)
+@kernel
+def read_train(graphs: Graphs, train: Train, starts: Array) -> tuple[Route, TrainTimes]:
+    route = route_through(graphs, train, starts >= 0)
     return route, timing_of(graphs, train, route, jnp.where(starts >= 0, starts, FAR))
 
 
 def from_starts(graphs: Graphs, starts: Array) -> Schedule:
-    routes, timings = map_members(read_train, graphs, (graphs.trains, starts))
+    routes, timings = jax.vmap(read_train, (None, 0, 0))(graphs, graphs.trains, starts)
     resource, visit = routes.resource.ravel(), jnp.arange(routes.resource.size)
     resource, _, visit = lax.sort((resource, timings.enter.ravel(), visit), num_keys=3)
     visit = jnp.where(resource == graphs.spare_resource, graphs.no_visit, visit)
@@ -103,7 +103,7 @@ def entered_by(graphs: Graphs, queues: Array, enter: Array, resource: Array, tim
     for bit in reversed(range(graphs.slots.bit_length() - 1)):
         visit = take(queues.ravel(), resource * graphs.slots + count + (1 << bit) - 1)
         has_entered = of_visits(enter, visit) <= time
-        count = unfused(lambda count, entered, bit=bit: count + (entered << bit), count, has_entered)
+        count = count + (has_entered << bit)
     return count
 
 
@@ -149,21 +149,17 @@ def _putting_in(graphs: Graphs, queues: Array, enter: Array, resource: Array, vi
     return _Splice(resource, longer, at(queue, (place - 1) & (graphs.slots - 1)), at(queue, place))
 
 
-def _visit(graphs: Graphs, resources: Array, train: Array, number: Array, active: Array) -> tuple[Array, Array]:
-    return at(resources, number), jnp.where(active, train * graphs.visits + number, graphs.no_visit)
-
-
 def _remove(graphs: Graphs, draft: Draft, train: Array, absent: tuple[Route, TrainTimes]) -> Draft:
     (routes, timings, links), touched = draft
-    # The writes below take their row from this read, or XLA would copy the tables to keep the two apart.
-    route, train = unfused(lambda routes, train: (row(routes, train), train), routes, train)
+    route = row(routes, train)
 
-    def unlink(number: Array, active: Array, state: _Linking) -> _Linking:
-        resource, visit = _visit(graphs, route.resource, train, number, active)
-        splice = unfused(_taking_out, graphs, state.links.queues, resource, visit)
+    def unlink(number: Array, state: _Linking) -> _Linking:
+        resource = at(route.resource, number)
+        visit = train * graphs.visits + number
+        splice = _taking_out(graphs, state.links.queues, resource, visit)
         return _joined(graphs, _spliced(state, splice), splice.before, splice.after)
 
-    links, touched = repeat(route.visits, unlink, _Linking(links, touched), most=graphs.visits)
+    links, touched = lax.fori_loop(0, route.visits, unlink, _Linking(links, touched))
     routes, timings = with_row((routes, timings), train, absent)
     return Draft(Schedule(routes, timings, links), touched._replace(trains=put(touched.trains, train, True)))
 
@@ -179,14 +175,14 @@ def draft_of(graphs: Graphs, schedule: Schedule) -> Draft:
 
 def without(graphs: Graphs, draft: Draft, trains: Array) -> Draft:
     """Take these trains out of every queue. The others keep their times."""
-    absent = unfused(row, (draft.schedule.routes, draft.schedule.timings), jnp.int32(graphs.spare_train))
+    absent = row((draft.schedule.routes, draft.schedule.timings), jnp.int32(graphs.spare_train))
 
-    def remove_next(active: Array, state: _Removing) -> _Removing:
-        train = jnp.where(active, unfused(first_least, state.stays)[0], graphs.spare_train)
+    def remove_next(state: _Removing) -> _Removing:
+        train = first_least(state.stays)[0]
         return _Removing(_remove(graphs, state.draft, train, absent), put(state.stays, train, 1))
 
     start = _Removing(draft, (~trains).astype(jnp.int32))
-    return while_active(lambda state: least(state.stays) == 0, remove_next, start, block=1).draft
+    return lax.while_loop(lambda state: jnp.min(state.stays) == 0, remove_next, start).draft
 
 
 def add(graphs: Graphs, draft: Draft, train: Array, route: Route, instants: Array) -> Draft:
@@ -195,14 +191,22 @@ def add(graphs: Graphs, draft: Draft, train: Array, route: Route, instants: Arra
     enter = jnp.where(jnp.arange(graphs.visits) < route.visits, take(instants, route.first), NEVER)
     timings = timings._replace(enter=put(timings.enter, train, enter))
 
-    def link(number: Array, active: Array, state: _Linking) -> _Linking:
-        resource, visit = _visit(graphs, route.resource, train, number, active)
-        splice = unfused(_putting_in, graphs, state.links.queues, timings.enter, resource, visit)
+    def link(number: Array, state: _Linking) -> _Linking:
+        resource = at(route.resource, number)
+        visit = train * graphs.visits + number
+        splice = _putting_in(graphs, state.links.queues, timings.enter, resource, visit)
         return _joined(graphs, _joined(graphs, _spliced(state, splice), splice.before, visit), visit, splice.after)
 
-    links, touched = repeat(route.visits, link, _Linking(links, touched), most=graphs.visits)
+    links, touched = lax.fori_loop(0, route.visits, link, _Linking(links, touched))
     schedule = Schedule(with_row(routes, train, route), timings, links)
     return Draft(schedule, touched._replace(trains=put(touched.trains, train, True)))
+
+
+def _copy_rows(chosen: Array, source: Any, target: Any) -> Any:
+    def copy(number: Array, target: Any) -> Any:
+        return apply_if(at(chosen, number), lambda target: with_row(target, number, row(source, number)), target)
+
+    return lax.fori_loop(0, len(chosen), copy, target)
 
 
 def copy_touched(condition: Array, source: Schedule, target: Schedule, touched: Touched) -> Schedule:
@@ -211,6 +215,6 @@ def copy_touched(condition: Array, source: Schedule, target: Schedule, touched: 
     def by_train(schedule: Schedule) -> Any:
         return schedule.routes, schedule.timings, schedule.links.before, schedule.links.after
 
-    routes, timings, before, after = copy_rows(touched.trains & condition, by_train(source), by_train(target))
-    queues = copy_rows(touched.resources & condition, source.links.queues, target.links.queues)
+    routes, timings, before, after = _copy_rows(touched.trains & condition, by_train(source), by_train(target))
+    queues = _copy_rows(touched.resources & condition, source.links.queues, target.links.queues)
     return Schedule(routes, timings, Links(queues, before, after))

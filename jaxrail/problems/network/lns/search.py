@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.core.random import CounterRng
+from jaxrail.core.random import CounterRng, for_members
 from jaxrail.encodings.local_search import Candidate, Chain, Context, Cooling, LocalSearch
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.network.lns import blockers, move
 from jaxrail.problems.network.lns.model import StartTimes, is_complete
 from jaxrail.problems.network.lns.schedule import Schedule, copy_touched, from_starts
-from jaxrail.xla.calls import map_with_rngs, unfused
-from jaxrail.xla.indexing import at, first_least, least, pairwise_sum, put, running
+from jaxrail.xla.indexing import at, first_least, put
 
 _AFTER_FIRST = 8  # moves that may follow the first schedule in its generation, as someone is waiting for it
 _ON_TIME_WEIGHT = 0.05  # how often a move starts from a train that others do not delay, beside one with a typical wait
@@ -31,7 +31,7 @@ class _State(NamedTuple):
     @property
     def current(self) -> Candidate:
         starts, costs = self.kept.timings.starts, self.kept.timings.cost
-        return Candidate(starts, jnp.where(is_complete(starts), pairwise_sum(costs), jnp.inf))
+        return Candidate(starts, jnp.where(is_complete(starts), jnp.sum(costs), jnp.inf))
 
 
 def _weights(model: StartTimes, schedule: Schedule) -> Array:
@@ -56,7 +56,7 @@ class RemoveAndInsert(LocalSearch):
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
         model, schedule = self.model, from_starts(self.model.graphs, leader.genome)
         weights = _weights(model, schedule)
-        shares = running(jnp.add, jnp.ceil(64 * jnp.minimum(weights, 64)).astype(jnp.int32)[model.by_entry])
+        shares = jnp.ceil(64 * jnp.minimum(weights, 64)).astype(jnp.int32)[model.by_entry].cumsum()
         return self.replace(schedule=schedule, shares=shares / shares[-1])
 
     def init(self, rng: CounterRng, start: None, context: Context) -> _State:
@@ -67,13 +67,13 @@ class RemoveAndInsert(LocalSearch):
         return _State(self.schedule, self.schedule, self.model.first_turns, moves, focus, most, part)
 
     def _train_at(self, point: Array) -> Array:
-        return at(self.model.by_entry, first_least((self.shares <= point % 1).astype(jnp.int32))[0])
+        return at(self.model.by_entry, first_least((self.shares <= point - jnp.floor(point)).astype(jnp.int32))[0])
 
     def _part_around(self, rng: CounterRng, focus: Array) -> Array:
         """Trains that enter one after the other."""
         ranks, size = self.model.entry_ranks, self.part_trains * (0.5 + rng.uniform(-3))
         is_real = self.model.first_turns < NEVER
-        last = pairwise_sum(is_real.astype(jnp.int32)) - 1
+        last = is_real.sum() - 1
         centre = jnp.maximum(jnp.minimum(at(ranks, self._train_at(focus)), last - size / 2), size / 2)
         return is_real & (jnp.abs(ranks - centre) <= size / 2)
 
@@ -98,7 +98,7 @@ class RemoveAndInsert(LocalSearch):
 
     def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
         """Without a schedule, the move inserts all trains. One that finds no way goes first the next time."""
-        is_active, is_first = state.moves_left > 0, ~unfused(is_complete, state.draft.timings.starts)
+        is_active, is_first = state.moves_left > 0, ~is_complete(state.draft.timings.starts)
         drawn = self._draw(rng, state, context)
         turns = jnp.where(is_active, jnp.where(is_first, state.first_turns, drawn.turns), NEVER)
         allowed = jnp.where(is_first, jnp.inf, drawn.allowed_rise)
@@ -106,19 +106,19 @@ class RemoveAndInsert(LocalSearch):
         outcome = move.make(self.model, rng.fold_in(1), state.draft, state.kept.timings, drawn)
         draft, touched = outcome.draft
 
-        rise = unfused(lambda new, old: pairwise_sum(new - old), draft.timings.cost, state.kept.timings.cost)
+        rise = jnp.sum(draft.timings.cost - state.kept.timings.cost)
         accepted = (is_first | (rise <= allowed)) & ~outcome.failed
         most = state.most + jnp.where(outcome.failed, -_ADAPTION, jnp.where(rise == 0, _ADAPTION, 0))
         most = jnp.minimum(jnp.maximum(most, _FEWEST), self.remove)
         is_delayed = accepted & (draft.timings.cost > state.kept.timings.cost)
-        part = None if state.part is None else unfused(jnp.logical_or, state.part, is_delayed)
+        part = None if state.part is None else state.part | is_delayed
         kept = copy_touched(accepted, draft, state.kept, touched)
         draft = copy_touched(~accepted, kept, draft, touched)
 
         # A try for the first schedule uses up more moves: one for four trains if it fails, and nearly all if not.
-        left, inserted = state.moves_left - 1, pairwise_sum((turns != outcome.turns).astype(jnp.int32))
+        left, inserted = state.moves_left - 1, jnp.sum(turns != outcome.turns)
         left_after_first = jnp.where(outcome.failed, left - inserted // 4, jnp.minimum(left, _AFTER_FIRST))
-        first_turns = put(state.first_turns, outcome.last, least(state.first_turns) - 1)
+        first_turns = put(state.first_turns, outcome.last, jnp.min(state.first_turns) - 1)
         first_turns = jnp.where(is_active, first_turns, state.first_turns)
         return _State(kept, draft, first_turns, jnp.where(is_first, left_after_first, left), state.focus, most, part)
 
@@ -132,14 +132,15 @@ class WholeSchedule(StartTimes):
     def _random_walks(self, rngs: CounterRng, genome: Array, moves: int) -> Array:
         hot = Cooling(jnp.float32(jnp.inf), jnp.float32(0))
 
-        def walk(search: RemoveAndInsert, rng: CounterRng) -> Array:
+        @kernel
+        def walk(rng: CounterRng) -> Array:
             context = Context(Cooling(jnp.float32(jnp.inf), jnp.float32(0)), moves, jnp.int32(0))
             state = search.init(rng, None, context)._replace(focus=rng.uniform(-2))
             state = lax.fori_loop(0, moves, lambda n, state: search.step(rng.fold_in(n), state, context), state)
             return state.current.genome
 
         search = RemoveAndInsert(model=self).share(rngs, Candidate(genome, jnp.float32(0)), hot)
-        return map_with_rngs(walk, search, rngs)
+        return for_members(walk, rngs)
 
     def sample(self, rngs: CounterRng) -> Array:
         return self._random_walks(rngs, self.blank_genome(), 8)

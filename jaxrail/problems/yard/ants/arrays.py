@@ -153,7 +153,6 @@ def _fields(windows: Windows, events: Events) -> dict[str, Any]:
         "first_out": events.first_out,
         "reach": reach,
         "most_offers": most_offers,
-        "most_waiters": rounded_up(max(map(len, events.waiters.values())), 8),
     }
 
 

@@ -6,8 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import PyTree, static
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import FEW, at, first_least, put_in_place, take
+from jaxrail.xla.indexing import at, first_least, put, take
 
 
 class _Later(NamedTuple):
@@ -28,14 +27,12 @@ class Bowl(PyTree):
         rolled_in, cars = take(times, take(self.feeders, trains)), take(self.cars, trains)
 
         def cheapest_track(waiting: Array, counts: Array, time: Array) -> tuple[Array, Array]:
-            mixing = counts * jnp.maximum(time - waiting, 0)
-            # Written out, the sum runs over whole rows of tracks at once.
-            return first_least(sum(mixing[1:], mixing[0]) if len(mixing) <= FEW else mixing.sum(axis=0))
+            return first_least(jnp.sum(counts * jnp.maximum(time - waiting, 0), axis=0))
 
         def place(later: _Later, number: Array) -> tuple[_Later, Array]:
-            track, mixing = unfused(cheapest_track, later.rolled_in, later.cars, at(roll_outs, number))
-            times = put_in_place(later.rolled_in, track, at(rolled_in, number), axis=1)
-            counts = put_in_place(later.cars, track, at(cars, number), axis=1)
+            track, mixing = cheapest_track(later.rolled_in, later.cars, at(roll_outs, number))
+            times = put(later.rolled_in, track, at(rolled_in, number), axis=1)
+            counts = put(later.cars, track, at(cars, number), axis=1)
             return _Later(later.cost + mixing, times, counts), track
 
         # The last trains find empty tracks.

@@ -4,24 +4,21 @@ Looking ahead takes the place of back-tracking. Every event has a due time, and 
 an event is allowed only if the pending ones can still happen when they are due.
 """
 
-import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.pytree import static
-from jaxrail.core.random import CounterRng
+from jaxrail.core.random import CounterRng, for_members
 from jaxrail.core.ranking import FAILED
 from jaxrail.encodings.trails import TrailModel
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.ants.bowl import Bowl
-from jaxrail.xla.calls import map_with_rngs, unfused
-from jaxrail.xla.indexing import at, least, put, put_in_place, select, take
-from jaxrail.xla.loops import put_if, repeat, scan
-from jaxrail.xla.platforms import by_platform
+from jaxrail.xla.indexing import at, put, put_if, select, take
+from jaxrail.xla.loops import apply_if
 
 IN, OUT, FIXED = 0, 1, 2  # kinds of event; arrivals and departures are fixed
 _LAST_RESORT = 1e9  # above any exponential draw over a weight
@@ -73,8 +70,9 @@ class Pending(NamedTuple):
 
     def without(self, event: Array) -> tuple["Pending", Array]:
         """Also gives the one that follows it."""
-        before, after = unfused(lambda links, event: (at(links.before, event), at(links.after, event)), self, event)
-        return Pending(put_in_place(self.before, after, before), put_in_place(self.after, before, after)), after
+        before = at(self.before, event)
+        after = at(self.after, event)
+        return Pending(put(self.before, after, before), put(self.after, before, after)), after
 
 
 class Ant(NamedTuple):
@@ -102,7 +100,7 @@ class Offers(NamedTuple):
         """The allowed node with the least of these positive times. Its place is carried in the time's last bits."""
         places, mask = jnp.arange(len(times)), (1 << (len(times) - 1).bit_length()) - 1
         times = jnp.where(self.allowed, times, _LAST_RESORT * (1 + self.slack.astype(jnp.float32)))
-        return at(self.nodes, least((lax.bitcast_convert_type(times, jnp.int32) & ~mask) | places) & mask)
+        return at(self.nodes, jnp.min((lax.bitcast_convert_type(times, jnp.int32) & ~mask) | places) & mask)
 
 
 class EventOrder(TrailModel, BranchingModel):
@@ -118,7 +116,6 @@ class EventOrder(TrailModel, BranchingModel):
     bowl: Bowl
     first_out: int = static()
     reach: int = static()  # how many roll-outs one can overtake
-    most_waiters: int = static()
     most_offers: int = static()
 
     def _first_open(self, time: Array) -> Array:
@@ -155,7 +152,7 @@ class EventOrder(TrailModel, BranchingModel):
         """An early roll-out holds a track while those due before it come. Also gives the first left without one."""
         events, near = head + jnp.arange(self.reach), lax.dynamic_slice_in_dim(room, head, self.reach)
         near = jnp.where(events == event, NEVER, near - (events < event))
-        return near, least(jnp.where(near <= 0, events, events[-1]))
+        return near, jnp.min(jnp.where(near <= 0, events, events[-1]))
 
     def _offer(self, number: Array, built: Array) -> Array:
         """An event's column of `OpenEvents.rows`."""
@@ -166,57 +163,34 @@ class EventOrder(TrailModel, BranchingModel):
     def _release(self, offers: OpenEvents, event: Event, built: Array) -> OpenEvents:
         """Those that waited for this event alone go on offer, in their order."""
 
-        def release(order: Array, active: Array, offers: OpenEvents) -> OpenEvents:
+        def release(order: Array, offers: OpenEvents) -> OpenEvents:
             waiter = at(self.waiter, event.first_waiter + order)
-            missing = put(offers.missing, waiter, at(offers.missing, waiter) - active)
-            opens = active & (at(missing, waiter) == 0)
-            rows = put(offers.rows, offers.size, unfused(EventOrder._offer, self, waiter, built), 1)
+            missing = put(offers.missing, waiter, at(offers.missing, waiter) - 1)
+            opens = at(missing, waiter) == 0
+            rows = put(offers.rows, offers.size, self._offer(waiter, built), 1)
             return OpenEvents(rows, offers.size + opens, put_if(opens, offers.places, waiter, offers.size), missing)
 
-        def on_gpu(offers: OpenEvents) -> OpenEvents:
-            order = jnp.arange(self.most_waiters)
-            waiters = take(self.waiter, jnp.minimum(event.first_waiter + order, len(self.waiter) - 1))
-            is_real = order < event.waiters
-            missing = offers.missing.at[waiters].add(-is_real.astype(jnp.int32))
-            opens = is_real & (take(missing, waiters) == 0)
-            places = offers.size + jnp.sum(opens & (order < order[:, None]), axis=1)
-            rows = jax.vmap(self._offer, (0, None), 1)(waiters, built)
-            # The writes of those that stay closed fall off the end.
-            return OpenEvents(
-                rows=offers.rows.at[:, jnp.where(opens, places, self.most_offers)].set(rows, mode="drop"),
-                size=offers.size + opens.sum(),
-                places=offers.places.at[jnp.where(opens, waiters, len(missing))].set(places, mode="drop"),
-                missing=missing,
-            )
-
-        on_cpu = functools.partial(repeat, event.waiters, release, most=self.most_waiters)
-        return by_platform(offers, cpu=on_cpu, default=on_gpu)
+        return lax.fori_loop(0, event.waiters, release, offers)
 
     def _without_event(self, offers: OpenEvents, number: Array, earliest: Array) -> tuple[OpenEvents, Array, Array]:
         """The last open event takes the place of this one. Also gives this one's time, and whether it was open."""
-
-        def read(offers: OpenEvents, number: Array, earliest: Array) -> tuple[Array, Array, Array, Array]:
-            place = at(offers.places, number)
-            return place, jnp.maximum(at(offers.rows[2], place), earliest), at(offers.rows, offers.size - 1, 1), number
-
-        # The writes take all their indices from this read, or XLA would copy the tables to keep the two apart.
-        place, time, last, number = unfused(read, offers, number, earliest)
-        places = put_in_place(put_in_place(offers.places, last[0], place), number, -1)
-        rows = put_in_place(offers.rows, place, last, axis=1)
+        place = at(offers.places, number)
+        time = jnp.maximum(at(offers.rows[2], place), earliest)
+        last = at(offers.rows, offers.size - 1, 1)
+        places = put(put(offers.places, last[0], place), number, -1)
+        rows = put(offers.rows, place, last, axis=1)
         return OpenEvents(rows, offers.size - 1, places, offers.missing), time, place >= 0
 
     def _departures_after(self, ant: Ant, number: Array, kind: Array) -> _Departures:
-        """Only a roll-out changes them. Any other event sends its writes to spare rows."""
+        """Only a roll-out changes them."""
         next_event = NextEvent(*at(ant.next_events, kind))
 
-        def roll_out(_: Array, active: Array, yard: _Departures) -> _Departures:
-            near, furthest = unfused(EventOrder._take_room, self, yard.room, next_event.head, number)
-            start = jnp.where(active, next_event.head, len(self.events))
-            room = lax.dynamic_update_slice_in_dim(yard.room, near, start, 0)
-            order = put_if(active, yard.order, at(ant.counts, kind), number)
-            return _Departures(room, jnp.where(active, furthest, yard.furthest), order)
+        def roll_out(yard: _Departures) -> _Departures:
+            near, furthest = self._take_room(yard.room, next_event.head, number)
+            room = lax.dynamic_update_slice_in_dim(yard.room, near, next_event.head, 0)
+            return _Departures(room, furthest, put(yard.order, at(ant.counts, kind), number))
 
-        return repeat(kind == OUT, roll_out, _Departures(ant.room, next_event.furthest, ant.rolled_out), most=1)
+        return apply_if(kind == OUT, roll_out, _Departures(ant.room, next_event.furthest, ant.rolled_out))
 
     def visit(self, ant: Ant, node: Array) -> Ant:
         """The node's event happens as early as it can. The ant fails if that is too late, or the event is not open."""
@@ -224,12 +198,12 @@ class EventOrder(TrailModel, BranchingModel):
         event = Event(*at(self.events, number))
         next_event, done = NextEvent(*at(ant.next_events, event.kind)), at(ant.counts, event.kind)
         offers, time, was_open = self._without_event(ant.open, number, next_event.earliest)
-        offers = self._release(offers, event, unfused(EventOrder._first_open, self, time + event.lag))
+        offers = self._release(offers, event, self._first_open(time + event.lag))
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
         failed = ant.failed | ~was_open | (time > deadline) | (offers.size >= self.most_offers)
 
         yard = self._departures_after(ant, number, event.kind)
-        times = put_in_place(ant.times, number, jnp.minimum(time, NEVER - 1))
+        times = put(ant.times, number, jnp.minimum(time, NEVER - 1))
         pending, following = ant.pending.without(number)
         head = jnp.where(number == next_event.head, following, next_event.head)
         next_event = NextEvent(time + at(self.gaps, event.kind), head, latest=head, furthest=yard.furthest)
@@ -241,6 +215,7 @@ class EventOrder(TrailModel, BranchingModel):
     def retrace(self, genome: Array) -> Ant:
         return lax.scan(lambda ant, node: (self.visit(ant, node), None), self.first_ant(), genome)[0]
 
+    @kernel
     def offers_along(self, genome: Array) -> Array:
         def step(ant: Ant, node: Array) -> tuple[Ant, Array]:
             offers = self.offers(ant)
@@ -257,27 +232,30 @@ class EventOrder(TrailModel, BranchingModel):
         def pick(ant: Ant, weights: Array | None, last: Array, number: Array) -> Array:
             offers, times = self.offers(ant), rng.exponentials(number, self.most_offers)
             if weights is not None:
-                times /= unfused(_row, weights, last * self.band, offers.columns)
+                times /= take(weights, last * self.band + offers.columns)
             return offers.winner(times)
 
         def step(walk: tuple[Ant, Array], number: Array) -> tuple[tuple[Ant, Array], Array]:
             ant, last = walk
-            node = unfused(pick, ant, weights, last, number)
+            node = pick(ant, weights, last, number)
             return (self.visit(ant, node), node), node
 
         nodes = len(self.column)
-        (ant, _), genome = scan(step, (self.first_ant(), jnp.int32(nodes)), jnp.arange(nodes), gpu_unroll=2)
+        (ant, _), genome = lax.scan(step, (self.first_ant(), jnp.int32(nodes)), jnp.arange(nodes))
         return genome, ant
 
     def construct_walks(self, rngs: CounterRng, weights: Array | None) -> tuple[Array, Array]:
-        def walk(shared: tuple[EventOrder, Array | None], rng: CounterRng) -> tuple[Array, Array]:
-            model, weights = shared
-            genome, ant = model.random_walk(rng, weights)
-            return genome, model.penalised_cost(ant)
+        flat = None if weights is None else weights.ravel()
 
-        return map_with_rngs(walk, (self, None if weights is None else weights.ravel()), rngs)
+        @kernel
+        def walk(rng: CounterRng) -> tuple[Array, Array]:
+            genome, ant = self.random_walk(rng, flat)
+            return genome, self.penalised_cost(ant)
 
-    def scaled_cost_scalar(self, genome: Array) -> Array:
+        return for_members(walk, rngs)
+
+    @kernel
+    def scaled_cost(self, genome: Array) -> Array:
         return self.without_penalties(self.penalised_cost(self.retrace(genome)))
 
     def allocate(self, ant: Ant) -> tuple[Array, Array]:
@@ -292,7 +270,3 @@ class EventOrder(TrailModel, BranchingModel):
 
     def penalised_cost(self, ant: Ant) -> Array:
         return self.allocate(ant)[0]
-
-
-def _row(weights: Array, first: Array, columns: Array) -> Array:
-    return take(weights, first + columns)

@@ -13,8 +13,7 @@ from jaxrail.core.ranking import FAILED
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.ants.decode import IN, Ant, EventOrder
 from jaxrail.problems.yard.mixing import MixingTrack, without_penalties
-from jaxrail.xla.indexing import at, first_least, least, put, take
-from jaxrail.xla.loops import put_each
+from jaxrail.xla.indexing import at, first_least, put, take
 
 
 class Allocation(NamedTuple):
@@ -56,10 +55,10 @@ class PullBackEventOrder(EventOrder):
         def delay(state: _Delaying, slot: Array) -> tuple[_Delaying, None]:
             train = first_least(-state.pending)[0]
             time = jnp.minimum(jnp.minimum(state.limit, slot[2]), at(deadlines, train))
-            time = least(jnp.where((starts <= time) & (time < ends), starts - 1, time))
+            time = jnp.min(jnp.where((starts <= time) & (time < ends), starts - 1, time))
             return _Delaying(put(state.pending, train, -1), put(state.times, train, time), time - self.gaps[IN]), None
 
-        start = _Delaying(roll_ins, roll_ins, -least(-jnp.concatenate([roll_ins, roll_outs])))
+        start = _Delaying(roll_ins, roll_ins, jnp.maximum(roll_ins.max(), roll_outs.max()))
         return lax.scan(delay, start, self.slots[IN, : len(roll_ins)], reverse=True)[0].times
 
     def _place(self, roll_ins: Array, roll_outs: Array, later: _Later, train: Array) -> tuple[_Later, Array]:
@@ -92,7 +91,7 @@ class PullBackEventOrder(EventOrder):
             freed=jnp.zeros(outbound + 1, jnp.int32),
         )
         first, chosen = lax.scan(lambda *step: self._place(roll_ins, roll_outs, *step), empty, trains, reverse=True)
-        return Allocation(roll_ins, roll_outs, put_each(jnp.zeros_like(trains), trains, chosen), first.freed[:-1])
+        return Allocation(roll_ins, roll_outs, jnp.zeros_like(trains).at[trains].set(chosen), first.freed[:-1])
 
     def placings(self, allocation: Allocation) -> Array:
         """int32[2]: the penalised costs with as few pull-backs as can be, and with every train urgent."""

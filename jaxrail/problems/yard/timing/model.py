@@ -11,14 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrail.core.random import CounterRng
+from jaxrail.core.random import CounterRng, for_members
 from jaxrail.core.ranking import FAILED
 from jaxrail.encodings.model import Model
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.yard.ants.decode import EventOrder
 from jaxrail.problems.yard.timing.plan import Change, Move, Moved, Plan, change_of, freed
-from jaxrail.xla.calls import map_with_rngs
-from jaxrail.xla.indexing import at, choose, least, take, total
+from jaxrail.xla.indexing import at, choose, take
 from jaxrail.xla.selection import search_sorted
 
 _MOVES = {"step": 40, "latest": 10, "anywhere": 15, "swap": 15, "relink": 20}
@@ -154,7 +154,7 @@ class EventTimes(Model):
             follower = jnp.full(self.width, none).at[trains[order][:-1]].set(following)
             return jnp.concatenate([times, follower], dtype=jnp.int32).reshape(3, -1)
 
-        return jax.vmap(as_genome)(*map_with_rngs(_random_ant, self.ants, rngs))
+        return jax.vmap(as_genome)(*for_members(lambda rng: _random_ant(self.ants, rng), rngs))
 
     def temperature_unit(self) -> Array:
         """A typical group of cars waits for one more roll-in."""
@@ -178,7 +178,7 @@ class EventTimes(Model):
         """If another event is too near the new time, one of the two steps aside, or they trade times."""
         gap, places = self._side(entry).gap, jnp.arange(self.width)
         in_the_way = (jnp.abs(self._row(times, entry) - time) < gap) & (places != entry % self.width)
-        place = -least(jnp.where(in_the_way, -places, 1))
+        place = jnp.where(in_the_way, places, -1).max()
         blocked, blocker = place >= 0, entry - entry % self.width + place
         yields = blocked & (response < 2)
         time = jnp.where(yields, at(times, blocker) + jnp.where(response == 0, -gap, gap), time)
@@ -231,7 +231,7 @@ class EventTimes(Model):
 
         other_old_time = jnp.where(shares_row, change.other_old_time, change.other_time)
         room += freed(enters, change.old_time, change.time) + freed(enters, other_old_time, change.other_time)
-        faults = total(is_near(times) + (room < 0)) - is_near(change.old_time)
+        faults = jnp.sum(is_near(times) + (room < 0)) - is_near(change.old_time)
         return faults + jnp.where(shares_row, is_near(change.other_time) - is_near(other_old_time), 0) == 0
 
     def has_room(self, moved: Moved) -> Array:
@@ -256,6 +256,7 @@ class EventTimes(Model):
         return self.apply(plan, self.propose(rng, plan)).genome
 
 
+@kernel
 def _random_ant(ants: EventOrder, rng: CounterRng) -> tuple[Array, Array, Array]:
     ant = ants.random_walk(rng, None)[1]
     times, tracks = ants.planned(ant)

@@ -18,8 +18,6 @@ from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.mixing import Groups, without_penalties
 from jaxrail.problems.yard.timing.plan import Moved, change_of
 from jaxrail.problems.yard.timing.pull_backs import PullBackEventTimes, TrackPlan
-from jaxrail.xla.calls import unfused
-from jaxrail.xla.indexing import total
 from jaxrail.xla.loops import apply_if
 
 _FAULT = 3.0  # the energy of a fault at first, in typical groups of cars; it grows fourfold as the chains cool
@@ -40,8 +38,6 @@ class _State(NamedTuple):
 class PullBackSearch(MetropolisSearch):
     model: PullBackEventTimes
 
-    steps_in_block = 100
-
     @property
     def _long_wait(self) -> Array:
         return jnp.maximum(self.model.build, self.model.sides[0, 2])
@@ -55,7 +51,7 @@ class PullBackSearch(MetropolisSearch):
         mixing = self.model.mixing
         if not mixing.pulled:
             return mixing.car_minutes(groups).astype(jnp.float32)
-        return total(jnp.where(groups.freed < NEVER, mixing.cars, 0)) + self._guide(groups)
+        return jnp.sum(jnp.where(groups.freed < NEVER, mixing.cars, 0)) + self._guide(groups)
 
     def _costed(self, placed: TrackPlan, groups: Groups, estimate: Array, progress: Array) -> _State:
         mixing = self.model.mixing
@@ -73,20 +69,20 @@ class PullBackSearch(MetropolisSearch):
 
     def init(self, rng: CounterRng, start: tuple[TrackPlan, Array], context: Context) -> _State:
         placed, is_laid_out = start
-        groups = unfused(PullBackEventTimes.groups, self.model, placed)
+        groups = self.model.groups(placed)
         state = self._costed(placed, groups, self._estimate(groups), context.cooling.progress)
         return state._replace(cost=jnp.where(is_laid_out, state.cost, FAILED))
 
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
-        """Three tests, each more expensive than the one before. A CPU stops at the first that fails."""
+        """Three tests, each more expensive than the one before. It stops at the first that fails."""
         model, cooling = self.model, context.cooling
-        move = unfused(PullBackEventTimes.propose, model, rng, state.placed.plan)
+        move = model.propose(rng, state.placed.plan)
         allowed = cooling.temperature * rng.coarse_exponential(8)
 
         def test_estimate(rejected: tuple[Array, _State]) -> tuple[Array, _State]:
             placed = model.varied(rng, state.placed, move)
-            groups = unfused(PullBackEventTimes.groups, model, placed)
-            estimate = unfused(PullBackSearch._estimate, self, groups)
+            groups = model.groups(placed)
+            estimate = self._estimate(groups)
 
             def test_energy(rejected: tuple[Array, _State]) -> tuple[Array, _State]:
                 after = self._costed(placed, groups, estimate, cooling.progress)
@@ -95,11 +91,9 @@ class PullBackSearch(MetropolisSearch):
             is_faulty = ~succeeded(without_penalties(state.cost))
             return apply_if(is_faulty | (estimate - state.estimate <= allowed), test_energy, rejected)
 
-        moved = Moved(state.placed.plan, unfused(change_of, state.placed.plan, move))
-        is_allowed = unfused(PullBackEventTimes.keeps_its_times, model, moved) & succeeded(state.cost)
-        is_allowed = apply_if(
-            is_allowed, lambda ok: ok & unfused(PullBackEventTimes.has_room, model, moved), is_allowed
-        )
+        moved = Moved(state.placed.plan, change_of(state.placed.plan, move))
+        is_allowed = model.keeps_its_times(moved) & succeeded(state.cost)
+        is_allowed = apply_if(is_allowed, lambda ok: ok & model.has_room(moved), is_allowed)
         return apply_if(is_allowed, test_estimate, (jnp.bool_(False), state))
 
     def finish(self, state: _State, best: Candidate) -> Chain:

@@ -11,11 +11,11 @@ from jax import Array
 
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import FAILED, succeeded
+from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.mixing import Groups, MixingTrack, without_penalties
 from jaxrail.problems.yard.timing.model import EventTimes
 from jaxrail.problems.yard.timing.plan import Move, Plan
-from jaxrail.xla.calls import map_members, unfused
 from jaxrail.xla.indexing import at, first_least, put, take
 from jaxrail.xla.loops import apply_if
 
@@ -67,11 +67,12 @@ class PullBackEventTimes(EventTimes):
         return all_fit & succeeded(EventTimes.scaled_cost(self, genome[:3]))
 
     def scaled_costs(self, genomes: Array) -> Array:
-        def cost(model: PullBackEventTimes, placed: TrackPlan) -> Array:
-            groups = unfused(PullBackEventTimes.groups, model, placed)
-            return model.mixing.penalised_cost(model.mixing.pull_all(placed.plan.times[: model.width], groups))
+        @kernel
+        def cost(placed: TrackPlan) -> Array:
+            tally = self.mixing.pull_all(placed.plan.times[: self.width], self.groups(placed))
+            return self.mixing.penalised_cost(tally)
 
-        penalised = map_members(cost, self, jax.vmap(self.track_plan_of)(genomes))
+        penalised = jax.vmap(cost)(jax.vmap(self.track_plan_of)(genomes))
         return jnp.where(jax.vmap(self.is_laid_out)(genomes), without_penalties(penalised), FAILED)
 
     def scaled_cost(self, genome: Array) -> Array:
@@ -101,11 +102,11 @@ class PullBackEventTimes(EventTimes):
         return Move(self.width + one, at(times, one), self.width + two, at(times, two), time < NEVER)
 
     def varied(self, rng: CounterRng, placed: TrackPlan, move: Move) -> TrackPlan:
-        placed, tails = unfused(PullBackEventTimes._applied, self, placed, move)
+        placed, tails = self._applied(placed, move)
 
         def trade_back(placed: TrackPlan) -> TrackPlan:
-            back = unfused(PullBackEventTimes._way_back, self, rng, placed, move, tails)
-            return unfused(PullBackEventTimes._applied, self, placed, back)[0]
+            back = self._way_back(rng, placed, move, tails)
+            return self._applied(placed, back)[0]
 
         placed, train = apply_if(move.relink, trade_back, placed), rng.below(12, self.width)
         urgent = at(placed.urgent, train) ^ (rng.uniform(13) < _URGENCY)

@@ -5,6 +5,7 @@ comparison changes its outcome, so both stay valid and their changes in cost add
 moves, and the chains of a generation share out the week between them.
 """
 
+import functools
 from typing import NamedTuple, Self
 
 import jax
@@ -17,10 +18,8 @@ from jaxrail.encodings.local_search import Candidate, Context, Cooling, LocalSea
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.yard.timing.model import EventTimes, Scope
 from jaxrail.problems.yard.timing.plan import Change, Moved, Plan, change_of
-from jaxrail.xla.calls import once, unfused
-from jaxrail.xla.indexing import at, choose, put, take, total
+from jaxrail.xla.indexing import at, put, take
 from jaxrail.xla.loops import apply_if, run_if
-from jaxrail.xla.platforms import by_platform
 from jaxrail.xla.selection import search_sorted
 
 _EVENTS_IN_PART = 32  # to twice as many
@@ -74,8 +73,6 @@ def _overlap(span: Array, spans: Array) -> Array:
 class TimingSearch(LocalSearch):
     model: EventTimes
     cuts: _Cuts | None = None
-
-    steps_in_block = 100
 
     def _real_times(self, genome: Array) -> Array:
         """int32[2, width]: the start of a bowl track comes before all trains, and what is no train after them."""
@@ -135,38 +132,39 @@ class TimingSearch(LocalSearch):
 
         def places(row: int, chosen: Array) -> Array:
             first = jnp.where(chosen.any(), jnp.argmax(take(chosen, order[row])), self.model.sides[row, 0])
-            return jnp.stack([row * self.model.width + first, jnp.maximum(total(chosen), 1)])
+            return jnp.stack([row * self.model.width + first, jnp.maximum(jnp.sum(chosen), 1)])
 
         ranges = places(0, is_inside[0] & is_event[0]), places(1, is_inside[1] & is_event[1]), places(1, is_inside[1])
         scope = Scope(jnp.concatenate([order[0], self.model.width + order[1]]), jnp.stack(ranges))
         return start._replace(part=_Part(scope, begin, end))
 
     def _attempt(self, rng: CounterRng, state: _State, cooling: Cooling) -> _Outcome:
-        """Three tests. A CPU stops at the first that fails."""
+        """Three tests. It stops at the first that fails."""
         model, plan = self.model, state.plan
         scope = state.part.scope if state.part else None
-        change = unfused(change_of, plan, unfused(EventTimes.propose, model, rng, plan, scope, cooling.is_repeat))
-        moved = Moved(plan, once(change))
+        change = change_of(plan, model.propose(rng, plan, scope, cooling.is_repeat))
+        moved = Moved(plan, change)
 
         def test_room(outcome: _Outcome) -> _Outcome:
-            return outcome._replace(accepted=unfused(EventTimes.has_room, model, moved))
+            return outcome._replace(accepted=model.has_room(moved))
 
         def test_rise(outcome: _Outcome) -> _Outcome:
-            rise = unfused(EventTimes.rise, model, moved)
+            rise = model.rise(moved)
             outcome = _Outcome(outcome.change, rise, rise <= cooling.temperature * rng.coarse_exponential(8))
             return apply_if(outcome.accepted, test_room, outcome)
 
-        in_time = unfused(EventTimes.keeps_its_times, model, moved) & succeeded(state.cost)
+        in_time = model.keeps_its_times(moved) & succeeded(state.cost)
         return apply_if(in_time, test_rise, _Outcome(moved.change, jnp.int32(0), jnp.bool_(False)))
 
-    def _added(self, outcome: _Outcome) -> _State:
-        return _State(outcome.change.added_plan(self.model.enters), outcome.rise)
+    def _after(self, outcome: _Outcome, state: _State) -> _State:
+        added = _State(outcome.change.added_plan(self.model.enters), outcome.rise)
+        return jax.tree.map(jnp.add, state, added)
 
     def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
         if state.part:
             return self._merged_step(rng, state, state.part, context.cooling)
         outcome = self._attempt(rng, state, context.cooling)
-        return apply_if(outcome.accepted, lambda state: jax.tree.map(jnp.add, state, self._added(outcome)), state)
+        return apply_if(outcome.accepted, functools.partial(self._after, outcome), state)
 
     def _span(self, change: Change) -> Array:
         """int32[2]: the real times that a move touches. A roll-in also binds roll-outs `build` later."""
@@ -180,31 +178,18 @@ class TimingSearch(LocalSearch):
 
     def _merged_step(self, rng: CounterRng, state: _State, part: _Part, cooling: Cooling) -> _State:
         """A move is made if it is accepted, keeps to its part, and meets no earlier one that is accepted."""
-        numbers, before = jnp.arange(self.tries), state._replace(part=None)
-
-        def change(outcome: _Outcome, is_made: Array) -> _State:
-            difference = self._added(outcome)
-            return choose(is_made, difference, jax.tree.map(jnp.zeros_like, difference))
 
         def merge_next(number: Array, merging: _Merging) -> _Merging:
             outcome = self._attempt(rng.fold_in(number), state, cooling)
 
             def merge(merging: _Merging) -> _Merging:
                 span = self._span(outcome.change)
-                made = change(outcome, part.holds(span) & ~_overlap(span, merging.spans).any())
-                return _Merging(jax.tree.map(jnp.add, merging.state, made), put(merging.spans, number, span))
+                is_made = part.holds(span) & ~_overlap(span, merging.spans).any()
+                after = apply_if(is_made, functools.partial(self._after, outcome), merging.state)
+                return _Merging(after, put(merging.spans, number, span))
 
             return apply_if(outcome.accepted, merge, merging)
 
-        def on_cpu() -> _State:
-            empty = jnp.broadcast_to(jnp.array([NEVER, -NEVER]), (self.tries, 2))
-            return lax.fori_loop(0, self.tries, merge_next, _Merging(before, empty)).state
-
-        def on_gpu() -> _State:
-            outcomes = jax.vmap(lambda number: self._attempt(rng.fold_in(number), state, cooling))(numbers)
-            spans = jax.vmap(self._span)(outcomes.change)
-            meets = _overlap(spans[:, None], spans) & outcomes.accepted & (numbers < numbers[:, None])
-            changes = jax.vmap(change)(outcomes, outcomes.accepted & part.holds(spans) & ~meets.any(axis=1))
-            return jax.tree.map(lambda field, more: field + more.sum(axis=0), before, changes)
-
-        return by_platform(cpu=on_cpu, default=on_gpu)._replace(part=part)
+        empty = jnp.broadcast_to(jnp.array([NEVER, -NEVER]), (self.tries, 2))
+        start = _Merging(state._replace(part=None), empty)
+        return lax.fori_loop(0, self.tries, merge_next, start).state._replace(part=part)
