@@ -19,9 +19,8 @@ from experiments.scaling import Subject, subjects
 from experiments.tables import Row, Rows
 
 _POPULATIONS = 256, 4096, 65_536, 1_048_576
-# A million genomes would take these decoders too long, or too much memory.
-_SLOW = "lines", "network", "railway"
-_CPU_POPULATION = {"multitrack": 65_536, "grain": 65_536}  # 1,024 of the others fill two cores
+# These are so quick that they need a million genomes on a GPU, and 65,536 on a CPU.
+_QUICKEST = "multitrack", "grain"
 _DISTINCT = 1024  # genomes, which a larger population repeats
 _TURNS = 5
 _GPU_POPULATIONS = 1, 16  # times the CPU's, for the papers' methods
@@ -90,8 +89,8 @@ def decoders(bench: Bench) -> None:
     jobs = []
     for name in instances.wanted(bench, instances.USUAL) if instances.has_gpu() else ():
         kind = (instances.USUAL | instances.OTHERS)[name].kind
-        on_gpu = bench.scale(_POPULATIONS[:-1] if kind in _SLOW else _POPULATIONS, (64, 128))
-        on_cpu = bench.scale((_CPU_POPULATION.get(kind, _DISTINCT),), (64,))
+        on_gpu = bench.scale(_POPULATIONS if kind in _QUICKEST else _POPULATIONS[:-1], (64, 128))
+        on_cpu = bench.scale((65_536 if kind in _QUICKEST else _DISTINCT,), (64,))
         seconds = bench.seconds(0.5)
         jobs.append(Job({"instance": name, "on": "gpu"}, partial(_decoding, name, on_gpu, seconds)))
         jobs.append(Job({"instance": name, "on": "cpu"}, partial(_decoding, name, on_cpu, seconds), is_cpu_side=True))

@@ -69,6 +69,7 @@ class LocalSearch(PyTree):
 
     vectorised: ClassVar[bool] = False  # if so, the three functions see a batch of chains, on the first axis
     takes_partners: ClassVar[bool] = False
+    spreads_tries: ClassVar[bool] = False  # whether it defines `step_side_by_side`
 
     @property
     def cpu_chunk(self) -> int:
@@ -100,6 +101,10 @@ class LocalSearch(PyTree):
         return SimpleState(start)
 
     def step(self, rng: CounterRng, state: Any, context: Context) -> Any:
+        raise NotImplementedError
+
+    def step_side_by_side(self, rng: CounterRng, state: Any, context: Context) -> Any:
+        """`step`, with the same result, but each try is a member of a kernel. A GPU then makes them all at once."""
         raise NotImplementedError
 
     def finish(self, state: Any, best: Candidate) -> Chain:

@@ -76,9 +76,7 @@ def search(
             # Other hosts would wait for this one, and before the first generation there is nothing to keep.
             if not memory.has_run_out(error) or jax.process_count() > 1 or not log.generation:
                 raise
-            notify(
-                "the device ran out of memory; the best schedule so far is kept"
-            )
+            notify("the device ran out of memory; the best schedule so far is kept")
             log.stopped_by = OUT_OF_MEMORY
             if checkpoint:
                 checkpoint.save(method, log)

@@ -16,13 +16,30 @@ from jaxrail.kernels.program import Unsupported
 from jaxrail.kernels.scalars import I8, I32, I64, INT, POINTER, VOID, Scalar
 
 _ALL_LANES = I32(-1)
-_SHARED_BYTES = 12 * 1024  # for each warp
 _MOST_ARGUMENTS = 500  # a launch takes 4 kB of them
 _MOST_WARPS = 8192  # that have scratch memory of their own; more than any GPU runs at once
 _MOST_SCRATCH = 2**32  # bytes
 _SCRATCH_ALIGNMENT = 128  # bytes: a cache line
 _WITH_REDUCTIONS = 80  # the compute capability from which a warp reduces integers in one instruction
 _OLDEST = 70
+
+
+class Share(NamedTuple):
+    """How a processor's registers and shared memory are divided."""
+
+    warps: int  # that it must be able to hold at once; this limits the registers of each
+    shared_bytes: int  # for each
+
+
+# Measured on an H100. With few members each should be quick. With many, more warps hide each other's waits for memory.
+_ROOMY = Share(16, 12 * 1024)
+_CROWDED = Share(32, 6 * 1024)
+_USUAL_PROCESSORS = 132
+
+
+def share_for(count: int) -> Share:
+    processors = min((getattr(gpu, "core_count", _USUAL_PROCESSORS) for gpu in local_gpus()), default=_USUAL_PROCESSORS)
+    return _ROOMY if count <= _ROOMY.warps * processors else _CROWDED
 
 
 class _Warp:
@@ -70,7 +87,7 @@ class Kernel(NamedTuple):
     scratch: int  # bytes for each warp
 
 
-def build(batch: Batch, capability: int) -> Kernel:
+def build(batch: Batch, capability: int, share: Share) -> Kernel:
     if batch.operand_count + batch.result_count > _MOST_ARGUMENTS or capability < _OLDEST:
         raise Unsupported("so many arrays, or so old a GPU")
     function = members.declare(ir.Module(), batch)
@@ -81,7 +98,7 @@ def build(batch: Batch, capability: int) -> Kernel:
     warps = scalars.call(entry, "llvm.nvvm.read.ptx.sreg.nctaid.x", I32)
     members.emit(code, batch, warp, warps)
 
-    layout = arenas.lay_out(code.buffers, _SHARED_BYTES)
+    layout = arenas.lay_out(code.buffers, share.shared_bytes)
     shared = ir.GlobalVariable(function.module, ir.ArrayType(I8, max(layout.shared.size, 1)), "shared", addrspace=3)
     shared.linkage = "internal"
     shared.align = 16
@@ -92,7 +109,9 @@ def build(batch: Batch, capability: int) -> Kernel:
         for buffer, offset in arena.offsets.items():
             addresses[buffer] = entry.gep(start, [I64(offset)], inbounds=True, source_etype=I8)
     code.finish([addresses[buffer] for buffer in code.buffers])
-    return Kernel(str(function.module), scratch)
+    # llvmlite has no way to give a function these attributes.
+    bounds = f'"nvvm.maxntid"="{WARP}" "nvvm.minctasm"="{share.warps}"'
+    return Kernel(str(function.module).replace(")\n{", f") {bounds}\n{{", 1), scratch)
 
 
 def machine_for(capability: int) -> Any:
@@ -131,7 +150,7 @@ def _capability() -> int:
 def call(batch: Batch, count: int, results: Sequence[jax.ShapeDtypeStruct], operands: Sequence[Any]) -> Sequence[Any]:
     """Traces the launch for `count` members. The program holds the PTX, so it can be stored as it is."""
     capability = _capability()
-    kernel = build(batch, capability)
+    kernel = build(batch, capability, share_for(count))
     warps = warps_for(kernel, count)
     ptx = as_ptx(kernel.text, capability).translate({ord(sign): f"\\{ord(sign):02X}" for sign in '\\"\n\t'})
     config = (

@@ -95,7 +95,9 @@ SHALLOW = {"steps": 3, "tries": 2, "rounds": 2}
 )
 def test_each_way_runs_the_same_chains(kind, sizes, parameters):
     def generation(method, key):
-        return method.advance(key, method.init(key), 0.5)
+        """Without the mean cost and the temperature, which XLA works out, and not alike on every device."""
+        state, info = method.advance(key, method.init(key), 0.5)
+        return [field for name, field in vars(state).items() if name != "temperature_unit"], info.best_scaled_cost
 
     method = jaxrail.make_method(jaxrail.generate(kind, seed=1, **sizes), "wide", population=3, **parameters)
     in_each_way(generation, method, KEY)

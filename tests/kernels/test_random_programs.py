@@ -96,7 +96,7 @@ def run(seed, **options):
     first, second, third = np.random.default_rng(seed).integers(1000, size=(3, 3, ROWS, columns), dtype=np.int32)
     members = jax.vmap(kernel(random_body(seed, depth=3)), ((0, None, 0, 0),))
     # So little shared memory that some buffers go to scratch memory.
-    with mock.patch.object(cuda, "_SHARED_BYTES", 3 * 4 * ROWS * columns + 64):
+    with mock.patch.object(cuda, "share_for", lambda count: cuda.Share(16, 3 * 4 * ROWS * columns + 64)):
         in_each_way(members, (first, second[0], third, first[:, 0, 0]), **options)
 
 

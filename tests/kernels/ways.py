@@ -131,7 +131,7 @@ def _run_warps(engine, arrays, warps, step):
 
 
 def _emulated(step, capability, batch, count, results, operands):
-    kernel = cuda.build(batch, capability)
+    kernel = cuda.build(batch, capability, cuda.share_for(count))
     warps = min(cuda.warps_for(kernel, count), _WARPS)
 
     def launch(*operands):

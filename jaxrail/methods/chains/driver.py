@@ -1,5 +1,6 @@
 """The one loop that runs a `LocalSearch`. Each function takes a batch of chains."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,6 +11,7 @@ from jaxrail.core.random import CounterRng, for_members
 from jaxrail.encodings.local_search import Candidate, Chain, Context, LocalSearch
 from jaxrail.kernels import kernel
 from jaxrail.xla.loops import counted
+from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
 
@@ -55,6 +57,19 @@ def _for_each(function: Callable[..., T], search: LocalSearch, rngs: CounterRng,
     return for_members(one, rngs, chains, *per_chain)
 
 
+def _advance_side_by_side(search: LocalSearch, rngs: CounterRng, chains: Running, context: Context) -> Running:
+    cooling, steps, *per_chain = context
+
+    def one(rng: CounterRng, chain: Running, *own: Any) -> Running:
+        def step(number: Array, chain: Running) -> Running:
+            state = search.step_side_by_side(rng.fold_in(number), chain.state, Context(cooling, steps, *own))
+            return Running(state, chain.best.or_cheaper(state.current))
+
+        return lax.fori_loop(0, steps, step, chain)
+
+    return for_members(one, rngs, chains, *per_chain)
+
+
 def run(search: LocalSearch, rngs: CounterRng, starts: Any, context: Context) -> Chain:
     """`init`, `context.steps` steps and `finish`. A method that selects in between calls the next three instead."""
     return _for_each(_run, search, rngs, search.prepare(rngs, starts), context)
@@ -65,7 +80,11 @@ def init(search: LocalSearch, rngs: CounterRng, starts: Candidate, context: Cont
 
 
 def advance(search: LocalSearch, rngs: CounterRng, chains: Running, context: Context) -> Running:
-    return _for_each(_advance, search, rngs, chains, context)
+    in_turn = functools.partial(_for_each, _advance, search, rngs, chains, context)
+    if search.tries == 1 or not search.spreads_tries:
+        return in_turn()
+    # A chain is slow on a GPU, which has room for thousands. So there each try of a step takes one such place.
+    return by_platform(cpu=in_turn, default=functools.partial(_advance_side_by_side, search, rngs, chains, context))
 
 
 def finish(search: LocalSearch, rngs: CounterRng, chains: Running, context: Context) -> Chain:

@@ -2,13 +2,15 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Context, LocalSearch
 from jaxrail.encodings.model import Model
-from jaxrail.xla.indexing import choose
+from jaxrail.kernels import kernel
+from jaxrail.xla.indexing import at, choose
 from jaxrail.xla.loops import apply_if
 
 
@@ -33,6 +35,8 @@ class _Tries(NamedTuple):
 class MetropolisSearch(LocalSearch):
     """A step takes the first of `tries` attempts that is accepted."""
 
+    spreads_tries = True
+
     def attempt(self, rng: CounterRng, state: Any, context: Context) -> tuple[Array, Any]:
         """Whether one random move is accepted, and the state after it: the same state if it is not."""
         raise NotImplementedError
@@ -46,6 +50,11 @@ class MetropolisSearch(LocalSearch):
         first = _Tries(jnp.int32(0), jnp.bool_(False), state)
         return lax.while_loop(lambda last: ~last.accepted & (last.made < self.tries), try_next, first).state
 
+    def step_side_by_side(self, rng: CounterRng, state: Any, context: Context) -> Any:
+        attempt = kernel(lambda number: self.attempt(rng.fold_in(number), state, context))
+        accepted, states = jax.vmap(attempt)(jnp.arange(self.tries))
+        return jax.tree.map(lambda field: at(field, jnp.argmax(accepted)), states)
+
 
 class Trial(NamedTuple):
     excess: Array  # float32[]: its rise in cost, in temperatures, less an exponential draw; infinite if it is no move
@@ -57,6 +66,8 @@ class BestTrialSearch(LocalSearch):
 
     This suits moves that are slow to cost, where a run has few steps and must not spend them on small changes.
     """
+
+    spreads_tries = True
 
     def trial(self, rng: CounterRng, state: Any, context: Context) -> Trial:
         raise NotImplementedError
@@ -70,4 +81,10 @@ class BestTrialSearch(LocalSearch):
             best = self.trial(rng, state, context)
         else:
             best = lax.fori_loop(0, self.tries, try_next, Trial(jnp.float32(jnp.inf), state))
+        return choose(best.excess <= 0, best.state, state)
+
+    def step_side_by_side(self, rng: CounterRng, state: Any, context: Context) -> Any:
+        trial = kernel(lambda number: self.trial(rng.fold_in(number), state, context))
+        trials = jax.vmap(trial)(jnp.arange(self.tries))
+        best = jax.tree.map(lambda field: at(field, jnp.argmin(trials.excess)), trials)
         return choose(best.excess <= 0, best.state, state)
