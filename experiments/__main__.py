@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 
-from experiments import gpu_model, tables
+from experiments import tables
 from experiments.common import Bench, described
 from experiments.gpu.instances import has_gpu
 from experiments.parts import PARTS
@@ -92,7 +92,6 @@ def _run(name: str, arguments: argparse.Namespace) -> int:
 
 def main() -> None:
     arguments = _arguments()
-    gpu_model.allow_without_driver()
     reserve_no_gpu_memory()  # the GPU's parts run in several processes
     use_all_cores()
     arguments.out.mkdir(parents=True, exist_ok=True)

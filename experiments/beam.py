@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 import jaxrail
-from experiments import charts, gpu_model
+from experiments import charts
 from experiments.common import Bench, outcome, part
-from experiments.gpu.modelled import modelled
 from experiments.references import case_of
 from experiments.tables import Row, Rows, changes
 from experiments.timing import seconds_of
@@ -35,41 +34,20 @@ def line_of(trains: int, tracks: list[int], seed: int) -> jaxrail.Problem:
 
 
 def _plot_widths(path: Path, rows: Rows) -> None:
-    costs = [name for name in ("width", "CPU seconds", "modelled GPU seconds") if rows[0][name] is not None]
-    charts.trade_off(path, [row | {"problem": row["class"]} for row in rows], costs, "gap %")
+    charts.trade_off(path, [row | {"problem": row["class"]} for row in rows], ["width", "CPU seconds"], "gap %")
 
 
-@part(["class", "width"], ["gap %", "CPU seconds", "modelled GPU seconds"], plot=_plot_widths)
+@part(["class", "width"], ["gap %", "CPU seconds"], plot=_plot_widths)
 def width(bench: Bench) -> None:
     """One pass, which draws no random numbers, on each instance of a class."""
     for size, numbers in bench.scale(_CLASSES, {"20 x 5": [1]}).items():
         for nodes in bench.scale(_WIDTHS, (8, 16)):
             problems = [jaxrail.load(f"ta{number:03}") for number in numbers]
-            on_gpu = None
             for problem in problems:
                 for run in bench.due({"class": size, "width": nodes} | case_of(bench, problem.name), [0]):
-                    if on_gpu is None and gpu_model.is_installed():
-                        on_gpu = modelled(problem, "beam", nodes)[0].seconds
                     result = jaxrail.solve(problem, "beam", population=nodes, generations=1)
-                    seconds = {"CPU seconds": float(result.history.seconds[-1]), "modelled GPU seconds": on_gpu}
+                    seconds = {"CPU seconds": float(result.history.seconds[-1])}
                     bench.add(run | outcome(result, run["reference"]) | seconds)
-
-
-@part(["class"], ["gap %", "search s", "modelled GPU s"])
-def for_a_gpu(bench: Bench) -> None:
-    """`auto` with a GPU's defaults, run on a CPU. Of 100 x 20 the last `--seeds` instances; we tuned on the first."""
-    for number in bench.scale([90 - seed for seed in bench.seeds], []):
-        problem = jaxrail.load(f"ta{number:03}")
-        for run in bench.due({"class": "100 x 20"} | case_of(bench, problem.name), [number]):
-            method: Any = jaxrail.make_method(problem, platform="gpu")
-            result = jaxrail.solve(problem, method, seed=number)
-            if gpu_model.is_installed():
-                sizes = {key: getattr(method, key) for key in ("rounds", "steps", "tries")}
-                one_pass, _ = modelled(problem, "beam", method.width)
-                chains, _ = modelled(problem, "wide", method.population, **sizes)
-                generations = len(result.history) - method.passes
-                run["modelled GPU s"] = method.passes * one_pass.seconds + generations * chains.seconds
-            bench.add(run | outcome(result, run["reference"]))
 
 
 @part(["instance", "width", "cost", "numba's cost"], ["search s", "x numba"], centre=statistics.median)
@@ -133,4 +111,4 @@ def dispatch(bench: Bench) -> None:
                 bench.solve(case | {"method": f"width {nodes:,}"}, problem, "beam", [seed], population=nodes)
 
 
-PARTS = {"dispatch": dispatch, "width": width, "gpu": for_a_gpu, "speed": speed, "tracks": tracks, "grain": grain}
+PARTS = {"dispatch": dispatch, "width": width, "speed": speed, "tracks": tracks, "grain": grain}

@@ -10,7 +10,7 @@ from experiments.tables import Row
 RECORDS = Path(__file__).parent / "records"
 PUBLISHED, PROVED, OUR_BEST = "published record", "proved optimum", "our best"
 
-# Our best on the data folder's files.
+# Our best on the data folder's files, and on the generated instances of the GPU's parts.
 _OUR_BEST = {
     "dispatch-1-12-9": 697,
     "dispatch-2-12-9": 794,
@@ -25,6 +25,8 @@ _OUR_BEST = {
     "woippy-8": 7790,
     "woippy-7": 12_535,
     "yard-1-7": 208_366,
+    "network of 30 trains": 36_759,
+    "railway of 40 trains": 114.5,
 }
 
 _OPTIMA = {"railway-1-10": 70, "railway-3-14": 464}  # CP-SAT proves them in `railway-proofs`

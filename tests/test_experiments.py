@@ -35,9 +35,9 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
         )
     assert tables["dispatch-proofs"][0]["proved"] == "yes"
     assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
-    numba, ours, *_ = tables["gpu-compare"]  # a modelled row follows if the CUDA compiler is installed
+    numba, ours = tables["gpu-compare"]
     assert (numba["on"], ours["on"]) == ("numba", "cpu")
-    assert float(ours["auto's cost"]) <= min(float(row["its cost"]) for row in (numba, ours))
+    assert float(ours["x numba"]) * float(numba["evaluations/s"]) == pytest.approx(float(ours["evaluations/s"]))
     assert (tmp_path / "scaling-population.png").stat().st_size
     assert "lines-speed" in publish.store(tmp_path, tmp_path / "stored")
     assert not (tmp_path / "stored").exists()
@@ -128,67 +128,3 @@ def test_the_specialists_prove_the_costs_that_we_find():
         found = rival.solve(problem, 60, start)
         assert problem.check(found.schedule).cost == pytest.approx(found.bound)
         assert found.bound - 1e-6 <= jaxrail.solve(problem).cost < problem.check(start).cost
-
-
-PROGRAM = """
-%fused (s: s32[]) -> s32[] {
-  ROOT %negated = s32[] negate(%s)
-}
-
-%scattering (s: s32[]) -> s16[9000,20] {
-  %rows = s16[67,20]{1,0} parameter(2)
-  ROOT %written = s16[9000,20]{1,0} scatter(%table, %places, %rows), update_window_dims={1}, to_apply=%fused
-}
-
-%step (s: s32[]) -> s32[] {
-  %s = s32[] parameter(0)
-  %a = s32[] fusion(%s), kind=kLoop, calls=%fused, backend_config={"reification_cost":[{"exec_time_us":5}]}
-  ROOT %b = (s32[], /*index=1*/f32[2]{0}) custom-call(%a)
-}
-
-%test (s: s32[]) -> pred[] {
-  ROOT %less = pred[] fusion(%s), kind=kLoop, calls=%fused
-}
-
-%block (s: s32[]) -> s32[] {
-  ROOT %fixed = s32[] while(%s), condition=%test, body=%step, backend_config={"known_trip_count":{"n":"10"}}
-}
-
-ENTRY %main (s: s32[]) -> s32[] {
-ENTRY_INSTRUCTIONS
-}
-"""
-BANDWIDTH = 3.35e12
-
-
-@pytest.mark.parametrize(
-    ("instruction", "launches", "round_trips", "kernel_seconds"),
-    [
-        (
-            's32[] while(%s), condition=%test, body=%block, metadata={op_name="jit(f)/open_loop_0_/while"}',
-            3 * 20 + 4,
-            4,
-            30 * 5e-6,
-        ),
-        ("s32[] conditional(%s, %s, %s), branch_computations={%test, %step}", 2, 1, 5e-6),
-        ('s16[9000,20] fusion(%s), calls=%scattering, backend_config={"exec_time_us":99}', 1, 0, 67 * 128 / BANDWIDTH),
-        ("(s32[100]{0}, pred[100]{0}) sort(%s, %s)", 1, 0, 8 * 2 * 500 / BANDWIDTH),
-        ("f32[100,3]{1,0} copy(%s)", 1, 0, 2 * 1200 / BANDWIDTH),
-    ],
-)
-def test_the_gpu_model_multiplies_kernels_by_turns(instruction, launches, round_trips, kernel_seconds):
-    from experiments import gpu_model
-
-    work = gpu_model.work_of(PROGRAM.replace("ENTRY_INSTRUCTIONS", f"  ROOT %x = {instruction}"), lambda: [3])
-    assert work == pytest.approx((launches, round_trips, kernel_seconds), rel=1e-4, abs=0)
-    assert work.seconds == pytest.approx(kernel_seconds + 2e-6 * launches + 1e-5 * round_trips, rel=1e-4)
-
-
-def test_the_gpu_model_counts_the_turns_of_an_open_loop():
-    from experiments import gpu_model
-
-    def halve(number):
-        return jax.lax.while_loop(lambda number: number > 1, lambda number: number // 2, number)
-
-    with mock.patch("jax.clear_caches"):  # the other tests want their programs
-        assert gpu_model.turns_of_loops(halve, 8) == [3]

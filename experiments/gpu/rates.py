@@ -1,4 +1,4 @@
-"""Genomes a second on a GPU by population, against two CPU cores: the decoders alone, and the papers' methods."""
+"""Genomes a second on a GPU by population, against two CPU cores: decoders, papers' methods and beams."""
 
 import importlib
 import statistics
@@ -23,6 +23,7 @@ _POPULATIONS = 256, 4096, 65_536, 1_048_576
 _QUICKEST = "multitrack", "grain"
 _DISTINCT = 1024  # genomes, which a larger population repeats
 _TURNS = 5
+_WITH_BEAMS = "ta081", "wadhawan-50-50", "ore-line-large"
 _GPU_POPULATIONS = 1, 16  # times the CPU's, for the papers' methods
 
 
@@ -139,4 +140,28 @@ def compare(bench: Bench) -> None:
         for factor in _GPU_POPULATIONS if instances.has_gpu() else ():
             on_gpu = case | {"on": "gpu", "population": factor * usual}
             jobs.append(Job(on_gpu, partial(ours, factor * usual, seconds)))
+    workers.run_in_turn(bench, jobs)
+
+
+def _beam_passes(name: str, width: int, turns: int) -> Iterator[Row]:
+    one_pass = partial(jaxrail.solve, instances.load(name), "beam", population=width, generations=1)
+    one_pass()
+    seconds = (float(one_pass().history.seconds[-1]) for _ in range(turns))
+    return ({"ms for a pass": 1000 * own, "width/s": width / own} for own in seconds)
+
+
+@part(
+    ["instance", "on", "width"],
+    ["ms for a pass", "x two cores"],
+    centre=statistics.median,
+    derive=_against("width/s", "cpu", "x two cores", "instance"),
+    needs_gpu=True,
+)
+def beam(bench: Bench) -> None:
+    """One pass. The ratio is that of the nodes a second."""
+    jobs = []
+    for name in instances.wanted(bench, _WITH_BEAMS) if instances.has_gpu() else ():
+        for side, width in bench.scale({"cpu": 4096, "gpu": 65_536}, {"cpu": 8, "gpu": 16}).items():
+            case = {"instance": name, "on": side, "width": width}
+            jobs.append(Job(case, partial(_beam_passes, name, width, _TURNS), is_cpu_side=side == "cpu"))
     workers.run_in_turn(bench, jobs)

@@ -144,6 +144,8 @@ def _run_defaults(chosen: str, defaults: Defaults, given: Collection[str], run: 
     if defaults.by_cpu_seconds and run.seconds and run.platform == "cpu":
         on_cpu = defaults.by_cpu_seconds(run.seconds)
         timed = {**timed, **on_cpu} if on_cpu.keys().isdisjoint(given) else timed
+    if run.platform != "cpu":
+        timed = {**timed, **defaults.on_gpu}
     return {**timed, "width": defaults.width(run.time_limit, run.platform)} if defaults.width else timed
 
 

@@ -18,8 +18,9 @@ def _list_methods(example: jaxrail.Problem) -> None:
     for name, defaults in example.method_defaults().items():
         limits = "".join(f", {key} {value:,}" for key, value in defaults.limits.items())
         output.show(f"  --method {name} (population {default_population(defaults, platform):,}{limits})")
+        usual = {**defaults.parameters, **(defaults.on_gpu if platform != "cpu" else {})}
         for key, field in declared(kinds[name]).items():
-            setting = f"{key}={'(by size)' if key in defaults.by_size else defaults.parameters.get(key, field.default)}"
+            setting = f"{key}={'(by size)' if key in defaults.by_size else usual.get(key, field.default)}"
             output.show(f"      {setting:<30} {field.metadata['parameter'].meaning}")
 
 

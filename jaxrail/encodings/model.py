@@ -13,6 +13,7 @@ from jaxrail.core.ranking import succeeded, worst
 from jaxrail.core.settings import standard_numerics
 from jaxrail.core.shapes import shaped
 from jaxrail.kernels import kernel_if_it_loops
+from jaxrail.xla.calls import native
 
 
 class Model(PyTree):
@@ -47,7 +48,8 @@ class Model(PyTree):
     cost_dtype: ClassVar[DTypeLike] = jnp.int32
     cpu_chunk: ClassVar[int] = 512  # genomes that a CPU decodes together
     tries: ClassVar[int] = 64  # neighbours that a chain evaluates together in one step
-    suits_kernels: ClassVar[bool] = False  # whether a local search around this decoder is compiled as a kernel
+    # For a decoder without open loops: whether it, and a local search around it, are still quicker in a kernel.
+    suits_kernels: ClassVar[bool] = False
     steps_in_block: ClassVar[int] = 20  # of a chain, that a GPU takes between two waits for the host
 
     def scaled_cost(self, genome: Array) -> Array:
@@ -78,7 +80,10 @@ class Model(PyTree):
             True
         """
         genome = shaped("a genome", genome, self.genome_shape, "; for a population use jax.vmap or jaxrail.evaluate")
-        return self.to_cost(kernel_if_it_loops(self.scaled_cost, genome.astype(jnp.int32)))
+        genome = genome.astype(jnp.int32)
+        if self.suits_kernels:
+            return self.to_cost(native(type(self).scaled_cost, self, genome))
+        return self.to_cost(kernel_if_it_loops(self.scaled_cost, genome))
 
     def scaled_costs(self, genomes: Array) -> Array:
         return jax.vmap(lambda genome: kernel_if_it_loops(self.scaled_cost, genome))(genomes)

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.parallel.shards import Shards
-from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.calls import native
 from jaxrail.xla.indexing import FEW, assign, running, select, take, unrolled
 from jaxrail.xla.loops import scan
 from jaxrail.xla.platforms import by_platform
@@ -69,7 +69,7 @@ def _spin_wheel(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tupl
 def _sample_few(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: list[Array], step: tuple[Array, Array]) -> tuple[list[Array], Array]:
         place, row = step
-        symbol, _ = unfused(_spin_wheel, rngs, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
+        symbol, _ = _spin_wheel(rngs, place, [jnp.where(n > 0, weight, 0) for n, weight in zip(left, row)])
         return [n - (symbol == s) for s, n in enumerate(left)], symbol
 
     left = [jnp.full(rngs.keys.shape, count) for count in counts]
@@ -102,7 +102,7 @@ def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         place, row = step
         ends = running(jnp.add, jnp.where(left > 0, row[:, None], 0))
-        symbol = _first_above(ends, unfused(CounterRng.below, rngs, place, ends[-1]))
+        symbol = _first_above(ends, rngs.below(place, ends[-1]))
         return left - (jnp.arange(len(left))[:, None] == symbol), symbol
 
     left = jnp.tile(counts[:, None], (1, len(rngs.keys)))
@@ -112,13 +112,13 @@ def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
 def _byte_of(rngs: CounterRng, place: Array, table: Array, free: Any) -> tuple[Array, Array]:
     """The byte in which a random point of the free symbols' mass falls, and how far into it."""
     if isinstance(free, list):
-        return unfused(_spin_wheel, rngs, place, [take(table, 256 * number + byte) for number, byte in enumerate(free)])
+        return _spin_wheel(rngs, place, [take(table, 256 * number + byte) for number, byte in enumerate(free)])
 
     def weigh(total: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         return (total + take(*row),) * 2
 
     total, ends = lax.scan(weigh, jnp.zeros(free.shape[1], jnp.int32), (table.reshape(-1, 256), free))
-    point = unfused(CounterRng.below, rngs, place, total)
+    point = rngs.below(place, total)
     slot = _first_above(ends, point)
     return slot, point - select(slot, ends) + take(table, 256 * slot + select(slot, free))
 
@@ -129,13 +129,13 @@ def _sample_bytes(byte_mass: Array, rngs: CounterRng) -> Array:
 
     def fill(free: Any, step: tuple[Array, Array]) -> tuple[Any, Array]:
         place, table = step
-        slot, point = unfused(_byte_of, rngs, place, table, free)
-        byte = unfused(select, slot, free)
+        slot, point = _byte_of(rngs, place, table, free)
+        byte = select(slot, free)
         bit = jnp.zeros_like(slot)
         for half in (4, 2, 1):
             lower = take(table, 256 * slot + (byte & ((1 << (bit + half)) - 1)))
             bit = jnp.where(point >= lower, bit + half, bit)
-        return assign(slot, free, unfused(jnp.bitwise_xor, byte, 1 << bit)), 8 * slot + bit
+        return assign(slot, free, byte ^ (1 << bit)), 8 * slot + bit
 
     full = np.packbits(np.ones(symbols, bool), bitorder="little").astype(np.int32)
     free = unrolled(jnp.repeat(full[:, None], len(rngs.keys), axis=1))

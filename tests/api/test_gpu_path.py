@@ -12,6 +12,7 @@ import pytest
 from jax.extend.core import jaxprs_in_params
 
 import jaxrail
+from jaxrail.api.configure import Conditions, configure
 from jaxrail.registry import methods_of
 from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
@@ -107,6 +108,7 @@ def in_both_forms(function, *arguments):
         ("ore-line", "anneal", "wide", 256),
         ("ore-line-large", "beam-anneal", "beam-wide", 256),
         ("ta081", "beam-anneal", "beam-wide", 128),
+        ("yard-week", "reheat", "reheat", 2048),
     ],
 )
 def test_make_method_gives_either_platforms_choice(name, on_cpu, on_gpu, on_gpu_population):
@@ -154,3 +156,13 @@ def test_both_forms_run_the_same_generation(name, method, parameters):
         state = method.init(KEY)
     after, _ = in_both_forms(generation, method, KEY, state)
     assert not all(map(np.array_equal, jax.tree.leaves(after), jax.tree.leaves(state)))
+
+
+def test_a_gpus_parameters_give_way_to_the_users_and_to_a_checkpoints():
+    problem = jaxrail.load("lines-toy")
+
+    def tries(given, **conditions):
+        return configure(problem, "wide", None, given, Conditions(**conditions)).method.tries
+
+    assert (tries({}, platform="cpu"), tries({}, platform="gpu"), tries({"tries": 5}, platform="gpu")) == (3, 8, 5)
+    assert tries({}, platform="gpu", resumed={"method": "wide", "tries": 3}) == 3

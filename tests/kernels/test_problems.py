@@ -37,7 +37,7 @@ def decoded_in_each_way(model, genomes):
 def test_each_way_samples_and_decodes_alike(kind, sizes):
     def sampled(model, key):
         genomes = model.sample(jaxrail.CounterRng.from_key(key, np.arange(24)))
-        return genomes, model.cost(genomes[0])
+        return genomes, model.scaled_cost(genomes[0])
 
     model = jaxrail.generate(kind, seed=1, **sizes).model
     genomes, _ = in_each_way(sampled, model, KEY)

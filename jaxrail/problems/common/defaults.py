@@ -23,10 +23,15 @@ class Defaults:
     encoding: str = "default"
     algorithm: str | None = None  # its key in the registry, if that is not the method's name
     gpu_population: int | None = None  # if it differs
+    on_gpu: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # parameters that differ there
     auto_seconds: float | None = None  # from which `auto` takes it for `wide`, on a CPU that only the clock limits
     width: Callable[[float | None, str], int] | None = None  # of a beam, given the time limit and the platform
     # As `by_seconds`, but on a CPU alone, and a given temperature leaves them on; only one of their own turns them off.
     by_cpu_seconds: Callable[[float], Mapping[str, Any]] | None = None
+
+
+GPU_CHAINS = 2048  # that an H100 runs at once, each nearly as fast as it would run one
+FULL_WARP = {"tries": 32}  # for `neighbour` moves, whose tries share the 32 lanes of a chain
 
 
 def cooling(initial: float, final: float, **others: Any) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.matrices import NO_COIN, Judgement, MatrixModel
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch.line import Line
-from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.calls import native
 from jaxrail.xla.indexing import FEW, assign, select, take, unrolled
 from jaxrail.xla.loops import repeat
 
@@ -113,17 +113,12 @@ class StopMatrix(MatrixModel):
 
     def _approach(self, run: Run, genomes: Array, ready: Array) -> Approach:
         """The train that is ready first."""
-        train, ready = unfused(_first_least, ready)
-        wants, leg = unfused(
-            lambda train, *rows: [select(train, unrolled(row)) for row in rows], train, run.wants, run.legs
-        )
-
-        def look_up(model: StopMatrix, genomes: Array, train: Array, wants: Array, leg: Array) -> tuple:
-            costs = model.line.costs.ravel()
-            element = model._element(genomes, train, jnp.maximum(_place(wants), 0))
-            return take(model.runs, leg >> 1), element, take(costs, leg & ~1), take(costs, leg | 1)
-
-        packed, element, *costs = unfused(look_up, self, genomes, train, wants, leg)
+        train, ready = _first_least(ready)
+        wants = select(train, unrolled(run.wants))
+        leg = select(train, unrolled(run.legs))
+        packed = take(self.runs, leg >> 1)
+        element = self._element(genomes, train, jnp.maximum(_place(wants), 0))
+        costs = [take(self.line.costs.ravel(), place) for place in (leg & ~1, leg | 1)]
         is_first, is_last, held = packed & 2 > 0, packed & 1 > 0, leg & 1 > 0
         return Approach(train, ready, wants, leg >> 1, packed >> 2, is_first, is_last, held, element > 0, *costs)
 
@@ -141,7 +136,7 @@ class StopMatrix(MatrixModel):
         own = self._approach(run, genomes, run.ready)
         rival = self._approach(run, genomes, jnp.where(run.wants == own.wants ^ 1, run.ready, FAR))
         coin = self._element(genomes, own.train, len(self.sidings))
-        meet, yields = unfused(StopMatrix._right_of_way, self, own, rival, coin)
+        meet, yields = self._right_of_way(own, rival, coin)
         mover = Approach._make(jnp.where(yields, theirs, ours) for ours, theirs in zip(own, rival))
         return mover, jnp.where(meet, jnp.where(yields, own.train, rival.train), -1)
 
@@ -180,10 +175,9 @@ class StopMatrix(MatrixModel):
     def _step(self, run: Run, genomes: Array, active: ArrayLike = True) -> tuple[Run, tuple[Array, Array]]:
         """Send one train into its next section. Also gives its leg and its wait."""
         mover, loser = self._next_to_move(run, genomes)
-        ahead = unfused(StopMatrix._look_ahead, self, run, mover.wants, _place(mover.wants))
+        ahead = self._look_ahead(run, mover.wants, _place(mover.wants))
         departure = self._depart(mover, ahead)
-        # Computed once here, and not again for each row that they are written to.
-        new = unfused(lambda entries: entries, self._entries(mover, loser, ahead, departure))
+        new = self._entries(mover, loser, ahead, departure)
         wait = new.enters - mover.ready
         moved = Run(
             ready=assign(new.train, run.ready, new.ready),

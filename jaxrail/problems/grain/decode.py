@@ -13,7 +13,7 @@ from jaxrail.core.pytree import static
 from jaxrail.encodings.model import TwoObjectiveModel
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.problems.common.ticks import NEVER
-from jaxrail.xla.calls import native, unfused
+from jaxrail.xla.calls import native
 from jaxrail.xla.indexing import FEW, assign, select, unrolled
 from jaxrail.xla.loops import ordered_sum, scan
 
@@ -79,7 +79,7 @@ class TripSequence(SequenceModel, TwoObjectiveModel):
         return trip, loaded, jnp.where(unused, network.port_free, unloaded)
 
     def send_next(self, network: Network, silo: Array) -> tuple[Network, Trip]:
-        trip, loaded, port_free = unfused(TripSequence._send, self, network, silo)
+        trip, loaded, port_free = self._send(network, silo)
         arrivals = _requeue(network.arrivals, trip.unused, trip.arrive)
         silos_free = assign(silo, network.silos_free, loaded)
         return Network(arrivals, silos_free, port_free, network.in_use + trip.unused), trip

@@ -43,7 +43,7 @@ class Grain(GrainRules, Problem):
 
     def method_defaults(self) -> dict[str, Defaults]:
         anneal = defaults.anneal(cooling(0.2, 0.02, steps=20))
-        wide = defaults.wide(100, cooling(0.2, 0.02, steps=10, tries=16, rounds=10))
+        wide = defaults.wide(100, cooling(0.2, 0.02, steps=10, tries=16, rounds=10), on_gpu=defaults.FULL_WARP)
         silos, trains = self.model.symbols, len(self._fleet)
         beam = {"passes": 10, "beam_share": 0.3}, self.model.length, 20 * silos * (silos + trains)
         return {

@@ -37,9 +37,10 @@ class Lines(LinesRules, Problem):
 
     def method_defaults(self) -> dict[str, Defaults]:
         trains = self.model.genome_shape[0]  # that may run; `wide` gets ten steps for each
+        shallow = cooling(1.5, 0.1, steps=1, tries=3, rounds=10, cull=0.015)
         return {
             "anneal": defaults.anneal(cooling(6.0, 0.1, steps=200, lag=60.0)),
-            "wide": defaults.wide(max(trains, 40), cooling(1.5, 0.1, steps=1, tries=3, rounds=10, cull=0.015)),
+            "wide": defaults.wide(max(trains, 40), shallow, on_gpu={"tries": 8}),
             "ce": Defaults(1000, {"patience": 30, "generations": 2000, "time_limit": 600}, algorithm="switched ce"),
             "random": defaults.RANDOM,
         }

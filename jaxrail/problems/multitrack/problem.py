@@ -48,9 +48,9 @@ class Multitrack(MultitrackRules, Problem):
             temperatures, steps = cooling(0.3, 0.06), min(max(12_000 // size, 1), trains)
             beam = wide_beam = {"passes": 10, "beam_share": min(trains / 100, 0.9)}
         anneal = defaults.anneal({}, by_size=temperatures | {"steps": steps})
-        wide = defaults.wide(
-            max(4 * trains, 100), {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}, by_size=temperatures
-        )
+        sizes = {"steps": 10, "tries": 4, "rounds": 4, "cull": 0.02}
+        on_gpu = {} if self.model.single_track else defaults.FULL_WARP
+        wide = defaults.wide(max(4 * trains, 100), sizes, by_size=temperatures, on_gpu=on_gpu)
         wide_after_beam = wide
         if self.model.single_track:  # near a beam's order few moves are accepted, so tries pay better than chains
             sizes = {"steps": 10, "tries": 16, "rounds": 4, "cull": 0.03}

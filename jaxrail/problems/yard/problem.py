@@ -1,7 +1,8 @@
 """A yard instance with its decoders: from a genome to a schedule, and back."""
 
+import dataclasses
+import functools
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Yard(YardRules, Problem):
         self._events = ant_arrays.Events(self.windows)
         self.model = ant_arrays.build(instance, self.windows, self._metres, self._events)
 
-    @cached_property
+    @functools.cached_property
     def _timing(self) -> EventTimes:
         return timing_arrays.build(self.instance, self.windows, self._metres, self._events, self.model)
 
@@ -52,7 +53,7 @@ class Yard(YardRules, Problem):
 
     def auto_method(self, platform: str) -> str:
         has_parts = self._trains >= _SEVERAL_PARTS and not self._metres
-        return "reheat" if has_parts and platform == "cpu" else super().auto_method(platform)
+        return "reheat" if has_parts else super().auto_method(platform)
 
     def method_defaults(self) -> dict[str, Defaults]:
         one_cooling = max((self._trains / 125) ** 2, 1)  # seconds
@@ -73,6 +74,11 @@ class Yard(YardRules, Problem):
         wide = defaults.wide(80, cooling(10.0, 0.1, steps=100, tries=16, rounds=4, cull=0.3), encoding="timing")
         if self._metres:
             wide = defaults.wide(320, cooling(6.0, 0.3, steps=100, tries=16, rounds=1), encoding="timing")
+
+        # A move is so quick that a GPU does best with many chains, each of which stays in its kernel for a round.
+        many = functools.partial(dataclasses.replace, gpu_population=defaults.GPU_CHAINS)
+        reheat = many(reheat, on_gpu={"steps": 500, "cull": 0.2, "first_share": 0.4})
+        wide = many(wide, on_gpu={"tries": 1, "steps": 100 if self._metres else 400, "rounds": 4})
         return {
             "anneal": defaults.anneal(cooling(8.0, 0.1, steps=10_000), encoding="timing", by_seconds=by_seconds),
             "wide": wide,
