@@ -23,4 +23,4 @@ nav:
   - Using it: [command-line.md, api.md, planning.md, large-runs.md, formats.md, gtfs.md, beyond-railways.md]
   - API reference: reference.md
   - Evidence: [benchmarks.md, papers.md, Records: experiments/records/README.md]
-  - Joining in: [CONTRIBUTING.md, extending.md]
+  - Joining in: [CONTRIBUTING.md, extending.md, CHANGELOG.md]

@@ -21,7 +21,7 @@ def on_files(files: Files, config: Any) -> Files:
     files.append(File.generated(config, "reference.md", content=_reference()))
     files.append(File.generated(config, "index.md", abs_src_path=str(ROOT / "README.md")))
     runs = (str(path.relative_to(ROOT)) for path in ROOT.glob("experiments/runs/*.csv"))
-    for name in ("LICENSE", "CITATION.cff", "CONTRIBUTING.md", "experiments/records/README.md", *runs):
+    for name in ("LICENSE", "CITATION.cff", "CHANGELOG.md", "CONTRIBUTING.md", "experiments/records/README.md", *runs):
         files.append(File.generated(config, name, abs_src_path=str(ROOT / name)))
     return files
 

@@ -48,9 +48,11 @@ def _course(history: np.recarray) -> np.ndarray:
 
 
 def _short_run(problem: jaxrail.Problem, name: str) -> dict[str, Any]:
+    """The same parameters for both sides."""
     method = jaxrail.make_method(problem, name, platform="gpu")
     sizes = {key: min(int(getattr(method, key)), most) for key, most in _MOST.items() if hasattr(method, key)}
-    return sizes | {"population": _POPULATION, "generations": _GENERATIONS}
+    on_gpu = dict(problem.method_defaults()[name].on_gpu)
+    return on_gpu | sizes | {"population": _POPULATION, "generations": _GENERATIONS}
 
 
 def _search(name: str, method: str, backend: str) -> Any:

@@ -111,7 +111,10 @@ def _bind(function: Callable[..., Any], wants_kernel: Callable[[Any], bool], *ar
     else:
         # What the function closes over may be traced too, so it becomes an operand.
         jaxpr = jax.make_jaxpr(evaluate)(closed.consts, leaves) if closed.consts else closed
-        results = kernel_p.bind(*closed.consts, *leaves, jaxpr=jaxpr, sizes=(), mapped=())
+        operands = [*closed.consts, *leaves]
+        if jaxpr.is_high:  # from JAX 0.12 on, a function such as `searchsorted` is expanded only on request
+            jaxpr = jax.jit(core.jaxpr_as_fun(jaxpr)).trace(*operands).lojax.jaxpr
+        results = kernel_p.bind(*operands, jaxpr=jaxpr, sizes=(), mapped=())
     return jax.tree.unflatten(jax.tree.structure(outline), results)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 _RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummin": lax.min, "cummax": lax.max}
+_TOTAL_ORDER = {"eq_to": lax.eq, "le_to": lax.le, "lt_to": lax.lt}
 _SCATTERS: dict[str, Callable[..., Array]] = {
     "scatter": lambda old, new: new,
     "scatter-add": jnp.add,
@@ -81,6 +82,18 @@ def _scatter(
     return write(0, array) if count == 1 else lax.fori_loop(0, count, write, array)
 
 
+def _in_total_order(compare: Callable[..., Array], *operands: Array) -> Array:
+    """`searchsorted` compares floats by their bits, in which -0 is below 0 and NaN has a place."""
+
+    def ordered(x: Array) -> Array:
+        if not jnp.issubdtype(x.dtype, jnp.floating):
+            return x
+        bits = lax.bitcast_convert_type(x, np.dtype(f"i{x.dtype.itemsize}"))
+        return jnp.where(bits < 0, bits ^ np.iinfo(bits.dtype).max, bits)
+
+    return compare(*map(ordered, operands))
+
+
 def _precedes(keys: list[Array], left: Array, right: Array) -> Array:
     """Whether each place in `left` sorts before that in `right`. NaN comes last, and then the padding."""
     length = keys[0].shape[-1]
@@ -124,6 +137,8 @@ def find(name: str, params: dict[str, Any], first: Any) -> Callable[..., Any] | 
     # `.at[].apply` is a "scatter" with a function of its own, which does not read the new value.
     if name in _SCATTERS and not (name == "scatter" and params["update_jaxpr"] and params["update_jaxpr"].eqns):
         return functools.partial(_scatter, _SCATTERS[name], params)
+    if name in _TOTAL_ORDER:
+        return functools.partial(_in_total_order, _TOTAL_ORDER[name])
     if name == "sort":
         return functools.partial(_sort, params)
     return None

@@ -16,8 +16,6 @@ OTHERS = {
     "pull-backs": lambda: jaxrail.generate("yard", days=1, trains=8, bowl=3, pull_back=10, car_length=20),
     "fleet and seats": lambda: jaxrail.load(jaxrail.load("lines-toy").to_dict() | LINES),
 }
-# These only put two of the others in a row. `ta001` is there for its own moves.
-COMPOSED = "beam-anneal", "beam-wide", "portfolio"
 
 
 @pytest.mark.slow
@@ -27,9 +25,7 @@ def test_xla_compiles_each_method_and_ptxas_assembles_its_kernels(name, tmp_path
         pytest.skip("it needs the `launches` extra")
     (ptxas,) = Path(*importlib.util.find_spec("nvidia.cuda_nvcc").submodule_search_locations).glob("bin/ptxas")
     problem = OTHERS[name]() if name in OTHERS else jaxrail.load(name)
-    methods = (
-        ["anneal", "wide"] if name == "ta001" else [own for own in problem.method_defaults() if own not in COMPOSED]
-    )
+    methods = ["anneal", "wide"] if name == "ta001" else problem.method_defaults()  # it has moves of its own
     jaxrail.save(problem, tmp_path / "instance.json")
     command = [sys.executable, Path(__file__).with_name("h100.py"), tmp_path / "instance.json", tmp_path, *methods]
     settings = {"XLA_FLAGS": "", "JAX_ENABLE_COMPILATION_CACHE": "false"}

@@ -99,6 +99,10 @@ ARRANGEMENTS = {
         lax.sort((a % 2, a % 3, a), num_keys=2),
         jnp.sort(i[:1]),
     ),
+    "searches": lambda a, i: (
+        jnp.searchsorted(jnp.sort(i), a % 9),
+        jnp.searchsorted(jnp.sort(i / 2), a[0] % 5 - 2.0, "right"),
+    ),
     "tables": lambda a, i: (jnp.asarray(np.arange(50) ** 2)[a % 50], np.arange(7), jnp.roll(a, i[0]), a, a),
     "no turns": lambda a, i: lax.scan(lambda total, row: (total + row, row), a[0], a[:0]),
 }

@@ -30,13 +30,14 @@ def test_reheated_parts_are_merged_at_their_true_cost_and_only_where_they_gain(p
     ("name", "platform", "given", "chosen"),
     [
         ("yard-week", "cpu", {}, "reheat"),
-        ("yard-week", "gpu", {}, "wide"),
+        ("yard-week", "gpu", {}, "reheat"),
+        ("yard-day", "gpu", {}, "wide"),
         ("yard-week", "cpu", {"coolings": 2}, "anneal"),
         ("yard-day", "cpu", {}, "anneal"),
         ("yard-day", "cpu", {"first_share": 0.5}, "reheat"),
     ],
 )
-def test_auto_reheats_a_yard_of_several_parts_on_a_cpu(name, platform, given, chosen):
+def test_auto_reheats_a_yard_of_several_parts(name, platform, given, chosen):
     assert configure(jaxrail.load(name), "auto", None, given, Conditions(platform, 60)).chosen == chosen
 
 

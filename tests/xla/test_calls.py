@@ -1,5 +1,7 @@
 """`unfused` rests on an attribute of XLA's own. Its test fails when a JAX release stops honouring that."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,8 +22,10 @@ def test_native_code_stays_one_call():
         return jax.lax.fori_loop(0, values[0], lambda _, x: (x + x[::-1]) // 2, values)
 
     values = np.arange(2**16, dtype=np.int32)
-    assert " while(" in entry_of(smooth, values)
-    hinted = entry_of(lambda values: native(smooth, values), values)
+    plain, hinted = (
+        jax.jit(function).lower(values).compile().as_text() for function in (smooth, functools.partial(native, smooth))
+    )
+    assert " while(" in plain
     assert " while(" not in hinted
     assert hinted.count(linking.PREFIX) == 1
 
