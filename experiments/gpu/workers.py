@@ -20,7 +20,8 @@ from jaxrail.parallel.devices import usable_cores
 CPU_CORES = 2  # that a GPU is compared with
 _SILENT_SECONDS = 300  # after which a job counts as hung
 _JOB_BYTES = 3 * 2**30  # of the host's memory
-_READY, _DONE = "ready", "done"
+_READY = "ready"
+_DONE = "done"
 
 
 class Job(NamedTuple):

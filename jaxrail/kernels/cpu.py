@@ -21,10 +21,14 @@ _MOST_ON_STACK = 64 * 1024
 
 # Offsets in the structures of xla/ffi/api/c_api.h. Later versions of that interface only add fields.
 _FFI_VERSION = 0, 3
-_FRAME_EXTENSION, _FRAME_OPERANDS, _FRAME_RESULTS = 8, 72, 112
+_FRAME_EXTENSION = 8
+_FRAME_OPERANDS = 72
+_FRAME_RESULTS = 112
 _BUFFER_DATA = 24
-_EXTENSION_TYPE, _EXTENSION_METADATA = 8, 24
+_EXTENSION_TYPE = 8
+_EXTENSION_METADATA = 24
 _ASKS_FOR_METADATA = 1
+# By offset: the size of the version's structure, its extension, its two numbers, and the handler's traits.
 _METADATA = {8: I64(24), 16: POINTER(None), 24: I32(_FFI_VERSION[0]), 28: I32(_FFI_VERSION[1]), 32: I32(0)}
 
 

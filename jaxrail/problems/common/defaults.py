@@ -9,7 +9,7 @@ from typing import Any
 from jaxrail.parallel.devices import GPU_CHUNK
 
 _USUAL_SECONDS = 10  # of a run without a time limit
-_GPU_SPEED_UP = 50  # of a wide pass; from a model, with room to spare
+_GPU_SPEED_UP = 50  # of a wide pass over two cores; an H100 has 34 to 178
 _MOST_STEPS = 2**25  # nodes times levels: the record of a pass then takes about 200 MiB
 
 
@@ -30,7 +30,7 @@ class Defaults:
     by_cpu_seconds: Callable[[float], Mapping[str, Any]] | None = None
 
 
-GPU_CHAINS = 2048  # that an H100 runs at once, each nearly as fast as it would run one
+GPU_CHAINS = 2048  # that an H100 holds at once, with ample registers for each
 FULL_WARP = {"tries": 32}  # for `neighbour` moves, whose tries share the 32 lanes of a chain
 
 
