@@ -72,7 +72,8 @@ def _place_buffers(code: Code, scratch: Scalar) -> int:
             on_stack += size
         else:
             address = entry.call(as_if_allocated, [entry.gep(scratch, [I64(in_scratch)], source_etype=I8)])
-            in_scratch += size
+            # An odd number of cache lines, or equal buffers that one loop reads would all compete for a few of those.
+            in_scratch += size | _ALIGNMENT
         addresses.append(address)
     code.finish(addresses)
     return in_scratch

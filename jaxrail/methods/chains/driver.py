@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxrail.core.random import CounterRng, for_members
 from jaxrail.encodings.local_search import Candidate, Chain, Context, LocalSearch
 from jaxrail.kernels import kernel
-from jaxrail.xla.loops import counted
+from jaxrail.xla.loops import apply_if, counted
 from jaxrail.xla.platforms import by_platform
 
 T = TypeVar("T")
@@ -29,7 +29,10 @@ def _init(search: LocalSearch, rng: CounterRng, start: Any, context: Context) ->
 def _advance(search: LocalSearch, rng: CounterRng, chain: Running, context: Context) -> Running:
     def step(number: Array, chain: Running) -> Running:
         state = search.step(rng.fold_in(number), chain.state, context)
-        return Running(state, chain.best.or_cheaper(state.current))
+        if search.vectorised:
+            return Running(state, chain.best.or_cheaper(state.current))
+        # A state may have to put its genome together, which is worth doing only for a new best.
+        return Running(state, apply_if(state.current.cost < chain.best.cost, lambda _: state.current, chain.best))
 
     if not search.is_kernel(context):
         return counted(context.steps, step, chain, block=search.steps_in_block)

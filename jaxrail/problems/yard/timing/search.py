@@ -190,6 +190,11 @@ class TimingSearch(LocalSearch):
 
             return apply_if(outcome.accepted, merge, merging)
 
+        before = state._replace(part=None)
+        if self.tries == 1:  # no later try needs the old plan, so the move is made without a copy of it
+            outcome = self._attempt(rng.fold_in(0), state, cooling)
+            is_made = outcome.accepted & part.holds(self._span(outcome.change))
+            return apply_if(is_made, functools.partial(self._after, outcome), before)._replace(part=part)
         empty = jnp.broadcast_to(jnp.array([NEVER, -NEVER]), (self.tries, 2))
-        start = _Merging(state._replace(part=None), empty)
+        start = _Merging(before, empty)
         return lax.fori_loop(0, self.tries, merge_next, start).state._replace(part=part)
