@@ -1,6 +1,7 @@
 """Files that a release has written open, whole, in every later one. Never regenerate them.
 
 `stored/format-1` is from 9356288. `ab07e02`, `stored/format-2` and `stored/front-1.json` are from ab07e02.
+`a1d4543` is from that release, with the population and the parameters that it gave a GPU.
 """
 
 import json
@@ -16,8 +17,9 @@ from jaxrail.engine.programs import Programs
 from tests.marks import slow
 
 STORED, SECOND = Path(__file__).parents[1] / "stored", Path(__file__).parent / "ab07e02"
-RUNS = sorted([*STORED.glob("format-1/*/*/"), *SECOND.glob("*/*/")])
-WORKBOOKS = sorted([*STORED.glob("format-1/*/instance.xlsx"), *SECOND.glob("*/instance.xlsx")])
+RELEASES = STORED / "format-1", SECOND, SECOND.with_name("a1d4543")
+RUNS = sorted(run for release in RELEASES for run in release.glob("*/*/"))
+WORKBOOKS = sorted(path for release in RELEASES for path in release.glob("*/instance.xlsx"))
 RENAMED = {"price": "scaled_cost", "prices": "scaled_costs", "heat": "temperature_unit", "told": "generation"}
 
 pytestmark = pytest.mark.filterwarnings("ignore:`(hot|cold)` is deprecated")  # results record those names
