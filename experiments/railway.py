@@ -56,7 +56,7 @@ def proofs(bench: Bench) -> None:
         prove(bench, problem, railway_cp_sat, 600)
 
 
-@part(["closed", "order kept"], ["cost", "command s"])
+@part(["closed", "without a search"], ["cost", "command s"])
 def disturbed(bench: Bench) -> None:
     """Whole commands on the workbook. The undisturbed day comes first, and compiles the program for all."""
     with tempfile.TemporaryDirectory() as folder:
@@ -71,8 +71,8 @@ def disturbed(bench: Bench) -> None:
                 command = ["solve", book, *flags, "--seed", run["seed"], "--out", out, "--quiet"]
                 seconds = seconds_of(partial(run_command, command, Path(folder, "cache")))
                 result: Any = jaxrail.load_result(problem, out)
-                kept = result.problem.order_kept and result.problem.layout.cost(result.problem.order_kept.times) / 60
-                bench.add(run | {"order kept": kept, "cost": result.cost, "command s": seconds})
+                usual = result.problem.judge(result.problem.usual_start()).cost
+                bench.add(run | {"without a search": usual, "cost": result.cost, "command s": seconds})
 
 
 @part(["instance", "events", "days"], ["jaxrail s", "numba s", "x numba"], centre=statistics.median)
@@ -82,7 +82,7 @@ def stress(bench: Bench) -> None:
 
     problem: Any = _caltrain(bench) or jaxrail.load("railway-demo")
     days = bench.scale(100_000, 4)
-    events = events_of(problem.layout, problem.order_kept)[0]
+    events = events_of(problem.layout, problem.situation.order_kept)[0]
     given = {"days": days, "seed": 0, "distribution": "exponential", "share": 0.1, "mean": 1.0}
     sides = (
         partial(sums_over_days, events, problem, given),

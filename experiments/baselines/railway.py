@@ -6,12 +6,12 @@ import numpy as np
 from numba import get_num_threads, njit, prange
 
 from experiments.baselines.common import seeded, uniform
-from jaxrail.problems.railway.stress import Events
+from jaxrail.problems.railway.stress import RUNNING, Events
 
 
 @njit(parallel=True)
 def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, threads: int) -> np.ndarray:
-    sums, trains, tracks = np.zeros((threads, len(table), 4), np.int64), table[:, 0].max() + 1, table[:, 5].max() + 1
+    sums, trains, tracks = np.zeros((threads, len(table), 4), np.int64), table[:, 0].max() + 1, table[:, 6].max() + 1
     for thread in prange(threads):
         own, last, free = sums[thread], np.zeros(trains, np.int32), np.zeros(tracks, np.int32)
         for day in range(thread, days, threads):
@@ -20,13 +20,17 @@ def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, t
             for event in range(len(table)):
                 train = np.uint32(table[event, 0])
                 ready = max(last[train] + table[event, 2], table[event, 1])
-                if table[event, 3]:
+                if table[event, 3] >= 0:
                     state, number = uniform(state)
                     if number < share:
                         ready += int(0.5 - mean * math.log(number / share))
-                time = max(ready, free[np.uint32(table[event, 4])])
-                last[train], free[np.uint32(table[event, 5])] = time, time + clear
-                late = max(time - table[event, 6], 0)
+                    chance = share * table[event, 4] / RUNNING
+                    state, number = uniform(state)
+                    if number < chance:
+                        ready += int(0.5 - mean * max(chance, 1) * math.log(number / min(chance, 1)))
+                time = max(ready, free[np.uint32(table[event, 5])])
+                last[train], free[np.uint32(table[event, 6])] = time, time + clear
+                late = max(time - table[event, 7], 0)
                 own[event, 0] += late <= 180
                 own[event, 1] += late <= 300
                 own[event, 2] += late
@@ -35,5 +39,5 @@ def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, t
 
 
 def stress(events: Events, clear: int, share: float, mean: float, days: int) -> np.ndarray:
-    """As `simulate` sums them, with exponential delays of `mean` seconds."""
-    return _days(np.ascontiguousarray(np.transpose(events)), clear, share, mean, days, get_num_threads())
+    """As `simulate` sums them, with exponential delays of `mean` seconds. It knows no closures."""
+    return _days(np.ascontiguousarray(np.transpose(events[:-1])), clear, share, mean, days, get_num_threads())

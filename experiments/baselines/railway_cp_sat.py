@@ -7,7 +7,7 @@ from typing import Any
 from ortools.sat.python.cp_model import CpModel
 
 from experiments.baselines.cp_sat import Found, Rows, run
-from jaxrail.problems.railway.layout import Layout, Plan, Way
+from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Way
 
 
 class _Railway:
@@ -20,10 +20,11 @@ class _Railway:
         # Late enough for the trains to run one after the other.
         last = max(*closed, *given) + sum(sum(way.least) + layout.clear for way in layout.ways)
         self._horizon = max(last, *map(max, start.times)) // self.unit
+        self._layout = layout
         self.times = [self._events(way, own) for way, own in zip(layout.ways, start.times)]
         self.tracks = [self._tracks(*train) for train in zip(layout.ways, self.times, *start)]
         for resource, spans in layout.closed.items():
-            for begin, end in spans:
+            for begin, end in (span for span in spans if not layout.began_with_a_train(resource, span)):
                 size = (end - begin) // self.unit
                 self._holds[resource].append(self.model.new_fixed_size_interval_var(begin // self.unit, size, ""))
         for holds in self._holds.values():
@@ -44,8 +45,13 @@ class _Railway:
     def _tracks(self, way: Way, times: list[Any], hints: list[int], hinted_tracks: list[int]) -> list[Any]:
         tracks = []
         for stay in way.stays:
-            on = {track: self._variable(0, 1, track == hinted_tracks[stay.steps.start]) for track in stay.tracks}
+            on = {track: self._variable(0, 1, track == hinted_tracks[stay.steps.start]) for track in set(stay.tracks)}
             self.model.add_exactly_one(on.values())
+            for track, chosen in on.items():
+                entry = stay.steps.start
+                for begin, end in self._layout.closures_for((way.places[entry], track), way.earliest[entry]):
+                    if begin == -NEVER:  # it began with another train inside
+                        self.model.add(times[entry] >= end // self.unit).only_enforce_if(chosen)
             for step in stay.steps:
                 least, hint = way.least[step] // self.unit, (hints[step + 1] - hints[step]) // self.unit
                 size = self._variable(least + self._clear, self._horizon + self._clear, hint + self._clear)
@@ -67,7 +73,7 @@ class _Railway:
 
 def solve(problem: Any, seconds: float, start: Rows, seed: int = 0) -> Found:
     layout = problem.layout
-    built = _Railway(layout, layout.plan_of(problem.rows(start), problem.planned))
+    built = _Railway(layout, problem.situation.plan_of(problem.rows(start)))
     solver, has_found = run(built.model, seconds, seed)
     schedule = None
     if has_found:

@@ -1,5 +1,6 @@
 """Two schedules, side by side."""
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
@@ -7,8 +8,8 @@ from typing import Any
 
 from jaxrail import deprecations
 from jaxrail.api.instances import Source, load
-from jaxrail.api.result import Result, load_result, valid_result
-from jaxrail.core.errors import notify, require
+from jaxrail.api.result import Result, as_result, load_result, valid_result
+from jaxrail.core.errors import InputError, notify, require
 from jaxrail.io.files import PathLike
 from jaxrail.plotting import reports, text
 from jaxrail.problems.common.base import Problem
@@ -42,7 +43,8 @@ def _headed(heading: str, rows: Table, rounded: Callable[[float], float]) -> Tab
 
 
 def _instance_of(result: Result) -> str:
-    settings = "".join(f"; {name} {_joined(value)}" for name, value in result.problem.setting_values().items())
+    values = {name: value for name, value in result.problem.setting_values().items() if name != "plan"}
+    settings = "".join(f"; {name} {_joined(value)}" for name, value in values.items())
     return f"of {result.problem.name} ({result.problem.size}{settings})"
 
 
@@ -141,8 +143,10 @@ deprecations.add_aliases(Comparison, deprecations.COMPARISON)
 def _on_its_instance(problem: Problem, source: Result | PathLike, role: str, settings: Mapping[str, Any]) -> Result:
     """`problem`, with the result's own what-ifs. A `Result` that is not valid there may be so on its own instance."""
     stored = source if isinstance(source, Result) else load_result(problem, source)
-    if problem.settings_are_what_ifs:
-        problem = problem.with_settings(stored.parameters | dict(settings))
+    if problem.settings_are_what_ifs and stored.problem.kind == problem.kind:
+        with contextlib.suppress(InputError):  # what-ifs of another instance, on which it is costed below
+            problem = problem.as_stored(stored.problem.setting_values(), None)
+        problem = problem.with_news(settings)
     if stored.problem.kind == problem.kind and not problem.check(stored.schedule).valid:
         problem = stored.problem if stored.problem.check(stored.schedule).valid else problem
     return valid_result(problem, stored, role if isinstance(source, Result) else source)
@@ -166,7 +170,7 @@ def compare(
 
     Args:
         problem: Their `Problem`, or anything that `load` takes.
-        a: A `Result`, or a file that `load_result` reads; such as today's timetable.
+        a: A `Result`, a file that `load_result` reads, or the rows of a schedule; such as today's timetable.
         b: The other one. A `Result` that is valid only on its own instance is costed there.
         problem_b: B's instance, if it is another than A's.
         **settings: The problem's, such as lines' `weight`, at which both are costed. By default those of the results,
@@ -188,10 +192,12 @@ def compare(
     problem.require_settings(settings)
     other = problem if problem_b is None else load(problem_b)
     require(other.kind == problem.kind, f"{problem.name} is {problem.kind}, but {other.name} is {other.kind}")
+    a = as_result(problem, a, "A")
+    b = as_result(other, b, "B")
     first, second = _on_its_instance(problem, a, "A", settings), _on_its_instance(other, b, "B", settings)
     if problem.settings and not problem.settings_are_what_ifs:
         first, second = _at_one_setting(first, second, settings)
-    elif first.problem is not second.problem and first.problem.content() == second.problem.content():
+    elif first.problem is not second.problem and first.problem.to_dict() == second.problem.to_dict():
         second.problem = first.problem
     before, after = (each.problem.breakdown(each.problem.rows(each.schedule)) for each in (first, second))
     details = {

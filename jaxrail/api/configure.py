@@ -55,18 +55,26 @@ class Setup:
     method: Method
     values: dict[str, Any]  # of the method's parameters
     limits: Mapping[str, float]  # for a run that is given none
+    like_for_like: bool = False
 
     @property
     def parameters(self) -> dict[str, Any]:
         """As a result records them."""
+        return self._of_the_search | self.problem.setting_values()
+
+    @property
+    def _of_the_search(self) -> dict[str, Any]:
         key = deprecations.recorded_name if isinstance(self.method, CoolingMethod) else str
         values = {key(name): x if isinstance(x, int | float | str) else _CUSTOM for name, x in self.values.items()}
-        return {"population": self.method.population} | values | self.problem.setting_values()
+        return {"population": self.method.population} | values | ({"like_for_like": True} if self.like_for_like else {})
 
     def identity(self, seed: int, format_1: bool = False) -> dict[str, Any]:
         """All that must be the same for a run to go on, or for hosts to share it. Limits may change."""
         digest = hashlib.sha256(self.problem.content_in_format_1() if format_1 else self.problem.content()).hexdigest()
-        return {"method": self.chosen, "seed": seed, **self.parameters, "instance": digest}
+        # What-ifs are part of the instance's digest, however they were typed.
+        parameters = self._of_the_search if self.problem.settings_are_what_ifs else self.parameters
+        past = {"past": past_digest} if (past_digest := self.problem.past()) else {}
+        return {"method": self.chosen, "seed": seed, **parameters, "instance": digest, **past}
 
     def digest(self, seed: int) -> str:
         return hashlib.sha256(repr(sorted(self.identity(seed).items())).encode()).hexdigest()[:16]

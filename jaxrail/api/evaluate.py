@@ -1,5 +1,7 @@
 """Evaluating a user's own population on the tuned path."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -19,7 +21,11 @@ from jaxrail.parallel.shards import AXIS, Shards
 @jax.jit(static_argnames=("shards", "mesh"))
 def _costs(model: Model, genomes: Array, *, shards: Shards, mesh: Mesh) -> Array:
     def local(model: Model, genomes: Array) -> Array:
-        return shards.map(lambda _, chunk: model.to_cost(model.scaled_costs(chunk.astype(jnp.int32))), genomes)
+        def costs(_: Any, chunk: Array) -> Array:
+            chunk = chunk.astype(jnp.int32)
+            return jnp.where(jax.vmap(model.is_genome)(chunk), model.to_cost(model.scaled_costs(chunk)), jnp.inf)
+
+        return shards.map(costs, genomes)
 
     padding = [(0, shards.padded - shards.population)] + [(0, 0)] * (genomes.ndim - 1)
     specs = (PartitionSpec(), PartitionSpec(AXIS))

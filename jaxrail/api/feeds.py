@@ -33,6 +33,8 @@ def _read(
     route_types: Any = None,
     demand_columns: Any = None,
     demand_origins: str | None = None,
+    skip_faulty_trips: bool = False,
+    railway: bool = False,
     **assumptions: Any,
 ) -> tuple[day.Day, Counter[Hop] | None, network.Assumptions]:
     for name in assumptions:
@@ -49,7 +51,7 @@ def _read(
         "the demand's columns or origins are given, but no demand file",
     )
     with located(path):
-        served = day.read(archive.Feed(path), wanted, kinds or day.RAIL)
+        served = day.read(archive.Feed(path), wanted, kinds or day.RAIL, skip_faulty_trips, as_railway=railway)
     with located(demand):
         table = None if demand is None else instances.only_table(files.read_bytes(demand))
         trips = None if table is None else demand_table.read(table, served, columns, demand_origins)
@@ -71,6 +73,7 @@ def load_gtfs(
     demand_columns: str | Sequence[str | int] | None = None,
     demand_origins: str | None = None,
     railway: bool = False,
+    skip_faulty_trips: bool = False,
     **assumptions: Any,
 ) -> Problem:
     """Makes a lines instance from a GTFS feed, or a railway.
@@ -84,6 +87,7 @@ def load_gtfs(
             one, date. By default they are found by their headings and contents.
         demand_origins: "down" or "across": where a matrix has its origins. By default as its labels say, else down.
         railway: Make a railway with the whole day's timetable. It takes no demand and no assumptions.
+        skip_faulty_trips: Leave out each trip with faulty times or stops, with a note. Else such a trip is an error.
         **assumptions: What a feed does not say: `track`, `block_minutes`, `headway`, `capacity`, `dwell`,
             `transfer`, `cycle`, `weight`, `min_trips`, `seats`, `sets` and `turnaround`.
 
@@ -100,7 +104,9 @@ def load_gtfs(
     """
     if railway and (assumptions or demand):
         raise InputError(f"{next(iter(assumptions), 'demand')} is for a lines instance, and not for a railway")
-    read = _read(path, demand, date, route_types, demand_columns, demand_origins, **assumptions)
+    read = _read(
+        path, demand, date, route_types, demand_columns, demand_origins, skip_faulty_trips, railway, **assumptions
+    )
     with located(path):
         if railway:
             return load({"name": Path(path).stem} | whole_day.convert(read[0]))
@@ -133,6 +139,7 @@ def load_today(
         >>> today.problem.check(today.schedule).valid
         True
     """
+    require(not options.get("railway"), "today's timetable is for a lines instance, and not for a railway")
     read = _read(path, demand, **options)
     with located(path):
         fitted = today.fit(*read, given=[name for name, value in options.items() if value is not None], hour=hour)

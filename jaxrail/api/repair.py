@@ -3,7 +3,7 @@
 import contextlib
 from typing import Any
 
-from jaxrail.api.result import Result, load_result, valid_result
+from jaxrail.api.result import Result, valid_result
 from jaxrail.core.errors import InputError, located, notify
 from jaxrail.io.files import PathLike
 from jaxrail.problems.common.base import Problem
@@ -33,10 +33,14 @@ def _is_of_this_instance(before: list[Any], after: list[Any]) -> bool:
     return not before or not grouped(before, "train").keys().isdisjoint(grouped(after, "train"))
 
 
-def repaired_result(problem: Problem, source: Result | PathLike, role: str) -> Result | None:
+def _has_news(problem: Problem, stored: Result) -> bool:
+    """Says whether the result is valid but for later what-ifs. Then the summary tells what changes, and no note."""
+    is_replanned = problem.settings_are_what_ifs and stored.problem.kind == problem.kind
+    return is_replanned and stored.problem.check(stored.schedule).valid and stored.problem.size == problem.size
+
+
+def repaired_result(problem: Problem, stored: Result, place: PathLike) -> Result | None:
     """As `valid_result`, with a note on what had to change. None if no repair is valid."""
-    stored = source if isinstance(source, Result) else load_result(problem, source)
-    place = role if isinstance(source, Result) else source
     with located(place):
         rows = problem.rows(stored.schedule)
         broken = problem.judge(rows).broken if stored.status != "no-solution" else ()
@@ -46,7 +50,8 @@ def repaired_result(problem: Problem, source: Result | PathLike, role: str) -> R
                 repair = next(each for each in problem.repairs(rows) if problem.judge(each).valid)
                 if not _is_of_this_instance(rows, repair):
                     raise InputError(f"its schedule is not valid for {problem.name}, and has none of its trains")
-                notify(f"{fault}, and was repaired: {_changes(rows, repair)}")
+                if not _has_news(problem, stored):
+                    notify(f"{fault}, and was repaired: {_changes(rows, repair)}")
                 cost = problem.judge(repair).cost
                 return Result(problem=problem, status="feasible", schedule=problem.as_schedule(repair), cost=cost)
             notify(f"{fault}, and could not be repaired; the search starts without it")

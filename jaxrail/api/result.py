@@ -1,7 +1,8 @@
 """What a run returns."""
 
 import dataclasses
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +66,11 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").summary().splitlines()[2]
             'cost: 70'
         """
-        return self._summary(text.readable)
+        opening = self.problem.opening(self.problem.rows(self.schedule))
+        return "\n".join([text.heading(self.problem), *opening, *self._facts(text.readable)])
 
-    def _summary(self, cost_text: Callable[[float], str]) -> str:
-        lines = [text.heading(self.problem), f"status: {self.status}"]
+    def _facts(self, cost_text: Callable[[float], str]) -> list[str]:
+        lines = [f"status: {self.status}"]
         lines += [f"reason: {reason}" for reason in self.reasons]
         if self.status == "no-solution" and not self.reasons:
             lines.append("the search found none, which does not show that there is none")
@@ -78,7 +80,9 @@ class Result(results.ResultRecord):
             if self.lower_bound is not None:
                 lines.append(f"lower bound: {cost_text(self.lower_bound)}")
             lines += self.problem.summary(self.problem.rows(self.schedule))
-        return "\n".join(lines + self.effort())
+        if self.parameters.get("like_for_like"):
+            lines.append("like for like: no more train hours or sets than the start has, and no fewer stops")
+        return lines + self.effort()
 
     def effort(self) -> list[str]:
         if not (self.generations and self.evaluations and self.seconds is not None):
@@ -162,7 +166,7 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("wang-2", "eda").save_report("report.html")
         """
         shown = self if self.status == "no-solution" else valid_result(self.problem, self, "the result")
-        reports.of_result(path, shown._summary(lambda cost: text.with_unit(cost, self.problem)), shown, options)
+        reports.of_result(path, shown._facts(lambda cost: text.with_unit(cost, self.problem)), shown, options)
 
     def save_gtfs(self, path: PathLike) -> None:
         """Writes a lines timetable as a GTFS feed for the whole day, atomically.
@@ -223,7 +227,17 @@ def load_result(problem: Source, path: PathLike) -> Result:
         >>> stored.problem.check(stored.schedule).cost
         70
     """
+    require(isinstance(path, str | os.PathLike), f"cannot load a result from a {type(path).__name__}")
     return results.read(Result, load(problem), path)
+
+
+def as_result(problem: Problem, source: Any, role: str) -> Result | PathLike:
+    """Wraps the rows of a schedule in a `Result`. A result or a path stays as it is."""
+    if isinstance(source, Result | str | os.PathLike):
+        return source
+    is_table = isinstance(source, list | tuple) and all(isinstance(row, Mapping) for row in source)
+    require(is_table, f"{role}: expected a result, its file or the rows of a schedule, not a {type(source).__name__}")
+    return Result(problem=problem, status="feasible", schedule=list(source))
 
 
 def valid_result(problem: Problem, source: Result | PathLike, role: PathLike) -> Result:

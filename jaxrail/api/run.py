@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from jaxrail.engine.programs import Programs
 from jaxrail.engine.signals import deferred_signals, exit_if_terminated
 from jaxrail.io.files import PathLike
 from jaxrail.parallel import devices, hosts, memory
+from jaxrail.problems.common.base import Problem
 
 
 class Options(NamedTuple):
@@ -37,6 +39,34 @@ class Options(NamedTuple):
     chunk: int | None
     on_progress: Callable[[Progress], None] | None
     start: starting.Source | None = None
+    like_for_like: bool | None = None
+
+
+class _Request(NamedTuple):
+    """A problem under all that its start brings along."""
+
+    problem: Problem
+    parameters: Mapping[str, Any]  # those that are left for the method and the settings
+    start: Any  # a `Result`, a genome or None
+    place: PathLike  # what a message calls the start
+    like_for_like: bool = False
+
+
+def _request(
+    problem: Problem, method: Any, parameters: Mapping[str, Any], options: Options, resumed: Mapping[str, Any]
+) -> _Request:
+    place = options.start if isinstance(options.start, str | os.PathLike) else "start"
+    start = None if options.start is None else starting.read(problem, options.start)
+    if problem.settings_are_what_ifs:
+        others = {name: value for name, value in parameters.items() if name not in problem.settings}
+        problem = starting.following(problem, start, parameters)
+        parameters = others
+    like_for_like = options.like_for_like
+    if like_for_like is None and problem.kind == "lines" and not hasattr(method, "model"):
+        like_for_like = resumed.get("like_for_like") if resumed else starting.is_todays_timetable(start)
+    if like_for_like:
+        problem, start = starting.limited_to(problem, start, place)
+    return _Request(problem, parameters, start, place, bool(like_for_like))
 
 
 def _pace(setup: Setup, seed: int, limits: Limits, recorded: Any) -> Pace:
@@ -78,7 +108,9 @@ def run(
             found = dataclasses.replace(result, history=end.history, stopped_by=end.stopped_by, seconds=end.seconds)
             found.parameters = result.parameters | _recorded_pace(setup, seed, limits, end)
             concluded = conclude(found, setup, end.run)
-            return start.or_better(concluded) if start else concluded
+            for start in (*starts, *reached):
+                concluded = start.or_better(concluded)
+            return concluded
 
         return checked
 
@@ -93,11 +125,14 @@ def run(
         with hosts.failing_together():
             problem, seed, limits = load(source), parse_seed(options.seed), options.limits.checked()
             checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
+            resumed = checkpoint.identity if checkpoint else {}
+            request = _request(problem, method, parameters, options, resumed)
         seconds = limits.time_limit if len(limits.given()) == 1 else None
-        resumed = checkpoint.identity if checkpoint else {}
         conditions = Conditions(available[0].platform, seconds, resumed, limits.time_limit)
-        setup = configure(problem, method, options.population, parameters, conditions)
-        search, limits = setup.method, limits.or_default(setup.limits)
+        setup = configure(request.problem, method, options.population, request.parameters, conditions)
+        setup = dataclasses.replace(setup, like_for_like=request.like_for_like)
+        search = setup.method
+        limits = limits.or_default(setup.limits, search.evaluations())
         work = search.population, search.parallel_work(), search.largest_chunk()
         shards, mesh = devices.lay_out(available, *work, options.devices, options.chunk)
         result = blank_result(setup, limits, seed)
@@ -105,9 +140,13 @@ def run(
             return result
         with hosts.failing_together():
             pace = _pace(setup, seed, limits, parameters.get(PACE))
-            start = starting.prepare(setup, options.start)
+            starts = starting.prepare(setup, request.start, request.place)
+            reached = []
             if checkpoint:
                 checkpoint.claim(functools.partial(setup.identity, seed), setup.problem.name)
+                reached = [] if method is FRONT else starting.from_checkpoint(setup, checkpoint)
+            begins_anew = checkpoint and checkpoint.has_another_past
+            start = min([*starts, *(reached if begins_anew else ())], key=lambda start: start.cost, default=None)
 
         with deferred_signals() as interrupted, memory.explaining_a_lack(search.population):
             if jax.process_count() > 1:

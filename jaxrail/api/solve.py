@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxrail.api import start as starting
 from jaxrail.api.conclusion import conclude
-from jaxrail.api.instances import Source, load
+from jaxrail.api.instances import Source
 from jaxrail.api.result import Result
 from jaxrail.api.run import Options, run
 from jaxrail.engine.limits import Limits
@@ -24,7 +24,7 @@ def solve(
     evaluations: int | None = None,
     patience: int | None = None,
     start: starting.Source | None = None,
-    like_for_like: bool = False,
+    like_for_like: bool | None = None,
     checkpoint: PathLike | None = None,
     devices: int | None = None,
     backend: str | None = None,
@@ -47,9 +47,10 @@ def solve(
         evaluations: The most schedules to evaluate.
         patience: The most generations in a row without gain.
         start: An earlier result or its file, the rows of a schedule, or a genome. The search begins near it, and
-            never ends above it.
+            never ends above it. On a railway it is the plan in force, and its what-ifs still hold.
         like_for_like: On lines, allow no more train hours or sets than `start` has, and no fewer stops at any station.
-            The result's `problem` has those limits.
+            The result's `problem` has those limits. By default they apply if no search has made the start, as with
+            today's timetable, or if that search had them.
         checkpoint: A folder in which the run saves itself, and from which it resumes.
         devices: How many devices share the population; by default all that have enough to do.
         backend: "cpu" or "gpu"; by default JAX's choice.
@@ -71,6 +72,5 @@ def solve(
         (70, dict_keys(['train', 'segment', 'track', 'enter', 'leave']))
     """
     limits = Limits(time_limit, generations, evaluations, patience)
-    problem = starting.limited_to(load(problem), start) if like_for_like else problem
-    options = Options(population, seed, limits, checkpoint, devices, backend, chunk, on_progress, start)
+    options = Options(population, seed, limits, checkpoint, devices, backend, chunk, on_progress, start, like_for_like)
     return run(problem, method, parameters, options, conclude)

@@ -1,6 +1,7 @@
-"""Beginning from an earlier result, a schedule or a genome."""
+"""Beginning from an earlier result, a schedule, a genome or a checkpoint."""
 
 import contextlib
+import itertools
 import os
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -9,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxrail import registry
 from jaxrail.api.configure import Setup
 from jaxrail.api.instances import load
 from jaxrail.api.repair import repaired_result
-from jaxrail.api.result import Result, valid_result
+from jaxrail.api.result import Result, load_result, valid_result
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.encodings.model import Model
+from jaxrail.engine.checkpoint import Checkpoint
 from jaxrail.io import files
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.rules import Schedule
@@ -30,6 +33,7 @@ class Start(NamedTuple):
     cost: int | float
     genome: np.ndarray | None
     is_given: bool  # else it is the problem's own, and a result need not record it
+    is_decoded: bool = False  # the genome gives this very schedule
 
     def or_better(self, result: Result) -> Result:
         if self.is_given:
@@ -37,7 +41,8 @@ class Start(NamedTuple):
             result.start = {"schedule": self.schedule, "genome": None if self.genome is None else self.genome.tolist()}
         if result.cost is None or self.cost < result.cost:
             result.accept(self.schedule, self.cost)
-            result.genome, result.attempt = None, []
+            result.genome = self.genome if self.is_decoded else None
+            result.attempt = []
         return result
 
 
@@ -76,47 +81,99 @@ def _decoded(problem: Problem, model: Model, genome: np.ndarray) -> Result:
     return Result(problem=problem, status="feasible", schedule=schedule, genome=genome)
 
 
-def _as_result(problem: Problem, model: Model, source: Any) -> Result | files.PathLike:
-    if isinstance(source, Result | str | os.PathLike):
+def read(problem: Problem, source: Any) -> Any:
+    """Returns the source as a `Result`, or else as the values of a genome."""
+    if isinstance(source, str | os.PathLike):
+        return load_result(problem, source)
+    if isinstance(source, Result):
         return source
-    if isinstance(source, Mapping):  # a result's `start`, or its `to_dict()`
-        require("schedule" in source, "a dictionary needs the key `schedule`")
-        rows, genome = source["schedule"], None if source.get("genome") is None else _as_genome(source["genome"])
-        return Result(problem=problem, status="feasible", schedule=rows, genome=genome)
-    if hasattr(source, "to_dict") and hasattr(source, "columns"):  # a data frame
-        source = source.to_dict("records")
-    rows = source if hasattr(source, "shape") or not isinstance(source, Iterable) else list(source)
-    if isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows):
-        return Result(problem=problem, status="feasible", schedule=rows)
-    return _decoded(problem, model, _as_genome(rows))
+    with located("start"):
+        if isinstance(source, Mapping):  # a result's `start`, or its `to_dict()`
+            require("schedule" in source, "a dictionary needs the key `schedule`")
+            rows = source["schedule"]
+            genome = None if source.get("genome") is None else _as_genome(source["genome"])
+            parameters = source.get("parameters") or {}
+            if problem.settings_are_what_ifs:
+                problem = problem.as_stored(parameters, rows if source.get("method") else None)
+            fields = {"schedule": rows, "genome": genome, "method": source.get("method", ""), "parameters": parameters}
+            return Result(problem=problem, status="feasible", **fields)
+        if hasattr(source, "to_dict") and hasattr(source, "columns"):  # a data frame
+            source = source.to_dict("records")
+        rows = source if hasattr(source, "shape") or not isinstance(source, Iterable) else list(source)
+        if isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows):
+            return Result(problem=problem, status="feasible", schedule=rows)
+        return _as_genome(rows)
+
+
+def following(problem: Problem, earlier: Any, news: Mapping[str, Any]) -> Problem:
+    """Returns the railway with an earlier result as its plan in force. The news add to that result's what-ifs."""
+    if isinstance(earlier, Result):
+        return problem.following(earlier.problem, earlier.schedule, news)
+    return problem.following(None, None, news)
+
+
+def is_todays_timetable(earlier: Any) -> bool:
+    """A timetable that no search has made is taken for today's. A search like for like passes that on."""
+    if not (isinstance(earlier, Result) and earlier.schedule):
+        return False
+    return earlier.method is None or bool(earlier.parameters.get("like_for_like"))
+
+
+def limited_to(problem: Problem, earlier: Any, place: Any) -> tuple[Problem, Result]:
+    """Returns the lines instance on which a search is like for like with this start, and the start made valid."""
+    if not isinstance(problem, LinesRules):
+        raise InputError(f"like for like is for lines, and {problem.name} is {problem.kind}")
+    require(earlier is not None, "like for like needs a start, such as today's timetable")
+    with located(place):
+        earlier = earlier if isinstance(earlier, Result) else _decoded(problem, problem.model, earlier)
+    valid = repaired_result(problem, earlier, place) or valid_result(problem, earlier, place)
+    with located(place):
+        return load(problem.like_for_like(problem.rows(valid.schedule))), valid
 
 
 def _starting_from(setup: Setup, earlier: Result, is_given: bool) -> Start:
-    problem, genome = setup.problem, _own_genome(setup, earlier)
-    genome = problem.encode(setup.method.model, problem.rows(earlier.schedule)) if genome is None else genome
+    genome = _own_genome(setup, earlier)
+    if genome is None:
+        genome = setup.problem.encode(setup.method.model, setup.problem.rows(earlier.schedule))
     return Start(earlier.schedule, earlier.cost or 0, None if genome is None else genome.astype(np.int32), is_given)
 
 
-def prepare(setup: Setup, source: Source | None) -> Start | None:
-    """The given schedule, repaired if need be; or else the problem's own start."""
-    if source is not None:
-        with located("start"):
-            stored = _as_result(setup.problem, setup.method.model, source)
-        if earlier := repaired_result(setup.problem, stored, "start"):
-            return _starting_from(setup, earlier, is_given=True)
-    if (rows := setup.problem.usual_start()) is None:
-        return None
-    usual = Result(problem=setup.problem, status="feasible", schedule=setup.problem.as_schedule(rows))
-    return _starting_from(setup, valid_result(setup.problem, usual, "the usual start"), is_given=False)
+def prepare(setup: Setup, earlier: Any, place: Any) -> list[Start]:
+    """Returns the schedules to beat: the given one, repaired if need be, and the problem's own start."""
+    problem = setup.problem
+    starts = []
+    if earlier is not None:
+        with located(place):
+            stored = earlier if isinstance(earlier, Result) else _decoded(problem, setup.method.model, earlier)
+        if valid := repaired_result(problem, stored, place):
+            starts.append(_starting_from(setup, valid, is_given=True))
+    if (rows := problem.usual_start()) is not None:
+        usual = Result(problem=problem, status="feasible", schedule=problem.as_schedule(rows))
+        usual = valid_result(problem, usual, "the usual start")
+        if not starts or (usual.cost or 0) < starts[0].cost:
+            starts.append(_starting_from(setup, usual, is_given=False))
+    return starts
 
 
-def limited_to(problem: Problem, source: Source | None) -> Problem:
-    """The lines instance on which a search is like for like with this start."""
-    if not isinstance(problem, LinesRules):
-        raise InputError(f"like for like is for lines, and {problem.name} is {problem.kind}")
-    require(source is not None, "like for like needs a start, such as today's timetable")
-    with located("start"):
-        stored = _as_result(problem, problem.model, source)
-    rows = problem.rows(valid_result(problem, stored, "start").schedule)
-    with located("start"):
-        return load(problem.like_for_like(rows))
+def from_checkpoint(setup: Setup, checkpoint: Checkpoint) -> list[Start]:
+    """Returns the best schedule that the checkpoint's run has given so far, if there is one.
+
+    Making a table may polish a schedule, so a genome that the search finds cheaper can end dearer.
+    """
+    problem = setup.problem
+    model = setup.method.model
+    found = []
+    for genome in checkpoint.best_genomes() if registry.is_built_in(problem) else ():
+        if genome.shape != model.genome_shape:
+            continue
+        with contextlib.suppress(LookupError, ValueError, StopIteration):
+            rows = problem.tabulate(model, genome)
+            candidates = itertools.chain([rows], problem.repairs(rows) if checkpoint.has_another_past else ())
+            rows = next(each for each in candidates if problem.judge(each).valid)
+            cost = problem.judge(rows).cost or 0
+            own = problem.encode(model, rows) if checkpoint.has_another_past else genome
+            found.append(Start(problem.as_schedule(rows), cost, own, False, not checkpoint.has_another_past))
+    best = sorted(found, key=lambda start: start.cost)[:1]
+    if best and best[0].genome is not None:
+        checkpoint.keep(best[0].genome)
+    return best

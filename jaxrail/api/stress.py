@@ -1,6 +1,7 @@
 """How a railway's timetable bears everyday delays."""
 
 import dataclasses
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +12,11 @@ import numpy as np
 
 from jaxrail.api.configure import parse_seed
 from jaxrail.api.instances import Source, load
-from jaxrail.api.result import Result, load_result, valid_result
+from jaxrail.api.result import Result, as_result, load_result, valid_result
 from jaxrail.core import forks
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import InputError, notify, require, unknown
-from jaxrail.core.random import CounterRng, seed_key
+from jaxrail.core.random import seed_key
 from jaxrail.core.settings import own_settings
 from jaxrail.io import files
 from jaxrail.io.tables.writing import names_a_table, write_table
@@ -33,13 +34,13 @@ _MOST_LISTED = 10
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Stress:
-    """What everyday delays do to a timetable. Arrivals count at each station after a train's first.
+    """What everyday delays do to a timetable. Arrivals count where a train stops or ends.
 
     Attributes:
         name: The instance's.
         parameters: `days`, `seed`, and the `distribution`, `share` and `mean` of the delays.
         overall: `within 3 min` and `within 5 min`, in per cent of the arrivals, and their `mean delay` in minutes.
-        trains, stations: A row with the same for each, the least punctual first.
+        trains, stations: A row with the same for each, the least punctual first. At a station, passing counts too.
         pairs: For two trains, the `minutes a day` that `from` makes `to` wait, and the place of most of them.
 
     Examples:
@@ -64,10 +65,11 @@ class Stress:
             The distribution, the punctuality, and the first rows of each table.
 
         Examples:
-            >>> jaxrail.stress("railway-demo", days=256).summary().splitlines()[1]
-            'delays: 10% of departures, exponential with a mean of 1 min; 256 days, seed 0'
+            >>> jaxrail.stress("railway-demo", days=256).summary().splitlines()[0]
+            'instance: railway-demo'
         """
-        drawn = "{percent:g}% of departures, {distribution} with a mean of {mean:g} min; {days:,} days, seed {seed}"
+        drawn = "at {percent:g}% of stops and of each 10 min of running, {distribution} with a mean of {mean:g} min"
+        drawn += "; {days:,} days, seed {seed}"
         overall = (
             "{within 3 min:.1f}% within 3 min, {within 5 min:.1f}% within 5 min; {mean delay:.2f} min late on average"
         )
@@ -97,36 +99,44 @@ class Stress:
             files.write_json(path, {"format": 1} | dataclasses.asdict(self))
 
 
-def _plan(problem: Railway, result: Result | files.PathLike | None) -> tuple[Railway, Plan]:
-    if result is not None:
-        stored = result if isinstance(result, Result) else load_result(problem, result)
-        checked: Any = valid_result(problem.with_settings(stored.parameters), result, "the result")
-        problem = checked.problem
-        return problem, problem.layout.plan_of(problem.rows(checked.schedule), problem.planned)
-    if problem.order_kept is None:
-        raise InputError(f"{problem.name}: its planned order cannot be run; solve it first, and give the result")
-    return problem, problem.order_kept
+def _plan(problem: Any, result: Any, news: dict[str, Any]) -> tuple[Railway, Plan]:
+    """Returns the plan to draw delays on. Under later what-ifs a result keeps its order and tracks, with new times."""
+    if result is None:
+        problem = problem.with_settings(news)
+        if problem.situation.order_kept is None:
+            raise InputError(f"{problem.name}: its planned order cannot be run; solve it first, and give the result")
+        return problem, problem.situation.order_kept
+    source = as_result(problem, result, "the result")
+    stored = source if isinstance(source, Result) else load_result(problem.as_filed(), source)
+    require(stored.problem.kind == problem.kind, f"the result is of {stored.problem.kind}, and not of a railway")
+    place = source if isinstance(source, str | os.PathLike) else "the result"
+    under_its_own = problem.as_filed().as_stored(stored.problem.setting_values(), None)
+    problem = problem.following(stored.problem, stored.schedule, news)
+    rows = problem.rows(stored.schedule)
+    if problem.judge(rows).valid:
+        return problem, problem.situation.plan_of(rows)
+    valid_result(under_its_own, stored, place)
+    if problem.situation.order_kept is None:
+        raise InputError(f"{problem.name}: the result's order cannot be run under these what-ifs; solve it again")
+    return problem, problem.situation.order_kept
 
 
 def sums_over_days(events: simulation.Events, problem: Railway, given: dict[str, Any]) -> Any:
-    """Threads share out the days, on a CPU one for each core."""
+    """Threads share out the days, on a CPU one for each core. Memory does not grow with the days."""
     device = jax.local_devices()[0]
-    size, days = _DAYS_AT_ONCE.get(device.platform, _DAYS_AT_ONCE["gpu"]), given["days"]
+    size = _DAYS_AT_ONCE.get(device.platform, _DAYS_AT_ONCE["gpu"])
     delays = simulation.Delays(*np.array([max(given["share"], 1e-30), 60 * given["mean"]], np.float32))
-    rngs = jax.device_get(CounterRng.from_key(seed_key(given["seed"]), np.arange(-(-days // size) * size)))
-    fixed = jax.device_put((events, np.int32(problem.layout.clear), delays), device)
-    sizes = {"trains": len(problem.layout.ways), "tracks": int(events.frees.max()) + 1}
-
-    def of_days(first: int) -> tuple[CounterRng, np.ndarray]:
-        return rngs.replace(keys=rngs.keys[first : first + size]), np.arange(first, first + size) < days
-
+    shared = events, np.int32(problem.layout.clear), delays, seed_key(given["seed"]), np.int32(given["days"])
+    shared = jax.device_put(shared, device)
+    sizes = {"trains": len(problem.layout.ways), "tracks": int(events.frees.max()) + 1, "size": size}
     with tracing_for(device.platform):
-        program = simulation.simulate.lower(*fixed, *of_days(0), distribution=given["distribution"], **sizes).compile()
+        program = simulation.simulate.lower(*shared, np.int32(0), distribution=given["distribution"], **sizes).compile()
 
     def of_thread(firsts: range) -> Any:
-        return sum(simulation.totals(program(*fixed, *of_days(first))) for first in firsts)
+        return sum(simulation.totals(program(*shared, np.int32(first))) for first in firsts)
 
-    threads, firsts = devices.usable_cores() if device.platform == "cpu" else 1, range(0, days, size)
+    threads = devices.usable_cores() if device.platform == "cpu" else 1
+    firsts = range(0, given["days"], size)
     with ThreadPoolExecutor(threads) as pool:
         return sum(pool.map(of_thread, (firsts[thread::threads] for thread in range(threads))))
 
@@ -155,20 +165,23 @@ def stress(
     mean: float = 1.0,
     distribution: str = "exponential",
     seed: int = 0,
+    **what_ifs: Any,
 ) -> Stress:
-    """Draws small delays at departures, and passes them on with the order on each track fixed.
+    """Draws small delays, and passes them on with the order on each track fixed.
 
-    Each departure from a station, or passing of one, is delayed with the chance `share`. No train runs ahead of the
-    schedule, and it catches up as far as its least running times and dwells allow.
+    A train is delayed with the chance `share` at each stop, and with the same chance in each 10 minutes of running.
+    It never runs before its time in the schedule, and catches up as far as its least running times and dwells allow.
+    If it is too late to clear a track before a closure, it waits until the track reopens.
 
     Args:
         problem: A railway `Problem`, or anything that `load` takes.
         result: The schedule, or its file; by default the planned order and tracks.
         days: How many days to draw.
-        share: The chance that a departure is delayed.
+        share: The chance of a delay at a stop, and in 10 minutes of running.
         mean: The mean minutes of such a delay.
         distribution: Of its length: "exponential", "uniform" (up to twice the mean) or "fixed".
         seed: The same seed gives the same days.
+        **what_ifs: Such as `delay` and `now`. They add to the result's own.
 
     Returns:
         A `Stress`.
@@ -189,12 +202,14 @@ def stress(
     days = parse_number("days", days, int, 1, 10**8)
     given = {"days": days, "seed": parse_seed(seed), "distribution": distribution}
     given |= {"share": parse_number("share", share, float, 0, 1), "mean": parse_number("mean", mean, float, 0, 60)}
-    railway, plan = _plan(railway, result)
+    railway.require_settings(what_ifs)
+    railway, plan = _plan(railway, result, what_ifs)
     (events, sequence, ahead), ways = simulation.events_of(railway.layout, plan), railway.layout.ways
     sums = dict(zip(sequence, sums_over_days(events, railway, given)))
 
     stations = ((number, stay.steps.start) for number, way in enumerate(ways) for stay in way.stays[2::2])
     arrivals = [(ways[number], event, sums[number, event]) for number, event in stations]
+    at_stops = [(way.train.name, own) for way, event, own in arrivals if event in way.stops]
     waits: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for (number, event), (other, _) in ahead.items():
         if seconds := int(sums[number, event][-1]):
@@ -211,8 +226,8 @@ def stress(
     return Stress(
         railway.name,
         given,
-        _punctuality((own for *_, own in arrivals), days),
-        _by("train", [(way.train.name, own) for way, _, own in arrivals], days),
+        _punctuality((own for _, own in at_stops), days),
+        _by("train", at_stops, days),
         _by("station", [(way.places[event], own) for way, event, own in arrivals], days),
         sorted(pairs, key=lambda row: -row["minutes a day"]),
     )

@@ -106,7 +106,8 @@ def sweep(
     for problem, *values in itertools.product(map(load, _levels("problems", problems)), *axes.values()):
         given = dict(zip(axes, values))
         setup = configure(problem, method, given.pop("population"), given, Conditions(available[0].platform))
-        limits = Limits(None, generations, evaluations, patience).checked().or_default(setup.limits)
+        limits = Limits(None, generations, evaluations, patience).checked()
+        limits = limits.or_default(setup.limits, setup.method.evaluations())
         for seed in seeds:
             config = block.first_config(setup.method, limits, seed, setup.problem.lower_bound)
             plans.append(_Plan(setup, config, blank_result(setup, limits, seed)))

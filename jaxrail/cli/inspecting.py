@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
@@ -35,6 +35,15 @@ def _checked(result: results.ResultRecord, on_conflict: Callable[[], None] | Non
     return result
 
 
+def _under(problem: Any, start: Path | None, news: dict[str, Any]) -> Any:
+    """Returns a result's problem with the options' what-ifs added, and with `start` as its plan in force."""
+    if start is None:
+        return problem.with_news(news)
+    require(problem.settings_are_what_ifs, f"--start is for a railway, and {problem.name} is {problem.kind}")
+    earlier = results.read(results.ResultRecord, problem, start)
+    return problem.following(earlier.problem, earlier.schedule, news)
+
+
 def check(
     context: Context,
     instance: options.Instance,
@@ -43,21 +52,24 @@ def check(
     loads: options.Loads = None,
     now: options.Now = None,
     delay: options.Delay = None,
+    stuck: options.Stuck = None,
     close: options.Close = None,
+    reopen: options.Reopen = None,
     pin: options.Pin = None,
+    start: options.InForce = None,
 ) -> None:
     """Judge a schedule by the rules: print its cost, or each broken rule."""
     stored = results.read(results.ResultRecord, instances.read(instance, RULES), result)
     changes = options.pairs(settings) | options.what_ifs(stored.problem, context.params)
     stored.problem.require_settings(changes)
-    stored.problem = stored.problem.with_settings(changes)
-    options.require_outputs([loads], [instance, result])
+    stored.problem = _under(stored.problem, start, changes)
+    options.require_outputs([loads], [instance, result, start])
     if loads:
         require_lines(stored.problem)
     cost = _checked(stored).cost
     output.show(f"valid\ncost: {text.readable(cost or 0)}")
     rows = stored.problem.rows(stored.schedule)
-    for line in stored.problem.summary(rows):
+    for line in (*stored.problem.opening(rows), *stored.problem.summary(rows)):
         output.show(line)
     if loads:
         schedules.write_loads(loads, require_lines(stored.problem).loads(rows))
@@ -92,16 +104,19 @@ def plot(
     settings: options.Settings = None,
     now: options.Now = None,
     delay: options.Delay = None,
+    stuck: options.Stuck = None,
     close: options.Close = None,
+    reopen: options.Reopen = None,
     pin: options.Pin = None,
+    start: options.InForce = None,
 ) -> None:
     """Draw a schedule. The rules that it breaks are listed, and marked in the picture."""
     from jaxrail.plotting import reports, views
 
     require(out or report, "say what to write: --out PICTURE, --report FILE, or both")
     stored, picture_options = jaxrail.load_result(instance, result), options.pairs(settings)
-    stored.problem = stored.problem.with_settings(options.what_ifs(stored.problem, context.params))
-    options.require_outputs([out, report], [instance, result])
+    stored.problem = _under(stored.problem, start, options.what_ifs(stored.problem, context.params))
+    options.require_outputs([out, report], [instance, result, start])
     options.require_report(report)
     if out:
         views.require_picture_path(out)

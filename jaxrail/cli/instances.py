@@ -58,7 +58,9 @@ def convert(
     displib: Annotated[bool, Option("--displib", help="Write a railway as a DISPLIB problem.")] = False,
     now: options.Now = None,
     delay: options.Delay = None,
+    stuck: options.Stuck = None,
     close: options.Close = None,
+    reopen: options.Reopen = None,
     pin: options.Pin = None,
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
     today: Annotated[Path | None, Option(help="GTFS: also write one cycle of its timetable, as a table.")] = None,
@@ -66,6 +68,9 @@ def convert(
     demand_origins: Annotated[str | None, Option(help="GTFS: where a matrix has them, `down` or `across`.")] = None,
     date: Annotated[str | None, Option(help="GTFS: the day, as YYYY-MM-DD [default: a typical weekday]")] = None,
     route_types: Annotated[str | None, Option(help="GTFS: route types to keep, like 1,2 [default: rail]")] = None,
+    skip_faulty_trips: Annotated[
+        bool | None, Option("--skip-faulty-trips", help="GTFS: leave out trips with faulty times or stops.")
+    ] = None,
     track: Annotated[str | None, _assumed("track", "double or single")] = None,
     block_minutes: Annotated[
         int | None, Option(help=f"GTFS: the longest block on double track [default: {BLOCK_MINUTES}, or what fits]")
@@ -85,19 +90,20 @@ def convert(
     turnaround: Annotated[int | None, Option(help="GTFS: minutes before a set can take another train.")] = None,
 ) -> None:
     """Write an instance in another format, or make one from a GTFS feed."""
-    flags, not_for_feeds = dict(locals()), ("source", "target", "displib", *what_if.NAMES)
+    flags, not_for_feeds = dict(locals()), ("source", "target", "displib", *what_if.FLAGS)
     given = {name: value for name, value in flags.items() if value is not None and name not in not_for_feeds}
     require(today or hour is None, "--hour is for --today")
     require(not (railway and today), "--today is for a lines instance, and not for a railway")
     for used in (source, demand or source):
-        same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
-        require(not same, f"{target}: this command already uses that file")
+        is_same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
+        overlaps = options.is_part_of(target, used) or options.is_part_of(used, target)
+        require(not (is_same or overlaps), f"{target}: this command already uses that file")
     is_feed = archive.is_feed(source)
     for name in given:
         require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is not one")
     if given.pop("today", None):
         options.require_outputs([today], [source, demand])
-        is_target = os.path.realpath(str(today)) == os.path.realpath(target)
+        is_target = os.path.realpath(str(today)) == os.path.realpath(target) or options.is_part_of(str(today), target)
         require(not is_target, f"{today}: this command already uses that file")
         timetable = jaxrail.load_today(source, **given)
         problem = timetable.problem

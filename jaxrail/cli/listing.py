@@ -9,6 +9,7 @@ from jaxrail.io.formats import bundled
 from jaxrail.methods.parameters import declared
 from jaxrail.parallel import devices
 from jaxrail.plotting import views
+from jaxrail.problems.railway import what_if
 from jaxrail.registry import PROBLEMS, methods_of
 
 
@@ -37,7 +38,7 @@ def list_all() -> None:
         if kind == "multitrack":
             output.show(f"  {'ta001 ... ta120':<20} Taillard's: 20 to 500 trains, 5 to 20 single-track segments")
         _list_methods(own[0])
-        for setting in problem_type.settings:
+        for setting in what_if.FLAGS if problem_type.settings_are_what_ifs else problem_type.settings:
             is_what_if = problem_type.settings_are_what_ifs
             output.show(
                 f"  --{setting} is a what-if" if is_what_if else f"  --set {setting}=... changes the instance's own"

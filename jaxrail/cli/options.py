@@ -9,6 +9,8 @@ from typer import Argument, Option
 
 from jaxrail.core.errors import require
 from jaxrail.io import files
+from jaxrail.io.formats import instances
+from jaxrail.io.gtfs import archive
 from jaxrail.io.tables.writing import require_known_format
 from jaxrail.problems.common.rules import Rules
 from jaxrail.problems.railway import what_if
@@ -32,17 +34,25 @@ Coordinator = Annotated[str | None, Option(help="HOST:PORT of process 0, for a r
 Processes = Annotated[int | None, Option(min=1, help="How many processes share the run.")]
 ProcessId = Annotated[int | None, Option(min=0, help="Which of them this is, from 0.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
-Now = Annotated[str | None, Option(metavar="TIME", help="Railway: what was planned before this has happened.")]
+Now = Annotated[str | None, Option(metavar="TIME", help="Railway: the present; the plan in force has run until then.")]
 Delay = Annotated[list[str] | None, Option(metavar="TRAIN,STATION,MINUTES", help="Railway: a late departure.")]
+Stuck = Annotated[list[str] | None, Option(metavar="TRAIN,MINUTES", help="Railway: it stands where it is now.")]
 Close = Annotated[
     list[str] | None,
     Option(metavar="FROM,TO,START,END[,TRACK]", help="Railway: close a section; or with one name, a station."),
 ]
+Reopen = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FROM,TO,TIME[,TRACK]", help="Railway: end a section's closure early; or with one name, a station's."
+    ),
+]
+InForce = Annotated[Path | None, Option("--start", help="Railway: the plan in force, for a table that records none.")]
 Pin = Annotated[list[str] | None, Option(metavar="TRAIN", help="Railway: it keeps its times. `all,-9` spares train 9.")]
 
 
 def what_ifs(problem: Rules, flags: Mapping[str, Any]) -> dict[str, Any]:
-    given = {name: flags[name] for name in what_if.NAMES if flags.get(name)}
+    given = {name: flags[name] for name in what_if.FLAGS if flags.get(name)}
     for name in given:
         require(name in problem.settings, f"--{name} is for a railway, and {problem.name} is {problem.kind}")
     return given
@@ -55,14 +65,26 @@ def pairs(settings: list[str] | None) -> dict[str, Any]:
     return {key.strip().replace("-", "_"): value.strip() for key, _, value in split}
 
 
+def is_part_of(path: str | Path, source: str | Path) -> bool:
+    """Says whether reading `source` reads this file, or would once it is written."""
+    real = os.path.realpath(path)
+    if not os.path.isdir(source):
+        return os.path.exists(source) and real == os.path.realpath(source)
+    if archive.is_feed(source):
+        return Path(real).is_relative_to(os.path.realpath(source)) and Path(real).suffix.lower() == ".txt"
+    beside = [Path(real)] if os.path.dirname(real) == os.path.realpath(source) else []
+    linked = [each for each in Path(source).iterdir() if os.path.realpath(each) == real]
+    return any(map(instances.names_a_table_of_a_folder, [*beside, *linked]))
+
+
 def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None]) -> None:
     """Every output can be written, and replaces neither an input nor another output."""
-    names = [files.numbered(os.fspath(path))[0] for path in inputs if path]
-    taken = {os.path.realpath(name) for name in names if os.path.exists(name)}
+    sources = [files.numbered(os.fspath(path))[0] for path in inputs if path]
+    written = set()
     for path in filter(None, outputs):
-        is_free = files.is_stream(path) or os.path.realpath(path) not in taken
-        require(is_free, f"{path}: this command already uses that file")
-        taken.add(os.path.realpath(path))
+        is_used = os.path.realpath(path) in written or any(is_part_of(path, source) for source in sources)
+        require(files.is_stream(path) or not is_used, f"{path}: this command already uses that file")
+        written.add(os.path.realpath(path))
         require_known_format(path)
         files.require_writable(path)
 

@@ -41,12 +41,16 @@ def show(text: str) -> None:
 
 
 def _rescue(save: Callable[[Path], Any]) -> str:
-    """These folders are often on different disks."""
+    """These folders are often on different disks. The user did not choose them, so the copy is private."""
     name = f"jaxrail-result-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.json"
     for folder in (Path.cwd, tempfile.gettempdir, lambda: platformdirs.user_state_path("jaxrail", ensure_exists=True)):
-        with contextlib.suppress(InputError, OSError):
-            save(path := Path(folder(), name))
-            return f"the result is kept in {path}"
+        with contextlib.suppress(OSError):
+            path = Path(folder(), name)
+            path.touch(mode=0o600, exist_ok=False)  # saving keeps a file's mode
+            with contextlib.suppress(InputError):
+                save(path)
+                return f"the result is kept in {path}"
+            path.unlink()
     return "the result could not be kept anywhere else"
 
 

@@ -1,5 +1,6 @@
 """`jaxrail solve` and `jaxrail front`."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -19,6 +20,7 @@ def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrai
     """Join the other processes, load the instance, and find any fault in the request before the search."""
     from jaxrail.api.configure import require_known
     from jaxrail.cli import startup
+    from jaxrail.io.formats import checkpoints
     from jaxrail.parallel import hosts
     from jaxrail.plotting import views
 
@@ -27,10 +29,19 @@ def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrai
     startup.join(flags["coordinator"], flags["processes"], flags["process_id"])
     with hosts.failing_together():
         problem = jaxrail.load(flags["instance"])
-        problem = problem.with_settings(options.what_ifs(problem, flags))
+        options.what_ifs(problem, flags)
         require_known(problem, method, options.pairs(flags["settings"]))
         if hosts.is_first():
-            options.require_outputs(outputs, [flags["instance"]])
+            # A result may take the place of the one that it goes on from. A table may be the user's only copy.
+            start = flags.get("start")
+            is_updated = (
+                start
+                and Path(start).suffix.lower() == ".json"
+                and flags["out"]
+                and os.path.realpath(flags["out"]) == os.path.realpath(start)
+            )
+            saved = flags["checkpoint"] and checkpoints.path_in(flags["checkpoint"])
+            options.require_outputs(outputs, [flags["instance"], None if is_updated else start, saved])
             options.require_report(flags["report"])
         if flags["plot"]:
             views.require_picture_path(flags["plot"])
@@ -44,10 +55,10 @@ def _search(context: Context, function: Callable[..., T], *arguments: Any, **mor
     from jaxrail.parallel import hosts
 
     flags, is_first = context.params, hosts.is_first()
-    keywords = {name: flags[name] for name in _PASSED_ON.split()} | options.pairs(flags["settings"])
+    keywords = {name: flags[name] for name in _PASSED_ON.split()} | options.pairs(flags["settings"]) | more
     progress = reporter(flags["quiet"] or not is_first)
     with startup.keeping_programs(**context.obj), startup.leaving_if_others_fail(), progress as on_progress:
-        answer = function(*arguments, on_progress=on_progress, **keywords, **more)
+        answer = function(*arguments, on_progress=on_progress, **keywords)
     return answer if is_first else None
 
 
@@ -72,11 +83,14 @@ def solve(
     view: options.View = None,
     start: Annotated[Path | None, Option(help="Begin from this result or table, repaired if need be.")] = None,
     like_for_like: Annotated[
-        bool, Option("--like-for-like", help="Lines: --start's train hours, sets and stops as limits.")
-    ] = False,
+        bool | None,
+        Option(help="Lines: --start's train hours, sets and stops as limits [default: if no search made the start]"),
+    ] = None,
     now: options.Now = None,
     delay: options.Delay = None,
+    stuck: options.Stuck = None,
     close: options.Close = None,
+    reopen: options.Reopen = None,
     pin: options.Pin = None,
     checkpoint: options.Checkpoint = None,
     devices: options.Devices = None,
@@ -101,7 +115,8 @@ def solve(
             require_network(problem)
         if loads:
             require_lines(problem)
-    result = _search(context, jaxrail.solve, problem, method, start=start, like_for_like=like_for_like)
+    news = options.what_ifs(problem, context.params)
+    result = _search(context, jaxrail.solve, problem, method, start=start, like_for_like=like_for_like, **news)
     if result is None:
         return
     of_schedule: list[output.Output] = [

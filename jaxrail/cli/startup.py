@@ -17,7 +17,7 @@ from jaxrail.core.errors import InputError, notify, require
 from jaxrail.parallel import launchers
 from jaxrail.parallel.devices import usable_cores
 from jaxrail.xla import compiling
-from jaxrail.xla.store import Store, source_has_changed
+from jaxrail.xla.store import Store, is_usable, source_has_changed
 
 _TELL_SECONDS, _JOIN_SECONDS, _SILENT_SECONDS = 10, 120, 20
 _config: Any = jax.config
@@ -52,8 +52,8 @@ def keeping_programs(owns_process: bool) -> contextlib.AbstractContextManager[No
     if not (owns_process and _config.jax_enable_compilation_cache):
         return contextlib.nullcontext()
     given = _config.jax_compilation_cache_dir
-    is_local = given and "://" not in given
-    store = Store(Path(given, "jaxrail-programs") if is_local else platformdirs.user_cache_path("jaxrail") / "programs")
+    folder = Path(given, "jaxrail-programs") if given and "://" not in given else None
+    store = Store(folder if folder and is_usable(folder) else platformdirs.user_cache_path("jaxrail") / "programs")
     jax.config.update("jax_enable_compilation_cache", False)
     return contextlib.nullcontext() if source_has_changed() else compiling.keeping_programs(store)
 

@@ -1,7 +1,7 @@
 """`jaxrail stress`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -14,14 +14,16 @@ def stress(
     railway: Annotated[str, Argument(help="A path or a bundled name.")],
     result: Annotated[Path | None, Argument(help="Its schedule [default: the planned order and tracks]")] = None,
     days: Annotated[int, Option(help="How many days to draw.")] = 100_000,
-    share: Annotated[float, Option(help="The chance that a departure is delayed.")] = 0.1,
+    share: Annotated[float, Option(help="The chance of a delay at a stop, and in 10 minutes of running.")] = 0.1,
     mean: Annotated[float, Option(help="The mean minutes of such a delay.")] = 1.0,
     distribution: Annotated[str, Option(help="Of its length: exponential, uniform or fixed.")] = "exponential",
     seed: options.Seed = 0,
     out: Annotated[Path | None, Option(help="Write all rows as JSON.")] = None,
     now: options.Now = None,
     delay: options.Delay = None,
+    stuck: options.Stuck = None,
     close: options.Close = None,
+    reopen: options.Reopen = None,
     pin: options.Pin = None,
 ) -> None:
     """Draw everyday delays and pass them on: punctuality by train and station, and who delays whom."""
@@ -29,7 +31,8 @@ def stress(
 
     startup.reserve_no_gpu_memory()
     problem = jaxrail.load(railway)
-    problem = problem.with_settings(options.what_ifs(problem, context.params))
+    news = options.what_ifs(problem, context.params)
     options.require_outputs([out], [railway, result])
-    found = jaxrail.stress(problem, result, days=days, share=share, mean=mean, distribution=distribution, seed=seed)
+    drawn: Any = {"days": days, "share": share, "mean": mean, "distribution": distribution, "seed": seed}
+    found = jaxrail.stress(problem, result, **drawn, **news)
     output.deliver(found, out, [])

@@ -24,12 +24,27 @@ def shown(minutes: float, clock: str | None) -> str:
     return f"{float(minutes):.15g}"
 
 
+def lasting(seconds: float) -> str:
+    """Says how long something takes, such as `7 min 30 s`."""
+    minutes, rest = divmod(round(seconds, 2), 60)
+    if not rest:
+        return f"{minutes:.0f} min"
+    return f"{minutes:.0f} min {rest:g} s" if minutes else f"{rest:g} s"
+
+
+def without_colon(text: str) -> str | None:
+    """Returns `08:20` for `0820`, `820`, `8.20` and `8h20`. For any other text it returns None."""
+    found = re.fullmatch(r"([0-3]?\d)[.h]?([0-5]\d)", text)
+    return f"{int(found[1]):02}:{found[2]}" if found else None
+
+
 def minutes_of(text: str, clock: str | None, first: float = 0) -> float | None:
     """The inverse, for a time in an option. Beside dates, a bare clock time is of the day of the minute `first`."""
     with contextlib.suppress(ValueError, OverflowError, TypeError):
         zero = None if clock in (None, "00:00") else datetime.datetime.fromisoformat(clock or "")
-        if found := re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text):
-            since = datetime.timedelta(hours=int(found[1]), minutes=int(found[2]), seconds=int(found[3] or 0))
+        if found := re.fullmatch(r"(-?)(\d{1,6}):([0-5]\d)(?::([0-5]\d))?", text):
+            since = datetime.timedelta(hours=int(found[2]), minutes=int(found[3]), seconds=int(found[4] or 0))
+            since = -since if found[1] else since
             midnight = (zero + first * _MINUTE).replace(hour=0, minute=0, second=0, microsecond=0) if zero else None
             return (midnight + since - zero if zero and midnight else since) / _MINUTE
         if zero:

@@ -5,7 +5,7 @@ import datetime
 import math
 from typing import NamedTuple, Self
 
-from jaxrail.core.clock_text import shown
+from jaxrail.core.clock_text import lasting, shown
 
 DAY = 1440
 MIDNIGHT = "00:00"
@@ -21,6 +21,18 @@ class Time(str):
         time = super().__new__(cls, text)
         time.value = value
         return time
+
+
+class Duration(str):
+    """Minutes and seconds as they are read, with the minutes by which a report sorts them."""
+
+    value: float
+
+    @classmethod
+    def of(cls, seconds: float) -> Self:
+        duration = cls(lasting(seconds) if seconds >= 0 else f"-{lasting(-seconds)}")
+        duration.value = seconds / 60
+        return duration
 
 
 class Timeline(NamedTuple):

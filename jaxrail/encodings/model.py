@@ -11,7 +11,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
 from jaxrail.core.settings import standard_numerics
-from jaxrail.core.shapes import shaped
+from jaxrail.core.shapes import of_integers, shaped
 from jaxrail.kernels import kernel_if_it_loops
 from jaxrail.xla.calls import native
 
@@ -69,10 +69,14 @@ class Model(PyTree):
         """Decodes one genome. It is pure, and works under `jit`, `vmap` and `scan`.
 
         Args:
-            genome: Integers in this model's shape. Its values are not checked.
+            genome: Integers in this model's shape.
 
         Returns:
-            float32[]: the cost in the instance's units, or infinity if the genome has no schedule.
+            float32[]: the cost in the instance's units, or infinity if the genome has no schedule. An order that
+            repeats or lacks a train has none.
+
+        Raises:
+            InputError: If the genome has another shape, or holds floats.
 
         Examples:
             >>> model = jaxrail.load("wang-2").model
@@ -80,10 +84,16 @@ class Model(PyTree):
             True
         """
         genome = shaped("a genome", genome, self.genome_shape, "; for a population use jax.vmap or jaxrail.evaluate")
-        genome = genome.astype(jnp.int32)
+        genome = of_integers("a genome", genome)
         if self.suits_kernels:
-            return self.to_cost(native(type(self).scaled_cost, self, genome))
-        return self.to_cost(kernel_if_it_loops(self.scaled_cost, genome))
+            scaled = native(type(self).scaled_cost, self, genome)
+        else:
+            scaled = kernel_if_it_loops(self.scaled_cost, genome)
+        return jnp.where(self.is_genome(genome), self.to_cost(scaled), jnp.inf)
+
+    def is_genome(self, genome: Array) -> Array:
+        """Says whether a caller's integers are a genome at all. A search makes only genomes, and never asks."""
+        return jnp.bool_(True)
 
     def scaled_costs(self, genomes: Array) -> Array:
         return jax.vmap(lambda genome: kernel_if_it_loops(self.scaled_cost, genome))(genomes)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrail.core.random import CounterRng
+from jaxrail.core.random import CounterRng, mix
 
 
 def two_places(rng: CounterRng, length: int) -> tuple[Array, Array]:
@@ -36,3 +36,13 @@ def random_move(rng: CounterRng, length: int) -> Array:
     count = jnp.where(kind == 0, 1, jnp.where(kind == 1, span, 1 + rng.below(3, span)))
     other = jnp.where(kind == 3, reverse(place, first, last), swap(place, first, last))
     return jnp.where(kind < 3, rotate(place, first, last, count), other)
+
+
+def has_each(order: Array, counts: Array) -> Array:
+    """Says whether each symbol `s` is in the order `counts[s]` times, and nothing else is.
+
+    Counting would take longer than some decoders do, so sums of hashes are compared. One wrong symbol always shows.
+    Several hide each other about once in four billion times.
+    """
+    hashes = mix(jnp.arange(1, len(counts) + 1, dtype=jnp.uint32))
+    return jnp.sum(mix(order.astype(jnp.uint32) + 1)) == jnp.sum(hashes * counts.astype(jnp.uint32))

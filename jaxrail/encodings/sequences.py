@@ -58,6 +58,9 @@ class SequenceModel(Model):
     def genome_shape(self) -> tuple[int, ...]:
         return (self.length,)
 
+    def is_genome(self, genome: Array) -> Array:
+        return orders.has_each(genome, self.multiset)
+
     def sample(self, rngs: CounterRng) -> Array:
         shuffled = jnp.argsort(rngs.bits(jnp.arange(self.length)).T, axis=1).astype(jnp.int32)
         if self.counts is None:

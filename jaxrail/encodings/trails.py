@@ -1,9 +1,11 @@
 """Genomes that are walks through a graph, built one allowed step at a time."""
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.pytree import static
 from jaxrail.core.random import CounterRng
+from jaxrail.encodings import orders
 from jaxrail.encodings.model import Model
 
 MIN_WEIGHT, MAX_WEIGHT = 1e-6, 1e9
@@ -22,6 +24,9 @@ class TrailModel(Model):
     @property
     def genome_shape(self) -> tuple[int, ...]:
         return self.column.shape
+
+    def is_genome(self, genome: Array) -> Array:
+        return orders.has_each(genome, jnp.ones_like(self.column))
 
     def construct_walks(self, rngs: CounterRng, weights: Array | None) -> tuple[Array, Array]:
         """A walk for each member, and its penalised cost: a walk that breaks a rule ranks behind all valid ones."""

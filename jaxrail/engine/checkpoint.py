@@ -19,6 +19,7 @@ from jaxrail.io.formats import checkpoints
 from jaxrail.methods.base import Method
 from jaxrail.parallel import hosts
 
+_KEPT = "kept/genome"
 _SECONDS_BETWEEN = 2
 _SHARE_OF_TIME = 0.05  # that saving may take
 
@@ -38,7 +39,11 @@ class Checkpoint:
         self.path = checkpoints.path_in(folder)
         self._stored = checkpoints.read(self.path) if self.path.exists() else None
         self.identity: dict[str, Any] = self._stored.identity if self._stored else {}
-        self._name, self._due, self._is_failing = "", 0.0, False
+        self.has_another_past = False  # its run was made under an earlier rule for what has happened
+        self._name = ""
+        self._due = 0.0
+        self._is_failing = False
+        self._kept: dict[str, np.ndarray] = {}
 
     def claim(self, identity_of: Callable[[bool], dict[str, Any]], name: str) -> None:
         """Make sure that this run may use the folder. `identity_of(True)` is its identity in format 1."""
@@ -47,6 +52,9 @@ class Checkpoint:
             identity = identity_of(True) if stored.format == 1 else current
             same = stored.identity.get("instance") == identity["instance"]
             require(same, f"{self.path}: it is of another instance, {stored.name!r}")
+            self.has_another_past = "past" in identity and "past" not in stored.identity
+            same = self.has_another_past or stored.identity.get("past") == identity.get("past")
+            require(same, f"{self.path}: it goes on from another plan in force; give the start that it had")
             for key, own in identity.items():
                 theirs = stored.identity.get(key, own)
                 require(theirs == own, f"{self.path}: its {key} is {theirs!r}, not {own!r}")
@@ -54,8 +62,20 @@ class Checkpoint:
         if hosts.is_first():
             checkpoints.prepare(self.path)
 
-    def restore(self, method: Method, outline: block.Run) -> RunLog | None:
-        """The stored run, laid out like `outline`; None if nothing was stored."""
+    def best_genomes(self) -> list[np.ndarray]:
+        """Returns the stored run's best genome, and the one that an earlier resumption kept."""
+        arrays = self._stored.arrays if self._stored else {}
+        return [arrays[name] for name in (_KEPT, "run/genome") if name in arrays]
+
+    def keep(self, genome: np.ndarray) -> None:
+        """Stores this genome beside the run from now on."""
+        self._kept = {_KEPT: genome}
+
+    def restore(self, method: Method, outline: block.Run, fresh: Callable[[], block.Run]) -> RunLog | None:
+        """Returns the stored run, laid out like `outline`; None if nothing was stored.
+
+        A run of another past keeps its count and its history, and has the state of a fresh one.
+        """
         stored, self._stored = self._stored, None
         if stored is None:
             return None
@@ -76,6 +96,8 @@ class Checkpoint:
 
         leaves = [on_devices(name, wanted) for name, wanted in _named(outline).items()]
         run = jax.tree.unflatten(jax.tree.structure(outline), leaves)
+        if self.has_another_past:
+            run = fresh()._replace(generation=run.generation)
         return RunLog(run, stored.history, stored.seconds, [Stage(*stage) for stage in stored.stages])
 
     def is_due(self) -> bool:
@@ -99,6 +121,7 @@ class Checkpoint:
         run, spread = _named(hosts.fetch(plain)), _named(block.partition(method, log.run))
         if hosts.is_first():
             arrays = {name: array[: method.population] if len(spread[name]) else array for name, array in run.items()}
+            arrays |= self._kept
             stored = checkpoints.StoredRun(self.identity, self._name, log.seconds, log.history, arrays, log.stages)
             self._write(stored)
         ended = time.perf_counter()

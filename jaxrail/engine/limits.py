@@ -23,9 +23,17 @@ class Limits:
     def given(self) -> dict[str, float]:
         return {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
 
-    def or_default(self, default: Mapping[str, Any]) -> "Limits":
-        """The defaults, if no limit is given. A method without defaults ends by itself."""
-        return self if self.given() or not default else Limits(**{"time_limit": DEFAULT_SECONDS, **default})
+    def or_default(self, default: Mapping[str, Any], evaluations_each: int) -> "Limits":
+        """Returns the defaults, if no limit is given. A method without defaults ends by itself.
+
+        A default count of evaluations grows where a large population would get fewer than `least_generations`.
+        """
+        if self.given() or not default:
+            return self
+        limits = {"time_limit": DEFAULT_SECONDS, **default}
+        if least := limits.pop("least_generations", None):
+            limits["evaluations"] = max(limits["evaluations"], least * evaluations_each)
+        return Limits(**limits)
 
     def checked(self) -> "Limits":
         ranges = {"time_limit": (float, 0, 10**9), "evaluations": (int, 1, 10**18)}

@@ -51,7 +51,7 @@ def search(
 ) -> RunLog:
     """Run block after block, from the checkpoint if it holds a run, until something ends the search."""
     clock = time.perf_counter()
-    log = checkpoint.restore(method, programs.outline) if checkpoint else None
+    log = checkpoint.restore(method, programs.outline, programs.init) if checkpoint else None
     hosts.require_same(log and log.generation)
     log = log or RunLog(programs.init())
     clock -= log.seconds

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 from typing import Any
 
 from jaxrail.core.errors import require, unknown
-from jaxrail.core.timeline import Time
+from jaxrail.core.timeline import Duration, Time
 from jaxrail.io import files
 from jaxrail.io.formats.results import ResultRecord
-from jaxrail.plotting import interactive, views
+from jaxrail.plotting import interactive, text, views
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.drawing import ROWS, Axes
 from jaxrail.problems.common.schema import as_builtin
@@ -42,8 +42,8 @@ def _asset(name: str) -> str:
 
 def _script(data: Any) -> str:
     # With no `<` in it, no name can end the script.
-    text = json.dumps(data, default=as_builtin, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
-    return f'<script type="application/json">{text}</script>'
+    content = json.dumps(data, default=as_builtin, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+    return f'<script type="application/json">{content}</script>'
 
 
 def _capital(words: str) -> str:
@@ -55,9 +55,11 @@ def _picture(heading: str, ax: Axes) -> Section:
 
 
 def _table(heading: str, rows: Table, is_by_train: bool = False) -> Section:
-    """A time goes as its number, with its text unless that is the same."""
+    """A time goes as its number, with its text unless that is the same. A duration has its minutes, to sort by."""
 
     def cell(value: Any) -> Any:
+        if isinstance(value, Duration):
+            return {"minutes": value.value, "text": str(value)}
         if not isinstance(value, Time):
             return value
         number = int(value.value) if value.value.is_integer() else round(value.value, 4)
@@ -87,10 +89,30 @@ def _share_limits(axes: list[Axes]) -> None:
 
 
 class _Page:
-    def __init__(self, path: files.PathLike, problem: Problem, summary: str) -> None:
+    def __init__(self, path: files.PathLike, problem: Problem) -> None:
         require_report_path(path)
-        self._path, self._problem, self._title = path, problem, escape(problem.name)
-        self._parts = [f"<h1>{self._title}</h1>", "<h2>Summary</h2>", f"<pre>{escape(summary)}</pre>"]
+        self._path = path
+        self._problem = problem
+        self._title = escape(problem.name)
+        self._parts = [f"<h1>{self._title}</h1>"]
+
+    def sentences(self, lines: Sequence[str]) -> None:
+        self._parts += [f'<p class="opening">{escape(_capital(line))}.</p>' for line in lines]
+
+    def facts(self, lines: Sequence[str]) -> None:
+        """Shows a summary's `name: value` lines as a list. Its indented lines are rows of the page's tables."""
+        pairs = (line.partition(": ") for line in lines if not line.startswith(" "))
+        items = (f"<dt>{escape(_capital(name))}</dt><dd>{escape(value)}</dd>" for name, _, value in pairs)
+        self._parts += ["<h2>Summary</h2><dl>", *items, "</dl>"]
+        self._assumptions()
+
+    def aligned(self, summary: str) -> None:
+        """Shows a summary that has columns."""
+        self._parts += ["<h2>Summary</h2>", f"<pre>{escape(summary)}</pre>"]
+        self._assumptions()
+
+    def _assumptions(self) -> None:
+        problem = self._problem
         self._parts += [f"<p>All costs are in {escape(problem.cost_unit)}.</p>"] if problem.cost_unit else []
         note = str(getattr(problem.instance, "note", None) or "")
         if assumed := [*problem.assumptions(), *filter(None, map(str.strip, note.splitlines()))]:
@@ -150,10 +172,12 @@ class _Page:
         files.write_bytes(self._path, "\n".join([*head, *self._parts, *scripts, "</body></html>\n"]).encode())
 
 
-def of_result(path: files.PathLike, summary: str, result: ResultRecord, options: Mapping[str, Any]) -> None:
+def of_result(path: files.PathLike, facts: list[str], result: ResultRecord, options: Mapping[str, Any]) -> None:
     require_options(result.problem, options)
-    page = _Page(path, result.problem, summary)
+    page = _Page(path, result.problem)
+    page.sentences(result.problem.opening(result.problem.rows(result.schedule)))
     page.first_pictures({"": result}, options)
+    page.facts([text.heading(result.problem), *facts])
     for view, _ in result.problem.pictures[1:] if result.status != "no-solution" else ():
         page.add(_picture(_capital(view), _draw(result, view, options)))
     page.tables_of(result)
@@ -164,7 +188,9 @@ def of_result(path: files.PathLike, summary: str, result: ResultRecord, options:
 def of_comparison(
     path: files.PathLike, summary: str, results: Mapping[str, ResultRecord], tables: Mapping[str, Table]
 ) -> None:
-    page, led = _Page(path, next(iter(results.values())).problem, summary), {f"{k}: ": x for k, x in results.items()}
+    page = _Page(path, next(iter(results.values())).problem)
+    page.aligned(summary)
+    led = {f"{name}: ": result for name, result in results.items()}
     for heading, rows in tables.items():
         page.add(_table(_capital(heading), rows))
     page.first_pictures(led, {})
@@ -177,7 +203,8 @@ def of_comparison(
 def of_front(
     path: files.PathLike, summary: str, draw: Callable[[Axes], Axes], points: Table, cheapest: ResultRecord
 ) -> None:
-    page = _Page(path, cheapest.problem, summary)
+    page = _Page(path, cheapest.problem)
+    page.aligned(summary)
     page.add(_picture("Front", draw(views.off_screen())))
     page.add(_table("Points", points))
     page.first_pictures({"the cheapest point: ": cheapest}, {})

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxrail.core.arguments import parse_number
-from jaxrail.core.errors import InputError, notify, require
+from jaxrail.core.errors import InputError, require
 from jaxrail.core.pytree import static
 from jaxrail.core.ranking import FAILED, without_nan
 from jaxrail.core.settings import standard_numerics
@@ -147,7 +147,7 @@ class CustomPermutation(Problem):
         if isinstance(exact, int) and abs(exact) > FAILED:
             raise InputError(f"{facts}: the cost overflows; use a coarser unit, or floats")
         if abs(exact - cost) > _NOTABLE * max(abs(exact), 1):
-            notify(f"{facts}; subtract common offsets from the data, or use a coarser unit")
+            raise InputError(f"{facts}; subtract common offsets from the data, or use a coarser unit")
 
 
 def _quietly() -> contextlib.AbstractContextManager[Any]:
@@ -187,7 +187,7 @@ def permutation_problem(cost: Callable[..., Array], length: int, *data: Any) -> 
         A `Problem` whose schedule has the columns `position` and `element`.
 
     Raises:
-        InputError: If `length` is below 1, `cost` returns no scalar, or an integer needs more than 32 bits.
+        InputError: If `length` is below 1, `cost` returns no scalar, or the data need more than 32 bits.
 
     Examples:
         >>> problem = jaxrail.permutation_problem(lambda order, weights: order @ weights, 4, jnp.arange(4.0))

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax.extend.core import Literal, jaxprs_in_params
 
-from jaxrail.core.errors import notify, require
+from jaxrail.core.errors import InputError, require
 
 _HARMLESS = 1e-4  # rounding, as a share of the range of an array's values
 
@@ -60,7 +60,7 @@ class Function:
 
 
 def require_32_bits(value: Any, whose: str) -> None:
-    """Integers must fit. Floats are rounded, with a note where that blurs the differences between them."""
+    """Integers must fit. Floats are rounded, and refused where that blurs the differences between them."""
     array = as_array(value)
     if array.dtype.kind in "iuO":
         narrow = np.uint32 if array.dtype.kind == "u" else np.int32
@@ -76,5 +76,7 @@ def require_32_bits(value: Any, whose: str) -> None:
             and len(np.unique(finite.astype(np.float32))) < len(np.unique(finite))
         ):
             worst = finite[errors.argmax()]
-            rounded = f"{whose} floats that the search rounds to 32 bits, such as {worst:.15g}, by {errors.max():.3g}"
-            notify(f"{rounded}; subtract a common offset, or use a coarser unit")
+            rounded = (
+                f"{whose} floats that the search would round to 32 bits, such as {worst:.15g}, by {errors.max():.3g}"
+            )
+            raise InputError(f"{rounded}; subtract a common offset, or use a coarser unit")

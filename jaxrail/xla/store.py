@@ -10,6 +10,7 @@ import hashlib
 import os
 import pickle
 import platform
+import stat
 import sys
 import tempfile
 import zlib
@@ -49,8 +50,33 @@ def _environment() -> str:
     return repr((source, versions, settings, platform.machine(), features or platform.node()))
 
 
+def _is_private(status: os.stat_result) -> bool:
+    """Says whether no other user can have written it. Windows has no such modes, and keeps users' folders apart."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _open_without_waiting(path: str, flags: int) -> int:
+    """A pipe in the entry's place would block, and a link could lead to any file of this user's."""
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOFOLLOW", 0))
+
+
+def is_usable(folder: Path) -> bool:
+    """Says whether the folder is this user's alone, or is still to be made."""
+    try:
+        return _is_private(folder.lstat())
+    except FileNotFoundError:
+        return True
+    except OSError:
+        return False
+
+
 class Store:
-    """An entry that is damaged, or that cannot be read or written, only means that its program is compiled again."""
+    """An entry that is damaged, or that cannot be read or written, only means that its program is compiled again.
+
+    An entry is code, and loading it runs that code. So only a private file in a private folder is loaded.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._loaded, self._environment = folder, dict[str, Any](), _environment()
@@ -65,8 +91,10 @@ class Store:
     def load(self, key: str, devices: list[Any]) -> Any:
         path = self._folder / f"{key}.program"
         if key not in self._loaded:
-            with contextlib.suppress(Exception):
-                content = path.read_bytes()
+            with contextlib.suppress(Exception), open(path, "rb", opener=_open_without_waiting) as file:
+                # The open file is judged, as its name may have been given to another one meanwhile.
+                is_own = is_usable(self._folder) and _is_private(os.fstat(file.fileno()))
+                content = file.read() if is_own else b""
                 if hashlib.sha256(key.encode() + content[_DIGEST:]).digest() == content[:_DIGEST]:
                     code, takes, gives, kernels = pickle.loads(zlib.decompress(content[_DIGEST:]))
                     linking.link_all(kernels)
@@ -80,6 +108,8 @@ class Store:
             code, takes, gives = serialize(program)
             content = zlib.compress(pickle.dumps((code, takes, gives, linking.kernels_of(code))), 1)
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not is_usable(self._folder):
+                return
             descriptor, draft = tempfile.mkstemp(prefix=f"{key}.program.", dir=self._folder)
             try:
                 with open(descriptor, "wb") as file:

@@ -82,13 +82,13 @@ def test_integers_beyond_32_bits_are_refused(x64):
             best(jaxrail.permutation_problem(lambda order, weights: order @ weights, 4, np.array([2**30, 2**30, 1, 2])))
 
 
-def test_floats_that_32_bits_blur_get_a_note_and_others_get_none(recwarn):
+def test_floats_that_32_bits_blur_are_refused_and_others_are_not(recwarn):
     def lateness(order, due):
         return jnp.abs(jnp.diff(due[order])).sum()
 
     assert best(jaxrail.permutation_problem(lateness, 4, np.array([0.1, 0.7, 0.3, 0.9]))) == pytest.approx(0.8)
     assert not recwarn
-    with pytest.warns(UserWarning, match="subtract a common offset"):
+    with pytest.raises(jaxrail.InputError, match="subtract a common offset"):
         jaxrail.permutation_problem(lateness, 4, 1.7e9 + np.array([1.0, 70, 30, 9]))
 
 

@@ -42,12 +42,20 @@ def one_day(problem, rows, extra):
 @pytest.mark.parametrize("distribution", stress.DISTRIBUTIONS)
 def test_it_agrees_with_a_plain_simulator(distribution):
     problem = jaxrail.generate("railway", stations=4, trains=6, interval=20, seed=3)
-    rows, names = problem.usual_start(), [way.train.name for way in problem.layout.ways]
+    rows = list(problem.layout.rows(problem.situation.order_kept))
+    names = [way.train.name for way in problem.layout.ways]
     calls, stations = grouped(problem.instance.timetable, "train"), {s.name for s in problem.instance.stations}
     stops = {t: [n for n, row in enumerate(run) if row.place in stations] for t, run in grouped(rows, "train").items()}
-    sequence = [(names[way], event) for way, event in stress.events_of(problem.layout, problem.order_kept)[1]]
+    legs = [
+        (train, row, b.arrive - a.depart)
+        for train in names
+        for row, (a, b) in zip(stops[train], pairwise(calls[train]))
+    ]
     rngs, delays = CounterRng.from_key(seed_key(5), np.arange(DAYS)), stress.Delays(np.float32(0.4), np.float32(180))
-    drawn = dict(zip(sequence, stress.draw(rngs, np.arange(len(sequence)), delays, distribution).tolist()))
+    drawn = {
+        (train, row + 1): stress.draw_leg(rngs, np.int32(name), np.int32(60 * running), delays, distribution).tolist()
+        for name, (train, row, running) in enumerate(legs)
+    }
     late, waits = {name: [] for name in names}, Counter()
     for day in range(DAYS):
         times, own = one_day(problem, rows, {(t, n + 1): drawn[t, n + 1][day] for t in names for n in stops[t][:-1]})
@@ -89,7 +97,7 @@ def test_the_baseline_gives_the_same_delays_on_average():
     from jaxrail.api.stress import sums_over_days
 
     problem = jaxrail.load("railway-demo")
-    events = stress.events_of(problem.layout, problem.order_kept)[0]
+    events = stress.events_of(problem.layout, problem.situation.order_kept)[0]
     ours = sums_over_days(
         events, problem, {"days": 20_000, "seed": 0, "distribution": "exponential", "share": 0.3, "mean": 2}
     )
@@ -104,3 +112,52 @@ def test_long_delays_add_up_in_a_gpus_batch_of_days(monkeypatch):
     monkeypatch.setitem(sizes, "cpu", sizes["gpu"])
     assert jaxrail.stress(late, days=8192, share=0).overall == one_day
     assert one_day["mean delay"] > 100
+
+
+def line(*timetable, **more):
+    """Each call is a train, a station and one time."""
+    stations = list(dict.fromkeys(station for _, station, _ in timetable))
+    return {
+        "format": 1,
+        "problem": "railway",
+        "stations": [{"name": name} for name in stations],
+        "sections": [{"from": a, "to": b} for a, b in pairwise(stations)],
+        "timetable": [{"train": train, "station": station, "depart": time} for train, station, time in timetable],
+    } | more
+
+
+@pytest.mark.parametrize(("minutes", "share", "expected"), [(10, 1, 4), (30, 1, 8), (5, 0.5, 1.5), (40, 0.5, 5)])
+def test_a_stop_and_each_ten_minutes_of_running_bring_a_delay(minutes, share, expected):
+    railway = line(("1", "A", 480), ("1", "B", 480 + minutes))
+    found = jaxrail.stress(railway, days=20_000, share=share, mean=2, distribution="fixed")
+    assert found.overall["mean delay"] == pytest.approx(expected, rel=0.02)
+
+
+def test_a_new_loop_adds_no_delay():
+    old = line(("1", "A", 480), ("1", "B", 500), ("2", "B", 502), ("2", "A", 522))
+    new = line(("1", "A", 480), ("1", "L", 490), ("1", "B", 500), ("2", "B", 502), ("2", "L", 512), ("2", "A", 522))
+    assert jaxrail.stress(new, days=512).overall == jaxrail.stress(old, days=512).overall
+
+
+@pytest.mark.parametrize(("start", "late"), [(491, 600 - 480), (494.5, 4)])
+def test_a_train_that_cannot_clear_a_closing_track_waits(start, late):
+    railway = line(("1", "A", 480), ("1", "B", 490), closures=[{"from": "A", "to": "B", "start": start, "end": 600}])
+    assert jaxrail.stress(railway, days=8, share=1, mean=2, distribution="fixed").overall["mean delay"] == late
+
+
+def test_what_ifs_beside_a_result_add_to_its_own(cli):
+    railway = jaxrail.load(line(("1", "A", 480), ("1", "B", 490), ("1", "C", 500)))
+    late = railway.with_settings({"delay": "1,A,5"})
+    jaxrail.save(railway, "line.json")
+    schedule = late.as_schedule(late.usual_start())
+    jaxrail.Result(problem=late, status="feasible", schedule=schedule, parameters=late.setting_values()).save("r.json")
+    assert "5.00 min late" in cli("stress", "line.json", "r.json", "--share", 0).out
+    assert "30.00 min late" in cli("stress", "line.json", "r.json", "--share", 0, "--delay", "1,B,30").out
+    assert "5.00 min late" in cli("stress", "line.json", "r.json", "--share", 1, "--now", "09:00").out
+
+
+def test_delays_of_years_do_not_overflow():
+    railway = line(
+        *((str(train), station, day * 80_000 + train) for train in range(40) for day, station in enumerate("AB"))
+    )
+    assert jaxrail.stress(railway, days=8, share=1, mean=60).overall["mean delay"] > 80_000

@@ -20,6 +20,7 @@ def test_every_output_is_tried_and_the_result_is_kept_elsewhere(cli):
     kept = jaxrail.load_result("wang-1", re.search("No space left on device; the result is kept in (.*)", err)[1])
     assert (status, f"cost: {kept.cost}" in out) == (2, True)
     assert jaxrail.load_result("wang-1", "s.csv").schedule == kept.schedule
+    assert [path.stat().st_mode & 0o777 for path in Path().glob("jaxrail-result-*")] == [0o600]
 
 
 def test_a_result_that_is_saved_needs_no_other_copy(cli):

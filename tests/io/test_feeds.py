@@ -99,11 +99,11 @@ def test_a_calendar_of_many_years(load, first, last):
 
 
 @pytest.mark.parametrize("bad", ["A 10:00, B 09:55, C 10:20", "A 10:00, Z 10:10", "A 10:00, B noon", "A -, B 10:00"])
-def test_one_bad_trip_is_left_out_and_many_are_an_error(load, bad):
-    with pytest.warns(UserWarning, match="left out a trip: stop_times.txt.*'t2'"):
-        assert "with 2 trips" in load(**trips(THERE, BACK, bad)).note
-    with pytest.raises(jaxrail.InputError, match="2 of the day's 4 trips"):
-        load(**trips(THERE, BACK, bad, bad))
+def test_a_faulty_trip_is_an_error_unless_it_may_be_skipped(load, bad):
+    with pytest.raises(jaxrail.InputError, match=r"stop_times.txt.*'t20'.*--skip-faulty-trips"):
+        load(**trips(*[THERE, BACK] * 10, bad))
+    with pytest.warns(UserWarning, match="left out a trip: stop_times.txt.*'t[23]'"):
+        assert "with 2 trips" in load({"skip_faulty_trips": True}, **trips(THERE, BACK, bad, bad)).note
 
 
 def test_a_feed_may_lie_deeper(cli):

@@ -40,12 +40,24 @@ def test_a_pipe_gets_a_whole_archive(tmp_path):
 def test_overwriting_keeps_the_mode_and_follows_a_link(tmp_path, target, file):
     (real := tmp_path / "real").write_text("old")
     real.chmod(0o600)
-    (tmp_path / file).parent.mkdir(exist_ok=True)
+    jaxrail.save("ore-line-large", tmp_path / target)
+    (tmp_path / file).unlink()
     (tmp_path / file).symlink_to(real)
     jaxrail.save("ore-line", tmp_path / target)
     assert ((tmp_path / file).is_symlink(), stat.S_IMODE(real.stat().st_mode)) == (True, 0o600)
     assert "stop_cost" in real.read_text()
     assert not list(tmp_path.rglob("*.part"))
+
+
+@pytest.mark.parametrize(
+    "others", [{}, {"settings.csv": "setting,value\ntheme,dark"}, {"settings.csv": "setting,value\nproblem,grain"}]
+)
+def test_a_folder_that_holds_no_such_instance_keeps_its_files(cli, others):
+    files = {"trains.csv": "train,Valley/1\nCoal,9"} | others
+    for name, text in files.items():
+        Path(name).write_text(text)
+    assert "which is no part of a dispatch instance" in cli("convert", "ore-line", ".").err
+    assert {path.name: path.read_text() for path in Path().iterdir()} == files
 
 
 @pytest.mark.parametrize("path", ["loop.json", "/dev/fd/987"])

@@ -2,12 +2,14 @@ import datetime
 import json
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import openpyxl
 import pytest
 
 import jaxrail
 from jaxrail.io import files
+from jaxrail.io.tables import workbooks
 
 AWKWARD = ["=SUM(A1)", "007", "$x$", "[red]", "'s-Hertogenbosch", " padded ", "'=quoted", 'Zürich, 東京; "x"', "-1"]
 
@@ -68,6 +70,38 @@ def test_a_guessed_code_page_is_reported(cli, name, page):
     status, _, err = cli("convert", "t.csv", "t.json")
     assert (status, jaxrail.load("t.json").instance.trains[0].name) == (0, name)
     assert f"note: t.csv: not UTF-8, so read in Windows code page {page}" in err
+
+
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
+@pytest.mark.parametrize(
+    ("names", "encodings"),
+    [
+        ("Plzeň Přerov Břeclav Kolín", ["cp1250"]),
+        ("Łódź Kraków Gdańsk Poznań", ["cp1250"]),
+        ("Köln München Düsseldorf Gießen", ["cp1252"]),
+        ("Besançon Orléans Nîmes Béziers", ["cp1252"]),
+        ("İzmir Eskişehir Elazığ Balıkesir", ["cp1254"]),
+        ("Αθήνα Λάρισα Πάτρα Θεσσαλονίκη", ["cp1253"]),
+        ("東京 新横浜 名古屋 さくら のぞみ", ["cp932"]),
+        ("é", []),
+    ],
+)
+def test_names_in_other_encodings(tmp_path, names, encodings):
+    text = "train,A/1,B/1\n" + "".join(f"{name},3,9\n" for name in names.split())
+    for encoding in ("utf-8", "utf-16", *encodings):
+        (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+        assert [train.name for train in jaxrail.load(tmp_path / "t.csv").instance.trains] == names.split()
+
+
+def test_a_sheet_with_too_many_cells_is_refused_before_it_is_read(tmp_path, monkeypatch):
+    jaxrail.save("railway-demo", tmp_path / "demo.xlsx")
+    monkeypatch.setattr(workbooks, "_MOST_CELLS", 100)
+    rows = mock.Mock(wraps=workbooks._lines)
+    monkeypatch.setattr(
+        workbooks, "_lines", lambda sheet, values: () if sheet.title == "timetable" else rows(sheet, values)
+    )
+    with pytest.raises(jaxrail.InputError, match="timetable: more cells than the limit of 100"):
+        jaxrail.load(tmp_path / "demo.xlsx")
 
 
 @pytest.mark.parametrize(

@@ -74,9 +74,14 @@ def test_a_name_says_nothing_of_the_decimal_mark(tmp_path):
     assert jaxrail.load(tmp_path / "t.csv").instance.trains[0].times == [[1.234]]
 
 
-def test_two_figures_get_a_note(line):
-    with pytest.warns(UserWarning, match="read run like 4:30 as hours and minutes"):
-        assert line(runs=("4:30", "5")).trains[0].run == [270]
+def test_two_figures_that_may_be_either_are_refused(line):
+    with pytest.raises(jaxrail.InputError, match="line 2: a run of 4:30 may be hours and minutes, or minutes and"):
+        line(runs=("4:30", "5"))
+    assert line(runs=("4:30", "5"), headings="depart,run/1 (h:mm)").trains[0].run == [270]
+    with pytest.raises(jaxrail.InputError, match="a margin of 0:30 may be"):
+        line(settings="margin,0:30|headway,5")
+    instance = line(settings="margin,0:02|headway,2:30")
+    assert (instance.margin, instance.headway) == (2, 2.5)
 
 
 def test_short_minutes_stay_minutes(line):

@@ -94,7 +94,12 @@ def test_bad_routes_are_refused(change, cause, refused):
 def test_like_for_like_keeps_the_starts_hours_sets_and_stops():
     problem = jaxrail.load(shuttle() | {"weight": 1000})
     start = timetable(("ABC", 0), ("ABC", 6), ("CBA", 15), ("CBA", 21))
-    result = jaxrail.solve(problem, start=start, like_for_like=True, population=2, generations=8)
+    result = jaxrail.solve(problem, start=start, population=2, generations=8)
+    cut = jaxrail.solve(problem, start=start, like_for_like=False, population=2, generations=8)
+    assert len(cut.schedule) < len(result.schedule)
+    again = jaxrail.solve(problem, start=result, population=2, generations=1)
+    assert (result.parameters["like_for_like"], again.parameters["like_for_like"]) == (True, True)
+    assert "like_for_like" not in jaxrail.solve(problem, start=cut, population=2, generations=1).parameters
     figures = {
         row["name"]: row
         for row in jaxrail.compare(

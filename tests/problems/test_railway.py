@@ -8,7 +8,6 @@ import jax
 import pytest
 
 import jaxrail
-from jaxrail.problems.railway import order
 from tests.compilations import compilations
 from tests.io import feeds
 
@@ -98,15 +97,18 @@ def test_the_checker_confirms_what_the_network_decodes_and_the_reverse(seed, tmp
             assert tidied.valid
             assert problem.lower_bound <= tidied.cost <= found.cost / problem.translation.scale + 1e-9
     assert valid
-    if problem.order_kept:
-        cost = problem.judge(problem.usual_start()).cost
-        assert network.judge(problem.translation.events_of(problem.order_kept)).cost == cost * problem.translation.scale
+    if problem.situation.order_kept:
+        cost = problem.judge(list(problem.layout.rows(problem.situation.order_kept))).cost
+        assert (
+            network.judge(problem.translation.events_of(problem.situation.order_kept)).cost
+            == cost * problem.translation.scale
+        )
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_an_undisturbed_timetable_stays_as_it_is(seed):
     problem = jaxrail.load(jaxrail.generate("railway", seed=seed).to_dict() | {"delays": []})
-    assert order.settled(problem.layout, problem.planned) == problem.planned
+    assert problem.situation.order_kept == problem.situation.planned
     assert problem.judge(problem.usual_start()).cost == 0
 
 
@@ -119,7 +121,7 @@ def test_what_ifs_share_a_program_and_are_told_in_a_dispatchers_terms(cli):
     assert not compiled
     # 101 arrives 8 late, and 102 leaves half a minute after that.
     assert (late.cost, closed.cost) == (2 * 8 + 6.5, 0)
-    assert "102 waits 7.5 min at Birch for 101, from 08:20" in late.summary()
+    assert "102 waits 7 min 30 s at Birch for 101, from 08:20" in late.summary()
     assert "101 waits 1 min at Alder for the closure" in closed.summary()
     jaxrail.save(LINE, "line.json")
     late.save("late.json")
@@ -135,7 +137,8 @@ def test_what_ifs_share_a_program_and_are_told_in_a_dispatchers_terms(cli):
 def test_the_search_changes_the_order_where_that_pays():
     result = jaxrail.solve(LINE, delay="101,Alder,30", **QUICK)
     assert result.cost == 2 * 29
-    assert "would cost 85.5; this plan saves 27.5" in result.summary()
+    assert "first served on any free track would cost 58; this plan costs the same" in result.summary()
+    assert result.problem.layout.cost(result.problem.situation.order_kept.times) == 85.5 * 60
 
 
 def test_fixed_times_that_cannot_go_together_are_named():

@@ -40,6 +40,21 @@ def test_a_damaged_program_is_rebuilt(tmp_path, damage):
     assert [traces(tmp_path), traces(tmp_path)] == [True, False]
 
 
+@pytest.mark.parametrize("opening", ["folder", "file", "owner", "link"])
+def test_a_program_that_another_user_could_have_written_is_not_loaded(tmp_path, monkeypatch, opening):
+    traces(folder := tmp_path / "programs")
+    (path,) = folder.iterdir()
+    if opening == "owner":
+        monkeypatch.setattr(os, "geteuid", lambda: path.stat().st_uid + 1)
+    elif opening == "link":
+        path.symlink_to(path.rename(tmp_path / "elsewhere"))
+    else:
+        (folder if opening == "folder" else path).chmod(0o777)
+    with mock.patch.object(store.pickle, "loads") as loads:
+        assert traces(folder)
+    assert not loads.called
+
+
 def test_the_store_is_bounded_and_may_be_out_of_reach(tmp_path, monkeypatch):
     traces(tmp_path)
     (old,) = tmp_path.iterdir()

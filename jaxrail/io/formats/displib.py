@@ -48,5 +48,5 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     network, rows = as_network(problem), problem.rows(schedule)
     require(problem.judge(rows).valid, f"{path}: there is no valid schedule to write")
     if isinstance(problem, RailwayRules):
-        rows = problem.translation.events_of(problem.layout.plan_of(rows, problem.planned))
+        rows = problem.translation.events_of(problem.situation.plan_of(rows))
     files.write_json(path, {"objective_value": network.judge(rows).cost, "events": network.as_schedule(rows)})

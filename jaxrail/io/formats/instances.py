@@ -105,6 +105,11 @@ def require_tabular(kind: str) -> type:
     return RULES[kind].instance_type
 
 
+def names_a_table_of_a_folder(path: Path) -> bool:
+    """Says whether a folder of any problem would read a file of this name."""
+    return any(spreadsheets.is_table_of(path, rules.instance_type) for rules in RULES.values() if rules.tabular)
+
+
 def _build(types: Mapping[str, type[R]], data: dict[str, Any]) -> R:
     data = displib.as_instance(data)
     files.require_format(data, FORMAT)

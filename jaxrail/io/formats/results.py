@@ -135,8 +135,8 @@ def _from_dict(record: type[R], problem: Any, data: dict[str, Any]) -> R:
     genome = data.pop("genome", None)
     stored = parse(data, _Stored)
     require(stored.problem == problem.kind, f"this is a {stored.problem} result, but the instance is {problem.kind}")
-    problem = problem.with_settings(stored.parameters)
     problem.rows(stored.schedule)
+    problem = problem.as_stored(stored.parameters, stored.schedule if stored.method else None)
     result = record(problem=problem, **{name: getattr(stored, name) for name in _PLAIN})
     try:
         result.genome = None if genome is None else np.array(genome, np.int32)

@@ -11,7 +11,7 @@ from msgspec import inspect
 
 from jaxrail.core.errors import InputError, located, notify
 from jaxrail.io import files
-from jaxrail.io.tables import dates, day_counts, durations, records, totals, writing
+from jaxrail.io.tables import colonless, dates, day_counts, durations, records, totals, writing
 from jaxrail.io.tables.cells import Names
 from jaxrail.io.tables.clocks import EPOCHS, MIDNIGHT, Clock, clock_time
 from jaxrail.io.tables.records import Column
@@ -97,7 +97,9 @@ def read(source: Source, problem: Rules) -> Schedule:
         for place, key in enumerate(table.keys)
         if key in problem.columns
     }
-    table = durations.restored(records.knowing_texts(table, columns), columns, are_clock_times=True)
+    table = durations.restored(records.knowing_texts(table, columns), columns)
+    if getattr(problem.instance, "clock", None):
+        table = colonless.with_colons(table, columns, only_sure=True)
     readings, errors = list[tuple[str, Schedule]](), []
     for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:
         try:

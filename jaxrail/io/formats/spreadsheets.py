@@ -1,8 +1,11 @@
 """An instance as tables: one for each of its lists, and `settings` for the rest. The schema says which."""
 
+import contextlib
 import datetime
+import functools
 import os
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,9 +14,21 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from jaxrail.core.clock_text import without_colon
 from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io import files
-from jaxrail.io.tables import dates, day_counts, durations, records, text, totals, units, workbooks
+from jaxrail.io.tables import (
+    colonless,
+    dates,
+    day_counts,
+    durations,
+    records,
+    text,
+    totals,
+    two_figures,
+    units,
+    workbooks,
+)
 from jaxrail.io.tables.cells import Names, as_record, text_of
 from jaxrail.io.tables.clocks import DAY_COUNTS, EPOCHS, Clock
 from jaxrail.io.tables.table import Source, Table, as_csv, is_blank, key_of
@@ -21,7 +36,7 @@ from jaxrail.problems.common.schema import FORMAT, parse
 
 T = TypeVar("T")
 _SETTINGS = "settings"
-_MOST_LINES, _LONG = 20_000, ("cars", "demand", "timetable")  # no other table may be longer, in any problem
+_MOST_LINES, _LONG = 20_000, ("cars", "demand", "timetable", "plan")  # no other table may be longer, in any problem
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -46,6 +61,10 @@ class Folder(Mapping[str, Source]):
 def _lists(schema: type) -> dict[str, Any]:
     info: Any = inspect.type_info(schema)
     return {field.encode_name: field for field in info.fields if isinstance(field.type, inspect.ListType)}
+
+
+def is_table_of(path: Path, schema: type) -> bool:
+    return path.suffix.lower() in _TEXT_SUFFIXES and key_of(path.stem) in (_SETTINGS, *_lists(schema))
 
 
 def _by_key(sheets: Mapping[str, Source]) -> dict[str, str]:
@@ -81,8 +100,9 @@ def _setting(info: Any, key: str, cell: Any, table: Table, clock: Clock) -> tupl
         if bare.unit is None:
             raise
         column = records.column(info, bare, bare.unit)
-    ((_, (cell,)),) = durations.restored(Table([key], [(0, [cell])], table.decimal), {0: column}).lines
-    return column.path, column.read(cell, table, clock)
+    alone = durations.restored(Table([key], [(0, [cell])], table.decimal), {0: column})
+    column = two_figures.settled(alone, {0: column})[0]
+    return column.path, column.read(alone.lines[0][1][0], table, clock)
 
 
 def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: Callable[[dict[str, Any]], T]) -> T:
@@ -108,6 +128,7 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
                 found[key] = durations.restored(records.knowing_texts(table, columns), columns), columns
     if ignored := [name for key, name in names.items() if key not in found and key != _SETTINGS]:
         notify(f"ignored {', '.join(ignored)}: a {kind} instance has the tables {', '.join([_SETTINGS, *lists])}")
+    found = dict(zip(found, colonless.as_clock_times(list(found.values()), has_clock=clock_cell is not None)))
     if day_counts.are_likely(numbers := [number for pair in found.values() for number in day_counts.numbers_in(*pair)]):
         epoch = EPOCHS[0] if numbers[0] >= DAY_COUNTS[0] else None
         notify(f"read times like {numbers[0]} as a spreadsheet's counts of days; else add (min) to their headings")
@@ -116,6 +137,8 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
 
     values = []
     for key, (number, cell) in settings.items():
+        if key == "now" and clock.setting and isinstance(cell, str):
+            cell = without_colon(cell.strip()) or cell
         with located(f"{names[_SETTINGS]}: line {number}"):
             values.append(_setting(inspect.type_info(schema), key, cell, settings_table, clock))
     data = {"format": FORMAT, "problem": kind} | records.nest(values)
@@ -123,11 +146,14 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
     for key, (table, columns) in found.items():
         item, data[key] = lists[key].type.item_type, []
         with located(names[key]):
+            planned = getattr(item.cls, "planned_minutes", None)
+            as_typed = (record for _, record in records.read(table, columns, clock))
+            columns = two_figures.settled(table, columns, planned and functools.partial(planned, as_typed))
             for number, record in records.read(table, columns, clock):
                 with located(f"line {number}"):
                     value = [record.get(field.encode_name) for field in item.fields] if item.array_like else record
                     data[key].append(msgspec.to_builtins(parse(value, item.cls)))
-    known = Names(item["name"] for key in found for item in data[key] if "name" in item)
+    known = Names([*(item["name"] for key in found for item in data[key] if "name" in item), *_twin_trains(data)])
     try:
         return build(data | {key: _with_names(data[key], known) for key in found})
     except InputError as error:
@@ -135,6 +161,14 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
             line = found[place[1]][0].lines[int(place[2])][0]
             raise InputError(f"{names[place[1]]}: line {line}: {str(error)[place.end() :]}") from None
         raise
+
+
+def _twin_trains(data: dict[str, Any]) -> list[str]:
+    """A timetable with both 0101 and 101 has not lost its zeros, so those are two trains."""
+    numbers = defaultdict(set)
+    for call in data.get("timetable", ()):
+        numbers[call["train"].lstrip("0")].add(call["train"])
+    return [name for names in numbers.values() if len(names) > 1 for name in names]
 
 
 def _with_names(value: Any, known: Names) -> Any:
@@ -161,8 +195,9 @@ def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any
         paths = sorted(used, key=lambda path: (names.index(str(path[0])), path[1:]))
         lines_of[key], columns_of[key] = lines, [records.column(item, records.heading(path)) for path in paths]
     timed = ((line, c.path) for key in lists for c in columns_of[key] if c.kind == "time" for line in lines_of[key])
-    times = (line[path] for line, path in timed if path in line)
-    unit_of_times = " (min)" if not data.get("clock") and day_counts.are_likely(times) else ""
+    times = [line[path] for line, path in timed if path in line]
+    may_mislead = not data.get("clock") and (day_counts.are_likely(times) or colonless.are_likely(times))
+    unit_of_times = " (min)" if may_mislead else ""
     for key, lines in lines_of.items():
         by_field = defaultdict(list)
         for path, value in (item for line in lines for item in line.items()):
@@ -194,6 +229,20 @@ def write_workbook(path: files.PathLike, data: dict[str, Any], schema: type) -> 
     workbooks.write(path, _tables(data, schema, cell))
 
 
+def _kind_in(folder: Folder) -> str | None:
+    """Returns the problem of the instance that a folder holds, if it holds one."""
+    with contextlib.suppress(InputError, KeyError), warnings.catch_warnings(action="ignore"):
+        return text_of(_settings(folder[_by_key(folder)[_SETTINGS]])[1]["problem"][1]).casefold()
+    return None
+
+
 def write_folder(path: files.PathLike, data: dict[str, Any], schema: type) -> None:
+    """An instance of the same problem is replaced, as a file would be. Other tables of these names are the user's."""
+    if os.path.isdir(path):
+        folder = Folder(path)
+        taken = [name for name in folder if is_table_of(Path(name), schema)]
+        if taken and _kind_in(folder) != data["problem"]:
+            cause = f"it holds {taken[0]}, which is no part of a {data['problem']} instance"
+            raise InputError(f"{path}: {cause}; choose another folder, or move that file away")
     found = _tables(data, schema, Clock(data.get("clock")).show)
     files.write_folder(path, {f"{name}.csv": as_csv(rows) for name, rows in found.items()})

@@ -1,9 +1,11 @@
 """Clock times and dates in an instance's JSON, where its schema has minutes."""
 
+import re
 from typing import Any
 
 from msgspec import inspect
 
+from jaxrail.core.clock_text import without_colon
 from jaxrail.core.errors import located
 from jaxrail.io.tables import records
 from jaxrail.io.tables.clocks import Clock
@@ -28,6 +30,12 @@ def as_minutes(data: dict[str, Any], schema: type) -> dict[str, Any]:
     """It changes the records in place. Any other text stays, for the schema to refuse."""
     if not (texts := _texts(data, schema)):
         return data
+    for _, record, key in texts:
+        if records.is_dash(record[key]):
+            del record[key]
+        elif re.fullmatch(r"0\d{3}|\d+[.h]\d\d|\d{4}", record[key]):  # minutes would be a number, and no text
+            record[key] = without_colon(record[key]) or record[key]
+    texts = [(place, record, key) for place, record, key in texts if key in record]
     clock = Clock(data.get("clock"), (record[key] for _, record, key in texts), lenient=True)
     for place, record, key in texts:
         with located(place):

@@ -54,7 +54,7 @@ class Calendar:
         """Those that either file lists."""
         return {period.service for period in self._periods}.union(*self._exceptions.values())
 
-    def _running(self, day: int) -> frozenset[str]:
+    def running(self, day: int) -> frozenset[str]:
         regular = {p.service: True for p in self._periods if p.first <= day <= p.last and p.weekdays[_weekday(day)]}
         return frozenset(service for service, runs in (regular | self._exceptions.get(day, {})).items() if runs)
 
@@ -70,7 +70,7 @@ class Calendar:
         firsts: dict[tuple[bool, frozenset[str]], int] = {}
         weeks: dict[tuple[bool, frozenset[str]], Counter[int]] = defaultdict(Counter)
         for day, count in self._kinds_of_day():
-            if running := self._running(day):
+            if running := self.running(day):
                 firsts.setdefault(kind := (_weekday(day) < 5, running), day)
                 weeks[kind][_weekday(day)] += count
         require(firsts, "no train runs on any day of calendar.txt or calendar_dates.txt")
@@ -81,7 +81,7 @@ class Calendar:
         return datetime.date.fromordinal(firsts[max(firsts, key=weight)])
 
     def services_on(self, date: datetime.date) -> frozenset[str]:
-        if not (running := self._running(date.toordinal())):
+        if not (running := self.running(date.toordinal())):
             raise InputError(f"no train runs on {date}; a typical day is {self.typical_day()}")
         return running
 

@@ -1,5 +1,6 @@
 """One day's rail trips from a feed."""
 
+import contextlib
 import dataclasses
 import datetime
 import math
@@ -20,7 +21,7 @@ RAIL = frozenset([0, 1, 2, 12, *range(100, 118), *range(400, 406), *range(900, 9
 DAY = 1440  # minutes
 _SECOND = 1 / 60
 MOST_TRIPS = 500_000
-_MOST_BAD = 0.1  # share of the trips that may be left out, if there is more than one
+_LONGEST_TRIP = 7  # days
 
 
 class Call(NamedTuple):
@@ -35,6 +36,8 @@ class Trip(NamedTuple):
     starts: list[float]  # one, or many by frequencies.txt
     name: str
     label: str = ""  # the train's number, as passengers know it
+    route_type: int = 2
+    days_before: int = 0  # it belongs to an earlier day of service. Its `starts` count from the chosen day
 
 
 @dataclasses.dataclass
@@ -64,7 +67,10 @@ class _Listed(NamedTuple):
     place: str
     agency: str
     label: str
+    route: str
+    route_type: int
     services: set[str]
+    is_earlier: bool = False  # it runs only on an earlier day
 
 
 def _stop_times(
@@ -155,10 +161,11 @@ def _frequencies(
     return starts
 
 
-def _report(faults: list[str], trips: int) -> None:
-    if len(faults) == trips or len(faults) > max(_MOST_BAD * trips, 1):
-        count = f"; {len(faults):,} of the day's {trips:,} trips have such faults" if trips > 1 else ""
-        raise InputError(faults[0] + count)
+def _report(faults: list[str], trips: int, skip: bool) -> None:
+    if len(faults) == trips or not skip:
+        count = f"; {len(faults):,} of the day's {trips:,} trips have such faults" if len(faults) > 1 else ""
+        advice = "; mend the feed, or give --skip-faulty-trips" if len(faults) < trips else ""
+        raise InputError(faults[0] + count + advice)
     for fault in faults[:5]:
         notify(f"left out a trip: {fault}")
     if faults[5:]:
@@ -172,25 +179,28 @@ def _agency(feed: Feed, trips: Counter[str]) -> dict[str, str]:
     return {key: value for key, value in zip(("agency", "url", "timezone"), values) if value}
 
 
-def _routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, str], set[str]]:
-    """The agency of each rail route, and the other routes."""
+def _routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, tuple[str, int]], set[str]]:
+    """The agency and the type of each rail route, and the other routes."""
     kinds, agencies = {}, {}
     for route, (place, (kind, agency)) in feed.by_id("routes.txt", "route_id route_type", "agency_id").items():
         with located(place):
             kinds[route], agencies[route] = int(parse_figure(kind)), agency
-    rail = {route: agencies[route] for route, kind in kinds.items() if kind in route_types}
+    rail = {route: (agencies[route], kind) for route, kind in kinds.items() if kind in route_types}
     require(rail, f"routes.txt has no rail route, only the types {sorted(set(kinds.values()))}; see --route-types")
     return rail, kinds.keys() - rail
 
 
-def _listed_trips(feed: Feed, rail: dict[str, str], others: set[str]) -> tuple[dict[str, _Listed], set[str]]:
+def _listed_trips(
+    feed: Feed, rail: dict[str, tuple[str, int]], others: set[str]
+) -> tuple[dict[str, _Listed], set[str]]:
     """The rail trips, and the ids of all. A trip that is listed again runs on the days of each of its services."""
     listed, known = dict[str, _Listed](), set[str]()
     for place, (trip, route, service, label) in feed.rows(
         "trips.txt", "trip_id route_id service_id", "trip_short_name"
     ):
         if route in rail:
-            listed.setdefault(trip, _Listed(place, rail[route], label, set())).services.add(service)
+            agency, kind = rail[route]
+            listed.setdefault(trip, _Listed(place, agency, label, route, kind, set())).services.add(service)
         elif route not in others:
             feed.accounts.add("left out {} trips whose route is not in routes.txt", trip, place)
         if trip in known and trip in listed:
@@ -201,13 +211,49 @@ def _listed_trips(feed: Feed, rail: dict[str, str], others: set[str]) -> tuple[d
     return listed, known
 
 
-def _trips(feed: Feed, running: dict[str, _Listed], known: set[str]) -> tuple[list[Trip], dict[str, Stop]]:
+def _still_running(
+    feed: Feed, listed: dict[str, _Listed], calendar: Calendar, date: datetime.date
+) -> dict[str, list[int]]:
+    """Returns the trips of earlier days that may run on into this one, each with how many days before it they run."""
+    spans: dict[str, tuple[float, float]] = {}
+    for _, (trip, *times) in feed.rows("stop_times.txt", "trip_id arrival_time departure_time"):
+        if trip in listed:
+            with contextlib.suppress(InputError):  # a trip that runs is read again, and its faults are reported then
+                time = parse_minutes(times[1] or times[0])
+                first, last = spans.get(trip, (time, time))
+                spans[trip] = min(first, time), max(last, time)
+    repeated = {trip for _, (trip,) in feed.rows("frequencies.txt", "trip_id", optional=True)}
+    found = defaultdict(list)
+    for days in range(1, min(_LONGEST_TRIP, date.toordinal() - 1) + 1):
+        services = calendar.running(date.toordinal() - days)
+        for trip, (first, last) in spans.items():
+            may_wrap = days == 1 and (last - first > DAY / 2 or trip in repeated)
+            if (last > days * DAY or may_wrap) and not listed[trip].services.isdisjoint(services):
+                found[trip].append(days)
+    return found
+
+
+def _left_over(trip: Trip, days: int) -> Trip:
+    """Returns a trip of an earlier day, with those of its runs that end after the chosen day has begun."""
+    lasts = trip.calls[-1].arrive - trip.calls[0].depart
+    starts = [start - days * DAY for start in trip.starts if start + lasts > days * DAY]
+    return trip._replace(starts=starts, days_before=days)
+
+
+def _trips(
+    feed: Feed, running: dict[str, _Listed], known: set[str], skip: bool, by_route: bool
+) -> tuple[list[Trip], dict[str, Stop]]:
     faults: dict[str, str] = {}
     starts, all_stops = _frequencies(feed, running, known, faults), Stops(feed)
     stop_times = _stop_times(feed, running, known, all_stops, faults)
     for trip in (trip for trip in running if trip not in stop_times and trip not in faults):
         feed.accounts.add("left out {} trips that have no stop times", trip, running[trip].place)
-    stops, trips = all_stops.merged({row.stop for rows in stop_times.values() for row in rows}), []
+    routes_at = defaultdict(set)
+    for trip, rows in stop_times.items():
+        for row in rows:
+            routes_at[row.stop].add(running[trip].route if by_route else "")
+    stops = all_stops.merged(routes_at)
+    trips = []
     total, seen = len(stop_times) + len(faults), set()
     for trip, found in stop_times.items():
         try:
@@ -218,17 +264,23 @@ def _trips(feed: Feed, running: dict[str, _Listed], known: set[str]) -> tuple[li
         if sum(call.is_open for call in calls) < 2:
             feed.accounts.add("left out {} trips that serve fewer than two stations", trip, running[trip].place)
             continue
-        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip, running[trip].label))
-        if (whole := (tuple(calls), tuple(trips[-1].starts))) in seen:
+        own = running[trip]
+        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip, own.label, own.route_type))
+        if (whole := (tuple(calls), tuple(trips[-1].starts), own.is_earlier)) in seen:
             feed.accounts.add("kept {} trips that have the stops and times of another", trip, running[trip].place)
         seen.add(whole)
     if faults:
-        _report(list(faults.values()), total)
+        _report(list(faults.values()), total, skip)
     return trips, stops
 
 
-def read(feed: Feed, wanted: datetime.date | None, route_types: Collection[int]) -> Day:
-    """Each row of a rail trip is used, or is of another day, or is in a note."""
+def read(
+    feed: Feed, wanted: datetime.date | None, route_types: Collection[int], skip: bool = False, as_railway: bool = False
+) -> Day:
+    """Each row of a rail trip is used, or is of another day, or is in a note. `skip` leaves out faulty trips.
+
+    A railway also gets the trains of earlier days that are still running, and keeps the tracks of two lines apart.
+    """
     try:
         rail, other_routes = _routes(feed, route_types)
         listed, known = _listed_trips(feed, rail, other_routes)
@@ -239,8 +291,15 @@ def read(feed: Feed, wanted: datetime.date | None, route_types: Collection[int])
         date = wanted or calendar.typical_day()
         services = calendar.services_on(date)
         running = {name: trip for name, trip in listed.items() if not trip.services.isdisjoint(services)}
-        trips, stops = _trips(feed, running, known)
+        earlier = _still_running(feed, listed, calendar, date) if as_railway else {}
+        wanted_trips = running | {
+            name: listed[name]._replace(is_earlier=True) for name in earlier if name not in running
+        }
+        found, stops = _trips(feed, wanted_trips, known, skip, by_route=as_railway)
+        trips = [trip for trip in found if trip.name in running]
+        left_over = [_left_over(trip, days) for trip in found for days in earlier.get(trip.name, ())]
     finally:  # the notes may explain an error too
         feed.accounts.report()
     require(trips, f"no train runs between two stations on {date}")
+    trips += [trip for trip in left_over if trip.starts]
     return Day(date, trips, stops, _agency(feed, Counter(trip.agency for trip in running.values())), len(other_routes))

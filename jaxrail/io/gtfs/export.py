@@ -7,6 +7,7 @@ import zoneinfo
 from typing import Any
 from urllib.parse import quote, urlsplit, urlunsplit
 
+import numpy as np
 from msgspec.structs import replace
 
 from jaxrail.core.errors import located, notify, require
@@ -17,10 +18,9 @@ from jaxrail.io.tables.cells import folded
 from jaxrail.io.tables.table import as_csv
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.rules import Rules, Schedule
-from jaxrail.problems.lines.geography import coordinates, has_coordinates
-from jaxrail.problems.lines.instance import Feed, Instance, legs_by_route
+from jaxrail.problems.lines.geography import coordinates
+from jaxrail.problems.lines.instance import Feed, Instance, Station, legs_by_route, shortest_rides
 
-_RAIL = 2
 _MOST_STOP_TIMES = 20_000_000
 _LATEST = 1000 * 60 - 1  # minutes; an hour has three digits at most
 _HOST = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+([a-z]{2,}|xn--[a-z0-9-]+)")
@@ -79,13 +79,32 @@ def require_exportable(problem: Rules) -> None:
     require(last <= _LATEST, f"a feed's times end at {_time(_LATEST)}, and this timetable could run past that")
 
 
-def _places(instance: Instance) -> dict[str, list[float]]:
+def _is_located(station: Station) -> bool:
     """A validator takes a place next to a pole, or to 0° 0°, for a missing one."""
-    given = [(abs(s.lat or 0), abs(s.lon or 0)) for s in instance.stations if s.passenger]
-    if not has_coordinates(instance) or any(lat >= 89 or max(lat, lon) <= 1 for lat, lon in given):
+    if station.lat is None or station.lon is None:
+        return False
+    return abs(station.lat) < 89 and max(abs(station.lat), abs(station.lon)) > 1
+
+
+def _places(instance: Instance) -> dict[str, list[float]]:
+    """A station without coordinates goes between the two nearest that have them, by the minutes of the ride."""
+    names = [station.name for station in instance.stations]
+    known = [number for number, station in enumerate(instance.stations) if _is_located(station)]
+    if not known:
         notify("the stations have no lat and lon that GTFS allows, so the feed puts a sketch of them in the Atlantic")
-        instance = replace(instance, stations=[replace(station, lat=None) for station in instance.stations])
-    return dict(zip((station.name for station in instance.stations), coordinates(instance).round(6).tolist()))
+        sketch = replace(instance, stations=[replace(station, lat=None) for station in instance.stations])
+        return dict(zip(names, coordinates(sketch).round(6).tolist()))
+    places = np.array([(station.lat, station.lon) for station in instance.stations], float)
+    missing = [n for n, station in enumerate(instance.stations) if station.passenger and not _is_located(station)]
+    if missing:
+        notify(
+            f"stations without lat and lon are put between their neighbours: {', '.join(names[n] for n in missing[:8])}"
+        )
+        minutes = np.minimum(shortest_rides(instance, directed=False)[:, known], 10**6) + 0.5
+        for number in missing:
+            nearest = np.argsort(minutes[number])[:2]
+            places[number] = np.average(places[known][nearest], axis=0, weights=1 / minutes[number, nearest])
+    return dict(zip(names, places.round(6).tolist()))
 
 
 def _time(minutes: int) -> str:
@@ -103,6 +122,7 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     route_ids = {route.name: f"R{number}" for number, route in enumerate(instance.routes, 1)}
     with located(path):
         agency, places = _agency(problem), _places(instance)
+    types = {route.name: route.route_type for route in instance.routes}
     names = {name: _clean(name, stop_id) for name, stop_id in stop_ids.items()}
 
     trips: list[list[Any]] = [["route_id", "service_id", "trip_id", "trip_headsign"]]
@@ -123,7 +143,7 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
         ],
         "routes": [
             ["route_id", "agency_id", "route_long_name", "route_type"],
-            *([route_ids[name], "A1", _clean(name, route_ids[name]), _RAIL] for name in grouped(calls, "route")),
+            *([route_ids[name], "A1", _clean(name, route_ids[name]), types[name]] for name in grouped(calls, "route")),
         ],
         "trips": trips,
         "stop_times": stop_times,

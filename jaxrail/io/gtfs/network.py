@@ -61,7 +61,9 @@ def _runs(trip: Trip) -> Iterator[Trip]:
         used = [number for number in range(first, last + 1) if trip.calls[number].is_open]
         if len(used) > 1:
             later = trip.calls[used[0]].depart - trip.calls[0].depart
-            yield Trip(trip.calls[used[0] : used[-1] + 1], [start + later for start in trip.starts], trip.name)
+            yield trip._replace(
+                calls=trip.calls[used[0] : used[-1] + 1], starts=[start + later for start in trip.starts]
+            )
 
 
 def _pattern(calls: list[Call]) -> Way:
@@ -241,4 +243,7 @@ def convert(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> Conv
     names = {way: route["name"] for way, route in zip(starts, routes)}
     taken = {pattern: names.get(track.expanded(pattern)) for pattern in {_pattern(run.calls) for run in runs}}
     kept = [(run, name) for run in runs if (name := taken[_pattern(run.calls)])]
+    types = {name: run.route_type for run, name in kept}
+    for route in routes:
+        route["route_type"] = types[route["name"]]
     return Conversion(instance, kept, _excess(list(starts), minutes, exact))

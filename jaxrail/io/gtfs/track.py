@@ -1,9 +1,10 @@
 """The track that a feed's trips suggest: which stations a train passes, and how long each hop takes."""
 
+import heapq
 import math
 import statistics
 from collections import defaultdict
-from itertools import pairwise
+from itertools import count, pairwise
 
 from jaxrail.io.gtfs.day import Call
 from jaxrail.io.gtfs.stops import Station
@@ -11,17 +12,27 @@ from jaxrail.io.gtfs.stops import Station
 Way = tuple[Station, ...]
 Hop = tuple[Station, Station]
 _DETOUR = 1.35  # a way through other stations that is longer than this is other track
+# Where no one train takes that way, it must be straighter. A short hop beside two others is often a junction's chord.
+_DETOUR_OF_SEVERAL = 1.15
+_DETOUR_OF_A_CHORD = 1.05
+_CHORD_KM = 5
 _USUAL = 1  # minutes from the median within which a running time counts
 
 
 class Track:
-    """Which stations a fast train passes: those that slower trains call at between the same two."""
+    """Which stations a fast train passes: those that slower trains call at between the same two.
+
+    That may be one slower train, or several that each go a part of the way.
+    """
 
     def __init__(self, patterns: list[Way]) -> None:
         self._at: dict[Station, list[tuple[Way, int]]] = defaultdict(list)
         for pattern in (*patterns, *(pattern[::-1] for pattern in patterns)):
             for place, station in enumerate(pattern):
                 self._at[station].append((pattern, place))
+        self._neighbours: dict[Station, dict[Station, None]] = defaultdict(dict)
+        for a, b in (hop for pattern in patterns for hop in pairwise(pattern)):
+            self._neighbours[a][b] = self._neighbours[b][a] = None
         self._known: dict[tuple[Station, Station], Way] = {}
 
     def between(self, start: Station, end: Station) -> Way:
@@ -32,9 +43,32 @@ class Track:
             ]
             direct = start.km_to(end) or math.inf
             near = [way for way in ways if sum(a.km_to(b) or 0 for a, b in pairwise(way)) <= _DETOUR * direct]
-            if len(longest := max(near, key=len, default=())) > 2:
+            longest = max(near, key=len, default=())
+            longest = longest if len(longest) > 2 else self._by_several_trains(start, end)
+            if len(longest) > 2:
                 self._known[start, end] = self.expanded(longest)
         return self._known[start, end]
+
+    def _by_several_trains(self, start: Station, end: Station) -> Way:
+        """Returns the shortest way over shorter hops that each lead towards the end, if that is nearly straight."""
+        direct = start.km_to(end) or 0
+        longest = direct * (_DETOUR_OF_A_CHORD if direct < _CHORD_KM else _DETOUR_OF_SEVERAL)
+        ways: list[tuple[float, int, Way]] = [(0, 0, (start,))]
+        reached = set()
+        tie_breaker = count(1)
+        while ways:
+            km, _, way = heapq.heappop(ways)
+            if (last := way[-1]) == end:
+                return way
+            for station in () if last in reached else self._neighbours[last]:
+                hop = last.km_to(station)
+                left = station.km_to(end)
+                if hop is None or left is None or hop >= direct or left >= (last.km_to(end) or 0):
+                    continue
+                if km + hop + left <= longest:
+                    heapq.heappush(ways, (km + hop, next(tie_breaker), (*way, station)))
+            reached.add(last)
+        return ()
 
     def expanded(self, pattern: Way) -> Way:
         way = (pattern[0], *(station for hop in pairwise(pattern) for station in self.between(*hop)[1:]))

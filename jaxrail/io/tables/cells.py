@@ -31,6 +31,15 @@ class ShownWhole(float):
     """A fraction in a cell that shows no decimals. pandas writes a duration in this way."""
 
 
+class ShownShort(datetime.time):
+    """A time in a cell that shows no seconds, so it was typed with two figures."""
+
+
+def has_two_figures(cell: Any) -> bool:
+    """Says whether it is written as 4:30 is."""
+    return isinstance(cell, ShownShort) or (isinstance(cell, str) and bool(re.fullmatch(r"\d+:\d\d", cell.strip())))
+
+
 def _needs_guard(text: str) -> bool:
     bare = text.lstrip("'")
     return bare.startswith(tuple("=+-@")) or bare != bare.strip() or (bare != text and is_summary(bare))

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from jaxrail.core.errors import notify
@@ -37,15 +37,7 @@ def _as_time(days: float) -> datetime.timedelta:
     return datetime.timedelta(seconds=seconds)
 
 
-def _note_two_figures(field: Any, cells: Iterable[Any]) -> None:
-    """Whoever types 4:30 may mean minutes and seconds, but a spreadsheet takes it for hours and minutes."""
-    for cell in cells:
-        is_short = cell.count(":") == 1 if isinstance(cell, str) else isinstance(cell, datetime.time) and cell.hour
-        if is_short:
-            return notify(f"read {field} like {str(cell)[:20]} as hours and minutes; for 4 min 30 s, write 0:04:30")
-
-
-def restored(table: Table, columns: dict[int, Column], are_clock_times: bool = False) -> Table:
+def restored(table: Table, columns: dict[int, Column]) -> Table:
     """The columns of one field are judged together. A unit in the heading settles the matter."""
     fields, lines = defaultdict[Any, list[int]](list), [(number, list(cells)) for number, cells in table.lines]
     for place, column in columns.items():
@@ -56,8 +48,6 @@ def restored(table: Table, columns: dict[int, Column], are_clock_times: bool = F
         return cell if type(cell) is ShownWhole else table.numbers.or_none(cell)
 
     for (field, unit), places in fields.items():
-        if not are_clock_times:
-            _note_two_figures(field, (cells[place] for _, cells in lines for place in places))
         found = ((cells, place, number_in(cells[place])) for _, cells in lines for place in places)
         numbers = []
         for cells, place, number in found:

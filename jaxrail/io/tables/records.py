@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property
@@ -13,11 +14,12 @@ from msgspec import inspect
 from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.core.exact import exact, plain
 from jaxrail.io.tables import units
-from jaxrail.io.tables.cells import text_of, truth_of
+from jaxrail.io.tables.cells import has_two_figures, text_of, truth_of
 from jaxrail.io.tables.clocks import Clock, duration
 from jaxrail.io.tables.table import Table, is_blank
 
 Path = tuple[str | int, ...]
+_IDENTIFIERS = "_id", "_name", "_code", "_sequence"  # `stop_id` is no `stop`
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Column:
     kind: str  # text, truth, number or time
     unit: str | None = None  # the field's
     given_unit: str | None = None  # the heading's
+    may_be_none: bool = False
 
     @property
     def is_duration(self) -> bool:
@@ -36,15 +39,17 @@ class Column:
         return units.factor(self.given_unit, self.unit)
 
     def is_filled(self, cell: Any) -> bool:
-        """R writes NA into an empty cell."""
-        return not is_blank(cell) and (self.kind == "text" or cell != "NA")
+        """R writes NA into an empty cell, and a printed timetable has a dash where there is no time."""
+        if is_blank(cell) or self.kind == "text":
+            return not is_blank(cell)
+        return cell != "NA" and not ((self.kind == "time" or self.may_be_none) and is_dash(cell))
 
     def _duration(self, cell: Any) -> int | float | None:
         """Two figures are hours and minutes, unless the heading says mm:ss."""
         if (time := duration(cell)) is None:
             return None
         seconds = Fraction(time // datetime.timedelta(microseconds=1), 10**6)
-        if self.given_unit in ("m:ss", "mm:ss") and isinstance(cell, str) and cell.count(":") == 1:
+        if self.given_unit in ("m:ss", "mm:ss") and has_two_figures(cell):
             seconds /= 60
         return plain(seconds / units.SECONDS[self.unit or ""])
 
@@ -106,22 +111,40 @@ def column(info: Any, key: str, given_unit: str | None = None) -> Column:
     found = [kinds[type(option)] for option in _options(info) if type(option) in kinds]
     example = f"{key}/{next(_headings(info), 1)}" if not found else ""
     require(found, f"{key!r} has several values: give each its own heading, like {example}")
-    read = Column(tuple(path), found[0], "min" if found[0] == "time" else unit, given_unit)
+    may_be_none = any(isinstance(option, inspect.NoneType) for option in _options(info))
+    read = Column(tuple(path), found[0], "min" if found[0] == "time" else unit, given_unit, may_be_none)
     with located(key):
         if read.factor != 1:
             notify(f"converted from {given_unit} to {read.unit}")
     return read
 
 
+def _is_misspelt(key: str, absent: list[str]) -> bool:
+    """Says whether a heading is surely meant for a field that has no column, as `wieght` and `departure` are."""
+    for name in difflib.get_close_matches(key, absent):
+        extends = (key.startswith(name) and not key.endswith(_IDENTIFIERS)) or name.startswith(key)
+        if extends or difflib.SequenceMatcher(None, key, name).ratio() >= 0.75:
+            return True
+    return False
+
+
 def columns(info: Any, table: Table) -> dict[int, Column]:
-    """A heading that is like none of the record's, such as a column of remarks, is reported and left out."""
-    names, found = keys(info), {}
-    for place, key in enumerate(table.keys):
-        if difflib.get_close_matches(key.partition("/")[0], names):
+    """A misspelt heading is an error. Any other that names no field, such as `remarks`, is reported and left out."""
+    names = keys(info)
+    fields = [key.partition("/")[0] for key in table.keys]
+    absent = [name for name in names if name not in fields]
+    found = {}
+    for place, (key, field) in enumerate(zip(table.keys, fields)):
+        is_one_of_several = field != key and difflib.get_close_matches(field, names, cutoff=0.75)
+        if field in names or is_one_of_several or _is_misspelt(field, absent):
             found[place] = column(info, key, getattr(table.headings[place], "unit", None))
         else:
             notify(f"ignored the column {table.headings[place]!r}; known are {', '.join(names)}")
     return found
+
+
+def is_dash(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(re.fullmatch("'?[-\u2013\u2014]+(:-+)?", cell.strip()))
 
 
 def knowing_texts(table: Table, columns: dict[int, Column]) -> Table:

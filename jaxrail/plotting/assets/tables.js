@@ -1,4 +1,5 @@
 // Tables that sort and filter. A time is a list: its number, and its text if that differs.
+// A duration is an object with its minutes and its text.
 
 const ROWS_AT_ONCE = 1000;
 const TRAIN_COLUMNS = ["train", "other train"];
@@ -6,12 +7,13 @@ const collator = new Intl.Collator(undefined, { numeric: true });
 
 function shown(cell) {
   if (Array.isArray(cell)) return String(cell.at(-1));
+  if (cell?.text) return cell.text;
   if (typeof cell !== "number") return String(cell ?? "");
   return String(Math.abs(cell) < 0.1 ? Number(cell.toPrecision(2)) : Number(cell.toFixed(Math.abs(cell) < 1000 ? 2 : 0)));
 }
 
 function compare(...cells) {
-  const [a, b] = cells.map((cell) => (Array.isArray(cell) ? cell[0] : cell));
+  const [a, b] = cells.map((cell) => (Array.isArray(cell) ? cell[0] : (cell?.minutes ?? cell)));
   return typeof a === "number" && typeof b === "number" ? a - b : collator.compare(shown(a), shown(b));
 }
 
@@ -46,7 +48,7 @@ function showTable(section, { columns, rows }) {
   const head = add(add(table, "thead"), "tr");
   const body = add(table, "tbody");
   const more = add(section, "button", { textContent: "Show more" });
-  const isNumber = (cell) => typeof cell === "number" || Array.isArray(cell);
+  const isNumber = (cell) => typeof cell === "number" || Array.isArray(cell) || Boolean(cell?.text);
   const classes = columns.map((_, column) => (rows.some((row) => isNumber(row[column])) ? "number" : ""));
   const trainColumns = TRAIN_COLUMNS.map((name) => columns.indexOf(name)).filter((column) => column >= 0);
   let limit = ROWS_AT_ONCE;

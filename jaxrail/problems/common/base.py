@@ -16,7 +16,7 @@ from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require
 from jaxrail.core.random import CounterRng
 from jaxrail.core.settings import own_settings, standard_numerics
-from jaxrail.core.shapes import shaped
+from jaxrail.core.shapes import of_integers, shaped
 from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
 from jaxrail.encodings.sequences import SequenceModel
@@ -24,6 +24,7 @@ from jaxrail.encodings.trees import BeamModel
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.defaults import Defaults
 from jaxrail.problems.common.rules import Rules, Schedule
+from jaxrail.problems.custom_function import require_32_bits
 
 
 class Problem(Rules, ABC):
@@ -73,10 +74,14 @@ class Problem(Rules, ABC):
         """Decodes one genome. It is pure, and works under `jit`, `vmap` and `scan`.
 
         Args:
-            genome: Integers in the shape that `sample` gives. Its values are not checked.
+            genome: Integers in the shape that `sample` gives.
 
         Returns:
-            float32[]: the cost in the instance's units, or infinity if the genome has no schedule.
+            float32[]: the cost in the instance's units, or infinity if the genome has no schedule. An order that
+            repeats or lacks a train has none.
+
+        Raises:
+            InputError: If the genome has another shape, or holds floats.
 
         Examples:
             >>> problem = jaxrail.load("wang-2")
@@ -101,7 +106,9 @@ class Problem(Rules, ABC):
             {'train': 'T1', 'segment': 'S1', 'track': 1, 'enter': 0, 'leave': 2}
         """
         model = self.model if model is None else model
-        shaped(f"a genome of {self.name}", genome, model.genome_shape)
+        name = f"a genome of {self.name}"
+        integers = of_integers(name, shaped(name, genome, model.genome_shape))
+        require(model.is_genome(integers), f"this is not {name}: its order repeats or lacks a value")
         return self.schedule(model, np.asarray(genome, np.int32))
 
     # What a subclass defines.
@@ -169,6 +176,8 @@ class Problem(Rules, ABC):
         is_record = isinstance(table, msgspec.inspect.DataclassType | msgspec.inspect.StructType)
         require(is_record, f"{name} needs a `row_type`, a dataclass with a field for each column")
         require(type(self).judge is not Problem.judge or hasattr(self, "checker"), f"{name} must define judge(rows)")
+        for leaf in jax.tree.leaves(self.model):
+            require_32_bits(leaf, f"the model of {name} holds")
         cost, dtype = jax.eval_shape(self.model.scaled_cost, self.model.blank_genome()), self.model.cost_dtype
         require(
             (cost.shape, cost.dtype) == ((), dtype),
@@ -180,8 +189,7 @@ class Problem(Rules, ABC):
         """The instance, whatever it is called and however its file was written."""
         if not hasattr(self, "instance_type"):
             return b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(self.model))
-        fields = {key: value for key, value in self.to_dict().items() if key not in ("format", "name", "note")}
-        return json.dumps(json.loads(json.dumps(fields), parse_int=float), sort_keys=True).encode()
+        return content_of(self.to_dict())
 
     def content_in_format_1(self) -> bytes:
         """What checkpoints of that format were compared by."""
@@ -189,6 +197,11 @@ class Problem(Rules, ABC):
 
     def schedule(self, model: Model, genome: np.ndarray) -> Schedule:
         return self.as_schedule(self.tabulate(model, genome))
+
+
+def content_of(data: dict[str, Any]) -> bytes:
+    fields = {key: value for key, value in data.items() if key not in ("format", "name", "note")}
+    return json.dumps(json.loads(json.dumps(fields), parse_int=float), sort_keys=True).encode()
 
 
 @jax.jit(static_argnums=2)

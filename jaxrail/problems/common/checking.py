@@ -1,12 +1,15 @@
 """Verdicts and occupation counting for the checkers. No decoder uses this."""
 
 import dataclasses
+import heapq
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, Self, TypeVar
 
 from jaxrail.core.exact import Exact, plain
 
 T = TypeVar("T")
+_MOST_NAMED = 8
 
 
 class Broken(str):
@@ -70,10 +73,14 @@ def totals(amounts: Iterable[tuple[str, Exact]]) -> dict[str, int | float]:
 
 def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[Crowd]:
     """Each time at which a stay `(start, end, who)` makes more than `capacity`."""
-    present: list[tuple[Exact, str]] = []
-    for start, end, who in sorted(stay for stay in stays if stay[1] > stay[0]):
-        present = [*(other for other in present if other[0] > start), (end, who)]
+    present: dict[int, str] = {}  # in the order of arrival
+    ends: list[tuple[Exact, int]] = []
+    for number, (start, end, who) in enumerate(sorted(stay for stay in stays if stay[1] > stay[0])):
+        while ends and ends[0][0] <= start:
+            del present[heapq.heappop(ends)[1]]
+        present[number] = who
+        heapq.heappush(ends, (end, number))
         if len(present) > capacity:
-            names = [name for _, name in present[-8:]]
-            listed = ", ".join(["...", *names] if len(present) > 8 else names)
-            yield Crowd(plain(start), listed, plain(min(end for end, _ in present) - start))
+            names = list(islice(reversed(present.values()), _MOST_NAMED))[::-1]
+            listed = ", ".join(["...", *names] if len(present) > _MOST_NAMED else names)
+            yield Crowd(plain(start), listed, plain(ends[0][0] - start))

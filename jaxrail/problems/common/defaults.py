@@ -72,7 +72,7 @@ def after_beam(chains: Defaults, parameters: Mapping[str, Any], levels: int, wor
 BEAM = Defaults(1024, {"generations": 10}, gpu_population=GPU_CHUNK)
 RANDOM = Defaults(1000, {"evaluations": 100_000})
 FEWER_RANDOM = Defaults(1000, {"evaluations": 20_000})  # for slow decoders
-EDA = Defaults(20, {"evaluations": 10_000})
+EDA = Defaults(20, {"evaluations": 10_000, "least_generations": 100})
 FOR_SEQUENCES = {
     "ce": Defaults(1000, {"patience": 30}),
     "gradient": Defaults(1000, {"generations": 2000, "patience": 100}),

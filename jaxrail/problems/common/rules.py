@@ -118,6 +118,10 @@ class Rules:
         """Reasons why no schedule can exist, as far as simple tests show."""
         return []
 
+    def opening(self, rows: list[Any]) -> list[str]:
+        """Lines that go before the cost: what the schedule is an answer to. `rows` is empty if there is none."""
+        return []
+
     def summary(self, rows: list[Any]) -> list[str]:
         """Lines that describe a valid schedule beyond its cost."""
         return []
@@ -170,6 +174,22 @@ class Rules:
             return self
         typed = {key: number_from(key, value) for key, value in changes.items()}
         return type(self)(parse(self.to_dict() | typed, self.instance_type))
+
+    def with_news(self, values: Mapping[str, Any]) -> Self:
+        """As `with_settings`, but what-ifs add to those of the same kind that the problem has."""
+        return self.with_settings(values)
+
+    def as_stored(self, parameters: Mapping[str, Any], searched: Schedule | None) -> Self:
+        """The problem of a result with these parameters. `searched` is its schedule, if a search wrote it."""
+        return self.with_settings(parameters)
+
+    def following(self, earlier: "Rules | None", schedule: Schedule | None, news: Mapping[str, Any]) -> Self:
+        """The problem in which `schedule` is in force, under the what-ifs of `earlier` and the news."""
+        raise NotImplementedError
+
+    def past(self) -> str | None:
+        """A digest of what a schedule can no longer change, if there is any such thing."""
+        return None
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
         """The rows of a table that a person has sorted or typed, as the checker needs them. Other keys go along."""

@@ -62,6 +62,7 @@ class Route(schema.Record):
     path: list[Name]
     min_frequency: Count = 0
     seats: Count | None = None
+    route_type: Count = 2  # as GTFS numbers the modes; only an exported feed uses it
 
 
 class Demand(schema.Record):

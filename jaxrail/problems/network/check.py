@@ -23,8 +23,9 @@ def _event_faults(instance: Instance, row: Row, before: Row | None) -> Iterator[
 
 
 def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
+    """An event is set against one train that is in its way, so the work grows with the events."""
     last: dict[int, Row] = {}
-    holders: dict[str, set[int]] = defaultdict(set)
+    holders: dict[str, dict[int, None]] = defaultdict(dict)
     kept_until: dict[str, dict[int, int]] = defaultdict(dict)
     for number, row in enumerate(rows):
         event = f"event {number} (train {row.train}, operation {row.operation}, time {row.time})"
@@ -33,17 +34,19 @@ def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
             yield Broken(f"{event}: is earlier than the event before it", row.time)
         yield from (Broken(f"{event}: {rule}", row.time) for rule in _event_faults(instance, row, before))
         for usage in instance.trains[row.train][before.operation].resources if before else ():
-            holders[usage.resource].discard(row.train)
+            holders[usage.resource].pop(row.train, None)
             kept = kept_until[usage.resource]
             kept[row.train] = max(kept.get(row.train, 0), row.time + usage.release_time)
+            # Of the two trains that keep it longest, one is not the train that takes it next.
+            kept_until[usage.resource] = dict(sorted(kept.items(), key=lambda each: each[1])[-2:])
         for name in (usage.resource for usage in instance.trains[row.train][row.operation].resources):
-            kept_until[name] = {train: time for train, time in kept_until[name].items() if time > row.time}
-            for other in holders[name] - {row.train}:
-                yield Broken(f"{event}: takes {name} while train {other} holds it", row.time, name)
-            for other in kept_until[name].keys() - holders[name] - {row.train}:
-                rule = f"{event}: takes {name} before train {other} releases it, at {kept_until[name][other]}"
-                yield Broken(rule, row.time, name)
-            holders[name].add(row.train)
+            holder = next((train for train in reversed(holders[name]) if train != row.train), None)
+            until, keeper = max(((t, n) for n, t in kept_until[name].items() if n != row.train), default=(row.time, 0))
+            if holder is not None:
+                yield Broken(f"{event}: takes {name} while train {holder} holds it", row.time, name)
+            elif until > row.time:
+                yield Broken(f"{event}: takes {name} before train {keeper} releases it, at {until}", row.time, name)
+            holders[name][row.train] = None
         last[row.train] = row
     for number, train in enumerate(instance.trains):
         if number not in last or last[number].operation != len(train) - 1:

@@ -12,6 +12,7 @@ from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Count, NonEmpty, at_most
 from jaxrail.problems.common.ticks import LARGEST, Ticks
 
+MOST_OPERATIONS = 2_000_000
 _TYPICAL_WAIT = 3  # times the mean duration of an operation
 
 Seconds = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -62,7 +63,7 @@ class Row(schema.Row):
 def validate(instance: Instance) -> None:
     operations = [operation for train in instance.trains for operation in train]
     at_most("trains", len(instance.trains), 5_000)
-    at_most("operations", len(operations), 2_000_000)
+    at_most("operations", len(operations), MOST_OPERATIONS)
     for number, train in enumerate(instance.trains):
         reached = {0}.union(*(operation.successors for operation in train))
         for index, operation in enumerate(train):

@@ -1,8 +1,9 @@
 """The file of a railway, and its checks."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import msgspec
 from msgspec import Meta
@@ -12,7 +13,10 @@ from jaxrail.core.timeline import MIDNIGHT, Time, Timeline
 from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, EventTime, Name, NonEmpty, PositiveAmount, at_most, index_names
 
-MOST_TRAINS, MOST_TRACKS, MOST_BLOCKS = 4_000, 50, 100
+MOST_TRAINS = 4_000
+MOST_TRACKS = 50
+MOST_BLOCKS = 100
+_MOST_ROWS = 2_000_000  # of a schedule
 _LONGEST = 60 * 1440  # minutes
 Tracks = Annotated[int, Meta(ge=1, le=MOST_TRACKS)]
 
@@ -60,6 +64,8 @@ class Call(schema.Record):
     depart: EventTime | None = None
     run: Amount | None = None
     dwell: Amount | None = None
+    stop: bool | None = None
+    track: Tracks | None = None  # the planned one
 
     units: ClassVar = {"run": "min", "dwell": "min"}
 
@@ -71,11 +77,31 @@ class Call(schema.Record):
     def departure(self) -> float:
         return self.arrival if self.depart is None else self.depart
 
+    @staticmethod
+    def planned_minutes(records: Iterable[dict[str, Any]]) -> list[dict[str, float]]:
+        """Returns what the times of a table's rows leave for each one's `run` and `dwell`."""
+        found: list[dict[str, float]] = []
+        last: dict[str | None, tuple[dict[str, float], float]] = {}
+        for record in records:
+            arrival = record.get("arrive", record.get("depart", 0))
+            departure = record.get("depart", arrival)
+            found.append({"dwell": departure - arrival})
+            if before := last.get(record.get("train")):
+                before[0]["run"] = arrival - before[1]
+            last[record.get("train")] = found[-1], departure
+        return found
+
+    @property
+    def is_stop(self) -> bool:
+        return self.departure > self.arrival if self.stop is None else self.stop
+
 
 class Delay(schema.Record):
     train: Name
     station: Name
     depart: EventTime
+    planned: EventTime | None = None  # the timetable's departure, to say which call is meant
+    block: Annotated[int, Meta(ge=1, le=MOST_BLOCKS)] | None = None  # it stands in this block after the station
 
 
 class Closure(schema.Record, kw_only=True):
@@ -87,6 +113,16 @@ class Closure(schema.Record, kw_only=True):
     end: EventTime
 
 
+class PlannedRow(schema.Record):
+    """A row of the plan in force."""
+
+    train: Name
+    place: Name
+    track: int
+    enter: EventTime
+    leave: EventTime
+
+
 class Instance(schema.Timed, kw_only=True):
     now: EventTime | None = None
     clear: PositiveAmount = 0.5
@@ -96,6 +132,7 @@ class Instance(schema.Timed, kw_only=True):
     timetable: Annotated[list[Call], NonEmpty]
     delays: list[Delay] = msgspec.field(default_factory=list)
     closures: list[Closure] = msgspec.field(default_factory=list)
+    plan: list[PlannedRow] = msgspec.field(default_factory=list)  # in force; without it, the timetable is
 
     units: ClassVar = {"clear": "min"}
 
@@ -137,9 +174,21 @@ def sections_by_ends(instance: Instance) -> dict[tuple[str, str], Section]:
 
 
 def delayed_call(calls: list[Call], delay: Delay) -> int:
-    """Where a train calls twice at a station, the last call that was planned before the delay's time."""
+    """Returns the number of the call that a delay is of.
+
+    If the train calls twice at the station and the delay does not say which call it means, that is the last one
+    planned before the delay's time.
+    """
     own = [number for number, call in enumerate(calls) if call.station == delay.station]
-    return max((number for number in own if calls[number].departure <= delay.depart), default=own[0])
+    latest = seconds(delay.depart if delay.planned is None else delay.planned)
+    return max((number for number in own if seconds(calls[number].departure) <= latest), default=own[0])
+
+
+def closed_place(instance: Instance, closure: Closure) -> Station | Section:
+    if closure.station:
+        return next(station for station in instance.stations if station.name == closure.station)
+    ends = {closure.origin, closure.destination}
+    return next(section for section in instance.sections if {section.start, section.end} == ends)
 
 
 def _require_known(what: str, name: str, known: Iterable[str]) -> None:
@@ -188,48 +237,97 @@ def _validate_call(instance: Instance, call: Call, before: Call | None, joined: 
         )
 
 
-def _validate_disturbances(instance: Instance, trains: dict[str, list[Call]]) -> None:
-    stations, sections = {station.name: station for station in instance.stations}, sections_by_ends(instance)
-    for number, delay in enumerate(instance.delays):
-        with located(f"delays[{number}]"):
-            _require_known("train", delay.train, trains)
-            _require_known(f"station of train {delay.train}", delay.station, [c.station for c in trains[delay.train]])
-            _require_seconds(delay)
-            planned = seconds(trains[delay.train][delayed_call(trains[delay.train], delay)].departure)
-            early = f"`depart` is the new time of departure, and the planned one is later, {instance.at(planned)}"
-            require(seconds(delay.depart) >= planned, early)
-    for number, closure in enumerate(instance.closures):
-        with located(f"closures[{number}]"):
-            ends = closure.origin or "", closure.destination or ""
-            require(all(ends) if closure.station is None else not any(ends), "give `station`, or `from` and `to`")
-            for name in [closure.station] if closure.station else ends:
-                _require_known("station", name, stations)
-            require(closure.station or ends in sections, f"no section joins {ends[0]} and {ends[1]}")
-            place = stations[closure.station] if closure.station else sections[ends]
-            require((closure.track or 1) <= place.tracks, f"{place.name} has no track {closure.track}")
-            _require_seconds(closure)
-            require(closure.start < closure.end, "it must start before it ends")
+def validate_delay(instance: Instance, delay: Delay, trains: dict[str, list[Call]]) -> None:
+    _require_known("train", delay.train, trains)
+    calls = trains[delay.train]
+    _require_known(f"station of train {delay.train}", delay.station, [call.station for call in calls])
+    _require_seconds(delay)
+    number = delayed_call(calls, delay)
+    planned = seconds(calls[number].departure)
+    if delay.planned is not None and seconds(delay.planned) != planned:
+        when = instance.at(seconds(delay.planned))
+        raise InputError(f"train {delay.train} is not planned to leave {delay.station} at {when}")
+    early = f"`depart` is the new time of departure, and the planned one is later, {instance.at(planned)}"
+    require(seconds(delay.depart) >= planned, early)
+    if delay.block:
+        require(number + 1 < len(calls), f"train {delay.train} ends at {delay.station}, so no block follows")
+        section = sections_by_ends(instance)[delay.station, calls[number + 1].station]
+        require(delay.block <= section.blocks, f"{section.name} has no block {delay.block}")
+
+
+def validate_closure(closure: Closure, stations: dict[str, Station], sections: dict[tuple[str, str], Section]) -> None:
+    ends = closure.origin or "", closure.destination or ""
+    require(all(ends) if closure.station is None else not any(ends), "give `station`, or `from` and `to`")
+    for name in [closure.station] if closure.station else ends:
+        _require_known("station", name, stations)
+    require(closure.station or ends in sections, f"no section joins {ends[0]} and {ends[1]}")
+    place = stations[closure.station] if closure.station else sections[ends]
+    require((closure.track or 1) <= place.tracks, f"{place.name} has no track {closure.track}")
+    _require_seconds(closure)
+    require(closure.start < closure.end, "it must start before it ends")
+
+
+def _refuse_mistyped_trains(instance: Instance, trains: dict[str, list[Call]]) -> None:
+    """Refuses `ic1` beside `IC1` where the rows of both are the way of one train."""
+    joined = sections_by_ends(instance)
+    spellings: dict[str, str] = {}
+    for name, calls in trains.items():
+        earlier = spellings.setdefault(re.sub(r"[\W_]", "", name.casefold()) or name, name)
+        if earlier == name:
+            continue
+        before = [call for call in trains[earlier] if call.departure <= calls[0].arrival]
+        goes_on = bool(before) and (before[-1].station, calls[0].station) in joined
+        if goes_on or len(calls) == 1 or len(trains[earlier]) == 1:
+            number = instance.timetable.index(calls[0])
+            advice = "spell them alike, or give two trains clearly different names"
+            raise InputError(f"timetable[{number}]: train {name!r} looks like a part of train {earlier!r}; {advice}")
+
+
+def _validate_timetable(instance: Instance, stations: dict[str, Station]) -> None:
+    joined = sections_by_ends(instance)
+    last: dict[str, Call] = {}
+    rows = len(instance.timetable)
+    for number, call in enumerate(instance.timetable):
+        before = last.get(call.train)
+        with located(f"timetable[{number}]"):
+            _require_known("station", call.station, stations)
+            _require_seconds(call)
+            _validate_call(instance, call, before, joined)
+            require((call.track or 1) <= stations[call.station].tracks, f"{call.station} has no track {call.track}")
+        if before:
+            rows += joined[before.station, call.station].blocks
+        last[call.train] = call
+    at_most("stations and blocks on the trains' ways", rows, _MOST_ROWS)
 
 
 def validate(instance: Instance) -> None:
-    stations, trains = index_names("stations", instance.stations), calls_by_train(instance)
+    index_names("stations", instance.stations)
+    stations = {station.name: station for station in instance.stations}
+    trains = calls_by_train(instance)
     at_most("trains", len(trains), MOST_TRAINS)
     _require_seconds(instance)
     require(seconds(instance.clear) > 0, "clear must be a second or more")
     _validate_sections(instance, stations)
-    joined, last = sections_by_ends(instance), dict[str, Call]()
-    for number, call in enumerate(instance.timetable):
-        with located(f"timetable[{number}]"):
-            _require_known("station", call.station, stations)
-            _require_seconds(call)
-            _validate_call(instance, call, last.get(call.train), joined)
-        last[call.train] = call
+    _refuse_mistyped_trains(instance, trains)
+    _validate_timetable(instance, stations)
     for name, number in index_names("trains", instance.trains).items():
         with located(f"trains[{number}]"):
             _require_known("train of the timetable", name, trains)
-    _validate_disturbances(instance, trains)
+    for number, delay in enumerate(instance.delays):
+        with located(f"delays[{number}]"):
+            validate_delay(instance, delay, trains)
+    sections = sections_by_ends(instance)
+    for number, closure in enumerate(instance.closures):
+        with located(f"closures[{number}]"):
+            validate_closure(closure, stations, sections)
+    require_span(instance)
+
+
+def require_span(instance: Instance) -> None:
     times = [time for call in instance.timetable for time in (call.arrival, call.departure)]
-    times += [delay.depart for delay in instance.delays] + [closure.end for closure in instance.closures]
+    times += [delay.depart for delay in instance.delays]
+    times += [closure.end for closure in instance.closures]
+    times += [time for row in instance.plan for time in (row.enter, row.leave)]
     span = max(*times, instance.now or times[0]) - min(times)
     longest = max(max(call.run or 0, call.dwell or 0, instance.clear) for call in instance.timetable)
     require(max(span, longest) <= _LONGEST, f"its times span more than the limit of {_LONGEST // 1440} days")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxrail.problems.railway.layout import Layout, Way
+from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Way
 
 
 class _Need(NamedTuple):
@@ -39,6 +39,20 @@ def _crowding(layout: Layout, place: str, needs: list[_Need]) -> Iterator[str]:
                 return
 
 
+def in_a_circle(layout: Layout, in_force: Plan, forward: Plan) -> Iterator[str]:
+    """What has happened is not known if the plan in force has trains that wait for each other before now."""
+    waiting = [
+        (planned[event], way.train.name, way.places[max(event - 1, 0)])
+        for way, planned, times in zip(layout.ways, in_force.times, forward.times)
+        if times[-1] == NEVER
+        for event in [times.index(NEVER)]
+    ]
+    if waiting and layout.now is not None and min(waiting)[0] < layout.now:
+        time, train, place = min(waiting)
+        circle = f"from {layout.instance.at(time)} train {train} at {place} and others wait for each other"
+        yield f"the plan in force cannot have been run until now: {circle}"
+
+
 def find(layout: Layout) -> Iterator[str]:
     needs: dict[str, list[_Need]] = defaultdict(list)
     for way in layout.ways:
@@ -49,6 +63,7 @@ def find(layout: Layout) -> Iterator[str]:
         for place, need in () if late else _needs(layout, way):
             needs[place].append(need)
     for (place, track), spans in layout.closed.items():
-        needs[place] += [_Need(*span, frozenset([track]), f"the closure of track {track}") for span in spans]
+        empty = [span for span in spans if not layout.began_with_a_train((place, track), span)]
+        needs[place] += [_Need(*span, frozenset([track]), f"the closure of track {track}") for span in empty]
     for place, own in needs.items():
         yield from _crowding(layout, place, own)

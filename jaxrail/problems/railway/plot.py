@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from jaxrail.core.clock_text import minutes_of
-from jaxrail.core.errors import InputError, require
+from jaxrail.core.errors import require
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.drawing import Axes
-from jaxrail.problems.railway import changes, tracks
+from jaxrail.problems.railway import changes
 from jaxrail.problems.railway.instance import Instance, Row, sections_by_ends
 from jaxrail.problems.railway.layout import Layout, Way
+from jaxrail.problems.railway.situation import Situation
+from jaxrail.problems.railway.typed import Times
 
 _PLANNED: dict[str, Any] = {"color": "0.6", "linewidth": 0.9, "linestyle": "--"}
 _ON_TIME: dict[str, Any] = {"color": "#4c78a8", "linewidth": 1.1}
@@ -55,25 +56,24 @@ class _Heights:
         yield from [path] if path else ()
 
 
-def _minute(instance: Instance, given: float | str, first: float) -> float:
-    try:
-        return float(given)
-    except ValueError:
-        if (minute := minutes_of(str(given), instance.clock, first)) is None:
-            raise InputError(f"expected a time like 08:20, not {given!r}") from None
-        return minute
+def _minute(instance: Instance, given: float | str) -> float:
+    return Times(instance).moment(given) if isinstance(given, str) else given
 
 
 def _window(layout: Layout, times: list[list[int]], start: float | str | None, end: float | str | None) -> Point:
-    """Of a long day, by default the part that has changed."""
+    """Of a long day, by default the part that has changed. Works at a time without trains are no such part."""
     pairs = [(a / 60, b / 60) for way, own in zip(layout.ways, times) for a, b in zip(way.planned, own)]
-    low, high = min(map(min, pairs)), max(map(max, pairs))
-    first, changed = low, [time for pair in pairs if pair[1] > pair[0] for time in pair]
-    changed += [time for closure in layout.instance.closures for time in (closure.start, closure.end)]
+    low = min(map(min, pairs))
+    high = max(map(max, pairs))
+    changed = [time for pair in pairs if pair[1] > pair[0] for time in pair]
+    for closure in layout.instance.closures:
+        if closure.start < high and closure.end > low:
+            changed += closure.start, closure.end
     if changed and high - low > _LONG_DAY:
-        low, high = max(low, min(changed) - _MARGIN), min(high, max(changed) + _MARGIN)
-    low = low - 3 if start is None else _minute(layout.instance, start, first)
-    high = max(high, low) + 3 if end is None else _minute(layout.instance, end, first)
+        low = max(low, min(changed) - _MARGIN)
+        high = min(high, max(changed) + _MARGIN)
+    low = low - 3 if start is None else _minute(layout.instance, start)
+    high = max(high, low) + 3 if end is None else _minute(layout.instance, end)
     require(low < high, "the picture's start must come before its end")
     return low, high
 
@@ -93,8 +93,10 @@ def _draw_closures(instance: Instance, heights: _Heights, ax: Axes) -> None:
 def draw(
     instance: Instance, rows: list[Row], ax: Axes, start: float | str | None = None, end: float | str | None = None
 ) -> None:
-    layout = Layout(instance)
-    plan, heights = layout.plan_of(rows, tracks.planned(layout)), _Heights(layout)
+    situation = Situation(instance)
+    layout = situation.timetable
+    plan = layout.plan_of(rows, situation.in_force)
+    heights = _Heights(layout)
     low, high = _window(layout, plan.times, start, end)
     ends = {(wait.train, wait.end) for wait in changes.waits(layout, plan)}
     planned, waits, labels, inset = [], [], [], (high - low) / 100

@@ -12,12 +12,12 @@ from jax.typing import ArrayLike
 
 from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
-from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.base import Problem, content_of
 from jaxrail.problems.common.defaults import Defaults
 from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.network.lns.arrays import Room
 from jaxrail.problems.network.problem import Network
-from jaxrail.problems.railway import order, tracks
+from jaxrail.problems.railway import order
 from jaxrail.problems.railway.instance import Row
 from jaxrail.problems.railway.layout import Plan
 from jaxrail.problems.railway.rules import RailwayRules
@@ -65,25 +65,28 @@ class Railway(RailwayRules, Problem):
         return list(self.layout.rows(plan)) if plan else []
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        """With the timetable's tracks and times wherever those cost no more."""
+        """The times and tracks of the plan in force come back wherever they cost no more."""
         plan = self.translation.plan_of(self._network.tabulate(model, genome))
-        if all(plan.times):
-            plan = tracks.as_planned_where_possible(self.layout, plan, self.planned.tracks)
-            plan = order.settled(self.layout, plan) or plan
-        return self._rows(plan)
+        return self._rows(self.situation.with_least_change(plan) if all(plan.times) else plan)
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        return self._network.encode(model, self.translation.events_of(self.layout.plan_of(rows, self.planned)))
+        return self._network.encode(model, self.translation.events_of(self.situation.plan_of(rows)))
 
     def usual_start(self) -> list[Row] | None:
-        return self._rows(self.order_kept) or None
+        plan = self.situation.without_a_search
+        return self._rows(plan and self.situation.with_least_change(plan)) or None
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
         """The old order and tracks, with new times. Or else the trains are placed again, in their old order."""
-        plan = self.layout.plan_of(rows, self.planned)
-        yield self._rows(order.settled(self.layout, plan))
+        plan = self.situation.plan_of(rows)
+        yield self._rows(self.situation.settled(plan))
         for events in self._network.repairs(self.translation.events_of(plan)):
             yield self._rows(self.translation.plan_of(events))
 
     def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:
-        return self._rows(order.retimed(self.layout, self.planned) or self.planned)
+        in_force = self.situation.in_force
+        return self._rows(order.retimed(self.layout, in_force, in_force) or in_force)
+
+    def content(self) -> bytes:
+        """The plan in force is left out: a search depends only on the past that follows from it."""
+        return content_of({key: value for key, value in self.to_dict().items() if key != "plan"})

@@ -1,28 +1,21 @@
 """A railway with its checker, its what-ifs, and what its schedules come to."""
 
+import dataclasses
+import hashlib
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
 from jaxrail.core.exact import exact, plain
-from jaxrail.problems.common.checking import totals
+from jaxrail.problems.common.checking import Verdict, totals
 from jaxrail.problems.common.rules import Breakdown, Rules, Schedule
-from jaxrail.problems.railway import changes, check, generate, obstacles, order, plot, tracks, what_if
-from jaxrail.problems.railway.instance import Instance, Row, validate
-from jaxrail.problems.railway.layout import Layout, Plan
+from jaxrail.problems.railway import account, changes, check, generate, obstacles, plot, what_if, what_if_text
+from jaxrail.problems.railway.instance import Instance, Row, calls_by_train, validate
+from jaxrail.problems.railway.layout import Layout
+from jaxrail.problems.railway.situation import Situation
 from jaxrail.problems.railway.translate import Translation
-
-_MOST_LISTED = 10  # lines of each kind in a summary
-_LINES = {
-    "Delays": "{train}: {min late at its end:g} min late at its end, {at most:g} at most",
-    "Waits": "{train} waits {minutes:g} min at {waits at} for {for}, from {from}",
-    "Track changes": "{train} takes track {to track} in place of {from track} at {changes at}, at {time}",
-}
-
-
-def _figure(number: float) -> str:
-    return f"{round(number, 2):,.10g}"
+from jaxrail.problems.railway.what_if import WhatIfs
 
 
 class RailwayRules(Rules):
@@ -30,7 +23,6 @@ class RailwayRules(Rules):
     instance_type = Instance
     row_type = Row
     generator = staticmethod(generate.generate)
-    checker = staticmethod(check.check)
     pictures = (("schedule", plot.draw),)
     time_columns = ("enter", "leave")
     cost_unit = "weighted minutes"
@@ -39,22 +31,75 @@ class RailwayRules(Rules):
 
     instance: Instance
 
-    def __init__(self, instance: Instance, what_ifs: Mapping[str, Any] | None = None) -> None:
-        validate(instance)
-        self._as_filed, self._what_ifs = instance, dict(what_ifs or {})
-        super().__init__(what_if.applied(instance, self._what_ifs))
-        self.layout = Layout(self.instance)
+    def __init__(self, instance: Instance, what_ifs: WhatIfs | None = None) -> None:
+        """With `what_ifs`, the instance is one that has been validated."""
+        if what_ifs is None:
+            validate(instance)
+        self._as_filed = instance
+        self._what_ifs = what_ifs or WhatIfs()
+        super().__init__(what_if.applied(instance, what_ifs) if what_ifs else instance)
+        self.situation = Situation(self.instance)
+
+    @property
+    def layout(self) -> Layout:
+        return self.situation.layout
+
+    def as_filed(self) -> Self:
+        """The railway without any what-if."""
+        return self._with(WhatIfs())
+
+    def _with(self, what_ifs: WhatIfs) -> Self:
+        return self if what_ifs == self._what_ifs else type(self)(self._as_filed, what_ifs)
+
+    def _read(self, values: Mapping[str, Any], known: WhatIfs, literal: bool = False) -> WhatIfs:
+        return what_if_text.Reader(self._as_filed, known, literal).read(values)
+
+    def _without(self, values: Mapping[str, Any]) -> WhatIfs:
+        """Returns the own what-ifs, but for those of the kinds that `values` has."""
+        given = [name for name in what_if.NAMES if values.get(name) is not None and name not in ("now", "reopen")]
+        return dataclasses.replace(self._what_ifs, **{name: getattr(WhatIfs(), name) for name in given})
 
     def setting_values(self) -> dict[str, Any]:
-        return dict(self._what_ifs)
+        return what_if_text.recorded(self._as_filed, self._what_ifs)
 
     def with_settings(self, values: Mapping[str, Any]) -> Self:
-        what_ifs = self._what_ifs | what_if.normalised(values)
-        return self if what_ifs == self._what_ifs else type(self)(self._as_filed, what_ifs)
+        return self._with(self._read(values, self._without(values)))
+
+    def with_news(self, values: Mapping[str, Any]) -> Self:
+        return self._with(self._read(values, self._what_ifs))
+
+    def as_stored(self, parameters: Mapping[str, Any], searched: Schedule | None) -> Self:
+        """A search of release 0.3 recorded no plan in force. Its own schedule is all that is known of its past."""
+        what_ifs = self._read(parameters, self._without(parameters), literal=True)
+        has_now = what_ifs.now is not None or self._as_filed.now is not None
+        if searched and has_now and "plan" not in parameters:
+            what_ifs = dataclasses.replace(what_ifs, plan=what_if.differing(self._as_filed, self.rows(searched)))
+        return self._with(what_ifs)
+
+    def following(self, earlier: Rules | None, schedule: Schedule | None, news: Mapping[str, Any]) -> Self:
+        inherited = earlier._what_ifs if isinstance(earlier, RailwayRules) else WhatIfs()
+        known = what_if.of_trains_in(self._as_filed, inherited)
+        known = what_if.with_news(known, self._what_ifs) if earlier else self._without(news)
+        if schedule:
+            known = dataclasses.replace(known, plan=what_if.differing(self._as_filed, self.rows(schedule)))
+        what_ifs = self._read(news, known)
+        if what_ifs.plan is None and (what_ifs.now is not None or self._as_filed.now is not None):
+            # A result names its plan in force, so that `check` can hold it to the tracks of its past.
+            what_ifs = dataclasses.replace(what_ifs, plan=())
+        return self._with(what_ifs)
+
+    def past(self) -> str | None:
+        """A delay at a train's last station counts too, as release 0.3 did not hold the arrival for it."""
+        fixed = [
+            (way.earliest[: way.happened], [stay.tracks[0] for stay in way.stays], way.earliest[-2])
+            for way in self.layout.ways
+            if self.instance.now is not None or len(way.places) - 1 in way.delayed
+        ]
+        return hashlib.sha256(repr(fixed).encode()).hexdigest()[:16] if fixed else None
 
     @property
     def size(self) -> str:
-        return f"{len(self.instance.stations)} stations, {len(self.layout.ways)} trains"
+        return f"{len(self.instance.stations)} stations, {len(calls_by_train(self.instance))} trains"
 
     @cached_property
     def lower_bound(self) -> int | float:
@@ -70,22 +115,22 @@ class RailwayRules(Rules):
     def translation(self) -> Translation:
         return Translation(self.layout)
 
-    @cached_property
-    def planned(self) -> Plan:
-        return tracks.planned(self.layout)
-
-    @cached_property
-    def order_kept(self) -> Plan | None:
-        """With the planned order and tracks, if those can still be run."""
-        return order.settled(self.layout, self.planned)
+    def judge(self, rows: list[Row]) -> Verdict:
+        in_force = [] if self.instance.now is None else list(self.situation.timetable.rows(self.situation.in_force))
+        return check.check(self.instance, rows, in_force)
 
     def obstacles(self) -> list[str]:
-        return list(obstacles.find(self.layout))[:_MOST_LISTED]
+        if self.instance.now is not None:
+            situation = self.situation
+            if circle := list(obstacles.in_a_circle(self.layout, situation.in_force, situation.forward)):
+                return circle
+        return list(obstacles.find(self.layout))[: account.MOST_LISTED]
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
         """Each train's rows in the order of its way."""
         steps = {
-            way.train.name: {place: n for n, place in reversed(list(enumerate(way.places)))} for way in self.layout.ways
+            way.train.name: {place: n for n, place in reversed(list(enumerate(way.places)))}
+            for way in self.situation.timetable.ways
         }
         numbers = {name: number for number, name in enumerate(steps)}
 
@@ -93,45 +138,31 @@ class RailwayRules(Rules):
             train, place = row.get("train", ""), row.get("place", "")
             return numbers.get(train, -1), row.get("enter", 0), row.get("leave", 0), steps.get(train, {}).get(place, 0)
 
-        places = [place for way in self.layout.ways for place in way.places]
+        places = [place for way in self.situation.timetable.ways for place in way.places]
         return records if [row.get("place") for row in records] == places else sorted(records, key=position)
 
     def tables(self, rows: list[Row]) -> dict[str, Schedule]:
-        plan = self.layout.plan_of(rows, self.planned)
+        plan = self.situation.plan_of(rows)
         return {
+            "New times": changes.time_table(self.layout, plan, self.situation.in_force),
+            "Track changes": changes.track_table(self.layout, plan, self.situation.in_force),
             "Delays": changes.delay_table(self.layout, plan),
             "Waits": changes.wait_table(self.layout, plan),
-            "Track changes": changes.track_table(self.layout, plan, self.planned),
         }
 
-    def _gain(self, rows: list[Row]) -> str:
-        if self.order_kept is None:
-            return "keeping the planned order and tracks: not possible"
-        kept, own = (
-            self.layout.cost(plan.times) / 60 for plan in (self.order_kept, self.layout.plan_of(rows, self.planned))
-        )
-        share = f" ({1 - own / kept:.0%})" if kept else ""
-        saved = f"this plan saves {_figure(kept - own)}{share}"
-        return f"keeping the planned order and tracks would cost {_figure(kept)}; {saved}"
+    def opening(self, rows: list[Row]) -> list[str]:
+        changed = [account.what_changed(self.situation, self.tables(rows))] if rows else []
+        return [*account.incident(self.instance), *changed]
 
     def summary(self, rows: list[Row]) -> list[str]:
-        lines = [self._gain(rows)]
-        for heading, table in self.tables(rows).items():
-            lines.append(f"{heading.lower()}: {len(table) or 'none'}")
-            longest = sorted(table, key=lambda row: -row.get("minutes", 0))[:_MOST_LISTED]
-            lines += [
-                "  " + _LINES[heading].format_map(row).replace(" at outside ", " outside ")
-                for row in table
-                if row in longest
-            ]
-            lines += [f"  and {len(table) - _MOST_LISTED} more, which a report lists"] if table[_MOST_LISTED:] else []
-        return lines
+        lists = (line for heading, table in self.tables(rows).items() for line in account.listed(heading, table))
+        return [account.gain(self.situation, self.situation.plan_of(rows)), *lists]
 
     def assumptions(self) -> list[str]:
         return [
             "The cost is in weighted minutes of lateness, at each planned stop and at each train's end.",
             "A train needs its least running time, whether it has stopped or not.",
-            "The planned tracks are ours: each train has the first free one, odd in a section's own direction.",
+            "Where the timetable names no track, a train has the first free one, odd in a section's own direction.",
         ]
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
@@ -139,7 +170,11 @@ class RailwayRules(Rules):
         late = [(row, weights[row.train] * minutes) for row, minutes in check.lateness(self.instance, rows) if minutes]
         return Breakdown(
             {"lateness": plain(sum(cost for _, cost in late))},
-            {name: len(table) for name, table in zip(("late trains", "waits", "track changes"), tables.values())},
+            {
+                "late trains": len(tables["Delays"]),
+                "waits": len(tables["Waits"]),
+                "track changes": len(tables["Track changes"]),
+            },
             {
                 "cost by train": totals((row.train, cost) for row, cost in late),
                 "cost by station": totals((row.place, cost) for row, cost in late),

@@ -1,8 +1,8 @@
-"""Tracks for given times. A timetable names none, so the planned ones are chosen here."""
+"""Tracks for given times: who holds each one when, and the planned tracks where a timetable names none."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from jaxrail.problems.railway.layout import Layout, Plan, Resource, Stay
@@ -12,6 +12,7 @@ class Use(NamedTuple):
     """One train's stay, with its hold of each place."""
 
     way: int
+    number: int  # among the stays of its way
     stay: Stay
     holds: list[tuple[str, int, int]]  # place, start and end
 
@@ -24,107 +25,109 @@ class Use(NamedTuple):
         return self.holds[-1][2]
 
 
-class Occupation:
-    """Holds that do not overlap on any track, unless they are one train's."""
+class Hold(NamedTuple):
+    start: int
+    end: int
+    way: int
+    number: int  # of the stay
 
-    def __init__(self, closed: dict[Resource, list[tuple[int, int]]] | None = None) -> None:
-        self._held: dict[Resource, list[tuple[int, int, int]]] = defaultdict(list)
-        self._held |= {resource: [(*span, -1) for span in spans] for resource, spans in (closed or {}).items()}
+
+class Occupation:
+    """The holds of each track, in the order of time. Look-ups take it that those of different trains do not overlap."""
+
+    def __init__(self) -> None:
+        self._held: dict[Resource, list[Hold]] = defaultdict(list)
+
+    def during(self, resource: Resource, start: int, end: int) -> Iterator[Hold]:
+        """Yields the holds that overlap this span, the latest first."""
+        held = self._held[resource]
+        for position in reversed(range(bisect_left(held, (end,)))):
+            if held[position].end <= start:
+                return
+            yield held[position]
+
+    def rivals(self, use: Use, track: int) -> set[tuple[int, int]]:
+        """Returns the way and the stay of each other train that is in the way."""
+        holds = (hold for place, start, end in use.holds for hold in self.during((place, track), start, end))
+        return {(hold.way, hold.number) for hold in holds if hold.way != use.way}
 
     def overlap(self, use: Use, track: int) -> int:
-        """In seconds, with its nearest neighbours."""
+        """Returns the seconds that it would share with its nearest neighbours, which may overlap each other."""
         total = 0
         for place, start, end in use.holds:
             held = self._held[place, track]
-            near = held[max((after := bisect_left(held, (end,))) - 3, 0) : after]
-            total += sum(max(min(end, until) - max(start, since), 0) for since, until, way in near if way != use.way)
+            after = bisect_left(held, (end,))
+            others = (hold for hold in held[max(after - 3, 0) : after] if hold.way != use.way)
+            total += sum(max(min(end, hold.end) - max(start, hold.start), 0) for hold in others)
         return total
 
     def add(self, use: Use, track: int) -> None:
         for place, start, end in use.holds:
-            insort(self._held[place, track], (start, end, use.way))
+            insort(self._held[place, track], Hold(start, end, use.way, use.number))
 
     def remove(self, use: Use, track: int) -> None:
         for place, start, end in use.holds:
-            self._held[place, track].remove((start, end, use.way))
+            held = self._held[place, track]
+            del held[bisect_left(held, Hold(start, end, use.way, use.number))]
+
+
+def uses_of(layout: Layout, way: int, times: list[int]) -> list[Use]:
+    places = layout.ways[way].places
+    return [
+        Use(way, number, stay, [(places[step], times[step], times[step + 1] + layout.clear) for step in stay.steps])
+        for number, stay in enumerate(layout.ways[way].stays)
+    ]
 
 
 def uses(layout: Layout, times: list[list[int]]) -> list[Use]:
-    """In the order of time."""
-    found = [
-        Use(number, stay, [(way.places[step], own[step], own[step + 1] + layout.clear) for step in stay.steps])
-        for number, (way, own) in enumerate(zip(layout.ways, times))
-        for stay in way.stays
-    ]
+    """Lists all trains' stays in the order of time."""
+    found = (use for way, own in enumerate(times) for use in uses_of(layout, way, own))
     return sorted(found, key=lambda use: use.start)
 
 
-def first_free(in_order: list[Use]) -> Iterator[tuple[Use, int, int]]:
-    """Each use takes its first track that is free, or else the one with the least overlap. Also gives that overlap."""
+def occupation_of(layout: Layout, plan: Plan) -> Occupation:
     occupation = Occupation()
+    for use in uses(layout, plan.times):
+        occupation.add(use, track_of(plan, use))
+    return occupation
+
+
+def first_free(in_order: Iterable[Use], occupation: Occupation | None = None) -> Iterator[tuple[Use, int, int]]:
+    """Gives each use its first track that is free, or else the one with the least overlap. Also yields that overlap."""
+    occupation = occupation or Occupation()
     for use in in_order:
-        overlap, _, track = min((occupation.overlap(use, each), n, each) for n, each in enumerate(use.stay.tracks))
+        choices = []
+        for rank, track in enumerate(use.stay.tracks):
+            choices.append((occupation.overlap(use, track), rank, track))
+            if not choices[-1][0]:
+                break
+        overlap, _, track = min(choices)
         occupation.add(use, track)
         yield use, track, overlap
 
 
-def _track(tracks: list[list[int]], use: Use) -> int:
-    return tracks[use.way][use.stay.steps.start]
+def track_of(plan: Plan, use: Use) -> int:
+    return plan.tracks[use.way][use.stay.steps.start]
 
 
-def _set(tracks: list[list[int]], use: Use, track: int) -> None:
-    tracks[use.way][use.stay.steps.start : use.stay.steps.stop] = [track] * len(use.holds)
+def set_track(plan: Plan, use: Use, track: int) -> None:
+    plan.tracks[use.way][use.stay.steps.start : use.stay.steps.stop] = [track] * len(use.holds)
 
 
 def planned(layout: Layout) -> Plan:
-    """The timetable as it stands, without its disturbances. It may have conflicts."""
-    times, tracks = [way.planned for way in layout.ways], [[0] * len(way.places) for way in layout.ways]
-    for use, track, _ in first_free(uses(layout, times)):
-        _set(tracks, use, track)
-    return Plan(times, tracks)
-
-
-def _busy_periods(in_order: list[Use]) -> Iterator[list[Use]]:
-    """At one station or section, the uses that follow each other without a break."""
-    periods, ends = dict[str, list[Use]](), dict[str, int]()
-    for use in in_order:
-        if (name := use.stay.name) in periods and ends[name] <= use.start:
-            yield periods.pop(name)
-        periods.setdefault(name, []).append(use)
-        ends[name] = max(ends.get(name, use.end), use.end)
-    yield from periods.values()
-
-
-def as_planned_where_possible(layout: Layout, plan: Plan, wanted: list[list[int]]) -> Plan:
-    """The search takes any track that serves. This undoes the changes that a valid plan's times do not need."""
-    tracks, occupation, in_order = (
-        [list(own) for own in plan.tracks],
-        Occupation(layout.closed),
-        uses(layout, plan.times),
-    )
-    for use in in_order:
-        occupation.add(use, _track(tracks, use))
-
-    def restore(group: list[Use]) -> None:
-        """All of them, or none."""
-        moves = [(use, _track(tracks, use), _track(wanted, use)) for use in group]
-        moves, placed, fits = [move for move in moves if move[1] != move[2]], list[tuple[Use, int]](), True
-        for use, old, _ in moves:
-            occupation.remove(use, old)
-        for use, _, new in moves:
-            if fits := fits and not occupation.overlap(use, new):
-                occupation.add(use, new)
-                placed.append((use, new))
-        for use, new in placed:
-            if fits:
-                _set(tracks, use, new)
-            else:
-                occupation.remove(use, new)
-        for use, old, _ in () if fits else moves:
-            occupation.add(use, old)
-
-    for period in _busy_periods(in_order):
-        restore(period)
-        for use in (*period, *period):
-            restore([use])
-    return Plan(plan.times, tracks)
+    """Returns the timetable as it stands, without its disturbances. It may have conflicts."""
+    # A train whose least dwell at its first station is longer than planned gets there in time.
+    times = [[min(way.planned[0], way.planned[1] - way.least[0]), *way.planned[1:]] for way in layout.ways]
+    plan = Plan(times, [[0] * len(way.places) for way in layout.ways])
+    occupation = Occupation()
+    unnamed = []
+    for use in uses(layout, times):
+        is_station = use.number % 2 == 0
+        if is_station and (named := layout.ways[use.way].calls[use.number // 2].track):
+            occupation.add(use, named)
+            set_track(plan, use, named)
+        else:
+            unnamed.append(use)
+    for use, track, _ in first_free(unnamed, occupation):
+        set_track(plan, use, track)
+    return plan

@@ -2,18 +2,26 @@
 
 from collections import Counter
 
-from jaxrail.problems.common.schema import FORMAT
+from jaxrail.problems.common.schema import FORMAT, at_most
 from jaxrail.problems.common.ticks import Ticks
 from jaxrail.problems.network import instance as displib
 from jaxrail.problems.network.instance import Operation, Term, Usage
-from jaxrail.problems.railway.layout import Layout, Plan, Resource, Way
+from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Resource, Way
+
+
+def require_room(layout: Layout) -> None:
+    """Counts the operations before any is made."""
+    count = sum(len(stay.steps) * len(stay.tracks) for way in layout.ways for stay in way.stays)
+    at_most("tracks of stations and blocks on the trains' ways", count, displib.MOST_OPERATIONS)
 
 
 class Translation:
     """DISPLIB counts whole seconds from 0, and its costs are whole too: ours times `scale`."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._weights = layout, Ticks(way.train.weight for way in layout.ways)
+        require_room(layout)
+        self._layout = layout
+        self._weights = Ticks(way.train.weight for way in layout.ways)
         self.scale = 60 * self._weights.scale
         self._origin = min(min(way.earliest[0], way.planned[0]) for way in layout.ways) // 3600 * 3600 - 3600
         self._meanings: list[list[tuple[int, int]]] = []  # for each operation of a way, its event and its track
@@ -24,13 +32,15 @@ class Translation:
             (resource, max(start - self._origin, 0), end - self._origin)
             for resource, (start, end) in closed
             if self._name(resource) in self.users and end > self._origin
+            if not layout.began_with_a_train(resource, (start, end))
         ]
         trains += [self._closure(*each) for each in self._closures]
+        counted = [set(way.counted) for way in layout.ways]
         terms = [
             Term("op_delay", number, operation, way.planned[event] - self._origin, self._weights.of(way.train.weight))
             for number, (way, meanings) in enumerate(zip(layout.ways, self._meanings))
             for operation, (event, _) in enumerate(meanings)
-            if event in way.counted
+            if event in counted[number]
         ]
         name = layout.instance.name
         self.instance = displib.Instance(format=FORMAT, problem="network", name=name, trains=trains, objective=terms)
@@ -39,13 +49,18 @@ class Translation:
     def _name(resource: Resource) -> str:
         return f"{resource[0]}, track {resource[1]}"
 
+    def _opens(self, way: Way, event: int, track: int) -> int:
+        """A closure that began with a train inside cannot be a train too. It is a least time for the others."""
+        spans = self._layout.closures_for((way.places[event], track), way.earliest[event])
+        return max([way.earliest[event], *(end for start, end in spans if start == -NEVER)])
+
     def _operations(self, way: Way) -> list[Operation]:
         operations, meanings = [Operation(start_ub=0, successors=[])], [(-1, 0)]
 
-        def add(event: int, track: int, after: list[int]) -> int:
+        def add(event: int, track: int, after: list[int], start: int) -> int:
             is_exit = event == len(way.places)
             usages = [] if is_exit else [Usage(self._name((way.places[event], track)), self._layout.clear)]
-            operation = Operation(start_lb=way.earliest[event] - self._origin, resources=usages, successors=[])
+            operation = Operation(start_lb=start - self._origin, resources=usages, successors=[])
             operation.min_duration = 0 if is_exit else way.least[event]
             operation.start_ub = way.fixed[event] - self._origin if event in way.fixed else None
             for before in after:
@@ -56,10 +71,11 @@ class Translation:
 
         last = [0]
         for stay in way.stays:
-            last = [add(stay.steps.start, track, last) for track in stay.tracks]
+            entry = stay.steps.start
+            last = [add(entry, track, last, self._opens(way, entry, track)) for track in stay.tracks]
             for step in stay.steps[1:]:
-                last = [add(step, track, [before]) for track, before in zip(stay.tracks, last)]
-        add(len(way.places), 0, last)
+                last = [add(step, track, [before], way.earliest[step]) for track, before in zip(stay.tracks, last)]
+        add(len(way.places), 0, last, way.earliest[-1])
         self._meanings.append(meanings)
         return operations
 

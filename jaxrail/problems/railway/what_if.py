@@ -1,113 +1,153 @@
-"""Disturbances that are given beside an instance: `now`, `delay`, `close` and `pin`."""
+"""Disturbances that are given beside an instance, and the plan in force that a start brings along.
 
-import csv
-import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+They are read once, into records with full names and one time each. A result stores those, so a later `now` cannot
+give them another meaning.
+"""
 
-import msgspec
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
-from jaxrail.core.arguments import parse_number, plain
-from jaxrail.core.clock_text import minutes_of
+from msgspec.structs import astuple, replace
+
 from jaxrail.core.errors import InputError, located, require, unknown
-from jaxrail.problems.railway.instance import Closure, Delay, Instance, Train, calls_by_train, seconds, validate
+from jaxrail.problems.common.checking import grouped
+from jaxrail.problems.railway import instance as schema
+from jaxrail.problems.railway.instance import Closure, Delay, Instance, PlannedRow, Train, minutes, seconds
+from jaxrail.problems.railway.situation import Situation
 
-NAMES = "now", "delay", "close", "pin"
-_FORMS = {"delay": "TRAIN,STATION,MINUTES", "close": "FROM,TO,START,END[,TRACK] or STATION,START,END[,TRACK]"}
-
-
-def _entries(value: Any) -> list[list[str]]:
-    """One what-if or several. Each is a text with commas, or a sequence of its parts."""
-    if isinstance(value, str):
-        return [[part.strip() for part in next(csv.reader([value], skipinitialspace=True), [])]]
-    values = list(value) if isinstance(value, Iterable) else [value]
-    is_several = all(isinstance(each, list | tuple) or "," in str(each) for each in values)
-    if not is_several:
-        return [[str(plain(part)) for part in values]]
-    return [entry for each in values for entry in (_entries(each) if isinstance(each, str) else [list(map(str, each))])]
+FLAGS = "now", "delay", "stuck", "close", "reopen", "pin"
+NAMES = *FLAGS, "plan"
 
 
-def normalised(values: Mapping[str, Any]) -> dict[str, Any]:
-    """As a result records them: plain texts and lists."""
-    found: dict[str, Any] = {}
-    for name in (name for name in NAMES if values.get(name) is not None):
-        value = plain(values[name])
-        if name == "pin":
-            found[name] = [str(each) for each in (value if isinstance(value, list | tuple | set) else [value])]
-        else:
-            found[name] = str(value) if name == "now" else _entries(value)
-    return {name: value for name, value in found.items() if value}
+class Stuck(NamedTuple):
+    train: str
+    minutes: float
+    since: float
 
 
-def _time(instance: Instance, text: str) -> float:
-    if re.fullmatch(r"-?\d+(\.\d+)?", text):
-        return float(text)
-    first = min(call.arrival for call in instance.timetable)
-    if (minutes := minutes_of(text, instance.clock, first)) is None:
-        raise InputError(f"expected a time like 08:20, not {text!r}")
-    return minutes
+@dataclasses.dataclass(frozen=True)
+class WhatIfs:
+    now: float | None = None
+    delay: tuple[Delay, ...] = ()
+    stuck: tuple[Stuck, ...] = ()
+    close: tuple[Closure, ...] = ()
+    reopen: tuple[Closure, ...] = ()  # each ends the file's own closures of its place at its `start`
+    pin: tuple[str, ...] = ()
+    plan: tuple[PlannedRow, ...] | None = None  # the trains in which the plan in force differs from the file's
 
 
-def _delay(instance: Instance, parts: list[str]) -> Delay:
-    require(len(parts) == 3, f"expected {_FORMS['delay']}")
-    (train, station, late), trains = parts, calls_by_train(instance)
-    if train not in trains:
-        raise unknown("train", train, trains)
-    planned = {call.station: call.departure for call in reversed(trains[train])}
-    if station not in planned:
-        raise unknown(f"station of train {train}", station, reversed(planned))
-    return Delay(
-        train, station, (seconds(planned[station]) + seconds(parse_number("minutes", late, float, 0, 10**5))) / 60
-    )
+def place_of(closure: Closure) -> frozenset[str | None]:
+    return frozenset((closure.station, closure.origin, closure.destination))
 
 
-def _closure(instance: Instance, parts: list[str]) -> Closure:
-    is_section = len(parts) == 5 or (len(parts) == 4 and not re.match(r"-?\d+(\.\d+)?$|\d+:\d\d|\d{4}-", parts[1]))
-    is_section |= len(parts) == 4 and any(parts[1] == station.name for station in instance.stations)
-    require(3 <= len(parts) <= 5, f"expected {_FORMS['close']}")
-    start, end, *track = parts[1 + is_section :]
-    where: Any = {"origin": parts[0], "destination": parts[1]} if is_section else {"station": parts[0]}
-    number = parse_number("the track", track[0], int, 1, 10**6) if track else None
-    return Closure(**where, track=number, start=_time(instance, start), end=_time(instance, end))
+def reopened(instance: Instance, closures: Iterable[Closure], reopening: Closure) -> Iterator[Closure]:
+    """Ends the closures that hold at the reopening's time. Other tracks of the place stay closed."""
+    for closure in closures:
+        is_of_track = reopening.track is None or closure.track in (None, reopening.track)
+        holds = closure.start <= reopening.start < closure.end
+        if not (place_of(closure) == place_of(reopening) and is_of_track and holds):
+            yield closure
+            continue
+        if closure.start < reopening.start:
+            yield replace(closure, end=reopening.start, track=closure.track or reopening.track)
+        if closure.track is None and reopening.track:
+            tracks = range(1, schema.closed_place(instance, closure).tracks + 1)
+            yield from (replace(closure, track=track) for track in tracks if track != reopening.track)
 
 
-def _pinned(instance: Instance, names: list[str]) -> list[Train]:
-    """`all` but for `-NAME` pins the others, around an extra train."""
-    known, listed = calls_by_train(instance), {train.name: train for train in instance.trains}
-    pinned = dict[str, bool]()
-    for name in (part for each in names for part in ([each] if each in known else _entries(each)[0])):
+def pinned(instance: Instance, names: Iterable[str]) -> list[Train]:
+    """`all` pins every train but those named as `-NAME`, such as an extra train."""
+    known = schema.calls_by_train(instance)
+    listed = {train.name: train for train in instance.trains}
+    wanted: dict[str, bool] = {}
+    for name in names:
         is_spared = name not in known and name.startswith("-")
         if name == "all" and name not in known:
-            pinned = dict.fromkeys(known, True) | pinned
+            wanted = dict.fromkeys(known, True) | wanted
         elif name[is_spared:] in known:
-            pinned[name[is_spared:]] = not is_spared
+            wanted[name[is_spared:]] = not is_spared
         else:
             raise unknown("train", name, known)
-    changed = {name: msgspec.structs.replace(listed.get(name) or Train(name), pinned=to) for name, to in pinned.items()}
+    changed = {name: replace(listed.get(name) or Train(name), pinned=to) for name, to in wanted.items()}
     return list((listed | changed).values())
 
 
-def applied(instance: Instance, values: Mapping[str, Any]) -> Instance:
-    """`values` are normalised. An error names the what-if that it lies in."""
+def _as_delay(instance: Instance, stuck: Stuck) -> Delay:
+    """Finds where the train was when it got stuck. In a block it still has the rest of its running time to go."""
+    situation = Situation(replace(instance, now=stuck.since))
+    number, way = next(each for each in enumerate(situation.timetable.ways) if each[1].train.name == stuck.train)
+    times = situation.forward.times[number]
+    since = seconds(stuck.since)
+    step = max(sum(time < since for time in times) - 1, 0)
+    require(step < len(way.places), f"train {stuck.train} has ended by {instance.at(since)}")
+    call = max(number for number, arrival in enumerate(way.arrivals) if arrival <= step)
+    block = step - way.arrivals[call]
+    goes_on = (max(times[step] + way.least[step], since) if block else since) + seconds(stuck.minutes)
+    planned = way.calls[call].departure
+    if not step and times[0] >= since and goes_on <= seconds(planned):
+        raise InputError(f"train {stuck.train} does not start until {instance.at(seconds(planned))}")
+    return Delay(stuck.train, way.calls[call].station, max(minutes(goes_on), planned), planned, block or None)
 
-    def changed(instance: Instance, **fields: Any) -> Instance:
-        instance = msgspec.structs.replace(instance, **fields)
-        try:
-            validate(instance)
-        except InputError as error:
-            raise InputError(re.sub(r"^\w+\[\d+\]: ", "", str(error))) from None
-        return instance
 
-    if "now" in values:
-        with located("now"):
-            instance = changed(instance, now=_time(instance, values["now"]))
-    for parts in values.get("delay", ()):
-        with located(f"delay {','.join(parts)!r}"):
-            instance = changed(instance, delays=[*instance.delays, _delay(instance, parts)])
-    for parts in values.get("close", ()):
-        with located(f"close {','.join(parts)!r}"):
-            instance = changed(instance, closures=[*instance.closures, _closure(instance, parts)])
-    if "pin" in values:
-        with located("pin"):
-            instance = changed(instance, trains=_pinned(instance, values["pin"]))
+def _in_force(filed: Instance, rows: Iterable[PlannedRow]) -> list[PlannedRow]:
+    """Completes these trains' rows with the file's plan in force."""
+    situation = Situation(filed)
+    plan = situation.timetable.plan_of(rows, situation.in_force)
+    return [PlannedRow(*astuple(row)) for row in situation.timetable.rows(plan)]
+
+
+def differing(filed: Instance, rows: Iterable[Any]) -> tuple[PlannedRow, ...]:
+    """Returns the rows of the trains that do not run as in the file's plan in force."""
+    situation = Situation(filed)
+    layout = situation.timetable
+    usual = grouped(layout.rows(situation.in_force), "train")
+    own = grouped(layout.rows(layout.plan_of(rows, situation.in_force)), "train")
+    return tuple(PlannedRow(*astuple(row)) for train, run in own.items() if run != usual[train] for row in run)
+
+
+def applied(filed: Instance, what_ifs: WhatIfs) -> Instance:
+    closures = filed.closures
+    for reopening in what_ifs.reopen:
+        closures = list(reopened(filed, closures, reopening))
+    instance = replace(
+        filed,
+        now=filed.now if what_ifs.now is None else what_ifs.now,
+        delays=[*filed.delays, *(delay for delay in what_ifs.delay if delay not in filed.delays)],
+        closures=[*closures, *(closure for closure in what_ifs.close if closure not in closures)],
+        trains=pinned(filed, what_ifs.pin) if what_ifs.pin else filed.trains,
+        plan=filed.plan if what_ifs.plan is None else _in_force(filed, what_ifs.plan),
+    )
+    schema.require_span(instance)
+    for stuck in sorted(what_ifs.stuck, key=lambda stuck: stuck.since):
+        with located(f"stuck {stuck.train}"):
+            instance = replace(instance, delays=[*instance.delays, _as_delay(instance, stuck)])
     return instance
+
+
+def with_news(earlier: WhatIfs, news: WhatIfs) -> WhatIfs:
+    """Adds later what-ifs. A new figure for the same call, closure or stuck train takes the old one's place."""
+    delays = {(delay.train, delay.station, delay.planned): delay for delay in (*earlier.delay, *news.delay)}
+    stuck = {(each.train, each.since): each for each in (*earlier.stuck, *news.stuck)}
+    revised = {(place_of(closure), closure.track, closure.start) for closure in news.close}
+    closures = [each for each in earlier.close if (place_of(each), each.track, each.start) not in revised]
+    return WhatIfs(
+        now=earlier.now if news.now is None else news.now,
+        delay=tuple(delays.values()),
+        stuck=tuple(stuck.values()),
+        close=(*closures, *news.close),
+        reopen=(*earlier.reopen, *(each for each in news.reopen if each not in earlier.reopen)),
+        pin=(*(name for name in earlier.pin if name not in news.pin), *news.pin),
+        plan=earlier.plan if news.plan is None else news.plan,
+    )
+
+
+def of_trains_in(filed: Instance, what_ifs: WhatIfs) -> WhatIfs:
+    """Leaves out the what-ifs of trains that the timetable no longer has."""
+    trains = schema.calls_by_train(filed)
+    return dataclasses.replace(
+        what_ifs,
+        delay=tuple(delay for delay in what_ifs.delay if delay.train in trains),
+        stuck=tuple(stuck for stuck in what_ifs.stuck if stuck.train in trains),
+        pin=tuple(name for name in what_ifs.pin if name == "all" or name in trains or name[1:] in trains),
+    )

@@ -1,6 +1,6 @@
 """The lengths of trains and tracks, as exact integers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from jaxrail.problems.common.ticks import NEVER, Ticks
@@ -18,6 +18,12 @@ class Metres:
             length = cars.count * ticks.of(given.car) if cars.length is None else ticks.of(cars.length)
             self.groups[windows.number[cars.inbound], windows.number[cars.outbound]] += length
             self.trains[windows.number[cars.outbound]] += length
+        self._inbound = windows.ins.names
+        self._bowl = instance.tracks.bowl
+        self._takes_time_to_build = instance.minutes.build > 0
+        self._lengths_by_inbound: dict[int, list[int]] = defaultdict(list)
+        for (inbound, _), length in self.groups.items():
+            self._lengths_by_inbound[inbound].append(length)
         ticks.require_room("the length of all cars", sum(self.trains) / ticks.scale)
 
         def room(metres: float | None) -> int:
@@ -33,3 +39,9 @@ class Metres:
         for name, length in zip(self._names, self.trains):
             if length > self.tracks[-1]:
                 yield f"{name} is {self.ticks.number(length)} m long, and the longest bowl track only {longest} m"
+        # A roll-in finds at most one train being formed on each bowl track. Its cars for the others are mixed.
+        for inbound, name in enumerate(self._inbound if self._takes_time_to_build else ()):
+            mixed = sum(sorted(self._lengths_by_inbound[inbound])[: -self._bowl])
+            if mixed > self.mixing:
+                room = f"the mixing track holds {self.ticks.number(self.mixing)} m"
+                yield f"at least {self.ticks.number(mixed)} m of the cars of {name} find no bowl track, and {room}"

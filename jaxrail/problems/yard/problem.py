@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from jaxrail.encodings.local_search import LocalSearch
@@ -12,6 +13,7 @@ from jaxrail.encodings.model import Model
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
+from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.yard import genomes
 from jaxrail.problems.yard.ants import arrays as ant_arrays
 from jaxrail.problems.yard.ants.decode import EventOrder
@@ -98,6 +100,19 @@ class Yard(YardRules, Problem):
         ]
         rows += [Row(event=PULL_BACK, time=windows.time(time)) for time in pull_backs]
         return sorted(rows, key=lambda row: row.time)
+
+    def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:
+        """An event for which the decoder found no time gets the one that its train alone would have."""
+        minutes = self.instance.minutes
+        alone: dict[str | None, float] = {train.name: train.time + minutes.inspect for train in self.instance.inbound}
+        alone |= {train.name: train.time - minutes.test for train in self.instance.outbound}
+        rows = []
+        for row in self.tabulate(model, genome):
+            if abs(self.windows.tick(row.time)) < FAR:
+                rows.append(row)
+            elif row.train in alone:
+                rows.append(msgspec.structs.replace(row, time=alone[row.train]))
+        return rows
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
         windows, row_of = self.windows, {row.train: row for row in rows}

@@ -41,6 +41,9 @@ class GreedyInsertion(BranchingModel):
         ways, timed = self.decode(genome)
         return jnp.where(ways.lengths.min() > 0, timed.cost, jnp.inf)
 
+    def is_genome(self, genome: Array) -> Array:
+        return orders.has_each(genome[: self.trains], jnp.ones(self.trains, jnp.int32))
+
     def plain(self, order: Array) -> Array:
         return jnp.pad(order, [(0, 0)] * (order.ndim - 1) + [(0, len(self.owner))])
 

@@ -1,0 +1,213 @@
+"""What-ifs as they are typed, and as a result records them."""
+
+import csv
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from msgspec.structs import astuple, replace
+
+from jaxrail.core.arguments import parse_number, plain
+from jaxrail.core.errors import InputError, located, require, unknown
+from jaxrail.problems.common.schema import parse
+from jaxrail.problems.railway import instance as schema
+from jaxrail.problems.railway import typed
+from jaxrail.problems.railway.instance import Closure, Delay, Instance, PlannedRow, minutes, seconds
+from jaxrail.problems.railway.situation import Situation
+from jaxrail.problems.railway.what_if import NAMES, Stuck, WhatIfs, applied, pinned, place_of, reopened, with_news
+
+_FORMS = {
+    "delay": "TRAIN,STATION,MINUTES[,PLANNED TIME]",
+    "stuck": "TRAIN,MINUTES",
+    "close": "FROM,TO,START,END[,TRACK] or STATION,START,END[,TRACK]",
+    "reopen": "FROM,TO,TIME[,TRACK] or STATION,TIME[,TRACK]",
+}
+
+
+def _entries(value: Any) -> list[list[str]]:
+    """Splits one what-if or several into their parts. Each is a line of text with commas, or a sequence."""
+    if isinstance(value, str):
+        lines = filter(str.strip, value.splitlines())
+        return [[part.strip() for part in next(csv.reader([line[:10_000]], skipinitialspace=True))] for line in lines]
+    values = list(value) if isinstance(value, Iterable) else [value]
+    are_texts = all(isinstance(each, list | tuple) or "," in str(each) for each in values)
+    if not are_texts:
+        values = [values]
+    return [entry for each in values for entry in (_entries(each) if isinstance(each, str) else [[*map(_text, each)]])]
+
+
+class _Figure(str):
+    """A part that was given as a number. As a time it means minutes, whatever it looks like."""
+
+
+def _text(value: Any) -> str:
+    value = plain(value)
+    return _Figure(value) if isinstance(value, int | float) else str(value)
+
+
+def _time_text(part: str) -> str:
+    return f"{part} min" if isinstance(part, _Figure) else part
+
+
+class Reader:
+    """Adds typed what-ifs to those that are known. An error names the what-if that it lies in."""
+
+    def __init__(self, filed: Instance, known: WhatIfs, literal: bool = False) -> None:
+        self._filed = filed
+        self._what_ifs = known
+        self._literal = literal
+        self._times = typed.Times(filed, literal)
+        self._trains = schema.calls_by_train(filed)
+        self._stations = {station.name: station for station in filed.stations}
+
+    @property
+    def _now(self) -> float | None:
+        return self._filed.now if self._what_ifs.now is None else self._what_ifs.now
+
+    def _add(self, **news: Any) -> None:
+        self._what_ifs = with_news(self._what_ifs, WhatIfs(**news))
+
+    def read(self, values: Mapping[str, Any]) -> WhatIfs:
+        given = {name: plain(values[name]) for name in NAMES if values.get(name) is not None}
+        if "plan" in given:
+            with located("plan"):
+                rows = parse(given["plan"], list[tuple[str, str, int, float, float]])
+                self._add(plan=tuple(parse(dict(zip(PlannedRow.__struct_fields__, row)), PlannedRow) for row in rows))
+        if "now" in given:
+            with located("now"):
+                now = self._times.next_now(_time_text(_text(given["now"])), self._now)
+                self._add(now=minutes(seconds(now)))
+        readers = {"close": self._close, "reopen": self._reopen, "delay": self._delay, "stuck": self._stuck}
+        for name, reader in readers.items():
+            for parts in _entries(given.get(name, ())):
+                with located(f"{name} {','.join(parts)!r}"):
+                    reader(self._rejoined(parts))
+        if "pin" in given:
+            with located("pin"):
+                self._pin(given["pin"])
+        return self._what_ifs
+
+    def _moment(self, part: str) -> float:
+        return minutes(seconds(self._times.moment(_time_text(part), self._now)))
+
+    def _rejoined(self, parts: list[str]) -> list[str]:
+        """Mends a name that has a comma and was typed without quotes."""
+        for name in (name for name in (*self._stations, *self._trains) if "," in name):
+            pieces = [piece.strip() for piece in name.split(",")]
+            for first in range(len(parts)):
+                if parts[first : first + len(pieces)] == pieces:
+                    parts = [*parts[:first], name, *parts[first + len(pieces) :]]
+        return parts
+
+    def _train(self, name: str, station: str = "") -> str:
+        """A feed's train may be named by its number or its trip alone, if only one such train leaves the station."""
+        if name in self._trains:
+            return name
+        trips = [train for train in self._trains if name in train.split()[:2]]
+        if not trips:
+            raise unknown("train", name, self._trains)
+        part = station.casefold()
+        leaving = [train for train in trips if any(part in c.station.casefold() for c in self._trains[train][:-1])]
+        choices = leaving or trips
+        require(len(choices) == 1, f"{name} may be any of these trains: {', '.join(map(repr, choices[:12]))}")
+        return choices[0]
+
+    def _coming_call(self, train: str, calls: list[int]) -> int:
+        """Returns the first of these calls that the train has not left by now, or else the last."""
+        if len(calls) == 1 or self._now is None or self._literal:
+            return calls[0]
+        way = next(
+            way for way in Situation(applied(self._filed, self._what_ifs)).layout.ways if way.train.name == train
+        )
+        return next((call for call in calls if way.arrivals[call] + 1 >= way.happened), calls[-1])
+
+    def _delay(self, parts: list[str]) -> None:
+        require(len(parts) in (3, 4), f"expected {_FORMS['delay']}")
+        train = self._train(parts[0], parts[1])
+        calls = self._trains[train]
+        own = dict.fromkeys(call.station for call in calls)
+        station = typed.station_named(parts[1], own, self._stations, f"station of train {train}")
+        late = parse_number("minutes", parts[2], float, 0, 10**5)
+        visits = [number for number, call in enumerate(calls) if call.station == station]
+        if len(parts) == 4:
+            time = seconds(self._moment(parts[3]))
+            chosen = [n for n in visits if seconds(calls[n].arrival) <= time <= seconds(calls[n].departure)]
+            times = " and ".join(self._filed.at(seconds(calls[number].departure)) for number in visits)
+            require(chosen, f"train {train} is planned to leave {station} at {times}")
+            planned = calls[chosen[0]].departure
+        else:
+            planned = calls[self._coming_call(train, visits)].departure
+        delay = Delay(train, station, (seconds(planned) + seconds(late)) / 60, planned if visits[1:] else None)
+        self._add(delay=(delay,))
+
+    def _stuck(self, parts: list[str]) -> None:
+        """A result adds the time since which the train is stuck."""
+        require(len(parts) in (2, 3), f"expected {_FORMS['stuck']}")
+        since = self._moment(parts[2]) if len(parts) == 3 else self._now
+        if since is None:
+            raise InputError("a train is stuck where it is now, so give the time with --now")
+        self._add(stuck=(Stuck(self._train(parts[0]), parse_number("minutes", parts[1], float, 0, 10**4), since),))
+
+    def _where(self, name: str, parts: list[str], times: int) -> tuple[Closure, list[str]]:
+        """Reads the place and the track of a closure or a reopening. Also returns the parts that are its times."""
+        require(1 + times <= len(parts) <= 3 + times, f"expected {_FORMS[name]}")
+        has_two_names = parts[1] in self._stations or not typed.is_time(parts[1])
+        names = 2 if len(parts) == 3 + times or (len(parts) == 2 + times and has_two_names) else 1
+        ends = [typed.station_named(part, self._stations, self._stations) for part in parts[:names]]
+        where: Any = {"origin": ends[0], "destination": ends[1]} if names == 2 else {"station": ends[0]}
+        track = parse_number("the track", parts[-1], int, 1, 10**6) if len(parts) > names + times else None
+        closure = Closure(**where, track=track, start=0, end=1)
+        schema.validate_closure(closure, self._stations, schema.sections_by_ends(self._filed))
+        return closure, parts[names : names + times]
+
+    def _close(self, parts: list[str]) -> None:
+        closure, (start, end) = self._where("close", parts, times=2)
+        first, last = (seconds(time) / 60 for time in self._times.span(_time_text(start), _time_text(end), self._now))
+        require(first < last, "it must start before it ends; 05:00 on the next day is 29:00")
+        self._add(close=(replace(closure, start=first, end=last),))
+
+    def _reopen(self, parts: list[str]) -> None:
+        """A closure that is a what-if gets its new end. Only for one of the file is the reopening kept."""
+        where, (text,) = self._where("reopen", parts, times=1)
+        time = self._moment(text)
+        reopening = replace(where, start=time, end=time)
+        given = self._what_ifs.close
+        self._what_ifs = dataclasses.replace(self._what_ifs, close=tuple(reopened(self._filed, given, reopening)))
+        if list(reopened(self._filed, self._filed.closures, reopening)) != self._filed.closures:
+            self._add(reopen=(reopening,))
+        elif self._what_ifs.close == given and not self._literal:
+            is_repeated = any(place_of(each) == place_of(where) and each.end == time for each in given)
+            require(is_repeated, f"no closure holds there at {self._filed.at(seconds(time))}")
+
+    def _pin(self, value: Any) -> None:
+        texts = map(str, value if isinstance(value, list | tuple | set) else [value])
+        entries = (entry for text in texts for entry in ([[text]] if text in self._trains else _entries(text)))
+        names = tuple(name for entry in entries for name in entry)
+        pinned(self._filed, names)
+        self._add(pin=names)
+
+
+def recorded(filed: Instance, what_ifs: WhatIfs) -> dict[str, Any]:
+    """Returns the what-ifs as a result stores them, and as `Reader` takes them: plain texts and lists."""
+    text = typed.Times(filed).text
+    trains = schema.calls_by_train(filed) if what_ifs.delay else {}
+
+    def delay(delay: Delay) -> list[str]:
+        calls = trains[delay.train]
+        late = (seconds(delay.depart) - seconds(calls[schema.delayed_call(calls, delay)].departure)) / 60
+        return [delay.train, delay.station, f"{late:.12g}", *([] if delay.planned is None else [text(delay.planned)])]
+
+    def closure(closure: Closure, *times: float) -> list[str]:
+        names = filter(None, (closure.station, closure.origin, closure.destination))
+        return [*names, *map(text, times), *([str(closure.track)] if closure.track else [])]
+
+    values: dict[str, Any] = {
+        "now": None if what_ifs.now is None else text(what_ifs.now),
+        "delay": list(map(delay, what_ifs.delay)),
+        "stuck": [[each.train, f"{each.minutes:.12g}", text(each.since)] for each in what_ifs.stuck],
+        "close": [closure(each, each.start, each.end) for each in what_ifs.close],
+        "reopen": [closure(each, each.start) for each in what_ifs.reopen],
+        "pin": list(what_ifs.pin),
+    }
+    plan = {} if what_ifs.plan is None else {"plan": [list(astuple(row)) for row in what_ifs.plan]}
+    return {name: value for name, value in values.items() if value} | plan
