@@ -1,10 +1,11 @@
 """A schedule that no longer fits its instance, made valid so that a search can start from it."""
 
 import contextlib
+import dataclasses
 from typing import Any
 
 from jaxrail.api.result import Result, valid_result
-from jaxrail.core.errors import InputError, located, notify
+from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io.files import PathLike
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import grouped
@@ -34,25 +35,31 @@ def _is_of_this_instance(before: list[Any], after: list[Any]) -> bool:
 
 
 def _has_news(problem: Problem, stored: Result) -> bool:
-    """Says whether the result is valid but for later what-ifs. Then the summary tells what changes, and no note."""
-    is_replanned = problem.settings_are_what_ifs and stored.problem.kind == problem.kind
-    return is_replanned and stored.problem.check(stored.schedule).valid and stored.problem.size == problem.size
+    """Says whether there are what-ifs that the result did not know. Then a repair needs no note."""
+    if not problem.settings_are_what_ifs or stored.problem.size != problem.size:
+        return False
+    before, after = (each.setting_values() | {"plan": None} for each in (stored.problem, problem))
+    return before != after
 
 
 def repaired_result(problem: Problem, stored: Result, place: PathLike) -> Result | None:
     """As `valid_result`, with a note on what had to change. None if no repair is valid."""
     with located(place):
         rows = problem.rows(stored.schedule)
-        broken = problem.judge(rows).broken if stored.status != "no-solution" else ()
-        if broken and type(problem).repairs is not Problem.repairs:
+        require(stored.status != "no-solution", "it holds no schedule")
+        as_given = problem.judge(rows)
+        broken = as_given.broken
+        if not broken:
+            return dataclasses.replace(stored, problem=problem, schedule=problem.as_schedule(rows), cost=as_given.cost)
+        if type(problem).repairs is not Problem.repairs:
             fault = f"it breaks {len(broken)} rule{'s' * (len(broken) > 1)} of {problem.name} ({broken[0]})"
             with contextlib.suppress(StopIteration):
-                repair = next(each for each in problem.repairs(rows) if problem.judge(each).valid)
+                judged = ((each, problem.judge(each)) for each in problem.repairs(rows))
+                repair, cost = next((each, verdict.cost) for each, verdict in judged if verdict.valid)
                 if not _is_of_this_instance(rows, repair):
                     raise InputError(f"its schedule is not valid for {problem.name}, and has none of its trains")
                 if not _has_news(problem, stored):
                     notify(f"{fault}, and was repaired: {_changes(rows, repair)}")
-                cost = problem.judge(repair).cost
                 return Result(problem=problem, status="feasible", schedule=problem.as_schedule(repair), cost=cost)
             notify(f"{fault}, and could not be repaired; the search starts without it")
             return None

@@ -147,7 +147,8 @@ def prepare(setup: Setup, earlier: Any, place: Any) -> list[Start]:
             stored = earlier if isinstance(earlier, Result) else _decoded(problem, setup.method.model, earlier)
         if valid := repaired_result(problem, stored, place):
             starts.append(_starting_from(setup, valid, is_given=True))
-    if (rows := problem.usual_start()) is not None:
+    is_unbeatable = starts and starts[0].cost == problem.lower_bound
+    if not is_unbeatable and (rows := problem.usual_start()) is not None:
         usual = Result(problem=problem, status="feasible", schedule=problem.as_schedule(rows))
         usual = valid_result(problem, usual, "the usual start")
         if not starts or (usual.cost or 0) < starts[0].cost:

@@ -1,7 +1,8 @@
 """Files that a release has written open, whole, in every later one. Never regenerate them.
 
 `stored/format-1` is from 9356288. `ab07e02`, `stored/format-2` and `stored/front-1.json` are from ab07e02.
-`a1d4543` is from that release, with the population and the parameters that it gave a GPU.
+`a1d4543` is from that release, with the population and the parameters that it gave a GPU. So is
+`a1d4543-replanned`.
 """
 
 import json
@@ -101,3 +102,25 @@ def test_every_point_of_a_front(instance, path):
         result = jaxrail.load_result(instance, f"{path}:{number}")
         assert result.to_dict() == point["result"]
         assert result.problem.objective_values(result.problem.rows(result.schedule)) == tuple(point["values"])
+
+
+REPLANNED = SECOND.with_name("a1d4543-replanned")
+
+
+def test_a_result_under_the_earlier_rule_for_the_past_is_valid_and_can_be_in_force():
+    stored = json.loads((REPLANNED / "result.json").read_text())
+    result = jaxrail.load_result("railway-demo", REPLANNED / "result.json")
+    assert result.problem.check(result.schedule).cost == stored["cost"]
+    later = jaxrail.load("railway-demo").following(result.problem, result.schedule, {"now": "09:30"})
+    assert later.check(result.schedule).cost == stored["cost"]
+
+
+@pytest.mark.slow
+def test_a_checkpoint_under_the_earlier_rule_for_the_past_goes_on(tmp_path):
+    stored = json.loads((REPLANNED / "result.json").read_text())
+    shutil.copy(REPLANNED / "checkpoint.npz", tmp_path)
+    for count in (3, 4):
+        options = stored["parameters"] | {"generations": count}
+        result = jaxrail.solve("railway-demo", seed=1, checkpoint=tmp_path, **options)
+        assert (result.generations, result.history.seconds[:2].tolist()) == (count, stored["history"]["seconds"])
+        assert result.problem.check(result.schedule).cost == result.cost

@@ -18,6 +18,7 @@ from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.common.rules import Schedule
+from jaxrail.problems.common.ticks import rounded_up
 from jaxrail.problems.network.both_encodings import ScheduleAndDecoder
 from jaxrail.problems.network.greedy import arrays as greedy_arrays
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS
@@ -51,13 +52,15 @@ def _alone(number: int, train: list[Operation]) -> Iterator[Row]:
 
 
 class Network(NetworkRules, Problem):
-    model: GreedyInsertion
-
     def __init__(self, instance: Instance, scale: int = 1, room: lns_arrays.Room | None = None) -> None:
         """For a problem that translates to a network: its own costs are the instance's over `scale`."""
         super().__init__(instance)
         self._scale, self._room = scale, room or lns_arrays.Room()
-        self.model = greedy_arrays.build(instance, scale)
+
+    @cached_property
+    def model(self) -> GreedyInsertion:  # type: ignore[override]
+        with jax.ensure_compile_time_eval():
+            return greedy_arrays.build(self.instance, self._scale)
 
     @cached_property
     def _whole_schedule(self) -> WholeSchedule:
@@ -69,7 +72,8 @@ class Network(NetworkRules, Problem):
 
     def method_defaults(self) -> dict[str, Defaults]:
         # A few dozen trains settle quickly, into one of several orders that are far apart.
-        coolings = min(max(11_000 // len(self.model.owner), 1), 8)
+        nodes = rounded_up(sum(len(train) + 1 for train in self.instance.trains) + 1, 64)
+        coolings = min(max(11_000 // nodes, 1), 8)
         lns = Defaults(None, {"generations": 100}, cooling(0.35, 0.015), algorithm="lns", gpu_population=256)
 
         def repeats(seconds: float) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from jaxrail.core.clock_text import lasting
-from jaxrail.problems.railway.changes import Table
+from jaxrail.problems.railway.changes import Table, time_table, track_table
 from jaxrail.problems.railway.instance import (
     Call,
     Closure,
@@ -60,12 +60,12 @@ def incident(instance: Instance) -> Iterator[str]:
         yield f"now: {instance.at(seconds(instance.now))}"
 
 
-def what_changed(situation: Situation, tables: dict[str, Table]) -> str:
+def what_changed(situation: Situation, plan: Plan) -> str:
     is_timetable = situation.in_force == situation.planned
     parts = []
-    if retimed := len(tables["New times"]):
+    if retimed := len(time_table(situation.layout, plan, situation.in_force)):
         parts.append(f"new times for {_counted(retimed, 'train')}")
-    if rerouted := len({row["train"] for row in tables["Track changes"]}):
+    if rerouted := len({row["train"] for row in track_table(situation.layout, plan, situation.in_force)}):
         parts.append(f"other tracks for {_counted(rerouted, 'train')}")
     since = "the plan in force (the timetable)" if is_timetable else "the plan in force"
     return f"changed since {since}: {', and '.join(parts) or 'nothing'}"

@@ -47,6 +47,18 @@ def _blockers(
     return sorted(found, key=lambda blocker: blocker[:2])
 
 
+def _closure_ahead(layout: Layout, plan: Plan, number: int, event: int, ready: int) -> list[_Blocker]:
+    """Returns the first closure that the train would have run into further on. It explains a queue before it."""
+    way = layout.ways[number]
+    for stay in (stay for stay in way.stays if stay.steps.start >= event and layout.closed):
+        entry = stay.steps.start
+        enters = max(ready + sum(way.least[event:entry]), way.planned[entry])
+        for start, end in layout.closed.get((way.places[entry], plan.tracks[number][entry]), ()):
+            if enters < end <= plan.times[number][entry]:
+                return [_Blocker(start, end, None, stay.name)]
+    return []
+
+
 def _ready(way: Way, times: list[int], event: int) -> int:
     """Returns when the timetable, the delays and the train's own running would let an event happen."""
     if not event:
@@ -61,9 +73,9 @@ def waits(layout: Layout, plan: Plan) -> Iterator[Wait]:
         for event, time in enumerate(times[:-1]):
             if time > (ready := _ready(way, times, event)):
                 place = way.places[event - 1] if event else f"outside {way.places[0]}"
-                yield Wait(
-                    way.train.name, place, ready, time, _blockers(layout, plan, occupation, number, event, ready)
-                )
+                closure = _closure_ahead(layout, plan, number, event, ready)
+                blockers = _blockers(layout, plan, occupation, number, event, ready)
+                yield Wait(way.train.name, place, ready, time, [*closure, *blockers])
 
 
 def _name(blocker: _Blocker) -> str:

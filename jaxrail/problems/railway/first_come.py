@@ -1,16 +1,19 @@
 """First come, first served on any free track: what a dispatcher does without a search.
 
 From now on, each train moves as soon as the timetable allows and a track is free. It takes its own track if it can.
-Like a dispatcher, the simulation holds a train whose move could lock the line. The test for that is the banker's:
-a move is safe if the trains can still reach their ends one after the other.
+Like a dispatcher, the simulation holds a train whose move would lock the line. The test for that is the banker's: a
+move is safe if the trains can still reach their ends one after the other. It also holds some trains without need, so
+it is used only around the times at which a run without it got stuck.
 """
 
 import heapq
 from collections import defaultdict
 from typing import NamedTuple
 
-from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Resource, Stay
+from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Resource, Span, Stay
 
+_CAREFUL = 45 * 60  # seconds before and after a deadlock
+_MOST_RUNS = 6  # the last one is careful throughout
 _Inside = dict[tuple[str, int], list[int]]  # the trains on each track of a station or section, the foremost first
 
 
@@ -23,7 +26,8 @@ class _Request(NamedTuple):
 
 
 class _Simulation:
-    def __init__(self, layout: Layout, in_force: Plan) -> None:
+    def __init__(self, layout: Layout, in_force: Plan, careful: list[Span]) -> None:
+        self._careful = careful
         self._layout = layout
         self._in_force = in_force
         self.plan = Plan([[] for _ in layout.ways], [[] for _ in layout.ways])
@@ -163,7 +167,8 @@ class _Simulation:
         opens = {track: self._opens(train, event, track, time) for track in choices}
         for track in (track for track in choices if opens[track] == time):
             is_on_plan = track == own and time == self._in_force.times[train][event]
-            if not is_entry or (is_on_plan and not self._off_plan) or self._is_safe(train, (number, track)):
+            needs_care = is_entry and any(start <= time < end for start, end in self._careful)
+            if not needs_care or (is_on_plan and not self._off_plan) or self._is_safe(train, (number, track)):
                 (self._off_plan.discard if is_on_plan else self._off_plan.add)(train)
                 self._move(train, time, track)
                 self._announce(train)
@@ -175,17 +180,24 @@ class _Simulation:
         if is_entry:
             self._waiting[None].add(request)
 
-    def run(self) -> None:
+    def run(self) -> int | None:
+        """Returns None if all trains reach their ends, and else since when the first one has been stuck."""
         while self._due:
             time, request = heapq.heappop(self._due)
             self._timed.remove((time, request))
             if request.event == len(self.plan.times[request.train]):  # else it has been served meanwhile
                 self._try(time, request)
+        waiting = (request for requests in self._waiting.values() for request in requests)
+        return min((each.ready for each in waiting if each.event == len(self.plan.times[each.train])), default=None)
 
 
 def dispatched(layout: Layout, in_force: Plan) -> Plan | None:
     """Returns the order and the tracks that come of it, with times that still need settling. None if it gets stuck."""
-    simulation = _Simulation(layout, in_force)
-    simulation.run()
-    is_complete = all(len(times) > len(way.places) for way, times in zip(layout.ways, simulation.plan.times))
-    return simulation.plan if is_complete else None
+    careful: list[Span] = []
+    for runs_left in reversed(range(_MOST_RUNS)):
+        simulation = _Simulation(layout, in_force, careful if runs_left else [(-NEVER, NEVER)])
+        if (stuck := simulation.run()) is None:
+            return simulation.plan
+        margin = _CAREFUL * 2 ** sum(start <= stuck < end for start, end in careful)
+        careful.append((stuck - margin, stuck + margin))
+    return None

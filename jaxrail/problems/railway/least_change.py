@@ -5,9 +5,10 @@ to their tracks, whole trains go back to their times, and what is left is tried 
 """
 
 from collections.abc import Callable, Iterable
+from itertools import accumulate
 
 from jaxrail.problems.railway import order, tracks
-from jaxrail.problems.railway.layout import Layout, Plan
+from jaxrail.problems.railway.layout import NEVER, Layout, Plan
 from jaxrail.problems.railway.tracks import Use, track_of
 
 _Placing = tuple[Use, int]  # a stay with its times, and a track for it
@@ -129,11 +130,32 @@ def _restore_trains(board: _Board, wanted: Plan) -> None:
                     board.plan.times[way] = wanted.times[way]
 
 
+def _spare(layout: Layout, plan: Plan, use: Use) -> int:
+    """Returns the seconds by which a stay could begin later, before that costs its own train anything."""
+    way = layout.ways[use.way]
+    times = plan.times[use.way]
+    entry = use.stay.steps.start
+    if entry in way.fixed:
+        return 0
+    reached = list(accumulate(way.least[entry:], initial=times[entry]))
+    later = (event for event in way.counted if event >= entry and way.train.weight)
+    return min((max(times[event], way.planned[event]) - reached[event - entry] for event in later), default=NEVER)
+
+
+def _could_share(board: _Board, use: Use, track: int) -> bool:
+    """Says whether, of this stay and each one in its way on the track, the later could wait at no cost."""
+    for way, number in board.occupation.rivals(use, track):
+        first, second = sorted((use, board.uses[way][number]), key=lambda each: each.start)
+        if first.holds[0][2] - second.start > _spare(board.layout, board.plan, second):
+            return False
+    return board.is_open(use, track)
+
+
 def _with_tracks_retimed(layout: Layout, plan: Plan, in_force: Plan) -> Plan:
     """A train can often keep its track if it, or another one, uses up some slack."""
     off = _off_their_tracks(plan, tracks.uses(layout, plan.times), in_force)
     board = _Board(layout, plan)
-    worth_a_try = [use for use in off if board.is_open(use, track_of(in_force, use))]
+    worth_a_try = [use for use in off if _could_share(board, use, track_of(in_force, use))]
     cost = layout.cost(plan.times)
     for use in worth_a_try[: _MOST_RETIMED // sum(map(len, plan.times))]:
         tried = Plan(plan.times, [list(own) for own in plan.tracks])

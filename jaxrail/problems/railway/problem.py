@@ -73,8 +73,7 @@ class Railway(RailwayRules, Problem):
         return self._network.encode(model, self.translation.events_of(self.situation.plan_of(rows)))
 
     def usual_start(self) -> list[Row] | None:
-        plan = self.situation.without_a_search
-        return self._rows(plan and self.situation.with_least_change(plan)) or None
+        return self._rows(self.situation.without_a_search) or None
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
         """The old order and tracks, with new times. Or else the trains are placed again, in their old order."""

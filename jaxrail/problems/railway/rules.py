@@ -31,14 +31,14 @@ class RailwayRules(Rules):
 
     instance: Instance
 
-    def __init__(self, instance: Instance, what_ifs: WhatIfs | None = None) -> None:
-        """With `what_ifs`, the instance is one that has been validated."""
-        if what_ifs is None:
+    def __init__(self, instance: Instance, filed: Situation | None = None, what_ifs: WhatIfs | None = None) -> None:
+        """`filed` and `what_ifs` say what the instance was made from, if it is not as its file has it."""
+        if filed is None:
             validate(instance)
-        self._as_filed = instance
+        super().__init__(instance)
+        self.situation = Situation(instance, filed)
+        self._filed = filed or self.situation
         self._what_ifs = what_ifs or WhatIfs()
-        super().__init__(what_if.applied(instance, what_ifs) if what_ifs else instance)
-        self.situation = Situation(self.instance)
 
     @property
     def layout(self) -> Layout:
@@ -49,10 +49,12 @@ class RailwayRules(Rules):
         return self._with(WhatIfs())
 
     def _with(self, what_ifs: WhatIfs) -> Self:
-        return self if what_ifs == self._what_ifs else type(self)(self._as_filed, what_ifs)
+        if what_ifs == self._what_ifs:
+            return self
+        return type(self)(what_if.applied(self._filed, what_ifs), self._filed, what_ifs)
 
     def _read(self, values: Mapping[str, Any], known: WhatIfs, literal: bool = False) -> WhatIfs:
-        return what_if_text.Reader(self._as_filed, known, literal).read(values)
+        return what_if_text.Reader(self._filed, known, literal).read(values)
 
     def _without(self, values: Mapping[str, Any]) -> WhatIfs:
         """Returns the own what-ifs, but for those of the kinds that `values` has."""
@@ -60,7 +62,7 @@ class RailwayRules(Rules):
         return dataclasses.replace(self._what_ifs, **{name: getattr(WhatIfs(), name) for name in given})
 
     def setting_values(self) -> dict[str, Any]:
-        return what_if_text.recorded(self._as_filed, self._what_ifs)
+        return what_if_text.recorded(self._filed.instance, self._what_ifs)
 
     def with_settings(self, values: Mapping[str, Any]) -> Self:
         return self._with(self._read(values, self._without(values)))
@@ -71,19 +73,19 @@ class RailwayRules(Rules):
     def as_stored(self, parameters: Mapping[str, Any], searched: Schedule | None) -> Self:
         """A search of release 0.3 recorded no plan in force. Its own schedule is all that is known of its past."""
         what_ifs = self._read(parameters, self._without(parameters), literal=True)
-        has_now = what_ifs.now is not None or self._as_filed.now is not None
+        has_now = what_ifs.now is not None or self._filed.instance.now is not None
         if searched and has_now and "plan" not in parameters:
-            what_ifs = dataclasses.replace(what_ifs, plan=what_if.differing(self._as_filed, self.rows(searched)))
+            what_ifs = dataclasses.replace(what_ifs, plan=what_if.differing(self._filed, self.rows(searched)))
         return self._with(what_ifs)
 
     def following(self, earlier: Rules | None, schedule: Schedule | None, news: Mapping[str, Any]) -> Self:
         inherited = earlier._what_ifs if isinstance(earlier, RailwayRules) else WhatIfs()
-        known = what_if.of_trains_in(self._as_filed, inherited)
+        known = what_if.of_trains_in(self._filed.instance, inherited)
         known = what_if.with_news(known, self._what_ifs) if earlier else self._without(news)
         if schedule:
-            known = dataclasses.replace(known, plan=what_if.differing(self._as_filed, self.rows(schedule)))
+            known = dataclasses.replace(known, plan=what_if.differing(self._filed, self.rows(schedule)))
         what_ifs = self._read(news, known)
-        if what_ifs.plan is None and (what_ifs.now is not None or self._as_filed.now is not None):
+        if what_ifs.plan is None and (what_ifs.now is not None or self._filed.instance.now is not None):
             # A result names its plan in force, so that `check` can hold it to the tracks of its past.
             what_ifs = dataclasses.replace(what_ifs, plan=())
         return self._with(what_ifs)
@@ -151,7 +153,7 @@ class RailwayRules(Rules):
         }
 
     def opening(self, rows: list[Row]) -> list[str]:
-        changed = [account.what_changed(self.situation, self.tables(rows))] if rows else []
+        changed = [account.what_changed(self.situation, self.situation.plan_of(rows))] if rows else []
         return [*account.incident(self.instance), *changed]
 
     def summary(self, rows: list[Row]) -> list[str]:

@@ -11,8 +11,10 @@ from jaxrail.problems.railway.layout import Layout, Plan
 class Situation:
     """Each part is worked out when it is first asked for."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, filed: "Situation | None" = None) -> None:
+        """`filed` is the same railway without its what-ifs, so the two have one timetable."""
         self.instance = instance
+        self._filed = filed
 
     @cached_property
     def timetable(self) -> Layout:
@@ -21,7 +23,7 @@ class Situation:
 
     @cached_property
     def planned(self) -> Plan:
-        return tracks.planned(self.timetable)
+        return self._filed.planned if self._filed else tracks.planned(self.timetable)
 
     @cached_property
     def in_force(self) -> Plan:

@@ -73,9 +73,9 @@ def pinned(instance: Instance, names: Iterable[str]) -> list[Train]:
     return list((listed | changed).values())
 
 
-def _as_delay(instance: Instance, stuck: Stuck) -> Delay:
+def _as_delay(filed: Situation, instance: Instance, stuck: Stuck) -> Delay:
     """Finds where the train was when it got stuck. In a block it still has the rest of its running time to go."""
-    situation = Situation(replace(instance, now=stuck.since))
+    situation = Situation(replace(instance, now=stuck.since), filed)
     number, way = next(each for each in enumerate(situation.timetable.ways) if each[1].train.name == stuck.train)
     times = situation.forward.times[number]
     since = seconds(stuck.since)
@@ -90,23 +90,23 @@ def _as_delay(instance: Instance, stuck: Stuck) -> Delay:
     return Delay(stuck.train, way.calls[call].station, max(minutes(goes_on), planned), planned, block or None)
 
 
-def _in_force(filed: Instance, rows: Iterable[PlannedRow]) -> list[PlannedRow]:
+def _in_force(filed: Situation, rows: Iterable[PlannedRow]) -> list[PlannedRow]:
     """Completes these trains' rows with the file's plan in force."""
-    situation = Situation(filed)
-    plan = situation.timetable.plan_of(rows, situation.in_force)
-    return [PlannedRow(*astuple(row)) for row in situation.timetable.rows(plan)]
+    plan = filed.timetable.plan_of(rows, filed.in_force)
+    return [PlannedRow(*astuple(row)) for row in filed.timetable.rows(plan)]
 
 
-def differing(filed: Instance, rows: Iterable[Any]) -> tuple[PlannedRow, ...]:
+def differing(filed: Situation, rows: Iterable[Any]) -> tuple[PlannedRow, ...]:
     """Returns the rows of the trains that do not run as in the file's plan in force."""
-    situation = Situation(filed)
-    layout = situation.timetable
-    usual = grouped(layout.rows(situation.in_force), "train")
-    own = grouped(layout.rows(layout.plan_of(rows, situation.in_force)), "train")
+    layout = filed.timetable
+    usual = grouped(layout.rows(filed.in_force), "train")
+    own = grouped(layout.rows(layout.plan_of(rows, filed.in_force)), "train")
     return tuple(PlannedRow(*astuple(row)) for train, run in own.items() if run != usual[train] for row in run)
 
 
-def applied(filed: Instance, what_ifs: WhatIfs) -> Instance:
+def applied(situation: Situation, what_ifs: WhatIfs) -> Instance:
+    """Returns the situation's instance under the what-ifs."""
+    filed = situation.instance
     closures = filed.closures
     for reopening in what_ifs.reopen:
         closures = list(reopened(filed, closures, reopening))
@@ -116,12 +116,12 @@ def applied(filed: Instance, what_ifs: WhatIfs) -> Instance:
         delays=[*filed.delays, *(delay for delay in what_ifs.delay if delay not in filed.delays)],
         closures=[*closures, *(closure for closure in what_ifs.close if closure not in closures)],
         trains=pinned(filed, what_ifs.pin) if what_ifs.pin else filed.trains,
-        plan=filed.plan if what_ifs.plan is None else _in_force(filed, what_ifs.plan),
+        plan=filed.plan if what_ifs.plan is None else _in_force(situation, what_ifs.plan),
     )
     schema.require_span(instance)
     for stuck in sorted(what_ifs.stuck, key=lambda stuck: stuck.since):
         with located(f"stuck {stuck.train}"):
-            instance = replace(instance, delays=[*instance.delays, _as_delay(instance, stuck)])
+            instance = replace(instance, delays=[*instance.delays, _as_delay(situation, instance, stuck)])
     return instance
 
 

@@ -52,8 +52,9 @@ def _time_text(part: str) -> str:
 class Reader:
     """Adds typed what-ifs to those that are known. An error names the what-if that it lies in."""
 
-    def __init__(self, filed: Instance, known: WhatIfs, literal: bool = False) -> None:
-        self._filed = filed
+    def __init__(self, situation: Situation, known: WhatIfs, literal: bool = False) -> None:
+        self._situation = situation
+        self._filed = filed = situation.instance
         self._what_ifs = known
         self._literal = literal
         self._times = typed.Times(filed, literal)
@@ -116,9 +117,8 @@ class Reader:
         """Returns the first of these calls that the train has not left by now, or else the last."""
         if len(calls) == 1 or self._now is None or self._literal:
             return calls[0]
-        way = next(
-            way for way in Situation(applied(self._filed, self._what_ifs)).layout.ways if way.train.name == train
-        )
+        so_far = Situation(applied(self._situation, self._what_ifs), self._situation)
+        way = next(way for way in so_far.layout.ways if way.train.name == train)
         return next((call for call in calls if way.arrivals[call] + 1 >= way.happened), calls[-1])
 
     def _delay(self, parts: list[str]) -> None:

@@ -3,8 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 from jaxrail.core.clock_text import shown
 from jaxrail.core.exact import Exact, exact, plain
@@ -47,6 +47,16 @@ def _when(instance: Instance, time: Exact) -> str:
     return shown(plain(time), instance.clock)
 
 
+def _in_closures(instance: Instance, times: dict[Any, Exact]) -> Iterator[tuple[Any, tuple[Exact, Exact]]]:
+    """Yields each event that is in a closure, with the one of those closures that ends last."""
+    spans = sorted((exact(closure.start), exact(closure.end)) for closure in instance.closed)
+    longest: list[tuple[Exact, Exact]] = list(accumulate(spans, lambda a, b: a if a[1] >= b[1] else b))
+    for event, time in times.items():
+        begun = bisect_right(spans, time, key=lambda span: span[0])
+        if begun and time < longest[begun - 1][1]:
+            yield event, longest[begun - 1]
+
+
 def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[Broken]:
     minutes, time = instance.minutes, {row.train: exact(row.time) for row in rows if row.train}
     first = min(exact(train.time) for train in instance.inbound)
@@ -70,10 +80,9 @@ def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[Broken]:
         for a, b in pairwise(sorted((str(row.train) for row in rows if row.event == event), key=time.__getitem__)):
             if (lack := exact(gap) - time[b] + time[a]) > 0:
                 yield fault(b, f"trains {a} and {b}: their {event}s are less than {gap} min apart", lack)
-    for start, end in ((exact(closure.start), exact(closure.end)) for closure in instance.closed):
-        for name in (name for name, when in time.items() if start <= when < end):
-            rule = f"train {name}: its event is in the closure from {_when(instance, start)} to {_when(instance, end)}"
-            yield fault(name, rule, min(time[name] - start, end - time[name]))
+    for name, (start, end) in _in_closures(instance, time):
+        rule = f"train {name}: its event is in the closure from {_when(instance, start)} to {_when(instance, end)}"
+        yield fault(name, rule, min(time[name] - start, end - time[name]))
     arrivals = [(exact(train.time), time[train.name], train.name) for train in instance.inbound]
     departures = [(time[train.name], exact(train.time), train.name) for train in instance.outbound]
     for yard, stays in (("arrival", arrivals), ("departure", departures)):
@@ -92,9 +101,9 @@ def _pull_back_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
         who = f"the pull-back at {_when(instance, time)}"
         if time < first:
             yield Broken(f"{who}: it is before the first arrival", time)
-        for closure in (c for c in instance.closed if exact(c.start) <= time < exact(c.end)):
-            start, end = (shown(each, instance.clock) for each in (closure.start, closure.end))
-            yield Broken(f"{who}: it is in the closure from {start} to {end}", time)
+    for time, (start, end) in _in_closures(instance, {time: time for time in pull_backs(rows)}):
+        span = f"from {_when(instance, start)} to {_when(instance, end)}"
+        yield Broken(f"the pull-back at {_when(instance, time)}: it is in the closure {span}", time)
     holds = {ROLL_IN: instance.minutes.between_roll_ins, PULL_BACK: instance.minutes.pull_back or 0}
     uses = [
         (
