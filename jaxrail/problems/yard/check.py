@@ -50,11 +50,12 @@ def _when(instance: Instance, time: Exact) -> str:
 def _in_closures(instance: Instance, times: dict[Any, Exact]) -> Iterator[tuple[Any, tuple[Exact, Exact]]]:
     """Yields each event that is in a closure, with the one of those closures that ends last."""
     spans = sorted((exact(closure.start), exact(closure.end)) for closure in instance.closed)
-    longest: list[tuple[Exact, Exact]] = list(accumulate(spans, lambda a, b: a if a[1] >= b[1] else b))
+    last_ends = list(accumulate(((end, start) for start, end in spans), max))
     for event, time in times.items():
         begun = bisect_right(spans, time, key=lambda span: span[0])
-        if begun and time < longest[begun - 1][1]:
-            yield event, longest[begun - 1]
+        if begun and time < last_ends[begun - 1][0]:
+            end, start = last_ends[begun - 1]
+            yield event, (start, end)
 
 
 def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[Broken]:
