@@ -47,7 +47,6 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--seeds", type=int, default=5, help="how many runs each quality figure takes")
     parser.add_argument("--time-share", type=float, default=1, help="of the usual seconds, for the parts on quality")
     parser.add_argument("--only", metavar="PROBLEM", help="just this one, for the parts that take several")
-    parser.add_argument("--against", type=Path, help="another checkout of jaxrail, for `releases-compare`")
     parser.add_argument("--resume", action="store_true", help="keep the runs in --out, and make the others")
     arguments = parser.parse_args()
     for wanted in arguments.parts:
@@ -60,9 +59,10 @@ def _arguments() -> argparse.Namespace:
 
 def _run(name: str, arguments: argparse.Namespace) -> int:
     """Returns how many of the part's runs ended in an error."""
-    options = {key: getattr(arguments, key) for key in ("out", "data", "quick", "time_share", "only", "against")}
+    options = {key: getattr(arguments, key) for key in ("out", "data", "quick", "time_share", "only")}
     seeds = range(1 if arguments.quick else arguments.seeds)
-    bench, part = Bench(name, seeds=seeds, machine=described(machine()), **options), PARTS[name]
+    bench = Bench(name, seeds=seeds, machine=described(machine()), **options)
+    part = PARTS[name]
     bench.runs = tables.read(bench.path) if arguments.resume and bench.path.exists() else []
     conditions = bench.out / f"{name}.json"
     if bench.runs and conditions.exists():

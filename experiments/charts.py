@@ -36,16 +36,6 @@ def against(path: Path, rows: Rows, x: str, ys: list[str]) -> None:
     _save(figure, path)
 
 
-def trade_off(path: Path, rows: Rows, xs: list[str], y: str) -> None:
-    """A panel for each of `xs`, with a line for each problem."""
-    figure = Figure(figsize=(4 * len(xs) + 1.3, 3.6), layout="constrained")
-    for x, ax in zip(xs, figure.subplots(1, len(xs), squeeze=False, sharey=True)[0]):
-        _draw_lines(ax, rows, x, y)
-        ax.set(xlabel=x, xscale="log")
-    figure.axes[0].set_ylabel(y)
-    _save(figure, path)
-
-
 def strips(path: Path, groups: dict[str, list[float]], label: str) -> None:
     """A row for each group, with a dot for each of its values."""
     figure = Figure(figsize=(8, 0.9 + 0.27 * len(groups)), layout="constrained")

@@ -23,7 +23,6 @@ class Bench:
     seeds: range = range(5)
     time_share: float = 1  # of the usual seconds of search
     only: str | None = None  # the one problem, for the parts that take several
-    against: Path | None = None  # another checkout, for `releases-compare`
     machine: str | None = None  # kept with each run, as `--resume` may go on with another
     runs: Rows = dataclasses.field(default_factory=list)
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import jaxrail
 from experiments.common import Bench, part
-from experiments.proofs import proof_part, prove
 from experiments.references import case_of
 from experiments.timing import race, speed_part
 
-_SMALL, LARGE = ("dispatch-1-12-9", "dispatch-2-12-9", "dispatch-3-12-9"), "dispatch-1-20-30"
+_SMALL = ("dispatch-1-12-9", "dispatch-2-12-9", "dispatch-3-12-9")
+LARGE = "dispatch-1-20-30"
 
 
 @part(["instance", "reference", "kind", "seconds"], ["gap %"])
@@ -17,17 +17,6 @@ def quality(bench: Bench) -> None:
     for name, seconds in [*((name, 10) for name in _SMALL), (LARGE, 8), (LARGE, 24), (LARGE, 60)]:
         if path := bench.file(f"dispatch/{name}.json"):
             bench.solve(case_of(bench, name) | {"seconds": bench.seconds(seconds)}, path)
-
-
-@proof_part
-def proofs(bench: Bench) -> None:
-    """The lines with 9 trains."""
-    from experiments.baselines import cp_sat
-
-    paths = [path for name in _SMALL if (path := bench.file(f"dispatch/{name}.json"))]
-    sources = bench.scale(paths or ["ore-line"], [jaxrail.generate("dispatch", places=4, trains=3)])
-    for problem in map(jaxrail.load, sources):
-        prove(bench, problem, cp_sat, 3600)
 
 
 def _ten_runs(bench: Bench, case: dict[str, Any], **options: Any) -> None:
@@ -63,4 +52,4 @@ def speed(bench: Bench) -> None:
         race(bench, problem, "random", population, partial(random_search, problem), generations=2)
 
 
-PARTS = {"quality": quality, "proofs": proofs, "paper": paper, "control": control, "speed": speed}
+PARTS = {"quality": quality, "paper": paper, "control": control, "speed": speed}

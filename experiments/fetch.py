@@ -32,7 +32,8 @@ def _members(archive: bytes) -> Iterator[tuple[str, bytes, bytes]]:
     """Each file's name and content, and the archive that holds it. Archives inside are opened too."""
     with zipfile.ZipFile(io.BytesIO(archive)) as opened:
         for member in opened.infolist():
-            name, content = PurePosixPath(member.filename).name, opened.read(member)
+            name = PurePosixPath(member.filename).name
+            content = opened.read(member)
             if name.endswith(".zip") and zipfile.is_zipfile(io.BytesIO(content)):
                 yield from _members(content)
             else:
@@ -83,7 +84,8 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("data", type=Path, help="the folder to fill")
     for kind, url in SOURCES.items():
         parser.add_argument(f"--{kind}", default=url, metavar="ZIP", help=f"a URL or a file; by default {url}")
-    given, status = parser.parse_args(arguments), 0
+    given = parser.parse_args(arguments)
+    status = 0
     for kind in SOURCES:
         try:
             print(f"{kind}: {len(fetch(kind, getattr(given, kind), given.data))} files")

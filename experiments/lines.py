@@ -50,7 +50,8 @@ def variants(bench: Bench) -> None:
     problem = network(bench)
     _cross_entropy(bench, {"variant": "as it is", "weight": 100}, problem)
     for (field, minutes), cost in THESIS_VARIANTS.items():
-        changed, thesis = problem.to_dict(), round(gap(cost, THESIS[100][1]) or 0, 1)
+        changed = problem.to_dict()
+        thesis = round(gap(cost, THESIS[100][1]) or 0, 1)
         for station in changed["stations"]:
             station[field] = minutes
         _cross_entropy(bench, {"variant": f"{field} {minutes}", "weight": 100, "thesis' change %": thesis}, changed)

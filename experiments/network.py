@@ -1,8 +1,6 @@
-"""network: `auto` against DISPLIB's records of 2025-09-17, and the decoder's speed."""
+"""Measures `auto` against DISPLIB's records, and the speed of network's decoder."""
 
 import lzma
-import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ from pathlib import Path
 import jaxrail
 from experiments.common import Bench, outcome, part
 from experiments.references import case_of, published
-from experiments.timing import race, run_command, speed_part
+from experiments.timing import race, speed_part
 from jaxrail.io import files
 
 _LONG = "nor4", "nor5"  # get 120 s, and the others 60
@@ -50,29 +48,6 @@ def quality(bench: Bench) -> None:
             bench.add(run | outcome(result, run["reference"]) | {"first schedule s": first})
 
 
-@part(["instance", "seconds"], ["gap %"], across="method")
-def portfolio(bench: Bench) -> None:
-    """Against `wide` alone, on the family whose runs differ most. The seeds are not those of `quality`."""
-    for path in _instances(bench):
-        family, number = _family_and_number(path)
-        for method in ("wide", "portfolio") if family == "wab_small" else ():
-            case = case_of(bench, path.stem) | {"method": method, "seconds": bench.seconds(60)}
-            bench.solve(case, path, method, seeds=[1000 + number])
-
-
-@part(["instance"], ["command s", "peak MiB"])
-def first_schedule(bench: Bench) -> None:
-    """The whole command on the largest instance, up to the end of its first generation, with an empty cache."""
-    found = ((path.stat().st_size, path.name, path.read_bytes()) for path in _instances(bench))
-    _, name, content = max(found, default=(0, "", b""))
-    for run in bench.due({"instance": name.removesuffix(".json")}) if name else ():
-        with tempfile.TemporaryDirectory() as folder:
-            files.write_bytes(path := Path(folder, name), content)
-            began = time.perf_counter()
-            peak = run_command(["solve", path, "--generations", 1, "--seed", run["seed"]], Path(folder, "cache"))
-            bench.add(run | {"command s": time.perf_counter() - began, "peak MiB": peak})
-
-
 @speed_part
 def speed(bench: Bench) -> None:
     from experiments.baselines.network import search
@@ -81,4 +56,4 @@ def speed(bench: Bench) -> None:
     race(bench, problem, "random", bench.scale(4096, 16), partial(search, problem), generations=2)
 
 
-PARTS = {"quality": quality, "portfolio": portfolio, "first": first_schedule, "speed": speed}
+PARTS = {"quality": quality, "speed": speed}

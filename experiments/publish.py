@@ -12,7 +12,8 @@ from experiments.parts import PARTS
 from jaxrail.io import files
 
 ROOT = Path(__file__).parents[1]
-RUNS, PAGE = ROOT / "experiments" / "runs", ROOT / "docs" / "benchmarks.md"
+RUNS = ROOT / "experiments" / "runs"
+PAGE = ROOT / "docs" / "benchmarks.md"
 _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 

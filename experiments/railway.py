@@ -15,7 +15,8 @@ from experiments.timing import run_command, seconds_of
 from jaxrail.api.stress import sums_over_days
 from jaxrail.problems.railway.stress import events_of
 
-_NOW, _DELAY = "07:30", "217,Palo Alto Caltrain,20"
+_NOW = "07:30"
+_DELAY = "217,Palo Alto Caltrain,20"
 _CLOSED = ("San Carlos", "Belmont"), ("Bayshore", "South San Francisco"), ("Sunnyvale", "Mountain View")
 
 
@@ -60,7 +61,9 @@ def proofs(bench: Bench) -> None:
 def disturbed(bench: Bench) -> None:
     """Whole commands on the workbook. The undisturbed day comes first, and compiles the program for all."""
     with tempfile.TemporaryDirectory() as folder:
-        book, out, days = Path(folder, "day.xlsx"), Path(folder, "out.json"), dict[str, list[str]]()
+        book = Path(folder, "day.xlsx")
+        out = Path(folder, "out.json")
+        days: dict[str, list[str]] = {}
         if problem := _caltrain(bench):
             jaxrail.save(problem, book)
             days = {"nothing": []} | {

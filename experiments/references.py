@@ -8,7 +8,9 @@ from experiments.common import Bench
 from experiments.tables import Row
 
 RECORDS = Path(__file__).parent / "records"
-PUBLISHED, PROVED, OUR_BEST = "published record", "proved optimum", "our best"
+PUBLISHED = "published record"
+PROVED = "proved optimum"
+OUR_BEST = "our best"
 
 # Our best on the data folder's files, and on the generated instances of the GPU's parts.
 _OUR_BEST = {

@@ -56,7 +56,8 @@ def equal_time(bench: Bench) -> None:
     from experiments.baselines import cp_sat, pymoo_ga
 
     for file, bundled in bench.scale(CASES, [("", "wang-1")]):
-        problem, limit = jaxrail.load((file and bench.file(file)) or bundled), bench.seconds(10)
+        problem = jaxrail.load((file and bench.file(file)) or bundled)
+        limit = bench.seconds(10)
         case = {"instance": problem.name, "seconds": limit}
         for run in bench.due(case | {"search": "the start"}):
             bench.add(run | {"cost": _cost(problem, _decoded_start(problem, run["seed"]))})

@@ -109,7 +109,8 @@ class Table(NamedTuple):
         """`runs` counts those of the emptiest cell. It is left out where all rows have one."""
         rows = []
         for key, own in grouped(self.derive(runs), self.by).items():
-            cells, row = grouped(own, [self.across] if self.across else []), dict(zip(self.by, key))
+            cells = grouped(own, [self.across] if self.across else [])
+            row = dict(zip(self.by, key))
             row["runs"] = min(map(len, cells.values()))
             for level, in_cell in cells.items():
                 for name in self.values:

@@ -4,7 +4,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -43,13 +42,6 @@ def run_command(arguments: list[Any], cache: Path) -> int:
     watcher += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     printed = run_python(["-c", watcher, sys.executable, "-m", "jaxrail", *arguments], cache)
     return int(printed.split()[-1]) >> (20 if sys.platform == "darwin" else 10)
-
-
-def peak_memory(problem: jaxrail.Problem, *options: Any) -> int:
-    """MiB that `jaxrail solve` takes at most on the CPU, compilation included."""
-    with tempfile.TemporaryDirectory() as folder:
-        jaxrail.save(problem, path := Path(folder, "instance.json"))
-        return run_command(["solve", path, "--backend", "cpu", *options], Path(folder, "cache"))
 
 
 def race(

@@ -1,4 +1,4 @@
-"""`wide` with its defaults, what its width buys, and how it does beside `anneal` on a CPU."""
+"""Compares `wide` with `anneal` on a CPU."""
 
 from collections.abc import Iterator
 
@@ -19,42 +19,6 @@ def _cases(bench: Bench, weights: tuple[int, ...] = (100,)) -> Iterator[tuple[Ro
             yield case_of(bench, problem.name), problem
 
 
-def _usual_generations(problem: jaxrail.Problem) -> int:
-    return int(problem.method_defaults()["wide"].limits["generations"])
-
-
-def _with_defaults(bench: Bench, case: Row, problem: jaxrail.Problem) -> None:
-    generations = bench.scale(_usual_generations(problem), 2)
-    bench.solve(case, problem, "wide", population=bench.scale(256, 8), generations=generations)
-
-
-@part(["instance", "kind", "generations"], ["gap %", "search s"])
-def quality(bench: Bench) -> None:
-    """With the default number of generations; `gpu-model` has the modelled time of each."""
-    for case, problem in _cases(bench, lines.WEIGHTS):
-        _with_defaults(bench, case, problem)
-
-
-@part(["instance", "kind", "generations"], ["gap %", "search s"])
-def untuned(bench: Bench) -> None:
-    """The same on instances that the defaults were not tuned on."""
-    sources = bench.scale([bench.file("yard/woippy-10.json"), "yard-week", "ore-line-large"], ["yard-day"])
-    for problem in map(jaxrail.load, filter(None, sources)):
-        if bench.only in (None, problem.kind):
-            _with_defaults(bench, case_of(bench, problem.name), problem)
-
-
-@part(["instance", "generations"], ["gap %"], across="population")
-def width(bench: Bench) -> None:
-    """About a tenth of the default work. The launches do not grow with the population."""
-    for case, problem in _cases(bench):
-        options = {"generations": bench.scale(_usual_generations(problem) // 10, 2)}
-        if problem.kind == "dispatch":  # its window needs every generation to sweep the day
-            options = {"generations": _usual_generations(problem), "rounds": 3, "tries": 8}
-        for population in bench.scale((64, 256, 1024), (8,)):
-            bench.solve(case | {"population": population}, problem, "wide", population=population, **options)
-
-
 @part(["instance", "kind", "seconds"], ["gap %"], across="method")
 def on_a_cpu(bench: Bench) -> None:
     for case, problem in _cases(bench):
@@ -63,4 +27,4 @@ def on_a_cpu(bench: Bench) -> None:
             bench.solve(own, problem, method, backend="cpu", population=bench.scale(None, 8))
 
 
-PARTS = {"quality": quality, "untuned": untuned, "width": width, "cpu": on_a_cpu}
+PARTS = {"cpu": on_a_cpu}

@@ -1,4 +1,4 @@
-"""Population optimisers for railway scheduling, vectorised with JAX."""
+"""jaxrail schedules railways with population methods, vectorised with JAX."""
 
 # ruff: noqa: F403, F405
 from importlib import import_module
@@ -46,7 +46,10 @@ _forks.watch()
 
 
 def __getattr__(name: str) -> Any:
-    """The API is imported at its first use, so that `jaxrail check` and `--help` need not wait for JAX."""
+    """Returns a public name.
+
+    The API is imported at its first use, so that `jaxrail check` and `--help` need not wait for JAX.
+    """
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return globals().setdefault(name, getattr(import_module("jaxrail.api.public"), name))

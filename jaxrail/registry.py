@@ -1,17 +1,15 @@
-"""The built-in problems and methods, by name. Each problem says which methods suit it."""
+"""Finds the built-in problems and methods by name. Each problem says which methods suit it."""
 
+from collections.abc import Callable
+
+from jaxrail.methods import parameters, recipes
 from jaxrail.methods.ant_colony import AntColony
 from jaxrail.methods.base import Method
 from jaxrail.methods.beam.decisions import DecisionBeam
 from jaxrail.methods.beam.method import Beam
-from jaxrail.methods.beam.start import BeamAnneal, BeamWide, DecisionBeamAnneal, DecisionBeamWide
-from jaxrail.methods.chains.anneal import Anneal
 from jaxrail.methods.chains.front import WeightedChains
 from jaxrail.methods.chains.large_neighbourhood import LargeNeighbourhood
 from jaxrail.methods.chains.local_restarts import LocalRestarts
-from jaxrail.methods.chains.portfolio import Portfolio
-from jaxrail.methods.chains.reheat import Reheat
-from jaxrail.methods.chains.wide import Wide
 from jaxrail.methods.cross_entropy import CrossEntropy
 from jaxrail.methods.eda import EDA
 from jaxrail.methods.enumeration import Enumeration
@@ -20,6 +18,7 @@ from jaxrail.methods.gradient import Gradient
 from jaxrail.methods.random_search import RandomSearch
 from jaxrail.methods.switched_cross_entropy import SwitchedCrossEntropy
 from jaxrail.problems.common.base import Problem
+from jaxrail.problems.common.defaults import Defaults
 from jaxrail.problems.dispatch.problem import Dispatch
 from jaxrail.problems.grain.problem import Grain
 from jaxrail.problems.lines.problem import Lines
@@ -29,19 +28,18 @@ from jaxrail.problems.railway.problem import Railway
 from jaxrail.problems.yard.problem import Yard
 
 PROBLEMS: dict[str, type[Problem]] = {p.kind: p for p in (Multitrack, Grain, Lines, Yard, Dispatch, Network, Railway)}
-METHODS: dict[str, type[Method]] = {
-    "anneal": Anneal,
-    "wide": Wide,
-    "reheat": Reheat,
+METHODS: dict[str, Callable[..., Method]] = {
+    "anneal": recipes.anneal,
+    "wide": recipes.wide,
+    "reheat": recipes.reheat,
     "beam": Beam,
-    "beam-anneal": BeamAnneal,
-    "beam-wide": BeamWide,
+    "beam-anneal": recipes.beam_anneal,
+    "beam-wide": recipes.beam_wide,
     "decision beam": DecisionBeam,
-    "decision beam-anneal": DecisionBeamAnneal,
-    "decision beam-wide": DecisionBeamWide,
+    "decision beam-anneal": recipes.decision_beam_anneal,
+    "decision beam-wide": recipes.decision_beam_wide,
     "lns": LargeNeighbourhood,
     "lns reheat": LocalRestarts,
-    "portfolio": Portfolio,
     "front": WeightedChains,
     "eda": EDA,
     "ce": CrossEntropy,
@@ -54,9 +52,23 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def methods_of(problem: Problem) -> dict[str, type[Method]]:
-    return {name: METHODS[defaults.algorithm or name] for name, defaults in problem.method_defaults().items()}
+def unbound(name: str, defaults: Defaults) -> Method:
+    """Returns the method that a problem offers under this name, as yet without a model or a population."""
+    return METHODS[defaults.algorithm or name](**recipes.UNBOUND)
 
 
-def is_built_in(thing: object) -> bool:
-    return type(thing) in (*PROBLEMS.values(), *METHODS.values())
+def methods_of(problem: Problem) -> dict[str, Method]:
+    return {name: unbound(name, defaults) for name, defaults in problem.method_defaults().items()}
+
+
+def name_of(problem: Problem, method: Method) -> str | None:
+    """Returns the name under which the problem offers a method of these very parts, if it does."""
+
+    def types(method: Method) -> list[type]:
+        return list(map(type, parameters.with_parts(method)))
+
+    return next((name for name, offered in methods_of(problem).items() if types(offered) == types(method)), None)
+
+
+def is_built_in(thing: Problem | Method) -> bool:
+    return thing.is_built_in() if isinstance(thing, Method) else type(thing) in PROBLEMS.values()

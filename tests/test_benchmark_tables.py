@@ -34,7 +34,9 @@ def test_a_cost_above_a_reference_of_0_is_no_small_gap():
 
 
 def test_an_interrupted_part_is_not_published_until_it_has_been_resumed(tmp_path, monkeypatch):
-    made, results, stored = [], tmp_path / "results", tmp_path / "stored"
+    made = []
+    results = tmp_path / "results"
+    stored = tmp_path / "stored"
 
     @part(["seconds"], ["cost"])
     def count(bench):

@@ -44,7 +44,8 @@ def test_python_examples(page, tmp_path, monkeypatch):
     source = "\n".join(blocks(page, "python"))
     if "pymoo" in source:
         pytest.importorskip("pymoo")
-    tree, held = ast.parse(source), []
+    tree = ast.parse(source)
+    held = []
     claims = [node for node in ast.walk(tree) if isinstance(node, ast.Assert)]
     for claim in claims:
         claim.test = ast.Call(ast.Name("holds", ast.Load()), [claim.test, ast.Constant(claim.lineno)], [])

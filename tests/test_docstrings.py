@@ -39,7 +39,9 @@ def run_examples(text, name):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_published_method_has_its_equation_its_citation_and_an_example(name):
     text = inspect.getdoc(PUBLISHED[name])
-    assert re.search(r"\n\n    \S.*\n(.|\n)*\nReferences:\n", text)
+    description, _, rest = text.partition("\nReferences:\n")
+    assert re.search(r"^    \S.*(=|\*|/)", description, re.MULTILINE), "an indented equation"
+    assert re.match(r"    [A-Z](.|\n)*?\b(19|20)\d\d\b", rest.partition("\nExamples:")[0]), "an author and a year"
     run_examples(text, name)
 
 

@@ -20,7 +20,7 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     from experiments import publish
     from experiments.baselines.common import interpreted
 
-    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "railway", "multitrack_beam"):
+    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "railway"):
         importlib.import_module(f"experiments.baselines.{name}")
     monkeypatch.setattr(sys, "argv", ["experiments", "--quick", "--out", str(tmp_path)])
     with interpreted():  # numba would take minutes to compile them all
@@ -46,7 +46,9 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
 def test_a_race_counts_each_sides_evaluations_over_its_own_time(tmp_path):
     from experiments import common, timing
 
-    clock, calls, bench = itertools.count(), [], common.Bench("race", tmp_path, quick=True)
+    clock = itertools.count()
+    calls = []
+    bench = common.Bench("race", tmp_path, quick=True)
     with mock.patch.object(timing, "time", mock.Mock(perf_counter=lambda: 2.0 * next(clock))):
         timing.race(bench, jaxrail.load("wang-1"), "random", 8, lambda size: lambda: calls.append(size), 3)
     (rates,) = bench.runs
@@ -80,12 +82,12 @@ def test_a_baseline_draws_varied_genomes_at_the_decoders_costs_and_learns(name, 
 @pytest.mark.slow
 @pytest.mark.parametrize("width", [1, 30])
 def test_the_plain_beam_finds_what_ours_does(width):
-    from experiments.baselines import multitrack_beam
     from experiments.baselines.common import interpreted
+    from tests.methods import numba_beam
 
     problem = jaxrail.load("ta001")
     with interpreted():
-        order, cost = multitrack_beam.run_pass(np.asarray(problem.model.times), width)
+        order, cost = numba_beam.run_pass(np.asarray(problem.model.times), width)
     assert problem.check(problem.decode(order)).cost == cost
     assert cost == pytest.approx(jaxrail.solve(problem, "beam", population=width, generations=1).cost, rel=0.01)
 
@@ -95,7 +97,8 @@ def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
     from experiments.baselines.common import interpreted
 
     problem = jaxrail.load("ore-line")
-    model, line = problem.encoding("matrix"), dispatch.arrays(problem)
+    model = problem.encoding("matrix")
+    line = dispatch.arrays(problem)
     genomes = np.random.default_rng(0).integers(2, size=(40, 9, 13), dtype=np.int32)
     genomes[..., -1] = -1
     judged = jax.jit(type(model).judge)(model, genomes)
@@ -122,7 +125,8 @@ def test_the_specialists_prove_the_costs_that_we_find():
     from experiments.baselines import job_shop, railway_cp_sat
     from experiments.common import Bench
 
-    late, line = next(railway.cases(Bench("", None))), jaxrail.generate("multitrack", trains=5, segments=3, tracks=2)
+    late = next(railway.cases(Bench("", None)))
+    line = jaxrail.generate("multitrack", trains=5, segments=3, tracks=2)
     starts = late.as_schedule(late.usual_start()), line.decode(np.arange(5))
     for rival, problem, start in zip((railway_cp_sat, job_shop), (late, line), starts):
         found = rival.solve(problem, 60, start)

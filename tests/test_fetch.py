@@ -34,7 +34,8 @@ def test_problems_and_feeds_are_found_wherever_their_archives_keep_them(tmp_path
     (tmp_path / "code.zip").write_bytes(zipped({"a/feed.zip": feed, "b/feed.zip": newer, "broken.zip": "no"}))
     monkeypatch.setattr(fetch, "FEEDS", {hashlib.sha256(feeds.TABLES["stop_times"].encode()).hexdigest(): "gtfs/v.zip"})
 
-    data, sources = tmp_path / "data", ["--displib", (tmp_path / "site.zip").as_uri(), "--feeds", tmp_path / "code.zip"]
+    data = tmp_path / "data"
+    sources = ["--displib", (tmp_path / "site.zip").as_uri(), "--feeds", tmp_path / "code.zip"]
     assert fetch.main(list(map(str, [data, *sources]))) == 0
     assert {path.name: path.read_text() for path in Bench("", tmp_path, data).files("network")} == {
         "swi_1.json": problem

@@ -7,7 +7,7 @@ import jaxrail
 
 PACKAGE = Path(jaxrail.__file__).parent
 # Imports run down this list. The folders of one line do not know each other.
-LAYERS = ["cli", "api", "deprecations", "plotting", "engine", "io", "registry", "methods problems"]
+LAYERS = ["cli", "api", "plotting", "engine", "io", "registry", "methods", "problems"]
 LAYERS += ["encodings", "parallel", "xla", "kernels", "core"]
 DEPTH = {folder: depth for depth, line in enumerate(LAYERS) for folder in line.split()}
 MODULES = {

@@ -28,7 +28,8 @@ def test_the_workflow_takes_the_oldest_versions_that_we_allow():
 @pytest.mark.slow
 def test_the_notebook_runs_to_its_table(tmp_path, monkeypatch):
     pytest.importorskip("numba")
-    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    nbclient = pytest.importorskip("nbclient")
+    nbformat = pytest.importorskip("nbformat")
     notebook = nbformat.read(ROOT / "docs/gpu.ipynb", as_version=4)
     tagged = {tag: cell for cell in notebook.cells for tag in cell.metadata.get("tags", ())}
     extras = re.findall(r"\[(.*)]", tagged["skip-execution"].source)[0].split(",")

@@ -17,7 +17,8 @@ ROWS = list(csv.DictReader(PATH.read_text().splitlines()))
 
 def schedule_of(instance, order):
     """Each train leaves a segment when it has crossed it and the train ahead has left the next."""
-    rows, ahead = [], [0] * (len(instance["segments"]) + 1)
+    rows = []
+    ahead = [0] * (len(instance["segments"]) + 1)
     for train in (instance["trains"][number - 1] for number in order):
         time = ahead[0]
         for place, (segment, (minutes,)) in enumerate(zip(instance["segments"], train["times"])):
@@ -51,7 +52,9 @@ def test_a_bundled_instance_comes_with_a_valid_schedule(name):
 @pytest.mark.slow
 def test_each_displib_solution_is_valid_and_costs_what_its_table_says(data, tmp_path):
     bench = Bench("records", tmp_path, data("network/displib-odd.tar.xz").parents[1])
-    page, records, costs = PATH.with_name("README.md").read_text("utf-8"), references.published(bench), {}
+    page = PATH.with_name("README.md").read_text("utf-8")
+    records = references.published(bench)
+    costs = {}
     for path in bench.files("network"):
         if (packed := PATH.with_name(f"{path.stem}.solution.json.xz")).exists():
             (solution := tmp_path / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))

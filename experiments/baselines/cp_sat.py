@@ -21,11 +21,14 @@ def _which(flags: list[Any]) -> Any:
 
 def multitrack(model: CpModel, instance: Any) -> Rows:
     horizon = sum(max(times) for train in instance.trains for times in train.times)
-    span, held, rows = model.new_int_var(0, horizon, ""), defaultdict(list), []
+    span = model.new_int_var(0, horizon, "")
+    held = defaultdict(list)
+    rows = []
     for train in instance.trains:
         moves = [model.new_int_var(0, horizon, "") for _ in range(len(instance.segments) + 1)]
         for segment, times, enter, leave in zip(instance.segments, train.times, moves, moves[1:]):
-            stay, on = model.new_int_var(min(times), horizon, ""), [model.new_bool_var("") for _ in times]
+            stay = model.new_int_var(min(times), horizon, "")
+            on = [model.new_bool_var("") for _ in times]
             model.add_exactly_one(on)
             model.add(stay >= sum(time * chosen for time, chosen in zip(times, on)))
             held[segment.name, -1].append(model.new_interval_var(enter, stay, leave, ""))
@@ -48,15 +51,15 @@ def dispatch(model: CpModel, instance: Any) -> Rows:
         sum(t.run) + instance.margin + instance.headway for t in instance.trains
     )
     waiting: dict[int, list[Any]] = defaultdict(list)
-    sections, rows, cost = defaultdict(list), [], []
+    sections = defaultdict(list)
+    rows = []
+    cost = []
     for train, way in zip(instance.trains, ways(instance).values()):
         arrive = train.depart
         for leg, run in enumerate(train.run):
-            depart, wait, stops = (
-                model.new_int_var(0, horizon, ""),
-                model.new_int_var(0, horizon, ""),
-                model.new_bool_var(""),
-            )
+            depart = model.new_int_var(0, horizon, "")
+            wait = model.new_int_var(0, horizon, "")
+            stops = model.new_bool_var("")
             model.add(depart == arrive + wait)
             model.add(wait == 0).only_enforce_if(~stops)
             waiting[way[leg]] += [model.new_optional_interval_var(arrive, wait, depart, stops, "")] if leg else []
@@ -79,12 +82,17 @@ def dispatch(model: CpModel, instance: Any) -> Rows:
 
 
 def yard(model: CpModel, instance: Any) -> Rows:
-    minutes, tracks, time, rows = instance.minutes, instance.tracks, {}, []
-    first, last = min(t.time for t in instance.inbound), max(t.time for t in [*instance.inbound, *instance.outbound])
+    minutes = instance.minutes
+    tracks = instance.tracks
+    time = {}
+    rows = []
+    first = min(t.time for t in instance.inbound)
+    last = max(t.time for t in [*instance.inbound, *instance.outbound])
     last += minutes.inspect + len(instance.inbound) * minutes.between_roll_ins
     is_open = Domain.from_intervals([[closure.start, closure.end - 1] for closure in instance.closed]).complement()
     for trains, is_in in ((instance.inbound, True), (instance.outbound, False)):
-        stays, gap = [], minutes.between_roll_ins if is_in else minutes.between_roll_outs
+        stays = []
+        gap = minutes.between_roll_ins if is_in else minutes.between_roll_outs
         for train in trains:
             window = Domain(train.time + minutes.inspect, last) if is_in else Domain(first, train.time - minutes.test)
             time[train.name] = event = model.new_int_var_from_domain(window.intersection_with(is_open), "")
@@ -95,13 +103,15 @@ def yard(model: CpModel, instance: Any) -> Rows:
     rows += [{"train": t.name, "event": "roll-in", "time": time[t.name], "track": None} for t in instance.inbound]
 
     # A train holds its bowl track from some moment until it rolls out; cars that come sooner are mixed.
-    taken, on_track, forming, cost = {}, defaultdict(list), [], []
+    taken = {}
+    on_track = defaultdict(list)
+    forming = []
+    cost = []
     for number, train in enumerate(instance.outbound):
-        taken[train.name], length = model.new_int_var(first - 1, last, ""), model.new_int_var(1, last - first + 1, "")
-        span, on = (
-            (taken[train.name], length, time[train.name]),
-            [model.new_bool_var("") for _ in range(min(tracks.bowl, number + 1))],
-        )
+        taken[train.name] = model.new_int_var(first - 1, last, "")
+        length = model.new_int_var(1, last - first + 1, "")
+        span = (taken[train.name], length, time[train.name])
+        on = [model.new_bool_var("") for _ in range(min(tracks.bowl, number + 1))]
         forming.append(model.new_interval_var(*span, ""))
         model.add_exactly_one(on)
         for track, chosen in enumerate(on):
@@ -140,7 +150,9 @@ def _hint(model: CpModel, rows: Rows, start: Rows) -> None:
     def who_and_where(row: dict[str, Any]) -> tuple[str, ...]:
         return tuple(value for value in row.values() if isinstance(value, str))
 
-    fixed, given, solver = model.clone(), {who_and_where(row): row for row in start}, CpSolver()
+    fixed = model.clone()
+    given = {who_and_where(row): row for row in start}
+    solver = CpSolver()
     for row in rows:
         for key, value in row.items():
             if not isinstance(value, str | int | None):
@@ -154,7 +166,8 @@ def _hint(model: CpModel, rows: Rows, start: Rows) -> None:
 def run(model: CpModel, seconds: float, seed: int) -> tuple[CpSolver, bool]:
     """The solver when it has ended, and whether it has a solution."""
     solver = CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, WORKERS
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = WORKERS
     solver.parameters.random_seed = seed
     return solver, solver.solve(model) in (OPTIMAL, FEASIBLE)
 

@@ -28,10 +28,12 @@ def meeting(waits: np.ndarray, place: int, train: int, start: int, end: int) -> 
 
 @njit(forceinline=True)
 def first_of(values: np.ndarray) -> int:
-    first, least = 0, values[0]
+    first = 0
+    least = values[0]
     for index in range(1, len(values)):
         if values[index] < least:
-            first, least = index, values[index]
+            first = index
+            least = values[index]
     return first
 
 
@@ -40,19 +42,29 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
     """The paper's decoder, with the cheaper wait in place of the coin if `state` is 0. Repairs `matrix`."""
     legs, costs, _, up, margin, headway, steps = line
     (ready, wants, numbers, held), passed, taken = scratch
-    passed[:], taken[:], cost, faults = -FAR, 0, 0.0, 0
+    passed[:] = -FAR
+    taken[:] = 0
+    cost = 0.0
+    faults = 0
     for train in range(len(up)):
-        numbers[train], held[train] = train * len(taken), -1
-        ready[train], wants[train] = legs[numbers[train], PLANNED], 2 * legs[numbers[train], SECTION] + up[train]
+        numbers[train] = train * len(taken)
+        held[train] = -1
+        ready[train] = legs[numbers[train], PLANNED]
+        wants[train] = 2 * legs[numbers[train], SECTION] + up[train]
     for _ in range(steps):
-        train, rival, soonest = first_of(ready), 0, FAR
+        train = first_of(ready)
+        rival = 0
+        soonest = FAR
         for other in range(len(up)):
             if (wants[other] == wants[train] ^ 1) & (ready[other] < soonest):
-                rival, soonest = other, ready[other]
-        own, theirs = numbers[train], numbers[rival]
+                rival = other
+                soonest = ready[other]
+        own = numbers[train]
+        theirs = numbers[rival]
         their_wait = ready[train] + legs[own, RUN] + margin - soonest
         if their_wait > 0:
-            passes, they_pass = matrix[train, legs[own, PLACE]], matrix[rival, legs[theirs, PLACE]]
+            passes = matrix[train, legs[own, PLACE]]
+            they_pass = matrix[rival, legs[theirs, PLACE]]
             if passes != they_pass and legs[own, CAPACITY] < FAR and legs[theirs, CAPACITY] < FAR:
                 stops = passes == 0
             elif state:
@@ -63,9 +75,14 @@ def judge(line: tuple, matrix: np.ndarray, state: int, scratch: tuple) -> tuple[
                 stops = wait_cost(costs, own, own_wait) < wait_cost(costs, theirs, their_wait)
             held[train if stops else rival] = own if stops else theirs
             train = rival if stops else train
-        number, column, time = numbers[train], wants[train], ready[train]
-        place, run, capacity = legs[number, PLACE], legs[number, RUN], legs[number, CAPACITY]
-        clear, spaced = passed[column ^ 1, 1] + margin, max(passed[column, 0], passed[column, 1] - run) + headway
+        number = numbers[train]
+        column = wants[train]
+        time = ready[train]
+        place = legs[number, PLACE]
+        run = legs[number, RUN]
+        capacity = legs[number, CAPACITY]
+        clear = passed[column ^ 1, 1] + margin
+        spaced = max(passed[column, 0], passed[column, 1] - run) + headway
         if (held[train] == number) | (capacity == FAR) | (matrix[train, place] == 0):
             time = max(time, clear, spaced)
         faults += int(time < clear) + int(time < spaced)
@@ -93,18 +110,24 @@ def scratch_for(line: tuple) -> tuple:
 @njit(parallel=True)
 def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Roulette, crossover, mutation and decoding. Returns the repaired children and their penalised costs."""
-    wheel, elite = np.cumsum(scores.max() - scores + 1e-9), scores.argmin()
-    children, costs = np.empty_like(parents), np.empty_like(scores)
+    wheel = np.cumsum(scores.max() - scores + 1e-9)
+    elite = scores.argmin()
+    children = np.empty_like(parents)
+    costs = np.empty_like(scores)
     population, trains, places = parents.shape
     for batch in prange(-(-population // BATCH)):
-        scratch, draws = scratch_for(line), np.empty(8)
+        scratch = scratch_for(line)
+        draws = np.empty(8)
         for member in range(batch * BATCH, min(population, (batch + 1) * BATCH)):
-            state, child = seeded(seed, member), children[member]
+            state = seeded(seed, member)
+            child = children[member]
             for draw in range(8):
                 state, draws[draw] = uniform(state)
-            mother, father = np.searchsorted(wheel, draws[0] * wheel[-1]), np.searchsorted(wheel, draws[1] * wheel[-1])
+            mother = np.searchsorted(wheel, draws[0] * wheel[-1])
+            father = np.searchsorted(wheel, draws[1] * wheel[-1])
             crosses = member != elite and draws[2] < 0.7
-            rows, columns = int(draws[3] * trains + 1) * crosses, int(draws[4] * places + 1)
+            rows = int(draws[3] * trains + 1) * crosses
+            columns = int(draws[4] * places + 1)
             mother = elite if member == elite else mother
             for train in range(trains):
                 for place in range(places):
@@ -118,10 +141,12 @@ def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) 
 @njit(forceinline=True)
 def cleared(line: tuple, enters: np.ndarray, train: int, number: int, delay: int) -> int:
     legs, _, runs, up, margin, headway, _ = line
-    section, run = legs[number, SECTION], legs[number, RUN]
+    section = legs[number, SECTION]
+    run = legs[number, RUN]
     free = time = legs[number, PLANNED] + delay
     for other in range(len(up)):
-        enter, level = enters[section, other], enters[section, other] + runs[section, other] - run
+        enter = enters[section, other]
+        level = enters[section, other] + runs[section, other] - run
         start = min(enter, level) - headway if up[other] == up[train] else enter - run - margin
         end = max(enter, level) + headway if up[other] == up[train] else level + run + margin
         free = max(free, end if (start < time) & (other != train) else time)
@@ -133,9 +158,14 @@ def look_back(
     line: tuple, traffic: tuple, genes: np.ndarray, train: int, here: int, delay: int
 ) -> tuple[float, int, int]:
     """The extra cost of the best place to wait, its leg, and the delay from there on."""
-    legs, costs = line[0], line[1]
+    legs = line[0]
+    costs = line[1]
     enters, waits, delays = traffic
-    best, chosen, best_delay, saved, origin = np.inf, here, delay, 0.0, train * len(waits)
+    best = np.inf
+    chosen = here
+    best_delay = delay
+    saved = 0.0
+    origin = train * len(waits)
     for leg in range(here, origin - 1, -1):
         checking = leg
         while checking >= leg:
@@ -144,11 +174,14 @@ def look_back(
             delay = later
         waited = delays[leg + 1] - delays[leg] if leg < here else 0
         saved += wait_cost(costs, leg, waited)
-        cost, planned = wait_cost(costs, leg, delay - delays[leg]) - saved, legs[leg, PLANNED]
+        cost = wait_cost(costs, leg, delay - delays[leg]) - saved
+        planned = legs[leg, PLANNED]
         if cost < best and (leg == origin or genes[leg] & 1 == 0):
             present = meeting(waits, legs[leg, PLACE], train, planned + delays[leg], planned + delay)
             if present < legs[leg, CAPACITY]:
-                best, chosen, best_delay = cost, leg, delay
+                best = cost
+                chosen = leg
+                best_delay = delay
         if best < np.inf and (genes[here] & 2 > 0 or waited > 0 or cost > 2 * best):
             break
     return best, chosen, best_delay
@@ -157,20 +190,27 @@ def look_back(
 @njit
 def valid_cost(line: tuple, genes: np.ndarray) -> float:
     legs, _, runs, up, _, _, steps = line
-    trains, places, total = len(up), len(runs) + 1, 0.0
-    enters, waits = np.full(runs.shape, FAR, np.int32), np.zeros((places, 2, trains), np.int32)
-    delays, numbers = np.zeros(len(legs), np.int32), np.arange(trains) * places
+    trains = len(up)
+    places = len(runs) + 1
+    total = 0.0
+    enters = np.full(runs.shape, FAR, np.int32)
+    waits = np.zeros((places, 2, trains), np.int32)
+    delays = np.zeros(len(legs), np.int32)
+    numbers = np.arange(trains) * places
     keys = legs[::places, PLANNED] + (genes[::places] >> 2)
     for _step in range(steps):
         train = first_of(keys)
         here = numbers[train]
-        chosen, best_delay = here, cleared(line, enters, train, here, delays[here])
+        chosen = here
+        best_delay = cleared(line, enters, train, here, delays[here])
         if best_delay > delays[here]:
             extra, chosen, best_delay = look_back(line, (enters, waits, delays), genes, train, here, best_delay)
             total += extra
         for leg in range(chosen, here + 1):
-            planned, place = legs[leg, PLANNED], legs[leg, PLACE]
-            delays[leg + 1], enters[legs[leg, SECTION], train] = best_delay, planned + best_delay
+            planned = legs[leg, PLANNED]
+            place = legs[leg, PLACE]
+            delays[leg + 1] = best_delay
+            enters[legs[leg, SECTION], train] = planned + best_delay
             takes = best_delay > delays[leg] and legs[leg, CAPACITY] < FAR
             waits[place, 0, train], waits[place, 1, train] = (
                 takes * (planned + delays[leg]),
@@ -185,7 +225,8 @@ def valid_cost(line: tuple, genes: np.ndarray) -> float:
 
 @njit(parallel=True)
 def random_generation(line: tuple, typical: int, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    genomes, costs = np.empty((population, len(line[0])), np.int32), np.empty(population)
+    genomes = np.empty((population, len(line[0])), np.int32)
+    costs = np.empty(population)
     for member in prange(population):
         state = seeded(seed, member)
         for leg in range(genomes.shape[1]):
@@ -204,7 +245,9 @@ def arrays(problem: Any) -> tuple:
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
     """Each call of the result runs the next generation of Algorithm Two."""
-    line, seeds, shape = arrays(problem), itertools.count(), (population, *problem.model.blank_genome().shape)
+    line = arrays(problem)
+    seeds = itertools.count()
+    shape = (population, *problem.model.blank_genome().shape)
     state = np.random.default_rng(0).integers(2, size=shape, dtype=np.int8), np.zeros(population)
 
     def step() -> tuple[np.ndarray, np.ndarray]:
@@ -216,5 +259,7 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
 
 
 def random_search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    line, seeds, typical = arrays(problem), itertools.count(), int(problem.model.typical_run)
+    line = arrays(problem)
+    seeds = itertools.count()
+    typical = int(problem.model.typical_run)
     return lambda: random_generation(line, typical, population, next(seeds))

@@ -22,7 +22,8 @@ def sample(matrix: np.ndarray, trips: np.ndarray, state: int, sequence: np.ndarr
         for silo in range(len(trips)):
             total += matrix[place, silo] * (left[silo] > 0)
         state, share = uniform(state)
-        point, chosen = int(share * total), 0
+        point = int(share * total)
+        chosen = 0
         for silo in range(len(trips) - 1):
             point -= matrix[place, silo] * (left[silo] > 0)
             chosen += point >= 0
@@ -35,7 +36,9 @@ def span(
     silos: np.ndarray, available: np.ndarray, unload: int, sequence: np.ndarray, free: np.ndarray, queue: np.ndarray
 ) -> int:
     """`silos` is [silos, (out, load, back)]; `free` and `queue` are scratch space."""
-    trains, in_use, port = len(available), 0, 0
+    trains = len(available)
+    in_use = 0
+    port = 0
     free[:] = 0
     queue[:] = NEVER
     for silo in sequence:
@@ -65,11 +68,14 @@ def generation(
     """Sample, simulate, and update `matrix` in place. Returns the sequences and their spans."""
     silos, trips, available, unload = instance
     weights = (matrix * 2**29).astype(np.int32) + np.int32(1)
-    sequences, costs = np.empty((population, len(matrix)), np.uint8), np.empty(population, np.int32)
+    sequences = np.empty((population, len(matrix)), np.uint8)
+    costs = np.empty(population, np.int32)
     for batch in prange(-(-population // BATCH)):
         # Padding keeps two threads' scratch space out of one cache line.
         scratch = np.empty(2 * len(trips) + len(available) + 32, np.int32)[16:-16]
-        left, free, queue = scratch[: len(trips)], scratch[len(trips) : 2 * len(trips)], scratch[2 * len(trips) :]
+        left = scratch[: len(trips)]
+        free = scratch[len(trips) : 2 * len(trips)]
+        queue = scratch[2 * len(trips) :]
         for member in range(batch * BATCH, min(population, (batch + 1) * BATCH)):
             sample(weights, trips, seeded(seed, member), sequences[member], left)
             costs[member] = span(silos, available, unload, sequences[member], free, queue)
@@ -88,5 +94,6 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     model = problem.model
     silos = np.stack([model.out, model.load, model.back], axis=1)
     instance = silos, np.array(model.trips), np.array(model.available), int(model.unload)
-    matrix, seeds = np.full((model.length, model.symbols), 1 / model.symbols, np.float32), itertools.count()
+    matrix = np.full((model.length, model.symbols), 1 / model.symbols, np.float32)
+    seeds = itertools.count()
     return lambda: generation(instance, matrix, population, next(seeds))

@@ -11,7 +11,10 @@ from experiments.baselines.cp_sat import WORKERS, Found, Rows
 
 def solve(problem: jaxrail.Problem, seconds: float, start: Rows, seed: int = 0) -> Found:
     """For whole times. Building the model takes none of its seconds."""
-    model, instance, tasks, first_modes = Model(), problem.instance, [], []
+    model = Model()
+    instance = problem.instance
+    tasks = []
+    first_modes = []
     tracks = [[model.add_machine() for _ in range(segment.tracks)] for segment in instance.segments]
     for train in instance.trains:
         job = model.add_job()

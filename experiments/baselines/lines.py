@@ -19,8 +19,10 @@ def _wait(closed: np.ndarray, left: np.ndarray, ahead: np.ndarray, count: int, t
     """Minutes until all blocks to the next stop are free, from their bit masks; 32 means at least so long."""
     taken = 0
     for order in range(count):
-        block, minute = ahead[0, order], (time + ahead[1, order]) % cycle
-        word, shift = minute >> 5, minute & 31
+        block = ahead[0, order]
+        minute = (time + ahead[1, order]) % cycle
+        word = minute >> 5
+        shift = minute & 31
         taken |= (closed[block, word] >> shift | closed[block, word + 1] << (32 - shift)) if left[block] > 0 else _WORD
     taken = (taken & _WORD) ^ _WORD
     return _LOWEST_BIT[(taken & -taken) % 37]
@@ -29,11 +31,14 @@ def _wait(closed: np.ndarray, left: np.ndarray, ahead: np.ndarray, count: int, t
 @njit(inline="always")
 def _stay(room: np.ndarray, before: np.ndarray, end: int, length: int, cycle: int, books: bool) -> bool:
     """Whether a station, whose free places are kept as binary digits, has room; by binary subtraction."""
-    laps, last, fits = length // cycle, end % cycle + cycle, True
+    laps = length // cycle
+    last = end % cycle + cycle
+    fits = True
     for word in range(room.shape[1]):
         borrow = before[last, word] ^ before[last - length + laps * cycle, word]
         for place in range(len(room)):
-            digit, lap = room[place, word], _WORD if laps >> place & 1 else 0
+            digit = room[place, word]
+            lap = _WORD if laps >> place & 1 else 0
             if books:
                 room[place, word] = digit ^ lap ^ borrow
             borrow = (~digit & (lap | borrow)) | (lap & borrow)
@@ -45,12 +50,15 @@ def _stay(room: np.ndarray, before: np.ndarray, end: int, length: int, cycle: in
 def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, int]:
     """Fill `links` with (origin, minute, destination, ride, onward, transfer). Returns how many, and train minutes."""
     trains, stops, blocks, block_trains, capacity, cycle, before = railway
-    closed, left = np.zeros((len(block_trains), before.shape[1]), np.int64), block_trains.copy()
-    room, departs = capacity.copy(), np.empty(len(stops), np.int32)
+    closed = np.zeros((len(block_trains), before.shape[1]), np.int64)
+    left = block_trains.copy()
+    room = capacity.copy()
+    departs = np.empty(len(stops), np.int32)
     count = train_minutes = 0
     for train in range(len(trains)):
         first, length = trains[train]
-        ready, fits = genome[train, 1], genome[train, 0] > 0
+        ready = genome[train, 1]
+        fits = genome[train, 0] > 0
         for number in range(length if fits else 0):
             station, dwell, headway, _, _, minutes, ahead = stops[first + number]
             calls = number == length - 1 or (genome[train, 2 + (number >> 5)] >> (number & 31)) & 1
@@ -88,7 +96,8 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
                     link[0], link[1], link[2], link[3] = boarded_at, boarded % cycle, column, arrive - boarded
                     link[4], link[5] = -1 if number == length - 1 else depart - boarded, transfer
                     count += 1
-                boarded, boarded_at = depart, column
+                boarded = depart
+                boarded_at = column
             if number == length - 1:
                 train_minutes += arrive - departs[0]
             arrive = depart + minutes
@@ -98,7 +107,8 @@ def insert(railway: tuple, genome: np.ndarray, links: np.ndarray) -> tuple[int, 
 @njit(fastmath=True)
 def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: int) -> float:
     """Links are relaxed latest first, for all destinations at once, until a lap changes nothing."""
-    none, columns = len(links), len(demand)
+    none = len(links)
+    columns = len(demand)
     platform = np.full((columns, cycle), none, np.int32)
     for link in range(none):
         platform[links[link, 0], links[link, 1]] = link
@@ -111,22 +121,28 @@ def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: in
     ways = np.empty((none, 5), np.int32)
     for link in range(none):
         origin, minute, destination, ride, _, transfer = links[link]
-        change, later = (
-            platform[destination, (minute + ride + transfer) % cycle],
-            platform[origin, (minute + 1) % cycle],
-        )
+        change = platform[destination, (minute + ride + transfer) % cycle]
+        later = platform[origin, (minute + 1) % cycle]
         wait = cap if change == none else (links[change, 1] - minute - ride - transfer) % cycle
         ways[link, 0], ways[link, 1], ways[link, 2] = change, min(ride + transfer + wait, cap), platform[origin, minute]
         ways[link, 3], ways[link, 4] = later, (links[later, 1] - minute - 1) % cycle + 1
 
-    aboard, waiting = np.full((none + 1, columns), cap, np.int16), np.full((none + 1, columns), cap, np.int16)
-    order, row, changed = np.argsort(-links[:, 1]), np.empty(columns, np.int16), True
+    aboard = np.full((none + 1, columns), cap, np.int16)
+    waiting = np.full((none + 1, columns), cap, np.int16)
+    order = np.argsort(-links[:, 1])
+    row = np.empty(columns, np.int16)
+    changed = True
     while changed:
         changed = False
         for link in order:
-            change, here, later = waiting[ways[link, 0]], waiting[ways[link, 2]], waiting[ways[link, 3]]
+            change = waiting[ways[link, 0]]
+            here = waiting[ways[link, 2]]
+            later = waiting[ways[link, 3]]
             onward = np.int16(cap if links[link, 4] < 0 else min(links[link, 4], cap))
-            changing, gap, stays, own = np.int16(ways[link, 1]), np.int16(ways[link, 4]), aboard[link + 1], aboard[link]
+            changing = np.int16(ways[link, 1])
+            gap = np.int16(ways[link, 4])
+            stays = aboard[link + 1]
+            own = aboard[link]
             for column in range(columns):
                 row[column] = min(np.int16(stays[column] + onward), np.int16(change[column] + changing), own[column])
             row[links[link, 2]] = min(links[link, 3], cap)
@@ -144,7 +160,9 @@ def passenger_minutes(links: np.ndarray, demand: np.ndarray, cycle: int, cap: in
     total = 0.0
     for link in range(none):
         if ways[link, 2] == link:
-            span, part, limit = np.float32(ways[link, 4]), np.float32(0), np.float32(cap)
+            span = np.float32(ways[link, 4])
+            part = np.float32(0)
+            limit = np.float32(cap)
             for column in range(columns):
                 journey = np.float32(waiting[ways[link, 3], column])
                 uncapped = min(limit - journey, span)
@@ -162,9 +180,11 @@ def generation(instance: tuple, chances: tuple, population: int, seed: int) -> t
     """Sample, decode, and update the chances in place. Returns the genomes and their costs."""
     railway, demand, cap, train_cost, most_links = instance
     used, flags, gates = chances
-    genomes, costs = np.zeros((population, len(used), 2 + flags.shape[1] // 32), np.int64), np.empty(population)
+    genomes = np.zeros((population, len(used), 2 + flags.shape[1] // 32), np.int64)
+    costs = np.empty(population)
     for member in prange(population):
-        state, genome = seeded(seed, member), genomes[member]
+        state = seeded(seed, member)
+        genome = genomes[member]
         for train in range(len(used)):
             state, chance = uniform(state)
             if chance < used[train]:
@@ -196,7 +216,8 @@ def generation(instance: tuple, chances: tuple, population: int, seed: int) -> t
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
     """Each call of the result runs the next generation."""
-    model, cycle = problem.model, problem.instance.cycle
+    model = problem.model
+    cycle = problem.instance.cycle
     tables = (np.array(getattr(model.railway, name)) for name in ("trains", "stops", "blocks", "block_trains"))
     room, before = (np.array(table, np.int64) for table in (model.railway.room, model.railway.minutes_before))
     served = sum(station.passenger for station in problem.instance.stations)
@@ -204,5 +225,6 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     passengers = np.array(model.passengers.demand)[np.ix_(columns, columns)], problem.instance.unserved
     instance = (*tables, room, cycle, before), *passengers, float(model.train_cost), model.railway.most_links
     flags = 0.5 * np.unpackbits(np.array(model.flags).view(np.uint8), axis=1, bitorder="little")
-    chances, seeds = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle)), itertools.count()
+    chances = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle))
+    seeds = itertools.count()
     return lambda: generation(instance, chances, population, next(seeds))

@@ -17,7 +17,9 @@ def byte_masses(matrix: np.ndarray) -> np.ndarray:
     masses = np.zeros((trains, -(-trains // 8), 256), np.int32)
     for place in prange(trains):
         for train in range(trains):
-            weight, row, bit = int(matrix[place, train] * 2**29) + 1, masses[place, train >> 3], 1 << (train & 7)
+            weight = int(matrix[place, train] * 2**29) + 1
+            row = masses[place, train >> 3]
+            bit = 1 << (train & 7)
             for subset in range(bit):
                 row[bit + subset] = row[subset] + weight
     return masses
@@ -29,12 +31,15 @@ def sample(masses: np.ndarray, state: int, order: np.ndarray, free: np.ndarray, 
     free[:] = 255
     free[-1] = 255 >> (-len(order) % 8)
     for place in range(len(order)):
-        table, total = masses[place], 0
+        table = masses[place]
+        total = 0
         for byte in range(len(free)):
             ends[byte] = total
             total += table[byte, free[byte]]
         state, share = uniform(state)
-        point, slot, bit = np.int32(share * total), np.uint32(0), np.uint32(0)
+        point = np.int32(share * total)
+        slot = np.uint32(0)
+        bit = np.uint32(0)
         for byte in range(1, len(free)):
             slot = np.uint32(slot + (ends[byte] <= point))
         point -= ends[slot]
@@ -58,14 +63,16 @@ def makespan(times: np.ndarray, order: np.ndarray, free: np.ndarray) -> int:
             free[segments - 1] = clear + times[train, segments - 1, 0]
         return free[segments - 1]
     for train in order:
-        clear, held = 0, 0
+        clear = 0
+        held = 0
         for segment in range(segments):
             first = segment * tracks
             # The track rides in the low bits, so choosing it takes no branch.
             best = (max(clear, free[first]) + times[train, segment, 0]) << 8
             for track in range(1, tracks):
                 best = min(best, (max(clear, free[first + track]) + times[train, segment, track]) << 8 | track)
-            track, clear = best & 255, best >> 8
+            track = best & 255
+            clear = best >> 8
             if segment:
                 free[held] = clear - times[train, segment, track]
             held = first + track
@@ -78,10 +85,13 @@ def generation(
     times: np.ndarray, matrix: np.ndarray, population: int, seed: int, elite: float = 0.3, rate: float = 0.3
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sample, decode, and update `matrix` in place. Returns the orders and their makespans."""
-    trains, masses = len(times), byte_masses(matrix)
-    orders, costs = np.empty((population, trains), np.uint16), np.empty(population, np.int32)
+    trains = len(times)
+    masses = byte_masses(matrix)
+    orders = np.empty((population, trains), np.uint16)
+    costs = np.empty(population, np.int32)
     for batch in prange(-(-population // BATCH)):
-        free_trains, ends = np.empty(masses.shape[1], np.uint8), np.empty(masses.shape[1], np.int32)
+        free_trains = np.empty(masses.shape[1], np.uint8)
+        ends = np.empty(masses.shape[1], np.int32)
         free_tracks = np.empty(times[0].size, np.int32)
         for member in range(batch * BATCH, min(population, (batch + 1) * BATCH)):
             sample(masses, seeded(seed, member), orders[member], free_trains, ends)
@@ -103,5 +113,6 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     """Each call of the result runs the next generation. All segments must have the same number of tracks."""
     trains = problem.model.length
     times = np.array(problem.model.times).reshape(trains, len(problem.model.tracks), -1)
-    matrix, seeds = np.full((trains, trains), 1 / trains, np.float32), itertools.count()
+    matrix = np.full((trains, trains), 1 / trains, np.float32)
+    seeds = itertools.count()
     return lambda: generation(times, matrix, population, next(seeds))

@@ -27,7 +27,9 @@ def route(
     nodes, roots, successor, usage, _, dislikes = layout
     way[0, 0], way[0, 1], way[0, 2], length = roots[train], 0, FAR, 1
     while length:
-        here, started, must_leave = way[length - 1, 0], way[length - 1, 1], way[length - 1, 2]
+        here = way[length - 1, 0]
+        started = way[length - 1, 1]
+        must_leave = way[length - 1, 2]
         if nodes[here, SUCCESSORS] == 0:
             break
         best = NEVER
@@ -35,11 +37,15 @@ def route(
             node = successor[link]
             later = max(started + nodes[here, DURATION], floors[node], nodes[node, EARLIEST] + (genes[node] >> 2))
             rest = nodes[node, REMAINING] + dislikes[genes[node] & 3]
-            latest, time, until = min(must_leave, nodes[node, DEADLINE], best - rest - 1), -1, NEVER
+            latest = min(must_leave, nodes[node, DEADLINE], best - rest - 1)
+            time = -1
+            until = NEVER
             while time < later <= latest:
-                time, until = later, NEVER
+                time = later
+                until = NEVER
                 for use in range(nodes[node, USAGE], nodes[node, USAGE] + nodes[node, USAGES]):
-                    resource, release = usage[use, 0], max(usage[use, 1], 1)
+                    resource = usage[use, 0]
+                    release = max(usage[use, 1], 1)
                     for slot in range(counts[resource]):
                         if spans[resource, slot, 1] > time and spans[resource, slot, 2] != train:
                             until = min(until, spans[resource, slot, 0] - release)
@@ -55,11 +61,15 @@ def route(
 
 @njit
 def book(layout: tuple, spans: np.ndarray, counts: np.ndarray, train: int, way: np.ndarray) -> None:
-    nodes, usage = layout[0], layout[3]
+    nodes = layout[0]
+    usage = layout[3]
     for step in range(len(way)):
-        node, start, leave = way[step, 0], way[step, 1], way[step + 1, 1] if step + 1 < len(way) else 2 * FAR
+        node = way[step, 0]
+        start = way[step, 1]
+        leave = way[step + 1, 1] if step + 1 < len(way) else 2 * FAR
         for use in range(nodes[node, USAGE], nodes[node, USAGE] + nodes[node, USAGES]):
-            resource, end = usage[use, 0], leave + usage[use, 1]
+            resource = usage[use, 0]
+            end = leave + usage[use, 1]
             last = counts[resource] - 1
             own = last >= 0 and spans[resource, last, 2] == train
             if last + 1 == spans.shape[1] or (own and spans[resource, last, 1] >= start):
@@ -80,24 +90,29 @@ def book(layout: tuple, spans: np.ndarray, counts: np.ndarray, train: int, way: 
 @njit
 def scaled_cost(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) -> float:
     nodes, roots, _, usage, term, _ = layout
-    spans, counts, trains = reserved[0].copy(), reserved[1].copy(), len(roots)
-    ways, lengths, floors = (
-        np.empty((trains, depth + 1, 3), np.int32),
-        np.empty(trains, np.int32),
-        np.zeros(len(nodes), np.int32),
-    )
+    spans = reserved[0].copy()
+    counts = reserved[1].copy()
+    trains = len(roots)
+    ways = np.empty((trains, depth + 1, 3), np.int32)
+    lengths = np.empty(trains, np.int32)
+    floors = np.zeros(len(nodes), np.int32)
     for rank in range(trains):
         lengths[rank] = route(layout, spans, counts, genome[trains:], genome[rank], ways[rank], floors)
         if lengths[rank] == 0:
             return np.inf
         book(layout, spans, counts, genome[rank], ways[rank, : lengths[rank]])
-    due, positions, times = ways[:, 1, 1].copy(), np.ones(trains, np.int32), np.zeros(trains, np.int32)
-    freed, total = np.zeros((len(counts), 2), np.int32), 0.0
+    due = ways[:, 1, 1].copy()
+    positions = np.ones(trains, np.int32)
+    times = np.zeros(trains, np.int32)
+    freed = np.zeros((len(counts), 2), np.int32)
+    total = 0.0
     for _ in range(lengths.sum() - trains):
-        rank, soonest = 0, due[0]
+        rank = 0
+        soonest = due[0]
         for other in range(1, trains):
             rank, soonest = (other, due[other]) if due[other] < soonest else (rank, soonest)
-        before, node = ways[rank, positions[rank] - 1, 0], ways[rank, positions[rank], 0]
+        before = ways[rank, positions[rank] - 1, 0]
+        node = ways[rank, positions[rank], 0]
         time = max(times[rank] + nodes[before, DURATION], nodes[node, RELEASE])
         for use in range(nodes[node, USAGE], nodes[node, USAGE] + nodes[node, USAGES]):
             time = max(time, freed[usage[use, 0], 0] * (freed[usage[use, 0], 1] != rank))
@@ -105,7 +120,8 @@ def scaled_cost(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) 
             freed[usage[use, 0], 0], freed[usage[use, 0], 1] = max(freed[usage[use, 0], 0], time + usage[use, 1]), rank
         for number in range(nodes[node, TERM], nodes[node, TERM] + nodes[node, TERMS]):
             total += (time >= term[number, 0]) * (term[number, 1] * (time - term[number, 0]) + term[number, 2])
-        times[rank], positions[rank] = time, positions[rank] + 1
+        times[rank] = time
+        positions[rank] = positions[rank] + 1
         due[rank] = ways[rank, positions[rank], 1] if positions[rank] < lengths[rank] else NEVER
     return total
 
@@ -113,10 +129,13 @@ def scaled_cost(layout: tuple, reserved: tuple, depth: int, genome: np.ndarray) 
 @njit(parallel=True)
 def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     layout, reserved, depth, wait = instance
-    nodes, trains = layout[0], len(layout[1])
-    genomes, costs = np.zeros((population, trains + len(nodes)), np.int32), np.empty(population)
+    nodes = layout[0]
+    trains = len(layout[1])
+    genomes = np.zeros((population, trains + len(nodes)), np.int32)
+    costs = np.empty(population)
     for member in prange(population):
-        state, genome = seeded(seed, member), genomes[member]
+        state = seeded(seed, member)
+        genome = genomes[member]
         for train in range(trains):
             state, share = uniform(state)
             place = int(share * (train + 1))
@@ -131,7 +150,8 @@ def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray,
 
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    layout, seeds = problem.model.infrastructure, itertools.count()
+    layout = problem.model.infrastructure
+    seeds = itertools.count()
     tables = tuple(
         np.array(getattr(layout, name)) for name in ("nodes", "roots", "successor", "usage", "term", "dislikes")
     )

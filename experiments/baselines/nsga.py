@@ -29,8 +29,11 @@ _values = jax.jit(lambda model, genomes: model.objective_values(genomes))
 
 def front(problem: jaxrail.Problem, seconds: float, seed: int) -> list[tuple[float, float]]:
     """The checker's values of the last population's non-dominated lines timetables."""
-    model, rng, devices = problem.model, np.random.default_rng(seed), jax.devices()
-    shape, copies = model.genome_shape, [jax.device_put(model, device) for device in devices]
+    model = problem.model
+    rng = np.random.default_rng(seed)
+    devices = jax.devices()
+    shape = model.genome_shape
+    copies = [jax.device_put(model, device) for device in devices]
 
     class Timetables(Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, Any]) -> None:

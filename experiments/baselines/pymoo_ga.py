@@ -38,7 +38,8 @@ def _genomes(problem: Any) -> Callable[[np.ndarray], Any]:
     if problem.kind == "yard":
         return lambda keys: _walks(model, keys.astype(np.float32))
     if problem.kind == "dispatch":
-        shape, reach = model.blank_genome().shape, 2 * int(model.typical_run) * 4
+        shape = model.blank_genome().shape
+        reach = 2 * int(model.typical_run) * 4
         return lambda keys: np.rint((2 * keys - 1) * reach).astype(np.int32).reshape(-1, *shape)
     return lambda orders: orders.astype(np.int32)
 
@@ -59,7 +60,8 @@ def _first_population(problem: jaxrail.Problem, start: np.ndarray, seed: int) ->
 
 
 def solve(problem: jaxrail.Problem, seconds: float, start: np.ndarray, seed: int) -> list[dict[str, Any]]:
-    genomes, length = _genomes(problem), problem.model.blank_genome().size
+    genomes = _genomes(problem)
+    length = problem.model.blank_genome().size
 
     class Railway(Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, Any]) -> None:

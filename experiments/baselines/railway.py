@@ -11,12 +11,17 @@ from jaxrail.problems.railway.stress import RUNNING, Events
 
 @njit(parallel=True)
 def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, threads: int) -> np.ndarray:
-    sums, trains, tracks = np.zeros((threads, len(table), 4), np.int64), table[:, 0].max() + 1, table[:, 6].max() + 1
+    sums = np.zeros((threads, len(table), 4), np.int64)
+    trains = table[:, 0].max() + 1
+    tracks = table[:, 6].max() + 1
     for thread in prange(threads):
-        own, last, free = sums[thread], np.zeros(trains, np.int32), np.zeros(tracks, np.int32)
+        own = sums[thread]
+        last = np.zeros(trains, np.int32)
+        free = np.zeros(tracks, np.int32)
         for day in range(thread, days, threads):
             state = seeded(0, day)
-            last[:], free[:] = 0, 0
+            last[:] = 0
+            free[:] = 0
             for event in range(len(table)):
                 train = np.uint32(table[event, 0])
                 ready = max(last[train] + table[event, 2], table[event, 1])
@@ -29,7 +34,8 @@ def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, t
                     if number < chance:
                         ready += int(0.5 - mean * max(chance, 1) * math.log(number / min(chance, 1)))
                 time = max(ready, free[np.uint32(table[event, 5])])
-                last[train], free[np.uint32(table[event, 6])] = time, time + clear
+                last[train] = time
+                free[np.uint32(table[event, 6])] = time + clear
                 late = max(time - table[event, 7], 0)
                 own[event, 0] += late <= 180
                 own[event, 1] += late <= 300

@@ -16,7 +16,9 @@ class _Railway:
         closed = [time for spans in layout.closed.values() for span in spans for time in span]
         given = [time for way in layout.ways for time in (*way.least, *way.planned, *way.earliest, way.entry)]
         self.unit = math.gcd(layout.clear, *closed, *given, *(time for own in start.times for time in own))
-        self.model, self._clear, self._holds = CpModel(), layout.clear // self.unit, defaultdict[Any, list[Any]](list)
+        self.model = CpModel()
+        self._clear = layout.clear // self.unit
+        self._holds: defaultdict[Any, list[Any]] = defaultdict(list)
         # Late enough for the trains to run one after the other.
         last = max(*closed, *given) + sum(sum(way.least) + layout.clear for way in layout.ways)
         self._horizon = max(last, *map(max, start.times)) // self.unit
@@ -36,7 +38,8 @@ class _Railway:
         return variable
 
     def _events(self, way: Way, hints: list[int]) -> list[Any]:
-        lows, highs = [way.entry, *way.earliest[1:]], {event: time // self.unit for event, time in way.fixed.items()}
+        lows = [way.entry, *way.earliest[1:]]
+        highs = {event: time // self.unit for event, time in way.fixed.items()}
         return [
             self._variable(low // self.unit, highs.get(event, self._horizon), hint // self.unit)
             for event, (low, hint) in enumerate(zip(lows, hints))
@@ -53,7 +56,8 @@ class _Railway:
                     if begin == -NEVER:  # it began with another train inside
                         self.model.add(times[entry] >= end // self.unit).only_enforce_if(chosen)
             for step in stay.steps:
-                least, hint = way.least[step] // self.unit, (hints[step + 1] - hints[step]) // self.unit
+                least = way.least[step] // self.unit
+                hint = (hints[step + 1] - hints[step]) // self.unit
                 size = self._variable(least + self._clear, self._horizon + self._clear, hint + self._clear)
                 span = times[step], size, times[step + 1] + self._clear
                 self.model.add(span[0] + size == span[2])

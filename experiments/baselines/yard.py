@@ -9,14 +9,17 @@ from numba import njit, prange
 
 from experiments.baselines.common import seeded, uniform
 
-NEVER, FAILED = 2**30 - 1, 2**31 - 1
+NEVER = 2**30 - 1
+FAILED = 2**31 - 1
 KIND, RELEASE, DEADLINE, DUE, LAG, FIRST_WAITER, WAITERS = range(7)
-OUT, FIXED = 1, 2
+OUT = 1
+FIXED = 2
 
 
 @njit(inline="always")
 def first_open(closures: np.ndarray, time: int) -> int:
-    closure, half = 0, closures.shape[1] // 2
+    closure = 0
+    half = closures.shape[1] // 2
     while half:
         closure += half * (closures[0, closure + half] <= time)
         half //= 2
@@ -27,31 +30,41 @@ def first_open(closures: np.ndarray, time: int) -> int:
 def walk(yard: tuple, start: tuple, weights: np.ndarray, state: int, order: np.ndarray) -> tuple:
     """Fill `order` with nodes. Returns the times, the roll-outs in order, and whether the ant failed."""
     events, waiter, slots, gaps, closures, node_of, column, reach = yard
-    next_events, missing, pending, room = start[0].copy(), start[1].copy(), start[2].copy(), start[3].copy()
-    count, now, last, failed = start[4], 0, len(order), False
-    times, done = np.full(len(events), NEVER, np.int32), np.zeros(3, np.int32)
-    rolled_out, wheel = np.empty(len(events), np.int32), np.empty(len(events), np.float32)
+    next_events = start[0].copy()
+    missing = start[1].copy()
+    pending = start[2].copy()
+    room = start[3].copy()
+    count = start[4]
+    now = 0
+    last = len(order)
+    failed = False
+    times = np.full(len(events), NEVER, np.int32)
+    done = np.zeros(3, np.int32)
+    rolled_out = np.empty(len(events), np.int32)
+    wheel = np.empty(len(events), np.float32)
     for step in range(len(order)):
         horizon = NEVER
         for kind in range(3):
-            earliest, due = (
-                max(next_events[kind, 0], now, slots[kind, done[kind], 0]),
-                events[next_events[kind, 1], DUE],
-            )
+            earliest = max(next_events[kind, 0], now, slots[kind, done[kind], 0])
+            due = events[next_events[kind, 1], DUE]
             next_events[kind, 0] = earliest if kind == FIXED else first_open(closures, earliest)
-            next_events[kind, 2], horizon = due - gaps[kind], min(horizon, due, slots[kind, done[kind], 1])
+            next_events[kind, 2] = due - gaps[kind]
+            horizon = min(horizon, due, slots[kind, done[kind], 1])
         total = np.float32(0)
         for place in range(count):
-            event, kind = pending[place, 0], pending[place, 1]
+            event = pending[place, 0]
+            kind = pending[place, 1]
             time = max(pending[place, 2], next_events[kind, 0])
             overtakes = (time <= next_events[kind, 2]) & (event <= next_events[kind, 3])
             total += weights[last, column[event]] * ((time <= horizon) & ((event == next_events[kind, 1]) | overtakes))
             wheel[place] = total
         state, share = uniform(state)
-        point, chosen = share * total, 0
+        point = share * total
+        chosen = 0
         for place in range(count - 1):
             chosen += wheel[place] <= point
-        event, kind = pending[chosen, 0], pending[chosen, 1]
+        event = pending[chosen, 0]
+        kind = pending[chosen, 1]
         now = times[event] = max(pending[chosen, 2], next_events[kind, 0])
         failed |= now > min(events[event, DEADLINE], slots[kind, done[kind], 2])
         count -= 1
@@ -66,7 +79,9 @@ def walk(yard: tuple, start: tuple, weights: np.ndarray, state: int, order: np.n
                 pending[count, 2] = max(ready, events[other, RELEASE])
                 count += 1
         if kind == OUT:
-            rolled_out[done[OUT]], room[event], full = event, NEVER, next_events[OUT, 1]
+            rolled_out[done[OUT]] = event
+            room[event] = NEVER
+            full = next_events[OUT, 1]
             for other in range(full, event):
                 room[other] -= 1
             while room[full] > 0 and full < next_events[OUT, 1] + reach - 1:
@@ -83,8 +98,10 @@ def walk(yard: tuple, start: tuple, weights: np.ndarray, state: int, order: np.n
 @njit
 def mixing(bowl: tuple, times: np.ndarray, rolled_out: np.ndarray) -> int:
     feeders, cars, tracks, first_out = bowl
-    waiting, counts = np.zeros((feeders.shape[1], tracks), np.int32), np.zeros((feeders.shape[1], tracks), np.int32)
-    costs, total = np.empty(tracks, np.int32), 0
+    waiting = np.zeros((feeders.shape[1], tracks), np.int32)
+    counts = np.zeros((feeders.shape[1], tracks), np.int32)
+    costs = np.empty(tracks, np.int32)
+    total = 0
     for number, event in enumerate(rolled_out[::-1]):
         track = number
         if number >= tracks:
@@ -104,7 +121,8 @@ def mixing(bowl: tuple, times: np.ndarray, rolled_out: np.ndarray) -> int:
 def generation(instance: tuple, weights: np.ndarray, population: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Send the ants, and update `weights` in place. Returns the orders and their costs."""
     yard, start, bowl, column = instance
-    orders, costs = np.empty((population, len(column)), np.int32), np.empty(population, np.int32)
+    orders = np.empty((population, len(column)), np.int32)
+    costs = np.empty(population, np.int32)
     for ant in prange(population):
         times, rolled_out, failed = walk(yard, start, weights, seeded(seed, ant), orders[ant])
         costs[ant] = FAILED if failed else mixing(bowl, times, rolled_out)
@@ -118,13 +136,16 @@ def generation(instance: tuple, weights: np.ndarray, population: int, seed: int)
 
 def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
     """Each call of the result runs the next generation."""
-    model, column = problem.model, np.array(problem.model.column)
-    ant, tables = model.start, (model.events, model.waiter, model.slots, model.gaps, model.closures)
+    model = problem.model
+    column = np.array(problem.model.column)
+    ant = model.start
+    tables = (model.events, model.waiter, model.slots, model.gaps, model.closures)
     yard = *map(np.array, tables), *np.array(model.events).T[-2:].copy(), model.reach
     start = (
         *map(np.ascontiguousarray, (ant.next_events, ant.open.missing, ant.open.rows.T[:, :3].copy(), ant.room)),
         int(ant.open.size),
     )
     bowl = np.array(model.bowl.feeders), np.array(model.bowl.cars), model.bowl.tracks, model.first_out
-    weights, seeds = np.ones((len(column) + 1, model.band), np.float32), itertools.count()
+    weights = np.ones((len(column) + 1, model.band), np.float32)
+    seeds = itertools.count()
     return lambda: generation((yard, start, bowl, column), weights, population, next(seeds))

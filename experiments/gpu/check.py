@@ -98,7 +98,8 @@ def _own_cost(name: str, backend: str) -> Any:
 
 def compared(figures: Figures, backend: str) -> Rows:
     """One row, with an `error` unless the back end gives the CPU's figures."""
-    found, seconds = [], []
+    found = []
+    seconds = []
     for side in (backend, "cpu"):
         began = time.perf_counter()
         with jax.default_device(jax.devices(side)[0]):

@@ -1,1 +1,1 @@
-"""What a program calls."""
+"""This folder holds the functions that a program calls."""

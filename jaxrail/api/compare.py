@@ -1,4 +1,4 @@
-"""Two schedules, side by side."""
+"""Compares two schedules of one instance."""
 
 import contextlib
 import dataclasses
@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from jaxrail import deprecations
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result, as_result, load_result, valid_result
 from jaxrail.core.errors import InputError, notify, require
@@ -114,7 +113,8 @@ class Comparison:
             lines = ["two instances: each schedule is costed on its own", *sides, ""]
         lines += table(unit, [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures])
         for measure, rows in self.details.items():
-            gain, lose = [row for row in rows if row["change"] < 0], [row for row in rows[::-1] if row["change"] > 0]
+            gain = [row for row in rows if row["change"] < 0]
+            lose = [row for row in rows[::-1] if row["change"] > 0]
             lines += ["", f"{measure}: {len(gain)} gain and {len(lose)} lose with B"]
             for heading, own in (("gain most", gain), ("lose most", lose)):
                 lines += table(heading, own[:_MOST_NAMED])
@@ -137,11 +137,11 @@ class Comparison:
         reports.of_comparison(path, self._summary(text.rounded), {"A": self.a, "B": self.b}, tables)
 
 
-deprecations.add_aliases(Comparison, deprecations.COMPARISON)
-
-
 def _on_its_instance(problem: Problem, source: Result | PathLike, role: str, settings: Mapping[str, Any]) -> Result:
-    """`problem`, with the result's own what-ifs. A `Result` that is not valid there may be so on its own instance."""
+    """Returns `problem`, with the result's own what-ifs.
+
+    A `Result` that is not valid there may be so on its own instance.
+    """
     stored = source if isinstance(source, Result) else load_result(problem, source)
     if problem.settings_are_what_ifs and stored.problem.kind == problem.kind:
         with contextlib.suppress(InputError):  # what-ifs of another instance, on which it is costed below
@@ -194,7 +194,8 @@ def compare(
     require(other.kind == problem.kind, f"{problem.name} is {problem.kind}, but {other.name} is {other.kind}")
     a = as_result(problem, a, "A")
     b = as_result(other, b, "B")
-    first, second = _on_its_instance(problem, a, "A", settings), _on_its_instance(other, b, "B", settings)
+    first = _on_its_instance(problem, a, "A", settings)
+    second = _on_its_instance(other, b, "B", settings)
     if problem.settings and not problem.settings_are_what_ifs:
         first, second = _at_one_setting(first, second, settings)
     elif first.problem is not second.problem and first.problem.to_dict() == second.problem.to_dict():
@@ -205,7 +206,8 @@ def compare(
         for measure, own in before.details.items()
     }
     names = [f"a result of {x.method or 'no search'}" if isinstance(x, Result) else os.fspath(x) for x in (a, b)]
-    parts, figures = _side_by_side(before.parts, after.parts), _side_by_side(before.figures, after.figures)
+    parts = _side_by_side(before.parts, after.parts)
+    figures = _side_by_side(before.figures, after.figures)
     split = _side_by_side(before.split or before.parts, after.split or after.parts)
     cautions = tuple(second.problem.cautions(before, after))
     return Comparison(first, second, (names[0], names[1]), parts, figures, details, cautions, split)

@@ -1,4 +1,4 @@
-"""From a finished run to a result that the checker has confirmed."""
+"""Turns a finished run into a result that the checker has confirmed."""
 
 import contextlib
 import math
@@ -55,7 +55,8 @@ def _typical_size(model: Model) -> float:
 
 def _agrees(setup: Setup, claimed: float, checked: float) -> bool:
     """Less is no fault: building the table may polish what the decoder evaluated."""
-    model, is_function = setup.method.model, isinstance(setup.problem, CustomPermutation)
+    model = setup.method.model
+    is_function = isinstance(setup.problem, CustomPermutation)
     is_whole = np.issubdtype(model.cost_dtype, np.integer)
     if is_function and is_whole:
         return checked == claimed
@@ -73,7 +74,7 @@ def count_work(result: Result, setup: Setup, run: Run) -> None:
 
 
 def _broken_by_attempt(setup: Setup, genome: np.ndarray) -> list[str]:
-    """A genome without a cost need not have a table."""
+    """Returns the rules that the nearest thing to a schedule breaks. A genome without a cost need not have a table."""
     with contextlib.suppress(LookupError, ValueError, StopIteration):
         if registry.is_built_in(setup.problem):
             broken = setup.problem.judge(setup.problem.attempt(setup.method.model, genome)).broken
@@ -82,8 +83,9 @@ def _broken_by_attempt(setup: Setup, genome: np.ndarray) -> list[str]:
 
 
 def conclude(result: Result, setup: Setup, run: Run) -> Result:
-    """Decode the run's best genome into `result`, and have the checker confirm it."""
-    problem, model = setup.problem, setup.method.model
+    """Decodes the run's best genome into `result`, and has the checker confirm it."""
+    problem = setup.problem
+    model = setup.method.model
     count_work(result, setup, run)
     claimed = float(as_costs(run.scaled_cost, model.scale))
     genome = np.asarray(run.genome)

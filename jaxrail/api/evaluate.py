@@ -1,4 +1,4 @@
-"""Evaluating a user's own population on the tuned path."""
+"""Costs a user's own population on all devices."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A lines or railway instance from a GTFS feed, and the feed's own timetable beside it."""
+"""Loads a lines or railway instance from a GTFS feed, and the feed's own timetable beside it."""
 
 import datetime
 from collections import Counter
@@ -21,7 +21,7 @@ from jaxrail.problems.common.base import Problem
 
 
 def _listed(values: Any) -> list[Any]:
-    """From one value, several, or a text with commas."""
+    """Returns a list, from one value, several, or a text with commas."""
     values = plain(values)
     return values.split(",") if isinstance(values, str) else list(values) if isinstance(values, Iterable) else [values]
 
@@ -40,7 +40,8 @@ def _read(
     for name in assumptions:
         if name not in network.Assumptions.__dataclass_fields__:
             raise unknown("assumption", name, network.Assumptions.__dataclass_fields__)
-    assumed, wanted = network.Assumptions(**assumptions), None if date is None else archive.parse_date(date)
+    assumed = network.Assumptions(**assumptions)
+    wanted = None if date is None else archive.parse_date(date)
     kinds = [] if route_types is None else [parse_number("a route type", x, int, 0, 9999) for x in _listed(route_types)]
     columns = None if demand_columns is None else [str(name).strip() for name in _listed(demand_columns)]
     is_complete = columns is None or len(columns) in (3, 4)

@@ -1,4 +1,4 @@
-"""The schedules that trade one objective against another."""
+"""Searches for the schedules that trade one objective against another."""
 
 import dataclasses
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxrail.api.choice import FRONT
 from jaxrail.api.conclusion import count_work
-from jaxrail.api.configure import FRONT, Setup
+from jaxrail.api.configure import Setup
 from jaxrail.api.instances import Source
 from jaxrail.api.result import Result
 from jaxrail.api.run import Options, run
@@ -141,13 +142,19 @@ class Front:
 
 
 def _conclude(whole: Result, setup: Setup, end: Run) -> Front:
-    """The points are compared by the checker's values, as the search's own are rounded."""
+    """Returns the front of a finished run.
+
+    The points are compared by the checker's values, as the search's own are rounded.
+    """
     count_work(whole, setup, end)
     blank = dataclasses.replace(whole, history=history.empty())
-    problem, archive, points = setup.problem, jax.device_get(end.state), []
+    problem = setup.problem
+    archive = jax.device_get(end.state)
+    points = []
     for genome in archive.genomes[np.isfinite(archive.values[:, 0])]:
         rows = problem.tabulate(problem.model, genome)
-        verdict, result = problem.judge(rows), dataclasses.replace(blank, genome=genome)
+        verdict = problem.judge(rows)
+        result = dataclasses.replace(blank, genome=genome)
         if verdict.cost is None:
             raise RuntimeError(f"a bug in jaxrail: a point of the front breaks a rule: {verdict.broken[0]}")
         result.accept(problem.as_schedule(rows), verdict.cost)

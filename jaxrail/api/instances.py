@@ -1,4 +1,4 @@
-"""Instances in and out."""
+"""Loads, generates and saves instances."""
 
 import inspect
 from collections.abc import Mapping

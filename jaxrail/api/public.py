@@ -1,4 +1,4 @@
-"""The public names, which `jaxrail` imports from here at their first use."""
+"""Lists the public names, which `jaxrail` imports from here at their first use."""
 
 # ruff: noqa: F401
 from jaxrail.api.compare import Comparison, compare

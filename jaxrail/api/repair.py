@@ -1,4 +1,4 @@
-"""A schedule that no longer fits its instance, made valid so that a search can start from it."""
+"""Repairs a schedule that no longer fits its instance, so that a search can start from it."""
 
 import contextlib
 import dataclasses
@@ -14,7 +14,8 @@ _MOST_NAMED = 8
 
 
 def _changes(before: list[Any], after: list[Any]) -> str:
-    old, new = grouped(before, "train"), grouped(after, "train")
+    old = grouped(before, "train")
+    new = grouped(after, "train")
     kinds = {
         "changed": [
             name for name in new if name in old and sorted(map(repr, old[name])) != sorted(map(repr, new[name]))
@@ -43,7 +44,10 @@ def _has_news(problem: Problem, stored: Result) -> bool:
 
 
 def repaired_result(problem: Problem, stored: Result, place: PathLike) -> Result | None:
-    """As `valid_result`, with a note on what had to change. None if no repair is valid."""
+    """Returns what `valid_result` does, but repairs the schedule and notes what had to change.
+
+    None if no repair is valid.
+    """
     with located(place):
         rows = problem.rows(stored.schedule)
         require(stored.status != "no-solution", "it holds no schedule")

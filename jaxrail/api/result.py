@@ -1,4 +1,4 @@
-"""What a run returns."""
+"""Defines the result that a run returns."""
 
 import dataclasses
 import os
@@ -53,7 +53,8 @@ class Result(results.ResultRecord):
         return reports.for_notebook(self.summary(), draw, self.schedule)
 
     def accept(self, schedule: Schedule, cost: int | float) -> None:
-        self.schedule, self.cost = schedule, cost
+        self.schedule = schedule
+        self.cost = cost
         self.status = "optimal" if cost == self.lower_bound else "feasible"
 
     def summary(self) -> str:
@@ -241,7 +242,10 @@ def as_result(problem: Problem, source: Any, role: str) -> Result | PathLike:
 
 
 def valid_result(problem: Problem, source: Result | PathLike, role: PathLike) -> Result:
-    """A result as one of this very problem, at the checker's cost. An error names its file, or else its `role`."""
+    """Returns a result as one of this very problem, at the checker's cost.
+
+    An error names its file, or else its `role`.
+    """
     stored = source if isinstance(source, Result) else load_result(problem, source)
     with located(role if isinstance(source, Result) else source):
         require(stored.status != "no-solution", "it holds no schedule")

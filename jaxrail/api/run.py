@@ -1,4 +1,4 @@
-"""One run from top to bottom: load, configure, compile, loop, check, return. `solve` and `front` share it."""
+"""Takes one run through its stages: load, configure, compile, loop, check and return. `solve` and `front` share it."""
 
 import dataclasses
 import functools
@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxrail.api import start as starting
+from jaxrail.api.choice import FRONT, PACE, Conditions
 from jaxrail.api.conclusion import blank_result
-from jaxrail.api.configure import FRONT, PACE, Conditions, Setup, configure, parse_seed
+from jaxrail.api.configure import Setup, configure, parse_seed
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.core import forks
@@ -77,7 +78,7 @@ def _pace(setup: Setup, seed: int, limits: Limits, recorded: Any) -> Pace:
 
 
 def _recorded_pace(setup: Setup, seed: int, limits: Limits, log: RunLog) -> dict[str, str]:
-    """Nothing if the limits alone repeat the run, or if it began in a release that kept no record."""
+    """Returns no pace if the limits alone repeat the run, or if it began in a release that kept no record."""
     is_steady = len(log.stages) == 1 and log.stages[0].time_spent < 0
     is_repeatable = is_steady and log.stopped_by not in ("", "time limit", "signal", loop.OUT_OF_MEMORY)
     is_repeatable = is_repeatable and log.stages[0].last == limits.last_generation(setup.method.evaluations())
@@ -94,13 +95,19 @@ def run(
     options: Options,
     conclude: Callable[[Result, Setup, block.Run], Any],
 ) -> Any:
-    """`conclude` checks the end of the run, and makes the answer from it. The run's state is its method's archive."""
+    """Runs a search, and returns its answer.
+
+    `conclude` checks the end of the run, and makes the answer from it. The run's state is its method's archive.
+    """
     exit_if_terminated()
     forks.require_own_threads()
     as_the_caller = callers_settings()
 
     def answer(log: RunLog) -> Callable[[], Any]:
-        """It keeps no population alive, as `on_progress` may hold on to it."""
+        """Returns a function that makes the answer for a run that ended here.
+
+        It keeps no population alive, as `on_progress` may hold on to it.
+        """
         end = dataclasses.replace(log, run=log.run._replace(state=search._archive(log.run.state)))
 
         @own_settings()
@@ -123,7 +130,9 @@ def run(
     with own_settings():
         available = devices.find(options.backend)
         with hosts.failing_together():
-            problem, seed, limits = load(source), parse_seed(options.seed), options.limits.checked()
+            problem = load(source)
+            seed = parse_seed(options.seed)
+            limits = options.limits.checked()
             checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
             resumed = checkpoint.identity if checkpoint else {}
             request = _request(problem, method, parameters, options, resumed)
@@ -145,7 +154,7 @@ def run(
             if checkpoint:
                 checkpoint.claim(functools.partial(setup.identity, seed), setup.problem.name)
                 reached = [] if method is FRONT else starting.from_checkpoint(setup, checkpoint)
-            begins_anew = checkpoint and checkpoint.has_another_past
+            begins_anew = checkpoint and checkpoint.begins_anew
             start = min([*starts, *(reached if begins_anew else ())], key=lambda start: start.cost, default=None)
 
         with deferred_signals() as interrupted, memory.explaining_a_lack(search.population):
@@ -154,6 +163,7 @@ def run(
             # The other points of a front go on improving after one has met the bound.
             config = block.first_config(search, limits, seed, None if method is FRONT else setup.problem.lower_bound)
             programs = Programs(search, config, start.genome if start else None, shards, mesh)
-            result.compile_seconds, result.memory = programs.compile_seconds, programs.memory
+            result.compile_seconds = programs.compile_seconds
+            result.memory = programs.memory
             log = loop.search(search, programs, config, pace, interrupted, checkpoint, report)
             return answer(log)()

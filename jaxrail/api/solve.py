@@ -1,4 +1,4 @@
-"""One search, from a problem to a checked result."""
+"""Runs one search, from a problem to a checked result."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Beginning from an earlier result, a schedule, a genome or a checkpoint."""
+"""Lets a run begin from an earlier result, a schedule, a genome or a checkpoint."""
 
 import contextlib
 import itertools
@@ -47,8 +47,9 @@ class Start(NamedTuple):
 
 
 def _own_genome(setup: Setup, earlier: Result) -> np.ndarray | None:
-    """The result's genome, if this method's decoder makes the same schedule of it."""
-    model, genome = setup.method.model, earlier.genome
+    """Returns the result's genome, if this method's decoder makes the same schedule of it."""
+    model = setup.method.model
+    genome = earlier.genome
     if genome is not None and genome.shape == model.genome_shape:
         with contextlib.suppress(LookupError, ValueError, StopIteration):
             if setup.problem.schedule(model, genome) == earlier.schedule:
@@ -67,7 +68,7 @@ def _as_genome(values: Any) -> np.ndarray:
 
 
 def _decoded(problem: Problem, model: Model, genome: np.ndarray) -> Result:
-    """A genome as `problem.sample` gives them, or else one of the method's own encoding."""
+    """Decodes a genome as `problem.sample` gives them, or else one of the method's own encoding."""
     models = problem.model, model
     shapes = " or ".join(dict.fromkeys(str(model.genome_shape) for model in models))
     fitting = [model for model in models if model.genome_shape == genome.shape]
@@ -113,7 +114,10 @@ def following(problem: Problem, earlier: Any, news: Mapping[str, Any]) -> Proble
 
 
 def is_todays_timetable(earlier: Any) -> bool:
-    """A timetable that no search has made is taken for today's. A search like for like passes that on."""
+    """Says whether a start is today's timetable.
+
+    A timetable that no search has made is taken for today's. A search like for like passes that on.
+    """
     if not (isinstance(earlier, Result) and earlier.schedule):
         return False
     return earlier.method is None or bool(earlier.parameters.get("like_for_like"))
@@ -156,25 +160,36 @@ def prepare(setup: Setup, earlier: Any, place: Any) -> list[Start]:
     return starts
 
 
+def _as_it_is(setup: Setup, genome: np.ndarray) -> Start:
+    schedule = setup.problem.decode(genome, setup.method.model)
+    cost = setup.problem.check(schedule).cost
+    if cost is None:
+        raise LookupError("the genome has no valid schedule")
+    return Start(schedule, cost, genome, is_given=False, is_decoded=True)
+
+
+def _anew(setup: Setup, genome: np.ndarray) -> Start:
+    """Makes a start from the best genome of a checkpoint that cannot be resumed as it is.
+
+    The genome may be in another encoding than the method's, and its schedule may need a repair.
+    """
+    problem = setup.problem
+    decoded = problem.rows(problem.decode(genome))
+    rows = next(each for each in itertools.chain([decoded], problem.repairs(decoded)) if problem.judge(each).valid)
+    cost = problem.judge(rows).cost or 0
+    return Start(problem.as_schedule(rows), cost, problem.encode(setup.method.model, rows), is_given=False)
+
+
 def from_checkpoint(setup: Setup, checkpoint: Checkpoint) -> list[Start]:
     """Returns the best schedule that the checkpoint's run has given so far, if there is one.
 
     Making a table may polish a schedule, so a genome that the search finds cheaper can end dearer.
     """
-    problem = setup.problem
-    model = setup.method.model
     found = []
-    for genome in checkpoint.best_genomes() if registry.is_built_in(problem) else ():
-        if genome.shape != model.genome_shape:
-            continue
-        with contextlib.suppress(LookupError, ValueError, StopIteration):
-            rows = problem.tabulate(model, genome)
-            candidates = itertools.chain([rows], problem.repairs(rows) if checkpoint.has_another_past else ())
-            rows = next(each for each in candidates if problem.judge(each).valid)
-            cost = problem.judge(rows).cost or 0
-            own = problem.encode(model, rows) if checkpoint.has_another_past else genome
-            found.append(Start(problem.as_schedule(rows), cost, own, False, not checkpoint.has_another_past))
+    for genome in checkpoint.best_genomes() if registry.is_built_in(setup.problem) else ():
+        with contextlib.suppress(LookupError, ValueError, StopIteration):  # it may hold no schedule yet
+            found.append(_anew(setup, genome) if checkpoint.begins_anew else _as_it_is(setup, genome))
     best = sorted(found, key=lambda start: start.cost)[:1]
-    if best and best[0].genome is not None:
+    if best and best[0].is_decoded and best[0].genome is not None:
         checkpoint.keep(best[0].genome)
     return best

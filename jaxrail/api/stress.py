@@ -1,4 +1,4 @@
-"""How a railway's timetable bears everyday delays."""
+"""Measures how a railway's timetable bears everyday delays."""
 
 import dataclasses
 import os
@@ -204,7 +204,8 @@ def stress(
     given |= {"share": parse_number("share", share, float, 0, 1), "mean": parse_number("mean", mean, float, 0, 60)}
     railway.require_settings(what_ifs)
     railway, plan = _plan(railway, result, what_ifs)
-    (events, sequence, ahead), ways = simulation.events_of(railway.layout, plan), railway.layout.ways
+    events, sequence, ahead = simulation.events_of(railway.layout, plan)
+    ways = railway.layout.ways
     sums = dict(zip(sequence, sums_over_days(events, railway, given)))
 
     stations = ((number, stay.steps.start) for number, way in enumerate(ways) for stay in way.stays[2::2])

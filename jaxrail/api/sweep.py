@@ -1,4 +1,4 @@
-"""Many runs at once: seeds, hyperparameters and instances under `vmap`."""
+"""Makes many runs at once: seeds, hyperparameters and instances under `vmap`."""
 
 import itertools
 from collections import defaultdict
@@ -9,8 +9,9 @@ import jax
 import numpy as np
 import optax
 
+from jaxrail.api.choice import PACE, Conditions
 from jaxrail.api.conclusion import blank_result, conclude
-from jaxrail.api.configure import PACE, Conditions, Setup, configure, parse_seed
+from jaxrail.api.configure import Setup, configure, parse_seed
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
 from jaxrail.core import forks
@@ -102,7 +103,8 @@ def sweep(
     axes = {
         name: _levels(name, value) for name, value in {"population": population, **parameters}.items() if name != PACE
     }
-    seeds, plans = _seeds(seeds), []
+    seeds = _seeds(seeds)
+    plans = []
     for problem, *values in itertools.product(map(load, _levels("problems", problems)), *axes.values()):
         given = dict(zip(axes, values))
         setup = configure(problem, method, given.pop("population"), given, Conditions(available[0].platform))

@@ -1,4 +1,6 @@
-"""The command line. Exit status: 0 done, 1 no solution or a broken rule, 2 bad input or a failed output.
+"""This folder holds the command line.
+
+Exit status: 0 done, 1 no solution or a broken rule, 2 bad input or a failed output.
 
 A command imports JAX, and all that needs it, only when it runs: `--help` and `check` do without.
 """
@@ -60,7 +62,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: output.log(f"jaxrail: note: {message}")
             warnings.filterwarnings("default", category=UserWarning, module="jaxrail")
-            warnings.filterwarnings("default", "`.*` is deprecated; use `", DeprecationWarning)
             app(arguments, prog_name="jaxrail", obj={"owns_process": arguments is None})
     except InputError as error:
         output.log(f"jaxrail: error: {error}")
@@ -68,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def run() -> None:
-    """As a process of its own, which makes little garbage and many objects that last."""
+    """Runs the command line as a process of its own, which makes little garbage and many objects that last."""
     gc.set_threshold(500_000)
     try:
         main()

@@ -1,4 +1,4 @@
-"""`jaxrail check`, `jaxrail compare` and `jaxrail plot`."""
+"""Implements `jaxrail check`, `jaxrail compare` and `jaxrail plot`."""
 
 import math
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from jaxrail.problems.lines.rules import require_lines
 
 
 def _checked(result: results.ResultRecord, on_conflict: Callable[[], None] | None = None) -> results.ResultRecord:
-    """The result at the checker's cost; exits with 1 if it has no valid schedule."""
+    """Returns the result at the checker's cost, or exits with 1 if it has no valid schedule."""
     if result.status == "no-solution":
         output.show("no schedule: the result's status is no-solution")
         raise Exit(1)
@@ -84,7 +84,8 @@ def compare(
     settings: options.Settings = None,
 ) -> None:
     """Set two valid schedules side by side: the cost and its parts, and who gains and loses most."""
-    problem, changes = jaxrail.load(instance), options.pairs(settings)
+    problem = jaxrail.load(instance)
+    changes = options.pairs(settings)
     problem.require_settings(changes)
     options.require_outputs([report], [instance, a, b, instance_b])
     options.require_report(report)
@@ -114,7 +115,8 @@ def plot(
     from jaxrail.plotting import reports, views
 
     require(out or report, "say what to write: --out PICTURE, --report FILE, or both")
-    stored, picture_options = jaxrail.load_result(instance, result), options.pairs(settings)
+    stored = jaxrail.load_result(instance, result)
+    picture_options = options.pairs(settings)
     stored.problem = _under(stored.problem, start, options.what_ifs(stored.problem, context.params))
     options.require_outputs([out, report], [instance, result, start])
     options.require_report(report)

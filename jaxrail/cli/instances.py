@@ -1,4 +1,4 @@
-"""`jaxrail generate` and `jaxrail convert`."""
+"""Implements `jaxrail generate` and `jaxrail convert`."""
 
 import inspect
 import os
@@ -23,7 +23,7 @@ generators = typer.Typer(help="Write a random instance.", no_args_is_help=True, 
 
 
 def _command(kind: str) -> Callable[..., None]:
-    """A command with an option for each argument of the problem's generator."""
+    """Returns a command with an option for each argument of the problem's generator."""
 
     def command(out: Path, **sizes: int) -> None:
         problem = jaxrail.generate(kind, **sizes)
@@ -90,7 +90,8 @@ def convert(
     turnaround: Annotated[int | None, Option(help="GTFS: minutes before a set can take another train.")] = None,
 ) -> None:
     """Write an instance in another format, or make one from a GTFS feed."""
-    flags, not_for_feeds = dict(locals()), ("source", "target", "displib", *what_if.FLAGS)
+    flags = dict(locals())
+    not_for_feeds = ("source", "target", "displib", *what_if.FLAGS)
     given = {name: value for name, value in flags.items() if value is not None and name not in not_for_feeds}
     require(today or hour is None, "--hour is for --today")
     require(not (railway and today), "--today is for a lines instance, and not for a railway")

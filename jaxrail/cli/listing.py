@@ -1,4 +1,4 @@
-"""What `jaxrail list` prints."""
+"""Builds what `jaxrail list` prints."""
 
 import jax
 
@@ -14,10 +14,11 @@ from jaxrail.registry import PROBLEMS, methods_of
 
 
 def _list_methods(example: jaxrail.Problem) -> None:
-    platform, kinds = jax.default_backend(), methods_of(example)
-    output.show(f"  --method auto: here {example.auto_method(platform)}")
+    platform = jax.default_backend()
+    kinds = methods_of(example)
+    output.show(f"  --method auto: here {example.default_method(None, platform)}")
     for name, defaults in example.method_defaults().items():
-        limits = "".join(f", {key} {value:,}" for key, value in defaults.limits.items())
+        limits = "".join(f", {key} {value:,}" for key, value in defaults.limits.items()).replace("_", " ")
         output.show(f"  --method {name} (population {default_population(defaults, platform):,}{limits})")
         usual = {**defaults.parameters, **(defaults.on_gpu if platform != "cpu" else {})}
         for key, field in declared(kinds[name]).items():

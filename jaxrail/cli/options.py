@@ -1,4 +1,4 @@
-"""Arguments and start-up that several commands share."""
+"""Declares the arguments and start-up that several commands share."""
 
 import os
 from collections.abc import Mapping
@@ -78,7 +78,7 @@ def is_part_of(path: str | Path, source: str | Path) -> bool:
 
 
 def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None]) -> None:
-    """Every output can be written, and replaces neither an input nor another output."""
+    """Refuses an output that cannot be written, or that would replace an input or another output."""
     sources = [files.numbered(os.fspath(path))[0] for path in inputs if path]
     written = set()
     for path in filter(None, outputs):

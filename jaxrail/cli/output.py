@@ -1,4 +1,4 @@
-"""What a command prints and writes. A full disk or a closed pipe must not cost a finished search."""
+"""Decides what a command prints and writes. A full disk or a closed pipe must not cost a finished search."""
 
 import contextlib
 import os
@@ -17,13 +17,16 @@ Output = tuple[Path | None, Callable[[Path], Any]]
 
 
 def _silence(stream: TextIO) -> None:
-    """Python would try the failed write again at each flush, and at its exit."""
+    """Sends a stream that has failed to the null device.
+
+    Python would try the failed write again at each flush, and at its exit.
+    """
     with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def log(text: str) -> None:
-    """To standard error, if that can be written."""
+    """Writes to standard error, if that can be written."""
     try:
         print(text, file=sys.stderr, flush=True)
     except OSError:
@@ -31,7 +34,7 @@ def log(text: str) -> None:
 
 
 def show(text: str) -> None:
-    """To standard output. A reader that has had enough, as `head` does, is no fault."""
+    """Writes to standard output. A reader that has had enough, as `head` does, is no fault."""
     try:
         print(text, flush=True)
     except OSError as error:
@@ -41,7 +44,10 @@ def show(text: str) -> None:
 
 
 def _rescue(save: Callable[[Path], Any]) -> str:
-    """These folders are often on different disks. The user did not choose them, so the copy is private."""
+    """Saves the result in another folder.
+
+    These folders are often on different disks. The user did not choose them, so the copy is private.
+    """
     name = f"jaxrail-result-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.json"
     for folder in (Path.cwd, tempfile.gettempdir, lambda: platformdirs.user_state_path("jaxrail", ensure_exists=True)):
         with contextlib.suppress(OSError):
@@ -55,7 +61,10 @@ def _rescue(save: Callable[[Path], Any]) -> str:
 
 
 def deliver(answer: Any, out: Path | None, others: Iterable[Output]) -> None:
-    """Try `out`, the summary and every other output. If one fails, see that the whole answer is kept, and raise."""
+    """Tries to write `out`, the summary and every other output.
+
+    If one fails, see that the whole answer is kept, and raise.
+    """
     errors: list[str] = []
 
     def attempt(write: Callable[[Any], Any], what: Any) -> bool:

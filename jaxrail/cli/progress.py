@@ -1,4 +1,4 @@
-"""The progress bar, on standard error."""
+"""Draws the progress bar on standard error."""
 
 import math
 import sys
@@ -18,7 +18,7 @@ def _describe(progress: Progress) -> str:
 
 @contextmanager
 def reporter(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
-    """A live bar on a terminal; a line now and then in a log."""
+    """Returns a reporter of progress: a live bar on a terminal, and a line now and then in a log."""
     if quiet:
         yield None
     elif sys.stderr.isatty():

@@ -1,4 +1,4 @@
-"""`jaxrail solve` and `jaxrail front`."""
+"""Implements `jaxrail solve` and `jaxrail front`."""
 
 import os
 from collections.abc import Callable
@@ -17,8 +17,8 @@ _PASSED_ON = "population seed time_limit generations evaluations patience checkp
 
 
 def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrail.Problem":
-    """Join the other processes, load the instance, and find any fault in the request before the search."""
-    from jaxrail.api.configure import require_known
+    """Joins the other processes, loads the instance, and finds any fault in the request before the search."""
+    from jaxrail.api.choice import require_known
     from jaxrail.cli import startup
     from jaxrail.io.formats import checkpoints
     from jaxrail.parallel import hosts
@@ -49,12 +49,13 @@ def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrai
 
 
 def _search(context: Context, function: Callable[..., T], *arguments: Any, **more: Any) -> T | None:
-    """Call `solve` or `front` with the flags that they share. Only the first process gets the answer."""
+    """Calls `solve` or `front` with the flags that they share. Only the first process gets the answer."""
     from jaxrail.cli import startup
     from jaxrail.cli.progress import reporter
     from jaxrail.parallel import hosts
 
-    flags, is_first = context.params, hosts.is_first()
+    flags = context.params
+    is_first = hosts.is_first()
     keywords = {name: flags[name] for name in _PASSED_ON.split()} | options.pairs(flags["settings"]) | more
     progress = reporter(flags["quiet"] or not is_first)
     with startup.keeping_programs(**context.obj), startup.leaving_if_others_fail(), progress as on_progress:
@@ -155,7 +156,7 @@ def front(
     quiet: options.Quiet = False,
 ) -> None:
     """Search for the trade-off: train against passenger hours on lines, span against queueing on grain."""
-    from jaxrail.api.configure import FRONT
+    from jaxrail.api.choice import FRONT
     from jaxrail.plotting import views
 
     found = _search(context, jaxrail.front, _start(context, FRONT, [out, plot, report]))

@@ -1,4 +1,4 @@
-"""JAX's global settings. Only the command line touches them; importing the library does not."""
+"""Sets JAX's global options for a command. Only the command line touches them; importing the library does not."""
 
 import contextlib
 import os
@@ -19,12 +19,17 @@ from jaxrail.parallel.devices import usable_cores
 from jaxrail.xla import compiling
 from jaxrail.xla.store import Store, is_usable, source_has_changed
 
-_TELL_SECONDS, _JOIN_SECONDS, _SILENT_SECONDS = 10, 120, 20
+_TELL_SECONDS = 10
+_JOIN_SECONDS = 120
+_SILENT_SECONDS = 20
 _config: Any = jax.config
 
 
 def use_cpu_only() -> None:
-    """At its first array JAX starts every back end, and a GPU's takes three quarters of that GPU's memory."""
+    """Keeps JAX off the GPU.
+
+    At its first array JAX starts every back end, and a GPU's takes three quarters of that GPU's memory.
+    """
     jax.config.update("jax_platforms", "cpu")
 
 
@@ -33,7 +38,7 @@ def reserve_no_gpu_memory() -> None:
 
 
 def use_all_cores(devices: int | None = None) -> None:
-    """One CPU device for each core, unless the user has told JAX otherwise or it has started already."""
+    """Makes one CPU device for each core, unless the user has told JAX otherwise or it has started already."""
     chosen = _config.jax_num_cpu_devices > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")
     if devices or not chosen:
         with contextlib.suppress(RuntimeError):
@@ -47,8 +52,11 @@ def prepare_to_search(backend: str | None, devices: int | None) -> None:
 
 
 def keeping_programs(owns_process: bool) -> contextlib.AbstractContextManager[None]:
-    """In the user's cache folder, or within the local folder that JAX was given. JAX's own cache must be off, which
-    only a process of our own can be sure of: a program that came from there loses its code when it is stored again."""
+    """Keeps compiled programs in the user's cache folder, or within the local folder that JAX was given.
+
+    JAX's own cache must be off, which only a process of our own can be sure of: a program that came from there loses
+    its code when it is stored again.
+    """
     if not (owns_process and _config.jax_enable_compilation_cache):
         return contextlib.nullcontext()
     given = _config.jax_compilation_cache_dir
@@ -64,8 +72,9 @@ def _may_use_gpus() -> bool:
 
 @contextlib.contextmanager
 def _telling_of_the_wait(processes: int | None) -> Iterator[None]:
-    """JAX waits in silence, and then aborts."""
-    joined, advice = threading.Event(), "to run alone, give --processes 1"
+    """Tells the user that this process waits for the others. JAX waits in silence, and then aborts."""
+    joined = threading.Event()
+    advice = "to run alone, give --processes 1"
 
     def watch() -> None:
         if not joined.wait(_TELL_SECONDS):
@@ -82,8 +91,9 @@ def _telling_of_the_wait(processes: int | None) -> Iterator[None]:
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None) -> None:
-    """Join the other processes of a run, if there are any. The launcher tells what the flags leave out."""
-    flags, launch = (coordinator, processes, process_id), launchers.detect(os.environ)
+    """Joins the other processes of a run, if there are any. The launcher tells what the flags leave out."""
+    flags = (coordinator, processes, process_id)
+    launch = launchers.detect(os.environ)
     is_one_of_several = launch is not None and launch.processes > 1
     if processes == 1 or (flags == (None,) * 3 and not is_one_of_several):
         return
@@ -100,7 +110,8 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
             f"this is one of {launch.processes} processes, and its launcher does not say where the first one runs;"
             " give --coordinator HOST:PORT, or --processes 1 to keep them apart",
         )
-        processes, process_id = processes or launch.processes, launch.rank if process_id is None else process_id
+        processes = processes or launch.processes
+        process_id = launch.rank if process_id is None else process_id
         gpus = None if "JAX_LOCAL_DEVICE_IDS" in os.environ else launchers.own_gpus(launch, os.environ)
         if gpus is not None and _may_use_gpus():
             launchers.require_a_gpu_each(launch, os.environ)

@@ -1,4 +1,4 @@
-"""`jaxrail stress`."""
+"""Implements `jaxrail stress`."""
 
 from pathlib import Path
 from typing import Annotated, Any

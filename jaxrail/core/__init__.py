@@ -1,1 +1,1 @@
-"""Errors, arguments, pytrees, random numbers and ranking: what every other folder may use."""
+"""This folder holds what every other may use: errors, arguments, pytrees, random numbers and ranking."""

@@ -1,4 +1,4 @@
-"""Checking the numbers that a caller passes, whether typed or computed."""
+"""Checks the numbers that a caller passes, whether typed or computed."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from jaxrail.core.errors import require
 
 
 def plain(value: Any) -> Any:
-    """NumPy's and JAX's scalars and arrays as Python's numbers and lists. A float32 0.1 becomes 0.1."""
+    """Returns NumPy's and JAX's scalars and arrays as Python's numbers and lists. A float32 0.1 becomes 0.1."""
     if not hasattr(value, "tolist"):
         return value
     array = np.asarray(value)

@@ -1,4 +1,4 @@
-"""Minutes as the clock times or dates in which they were typed."""
+"""Shows minutes as the clock times or dates in which they were typed."""
 
 import contextlib
 import datetime
@@ -16,7 +16,10 @@ def time_text(time: datetime.datetime | datetime.timedelta) -> str:
 
 
 def shown(minutes: float, clock: str | None) -> str:
-    """`clock` is an instance's: None for plain minutes, 00:00, or the date and time of minute 0."""
+    """Returns a time as text.
+
+    `clock` is an instance's: None for plain minutes, 00:00, or the date and time of minute 0.
+    """
     with contextlib.suppress(ValueError, OverflowError):
         if clock:
             since = float(minutes) * _MINUTE
@@ -39,7 +42,10 @@ def without_colon(text: str) -> str | None:
 
 
 def minutes_of(text: str, clock: str | None, first: float = 0) -> float | None:
-    """The inverse, for a time in an option. Beside dates, a bare clock time is of the day of the minute `first`."""
+    """Returns the minutes of a time that is typed in an option.
+
+    Beside dates, a bare clock time is of the day of the minute `first`.
+    """
     with contextlib.suppress(ValueError, OverflowError, TypeError):
         zero = None if clock in (None, "00:00") else datetime.datetime.fromisoformat(clock or "")
         if found := re.fullmatch(r"(-?)(\d{1,6}):([0-5]\d)(?::([0-5]\d))?", text):

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""Defines the one error that users are meant to see."""
 
 import difflib
 import warnings
@@ -28,7 +28,7 @@ def require(condition: object, message: str) -> None:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any InputError raised, or notice given, inside."""
+    """Puts `place` in front of any InputError raised, or notice given, inside."""
     token = _places.set((*_places.get(), place))
     try:
         yield
@@ -39,13 +39,14 @@ def located(place: object) -> Iterator[None]:
 
 
 def notify(message: str) -> None:
-    """Tell the user of a guess or an omission."""
+    """Tells the user of a guess or an omission."""
     warnings.warn(": ".join(map(str, (*_places.get(), message))), stacklevel=2)
 
 
 def nearest(name: object, known: Iterable[str]) -> str:
-    """A suggestion to end a message with, if a known name is like it. `inspect` is like `minutes/inspect`."""
-    wanted, names = str(name).casefold(), {each.casefold(): each for each in known}
+    """Returns a suggestion to end a message with, if a known name is like it. `inspect` is like `minutes/inspect`."""
+    wanted = str(name).casefold()
+    names = {each.casefold(): each for each in known}
     ends = {each.rpartition("/")[2]: each for each in reversed(names)}
     close = difflib.get_close_matches(wanted, {*names, *ends}, n=1)
     return f"; did you mean {names.get(close[0]) or names[ends[close[0]]]!r}?" if close else ""

@@ -1,4 +1,4 @@
-"""Numbers as they were typed, without the noise of binary floats."""
+"""Recovers numbers as they were typed, without the noise of binary floats."""
 
 from fractions import Fraction
 
@@ -6,7 +6,7 @@ Exact = int | Fraction
 
 
 def exact(number: float) -> Exact:
-    """The decimal, or the minutes and seconds, that were meant, without binary noise."""
+    """Returns the decimal, or the minutes and seconds, that were meant, without binary noise."""
     if isinstance(number, int):
         return number
     if abs(number * 3000 - (steps := round(number * 3000))) < 1e-6:

@@ -1,4 +1,4 @@
-"""The course of a run, in bounded memory."""
+"""Records the course of a run, in bounded memory."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ def from_columns(columns: dict[str, Any]) -> np.recarray:
 
 
 def to_columns(history: np.recarray) -> dict[str, list[Any]]:
-    """As JSON holds it: what is not finite becomes null."""
+    """Returns the history as columns for JSON, in which what is not finite becomes null."""
     return {name: [x if np.isfinite(x) else None for x in history[name].tolist()] for name in COLUMNS.names or ()}
 
 
@@ -43,7 +43,7 @@ def empty() -> np.recarray:
 
 
 def extended(history: np.recarray, rows: np.recarray) -> np.recarray:
-    """Keep every generation, then every second, every fourth and so on; the first and the last always."""
+    """Keeps every generation, then every second, every fourth and so on; the first and the last always."""
     joined = np.concatenate([history, rows]).view(History)
     if not len(joined):
         return joined

@@ -1,4 +1,4 @@
-"""Frozen dataclasses that JAX can trace through."""
+"""Makes frozen dataclasses that JAX can trace through."""
 
 import dataclasses
 from typing import Any, Self, dataclass_transform
@@ -26,8 +26,11 @@ def static(**options: Any) -> Any:
 
 
 def _register(cls: Any) -> None:
-    """As `register_dataclass` does. But with that, JAX 0.10 takes two classes with the same fields for equal, and `jit`
-    now and then runs the program of the other one."""
+    """Registers a class as a pytree, as `register_dataclass` does.
+
+    But with that, JAX 0.10 takes two classes with the same fields for equal, and `jit` now and then runs the program of
+    the other one.
+    """
     fields = [field for field in dataclasses.fields(cls) if field.init]
     fixed = [field.name for field in fields if field.metadata.get("static")]
     traced = [field.name for field in fields if field.name not in fixed]
@@ -53,5 +56,5 @@ class PyTree:
         _register(dataclasses.dataclass(frozen=True, kw_only=True, eq=False)(cls))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with these fields changed."""
+        """Returns a copy with these fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]

@@ -1,4 +1,4 @@
-"""Random numbers that depend on a member's index alone, never on its chunk or device."""
+"""Draws random numbers that depend on a member's index alone, never on its chunk or device."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
@@ -20,14 +20,14 @@ _GUMBEL = -np.log(_EXPONENTIAL)
 
 
 def mix(word: Array) -> Array:
-    """MurmurHash3's finaliser. Threefry at every draw would cost more than decoding does."""
+    """Scrambles bits with MurmurHash3's finaliser. Threefry at every draw would cost more than decoding does."""
     word = (word ^ (word >> 16)) * np.uint32(0x85EBCA6B)
     word = (word ^ (word >> 13)) * np.uint32(0xC2B2AE35)
     return word ^ (word >> 16)
 
 
 def seed_key(seed: ArrayLike) -> Array:
-    """JAX's default key for a seed, also in a program that has chosen another default."""
+    """Returns JAX's default key for a seed, also in a program that has chosen another default."""
     return jax.random.key(seed, impl="threefry2x32")
 
 
@@ -54,7 +54,7 @@ class CounterRng(PyTree):
 
     @classmethod
     def from_key(cls, key: Array, indices: ArrayLike) -> Self:
-        """The generators of the members with these indices, for a JAX key."""
+        """Returns the generators of the members with these indices, for a JAX key."""
         with standard_random_bits():
             offset, seed = jax.random.bits(key, (2,), jnp.uint32)
         return cls(keys=mix(jnp.asarray(indices).astype(jnp.uint32) + offset), seed=seed)
@@ -63,16 +63,16 @@ class CounterRng(PyTree):
         return mix(self.seed + jnp.asarray(counter).astype(jnp.uint32) * _GOLDEN)
 
     def fold_in(self, counter: ArrayLike) -> Self:
-        """An independent generator for the same members."""
+        """Returns an independent generator for the same members."""
         return self.replace(seed=~self._seed_of(counter))
 
     def split(self, ways: int) -> Self:
-        """`ways` new members in place of each one."""
+        """Returns `ways` new members in place of each one."""
         offsets = jnp.arange(ways, dtype=jnp.uint32) * _GOLDEN
         return self.replace(keys=mix(self.keys[..., None] + offsets).reshape(-1))
 
     def bits(self, counter: ArrayLike) -> Array:
-        """uint32[*counter.shape, *keys.shape]; the other draws have this shape too."""
+        """Draws random bits as uint32[*counter.shape, *keys.shape]. The other draws have this shape too."""
         seeds = self._seed_of(counter)
         return mix(self.keys ^ seeds.reshape(seeds.shape + (1,) * self.keys.ndim))
 
@@ -86,29 +86,35 @@ class CounterRng(PyTree):
         return jnp.minimum(scaled.astype(jnp.int32), jnp.asarray(bound, jnp.int32) - 1)
 
     def one_of(self, counter: ArrayLike, weights: Mapping[str, int]) -> dict[str, Array]:
-        """For each name, whether it is the one drawn."""
+        """Draws one of the names, and returns for each whether it is the one drawn."""
         ends = np.cumsum(list(weights.values()))
         point = self.below(counter, ends[-1])
         return {name: (end - weight <= point) & (point < end) for (name, weight), end in zip(weights.items(), ends)}
 
     def exponential(self, counter: ArrayLike) -> Array:
-        """Exponentially distributed, with mean 1."""
+        """Draws from the exponential distribution with mean 1."""
         return -jnp.log(self.uniform(counter))
 
     def coarse_exponential(self, counter: ArrayLike) -> Array:
-        """From a table of quantiles, for loops in which a logarithm would be the most expensive step."""
+        """Draws exponentials from a table of quantiles. That suits loops in which a logarithm would cost most."""
         return jnp.asarray(_EXPONENTIAL).at[self.bits(counter) >> 20].get(mode="promise_in_bounds")
 
     def exponentials(self, counter: ArrayLike, count: int) -> Array:
-        """For one member: a run from a fixed shuffle of quantiles, which costs one draw however long it is."""
+        """Draws exponentials for one member, as a run from a fixed shuffle of quantiles.
+
+        That is one draw, however long.
+        """
         table = jnp.asarray(np.resize(_SHUFFLED, len(_SHUFFLED) + count))
         return jax.lax.dynamic_slice_in_dim(table, (self.bits(counter) >> 18).astype(jnp.int32), count)
 
     def gumbel(self, counter: ArrayLike) -> Array:
-        """From a table of quantiles: two logarithms for each would double the cost of a block move."""
+        """Draws Gumbel noise from a table of quantiles.
+
+        Two logarithms for each would double the cost of a block move.
+        """
         return jnp.asarray(_GUMBEL).at[self.bits(counter) >> 20].get(mode="promise_in_bounds")
 
 
 def for_members(function: Callable[..., T], rngs: CounterRng, *members: Any) -> T:
-    """vmap `function(rng, *member)` over the first axis."""
+    """Maps `function(rng, *member)` over the first axis."""
     return jax.vmap(lambda key, *rest: function(rngs.replace(keys=key), *rest))(rngs.keys, *members)

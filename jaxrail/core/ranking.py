@@ -1,4 +1,4 @@
-"""Ordering costs, whole or floating, where failure and NaN always come last."""
+"""Orders costs, whole or floating, so that failure and NaN always come last."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +9,7 @@ FAILED = np.iinfo(np.int32).max
 
 
 def worst(dtype: DTypeLike) -> Array:
-    """The cost of a genome that has no schedule."""
+    """Returns the cost of a genome that has no schedule."""
     return jnp.asarray(jnp.inf if jnp.issubdtype(dtype, jnp.floating) else FAILED, dtype)
 
 
@@ -23,7 +23,7 @@ def without_nan(costs: Array) -> Array:
 
 
 def ranks(costs: Array) -> Array:
-    """0 for the cheapest, ties in order of index."""
+    """Returns 0 for the cheapest, ties in order of index."""
     order = jnp.argsort(without_nan(costs), stable=True)
     return jnp.zeros(len(costs), jnp.int32).at[order].set(jnp.arange(len(costs), dtype=jnp.int32))
 
@@ -33,11 +33,12 @@ def elite_count(share: ArrayLike, population: int) -> Array:
 
 
 def rank_scores(costs: Array) -> tuple[Array, int]:
-    """Whole scores from +unit for the cheapest to -unit for the most expensive, alike for ties; and that unit.
+    """Returns whole scores from +unit for the cheapest to -unit for the most expensive, alike for ties; and that unit.
 
     The unit is such that a sum over the population fits 32 bits.
     """
-    costs, unit = without_nan(costs), min(2**30 // len(costs), 2**16)
+    unit = min(2**30 // len(costs), 2**16)
+    costs = without_nan(costs)
     in_order = jnp.sort(costs)
     cheaper, at_most_equal = (jnp.searchsorted(in_order, costs, side=side) for side in ("left", "right"))
     lead = (len(costs) - at_most_equal - cheaper).astype(jnp.float32)

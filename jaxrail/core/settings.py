@@ -25,14 +25,14 @@ def _set_to(values: Mapping[Any, Any]) -> Iterator[None]:
 
 @contextmanager
 def standard_numerics() -> Iterator[None]:
-    """32 bits with standard promotion. A context, or a decorator for the functions that users call."""
+    """Sets JAX to 32 bits with standard promotion. A context, or a decorator for the functions that users call."""
     # A GPU would multiply a user's float32 matrices in TF32, which has three decimal digits. The user may ask for that.
     with _set_to(_NUMERICS | {jax.default_matmul_precision: jax.default_matmul_precision.value or "highest"}):
         yield
 
 
 def standard_random_bits() -> AbstractContextManager[None]:
-    """Around our own draws alone, so that those of a user's function stay as the user set them."""
+    """Sets JAX's standard random bits around our own draws alone, so that a user's function keeps the user's."""
     return jax.threefry_partitionable(True)
 
 
@@ -42,14 +42,14 @@ def has_users_mesh() -> bool:
 
 @contextmanager
 def own_settings() -> Iterator[None]:
-    """For all that a run does on the host."""
+    """Sets JAX up for all that a run does on the host."""
     no_mesh = {jax.set_mesh: None} if has_users_mesh() else {}
     with standard_numerics(), _set_to(_SEARCH | no_mesh), jax.disable_jit(False), jax.transfer_guard("allow"):
         yield
 
 
 def callers_settings() -> Callable[[], AbstractContextManager[None]]:
-    """A context that brings back those of this moment, for a callback."""
+    """Returns a context that brings back the settings of this moment, for a callback."""
     values = {setting: setting.value for setting in (*_NUMERICS, *_SEARCH, jax.default_matmul_precision)}
     values |= {jax.set_mesh: jax.sharding.get_mesh(), jax.disable_jit: getattr(jax.config, "jax_disable_jit")}  # noqa: B009
     return lambda: _set_to(values)

@@ -1,4 +1,4 @@
-"""Checking the shape of an array that a caller passes."""
+"""Checks the shape of an array that a caller passes."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from jaxrail.core.errors import InputError
 
 
 def shaped(name: str, value: Any, shape: tuple[int | None, ...], hint: str = "") -> Array:
-    """`value` as an array of this shape, in which None stands for any size. It costs nothing under `jit`."""
+    """Returns `value` as an array of this shape, in which None stands for any size. It costs nothing under `jit`."""
     array = jnp.asarray(value)
     try:
         chex.assert_shape(array, shape)

@@ -1,4 +1,4 @@
-"""How pictures and reports show an instance's times."""
+"""Decides how pictures and reports show an instance's times."""
 
 import contextlib
 import datetime
@@ -53,7 +53,7 @@ class Timeline(NamedTuple):
         return self.first + (60 * zero.hour + zero.minute + zero.second / 60 if (zero := self.zero) else 0)
 
     def at(self, time: float) -> Time:
-        """To the second."""
+        """Returns the moment that a time stands for, to the second."""
         if self.clock is None:
             return Time(f"{round(float(time), 2):.15g}", float(time))
         minutes = round(60 * (float(time) + self.first)) / 60
@@ -69,10 +69,12 @@ class Timeline(NamedTuple):
         return f"day {number + 1}"
 
     def ticks(self, low: float, high: float, most: int = 14) -> dict[float, str]:
-        """At round clock times. A day is named under its first one."""
+        """Returns ticks for an axis, at round clock times. A day is named under its first one."""
         days = DAY * math.ceil((high - low) / DAY / most)
         step = next((step for step in TICK_STEPS if high - low <= most * step), days)
-        shift, labels, last_day = self.since_midnight, {}, None
+        shift = self.since_midnight
+        labels = {}
+        last_day = None
         for tick in range(math.ceil((low + shift) / step) * step, math.floor(high + shift) + 1, step):
             day, minute = divmod(tick, DAY) if self.counts_days or self.zero else (None, tick)
             labels[tick - shift] = shown(minute, MIDNIGHT) + (

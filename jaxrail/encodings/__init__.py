@@ -1,1 +1,1 @@
-"""The shapes of genomes: what methods and problems agree on."""
+"""This folder defines the shapes of genomes, on which methods and problems agree."""

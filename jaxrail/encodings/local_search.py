@@ -1,4 +1,4 @@
-"""The interface between a problem's local search and the methods that run it: `anneal`, `wide` and `front`."""
+"""Defines the interface between a problem's local search and the methods that run it."""
 
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -49,7 +49,7 @@ class SimpleState(NamedTuple):
 
 
 def accepts(cost: Array, current: Array, temperature: ArrayLike, exponential: Array) -> Array:
-    """The Metropolis rule. A chain that has no schedule yet takes any step."""
+    """Says whether the Metropolis rule accepts a move. A chain that has no schedule yet takes any step."""
     rise = (cost - current).astype(jnp.float32)
     return ~succeeded(current) | (succeeded(cost) & (rise <= temperature * exponential))
 
@@ -77,7 +77,7 @@ class LocalSearch(PyTree):
         return 16
 
     def is_kernel(self, context: Context) -> bool:
-        """If not, it must be `vectorised`, and runs as plain XLA."""
+        """Says whether the search runs as a kernel. If not, it must be `vectorised`, and runs as plain XLA."""
         return True
 
     @property
@@ -90,11 +90,11 @@ class LocalSearch(PyTree):
         return self.tries
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
-        """The search with any work done that all chains of a generation share, given the cheapest one."""
+        """Returns the search with any work done that all chains of a generation share, given the cheapest one."""
         return self
 
     def prepare(self, rngs: CounterRng, starts: Candidate) -> Any:
-        """What `init` gets, for a batch of chains. It runs outside the kernel, where sorts are quicker."""
+        """Returns what `init` gets, for a batch of chains. It runs outside the kernel, where sorts are quicker."""
         return starts
 
     def init(self, rng: CounterRng, start: Any, context: Context) -> Any:
@@ -104,9 +104,12 @@ class LocalSearch(PyTree):
         raise NotImplementedError
 
     def step_side_by_side(self, rng: CounterRng, state: Any, context: Context) -> Any:
-        """`step`, with the same result, but each try is a member of a kernel. A GPU then makes them all at once."""
+        """Makes the same step as `step`, but each try is a member of a kernel. A GPU then makes them all at once."""
         raise NotImplementedError
 
     def finish(self, state: Any, best: Candidate) -> Chain:
-        """`best` is the cheapest `state.current` that the chain has passed."""
+        """Returns a chain's genome and cost after its steps.
+
+        `best` is the cheapest `state.current` that the chain has passed.
+        """
         return Chain(state.current, best)

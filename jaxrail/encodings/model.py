@@ -1,4 +1,4 @@
-"""An instance as arrays: all that a method may know about a problem."""
+"""A model is an instance as arrays, and is all that a method may know about a problem."""
 
 from typing import Any, ClassVar
 
@@ -53,15 +53,15 @@ class Model(PyTree):
     steps_in_block: ClassVar[int] = 20  # of a chain, that a GPU takes between two waits for the host
 
     def scaled_cost(self, genome: Array) -> Array:
-        """The decoder: one genome's cost times `scale`. Infinity, NaN or the largest int32 rules it out."""
+        """Decodes one genome, and returns its cost times `scale`. Infinity, NaN or the largest int32 rules it out."""
         raise NotImplementedError(f"{type(self).__name__} must define scaled_cost(genome)")
 
     def random_genome(self, rng: CounterRng) -> Array:
-        """One genome, of int32 and always of the same shape."""
+        """Returns one genome, of int32 and always of the same shape."""
         raise NotImplementedError(f"{type(self).__name__} must define random_genome(rng)")
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
-        """The genome after one small random change."""
+        """Returns the genome after one small random change."""
         raise NotImplementedError(f"{type(self).__name__} must define neighbour(rng, genome)")
 
     @standard_numerics()
@@ -99,7 +99,7 @@ class Model(PyTree):
         return jax.vmap(lambda genome: kernel_if_it_loops(self.scaled_cost, genome))(genomes)
 
     def sample(self, rngs: CounterRng) -> Array:
-        """A random genome for each member."""
+        """Returns a random genome for each member."""
         return for_members(self.random_genome, rngs).astype(jnp.int32)
 
     def to_cost(self, scaled: Array) -> Array:
@@ -119,32 +119,33 @@ class Model(PyTree):
         return jnp.zeros(self.genome_shape, jnp.int32)
 
     def construct(self, rngs: CounterRng) -> Array:
-        """Good genomes for chains to start from."""
+        """Returns good genomes for chains to start from."""
         return self.sample(rngs)
 
     def temperature_unit(self) -> Array:
-        """The change in scaled cost that a typical move makes."""
+        """Returns the change in scaled cost that a typical move makes."""
         rngs = CounterRng.from_key(seed_key(0), jnp.arange(64))
         genomes = self.sample(rngs)
         moved = for_members(self.neighbour, rngs.fold_in(0), genomes)
-        before, after = self.scaled_costs(genomes), self.scaled_costs(moved)
+        before = self.scaled_costs(genomes)
+        after = self.scaled_costs(moved)
         change = jnp.where(succeeded(before) & succeeded(after), jnp.abs(after - before), 0).astype(jnp.float32)
         return change.sum() / jnp.maximum(jnp.count_nonzero(change), 1)
 
-
-class TwoObjectiveModel(Model):
-    """A model for `front`, in which each chain minimises its own weighted sum of two objectives."""
+    # A model for `front` also has two objectives. Each chain there minimises its own weighted sum of them.
 
     def objective_values(self, genomes: Array) -> Array:
-        """float32[members, 2], on the scale of the model's scaled cost."""
+        """Returns both objectives as float32[members, 2], on the scale of the model's scaled cost."""
         raise NotImplementedError
 
     def own_weights(self) -> Array:
-        """float32[2]: the weights that give the scaled cost."""
+        """Returns float32[2]: the weights that give the scaled cost."""
         raise NotImplementedError
 
     def spread_weights(self, shares: Array, typical: Array) -> Array:
-        """float32[members, 2]. As the share goes from 0 to 1, the first objective counts for more.
+        """Returns weights for each chain, as float32[members, 2].
+
+        As the share goes from 0 to 1, the first objective counts for more.
 
         `typical` holds the mean objective values of the first genomes.
         """

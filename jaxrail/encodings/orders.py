@@ -1,4 +1,4 @@
-"""Moves on a sequence. Each gives, for every place, the place that its new element comes from."""
+"""Defines the moves on a sequence. Each gives, for every place, the place that its new element comes from."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,7 +7,7 @@ from jaxrail.core.random import CounterRng, mix
 
 
 def two_places(rng: CounterRng, length: int) -> tuple[Array, Array]:
-    """Two different places, the earlier first (the same place if there is only one)."""
+    """Returns two different places, the earlier first (the same place if there is only one)."""
     one = rng.below(0, length)
     other = (one + 1 + rng.below(1, max(length - 1, 1))) % length
     return jnp.minimum(one, other), jnp.maximum(one, other)
@@ -18,7 +18,7 @@ def swap(place: Array, first: Array, last: Array) -> Array:
 
 
 def rotate(place: Array, first: Array, last: Array, count: Array | int = 1) -> Array:
-    """Move the final `count` elements of `first..last` to its front."""
+    """Moves the final `count` elements of `first..last` to its front."""
     source = jnp.where(place < first + count, place + last + 1 - first - count, place - count)
     return jnp.where((place >= first) & (place <= last), source, place)
 
@@ -28,7 +28,7 @@ def reverse(place: Array, first: Array, last: Array) -> Array:
 
 
 def random_move(rng: CounterRng, length: int) -> Array:
-    """A swap, a reversal, or the move of an element or a block in either direction."""
+    """Returns a swap, a reversal, or the move of an element or a block in either direction."""
     place = jnp.arange(length)
     first, last = two_places(rng, length)
     kind = rng.below(2, 6)

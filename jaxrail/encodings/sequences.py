@@ -1,4 +1,4 @@
-"""Genomes that are orders."""
+"""Defines the genomes that are orders."""
 
 import jax.numpy as jnp
 import numpy as np

@@ -1,4 +1,4 @@
-"""Sequences that are built one symbol at a time, for the beam search."""
+"""Defines the sequences that are built one symbol at a time, for the beam search."""
 
 from typing import Any, ClassVar
 
@@ -40,16 +40,16 @@ class BeamModel(SequenceModel):
     suffix: ClassVar[int] = 1
 
     def root(self) -> Any:
-        """The node of the empty sequence."""
+        """Returns the node of the empty sequence."""
         raise NotImplementedError(f"{type(self).__name__} must define root()")
 
     def score_children(self, node: Any, level: Array) -> Array:
-        """[symbols]: how good the node is with each symbol added, in scaled cost; less is better.
+        """Returns [symbols]: how good the node is with each symbol added, in scaled cost; less is better.
 
         `level` counts the symbols that the node has. Scores are compared across all nodes of a level.
         """
         raise NotImplementedError(f"{type(self).__name__} must define score_children(node, level)")
 
     def extend(self, node: Any, child: Array) -> Any:
-        """The node with this symbol added."""
+        """Returns the node with this symbol added."""
         raise NotImplementedError(f"{type(self).__name__} must define extend(node, child)")

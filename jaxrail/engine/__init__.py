@@ -1,1 +1,1 @@
-"""How a run proceeds: the loop, its limits, its log and its checkpoints. It knows no railway."""
+"""This folder runs a search: the loop, its limits, its log and its checkpoints. It knows no railway."""

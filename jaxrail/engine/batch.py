@@ -1,4 +1,4 @@
-"""Many runs of one shape under one `vmap`. The devices share the runs, not the populations."""
+"""Makes many runs of one shape under one `vmap`. The devices share the runs, not the populations."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +33,8 @@ class _Batch:
     """The programs for `size` runs at a time."""
 
     def __init__(self, example: _Plan, size: int, shards: Shards, mesh: Mesh) -> None:
-        self.size, self._shards = size, shards
+        self.size = size
+        self._shards = shards
         one = self._stacked([example], 1)
         outline = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((size, *leaf.shape[1:]), leaf.dtype), one)
         with tracing_for(mesh.devices[0].platform):
@@ -57,19 +58,23 @@ class _Batch:
 
 
 def _fitting_batch(plans: list[_Plan], available: Sequence[Any]) -> _Batch:
-    """All runs at once if they fit; else fewer at a time; and at one for each device, smaller chunks."""
-    mesh, first = Mesh(np.array(available[: len(plans)]), (AXIS,)), plans[0][0]
+    """Compiles for all runs at once if they fit, and else for fewer. At one run for each device, the chunks shrink."""
+    mesh = Mesh(np.array(available[: len(plans)]), (AXIS,))
+    first = plans[0][0]
     shards = devices.lay_out(available, first.population, 1, first.largest_chunk(), 1, None)[0]
-    on_each, free, before = -(-len(plans) // mesh.size), memory.available(mesh), None
+    on_each = -(-len(plans) // mesh.size)
+    free = memory.available(mesh)
+    before = None
     while (batch := _Batch(plans[0], on_each * mesh.size, shards, mesh)).memory > free:
         if on_each > 1:
             on_each = max(int(0.9 * on_each * free / batch.memory), 1)
         else:
-            before, shards = batch.memory, memory.smaller(shards, batch.memory, free, before)
+            shards = memory.smaller(shards, batch.memory, free, before)
+            before = batch.memory
     return batch
 
 
 def run_together(plans: list[_Plan], available: Sequence[Any]) -> list[Run]:
-    """The end of each run, without its state."""
+    """Returns the end of each run, without its state."""
     batch = _fitting_batch(plans, available)
     return [run for first in range(0, len(plans), batch.size) for run in batch.run(plans[first : first + batch.size])]

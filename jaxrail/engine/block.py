@@ -1,4 +1,4 @@
-"""The device side of the loop: a block of generations as one sharded program, with no host callback."""
+"""Runs a block of generations on the devices, as one sharded program with no host callback."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -80,7 +80,8 @@ def ended(run: Run, config: BlockConfig) -> Any:
 
 def init(method: Method, seed: ArrayLike) -> Run:
     state = method.init(jax.random.fold_in(seed_key(seed), ENDLESS))
-    model, zero = method.model, jnp.int32(0)
+    model = method.model
+    zero = jnp.int32(0)
     return Run(state, model.blank_genome(), worst(model.cost_dtype), zero, zero, jnp.bool_(False))
 
 
@@ -123,7 +124,7 @@ def _with_fields(run: Run, fields: dict[str, Any]) -> Run:
 
 
 def partition(method: Method, run: Run) -> Run:
-    """The PartitionSpec of each leaf: only fields marked `per_member` are spread over the devices."""
+    """Returns the PartitionSpec of each leaf: only fields marked `per_member` are spread over the devices."""
     everywhere = jax.tree.map(lambda _: PartitionSpec(), run)
     return _with_fields(everywhere, dict.fromkeys(_spread_fields(method, run.state), PartitionSpec(AXIS)))
 
@@ -135,7 +136,7 @@ def sharded(function: Any, mesh: Mesh, in_specs: Any, out_specs: Any) -> Any:
 @jax.jit(static_argnames="mesh")
 def init_sharded(method: Method, seed: Array, start: Array | None, *, mesh: Mesh) -> Run:
     def init_from(method: Method, seed: Array, start: Array | None) -> tuple[dict[str, Any], Run]:
-        """In two parts, as their specs are needed before it is traced."""
+        """Returns the start of a run in two parts. Their specs are needed before it is traced."""
         run = init(method, seed)
         run = run if start is None else run._replace(state=method.warm_start(run.state, start))
         spread = {name: getattr(run.state, name) for name in _spread_fields(method, run.state)}
@@ -147,5 +148,6 @@ def init_sharded(method: Method, seed: Array, start: Array | None, *, mesh: Mesh
 
 @jax.jit(static_argnames="mesh")
 def advance_sharded(method: Method, run: Run, config: BlockConfig, *, mesh: Mesh) -> tuple[Run, Trace]:
-    whole, specs = PartitionSpec(), partition(method, run)
+    whole = PartitionSpec()
+    specs = partition(method, run)
     return sharded(advance, mesh, (whole, specs, whole), (specs, whole))(method, run, config)

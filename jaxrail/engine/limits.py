@@ -1,4 +1,4 @@
-"""When a run stops."""
+"""Decides when a run stops."""
 
 import dataclasses
 import math

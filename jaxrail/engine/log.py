@@ -1,4 +1,4 @@
-"""A run as the host sees it."""
+"""Keeps the host's record of a run."""
 
 import dataclasses
 from collections.abc import Callable
@@ -34,7 +34,10 @@ class Progress:
         return self
 
     def result(self) -> Any:
-        """The checked `Result` that the run would return if it ended here. Its making counts towards a time limit."""
+        """Returns the checked `Result` that the run would return if it ended here.
+
+        Its making counts towards a time limit.
+        """
         return object.__getattribute__(self, "_conclude")()
 
 
@@ -61,8 +64,9 @@ class RunLog:
             self.stages = [*self.stages, stage]
 
     def record(self, method: Method, trace: Trace, generation: int, seconds: float) -> None:
-        """Add a block that ended with `generation`, at `seconds`."""
-        scale, generations = float(method.model.scale), np.arange(self.generation + 1, generation + 1)
+        """Adds a block that ended with `generation`, at `seconds`."""
+        scale = float(method.model.scale)
+        generations = np.arange(self.generation + 1, generation + 1)
         count = len(generations)
         columns = {
             "generation": generations,
@@ -72,10 +76,12 @@ class RunLog:
             "mean": trace.mean[:count],
             "failed": trace.failed[:count],
         }
-        self.history, self.seconds = history.extended(self.history, history.from_columns(columns)), seconds
+        self.history = history.extended(self.history, history.from_columns(columns))
+        self.seconds = seconds
 
     def progress(self, last_generation: int, time_limit: float | None) -> Progress:
         shares = [] if last_generation == ENDLESS else [self.generation / last_generation]
         shares += [] if time_limit is None else [self.seconds / max(time_limit, 1e-9)]
-        latest, fraction = self.history[-1], min(max(shares), 1.0) if shares else None
+        latest = self.history[-1]
+        fraction = min(max(shares), 1.0) if shares else None
         return Progress(self.generation, int(latest.evaluations), self.seconds, float(latest.best), fraction)

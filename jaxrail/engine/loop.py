@@ -1,4 +1,4 @@
-"""The host side of the loop: it sizes blocks, watches the clock and signals, and keeps the log."""
+"""Runs the loop on the host: it sizes blocks, watches the clock and signals, and keeps the log."""
 
 import threading
 import time
@@ -23,7 +23,7 @@ OUT_OF_MEMORY = "lack of memory"
 
 
 def next_block(generations: int, took: float, seconds: float, limits: Limits) -> int:
-    """Long enough to hide the host, short enough to stop on time and to cool smoothly."""
+    """Sizes the next block: long enough to hide the host, and short enough to stop on time and to cool smoothly."""
     wanted = min(_BLOCK_SECONDS, limits.seconds / 40, limits.seconds - seconds)
     return int(np.clip(wanted * generations / max(took, 1e-6), 1, min(4 * generations, block.LONGEST_BLOCK)))
 
@@ -49,14 +49,15 @@ def search(
     checkpoint: Checkpoint | None,
     on_progress: Callable[[Progress, RunLog], None],
 ) -> RunLog:
-    """Run block after block, from the checkpoint if it holds a run, until something ends the search."""
+    """Runs block after block, from the checkpoint if it holds a run, until something ends the search."""
     clock = time.perf_counter()
     log = checkpoint.restore(method, programs.outline, programs.init) if checkpoint else None
     hosts.require_same(log and log.generation)
     log = log or RunLog(programs.init())
     clock -= log.seconds
 
-    limits, size = pace.limits, 1
+    limits = pace.limits
+    size = 1
     config = config._replace(last_generation=np.int32(pace.count))
 
     def reason(seen: Run) -> str:
@@ -65,7 +66,8 @@ def search(
 
     log.stopped_by = reason(jax.device_get(log.run._replace(state=None)))
     while not log.stopped_by:
-        first, began = log.generation, log.seconds
+        first = log.generation
+        began = log.seconds
         log.begin(stage := pace.next_stage(log.stages, first, began))
         size = min(size, pace.generations_left(log.stages, first))
         paced = {"last_generation": np.int32(stage.last), "time_spent": np.float32(stage.time_spent)}

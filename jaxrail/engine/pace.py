@@ -1,4 +1,4 @@
-"""What sets a run's progress, by which its method cools: a count, the clock, or the record of an earlier run."""
+"""Measures a run's progress, by which its method cools: from a count, the clock, or the record of an earlier run."""
 
 import base64
 import bisect
@@ -41,29 +41,35 @@ class Pace:
     """
 
     def __init__(self, limits: Limits, count: int) -> None:
-        self.limits, self.count = limits, count
-        self._quickest, self._seconds = math.inf, 0.0  # of a generation so far; and at the last block's start
+        self.limits = limits
+        self.count = count
+        # Of a generation so far; and at the last block's start
+        self._quickest = math.inf
+        self._seconds = 0.0
 
     def _has_taken_over(self, stages: Sequence[Stage]) -> bool:
         is_timed = self.limits.time_limit is not None and self.count < ENDLESS
         return is_timed and bool(stages) and stages[-1].last == self.count and stages[-1].clock != _NO_CLOCK
 
     def _clock(self, stages: Sequence[Stage], generation: int, seconds: float) -> float | None:
-        limit, left = self.limits.seconds, self.count - generation
+        limit = self.limits.seconds
+        left = self.count - generation
         if self.count == ENDLESS:
             return None if self.limits.time_limit is None else seconds / max(limit, 1e-9)
         if self._has_taken_over(stages):
-            before, since = stages[-1].time_spent, self._seconds or seconds
+            before = stages[-1].time_spent
+            since = self._seconds or seconds
             return before + (1 - before) * (seconds - since) / max(limit - since, 1e-9)
         is_out_of_reach = math.inf > left * self._quickest > _MARGIN * (limit - seconds)
         return generation / self.count if is_out_of_reach and left > 1 and seconds >= _GRACE * limit else None
 
     def next_stage(self, stages: Sequence[Stage], generation: int, seconds: float) -> Stage:
-        clock, self._seconds = self._clock(stages, generation, seconds), seconds
+        clock = self._clock(stages, generation, seconds)
+        self._seconds = seconds
         return Stage(generation, self.count, _NO_CLOCK if clock is None else round(min(clock, 1) * _WHOLE))
 
     def generations_left(self, stages: Sequence[Stage], generation: int) -> int:
-        """That one block may take."""
+        """Returns the most generations that one block may take."""
         return self.count - self._has_taken_over(stages) - generation
 
     def note_block(self, generations: int, seconds: float) -> None:
@@ -75,7 +81,8 @@ class RecordedPace(Pace):
 
     def __init__(self, stages: Sequence[Stage], generations: int, patience: int | None) -> None:
         super().__init__(Limits(generations=generations, patience=patience), generations)
-        self._stages, self._firsts = stages, [*(stage.first for stage in stages), generations]
+        self._stages = stages
+        self._firsts = [*(stage.first for stage in stages), generations]
 
     def next_stage(self, stages: Sequence[Stage], generation: int, seconds: float) -> Stage:
         return self._stages[bisect.bisect_right(self._firsts, generation) - 1]._replace(first=generation)

@@ -1,4 +1,4 @@
-"""Compiling a run for its devices."""
+"""Compiles a run for its devices."""
 
 import time
 from typing import Any, NamedTuple
@@ -39,7 +39,8 @@ class Programs:
         self, method: Method, config: BlockConfig, start: np.ndarray | None, shards: Shards, mesh: Mesh
     ) -> None:
         began = time.perf_counter()
-        on_devices, devices = hosts.replicate(method, mesh), list(mesh.devices)
+        on_devices = hosts.replicate(method, mesh)
+        devices = list(mesh.devices)
 
         def compile_for(shards: Shards) -> _Compiled:
             self._method = on_devices.replace(placement=shards)
@@ -49,7 +50,8 @@ class Programs:
             return _Compiled(init.program.result(), advance.program.result())
 
         self._compiled, self.memory = memory.compile_to_fit(compile_for, shards, mesh)
-        self._seed, self._start = config.seed, start
+        self._seed = config.seed
+        self._start = start
         self.compile_seconds = time.perf_counter() - began
 
     def init(self) -> Run:

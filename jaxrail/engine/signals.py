@@ -22,18 +22,22 @@ received = _Received()
 
 
 def exit_if_terminated() -> None:
-    """After SIGTERM a program may save its result, but a loop over searches must not go on."""
+    """Exits if SIGTERM has come.
+
+    After SIGTERM a program may save its result, but a loop over searches must not go on.
+    """
     if received.terminated:
         raise SystemExit(128 + signal.SIGTERM)
 
 
 @contextmanager
 def deferred_signals() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C or SIGTERM into a flag; a second acts as usual.
+    """Turns the first Ctrl-C or SIGTERM into a flag; a second acts as usual.
 
     A handler that the program has set itself is called when the search is over.
     """
-    raised, deferred = threading.Event(), list[int]()
+    raised = threading.Event()
+    deferred: list[int] = []
     watched = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     previous = {int(number): handler for number in watched if (handler := signal.getsignal(number)) is not None}
 
@@ -42,7 +46,8 @@ def deferred_signals() -> Iterator[threading.Event]:
         if number == signal.SIGTERM:
             received.terminated = True
         else:
-            before, received.interrupted_at = received.interrupted_at, time.monotonic()
+            before = received.interrupted_at
+            received.interrupted_at = time.monotonic()
             if received.interrupted_at - before < _REPEAT_SECONDS:
                 raise KeyboardInterrupt
         deferred.append(number)

@@ -1,1 +1,1 @@
-"""How a file becomes an instance, and a result a file."""
+"""This folder turns files into instances, and results into files."""

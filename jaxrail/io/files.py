@@ -1,4 +1,4 @@
-"""Files in, within limits; files out, whole or not at all."""
+"""Reads files within limits, and writes them whole or not at all."""
 
 import errno
 import io
@@ -38,7 +38,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def numbered(name: str) -> tuple[str, int | None]:
-    """`FILE:3` as the file and the number, unless a file has that very name."""
+    """Returns `FILE:3` as the file and the number, unless a file has that very name."""
     found = None if os.path.exists(name) else re.fullmatch(r"(.+):([0-9]{1,9})", name)
     return (found[1], int(found[2])) if found else (name, None)
 
@@ -114,7 +114,7 @@ def _draft_beside(path: Path) -> Path:
 
 
 def _descriptor(path: PathLike) -> int | None:
-    """The open file that a name like /dev/stdout stands for. Opening that anew would empty a log behind it."""
+    """Returns the open file that a name like /dev/stdout stands for. Opening that anew would empty a log behind it."""
     name = os.path.abspath(path)
     for _ in range(_MOST_LINKS):
         name = os.path.join(os.path.realpath(os.path.dirname(name)), os.path.basename(name))
@@ -127,7 +127,7 @@ def _descriptor(path: PathLike) -> int | None:
 
 
 def is_stream(path: PathLike) -> bool:
-    """An open file, a device or a pipe, which must be written to and never replaced."""
+    """Says whether a path is an open file, a device or a pipe, which must be written to and never replaced."""
     return _descriptor(path) is not None or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
 
 
@@ -141,14 +141,18 @@ def _reporting_failure(path: PathLike) -> Iterator[None]:
 
 @contextmanager
 def _draft_for(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    """An empty file beside the target, with its owner and mode. It is gone afterwards, unless it was renamed."""
+    """Creates an empty file beside the target, with its owner and mode.
+
+    It is gone afterwards, unless it was renamed.
+    """
     try:
         earlier = target.stat()
     except FileNotFoundError:
         earlier = None
     if earlier and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-    draft, mode = _draft_beside(target), stat.S_IMODE(earlier.st_mode) if earlier else 0o666
+    draft = _draft_beside(target)
+    mode = stat.S_IMODE(earlier.st_mode) if earlier else 0o666
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             if earlier:
@@ -162,7 +166,7 @@ def _draft_for(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
 
 
 def require_writable(path: PathLike) -> None:
-    """Find a bad output path before the work is done."""
+    """Finds a bad output path before the work is done."""
     with _reporting_failure(path):
         require(not Path(path).is_dir(), f"{path}: cannot write it: it is a folder")
         if (descriptor := _descriptor(path)) is not None:
@@ -186,7 +190,7 @@ def _write_through(path: PathLike, content: bytes) -> None:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A file to write, which takes the place of `path`, or of what that links to, only once it is whole."""
+    """Yields a file to write, which takes the place of `path`, or of what that links to, only once it is whole."""
     with _reporting_failure(path):
         if is_stream(path):
             yield (content := io.BytesIO())  # an archive seeks as it is written
@@ -202,7 +206,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def remove_drafts(path: Path) -> None:
-    """Clear what a killed process left half written."""
+    """Clears what a killed process left half written."""
     for draft in path.parent.glob(f".{path.name}.*.part"):
         draft.unlink(missing_ok=True)
 
@@ -213,7 +217,10 @@ def write_bytes(path: PathLike, content: bytes) -> None:
 
 
 def write_folder(path: PathLike, contents: dict[str, bytes]) -> None:
-    """A new folder appears whole. In one that exists, other files stay, and none is replaced until all are written."""
+    """Writes files into a folder.
+
+    A new folder appears whole. In one that exists, other files stay, and none is replaced until all are written.
+    """
     target = Path(os.path.realpath(path))
     folder = target if target.is_dir() else _draft_beside(target)
     with _reporting_failure(path):
@@ -232,7 +239,7 @@ def write_folder(path: PathLike, contents: dict[str, bytes]) -> None:
 
 
 def write_json(path: PathLike, data: dict[str, Any]) -> None:
-    """One line for each field, or for each row of a table."""
+    """Writes JSON with one line for each field, or for each row of a table."""
 
     def compact(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False, allow_nan=False)

@@ -1,4 +1,4 @@
-"""A compiler from one member's JAX program to one machine function on a CPU, or one launch on an NVIDIA GPU.
+"""This folder compiles one member's JAX program to one machine function on a CPU, or one launch on an NVIDIA GPU.
 
 `call` is the JAX primitive. `program` lists the traced steps, and `control` turns them into LLVM code by the rules in
 `views`, `primitives` and `reductions`. `cpu` and `cuda` are the two targets.

@@ -1,4 +1,4 @@
-"""Where a GPU keeps a member's buffers. Those that are never needed at the same time share their memory."""
+"""Decides where a GPU keeps a member's buffers. Those that are never needed at the same time share their memory."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ class Arena:
         self.size = 0
 
     def first_gap(self, buffer: Buffer) -> int:
-        """The lowest offset at which the buffer meets none that is in use at the same time."""
+        """Returns the lowest offset at which the buffer meets none that is in use at the same time."""
         rivals = [other for other in self.offsets if other.first <= buffer.last and buffer.first <= other.last]
         offset = 0
         for other in sorted(rivals, key=self.offsets.__getitem__):
@@ -38,7 +38,7 @@ def _padded(size: int) -> int:
 
 
 def lay_out(buffers: Sequence[Buffer], shared_bytes: int) -> Layout:
-    """The buffers that are used most for their size get the shared memory."""
+    """Places a member's buffers. The buffers that are used most for their size get the shared memory."""
     layout = Layout(Arena(), Arena())
     for buffer in sorted(buffers, key=lambda buffer: -buffer.uses / max(buffer.size, 1)):
         offset = layout.shared.first_gap(buffer)

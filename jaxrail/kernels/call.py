@@ -1,4 +1,7 @@
-"""`kernel`, and the JAX primitive behind it. Its `vmap` only notes the new axis, so that a batch stays one call."""
+"""Defines `kernel` and the JAX primitive behind it.
+
+Its `vmap` only notes the new axis, so that a batch stays one call.
+"""
 
 import functools
 import logging
@@ -25,7 +28,7 @@ kernel_p.multiple_results = True
 
 
 def plain(*operands: Any, jaxpr: Any, sizes: tuple[int, ...], mapped: Mapped) -> Sequence[Any]:
-    """What the primitive means, in ordinary JAX."""
+    """Returns what the primitive means, in ordinary JAX."""
     function = core.jaxpr_as_fun(jaxpr)
     for is_mapped in reversed(mapped):
         function = jax.vmap(function, tuple(0 if has_axis else None for has_axis in is_mapped))
@@ -56,7 +59,10 @@ def _derivative(operands: Sequence[Any], tangents: Sequence[Any], **params: Any)
 
 
 def target_for(platform: str) -> Callable[..., Sequence[Any]]:
-    """The function that traces a kernel's call there. LLVM is imported only now, as a stored program may do without."""
+    """Returns the function that traces a kernel's call there.
+
+    LLVM is imported only now, as a stored program may do without.
+    """
     from jaxrail.kernels import cpu, cuda, trial
 
     if platform == "cpu":
@@ -93,7 +99,7 @@ for _platform in ("cpu", "cuda"):
 
 
 def _has_open_loop(jaxpr: Any) -> bool:
-    """Outside any kernel of its own."""
+    """Says whether a program has a loop of unknown length outside any kernel of its own."""
     equations = [equation for equation in jaxpr.eqns if equation.primitive is not kernel_p]
     inner = (jaxpr for equation in equations for jaxpr in core.jaxprs_in_params(equation.params))
     return any(equation.primitive.name == "while" for equation in equations) or any(map(_has_open_loop, inner))

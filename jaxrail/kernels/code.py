@@ -1,4 +1,4 @@
-"""The pieces of LLVM code that all rules share: index arithmetic, loops, and reading and writing arrays.
+"""Emits the pieces of LLVM code that all rules share: index arithmetic, loops, and reading and writing arrays.
 
 A member is run by a group of lanes: one on a CPU, and a warp of 32 on a GPU. Every lane works out every scalar, so
 no lane takes another branch than the others. The lanes share out the elements of an array that is written, and meet
@@ -30,10 +30,10 @@ class Lanes(Protocol):
         """Waits for all lanes. What they wrote before can then be read."""
 
     def of_lane(self, value: Scalar, lane: Scalar) -> Scalar:
-        """What another lane holds."""
+        """Returns what another lane holds."""
 
     def combined(self, value: Scalar, name: str, dtype: np.dtype) -> Scalar:
-        """The reduction of what all lanes hold. Lane i is joined with i + 16, then with i + 8, and so on."""
+        """Returns the reduction of what all lanes hold. Lane i is joined with i + 16, then with i + 8, and so on."""
 
 
 def as_int32(position: Position) -> Scalar:
@@ -87,7 +87,7 @@ class Code:
         return (flat, *reversed(index))
 
     def clamped(self, position: Scalar, dtype: np.dtype, most: int) -> Position:
-        """As in XLA, no index leaves its array."""
+        """Clamps an index. As in XLA, no index leaves its array."""
         if most <= 0:
             return 0
         wide = INT if np.can_cast(dtype, INT) else dtype
@@ -105,7 +105,7 @@ class Code:
 
     @contextlib.contextmanager
     def repeated(self, times: float) -> Iterator[None]:
-        """The code within runs about so often for each run of the code around it."""
+        """Declares that the code within runs about so often for each run of the code around it."""
         before = self._frequency
         self._frequency *= times
         yield
@@ -141,13 +141,13 @@ class Code:
 
     @contextlib.contextmanager
     def each_alone(self, shape: Shape) -> Iterator[Index]:
-        """Every index, in every lane."""
+        """Loops over every index, in every lane."""
         with contextlib.ExitStack() as loops:
             yield tuple(0 if length == 1 else loops.enter_context(self.count(length)) for length in shape)
 
     @contextlib.contextmanager
     def each(self, shape: Shape) -> Iterator[Index]:
-        """Every index, in one of the lanes."""
+        """Loops over every index, each in one of the lanes."""
         size = math.prod(shape)
         width = self.lanes.count
         if width == 1:
@@ -176,7 +176,7 @@ class Code:
     def in_memory(
         self, pointer: Scalar, shape: Shape, dtype: np.dtype, reads: frozenset[Buffer], is_owner: bool = False
     ) -> Value:
-        """Memory that is no buffer is one of the kernel's arguments."""
+        """Returns a value that is read from memory. Memory that is no buffer is one of the kernel's arguments."""
 
         def at(index: Index) -> Scalar:
             self._use(reads)
@@ -211,7 +211,7 @@ class Code:
         return self.in_memory(made.pointer, shape, dtype, frozenset([made]), is_owner=True)
 
     def store(self, target: Value, index: Index, element: Scalar) -> None:
-        """The caller must have the lanes meet before and after."""
+        """Writes a value to memory. The caller must have the lanes meet before and after."""
         self._use(target.reads)
         element = self.builder.zext(element, I8) if target.dtype.kind == "b" else element
         self.builder.store(element, self.address(target, index))
@@ -251,5 +251,5 @@ class Code:
         return made
 
     def settled(self, value: Value) -> Value:
-        """For a value whose elements will each be read several times."""
+        """Prepares a value whose elements will each be read several times."""
         return value if value.is_cheap else self.copy(value)

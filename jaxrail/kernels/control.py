@@ -147,7 +147,7 @@ class _Ending(NamedTuple):
 
 
 def _merged(code: Code, var: Var, number: int, endings: list[_Ending]) -> Value:
-    """One result of whichever branch ran."""
+    """Returns one result of whichever branch ran."""
     results = [ending.results[number] for ending in endings]
 
     def whichever(options: Sequence[Scalar]) -> Scalar:

@@ -1,4 +1,4 @@
-"""A kernel on a CPU: one lane, called through XLA's foreign function interface."""
+"""Compiles a kernel for a CPU: one lane, called through XLA's foreign function interface."""
 
 import hashlib
 from collections.abc import Sequence
@@ -47,7 +47,7 @@ class _OneLane:
 
 
 def _as_if_allocated(module: ir.Module) -> ir.Function:
-    """It returns its argument, which LLVM then takes to overlap nothing else. Loops need that to use vectors."""
+    """Returns its argument, which LLVM then takes to overlap nothing else. Loops need that to use vectors."""
     function = ir.Function(module, ir.FunctionType(POINTER, [POINTER]), "as_if_allocated")
     function.linkage = "internal"
     function.return_value.add_attribute("noalias")
@@ -80,7 +80,7 @@ def _place_buffers(code: Code, scratch: Scalar) -> int:
 
 
 def _add_handler(function: ir.Function, batch: Batch) -> None:
-    """The function that XLA calls: once to learn our version, and then with the addresses of the arrays."""
+    """Emits the function that XLA calls: once to learn our version, and then with the addresses of the arrays."""
     handler = ir.Function(function.module, ir.FunctionType(POINTER, [POINTER]), linking.HANDLER)
     builder = ir.IRBuilder(handler.append_basic_block())
     (frame,) = handler.args
@@ -118,7 +118,7 @@ def _object_code(text: str) -> bytes:
 
 
 def _build(batch: Batch) -> tuple[str, int]:
-    """The name under which XLA finds the kernel, and its bytes of scratch memory."""
+    """Builds a kernel. Returns the name under which XLA finds it, and its bytes of scratch memory."""
     function = members.declare(ir.Module(), batch)
     function.linkage = "internal"
     function.attributes.add("noinline")

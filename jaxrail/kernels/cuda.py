@@ -1,4 +1,4 @@
-"""A kernel on an NVIDIA GPU: a warp for each member, as PTX that XLA launches."""
+"""Compiles a kernel for an NVIDIA GPU: a warp for each member, as PTX that XLA launches."""
 
 import functools
 from collections.abc import Sequence
@@ -115,7 +115,7 @@ def build(batch: Batch, capability: int, share: Share) -> Kernel:
 
 
 def machine_for(capability: int) -> Any:
-    """The driver translates PTX for any later GPU, so two versions serve all."""
+    """Returns LLVM's target for a GPU. The driver translates PTX for any later GPU, so two versions serve all."""
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     version = _WITH_REDUCTIONS if capability >= _WITH_REDUCTIONS else _OLDEST
@@ -129,14 +129,17 @@ def as_ptx(text: str, capability: int) -> str:
 
 
 def warps_for(kernel: Kernel, count: int) -> int:
-    """A warp for each member, unless their scratch memory would be too much. Then each warp takes several."""
+    """Returns the warps to launch: one for each member, unless their scratch memory would be too much.
+
+    Then each warp takes several.
+    """
     if not kernel.scratch:
         return count
     return max(min(count, _MOST_WARPS, _MOST_SCRATCH // kernel.scratch), 1)
 
 
 def local_gpus() -> list[Any]:
-    """Empty where a program is compiled for a GPU that the machine lacks."""
+    """Returns this machine's GPUs, or none where a program is compiled for a GPU that the machine lacks."""
     try:
         return jax.local_devices(backend="cuda")
     except RuntimeError:

@@ -1,4 +1,4 @@
-"""Primitives that a kernel builds from simpler ones. Each is written in JAX, and traced in the primitive's place."""
+"""Builds some primitives from simpler ones. Each is written in JAX, and traced in the primitive's place."""
 
 import functools
 import math
@@ -22,7 +22,10 @@ _SCATTERS: dict[str, Callable[..., Array]] = {
 
 
 def _first_extreme(extreme: Callable[..., Array], params: dict[str, Any], values: Array) -> Array:
-    """Two reductions, as each of those runs in vectors or across lanes. NaN counts as the extreme."""
+    """Finds the first extreme in two reductions, as each of those runs in vectors or across lanes.
+
+    NaN counts as the extreme.
+    """
     (axis,) = params["axes"]
     is_extreme = values == extreme(values, axis=axis, keepdims=True)
     if jnp.issubdtype(values.dtype, jnp.floating):
@@ -48,7 +51,7 @@ def _running_by_rows(combine: Callable[..., Array], params: dict[str, Any], valu
 def _scatter(
     combine: Callable[..., Array], params: dict[str, Any], array: Array, indices: Array, updates: Array
 ) -> Array:
-    """One window after the other. One that sticks out is dropped, or moved inside if the mode is `clip`."""
+    """Scatters one window after the other. One that sticks out is dropped, or moved inside if the mode is `clip`."""
     numbers = params["dimension_numbers"]
     batch_shape = indices.shape[:-1]
     count = math.prod(batch_shape)
@@ -83,7 +86,10 @@ def _scatter(
 
 
 def _in_total_order(compare: Callable[..., Array], *operands: Array) -> Array:
-    """`searchsorted` compares floats by their bits, in which -0 is below 0 and NaN has a place."""
+    """Returns keys that sort as `searchsorted` does.
+
+    `searchsorted` compares floats by their bits, in which -0 is below 0 and NaN has a place.
+    """
 
     def ordered(x: Array) -> Array:
         if not jnp.issubdtype(x.dtype, jnp.floating):
@@ -95,7 +101,7 @@ def _in_total_order(compare: Callable[..., Array], *operands: Array) -> Array:
 
 
 def _precedes(keys: list[Array], left: Array, right: Array) -> Array:
-    """Whether each place in `left` sorts before that in `right`. NaN comes last, and then the padding."""
+    """Says whether each place in `left` sorts before that in `right`. NaN comes last, and then the padding."""
     length = keys[0].shape[-1]
     precedes = left < right
     for key in reversed(keys):
@@ -108,7 +114,7 @@ def _precedes(keys: list[Array], left: Array, right: Array) -> Array:
 
 
 def _sort(params: dict[str, Any], *operands: Array) -> list[Array]:
-    """Batcher's bitonic network, in each of whose stages all places are independent. It is stable."""
+    """Sorts by batcher's bitonic network, in each of whose stages all places are independent. It is stable."""
     rows = [jnp.moveaxis(operand, params["dimension"], -1) for operand in operands]
     length = rows[0].shape[-1]
     if length < 2:
@@ -128,7 +134,7 @@ def _sort(params: dict[str, Any], *operands: Array) -> list[Array]:
 
 
 def find(name: str, params: dict[str, Any], first: Any) -> Callable[..., Any] | None:
-    """The expansion of a step, if it needs one. `first` has the shape and type of its first input."""
+    """Returns the expansion of a step, if it needs one. `first` has the shape and type of its first input."""
     if name in ("argmin", "argmax"):
         return functools.partial(_first_extreme, jnp.min if name == "argmin" else jnp.max, params)
     # A vector of integers has a rule of its own. Floats must be added in one order on every device.

@@ -1,4 +1,7 @@
-"""The CPU's kernels that this process has loaded. A compiled program names its kernels, and does not hold them."""
+"""Keeps the CPU's kernels that this process has loaded.
+
+A compiled program names its kernels, and does not hold them.
+"""
 
 import ctypes
 import re
@@ -51,7 +54,7 @@ def link(name: str, object_code: bytes) -> None:
 
 
 def kernels_of(serialised: bytes) -> dict[str, bytes]:
-    """The object code that must be stored with a serialised program."""
+    """Returns the object code that must be stored with a serialised program."""
     names = {name.decode() for name in re.findall(f"{PREFIX}[0-9a-f]{{{DIGITS}}}".encode(), serialised)}
     return {name: _linked[name].object_code for name in names}
 

@@ -1,4 +1,4 @@
-"""The function that a target compiles: a loop over members, each of which has its own rows of the arguments."""
+"""Emits the function that a target compiles: a loop over members, each of which has its own rows of the arguments."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -87,7 +87,7 @@ def emit(code: Code, batch: Batch, first: Position, stride: Position) -> None:
 
 
 def optimised(text: str, machine: Any, vectorise: bool) -> Any:
-    """LLVM's -O2 on a module's text. A higher level gains nothing."""
+    """Runs LLVM's -O2 on a module's text. A higher level gains nothing."""
     # Each module has a context of its own, so that threads share nothing and its memory is freed with it.
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple = machine.triple

@@ -1,4 +1,4 @@
-"""Writing the results of a body to their homes, which those results may still be reading."""
+"""Writes the results of a body to their homes, which those results may still be reading."""
 
 from collections import defaultdict
 from collections.abc import Sequence

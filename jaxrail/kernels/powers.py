@@ -1,4 +1,4 @@
-"""`log`, `exp` and `pow` of float32, from arithmetic alone, so that a CPU and a GPU agree to the last bit.
+"""Computes `log`, `exp` and `pow` of float32 by arithmetic alone, so that a CPU and a GPU agree to the last bit.
 
 They work in float64, with series long enough that the one rounding to float32 is nearly all of the error.
 """
@@ -24,7 +24,7 @@ def _polynomial(builder: ir.IRBuilder, x: Scalar, coefficients: Sequence[float])
 
 
 def _log(builder: ir.IRBuilder, x: Scalar) -> Scalar:
-    """With x = m * 2**k and m near 1, log x = k log 2 + 2 artanh((m - 1) / (m + 1))."""
+    """Emits the logarithm. With x = m * 2**k and m near 1, log x = k log 2 + 2 artanh((m - 1) / (m + 1))."""
     bits = builder.bitcast(x, I64)
     power = builder.ashr(builder.sub(bits, I64(_SQRT_HALF_BITS)), I64(_FRACTION_BITS))
     near_one = builder.bitcast(builder.sub(bits, builder.shl(power, I64(_FRACTION_BITS))), F64)
@@ -38,7 +38,7 @@ def _log(builder: ir.IRBuilder, x: Scalar) -> Scalar:
 
 
 def _exp(builder: ir.IRBuilder, x: Scalar) -> Scalar:
-    """With x = k log 2 + r and r near 0, exp x = 2**k exp r."""
+    """Emits the exponential. With x = k log 2 + r and r near 0, exp x = 2**k exp r."""
     bounded = builder.select(builder.fcmp_ordered("<", x, F64(_LARGEST_EXPONENT)), x, F64(_LARGEST_EXPONENT))
     bounded = builder.select(builder.fcmp_ordered("<", x, F64(-_LARGEST_EXPONENT)), F64(-_LARGEST_EXPONENT), bounded)
     power = intrinsic(builder, "roundeven", builder.fmul(bounded, F64(1 / math.log(2))))
@@ -50,7 +50,7 @@ def _exp(builder: ir.IRBuilder, x: Scalar) -> Scalar:
 
 
 def _pow(builder: ir.IRBuilder, x: Scalar, y: Scalar) -> Scalar:
-    """The special cases are those of C."""
+    """Emits a power. The special cases are those of C."""
 
     def is_whole(number: Scalar) -> Scalar:
         return builder.fcmp_ordered("==", intrinsic(builder, "floor", number), number)
@@ -70,6 +70,6 @@ FUNCTIONS = {"log": _log, "exp": _exp, "pow": _pow}
 
 
 def apply(builder: ir.IRBuilder, name: str, operands: Sequence[Scalar]) -> Scalar:
-    """The first operand is a float32. An exponent may also be a signed integer."""
+    """Emits one of these functions. The first operand is a float32. An exponent may also be a signed integer."""
     wide = [builder.fpext(x, F64) if x.type == F32 else builder.sitofp(x, F64) for x in operands]
     return builder.fptrunc(FUNCTIONS[name](builder, *wide), F32)  # type: ignore[operator]

@@ -1,4 +1,4 @@
-"""The rules for elementwise primitives, and for those that build an array from others."""
+"""Emits the elementwise primitives, and those that build an array from others."""
 
 import dataclasses
 import itertools
@@ -53,7 +53,10 @@ def elementwise(code: Code, step: Step, *given: Value) -> Value:
 
 
 def select(code: Code, step: Step, which: Value, *cases: Value) -> Value:
-    """One condition for a whole array chooses an address, or else which of the two is written."""
+    """Emits a choice between values.
+
+    One condition for a whole array chooses an address, or else which of the two is written.
+    """
     value = elementwise(code, step, which, *cases)
     if which.uniform is None or which.dtype.kind != "b" or len(cases) != 2 or value.size <= IN_REGISTERS:
         return value

@@ -1,4 +1,4 @@
-"""A traced function as a list of steps: calls are inlined, dead steps dropped, and reads put before updates."""
+"""Turns a traced function as a list of steps: calls are inlined, dead steps dropped, and reads put before updates."""
 
 import functools
 import math
@@ -84,7 +84,7 @@ def _var(aval: Any) -> Var:
 
 
 def _pruned(closed: Any) -> Any:
-    """Without the results of loops and branches that nothing reads."""
+    """Returns the steps without those results of loops and branches that nothing reads."""
     needed, _ = partial_eval.dce_jaxpr(closed.jaxpr, [True] * len(closed.out_avals), instantiate=True)
     return core.ClosedJaxpr(needed, closed.consts)
 
@@ -141,7 +141,10 @@ def _reads_first(steps: list[Step]) -> list[Step]:
 
 
 def _reused(steps: list[Step], users: dict[Var, list[int]]) -> set[Var]:
-    """Elementwise steps that all lead to one place share one loop, in which each value is worked out once."""
+    """Finds the values that are worth keeping in memory.
+
+    Elementwise steps that all lead to one place share one loop, in which each value is worked out once.
+    """
     reused = set()
     fused: dict[int, Any] = {}  # for the position of such a step, its loop
 
@@ -255,7 +258,7 @@ class _Flattener:
 
 
 def flatten(closed: Any) -> Program:
-    """The program of a closed jaxpr."""
+    """Returns the program of a closed jaxpr."""
     flattener = _Flattener()
     body = flattener.body(_pruned(closed))
     return Program(body, list(flattener.tables.values()))

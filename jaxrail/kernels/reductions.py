@@ -1,4 +1,4 @@
-"""The rules for reductions and running totals. A sum of floats has the same order on a CPU and a GPU."""
+"""Emits reductions and running totals. A sum of floats has the same order on a CPU and a GPU."""
 
 import dataclasses
 import functools
@@ -71,7 +71,10 @@ class _Reduction:
         return self.code.builder.load(total)
 
     def _as_a_warp_would(self, kept: Index) -> Scalar:
-        """One lane keeps a total for each of a warp's, which also lets it add in vectors."""
+        """Reduces in the order in which a warp would.
+
+        One lane keeps a total for each of a warp's, which also lets it add in vectors.
+        """
         code = self.code
         dtype = self.x.dtype
         totals = code.copy(views.filled((WARP,), dtype, self.neutral))
@@ -102,7 +105,7 @@ class _Reduction:
         return code.lanes.combined(code.builder.load(total), self.name, self.x.dtype)
 
     def row_by_row(self, shape: Shape) -> Value:
-        """For one lane, which then works in vectors along the last axis."""
+        """Reduces row by row for one lane, which then works in vectors along the last axis."""
         code = self.code
         totals = code.copy(views.filled(shape, self.x.dtype, self.neutral))
         with code.each(self.inner) as reduced, code.each(shape) as kept:
@@ -123,7 +126,10 @@ def reduce(code: Code, step: Step, x: Value) -> Value:
 
 
 def running(code: Code, step: Step, x: Value) -> Value:
-    """Of a vector of integers. The lanes take a run at a time, and double their reach in each of five exchanges."""
+    """Emits the running totals of a vector of integers.
+
+    The lanes take a run at a time, and double their reach in each of five exchanges.
+    """
     builder = code.builder
     lanes = code.lanes
     reduction = _Reduction(code, _RUNNING[step.name], x, [0])

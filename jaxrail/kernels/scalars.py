@@ -1,4 +1,4 @@
-"""JAX's elementwise primitives on LLVM scalars, with XLA's results where LLVM leaves them undefined."""
+"""Emits JAX's elementwise primitives on LLVM scalars, with XLA's results where LLVM leaves them undefined."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,7 +47,10 @@ def intrinsic(builder: ir.IRBuilder, name: str, x: Scalar, *others: Scalar) -> S
 
 
 def _saturated(builder: ir.IRBuilder, x: Scalar, dtype: np.dtype) -> Scalar:
-    """A float as the nearest integer towards 0 that the type holds; NaN as 0. LLVM's own form never uses vectors."""
+    """Returns a float as the nearest integer towards 0 that the type holds; NaN as 0.
+
+    LLVM's own form never uses vectors.
+    """
     target = type_of(dtype)
     limits = np.iinfo(dtype)
     whole = builder.fptosi(x, target) if dtype.kind == "i" else builder.fptoui(x, target)
@@ -81,7 +84,7 @@ def compare(builder: ir.IRBuilder, name: str, dtype: np.dtype, x: Scalar, y: Sca
 
 
 def combine(builder: ir.IRBuilder, name: str, dtype: np.dtype, x: Scalar, y: Scalar) -> Scalar:
-    """The operations that reductions use too: add, mul, min, max, and, or, xor; and sub."""
+    """Emits an operation that reductions use too: add, mul, min, max, and, or, xor; and sub."""
     if name in ("min", "max"):
         if dtype.kind == "f":
             return intrinsic(builder, f"{name}imum", x, y)  # these pass NaN on, as XLA does
@@ -101,7 +104,7 @@ def select(builder: ir.IRBuilder, which: Scalar, cases: Sequence[Scalar]) -> Sca
 
 
 def _divide(builder: ir.IRBuilder, name: str, dtype: np.dtype, x: Scalar, y: Scalar) -> Scalar:
-    """A processor traps on a division by 0 and on its one overflow. XLA defines both."""
+    """Emits an integer division. A processor traps on a division by 0 and on its one overflow. XLA defines both."""
     if dtype.kind == "f":
         if name == "rem":
             raise Unsupported("the remainder of floats")  # a GPU's is not exact
@@ -124,7 +127,7 @@ def _shift(builder: ir.IRBuilder, name: str, x: Scalar, y: Scalar) -> Scalar:
 
 
 def _whole_power(builder: ir.IRBuilder, dtype: np.dtype, x: Scalar, power: int) -> Scalar:
-    """By squaring, in the order in which JAX multiplies."""
+    """Emits a whole power by squaring, in the order in which JAX multiplies."""
     result = x.type(1)
     for bit in range(abs(power).bit_length()):
         if abs(power) >> bit & 1:
@@ -136,7 +139,7 @@ def _whole_power(builder: ir.IRBuilder, dtype: np.dtype, x: Scalar, power: int) 
 def apply(
     builder: ir.IRBuilder, name: str, dtype: np.dtype, operands: Sequence[Scalar], params: Mapping[str, Any]
 ) -> Scalar:
-    """One element of a primitive's result. `dtype` is that of its first operand."""
+    """Emits one element of a primitive's result. `dtype` is that of its first operand."""
     x = operands[0]
     y = operands[-1]
     is_float = dtype.kind == "f"

@@ -1,4 +1,4 @@
-"""Which values are still needed, and so which buffers may be overwritten."""
+"""Tracks which values are still needed, and so which buffers may be overwritten."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -42,13 +42,13 @@ class Scopes:
 
     @contextlib.contextmanager
     def holding(self, values: Sequence[Value]) -> Iterator[dict[int, Value]]:
-        """These values count as needed. Take them from the result, as a copy may have replaced one."""
+        """Makes these values count as needed. Take them from the result, as a copy may have replaced one."""
         last_use = dict.fromkeys(range(len(values)), 0)
         with self._opened(Scope(dict(enumerate(values)), last_use, self._depth)) as scope:
             yield scope.values
 
     def _readers(self, buffers: frozenset[Buffer]) -> list[tuple[Scope, Any]]:
-        """The values that read these buffers, and are needed after the present step."""
+        """Returns the values that read these buffers, and are needed after the present step."""
         return [
             (scope, name)
             for scope in self._open
@@ -57,7 +57,7 @@ class Scopes:
         ]
 
     def claim(self, value: Value) -> Value:
-        """A buffer with these contents that nothing else will read: the value's own, or else a copy."""
+        """Returns a buffer with these contents that nothing else will read: the value's own, or else a copy."""
         if not value.is_owner:
             return self.code.copy(value)
         readers = self._readers(value.reads)
@@ -76,7 +76,7 @@ class Scopes:
                     scope.values[name] = self.code.copy(scope.values[name])
 
     def stored(self, value: Value, operands: Sequence[Value]) -> Value:
-        """The value in memory: over an operand that is finished with, if there is one."""
+        """Returns the value in memory: over an operand that is finished with, if there is one."""
         for old in operands:
             fits = old.is_owner and old.shape == value.shape and old.dtype == value.dtype
             if fits and not old.reads & value.shifted and not self._readers(old.reads):

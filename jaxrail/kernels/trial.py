@@ -49,7 +49,10 @@ def _fault(gpu: Any) -> str | None:
 
 @functools.cache
 def kernels_work() -> bool:
-    """Whether this machine's GPU runs them. If it has none, a program is being compiled for another machine."""
+    """Says whether this machine's GPU runs kernels rightly.
+
+    If it has none, a program is being compiled for another machine.
+    """
     gpus = cuda.local_gpus()
     if not gpus:
         return True

@@ -1,4 +1,4 @@
-"""How a kernel sees an array: as a formula for one element, which may be a read from a buffer."""
+"""A kernel sees an array as a formula for one element, which may be a read from a buffer."""
 
 import itertools
 import math
@@ -58,6 +58,6 @@ def indices(shape: Shape) -> Iterator[Index]:
 
 
 def formula(shape: Shape, dtype: np.dtype, at: Callable[[Index], Scalar], *sources: Value) -> Value:
-    """A value whose elements come from any places of its sources."""
+    """Returns a value whose elements come from any places of its sources."""
     reads = frozenset[Buffer]().union(*(source.reads for source in sources))
     return Value(shape, dtype, at, reads, shifted=reads, is_cheap=all(source.is_cheap for source in sources))

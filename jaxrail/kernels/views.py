@@ -1,4 +1,4 @@
-"""The rules for primitives that only pick or rearrange elements. They emit nothing until an element is read."""
+"""Emits the primitives that only pick or rearrange elements. They emit nothing until an element is read."""
 
 import dataclasses
 import itertools
@@ -138,7 +138,7 @@ def tile(code: Code, step: Step, x: Value) -> Value:
 
 
 def gather(code: Code, step: Step, x: Value, starts: Value) -> Value:
-    """An index outside the array is moved inside, unless the mode asks for a filler there."""
+    """Emits a gather. An index outside the array is moved inside, unless the mode asks for a filler there."""
     numbers = step.params["dimension_numbers"]
     result = step.outputs[0]
     fills = step.params["mode"] == lax.GatherScatterMode.FILL_OR_DROP

@@ -1,1 +1,1 @@
-"""How to search, one method in each file. They know genomes and costs, never railways."""
+"""This folder holds the search methods and their parts. They know genomes and costs, never railways."""

@@ -1,4 +1,4 @@
-"""The ant colony of Gestrelius, and a centred update beside the paper's."""
+"""Implements the ant colony of Gestrelius, and a centred update beside the paper's."""
 
 import jax
 import jax.numpy as jnp
@@ -7,19 +7,22 @@ from jax import Array
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import rank_scores, ranks, succeeded
-from jaxrail.encodings.trails import MAX_WEIGHT, MIN_WEIGHT, TrailModel
-from jaxrail.methods.base import BuiltInMethod, Generation
+from jaxrail.methods.base import Generation, Method
 from jaxrail.methods.parameters import parameter
+from jaxrail.problems.yard.ants.decode import EventOrder
 
 _UNIT = 2**24  # deposits are summed as whole multiples of its inverse, in any order
 _PAPERS_ANTS = 50
+
+MIN_WEIGHT = 1e-6
+MAX_WEIGHT = 1e9
 
 
 class Pheromones(PyTree):
     weights: Array  # float32[nodes + 1, band]
 
 
-class AntColony(BuiltInMethod):
+class AntColony(Method):
     """Ants choose among the allowed successors in proportion to the weights. Failed ants leave nothing.
 
     For each step from node a to node b of the ant of rank i (from 1), the paper's update `rank` is
@@ -40,7 +43,7 @@ class AntColony(BuiltInMethod):
         2.0
     """
 
-    model: TrailModel
+    model: EventOrder
     update: str = parameter("rank", "rank (the paper's +1/i) or centred", fixed=True, choices=("rank", "centred"))
     percentage: float = parameter(100.0, "per cent of the ants, best first, that update the weights", high=100)
     rate: float = parameter(0.3, "step of the centred update, for 50 ants", high=10)
@@ -52,14 +55,15 @@ class AntColony(BuiltInMethod):
         return self.model.construct_walks(rngs, prepared.weights)[0]
 
     def _rows(self, genomes: Array) -> Array:
-        """The row of weights that each step was chosen from."""
+        """Returns the row of weights that each step was chosen from."""
         return jnp.roll(genomes, 1, axis=-1).at[..., 0].set(len(self.model.column))
 
     def _warm_start(self, state: Pheromones, genome: Array) -> Pheromones:
         return Pheromones(weights=state.weights.at[self._rows(genome), self.model.column[genome]].set(100))
 
     def _tell(self, key: Array, state: Pheromones, genomes: Array, costs: Array) -> Pheromones:
-        column, rank = self.model.column, ranks(costs)
+        column = self.model.column
+        rank = ranks(costs)
         counted = succeeded(costs) & (rank < jnp.round(self.percentage * self.population / 100))
         zeros = jnp.zeros(state.weights.shape, jnp.int32)
 

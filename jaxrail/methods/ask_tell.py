@@ -1,4 +1,4 @@
-"""A user's own object with `population`, `init`, `ask` and `tell`, as a method."""
+"""Makes a method of a user's own object that has `population`, `init`, `ask` and `tell`."""
 
 import dataclasses
 import math
@@ -57,12 +57,15 @@ class AskTell(Method):
         rule = f"a method is a name, or an object with {', '.join(_NEEDED)}"
         require(not missing, f"{rule}; {search!r} lacks {', '.join(missing)}")
 
+    def is_built_in(self) -> bool:
+        return False
+
     @property
     def search(self) -> Any:
         return self.wrapped.search
 
     def plain_attributes(self) -> dict[str, Any]:
-        """Its numbers and words, which a result records and a checkpoint compares."""
+        """Returns an object's numbers and words, which a result records and a checkpoint compares."""
         found = self.search._asdict() if hasattr(self.search, "_asdict") else getattr(self.search, "__dict__", {})
         values = {name: plain(x) if isinstance(x, np.generic) else x for name, x in found.items() if name[0] != "_"}
         return {
@@ -72,7 +75,10 @@ class AskTell(Method):
         }
 
     def _init(self, key: Array) -> Any:
-        """In the types that `tell` returns, as a loop's state must keep its types: `0` may stand for `0.0`."""
+        """Makes the first state in the types that `tell` returns.
+
+        A loop must keep its types, and `0` may mean `0.0`.
+        """
         with _must_trace(self.search):
             state = jax.tree.map(jnp.asarray, self.search.init(key))
         later = jax.eval_shape(lambda state: self._advance(key, state, jnp.float32(0))[0], state)

@@ -1,8 +1,8 @@
-"""The contract of a method, and the generation that most methods share."""
+"""Defines the contract of a method, and the generation that most methods share."""
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,13 +16,14 @@ from jaxrail.core.ranking import succeeded
 from jaxrail.core.settings import standard_numerics, standard_random_bits
 from jaxrail.core.shapes import shaped
 from jaxrail.encodings.model import Model
+from jaxrail.methods import parameters
 from jaxrail.parallel.shards import Shards
 
 T = TypeVar("T")
 
 
 def per_member() -> Any:
-    """A state field with a row for each member. It stays on the device that owns the member."""
+    """Declares a state field with a row for each member. It stays on the device that owns the member."""
     return dataclasses.field(metadata={"per_member": True})
 
 
@@ -71,10 +72,24 @@ class Method(PyTree):
 
     spreads_state: ClassVar[bool] = True  # whether fields marked `per_member` stay on their own devices
 
-    @classmethod
-    def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
-        """The method for this model. Raises InputError if it cannot serve it."""
-        return cls(model=model, population=population, **parameters)
+    def fitted(self) -> Self:
+        """Returns the method, ready for its model. It raises an InputError if it cannot serve that model."""
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        """Returns a copy with these fields or hyperparameters changed."""
+        return parameters.replaced(self, changes)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Reads a hyperparameter of one of the method's parts."""
+            # An object that is still being copied or unpickled has no fields yet.
+            is_whole = all(field.name in vars(self) for field in dataclasses.fields(self))
+            owner = parameters.owner_of(self, name) if is_whole else None
+            if owner is None:
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return getattr(owner, name)
 
     @standard_numerics()
     def init(self, key: Array) -> Any:
@@ -194,15 +209,18 @@ class Method(PyTree):
         return self._warm_start(state, shaped("a genome", genome, self.model.genome_shape).astype(jnp.int32))
 
     def finished(self, state: Any) -> ArrayLike:
-        """bool[]: the method's own stopping rule, which `solve` asks after each generation."""
+        """Says, as bool[], whether the method's own stopping rule holds. `solve` asks after each generation."""
         return False
 
     def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
-        """A user's subclass runs as it is written."""
-        return function
+        """Jits a function of ours, which would else compile each operation apart. A user's class runs as written."""
+        return jax.jit(function, inline=True) if self.is_built_in() else function
+
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith("jaxrail.methods.")
 
     def overrides_ask_and_tell(self) -> bool:
-        """Whether a user's subclass replaces `init`, `ask` or `tell` themselves."""
+        """Says whether a user's subclass replaces `init`, `ask` or `tell` themselves."""
         return any(getattr(type(self), name) is not getattr(Method, name) for name in ("init", "ask", "tell"))
 
     @property
@@ -217,37 +235,37 @@ class Method(PyTree):
         return generations * self.evaluations()
 
     def parallel_work(self) -> int:
-        """The part of `evaluations` that devices can share."""
+        """Returns the part of `evaluations` that devices can share."""
         return self.population
 
     def largest_chunk(self) -> int:
-        """The members that a CPU takes at once."""
+        """Returns the members that a CPU takes at once."""
         return self.model.cpu_chunk
 
     def prepare(self, state: Any) -> Any:
-        """Work that all chunks of a generation share; `_ask` gets the result."""
+        """Does the work that all chunks of a generation share. `_ask` gets the result."""
         return state
 
     def _init(self, key: Array) -> Any:
         raise NotImplementedError(f"{type(self).__name__} must define _init")
 
     def _ask(self, prepared: Any, rngs: CounterRng, indices: Array) -> Array:
-        """The genomes of the members with these indices."""
+        """Returns the genomes of the members with these indices."""
         raise NotImplementedError(f"{type(self).__name__} must define _ask")
 
     def _tell(self, key: Array, state: Any, genomes: Array, costs: Array) -> Any:
-        """`genomes` are this device's; `costs` are the whole population's."""
+        """Learns from a generation. `genomes` are this device's; `costs` are the whole population's."""
         raise NotImplementedError(f"{type(self).__name__} must define _tell")
 
     def _archive(self, state: Any) -> Any:
-        """What the result needs of the state besides the best genome. A change in it counts as a gain."""
+        """Returns what the result needs of the state besides the best genome. A change in it counts as a gain."""
         return None
 
     def _warm_start(self, state: Any, genome: Array) -> Any:
         return state
 
     def _ask_and_evaluate(self, key: Array, state: Any) -> tuple[Array, Array]:
-        """Chunk by chunk: this device's genomes, and all costs."""
+        """Asks and evaluates chunk by chunk. Returns this device's genomes, and all costs."""
         prepared = self.prepare(state)
         storage = getattr(self.model, "storage", jnp.int32)
 
@@ -263,15 +281,8 @@ class Method(PyTree):
         return self._tell(key, state, genomes, costs), Generation(*self.shards.best(genomes, costs), costs)
 
 
-class BuiltInMethod(Method):
-    """Its public functions are jitted. Called outside `jit`, they would otherwise compile each operation apart."""
-
-    def _compiled(self, function: Callable[..., T]) -> Callable[..., T]:
-        return jax.jit(function, inline=True)
-
-
 def ask_and_tell(search: Any, model: Model, shards: Shards, key: Array, state: Any) -> tuple[Any, Generation]:
-    """A generation from `ask` and `tell` alone. Every device asks for all genomes, and decodes its own."""
+    """Runs a generation from `ask` and `tell` alone. Every device asks for all genomes, and decodes its own."""
     with standard_random_bits():
         ask_key, tell_key = jax.random.split(key)
     name = f"what {type(search).__name__}.ask returns"

@@ -1,4 +1,4 @@
-"""The cross entropy method of Wadhawan, Pudney, Howlett and Piantadosi, with modified node placement."""
+"""Implements the cross entropy method of Wadhawan, Pudney, Howlett and Piantadosi, with modified node placement."""
 
 from jax import Array
 

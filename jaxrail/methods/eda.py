@@ -1,4 +1,4 @@
-"""The estimation of distribution algorithm of Wang and Wang, for permutations."""
+"""Implements the estimation of distribution algorithm of Wang and Wang, for permutations."""
 
 import jax
 import jax.numpy as jnp
@@ -60,21 +60,24 @@ class EDA(PositionalMethod):
         return self._tell(key, state, genomes, costs), Generation(best, cost, costs)
 
     def _moved(self, rng: CounterRng, attempt: Array, kind: int | Array) -> Array:
-        """The place that each element comes from in this attempt."""
+        """Returns the place that each element comes from in this attempt."""
         places = jnp.arange(self.model.length), *orders.two_places(rng.fold_in(attempt), self.model.length)
         return _MOVES[kind](*places) if isinstance(kind, int) else lax.switch(kind, _MOVES, *places)
 
     def _polish(self, key: Array, best: Candidate) -> Candidate:
-        """Try one move after the other, and keep each that gains."""
-        rng, attempts = CounterRng.from_key(key, 0), len(_MOVES) * self.local_steps
+        """Tries one move after the other, and keeps each that gains."""
+        rng = CounterRng.from_key(key, 0)
+        attempts = len(_MOVES) * self.local_steps
 
         def attempt(number: Array, best: Candidate) -> Candidate:
             moved = best.genome[self._moved(rng, number, number % len(_MOVES))]
             return best.or_cheaper(Candidate(moved, self.model.scaled_cost(moved)))
 
         def speculate(batch: Array, best: Candidate) -> Candidate:
-            """Decode the outcome of every subset of the next attempts at once; then follow the one that happens."""
-            first, genomes, taken = batch * _SPECULATED, best.genome[None], jnp.int32(0)
+            """Decodes every outcome of the next attempts at once, and follows the one that happens."""
+            first = batch * _SPECULATED
+            genomes = best.genome[None]
+            taken = jnp.int32(0)
             for step in range(_SPECULATED):
                 genomes = jnp.concatenate([genomes, genomes[:, self._moved(rng, first + step, step % len(_MOVES))]])
             costs = self.model.scaled_costs(genomes).at[0].set(best.cost)

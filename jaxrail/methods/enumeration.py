@@ -1,4 +1,4 @@
-"""Complete enumeration: each member turns its rank into a sequence, on the device."""
+"""Enumerates all sequences: each member turns its rank into a sequence, on the device."""
 
 import math
 from typing import Any, NamedTuple, Self
@@ -11,7 +11,7 @@ from jaxrail.core.errors import require
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.methods.base import BuiltInMethod
+from jaxrail.methods.base import Method
 from jaxrail.xla.calls import native
 
 MOST_SEQUENCES = 2_000_000_000
@@ -30,7 +30,7 @@ class _Suffix(NamedTuple):
 
 
 def unrank(counts: Array, total: Array, ranks: Array, places_left: Array) -> Array:
-    """int32[places, members]: the sequences with these ranks in lexical order."""
+    """Returns int32[places, members]: the sequences with these ranks in lexical order."""
 
     def fill(rest: _Suffix, places: Array) -> tuple[_Suffix, Array]:
         left, total, rank = rest
@@ -46,19 +46,19 @@ def unrank(counts: Array, total: Array, ranks: Array, places_left: Array) -> Arr
     return lax.scan(fill, whole, places_left)[1]
 
 
-class Enumeration(BuiltInMethod):
+class Enumeration(Method):
     """Evaluates every sequence once, a population at a time."""
 
     model: SequenceModel
-    total: Any  # int32[]: how many sequences there are
+    total: Any = 0  # int32[]: how many sequences there are
 
-    @classmethod
-    def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
+    def fitted(self) -> Self:
+        model = self.model
         total = math.factorial(model.length) // math.prod(map(math.factorial, model.multiset.tolist()))
         power = math.log10(total)
         count = f"{total:,}" if power < 60 else f"about {10 ** (power % 1):.2f}e{int(power)}"
         require(total <= MOST_SEQUENCES, f"there are {count} sequences; enumerate takes at most {MOST_SEQUENCES:,}")
-        return cls(model=model, population=population, total=np.int32(total))
+        return self.replace(total=np.int32(total))
 
     def _init(self, key: Array) -> Cursor:
         return Cursor(rank=jnp.int32(0))

@@ -1,4 +1,4 @@
-"""The three genetic algorithms of Salim and Cai."""
+"""Implements the three genetic algorithms of Salim and Cai."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ from jax import Array
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded, without_nan
-from jaxrail.encodings.matrices import NO_COIN, MatrixModel
-from jaxrail.methods.base import BuiltInMethod, Generation
+from jaxrail.methods.base import Generation, Method
 from jaxrail.methods.parameters import parameter
+from jaxrail.problems.dispatch.matrix import NO_COIN, StopMatrix
 from jaxrail.xla.indexing import take
 from jaxrail.xla.selection import search_sorted
 
@@ -37,7 +37,7 @@ class Population(PyTree):
     converged: Array  # bool[]
 
 
-class Genetic(BuiltInMethod):
+class Genetic(Method):
     """1: generational, with the cheaper train waiting. 2: with elitism and a coin. 3: replaces only duplicates.
 
     A matrix with n conflicts has the score f = cost + penalty * n ** 2, and becomes a parent with probability
@@ -57,7 +57,7 @@ class Genetic(BuiltInMethod):
         'feasible'
     """
 
-    model: MatrixModel
+    model: StopMatrix
     variant: int = parameter(3, "the paper's Algorithm One, Two or Three", fixed=True, low=1, high=3)
     crossover: float = parameter(0.7, "chance that two parents swap a submatrix", high=1)
     mutation: float = parameter(0.05, "chance that a matrix has one element flipped", high=1)
@@ -81,10 +81,12 @@ class Genetic(BuiltInMethod):
 
     def _ask(self, prepared: Population, rngs: CounterRng, indices: Array) -> Array:
         rows, columns = self.model.mutable.shape
-        row, column = jnp.arange(rows)[:, None], jnp.arange(columns + 1)
+        row = jnp.arange(rows)[:, None]
+        column = jnp.arange(columns + 1)
         mating = Mating(*take(prepared.matings, jnp.minimum(indices, self.population - 1)).T)
         _, _, last_row, last_column, flipped = (field[:, None, None] for field in mating)
-        mother, father = take(prepared.genomes, mating.mother), take(prepared.genomes, mating.father)
+        mother = take(prepared.genomes, mating.mother)
+        father = take(prepared.genomes, mating.father)
         children = jnp.where((row <= last_row) & (column <= last_column), father, mother)
         children ^= (row * columns + column == flipped) & (column < columns)
         if self.variant == 1:
@@ -93,7 +95,7 @@ class Genetic(BuiltInMethod):
         return jnp.where((column == columns) & (flipped >= 0), coins, children)
 
     def _to_replace(self, genomes: Array, scores: Array) -> Array:
-        """Every matrix that an earlier one equals; if there is none, the two least fit."""
+        """Returns every matrix that an earlier one equals; if there is none, the two least fit."""
         multipliers = np.random.default_rng(0).integers(2**32, size=self.model.mutable.shape, dtype=np.uint32)
         hashes = jnp.sum(genomes[..., :-1].astype(jnp.uint32) * multipliers, axis=(1, 2))
         members = jnp.arange(self.population)
@@ -104,7 +106,10 @@ class Genetic(BuiltInMethod):
         return jnp.where(repeated.any(), repeated, least_fit)
 
     def _parents(self, couples: CounterRng, births: Array, scores: Array) -> tuple[Array, Array]:
-        """By roulette, in proportion to the lead over the worst. A couple's second child swaps their roles."""
+        """Draws the parents by roulette, in proportion to their lead over the worst.
+
+        A couple's second child swaps their roles.
+        """
         known = succeeded(scores)
         fitness = jnp.where(known, jnp.max(scores, where=known, initial=0) - scores, 0)
         ends = jnp.cumsum(jnp.where(fitness.any(), fitness, known | ~known.any()))
@@ -112,13 +117,13 @@ class Genetic(BuiltInMethod):
         return jnp.where(births % 2, two, one), jnp.where(births % 2, one, two)
 
     def _mutated_element(self, rngs: CounterRng, mutation: Array) -> Array:
-        """For each child one of the mutable elements, or -1."""
+        """Draws for each child one of the mutable elements, or -1."""
         mutable_so_far = jnp.cumsum(self.model.mutable.ravel())
         element = search_sorted(mutable_so_far, rngs.below(0, mutable_so_far[-1]), "right")
         return jnp.where((rngs.uniform(1) < mutation) & (mutable_so_far[-1] > 0), element, -1)
 
     def _mate(self, key: Array, genomes: Array, scores: Array, mutation: Array) -> Array:
-        """Plan every child. Two births in a row are a couple's, and share its generator."""
+        """Plans every child. Two births in a row are a couple's, and share its generator."""
         members = jnp.arange(self.population)
         born = self._to_replace(genomes, scores) if self.variant == 3 else jnp.ones(self.population, bool)
         births = jnp.cumsum(born) - 1

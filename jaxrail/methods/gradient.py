@@ -1,4 +1,4 @@
-"""The distribution of the cross entropy method, trained by score-function gradients with optax."""
+"""Trains the distribution of the cross entropy method by score-function gradients, with optax."""
 
 from typing import Any
 
@@ -58,7 +58,7 @@ class Gradient(PositionalMethod):
         return state.replace(logits=jnp.log(optax.incremental_update(known, state.matrix, 0.9)))
 
     def ascent(self, state: Logits, genomes: Array, costs: Array) -> Array:
-        """The mean of score x d log p / d logits, where each place chose among the symbols that were left."""
+        """Returns the mean of score x d log p / d logits, where each place chose among the symbols that were left."""
         weights = integer_weights(state.matrix)
         scores, unit = rank_scores(costs)
 

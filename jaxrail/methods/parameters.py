@@ -1,16 +1,19 @@
-"""Declaring hyperparameters, and checking them, whether typed on the command line or passed from Python."""
+"""Hyperparameters are declared as fields, and checked whether they are typed on the command line or passed from Python.
+
+A method may be made of parts, each with its own hyperparameters. A user sees one flat list of them.
+"""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import optax
 
 from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require, unknown
-from jaxrail.encodings.model import Model
-from jaxrail.methods.base import Method
+
+T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,23 +25,56 @@ class Parameter:
 
 
 def parameter(default: Any, meaning: str, *, fixed: bool = False, **allowed: Any) -> Any:
-    """A hyperparameter: a traced leaf, unless it is `fixed` because it selects code."""
+    """Declares a hyperparameter. It is a traced leaf, unless it is `fixed` because it selects code."""
     metadata = {"static": fixed, "parameter": Parameter(meaning, **allowed)}
     return dataclasses.field(default=default, metadata=metadata)
 
 
-def same_parameter(method: type[Method], name: str) -> Any:
-    """Declares another method's parameter once more."""
-    field = declared(method)[name]
+def same_parameter(owner: Any, name: str) -> Any:
+    """Declares a parameter of another class once more."""
+    field = owner.__dataclass_fields__[name]
     return dataclasses.field(default=field.default, metadata=field.metadata)
 
 
-def declared(method: type[Method]) -> dict[str, dataclasses.Field]:
-    return {field.name: field for field in dataclasses.fields(method) if "parameter" in field.metadata}
+def part(**options: Any) -> Any:
+    """Declares a field that holds a part of a method. The part's hyperparameters count as the method's."""
+    return dataclasses.field(metadata={"part": True}, **options)
+
+
+def _parts(tree: Any) -> dict[str, Any]:
+    return {field.name: getattr(tree, field.name) for field in dataclasses.fields(tree) if "part" in field.metadata}
+
+
+def with_parts(tree: Any) -> Iterator[Any]:
+    """Yields a method and all its parts, the outermost first."""
+    yield tree
+    for inner in _parts(tree).values():
+        yield from with_parts(inner)
+
+
+def owner_of(tree: Any, name: str) -> Any:
+    """Returns the method or the part that has a field of this name, or None."""
+    return next((each for each in with_parts(tree) if name in each.__dataclass_fields__), None)
+
+
+def replaced(tree: T, changes: Mapping[str, Any]) -> T:
+    """Returns a copy in which each change has gone to the part that has the field."""
+    own = dict(changes)
+    for field, inner in _parts(tree).items():
+        names = [name for name in own if owner_of(tree, name) is not tree and owner_of(inner, name) is not None]
+        if names:
+            own[field] = replaced(own.get(field, inner), {name: own.pop(name) for name in names})
+    return dataclasses.replace(tree, **own)  # type: ignore[type-var]
+
+
+def declared(method: Any) -> dict[str, dataclasses.Field]:
+    fields = (field for each in with_parts(method) for field in dataclasses.fields(each))
+    return {field.name: field for field in fields if "parameter" in field.metadata}
 
 
 def _parse(name: str, field: dataclasses.Field, value: Any) -> Any:
-    rule, kind = field.metadata["parameter"], type(field.default)
+    rule = field.metadata["parameter"]
+    kind = type(field.default)
     if kind is bool:
         truth = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
         require(str(value).lower() in truth, f"{name} must be true or false, not {value!r}")
@@ -50,23 +86,23 @@ def _parse(name: str, field: dataclasses.Field, value: Any) -> Any:
     return value
 
 
-def parse_all(method: type[Method], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every parameter's value as a plain Python object."""
+def parse_all(method: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns every parameter's value as a plain Python object."""
     return {name: _parse(name, field, given.get(name, field.default)) for name, field in declared(method).items()}
 
 
-def bind(method: type[Method], model: Model, population: int, values: Mapping[str, Any], **parts: Any) -> Method:
-    """The traced values get fixed types, so that no other value compiles again."""
+def with_values(method: T, values: Mapping[str, Any]) -> T:
+    """Sets parsed values. The traced ones get fixed types, so that no other value compiles again."""
     types: dict[type, Any] = {bool: np.bool_, int: np.int32, float: np.float32}
     is_static = {name: field.metadata["static"] for name, field in declared(method).items()}
     typed = {name: value if is_static[name] else types[type(value)](value) for name, value in values.items()}
-    return method.bound_to(model, population, **parts, **typed)
+    return replaced(method, typed)
 
 
-def values_of(method: Method) -> dict[str, Any]:
-    """The inverse of `bind`: a float32 becomes the shortest decimal that stands for it."""
+def values_of(method: Any) -> dict[str, Any]:
+    """Undoes `with_values`. A float32 becomes the shortest decimal that stands for it."""
     values = {}
-    for name, field in declared(type(method)).items():
+    for name, field in declared(method).items():
         value = getattr(method, name)
         if not field.metadata["static"]:
             require(np.ndim(value) == 0, f"{name} must be one number, not an array; `sweep` takes several")

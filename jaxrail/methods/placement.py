@@ -1,4 +1,4 @@
-"""Sampling sequences from a matrix of place-by-symbol probabilities, and counting what was placed.
+"""Samples sequences from a matrix of place-by-symbol probabilities, and counts what was placed.
 
 Each place draws among the symbols that are left, in proportion to its row. Weights are integers, so all
 the samplers here give the same sequence from the same generator.
@@ -22,7 +22,8 @@ from jaxrail.xla.platforms import by_platform
 
 _TABLE_PAYS_FROM = 128  # population
 _MOST_TABLED = 1500  # symbols; their table takes 275 MiB
-_FUSED_SYMBOLS, _FUSED_PLACES = 8, 5  # on a GPU
+_FUSED_SYMBOLS = 8  # on a GPU
+_FUSED_PLACES = 5  # on a GPU
 
 
 class RouletteTable(NamedTuple):
@@ -31,7 +32,7 @@ class RouletteTable(NamedTuple):
 
 
 def integer_weights(probabilities: Array) -> Array:
-    """At least 1 each, so that what is left can always be drawn."""
+    """Returns whole weights of at least 1 each, so that what is left can always be drawn."""
     return (probabilities * 2**29).astype(jnp.int32) + 1
 
 
@@ -45,7 +46,7 @@ def build_table(model: SequenceModel, matrix: Array, population: int) -> Roulett
 
 
 def sample_sequences(model: SequenceModel, table: RouletteTable, rngs: CounterRng) -> Array:
-    """int32[members, places]"""
+    """Samples a sequence for each member, as int32[members, places]."""
 
     def on_cpu() -> Array:
         if table.byte_mass is not None:
@@ -57,12 +58,14 @@ def sample_sequences(model: SequenceModel, table: RouletteTable, rngs: CounterRn
 
 
 def _spin_wheel(rngs: CounterRng, place: Array, masses: Sequence[Array]) -> tuple[Array, Array]:
-    """The slot that a random point of the total mass falls in, and how far into it."""
+    """Returns the slot that a random point of the total mass falls in, and how far into it."""
     ends = list(accumulate(masses))
     point = rngs.below(place, ends[-1])
-    slot, passed = jnp.zeros_like(point), jnp.zeros_like(point)
+    slot = jnp.zeros_like(point)
+    passed = jnp.zeros_like(point)
     for end in ends[:-1]:
-        slot, passed = slot + (point >= end), jnp.where(point >= end, end, passed)
+        slot = slot + (point >= end)
+        passed = jnp.where(point >= end, end, passed)
     return slot, point - passed
 
 
@@ -77,7 +80,7 @@ def _sample_few(weights: Array, counts: Array, rngs: CounterRng) -> Array:
 
 
 def _sample_batched(weights: Array, counts: Array, rngs: CounterRng) -> Array:
-    """Count the symbols whose running sum the point has passed."""
+    """Samples by counting the symbols whose running sum a random point has passed."""
 
     def fill(left: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         place, row = step
@@ -89,7 +92,7 @@ def _sample_batched(weights: Array, counts: Array, rngs: CounterRng) -> Array:
 
 
 def _first_above(ends: Array, point: Array) -> Array:
-    """By bisection: for each member, the first row whose end is above its point."""
+    """Finds for each member, by bisection, the first row whose end is above its point."""
 
     def halve(passed: Array, step: Array) -> tuple[Array, None]:
         probe = jnp.minimum(passed + step, len(ends))
@@ -110,7 +113,7 @@ def _sample_many(weights: Array, counts: Array, rngs: CounterRng) -> Array:
 
 
 def _byte_of(rngs: CounterRng, place: Array, table: Array, free: Any) -> tuple[Array, Array]:
-    """The byte in which a random point of the free symbols' mass falls, and how far into it."""
+    """Returns the byte in which a random point of the free symbols' mass falls, and how far into it."""
     if isinstance(free, list):
         return _spin_wheel(rngs, place, [take(table, 256 * number + byte) for number, byte in enumerate(free)])
 
@@ -124,7 +127,7 @@ def _byte_of(rngs: CounterRng, place: Array, table: Array, free: Any) -> tuple[A
 
 
 def _sample_bytes(byte_mass: Array, rngs: CounterRng) -> Array:
-    """Keep the free symbols as bits: one look-up weighs eight of them, and three more find the one."""
+    """Samples with the free symbols kept as bits: one look-up weighs eight of them, and three more find the one."""
     symbols = len(byte_mass)
 
     def fill(free: Any, step: tuple[Array, Array]) -> tuple[Any, Array]:
@@ -143,7 +146,7 @@ def _sample_bytes(byte_mass: Array, rngs: CounterRng) -> Array:
 
 
 def count_placements(model: SequenceModel, genomes: Array, chosen: Array, shards: Shards) -> Array:
-    """int32[places, symbols]: how many of the chosen genomes have the symbol in the place."""
+    """Returns int32[places, symbols]: how many of the chosen genomes have the symbol in the place."""
 
     def add(counts: Array, rows: Array, weights: Array) -> Array:
         cells = rows + model.symbols * jnp.arange(model.length)

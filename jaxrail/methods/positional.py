@@ -1,4 +1,4 @@
-"""What the methods that learn a place-by-symbol matrix share."""
+"""Holds what the methods that learn a place-by-symbol matrix share."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import elite_count
 from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.methods.base import BuiltInMethod
+from jaxrail.methods.base import Method
 from jaxrail.methods.placement import RouletteTable, build_table, count_placements, sample_sequences
 from jaxrail.xla.selection import cheapest
 
@@ -20,7 +20,7 @@ class MatrixState(PyTree):
     matrix: Array  # float32[places, symbols]; each row sums to 1
 
 
-class PositionalMethod(BuiltInMethod):
+class PositionalMethod(Method):
     model: SequenceModel
 
     def _init(self, key: Array) -> Any:
@@ -43,6 +43,6 @@ class PositionalMethod(BuiltInMethod):
 
 
 def smooth_towards(counts: Array, totals: Array, probabilities: Array, rate: float) -> Array:
-    """Move each probability towards its observed share; leave it where nothing was counted."""
+    """Moves each probability towards its observed share, and leaves it where nothing was counted."""
     observed = counts.astype(jnp.float32) / jnp.maximum(totals, 1)
     return jnp.where(totals > 0, optax.incremental_update(observed, probabilities, rate), probabilities)

@@ -1,17 +1,17 @@
-"""The control: sample, and learn nothing."""
+"""Samples at random and learns nothing, as a control for the other methods."""
 
 from jax import Array
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
-from jaxrail.methods.base import BuiltInMethod
+from jaxrail.methods.base import Method
 
 
 class NoState(PyTree):
     pass
 
 
-class RandomSearch(BuiltInMethod):
+class RandomSearch(Method):
     """Draws every generation afresh."""
 
     def _init(self, key: Array) -> NoState:

@@ -1,4 +1,4 @@
-"""The cross entropy method of Kaspi and Raviv, as Rook describes it, for genes that can be switched off."""
+"""Implements the cross entropy method of Kaspi and Raviv, as Rook describes it, for genes that can be switched off."""
 
 import functools
 from typing import NamedTuple
@@ -10,11 +10,12 @@ from jax import Array
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members
 from jaxrail.core.ranking import elite_count
-from jaxrail.encodings.switched import CHOICE, FLAGS, USED, SwitchedModel, assemble, pack, unpack
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED, assemble, pack, unpack
 from jaxrail.kernels import kernel
-from jaxrail.methods.base import BuiltInMethod, Generation, per_member
+from jaxrail.methods.base import Generation, Method, per_member
 from jaxrail.methods.parameters import parameter
 from jaxrail.methods.positional import smooth_towards
+from jaxrail.problems.lines.decode import LineDecoder
 from jaxrail.xla.indexing import at, choose, put
 from jaxrail.xla.loops import apply_if
 from jaxrail.xla.selection import cheapest
@@ -62,7 +63,7 @@ def _draw_one(chances: _Chances, rng: CounterRng) -> Array:
         return put(genome, gene, assemble(jnp.bool_(True), choice, pack(chance[:bits] < at(flags, gene))))
 
     def draw_if_in_use(gene: Array, genome: Array) -> Array:
-        """The rest of a gene that is not in use is never read."""
+        """Draws a gene. The rest of a gene that is not in use is never read."""
         return apply_if(at(in_use, gene), functools.partial(with_gene, gene), genome)
 
     return jax.lax.fori_loop(0, genes, draw_if_in_use, jnp.zeros((genes, FLAGS + bits // 32), jnp.int32))
@@ -72,7 +73,7 @@ def _draw(chances: _Chances, rngs: CounterRng) -> Array:
     return for_members(functools.partial(_draw_one, chances), rngs)
 
 
-class SwitchedCrossEntropy(BuiltInMethod):
+class SwitchedCrossEntropy(Method):
     """Learns each gene's chance of use from the elite, and its flags and choice from the elite that use it.
 
     Of E elite genomes, u[g] use gene g; f[g, b] of those set its flag b, and c[g, k] take its choice k:
@@ -94,7 +95,7 @@ class SwitchedCrossEntropy(BuiltInMethod):
         0.25
     """
 
-    model: SwitchedModel
+    model: LineDecoder
     rho: float = parameter(0.1, "share of the population that is elite", high=1)
     alpha: float = parameter(0.3, "weight of the elite in the smoothed update", high=1)
     keep_elite: bool = parameter(False, "carry the elite into the next generation")
@@ -102,7 +103,8 @@ class SwitchedCrossEntropy(BuiltInMethod):
     epsilon: float = parameter(0.001, "stop once every chance is this near to 0 or 1", high=0.5)
 
     def _init(self, key: Array) -> GeneState:
-        genes, blank = len(self.model.flags), self.model.blank_genome()
+        genes = len(self.model.flags)
+        blank = self.model.blank_genome()
         return GeneState(
             used=jnp.full(genes, 0.5, jnp.float32),
             flags=0.5 * unpack(self.model.flags).astype(jnp.float32),
@@ -120,7 +122,8 @@ class SwitchedCrossEntropy(BuiltInMethod):
 
     def _count(self, genomes: Array, weights: Array) -> _Counts:
         users = genomes[..., USED] * weights[:, None]
-        flags, choices = unpack(genomes[..., FLAGS:]), genomes[..., CHOICE, None] == jnp.arange(self.model.choices)
+        flags = unpack(genomes[..., FLAGS:])
+        choices = genomes[..., CHOICE, None] == jnp.arange(self.model.choices)
         counts = weights, users, users[..., None] * flags, users[..., None] * choices
         return _Counts._make(count.sum(0, dtype=jnp.int32) for count in counts)
 

@@ -1,1 +1,1 @@
-"""Which device or host does what, and in how much memory."""
+"""This folder decides which device or host does what, and in how much memory."""

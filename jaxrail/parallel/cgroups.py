@@ -1,4 +1,4 @@
-"""The memory that Linux's control groups leave to this process, as in a container or a SLURM job."""
+"""Finds the memory that Linux's control groups leave to this process, as in a container or a SLURM job."""
 
 import contextlib
 import math
@@ -8,11 +8,15 @@ from pathlib import Path
 
 import psutil
 
-_OWN_GROUPS, _ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_ROOT = Path("/sys/fs/cgroup")
 
 
 def _limit_files() -> Iterator[Path]:
-    """Of the process' own group and of each one above it, in versions 2 and 1. A container sees only the top."""
+    """Finds the files that limit the process' own group and each one above it, in versions 2 and 1.
+
+    A container sees only the top.
+    """
     groups = {}
     with contextlib.suppress(OSError):
         lines = re.findall(r"^\d+:([^:]*):/(.*)$", _OWN_GROUPS.read_text(), re.MULTILINE)
@@ -23,7 +27,7 @@ def _limit_files() -> Iterator[Path]:
 
 
 def _in_use(group: Path) -> int:
-    """By all of its processes, without the file cache, which gives way."""
+    """Returns the memory that a group's processes use, without the file cache, which gives way."""
     found = None
     with contextlib.suppress(OSError):
         found = re.search(r"^(?:anon|total_rss) (\d+)$", (group / "memory.stat").read_text(), re.MULTILINE)
@@ -31,7 +35,7 @@ def _in_use(group: Path) -> int:
 
 
 def free_memory() -> float:
-    """Bytes; infinite if nothing sets a limit."""
+    """Returns the free bytes, or infinity if nothing sets a limit."""
     free = math.inf
     for path in _limit_files():
         with contextlib.suppress(OSError, ValueError):

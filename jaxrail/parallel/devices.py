@@ -1,4 +1,4 @@
-"""Choosing devices, and cutting a population to suit them."""
+"""Chooses devices, and cuts a population to suit them."""
 
 import os
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ def find(backend: str | None) -> list[Any]:
 def lay_out(
     available: Sequence[Any], population: int, work: int, cpu_chunk: int, devices: int | None, chunk: int | None
 ) -> tuple[Shards, Mesh]:
-    """`work` is the number of genomes that one generation evaluates."""
+    """Cuts a population into shards. `work` is the number of genomes that one generation evaluates."""
     platform = available[0].platform
     if len({device.process_index for device in available}) > 1:
         devices = len(available)  # every process must take part

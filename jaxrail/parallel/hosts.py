@@ -1,4 +1,4 @@
-"""What the processes of one run tell each other between blocks. With one process nothing is sent."""
+"""Lets the processes of one run agree with each other between blocks. With one process nothing is sent."""
 
 import hashlib
 from collections.abc import Iterator
@@ -31,16 +31,17 @@ def _whole(array: Any) -> np.ndarray:
 
 
 def _from_all(values: np.ndarray) -> np.ndarray:
-    """A row from every device. They travel as bytes, as JAX would narrow 64-bit numbers."""
+    """Gathers a row from every device. They travel as bytes, as JAX would narrow 64-bit numbers."""
     if jax.process_count() == 1:
         return values[None]
-    row, by_device = values.view(np.uint8)[None], NamedSharding(Mesh(jax.devices(), "all"), PartitionSpec("all"))
+    row = values.view(np.uint8)[None]
+    by_device = NamedSharding(Mesh(jax.devices(), "all"), PartitionSpec("all"))
     rows = jax.make_array_from_callback((jax.device_count(), row.size), by_device, lambda _: row)
     return np.ascontiguousarray(_whole(rows)).view(values.dtype)
 
 
 def largest(*numbers: float) -> list[float]:
-    """Each number's largest value on any process, so that all take the same decision."""
+    """Returns each number's largest value on any process, so that all take the same decision."""
     return _from_all(np.array(numbers, float)).max(axis=0).tolist()
 
 
@@ -52,7 +53,7 @@ def require_same(description: Any) -> None:
 
 @contextmanager
 def failing_together() -> Iterator[None]:
-    """An InputError in one process is raised in all. Else the others would wait for it, and then abort."""
+    """Raises in all processes an InputError that arises in one. Else the others would wait for it, and then abort."""
     own = None
     try:
         yield
@@ -69,7 +70,7 @@ def failing_together() -> Iterator[None]:
 
 
 def fetch(tree: Any) -> Any:
-    """Whole arrays on every host, however they are sharded."""
+    """Returns whole arrays on every host, however they are sharded."""
     if jax.process_count() == 1:
         return jax.device_get(tree)
     return jax.tree.map(_whole, tree)
@@ -77,7 +78,8 @@ def fetch(tree: Any) -> Any:
 
 def replicate(tree: Any, mesh: Mesh) -> Any:
     """Arrays that every host has, on every device."""
-    tree, everywhere = jax.device_get(tree), NamedSharding(mesh, PartitionSpec())
+    tree = jax.device_get(tree)
+    everywhere = NamedSharding(mesh, PartitionSpec())
     if jax.process_count() == 1:
         return jax.device_put(tree, everywhere)
     return jax.tree.map(lambda x: jax.make_array_from_callback(np.shape(x), everywhere, lambda _: x), tree)

@@ -1,4 +1,4 @@
-"""What `srun` and `mpirun` tell a process about its run.
+"""Reads what `srun` and `mpirun` tell a process about its run.
 
 JAX reads some of this itself. But it does not know Open MPI 5, takes `mpirun` inside a SLURM job for `srun`, and
 gives every process one GPU, whatever the process was granted.
@@ -46,24 +46,29 @@ def _open_mpi(environment: Mapping[str, str]) -> Launch:
 
 
 def _hydra(environment: Mapping[str, str]) -> Launch:
-    """The `mpiexec` of MPICH and Intel MPI. It does not say where rank 0 runs."""
+    """Reads the variables of the `mpiexec` of MPICH and Intel MPI. It does not say where rank 0 runs."""
     names = "PMI_SIZE", "PMI_RANK", "MPI_LOCALNRANKS", "MPI_LOCALRANKID"
     size, rank, local_size, local_rank = (int(environment[name]) for name in names)
     return Launch(size, rank, local_size, local_rank)
 
 
 def _slurm(environment: Mapping[str, str]) -> Launch:
-    size, local_rank = int(environment["SLURM_STEP_NUM_TASKS"]), int(environment.get("SLURM_LOCALID", 0))
+    size = int(environment["SLURM_STEP_NUM_TASKS"])
+    local_rank = int(environment.get("SLURM_LOCALID", 0))
     # 2(x3),1 means two tasks on each of three nodes, and one on a fourth.
     listed = environment.get("SLURM_STEP_TASKS_PER_NODE") or environment.get("SLURM_TASKS_PER_NODE", "")
     tasks = [int(count) for count, nodes in re.findall(r"(\d+)(?:\(x(\d+)\))?", listed) for _ in range(int(nodes or 1))]
-    node, nodes = int(environment.get("SLURM_NODEID", 0)), int(environment.get("SLURM_STEP_NUM_NODES", 1))
+    node = int(environment.get("SLURM_NODEID", 0))
+    nodes = int(environment.get("SLURM_STEP_NUM_NODES", 1))
     local_size = tasks[node] if node < len(tasks) else -(-size // nodes)
     return Launch(size, int(environment.get("SLURM_PROCID", 0)), local_size, local_rank, jax_finds_coordinator=True)
 
 
 def detect(environment: Mapping[str, str]) -> Launch | None:
-    """MPI comes first: inside a SLURM job its processes inherit the variables of its daemons."""
+    """Finds the launcher that started this process.
+
+    MPI comes first: inside a SLURM job its processes inherit the variables of its daemons.
+    """
     readers = {"OMPI_COMM_WORLD_RANK": _open_mpi, "MPI_LOCALRANKID": _hydra, "SLURM_STEP_NUM_TASKS": _slurm}
     return next((read(environment) for name, read in readers.items() if name in environment), None)
 
@@ -78,14 +83,20 @@ def _is_bare_shell(pid: str) -> bool:
 
 
 def is_typed_in_one_task(launch: Launch, environment: Mapping[str, str]) -> bool:
-    """In the shell of `srun --pty bash` only task 0 runs our command. An `srun` from there inherits the variable."""
+    """Says whether only one task of a job runs this command.
+
+    In the shell of `srun --pty bash` only task 0 runs our command. An `srun` from there inherits the variable.
+    """
     is_srun = launch.jax_finds_coordinator and "OMPI_COMM_WORLD_RANK" not in environment
     has_terminal = is_srun and launch.rank == 0 and "SLURM_PTY_PORT" in environment
     return has_terminal and _is_bare_shell(environment.get("SLURM_TASK_PID", ""))
 
 
 def require_a_gpu_each(launch: Launch, environment: Mapping[str, str]) -> None:
-    """NCCL refuses two processes on one GPU. A single visible one may be this process' own, out of several."""
+    """Refuses a run in which processes share a GPU.
+
+    NCCL refuses two processes on one GPU. A single visible one may be this process' own, out of several.
+    """
     listed = [name for name in environment.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
     gpus = max(int(environment.get("SLURM_GPUS_ON_NODE", 0)), len(listed)) or len(list(_NVIDIA_GPUS.glob("*")))
     is_hidden = environment.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles")
@@ -102,7 +113,7 @@ def _is_granted(environment: Mapping[str, str]) -> bool:
 
 
 def own_gpus(launch: Launch, environment: Mapping[str, str]) -> list[int]:
-    """This process' share of the GPUs that it sees; empty if all of them are its own."""
+    """Returns this process' share of the GPUs that it sees; empty if all of them are its own."""
     on_host = int(environment.get("SLURM_GPUS_ON_NODE", 0))
     listed = environment.get("CUDA_VISIBLE_DEVICES")
     visible = len(listed.split(",")) if listed else on_host or len(list(_NVIDIA_GPUS.glob("*")))

@@ -1,4 +1,4 @@
-"""Compiling a run so that it fits its devices, or saying what would."""
+"""Compiles a run so that it fits its devices, or says what would fit."""
 
 import contextlib
 import math
@@ -23,9 +23,10 @@ _WHOLE_POOL = 0.99  # share of its limit; a pool is rounded down
 
 
 def _free_on_gpu(device: Any) -> float:
-    """What no process has taken, by the driver's count."""
+    """Returns what no process has taken, by the driver's count."""
     with contextlib.suppress(OSError, ValueError, IndexError, subprocess.SubprocessError):
-        number, visible = device.local_hardware_id or 0, os.environ.get("CUDA_VISIBLE_DEVICES")
+        number = device.local_hardware_id or 0
+        visible = os.environ.get("CUDA_VISIBLE_DEVICES")
         name = visible.split(",")[number].strip() if visible else number
         query = ["nvidia-smi", "--query-gpu=memory.free", "--format=csv,noheader,nounits", f"--id={name}"]
         return int(subprocess.run(query, capture_output=True, check=True, timeout=20).stdout) * 2**20
@@ -44,7 +45,7 @@ def _free_on(device: Any) -> float:
 
 
 def available(mesh: Mesh) -> float:
-    """Bytes that each device may use. CPU devices share their host's."""
+    """Returns the bytes that each device may use. CPU devices share their host's."""
     if mesh.local_devices[0].platform != "cpu":
         return _USABLE * min(map(_free_on, mesh.local_devices))
     free = min(psutil.virtual_memory().available, cgroups.free_memory())
@@ -52,13 +53,16 @@ def available(mesh: Mesh) -> float:
 
 
 def has_run_out(error: Exception) -> bool:
-    """Whether JAX's error says that a device had no memory left."""
+    """Says whether JAX's error says that a device had no memory left."""
     return "RESOURCE_EXHAUSTED" in str(error)
 
 
 @contextlib.contextmanager
 def explaining_a_lack(population: int) -> Iterator[None]:
-    """A run that was planned to fit can still fail, if another program takes the memory meanwhile."""
+    """Turns a lack of memory into a clear error.
+
+    A run that was planned to fit can still fail, if another program takes the memory meanwhile.
+    """
     try:
         yield
     except ERRORS as error:
@@ -69,13 +73,13 @@ def explaining_a_lack(population: int) -> Iterator[None]:
 
 
 def needed(program: Any) -> int:
-    """Bytes that a compiled program takes on each device."""
+    """Returns bytes that a compiled program takes on each device."""
     sizes = program.memory_analysis()
     return sizes.argument_size_in_bytes + sizes.output_size_in_bytes + sizes.temp_size_in_bytes
 
 
 def smaller(shards: Shards, need: float, free: float, needed_before: float | None) -> Shards:
-    """Smaller chunks, as long as that saves memory. Else an InputError that says what would fit."""
+    """Returns shards with smaller chunks, as long as that saves memory. Else an InputError that says what would fit."""
     if shards.chunk <= _SMALLEST_CHUNK or (needed_before and need > 0.95 * needed_before):
         fits = int(float(f"{0.9 * shards.population * free / need:.2g}"))
         advice = f"a population of about {fits:,} would fit" if fits > 0 else "use a smaller instance"
@@ -87,11 +91,12 @@ def smaller(shards: Shards, need: float, free: float, needed_before: float | Non
 
 
 def compile_to_fit(compile_for: Callable[[Shards], Programs], shards: Shards, mesh: Mesh) -> tuple[Programs, int]:
-    """The programs, and the bytes that they need."""
+    """Returns the programs, and the bytes that they need."""
     before = None
     while True:
         programs = compile_for(shards)
         need, lack = hosts.largest(max(map(needed, programs)), -available(mesh))
         if need <= -lack:
             return programs, int(need) * shards.devices
-        before, shards = need, smaller(shards, need, -lack, before)
+        shards = smaller(shards, need, -lack, before)
+        before = need

@@ -1,4 +1,4 @@
-"""How a population is cut into devices and chunks, and all that passes between the devices."""
+"""Cuts a population into devices and chunks, and holds all that passes between the devices."""
 
 import dataclasses
 import functools
@@ -42,7 +42,7 @@ class Shards:
 
     @classmethod
     def on_one_device(cls, population: int, cpu_chunk: int) -> Self:
-        """Without padding, for a caller who runs a method by hand."""
+        """Returns shards without padding, for a caller who runs a method by hand."""
         return cls(population, 1, 1, population, cpu_chunk if cpu_chunk < population else None)
 
     @property
@@ -63,7 +63,7 @@ class Shards:
         return jax.tree.map(lambda x: x.reshape(self.chunks, self.chunk, *x.shape[1:]), members)
 
     def map(self, function: Callable[..., T], *members: Any) -> T:
-        """Apply `function(indices, *members)` to one chunk at a time."""
+        """Applies `function(indices, *members)` to one chunk at a time."""
         if self.cpu_chunk:
             whole = functools.partial(function, self.indices())
             return by_platform(*members, cpu=functools.partial(self._map_on_cpu, function), default=whole)
@@ -78,26 +78,26 @@ class Shards:
         return jax.tree.map(cut.gather, results)
 
     def total(self, integers: T) -> T:
-        """Sum over devices. Integers only: a float sum would depend on the split."""
+        """Sums over the devices. Integers only: a float sum would depend on the split."""
         return lax.psum(integers, AXIS) if self.devices > 1 else integers
 
     def gather(self, values: Array) -> Array:
-        """Every member's value, on every device, without the padding."""
+        """Returns every member's value, on every device, without the padding."""
         return (lax.all_gather(values, AXIS, tiled=True) if self.devices > 1 else values)[: self.population]
 
     def own(self, values: Array, padding: str = "constant") -> Array:
-        """This device's part of a value for every member. Padding gets zeros, or with "edge" the last value."""
+        """Returns this device's part of a value for every member. Padding gets zeros, or with "edge" the last value."""
         widths = [(0, self.padded - self.population)] + [(0, 0)] * (values.ndim - 1)
         return lax.dynamic_slice_in_dim(jnp.pad(values, widths, padding), self._first(), self.local)
 
     def pick(self, genomes: Array, index: Array) -> Array:
-        """One member's genome, on every device."""
+        """Returns one member's genome, on every device."""
         offset = index - self._first()
         genome = genomes[jnp.clip(offset, 0, self.local - 1)].astype(jnp.int32)
         return self.total(jnp.where((offset >= 0) & (offset < self.local), genome, 0))
 
     def merged(self, base: Array, found: Array, chosen: Array) -> Array:
-        """`base` with the change that each chosen one of this device's members has made to it, from all devices."""
+        """Returns `base` with the changes that the chosen members of all devices have made to it."""
         return base + self.total(choose(chosen, found - base, jnp.zeros_like(found)).sum(axis=0))
 
     def best(self, genomes: Array, all_costs: Array) -> tuple[Array, Array]:
@@ -106,10 +106,11 @@ class Shards:
         return self.pick(genomes, index), all_costs[index]
 
     def tally(self, add: Callable[[T, Array, Array], T], zeros: T, genomes: Array, weights: Array) -> T:
-        """Fold `add(sums, genomes, weights)` over the members. A CPU skips those whose weight, given for all, is 0."""
+        """Folds `add(sums, genomes, weights)` over the members. A CPU skips those whose weight, given for all, is 0."""
 
         def chosen_only(genomes: Array, weights: Array) -> T:
-            tile, count = min(self.chunk, 256), jnp.count_nonzero(weights)
+            tile = min(self.chunk, 256)
+            count = jnp.count_nonzero(weights)
             (chosen,) = jnp.nonzero(weights, size=_ceil(self.local, tile) * tile, fill_value=0)
 
             def add_tile(number: Array, sums: T) -> T:

@@ -1,1 +1,1 @@
-"""How a result looks. matplotlib is imported late, as most runs draw nothing."""
+"""This folder shows a result, as pictures, reports and text. matplotlib is imported late, as most runs draw nothing."""

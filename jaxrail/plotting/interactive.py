@@ -1,4 +1,4 @@
-"""A picture as a plotly figure, for zoom and hover. Each is drawn once, with matplotlib, and translated here."""
+"""Draws a picture as a plotly figure, for zoom and hover. Each is drawn once, with matplotlib, and translated here."""
 
 import html
 from collections import defaultdict
@@ -19,7 +19,7 @@ _HOVER_POINTS = 50  # across the picture: plotly finds only the points of a line
 
 
 def _text(words: Any) -> str:
-    """plotly reads tags and entities in any text."""
+    """Escapes a text. plotly reads tags and entities in any text."""
     return html.escape(str(words), quote=False)
 
 
@@ -81,9 +81,10 @@ def _bars(bars: Any) -> Iterator[Trace]:
 
 
 def _strokes(strokes: Any) -> Iterator[Trace]:
-    """One trace for each colour and width."""
+    """Yields one trace for each colour and width."""
     about: Any = DETAILS.get(strokes) or cycle([None])
-    ax, groups = strokes.axes, defaultdict[Any, list[Any]](list)
+    ax = strokes.axes
+    groups: defaultdict[Any, list[Any]] = defaultdict(list)
     span = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     styles = zip(cycle(map(_colour, strokes.get_color())), cycle(np.round(strokes.get_linewidth(), 1)))
     for points, own, style in zip(strokes.get_segments(), about, styles):
@@ -101,7 +102,8 @@ def _strokes(strokes: Any) -> Iterator[Trace]:
 
 
 def _dots(dots: Any) -> Iterator[Trace]:
-    (x, y), faces = dots.get_offsets().T.tolist(), list(map(_colour, dots.get_facecolor()))
+    x, y = dots.get_offsets().T.tolist()
+    faces = list(map(_colour, dots.get_facecolor()))
     marker = {"color": faces if faces[1:] else faces[0], "size": 8, "line": {"color": "#333", "width": 1}}
     yield {"mode": "markers", "x": x, "y": y, "marker": marker} | _hovering(DETAILS.get(dots, ()))
 
@@ -113,7 +115,8 @@ def _areas(areas: Any) -> Iterator[Trace]:
 
 
 def _line_style(line: Any) -> Trace:
-    colour, dashes = _colour(line.get_color(), line.get_alpha()), {"--": "dash", ":": "dot"}
+    colour = _colour(line.get_color(), line.get_alpha())
+    dashes = {"--": "dash", ":": "dot"}
     if line.get_linestyle() == "None":
         symbol = "x" if line.get_marker() == "x" else "circle-open" if line.get_fillstyle() == "none" else "circle"
         return {"mode": "markers", "marker": {"color": colour, "symbol": symbol, "size": 8}}
@@ -153,7 +156,7 @@ def _traces(ax: Any) -> Iterator[Trace]:
 
 
 def _labels(ax: Any) -> Iterator[dict[str, Any]]:
-    """The page places them afresh at each zoom."""
+    """Returns a picture's labels. The page places them afresh at each zoom."""
     own = LABELS.get(ax) or [
         Label(text.get_text().replace(r"\$", "$"), getattr(text, "xy", text.get_position()), [(0, 0)])
         for text in ax.texts
@@ -164,8 +167,10 @@ def _labels(ax: Any) -> Iterator[dict[str, Any]]:
 
 
 def _band(patch: Any) -> dict[str, Any]:
-    """A shaded span of time, or of places."""
-    x, y, is_upright = patch.get_x(), patch.get_y(), patch.get_data_transform() is patch.axes.get_xaxis_transform()
+    """Returns a shaded span of time, or of places."""
+    x = patch.get_x()
+    y = patch.get_y()
+    is_upright = patch.get_data_transform() is patch.axes.get_xaxis_transform()
     corners = {"x0": x, "x1": x + patch.get_width(), "y0": y, "y1": y + patch.get_height()}
     style = {"type": "rect", "layer": "below", "line": {"width": 0}, "fillcolor": _colour(patch.get_facecolor())}
     return corners | style | {"yref" if is_upright else "xref": "paper"}
@@ -187,15 +192,19 @@ def _axis(axis: Any, limits: tuple[float, float]) -> dict[str, Any]:
 
 
 def timeline(own: Timeline) -> dict[str, Any]:
-    """As the page's scripts take it."""
+    """Returns a timeline as the page's scripts take it."""
     date = own.zero.date().isoformat() if own.zero else None
     clock = {"sinceMidnight": own.since_midnight, "date": date, "countsDays": own.counts_days, "steps": TICK_STEPS}
     return {"unit": own.unit, "hasClock": own.clock is not None} | clock
 
 
 def figure(ax: Any) -> dict[str, Any]:
-    """`data` and `layout` are as `Plotly.newPlot` takes them. The rest is for hover, labels and the filter."""
-    records, rows = _Records(), ROWS.get(ax)
+    """Converts a picture.
+
+    `data` and `layout` are as `Plotly.newPlot` takes them. The rest is for hover, labels and the filter.
+    """
+    records = _Records()
+    rows = ROWS.get(ax)
     data: list[Trace] = [{"showlegend": False} | trace for trace in (*_traces(ax), *_key(ax))]
     for trace in (trace for trace in data if "about" in trace):
         trace["about"] = list(map(records.number, trace["about"]))

@@ -1,4 +1,4 @@
-"""A method's probability matrix as it converges. Runs are repeatable, so it is replayed and not stored."""
+"""Draws a method's probability matrix as it converges. Runs are repeatable, so it is replayed and not stored."""
 
 from typing import Any
 
@@ -24,16 +24,18 @@ _MOST_COLOURS = 10
 
 
 def methods_with_a_matrix(problem: Problem) -> list[str]:
-    return [name for name, kind in methods_of(problem).items() if issubclass(kind, PositionalMethod)]
+    return [name for name, kind in methods_of(problem).items() if isinstance(kind, PositionalMethod)]
 
 
 @standard_numerics()
 def _replay(result: ResultRecord, generations: list[int]) -> list[np.ndarray]:
     name = str(result.method)
-    kind, defaults = methods_of(result.problem)[name], result.problem.method_defaults()[name]
+    kind = methods_of(result.problem)[name]
+    defaults = result.problem.method_defaults()[name]
     given: dict[str, Any] = {"population": defaults.population, **defaults.parameters, **result.parameters}
     model = result.problem.encoding(defaults.encoding)
-    method = parameters.bind(kind, model, given["population"], parameters.parse_all(kind, given))
+    method = parameters.with_values(kind, parameters.parse_all(kind, given))
+    method = method.replace(model=model, population=given["population"])
     config = block.first_config(method, Limits(), result.seed or 0, None)
     layout = devices.lay_out(jax.local_devices(), method.population, 1, method.largest_chunk(), 1, None)
     programs = Programs(method, config, None, *layout)
@@ -47,7 +49,10 @@ def _replay(result: ResultRecord, generations: list[int]) -> list[np.ndarray]:
 
 
 def draw(result: ResultRecord, ax: Axes, at: Any = None) -> None:
-    """`at` lists the generations to show; by default the first, the last and one between."""
+    """Draws the matrix at several generations.
+
+    `at` lists the generations to show; by default the first, the last and one between.
+    """
     require(result.start_cost is None, "the matrix of a run that began from another result cannot be replayed")
     last = result.generations or 0
     wanted = (0, last // 3, last) if at is None else at.split(",") if isinstance(at, str) else np.ravel(at).tolist()

@@ -1,4 +1,4 @@
-"""One HTML file that opens offline, and a notebook's view of a result."""
+"""Builds one HTML file that opens offline, and a notebook's view of a result."""
 
 import base64
 import json
@@ -21,7 +21,8 @@ Table = Sequence[Mapping[str, Any]]
 Section = tuple[str, str, dict[str, Any]]  # its kind, its heading and its data
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 _SCRIPTS = "times.js", "labels.js", "pictures.js", "tables.js", "page.js"
-_ROWS_IN_NOTEBOOK, _MOST_CORRIDORS = 10, 20
+_ROWS_IN_NOTEBOOK = 10
+_MOST_CORRIDORS = 20
 
 
 def require_report_path(path: files.PathLike) -> None:
@@ -55,7 +56,10 @@ def _picture(heading: str, ax: Axes) -> Section:
 
 
 def _table(heading: str, rows: Table, is_by_train: bool = False) -> Section:
-    """A time goes as its number, with its text unless that is the same. A duration has its minutes, to sort by."""
+    """Returns a table for the page.
+
+    A time goes as its number, with its text unless that is the same. A duration has its minutes, to sort by.
+    """
 
     def cell(value: Any) -> Any:
         if isinstance(value, Duration):
@@ -83,7 +87,8 @@ def _share_limits(axes: list[Axes]) -> None:
     if all(ROWS.get(ax) == ROWS.get(axes[0]) for ax in axes):
         spans.append([ax.get_ylim() for ax in axes])
     for name, own in zip(("xlim", "ylim"), spans):
-        low, high = min(map(min, own)), max(map(max, own))
+        low = min(map(min, own))
+        high = max(map(max, own))
         for ax in axes:
             ax.set(**{name: (low, high) if own[0][0] < own[0][1] else (high, low)})
 
@@ -125,11 +130,15 @@ class _Page:
             self._parts.append(f'<section class="{kind}"{own}><h2>{escape(heading)}</h2>{_script(data)}</section>')
 
     def first_pictures(self, results: Mapping[str, ResultRecord], options: Mapping[str, Any]) -> None:
-        """The filter, and each result's main picture under its lead, on the same axes. Lines has them by corridor."""
+        """Adds the filter, and each result's main picture under its lead, on the same axes.
+
+        Lines has them by corridor.
+        """
         results = {lead: result for lead, result in results.items() if result.status != "no-solution"}
         if not (results and self._problem.pictures):
             return
-        view, rows = self._problem.pictures[0][0], {lead: x.problem.rows(x.schedule) for lead, x in results.items()}
+        view = self._problem.pictures[0][0]
+        rows = {lead: x.problem.rows(x.schedule) for lead, x in results.items()}
         first, *others = (
             x.problem.corridors(rows[lead], **_own_options(x, view, options)) for lead, x in results.items()
         )
@@ -213,7 +222,7 @@ def of_front(
 
 
 def for_notebook(summary: str, draw: Callable[[Axes], Axes] | None = None, rows: Table = ()) -> str:
-    """Without any script, so that it also shows where a notebook is not trusted."""
+    """Returns HTML without any script, so that it also shows where a notebook is not trusted."""
     parts = [f"<pre>{escape(summary)}</pre>"]
     if draw:
         picture = base64.b64encode(views.rendered(draw(views.off_screen()), "png", dpi=80)).decode()

@@ -1,4 +1,4 @@
-"""Figures around the problems' own drawings, and the convergence plot."""
+"""Puts figures around the problems' own drawings, and draws the convergence plot."""
 
 import contextlib
 import inspect
@@ -27,7 +27,7 @@ _KINDS = ("png", "svg", "pdf")
 
 
 def views(problem: Problem) -> list[str]:
-    """The names of a problem's pictures, the default first."""
+    """Returns the names of a problem's pictures, the default first."""
     return [*dict(problem.pictures), "convergence"] + (["matrix"] if matrix.methods_with_a_matrix(problem) else [])
 
 
@@ -69,7 +69,10 @@ OF_THE_RUN: dict[str, Callable[..., None]] = {"convergence": _draw_convergence, 
 
 
 def _import_matplotlib() -> None:
-    """A notebook hands its back end down to every program that it starts, and matplotlib fails on one that it lacks."""
+    """Imports matplotlib.
+
+    A notebook hands its back end down to every program that it starts, and matplotlib fails on one that it lacks.
+    """
     if "matplotlib" in sys.modules:
         return
     backend = os.environ.pop("MPLBACKEND", None)
@@ -98,7 +101,10 @@ def off_screen() -> Axes:
 
 
 def _draw_unchecked(problem: Problem, rows: list[Any], ax: Axes, view: str, options: dict[str, Any]) -> None:
-    """Rows may break rules, as long as they are the instance's trains on their ways."""
+    """Draws a schedule that the checker has not passed.
+
+    Rows may break rules, as long as they are the instance's trains on their ways.
+    """
     broken = problem.judge(rows).broken
     marked = [rule for rule in broken if isinstance(rule, Broken)]
     if hasattr(problem, "instance_type") and (unfit := [rule for rule in broken if not isinstance(rule, Broken)]):
@@ -112,7 +118,7 @@ def _draw_unchecked(problem: Problem, rows: list[Any], ax: Axes, view: str, opti
 def draw(
     result: ResultRecord, ax: Axes | None, view: str | None, options: dict[str, Any], is_valid: bool = False
 ) -> Axes:
-    """With `is_valid`, the schedule is not checked again."""
+    """Draws one view of a schedule. With `is_valid`, the schedule is not checked again."""
     problem = result.problem
     view = require_view(problem, result.method, view, options)
     require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
@@ -140,7 +146,8 @@ def draw_front(problem: Problem, points: list[dict[str, Any]], ax: Axes | None) 
 
 
 def rendered(ax: Axes, kind: str, dpi: int = 130) -> bytes:
-    content, figure = io.BytesIO(), cast("Figure", ax.figure)
+    content = io.BytesIO()
+    figure = cast("Figure", ax.figure)
     figure.savefig(content, format=kind, dpi=dpi)
     return content.getvalue()
 

@@ -1,1 +1,1 @@
-"""The railway problems, one folder each. They know nothing of the methods."""
+"""Each railway problem has a folder here. They know nothing of the methods."""

@@ -1,4 +1,4 @@
-"""A user's own cost function over permutations, as a problem."""
+"""Makes a problem of a user's own cost function over permutations."""
 
 import contextlib
 import hashlib
@@ -28,25 +28,21 @@ _NOTABLE = 1e-4  # a difference between the costs in 32 and 64 bits, as a share 
 class UserCost(SequenceModel):
     function: Function = static()
     elements: int = static()
+    is_whole: bool = static()  # the function returns integers, which float32 would round
     data: tuple[Any, ...]
-
-    cost_dtype = jnp.float32
 
     @property
     def length(self) -> int:
         return self.elements
 
-    def scaled_cost(self, genome: Array) -> Array:
-        return without_nan(jnp.asarray(self.function.call(genome, *self.data), jnp.float32))
-
-
-class WholeUserCost(UserCost):
-    """For a function that returns integers, which float32 would round."""
-
-    cost_dtype = jnp.int32
+    @property
+    def cost_dtype(self) -> Any:  # type: ignore[override]
+        return jnp.int32 if self.is_whole else jnp.float32
 
     def scaled_cost(self, genome: Array) -> Array:
         cost = jnp.asarray(self.function.call(genome, *self.data))
+        if not self.is_whole:
+            return without_nan(cost.astype(jnp.float32))
         return (jnp.minimum(cost, np.uint32(FAILED)) if cost.dtype == jnp.uint32 else cost).astype(jnp.int32)
 
 
@@ -63,12 +59,13 @@ def _as_numbers(value: Any) -> np.ndarray:
 
 
 def _model_of(cost: Callable[..., Array], length: int, data: tuple[Any, ...]) -> UserCost:
-    """For the function as it is now, with its globals and attributes."""
+    """Builds the model for the function as it is now, with its globals and attributes."""
     closed = traced(cost, jnp.arange(length), *data)
     (found,) = closed.out_avals
     require(found.shape == (), f"the cost function must return a scalar, not an array of shape {found.shape}")
-    kind = WholeUserCost if jnp.issubdtype(found.dtype, jnp.integer) else UserCost
-    return kind(scale=np.float32(1), function=Function(cost, fingerprint(closed)), elements=length, data=data)
+    is_whole = bool(jnp.issubdtype(found.dtype, jnp.integer))
+    function = Function(cost, fingerprint(closed))
+    return UserCost(scale=np.float32(1), function=function, elements=length, is_whole=is_whole, data=data)
 
 
 class CustomPermutation(Problem):
@@ -80,7 +77,9 @@ class CustomPermutation(Problem):
     def __init__(self, model: UserCost, given: tuple[Any, ...], has_64_bits: bool) -> None:
         """`given` is the data in its own precision, and `has_64_bits` how its owner has set JAX."""
         super().__init__(schema.Header(format=schema.FORMAT, problem=self.kind))
-        self.model, self._given, self._has_64_bits = model, given, has_64_bits
+        self.model = model
+        self._given = given
+        self._has_64_bits = has_64_bits
 
     @standard_numerics()
     def up_to_date(self) -> Self:
@@ -98,7 +97,7 @@ class CustomPermutation(Problem):
         """`permutation_problem` has checked the function, so it need not be traced again."""
 
     def content(self) -> bytes:
-        """Every number that the function is given or holds, but for those that JAX's own code may bring in."""
+        """Returns every number that the function is given or holds, but for those that JAX's own code may bring in."""
         closed = traced(lambda order: self.model.function.call(order, *self.model.data), self.model.blank_genome())
         held = map(_as_numbers, constants(closed))
         usual = {*range(-1, self.model.length + 2), np.inf, -np.inf}
@@ -107,7 +106,10 @@ class CustomPermutation(Problem):
         return self.content_in_format_1() + b"".join(hashlib.sha256(part).digest() for part in (*given, *sorted(own)))
 
     def content_in_format_1(self) -> bytes:
-        """A function cannot be compared, but its costs for a few fixed orders can."""
+        """Returns what checkpoints of format 1 were compared by.
+
+        A function cannot be compared, but its costs for a few fixed orders can.
+        """
         in_order = np.tile(np.arange(self.model.length, dtype=np.int32), (16, 1))
         orders = np.random.default_rng(0).permuted(in_order, axis=1)
         return repr([self.model.length, *(f"{np.float32(_cost(self.model, order)):.4g}" for order in orders)]).encode()
@@ -119,7 +121,7 @@ class CustomPermutation(Problem):
         return np.array([row.element for row in sorted(rows, key=lambda row: row.position)], np.int32)
 
     def _call(self, order: np.ndarray, has_64_bits: bool) -> int | float:
-        """Outside any program of ours, so that nothing is remembered."""
+        """Calls the function outside any program of ours, so that nothing is remembered."""
         if not isinstance(self.model, UserCost):  # the user has put another in its place
             return self.model.scaled_cost(jnp.asarray(order)).item()
         with standard_numerics(), jax.enable_x64(has_64_bits), _quietly():
@@ -136,7 +138,10 @@ class CustomPermutation(Problem):
         return Verdict(cost) if is_finite else Verdict(None, ("the cost is not a finite number",))
 
     def compare_with_64_bits(self, order: np.ndarray, cost: float) -> None:
-        """Where JAX is set to 32 bits, the user's own call loses as much of 64-bit data as ours."""
+        """Refuses data that 32 bits would blur.
+
+        Where JAX is set to 32 bits, the user's own call loses as much of 64-bit data as ours.
+        """
         if self._has_64_bits or not isinstance(self.model, UserCost):
             return
         exact = cost
@@ -151,12 +156,15 @@ class CustomPermutation(Problem):
 
 
 def _quietly() -> contextlib.AbstractContextManager[Any]:
-    """The function's warnings were shown when the problem was made."""
+    """Silences the function's warnings. The function's warnings were shown when the problem was made."""
     return warnings.catch_warnings(action="ignore")
 
 
 def _closed_over(cost: Callable[..., Array], order: Any, data: tuple[Any, ...]) -> list[np.ndarray]:
-    """In their own precision. A trace in 32 bits would have narrowed them."""
+    """Returns the arrays that a function has closed over, in their own precision.
+
+    A trace in 32 bits would have narrowed them.
+    """
     with jax.enable_x64(True), _quietly(), contextlib.suppress(TypeError):
         closed = traced(cost, jnp.asarray(order, jnp.int32), *data)
         return [] if "random_bits" in str(closed) else list(map(as_array, closed.consts))
@@ -194,7 +202,8 @@ def permutation_problem(cost: Callable[..., Array], length: int, *data: Any) -> 
         >>> jaxrail.solve(problem, "enumerate", population=24).genome.tolist()
         [3, 2, 1, 0]
     """
-    length, has_64_bits = parse_number("length", length, int, 1, 2**31 - 1), bool(jax.enable_x64.value)
+    length = parse_number("length", length, int, 1, 2**31 - 1)
+    has_64_bits = bool(jax.enable_x64.value)
     given = jax.tree.map(lambda leaf: leaf if isinstance(leaf, Array) else np.array(leaf), data)
     with standard_numerics():
         arrays = jax.tree.map(_in_32_bits, data)

@@ -1,4 +1,4 @@
-"""A user's function as a part of a compiled program, which must never outlive what the function depends on."""
+"""Holds a user's function as a part of a compiled program, which must never outlive what the function depends on."""
 
 import dataclasses
 import hashlib
@@ -16,12 +16,15 @@ _HARMLESS = 1e-4  # rounding, as a share of the range of an array's values
 
 
 def traced(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Its closed jaxpr as of now. JAX remembers the trace of a function that it has seen, so this one is new."""
+    """Returns the function's closed jaxpr as of now.
+
+    JAX remembers the trace of a function that it has seen, so this one is new.
+    """
     return jax.make_jaxpr(lambda *arguments: jax.numpy.asarray(function(*arguments)))(*arguments)
 
 
 def constants(closed: Any) -> Iterator[Any]:
-    """All that a traced function has closed over, or holds as a number."""
+    """Yields all that a traced function has closed over, or holds as a number."""
     yield from getattr(closed, "consts", ())
     for equation in getattr(closed, "jaxpr", closed).eqns:
         yield from (variable.val for variable in equation.invars if isinstance(variable, Literal))
@@ -36,7 +39,7 @@ def as_array(value: Any) -> np.ndarray:
 
 
 def fingerprint(closed: Any) -> bytes:
-    """It changes with any operation or number of the function."""
+    """Returns a digest that changes with any operation or number of the function."""
     digest = hashlib.sha256(str(closed).encode())
     for constant in constants(closed):
         digest.update(as_array(constant).tobytes())

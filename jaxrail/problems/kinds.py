@@ -1,4 +1,4 @@
-"""The rules of each problem, by its name."""
+"""Finds the rules of each problem, by its name."""
 
 from jaxrail.problems.dispatch.rules import DispatchRules
 from jaxrail.problems.grain.rules import GrainRules

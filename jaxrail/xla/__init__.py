@@ -1,1 +1,1 @@
-"""Every compiler trick, each with its reason. They change no result."""
+"""This folder holds every hint to XLA, each with its reason. They change no result."""

@@ -1,4 +1,4 @@
-"""Calls for code in which a population steps together, with the population in the vector lanes of a CPU.
+"""Provides calls for code in which a population steps together, with the population in the vector lanes of a CPU.
 
 A GPU runs such code as plain XLA. Neither call changes a result.
 """
@@ -19,7 +19,9 @@ T = TypeVar("T")
 
 
 def _as_call(function: Callable[..., T], *arguments: Any) -> T:
-    """JAX puts a value's metadata on the instruction that made it, which here is the call.
+    """Wraps a function in a call with these attributes.
+
+    JAX puts a value's metadata on the instruction that made it, which here is the call.
 
     XLA's own passes use this attribute. Were it ignored, only speed would be lost, so tests/xla watches for that.
     """
@@ -27,12 +29,12 @@ def _as_call(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def unfused(function: Callable[..., T], *arguments: Any) -> T:
-    """Compute `function(*arguments)` once. XLA would repeat a chain of cheap steps in each of its readers."""
+    """Computes `function(*arguments)` once. XLA would repeat a chain of cheap steps in each of its readers."""
     return by_platform(*arguments, cpu=functools.partial(_as_call, function), default=jax.jit(function))
 
 
 def first_axis_last(array: Array) -> Array:
-    """`moveaxis(array, 0, -1)`, in memory too. XLA would only relabel the axes, and then read with a stride."""
+    """Does `moveaxis(array, 0, -1)`, in memory too. XLA would only relabel the axes, and then read with a stride."""
     if array.ndim < 2:
         return array
     return unfused(lambda array: jnp.moveaxis(array, 0, -1).ravel(), array).reshape(*array.shape[1:], len(array))

@@ -1,4 +1,4 @@
-"""Compiling programs side by side, with the options that suit ours, or taking them from a store."""
+"""Compiles programs side by side, with the options that suit ours, or takes them from a store."""
 
 import contextlib
 import functools
@@ -28,7 +28,10 @@ class Pending(NamedTuple):
 
 @contextlib.contextmanager
 def keeping_programs(store: Store) -> Iterator[None]:
-    """For the command line alone: a store cannot tell when a user's own code has changed."""
+    """Takes compiled programs from a store, and adds new ones to it.
+
+    For the command line alone: a store cannot tell when a user's own code has changed.
+    """
     token = _store.set(store)
     try:
         yield
@@ -37,8 +40,9 @@ def keeping_programs(store: Store) -> Iterator[None]:
 
 
 def begin(function: Any, arguments: tuple[Any, ...], devices: list[Any], cpu_level: int = 3, **static: Any) -> Pending:
-    """Trace a jitted function now, and compile it in a thread of its own. `cpu_level` is LLVM's, as in -O3."""
-    platform, store = devices[0].platform, _store.get()
+    """Traces a jitted function now, and compiles it in a thread of its own. `cpu_level` is LLVM's, as in -O3."""
+    platform = devices[0].platform
+    store = _store.get()
     options = _CPU_OPTIONS | {"xla_backend_optimization_level": cpu_level} if platform == "cpu" else {}
     options = {name: value for name, value in options.items() if name not in os.environ.get("XLA_FLAGS", "")}
     key = store.key(function, arguments, devices, static) if store else ""
@@ -62,7 +66,7 @@ def begin(function: Any, arguments: tuple[Any, ...], devices: list[Any], cpu_lev
 
 
 def for_tables(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`kernel` for a function that decodes the one genome of a result. Its results are NumPy's."""
+    """Does what `kernel` does, for a function that decodes the one genome of a result. Its results are NumPy's."""
     jitted = kernel(function)
 
     @functools.wraps(function)

@@ -1,4 +1,4 @@
-"""Building blocks for decoders: cheap indexing and selection."""
+"""Gives the decoders cheap indexing and selection."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,12 +15,12 @@ FEW = 32  # most rows that get code of their own
 
 
 def at(array: Array, index: ArrayLike, axis: int = 0) -> Array:
-    """`array[index]` for a scalar index, without the test for a negative one."""
+    """Returns `array[index]` for a scalar index, without the test for a negative one."""
     return lax.dynamic_index_in_dim(array, index, axis, keepdims=False, allow_negative_indices=False)
 
 
 def put(array: Array, index: ArrayLike, value: ArrayLike, axis: int = 0) -> Array:
-    """`array.at[index].set(value)` for a scalar index, without the test for a negative one."""
+    """Returns `array.at[index].set(value)` for a scalar index, without the test for a negative one."""
     update = jnp.asarray(value, array.dtype)
     return lax.dynamic_update_index_in_dim(array, update, index, axis, allow_negative_indices=False)
 
@@ -31,18 +31,18 @@ def put_if(condition: ArrayLike, array: Array, index: ArrayLike, value: ArrayLik
 
 
 def take(array: Array, indices: Array) -> Array:
-    """`array[indices]` for indices known to be in range."""
+    """Returns `array[indices]` for indices known to be in range."""
     return jnp.asarray(array).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def first_least(values: Array) -> tuple[Array, Array]:
-    """The first index of the least value, and that value."""
+    """Returns the first index of the least value, and that value."""
     least = values.min()
     return jnp.where(values == least, jnp.arange(len(values), dtype=jnp.int32), len(values)).min(), least
 
 
 def running(combine: Callable[[Array, Array], Array], values: Array, neutral: int = 0) -> Array:
-    """Along the first axis, each integer combined with all before it.
+    """Combines each integer with all before it, along the first axis.
 
     `combine` must be associative, and `neutral` change no value. XLA's own `cumsum` is far slower on a CPU.
     """
@@ -61,7 +61,7 @@ def running(combine: Callable[[Array, Array], Array], values: Array, neutral: in
 
 
 def pairwise_sum(values: Array) -> Array:
-    """The sum of a vector, in an order that is the same on every platform."""
+    """Returns the sum of a vector, in an order that is the same on every platform."""
     while len(values) > 1:
         half = -(-len(values) // 2)
         values = values[:half] + jnp.pad(values[half:], (0, 2 * half - len(values)))
@@ -69,12 +69,12 @@ def pairwise_sum(values: Array) -> Array:
 
 
 def unrolled(array: Array) -> Any:
-    """A list of the rows if they are few: XLA updates separate arrays fastest."""
+    """Returns a list of the rows if they are few: XLA updates separate arrays fastest."""
     return list(array) if len(array) <= FEW else array
 
 
 def select(slot: Array, rows: Any) -> Array:
-    """For each member, its entry in row `slot` of `unrolled` rows."""
+    """Returns for each member its entry in row `slot` of `unrolled` rows."""
     if isinstance(rows, list):
         chosen = jnp.broadcast_to(rows[0], slot.shape)
         for number, row in enumerate(rows[1:], 1):
@@ -84,14 +84,14 @@ def select(slot: Array, rows: Any) -> Array:
 
 
 def assign(slot: Array, rows: Any, value: Array) -> Any:
-    """The `unrolled` rows, with each member's entry in row `slot` set to `value`."""
+    """Returns the `unrolled` rows, with each member's entry in row `slot` set to `value`."""
     if isinstance(rows, list):
         return [jnp.where(slot == number, value, row) for number, row in enumerate(rows)]
     return jnp.where(jnp.arange(len(rows)).reshape((-1,) + (1,) * slot.ndim) == slot, value, rows)
 
 
 def choose(condition: Array, chosen: T, otherwise: T) -> T:
-    """`where` over pytrees whose leading axes are those of `condition`."""
+    """Returns `where` over pytrees whose leading axes are those of `condition`."""
 
     def pick(left: Array, right: Array) -> Array:
         if left is right:  # a loop then need not copy it

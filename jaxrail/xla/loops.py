@@ -1,4 +1,4 @@
-"""Loops and branches for code that runs as plain XLA on a GPU, outside any kernel.
+"""Provides loops and branches for code that runs as plain XLA on a GPU, outside any kernel.
 
 There the GPU waits for the host at every test that depends on data. So a count is static, or is tested only between
 blocks of steps.
@@ -36,13 +36,16 @@ def _largest_of_batch(size: int, batched: Any, value: Array) -> tuple[Array, boo
 
 
 def scan(step: Callable[[T, Any], tuple[T, Any]], state: T, rows: Any, *, gpu_unroll: int, **options: Any) -> Any:
-    """`lax.scan`. A GPU fuses `gpu_unroll` steps into few kernels; a CPU would only compile for longer."""
+    """Does what `lax.scan` does.
+
+    A GPU fuses `gpu_unroll` steps into few kernels; a CPU would only compile for longer.
+    """
     run = functools.partial(lax.scan, step, **options)
     return by_platform(state, rows, cpu=run, default=functools.partial(run, unroll=gpu_unroll))
 
 
 def repeat(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, most: int) -> T:
-    """`state = step(active, state)`, `count` times. A GPU takes `most` steps, of which the last are not active."""
+    """Runs `state = step(active, state)`, `count` times. A GPU takes `most` steps, of which the last are not active."""
 
     def loop(end: Any, state: T) -> T:
         return lax.fori_loop(0, end, lambda number, state: step(number < count, state), state)
@@ -51,7 +54,10 @@ def repeat(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, most: i
 
 
 def counted(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, block: int) -> T:
-    """`lax.fori_loop` from 0 to a hyperparameter. A GPU runs whole blocks, and drops the steps that are too many."""
+    """Runs `lax.fori_loop` from 0 to a hyperparameter.
+
+    A GPU runs whole blocks, and drops the steps that are too many.
+    """
 
     def masked(_: Array, loop: _Counted) -> _Counted:
         return _Counted(loop.done + 1, choose(loop.done < count, step(loop.done, loop.state), loop.state))
@@ -66,12 +72,12 @@ def counted(count: ArrayLike, step: Callable[[Array, T], T], state: T, *, block:
 
 
 def apply_if(condition: Array, change: Callable[[T], T], state: T) -> T:
-    """`change(state)` if `condition`, and else `state`. This one is for kernels too."""
+    """Returns `change(state)` if `condition`, and else `state`. This one is for kernels too."""
     return lax.cond(condition, change, lambda state: state, state)
 
 
 def run_if(condition: Array, change: Callable[[T], T], state: T) -> T:
-    """The same outside kernels, where `vmap` too skips the work if no member needs it.
+    """Does what `apply_if` does outside kernels, where `vmap` too skips the work if no member needs it.
 
     A GPU takes a loop of one turn or none. On a CPU, XLA would move all that does not depend on `state` out of that
     loop, and always run it.
@@ -87,6 +93,6 @@ def run_if(condition: Array, change: Callable[[T], T], state: T) -> T:
 
 
 def ordered_sum(values: Array) -> Array:
-    """A float sum in the same order on every platform."""
+    """Returns a float sum in the same order on every platform."""
     zero = jnp.zeros(values.shape[1:], values.dtype)
     return scan(lambda total, value: (total + value, None), zero, values, gpu_unroll=_SUM_UNROLL)[0]

@@ -1,4 +1,4 @@
-"""Code that has one form for a CPU and another for a GPU.
+"""Chooses between code for a CPU and code for a GPU.
 
 `lax.platform_dependent` traces every form, and nested uses multiply. Where the platform is known, only its own
 form is traced.
@@ -16,12 +16,12 @@ _on_cpu = jax.make_user_context(default_value=None)  # part of jit's cache key; 
 
 
 def tracing_for(platform: str) -> AbstractContextManager[None]:
-    """Within this context, take this platform's forms. A GPU's forms run on a CPU too, which tests use."""
+    """Takes this platform's forms within the context. A GPU's forms run on a CPU too, which tests use."""
     return _on_cpu(platform == "cpu")
 
 
 def by_platform(*arguments: Any, cpu: Callable[..., T], default: Callable[..., T]) -> T:
-    """`cpu(*arguments)` on a CPU, and `default(*arguments)` elsewhere. Both must give the same result."""
+    """Returns `cpu(*arguments)` on a CPU, and `default(*arguments)` elsewhere. Both must give the same result."""
     if _on_cpu.value is not None:
         return (cpu if _on_cpu.value else default)(*arguments)
 

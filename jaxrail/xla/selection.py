@@ -1,4 +1,4 @@
-"""Finding the cheapest members, and a value's place in a sorted list."""
+"""Finds the cheapest members, and a value's place in a sorted list."""
 
 import functools
 
@@ -21,14 +21,15 @@ def _as_ordered_words(costs: Array) -> Array:
 
 
 def cheapest(costs: Array, count: ArrayLike) -> Array:
-    """Mark the `count` cheapest successes, the first on a tie. On a CPU bisection is far quicker than XLA's sort."""
+    """Marks the `count` cheapest successes, the first on a tie. On a CPU bisection is far quicker than XLA's sort."""
 
     def by_bisection(words: Array) -> Array:
         def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
             return jnp.where(jnp.sum(words < (threshold | bit)) < count, threshold | bit, threshold), None
 
         threshold, _ = lax.scan(settle_bit, jnp.uint32(0), 1 << jnp.arange(32, dtype=jnp.uint32)[::-1])
-        below, tied = words < threshold, words == threshold
+        below = words < threshold
+        tied = words == threshold
         return below | (tied & (jnp.cumsum(tied) <= count - jnp.sum(below)))
 
     def by_sorting(words: Array) -> Array:
@@ -38,7 +39,7 @@ def cheapest(costs: Array, count: ArrayLike) -> Array:
 
 
 def search_sorted(in_order: Array, values: Array, side: str = "left") -> Array:
-    """`jnp.searchsorted`, whose loop would cost a GPU several launches for each halving."""
+    """Does what `jnp.searchsorted` does, whose loop would cost a GPU several launches for each halving."""
     method = "compare_all" if in_order.size * values.size <= _COMPARED else "scan_unrolled"
     search = functools.partial(jnp.searchsorted, in_order, values, side)
     return by_platform(cpu=search, default=functools.partial(search, method=method))

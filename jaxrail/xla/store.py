@@ -1,4 +1,4 @@
-"""Compiled programs on disk, found without tracing.
+"""Keeps compiled programs on disk, and finds them without tracing.
 
 JAX's own cache finds a program only after tracing it, which takes a warm start beyond twice the time of importing JAX.
 `jax.export` saves the tracing, but needs a store like this one for what it exports.
@@ -31,7 +31,10 @@ _SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
 
 
 def source_has_changed() -> bool:
-    """Since this process began. The code that runs may then differ from the files that name its programs."""
+    """Says whether our source has changed since this process began.
+
+    The code that runs may then differ from the files that name its programs.
+    """
     try:
         return max(path.stat().st_ctime for path in _SOURCES) >= psutil.Process().create_time()
     except OSError:
@@ -40,8 +43,12 @@ def source_has_changed() -> bool:
 
 @functools.cache
 def _environment() -> str:
-    """All but its arguments that a program depends on: our source, the libraries, their settings and the processor."""
-    source, features = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest(), ""
+    """Returns all that a program depends on besides its arguments.
+
+    That is our source, the libraries, their settings and the processor.
+    """
+    source = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
+    features = ""
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
     names = sorted(name for name in os.environ if name.startswith(("JAX_", "XLA_")) and "CACHE" not in name)
@@ -58,7 +65,10 @@ def _is_private(status: os.stat_result) -> bool:
 
 
 def _open_without_waiting(path: str, flags: int) -> int:
-    """A pipe in the entry's place would block, and a link could lead to any file of this user's."""
+    """Opens a store's entry, if it is a plain file.
+
+    A pipe in the entry's place would block, and a link could lead to any file of this user's.
+    """
     return os.open(path, flags | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOFOLLOW", 0))
 
 
@@ -79,7 +89,9 @@ class Store:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._loaded, self._environment = folder, dict[str, Any](), _environment()
+        self._folder = folder
+        self._loaded: dict[str, Any] = {}
+        self._environment = _environment()
 
     def key(self, function: Any, arguments: Any, devices: list[Any], static: dict[str, Any]) -> str:
         leaves, structure = jax.tree.flatten(arguments)

@@ -73,7 +73,8 @@ def test_a_run_is_the_same_under_any_setting(setting, name, method):
 
 
 def test_a_callback_has_the_settings_of_its_program():
-    seen, mesh = [], jax.make_mesh((jax.device_count(),), ("data",))
+    seen = []
+    mesh = jax.make_mesh((jax.device_count(),), ("data",))
 
     def look(progress):
         seen.append((jax.sharding.get_mesh(), jax.numpy.arange(2).dtype, progress.result().status))

@@ -28,7 +28,8 @@ def timetable(problem, *stops, weight):
 
 def test_it_names_who_gains_and_costs_both_at_one_weight():
     problem = jaxrail.load("lines-toy")
-    passing, stopping = timetable(problem, weight=5), timetable(problem, "B", weight=30)
+    passing = timetable(problem, weight=5)
+    stopping = timetable(problem, "B", weight=30)
     with pytest.warns(UserWarning, match="both are costed at 30"):
         change = jaxrail.compare(problem, passing, stopping)
     assert [row["change"] for row in change.parts] == pytest.approx([30 * 20 / 60, (600 - 120 * (120 - 19.5)) / 60])

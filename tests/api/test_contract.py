@@ -40,7 +40,7 @@ def test_scanning_advance_gives_what_solve_gives(kind, name):
     population = json.loads(stored.read_text())["parameters"]["population"] if stored.exists() else 8
     problem = PROBLEMS[kind]
     shorter = {"moves": 16} if (kind, name) == ("network", "wide") else {"width": 9} if "beam-" in name else {}
-    shorter |= {"moves": 16, "part_moves": 4} if kind == "network" and name in ("reheat", "portfolio") else {}
+    shorter |= {"moves": 16, "part_moves": 4} if kind == "network" and name == "reheat" else {}
     method = jaxrail.make_method(problem, name, population=population, **shorter)
     result = jaxrail.solve(problem, method, seed=5, generations=3, devices=1)
     info = jax.tree.map(lambda column: column[: result.generations], by_hand(method, 5, 3))
@@ -95,7 +95,7 @@ ORDERS = np.tile(np.arange(10), (4, 1))
         (lambda: jaxrail.solve("wang-2", EDA, population=5), "has a population of 4, not 5"),
         (lambda: jaxrail.solve("lines-toy", jaxrail.make_method("lines-toy"), weight=3), "made for a weight of 10"),
         (lambda: jaxrail.solve("wang-2", 7), "lacks population, init, ask, tell"),
-        (lambda: jaxrail.solve("wang-2", hot=1, initial_temperature=2), "give only one"),
+        (lambda: jaxrail.solve("wang-2", hot=1), "unknown auto parameter 'hot'"),
         (
             lambda: EDA.tell(KEY, EDA.init(KEY), ORDERS[:3], np.ones(3)),
             r"genomes must have shape \(4, 10\), not \(3, 10\)",

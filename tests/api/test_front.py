@@ -57,7 +57,8 @@ def test_a_front_resumes_on_other_devices_as_an_unbroken_one(tmp_path):
         if len(seen) == 1:
             signal.raise_signal(signal.SIGINT)
 
-    options, seen = {"population": 37, "generations": 6, "steps": 2, "seed": 2}, []
+    options = {"population": 37, "generations": 6, "steps": 2, "seed": 2}
+    seen = []
     unbroken = jaxrail.front("wadhawan-50-50", devices=1, **options)
     first = jaxrail.front("wadhawan-50-50", devices=1, checkpoint=tmp_path, on_progress=interrupt, **options)
     assert (first.points[0].result.stopped_by, seen[-1]) == ("signal", values(first))

@@ -12,8 +12,9 @@ import pytest
 from jax.extend.core import jaxprs_in_params
 
 import jaxrail
-from jaxrail.api.configure import Conditions, configure
-from jaxrail.registry import methods_of
+from jaxrail.api.choice import Conditions
+from jaxrail.api.configure import configure
+from jaxrail.registry import methods_of, name_of
 from jaxrail.xla.calls import native
 from jaxrail.xla.platforms import tracing_for
 from tests.kernels.ways import running
@@ -21,7 +22,8 @@ from tests.marks import slow
 
 SMALL = ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"]
 EVERY_METHOD = [(name, method) for name in SMALL for method in methods_of(jaxrail.load(name))]
-SHORT_LINE, SHALLOW = jaxrail.generate("dispatch", places=4, trains=5), {"steps": 2, "tries": 3, "rounds": 2}
+SHORT_LINE = jaxrail.generate("dispatch", places=4, trains=5)
+SHALLOW = {"steps": 2, "tries": 3, "rounds": 2}
 PULLED = jaxrail.generate("yard", days=1, trains=8, bowl=3, pull_back=10, car_length=20)
 FLEET = jaxrail.load(jaxrail.load("lines-toy").to_dict() | {"fleet": {"sets": 2, "turnaround": 3}})
 SEATS = jaxrail.load(FLEET.to_dict() | {"seats": {"train": 9}, "max_train_minutes": 60})
@@ -112,9 +114,8 @@ def in_both_forms(function, *arguments):
     ],
 )
 def test_make_method_gives_either_platforms_choice(name, on_cpu, on_gpu, on_gpu_population):
-    kinds = methods_of(jaxrail.load(name))
     chosen = {platform: jaxrail.make_method(name, platform=platform) for platform in (None, "cpu", "gpu")}
-    assert [type(method) for method in chosen.values()] == [kinds[on_cpu], kinds[on_cpu], kinds[on_gpu]]
+    assert [name_of(jaxrail.load(name), method) for method in chosen.values()] == [on_cpu, on_cpu, on_gpu]
     assert chosen["gpu"].population == on_gpu_population
     with pytest.raises(jaxrail.InputError, match=r"platform.*cuda.*gpu"):
         jaxrail.make_method(name, platform="cuda")

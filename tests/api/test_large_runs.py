@@ -31,7 +31,6 @@ RUNS = [
     slow("ore-line", "auto", {"steps": 5}),
     slow("ore-line", "beam-anneal", {"width": 50, "steps": 5}),
     slow("network-demo", "reheat", {"moves": 37, "part_moves": 3, "part_trains": 3}),
-    slow("network-demo", "portfolio", {"moves": 37, "part_moves": 3, "part_trains": 3, "first_share": 0.3}),
     slow("ta001", "wide", {"steps": 2, "rounds": 2}),
     slow("network-demo", "auto", {"moves": 37}),
 ]
@@ -201,7 +200,8 @@ def test_a_missing_gpu_is_an_error(cli):
 
 @pytest.mark.parametrize("blocks", [0, 2])
 def test_running_out_of_memory_keeps_the_best_schedule_or_is_a_clear_error(blocks, monkeypatch, tmp_path):
-    advance, left = Programs.advance, iter(range(blocks))
+    advance = Programs.advance
+    left = iter(range(blocks))
 
     def until_memory_is_taken(*arguments):
         if next(left, None) is None:

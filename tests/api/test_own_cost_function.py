@@ -39,7 +39,8 @@ def test_a_changed_global_counts_in_a_new_problem_and_in_an_old_one(monkeypatch)
 
 
 def test_callables_and_their_attributes():
-    first, second = Weighted(np.array([1, 2, 3, 4])), Weighted(np.array([8, 6, 4, 2]))
+    first = Weighted(np.array([1, 2, 3, 4]))
+    second = Weighted(np.array([8, 6, 4, 2]))
     assert [best(jaxrail.permutation_problem(cost, 4)) for cost in (first, second, second.__call__)] == [10, 20, 20]
     second.offset = 5
     assert [best(jaxrail.permutation_problem(cost, 4)) for cost in (second, second.__call__)] == [25, 25]

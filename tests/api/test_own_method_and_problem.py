@@ -31,7 +31,8 @@ class Swapper:
 
 
 def test_an_own_method_gets_limits_progress_history_checkpoints_and_the_checker(tmp_path):
-    problem, reports = jaxrail.load("ta001"), []
+    problem = jaxrail.load("ta001")
+    reports = []
     result = jaxrail.solve(problem, Swapper(20), generations=30, on_progress=reports.append)
     assert (result.method, result.stopped_by, result.evaluations) == ("Swapper", "generations", 30 * 16)
     assert result.history.best[0] > result.cost == reports[-1].cost == problem.check(result.schedule).cost

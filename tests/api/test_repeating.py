@@ -12,7 +12,6 @@ from jaxrail.engine import loop
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.pace import Pace
 
-pytestmark = pytest.mark.filterwarnings("ignore:`(hot|cold)` is deprecated")  # results record those names
 OPTIONS = {"population": 2, "steps": 20, "seed": 1}
 
 
@@ -29,7 +28,8 @@ def repeated(result, tmp_path, **changes):
 
 
 def test_a_run_that_reaches_its_count_has_ignored_the_clock(monkeypatch):
-    plain, pauses = jaxrail.solve("ta021", "anneal", generations=12, **OPTIONS), []
+    plain = jaxrail.solve("ta021", "anneal", generations=12, **OPTIONS)
+    pauses = []
     monkeypatch.setattr(loop, "time", SimpleNamespace(perf_counter=lambda: time.perf_counter() + 2000 * bool(pauses)))
     slow = jaxrail.solve("ta021", "anneal", generations=12, time_limit=3000, on_progress=pauses.append, **OPTIONS)
     assert (slow.seconds > 2000, slow.stopped_by, "pace" in slow.parameters) == (True, "generations", False)
@@ -38,12 +38,16 @@ def test_a_run_that_reaches_its_count_has_ignored_the_clock(monkeypatch):
 
 @pytest.mark.parametrize("speeds_up", [False, True])
 def test_a_count_that_is_out_of_reach_leaves_the_cooling_to_the_clock(speeds_up):
-    pace, stages, generation, seconds = Pace(Limits(time_limit=100, generations=1000), 1000), [], 0, 0.0
+    pace = Pace(Limits(time_limit=100, generations=1000), 1000)
+    stages = []
+    generation = 0
+    seconds = 0.0
     while seconds < 100 and pace.generations_left(stages, generation) > 0:
         stages.append(pace.next_stage(stages, generation, seconds))
         took = 0.001 if speeds_up and seconds > 50 else 1
         pace.note_block(1, took)
-        generation, seconds = generation + 1, seconds + took
+        generation = generation + 1
+        seconds = seconds + took
     progress = [max(stage.time_spent, stage.first / 1000) for stage in stages]
     assert (progress == sorted(progress), progress[-1] > 0.98, generation < 1000) == (True, True, True)
 

@@ -99,7 +99,8 @@ def test_every_problem_shows_a_trains_details_on_hover_and_names_as_text(run, br
 
     renamed(run)
     assert cli("plot", "instance.json", "result.json", "--report", "report.html").status == 0
-    find, result = opened(browser, "report.html"), jaxrail.load_result("instance.json", "result.json")
+    find = opened(browser, "report.html")
+    result = jaxrail.load_result("instance.json", "result.json")
     assert len(find(".js-plotly-plot")) == len(result.problem.pictures) + 1
     assert find("li")[0].text == result.problem.assumptions()[0]
     assert NAME in browser.execute_script("return document.body.innerText")
@@ -165,7 +166,8 @@ def test_a_line_with_clock_times_has_them_everywhere_and_lists_delays_and_meets(
     jaxrail.save(result.problem.to_dict() | {"clock": "00:00"}, "line.json")
     result.save("result.json")
     assert cli("plot", "line.json", "result.json", "--report", "r.html").status == 0
-    find, clock = opened(browser, "r.html"), r"\d\d:\d\d"
+    find = opened(browser, "r.html")
+    clock = r"\d\d:\d\d"
     assert f"cost: {result.cost:,} weighted minutes" in find("pre")[0].text
     assert all(re.fullmatch(clock, tick) for tick in texts(browser, "Schedule", ".xtick"))
     assert all(re.search(clock, hover) for hover in hovers(browser, "Schedule") if hover)
@@ -187,7 +189,8 @@ def test_lines_have_a_chooser_of_corridors_and_a_map_whose_labels_are_apart(brow
     first, second = (jaxrail.solve("lines-national", "random", population=8, generations=1, seed=n) for n in (0, 1))
     first.save_report("r.html")
     find = opened(browser, "r.html")
-    chooser, seen = Select(find("#corridor")[0]), []
+    chooser = Select(find("#corridor")[0])
+    seen = []
     for number in (0, 1):
         chooser.select_by_index(number)
         wait_until_drawn(browser)
@@ -235,7 +238,8 @@ def test_a_network_is_filtered_by_train_and_time(browser, cli):
     result = stored("network")
     result.save_report("r.html")
     find = opened(browser, "r.html")
-    table, resources = cells(browser, "Schedule table"), texts(browser, "Schedule", ".ytick")
+    table = cells(browser, "Schedule table")
+    resources = texts(browser, "Schedule", ".ytick")
     assert sum(int(row["cost"] or 0) for row in table) == result.cost
     assert any(row["resources"] and row["waits, s"] and row["for train"] for row in table)
     typed(browser, trains="1-2")

@@ -60,7 +60,8 @@ def test_a_resumed_yard_never_ends_worse(tmp_path, seed):
 
 def test_rows_can_be_compared_and_other_things_are_refused():
     problem = jaxrail.load("wang-1")
-    first, second = problem.decode(np.arange(12)), problem.decode(np.arange(12)[::-1])
+    first = problem.decode(np.arange(12))
+    second = problem.decode(np.arange(12)[::-1])
     assert jaxrail.compare(problem, first, second).b.cost == problem.check(second).cost
     with pytest.raises(jaxrail.InputError, match="B: expected a result"):
         jaxrail.compare(problem, first, np.arange(12))

@@ -20,15 +20,18 @@ DAYS = 20
 
 def one_day(problem, rows, extra):
     """Raises each time until no rule is broken. Gives the times by train and event, and the waits by pair of trains."""
-    runs, least = grouped(rows, "train"), {way.train.name: way.least for way in problem.layout.ways}
+    runs = grouped(rows, "train")
+    least = {way.train.name: way.least for way in problem.layout.ways}
     floor = {
         (t, n): round(60 * x) for t, run in runs.items() for n, x in enumerate([run[0].enter, *(r.leave for r in run)])
     }
     steps = sorted((r.place, r.track, r.enter, train, n) for train, run in runs.items() for n, r in enumerate(run))
     ahead = {b[3:]: (a[3], a[4] + 1) for a, b in pairwise(steps) if a[:2] == b[:2]}
-    times, before = dict(floor), None
+    times = dict(floor)
+    before = None
     while times != before:
-        before, waits = dict(times), Counter()
+        before = dict(times)
+        waits = Counter()
         for train, n in floor:
             ready = max(floor[train, n], times[train, n - 1] + least[train][n - 1] if n else 0) + extra.get(
                 (train, n), 0
@@ -44,19 +47,22 @@ def test_it_agrees_with_a_plain_simulator(distribution):
     problem = jaxrail.generate("railway", stations=4, trains=6, interval=20, seed=3)
     rows = list(problem.layout.rows(problem.situation.order_kept))
     names = [way.train.name for way in problem.layout.ways]
-    calls, stations = grouped(problem.instance.timetable, "train"), {s.name for s in problem.instance.stations}
+    calls = grouped(problem.instance.timetable, "train")
+    stations = {s.name for s in problem.instance.stations}
     stops = {t: [n for n, row in enumerate(run) if row.place in stations] for t, run in grouped(rows, "train").items()}
     legs = [
         (train, row, b.arrive - a.depart)
         for train in names
         for row, (a, b) in zip(stops[train], pairwise(calls[train]))
     ]
-    rngs, delays = CounterRng.from_key(seed_key(5), np.arange(DAYS)), stress.Delays(np.float32(0.4), np.float32(180))
+    rngs = CounterRng.from_key(seed_key(5), np.arange(DAYS))
+    delays = stress.Delays(np.float32(0.4), np.float32(180))
     drawn = {
         (train, row + 1): stress.draw_leg(rngs, np.int32(name), np.int32(60 * running), delays, distribution).tolist()
         for name, (train, row, running) in enumerate(legs)
     }
-    late, waits = {name: [] for name in names}, Counter()
+    late = {name: [] for name in names}
+    waits = Counter()
     for day in range(DAYS):
         times, own = one_day(problem, rows, {(t, n + 1): drawn[t, n + 1][day] for t in names for n in stops[t][:-1]})
         waits += own
@@ -75,7 +81,8 @@ def test_it_agrees_with_a_plain_simulator(distribution):
 
 @pytest.mark.parametrize(("distribution", "longest"), [("exponential", None), ("uniform", 240), ("fixed", 120)])
 def test_the_delays_have_the_stated_distribution(distribution, longest):
-    rngs, delays = CounterRng.from_key(seed_key(0), np.arange(50_000)), stress.Delays(np.float32(0.3), np.float32(120))
+    rngs = CounterRng.from_key(seed_key(0), np.arange(50_000))
+    delays = stress.Delays(np.float32(0.3), np.float32(120))
     drawn = np.asarray(stress.draw(rngs, np.int32(7), delays, distribution))
     assert ((drawn > 0).mean(), drawn.mean()) == pytest.approx((0.3, 0.3 * 120), rel=0.03)
     assert drawn.max() == longest if longest else drawn.max() > 600

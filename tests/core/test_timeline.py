@@ -2,7 +2,8 @@ import pytest
 
 from jaxrail.core.timeline import Timeline
 
-WEEK, DATED = Timeline("00:00", counts_days=True), Timeline("2025-03-01 22:30")
+WEEK = Timeline("00:00", counts_days=True)
+DATED = Timeline("2025-03-01 22:30")
 
 
 @pytest.mark.parametrize(

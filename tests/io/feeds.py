@@ -17,7 +17,8 @@ def trips(*runs, service="day", extra=""):
     return {"stop_times": "\n".join(lines), "trips": "route_id,service_id,trip_id" + listed}
 
 
-THERE, BACK = "A 08:00, B 08:10-08:11, C 08:20", "C 08:30, B 08:39-08:40, A 08:50"
+THERE = "A 08:00, B 08:10-08:11, C 08:20"
+BACK = "C 08:30, B 08:39-08:40, A 08:50"
 NAMES = ["Alder", "Birch", "Cedar", "Damson", "Elm", "Fir"]
 TABLES = {
     "agency": "agency_id,agency_name,agency_url,agency_timezone\nrail,Valley Rail,https://example.org,Europe/Oslo",

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import datetime
 import io
 from pathlib import Path
 
@@ -128,10 +129,24 @@ def test_tables_and_schedules(folder, choice, changes):
 @settings(max_examples=500)
 @given(setting=st.none() | cells, moments=st.lists(cells | st.builds(Dated, cells, st.timedeltas()), max_size=3))
 def test_clocks(setting, moments):
-    with contextlib.suppress(jaxrail.InputError):
+    """Any cells give minutes or an InputError. Minutes that were read can always be written and read again."""
+    try:
         clock = Clock(setting, moments)
-        for minutes in filter(None, map(clock.minutes, moments)):
-            assert clock.minutes(clock.show(minutes)) == pytest.approx(minutes)
+        read = [minutes for minutes in map(clock.minutes, moments) if minutes is not None]
+        written = list(map(clock.show, read))
+    except jaxrail.InputError:
+        return
+    assert list(map(clock.minutes, written)) == pytest.approx(read)
+
+
+@given(
+    moments=st.lists(st.datetimes(datetime.datetime(1950, 1, 1), datetime.datetime(2100, 1, 1)), min_size=1, max_size=3)
+)
+def test_dates_are_minutes_since_the_first_midnight(moments):
+    cells = [moment.isoformat(" ", "seconds") for moment in moments]
+    midnight = datetime.datetime.combine(min(moments), datetime.time())
+    expected = [(moment.replace(microsecond=0) - midnight).total_seconds() / 60 for moment in moments]
+    assert list(map(Clock(None, cells).minutes, cells)) == pytest.approx(expected, abs=1e-6)
 
 
 FEED = feeds.TABLES | {

@@ -27,7 +27,8 @@ def read(tmp_path):
     return demand
 
 
-MONDAY, TUESDAY = datetime.datetime(2025, 1, 6), datetime.datetime(2025, 1, 7, 8)
+MONDAY = datetime.datetime(2025, 1, 6)
+TUESDAY = datetime.datetime(2025, 1, 7, 8)
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,8 @@ def several_names(least, most=4):
 
 @st.composite
 def instances(draw):
-    kind, trains = draw(st.sampled_from(["multitrack", "grain", "dispatch", "yard"])), draw(several_names(2))
+    kind = draw(st.sampled_from(["multitrack", "grain", "dispatch", "yard"]))
+    trains = draw(several_names(2))
     figures = st.sampled_from(draw(st.lists(FIGURE, min_size=1, max_size=3)))
     times = st.sampled_from(draw(st.lists(TIME, min_size=1, max_size=2)))
     data = {"format": 1, "problem": kind, "name": "made"}
@@ -93,7 +94,8 @@ def instances(draw):
         way = {"from": places[0], "to": places[-1], "stop_cost": 1, "delay_cost": 2}
         rows = [way | {"name": n, "depart": draw(times), "run": [draw(figures) for _ in places[1:]]} for n in trains]
         return data | {"margin": draw(figures), "headway": 1, "places": [{"name": n} for n in places], "trains": rows}
-    (first, *others), minutes = trains, ("inspect", "build", "test", "between_roll_ins", "between_roll_outs")
+    first, *others = trains
+    minutes = ("inspect", "build", "test", "between_roll_ins", "between_roll_outs")
     return data | {
         "tracks": {"arrival": 2, "bowl": 2, "departure": 2},
         "minutes": {name: draw(figures) for name in minutes},

@@ -48,7 +48,9 @@ def generation(method, key):
 
 def main(instance, folder, *methods):
     jax.config.update("jax_platforms", "cpu")  # else JAX would find no driver, and drop the compiler with it
-    problem, as_ptx, kernels = jaxrail.load(instance), cuda.as_ptx, set()
+    problem = jaxrail.load(instance)
+    as_ptx = cuda.as_ptx
+    kernels = set()
 
     def noting(*arguments):
         kernels.add(ptx := as_ptx(*arguments))

@@ -69,7 +69,8 @@ def test_it_works_in_a_scan_without_jit_and_for_no_members():
 @pytest.mark.parametrize("kind", ["Auto", "Explicit"])
 def test_it_works_on_a_users_mesh(kind):
     mesh = jax.make_mesh((4,), ("data",), (getattr(jax.sharding.AxisType, kind),))
-    spread, members = PartitionSpec("data"), jax.vmap(jaxrail.kernel(steps_to_one))
+    spread = PartitionSpec("data")
+    members = jax.vmap(jaxrail.kernel(steps_to_one))
     with jax.set_mesh(mesh):
         numbers = jax.device_put(NUMBERS, NamedSharding(mesh, spread))
         assert jax.jit(members)(numbers).tolist() == STEPS

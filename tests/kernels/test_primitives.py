@@ -68,7 +68,8 @@ def test_floats():
 
 
 def test_log_exp_and_pow_are_within_one_step_of_the_true_value():
-    x, y = np.exp(RNG.uniform(-80, 80, 5000)).astype(np.float32), RNG.uniform(-1, 1, 5000).astype(np.float32)
+    x = np.exp(RNG.uniform(-80, 80, 5000)).astype(np.float32)
+    y = RNG.uniform(-1, 1, 5000).astype(np.float32)
     x[:1000] = 1 + y[:1000] / 100
     found = in_each_way(kernel(lambda x, y: (jnp.log(x), jnp.exp(80 * y), x**y)), x, y)
     for own, exact in zip(found, (np.log(x, dtype=float), np.exp(80 * y, dtype=float), x.astype(float) ** y)):

@@ -118,13 +118,15 @@ def less_an_element(numbers):
 
 @pytest.mark.parametrize(("function", "missing"), [(counted_up, 2), (less_an_element, 3)])
 def test_one_missing_barrier_is_noticed(function, missing):
-    meet, barriers = cuda._Warp.meet, itertools.count()
+    meet = cuda._Warp.meet
+    barriers = itertools.count()
 
     def all_but_one(warp):
         if next(barriers) != missing:
             meet(warp)
 
-    numbers, ways = np.arange(64, dtype=np.int32), ("one lane", "lanes")
+    numbers = np.arange(64, dtype=np.int32)
+    ways = ("one lane", "lanes")
     in_each_way(kernel(function), numbers, ways=ways)
     with mock.patch.object(cuda._Warp, "meet", all_but_one), pytest.raises(AssertionError, match="against one lane"):
         in_each_way(kernel(function), numbers, ways=ways)

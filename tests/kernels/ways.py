@@ -25,7 +25,8 @@ from jaxrail.kernels.program import Unsupported
 needs_emulator = pytest.mark.skipif(sys.platform != "linux", reason="the emulator uses Linux's coroutines")
 
 _way = jax.make_user_context(default_value=None)  # keeps the programs of each way apart in JAX's caches
-_CONTEXT, _STACK = 8192, 2**18  # bytes
+_CONTEXT = 8192  # bytes
+_STACK = 2**18  # bytes
 _WARPS = 2  # at most, so that a warp takes several members
 _running = threading.Lock()
 
@@ -111,14 +112,15 @@ def _run_warps(engine, arrays, warps, step):
     def variable(name, kind=ctypes.c_int32):
         return kind.from_address(engine.get_global_value_address(name))
 
-    libc, address = ctypes.CDLL(None), ctypes.c_void_p
-    contexts, stacks = np.zeros((WARP + 1, _CONTEXT // 8), np.uint64), np.empty((WARP, _STACK), np.uint8)
+    libc = ctypes.CDLL(None)
+    address = ctypes.c_void_p
+    contexts = np.zeros((WARP + 1, _CONTEXT // 8), np.uint64)
+    stacks = np.empty((WARP, _STACK), np.uint8)
     pointers = np.array([array.ctypes.data for array in arrays], np.uint64)
-    variable("contexts", address).value, variable("arguments", address).value = (
-        contexts.ctypes.data,
-        pointers.ctypes.data,
-    )
-    variable("warps").value, variable("step").value = warps, step
+    variable("contexts", address).value = contexts.ctypes.data
+    variable("arguments", address).value = pointers.ctypes.data
+    variable("warps").value = warps
+    variable("step").value = step
     order = [*range(WARP)[::step], WARP]  # the last context is the caller's
     for warp in range(warps):
         variable("warp").value = warp
@@ -185,7 +187,8 @@ def running(way):
 
 def in_each_way(function, *arguments, ways=None, rtol=1e-5):
     """Integers agree exactly. Floats are near plain JAX's, and the same in all other ways."""
-    found, ways = {}, ways or all_ways()
+    found = {}
+    ways = ways or all_ways()
     for way in ways:
         with running(way) as target:
             # A new function, so that JAX lowers it again.

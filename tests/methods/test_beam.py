@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxrail
+from jaxrail import registry
 from jaxrail.methods.beam import selection
 from jaxrail.xla.platforms import tracing_for
 from tests.marks import slow
@@ -42,7 +43,8 @@ class Visit:
 
 
 class Towns(jaxrail.Problem):
-    kind, row_type = "towns", Visit
+    kind = "towns"
+    row_type = Visit
 
     def __init__(self, km, model=Path):
         super().__init__(km.tolist())
@@ -66,12 +68,14 @@ def distances(towns, seed):
 
 def plain_beam(km, width):
     """The length that a beam finds, and whether two nodes were close at any cut."""
-    nodes, is_close = [(0, ())], False
+    nodes = [(0, ())]
+    is_close = False
     for _ in km[0]:
         best = {}
         for _, order in nodes:
             for town in set(range(len(km[0]))) - set(order):
-                state, child = (frozenset(order), town), (length_of(km, (*order, town)), (*order, town))
+                state = (frozenset(order), town)
+                child = (length_of(km, (*order, town)), (*order, town))
                 best[state] = min(best.get(state, child), child)
         ranked = sorted(best.values())
         is_close |= len(ranked) > width and ranked[width][0] - ranked[width - 1][0] < 1 + ranked[width][0] / 100
@@ -186,7 +190,9 @@ def test_width_and_learning_both_pay():
 
 def passes_in(generations, **options):
     method = jaxrail.make_method("ta001", "beam-anneal", population=3, width=8, steps=2, **options)
-    state, advance, passes = method.init(KEY), jax.jit(type(method).advance), []
+    state = method.init(KEY)
+    advance = jax.jit(type(method).advance)
+    passes = []
     for progress in generations:
         state = advance(method, KEY, state, progress)[0]
         passes.append(int(state.bonuses.passes))
@@ -214,16 +220,19 @@ def test_the_chains_start_from_the_beam_unless_they_are_given_better():
 @pytest.mark.parametrize(
     ("name", "given", "expected"),
     [
-        ("ta001", {}, "Anneal"),
-        ("ta101", {}, "BeamAnneal"),
-        ("ta101", {"steps": 5}, "Anneal"),
-        ("ta101", {"tries": 2}, "Wide"),
-        ("ta001", {"width": 8, "steps": 5}, "BeamAnneal"),
-        ("ta001", {"width": 8, "tries": 2}, "BeamWide"),
+        ("ta001", {}, "anneal"),
+        ("ta101", {}, "beam-anneal"),
+        ("ta101", {"steps": 5}, "beam-anneal"),
+        ("ta101", {"tries": 2}, "beam-wide"),
+        ("ta001", {"width": 8, "steps": 5}, "beam-anneal"),
+        ("ta001", {"width": 8, "tries": 2}, "beam-wide"),
     ],
 )
-def test_auto_goes_by_size_and_by_the_parameters(name, given, expected):
-    assert type(jaxrail.make_method(name, **given)).__name__ == expected
+def test_auto_goes_by_size_and_says_so_if_a_parameter_needs_another_method(name, given, expected, recwarn):
+    problem = jaxrail.load(name)
+    assert registry.name_of(problem, jaxrail.make_method(problem, **given)) == expected
+    is_usual = expected == problem.default_method(None, "cpu")
+    assert [str(note.message).endswith(f"running {expected}") for note in recwarn] == [True] * (not is_usual)
 
 
 @pytest.mark.slow
@@ -240,5 +249,4 @@ def test_auto_goes_on_with_a_checkpoint_from_before_it_had_a_beam(tmp_path):
     jaxrail.solve("wadhawan-50-50", "anneal", generations=2, checkpoint=tmp_path)
     result = jaxrail.solve("wadhawan-50-50", generations=3, checkpoint=tmp_path)
     assert (result.generations, "width" in result.parameters) == (3, False)
-    with pytest.warns(DeprecationWarning, match="`hot` is deprecated"):
-        assert jaxrail.make_method("wadhawan-50-50").replace(hot=2).initial_temperature == 2
+    assert result.method == "anneal"

@@ -20,7 +20,8 @@ def model_of(length):
 def test_the_table_sampler_gives_what_the_direct_ones_give(length):
     matrix = np.random.default_rng(0).dirichlet(np.full(length, 0.1), length).astype(np.float32)
     matrix[2:4] = np.eye(length)[0]  # a row whose whole mass is gone by the time it is reached
-    model, rngs = model_of(length), CounterRng.from_key(KEY, jnp.arange(200))
+    model = model_of(length)
+    rngs = CounterRng.from_key(KEY, jnp.arange(200))
     direct, table = (
         placement.sample_sequences(model, placement.build_table(model, matrix, size), rngs) for size in (1, 1000)
     )

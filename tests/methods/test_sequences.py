@@ -14,7 +14,8 @@ KEY = jax.random.key(0)
 
 def two_silos(first, second):
     instance = jaxrail.load("wadhawan-10-10").to_dict()
-    instance["silos"][0]["trips"], instance["silos"][1]["trips"] = first, second
+    instance["silos"][0]["trips"] = first
+    instance["silos"][1]["trips"] = second
     return jaxrail.load(instance)
 
 
@@ -50,7 +51,8 @@ def test_the_gradient_is_that_of_the_log_probability():
     problem = two_silos(2, 3)
     method = jaxrail.make_method(problem, "gradient", population=6)
     state = method.init(KEY).replace(logits=jax.random.normal(KEY, (5, 2)))
-    genomes, costs = method.ask(KEY, state), jnp.array([5, 3, 9, 1, 3, 7])
+    genomes = method.ask(KEY, state)
+    costs = jnp.array([5, 3, 9, 1, 3, 7])
     scores, unit = rank_scores(costs)
     assert (np.asarray(scores) / unit).round(2).tolist() == [-0.2, 0.4, -1, 1, 0.4, -0.6]
 

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail.api.configure import Conditions, configure
+from jaxrail.api.choice import Conditions
+from jaxrail.api.configure import configure
 from jaxrail.xla.platforms import tracing_for
 from tests.marks import slow
 
@@ -35,7 +36,8 @@ def test_costs_that_moves_carry_along_are_the_decoders(problem, parameters):
 
 def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
     method = jaxrail.make_method("wang-2", "wide", population=40, cull=0.25)
-    genomes, costs = np.repeat(np.arange(40)[:, None], 10, axis=1), np.arange(40.0)[::-1]
+    genomes = np.repeat(np.arange(40)[:, None], 10, axis=1)
+    costs = np.arange(40.0)[::-1]
     after = method.tell(KEY, method.init(KEY), genomes, costs).genomes[:, 0]
     assert after[10:].tolist() == list(range(10, 40))
     assert after[:10].min() >= 10
@@ -47,7 +49,7 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
         ("cpu", {}, None, "anneal"),
         ("gpu", {}, None, "wide"),
         ("gpu", {"initial_temperature": 1}, None, "wide"),
-        ("gpu", {"steps": 3}, None, "anneal"),
+        ("gpu", {"steps": 3}, None, "wide"),
         ("cpu", {"tries": 2, "steps": 3}, None, "wide"),
         ("gpu", {}, "anneal", "anneal"),
         ("cpu", {}, "wide", "wide"),
@@ -56,7 +58,7 @@ def test_resampling_replaces_the_dearest_by_copies_of_cheaper_ones():
 )
 def test_what_auto_stands_for(platform, given, resumed, chosen):
     assert (
-        configure(jaxrail.load("wang-2"), "auto", None, given, Conditions(platform, None, {"method": resumed})).chosen
+        configure(jaxrail.load("wang-2"), "auto", None, given, Conditions(platform, None, {"method": resumed})).name
         == chosen
     )
 
@@ -80,10 +82,22 @@ def test_a_cpu_sweeps_a_long_day_with_the_tries_that_its_time_allows(name, run, 
 
 
 def test_auto_cannot_be_both():
-    with pytest.raises(jaxrail.InputError, match="wide parameter 'lag'"):
+    with pytest.raises(jaxrail.InputError, match="no one method has all of lag, tries"):
         jaxrail.solve("wang-2", lag=3, tries=2)
 
 
-def test_a_gpu_gets_wide_for_every_problem():
-    problems = map(jaxrail.load, ["wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"])
-    assert {problem.auto_method("gpu") for problem in problems} == {"wide"}
+def test_a_gpu_runs_many_chains_on_every_problem():
+    for name in ("wang-1", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo", "railway-demo"):
+        setup = configure(jaxrail.load(name), "auto", None, {}, Conditions("gpu"))
+        assert (setup.name, setup.method.population >= 256) == ("wide", True)
+
+
+@pytest.mark.slow
+def test_the_tries_that_a_short_time_gets_finish_a_sweep_that_the_usual_ones_cannot():
+    """Counts stand in for the clock: both runs get the evaluations of the short one's 45 generations."""
+    short = configure(jaxrail.load("ore-line-large"), "wide", 16, {}, Conditions("cpu", 0.5)).method
+    budget = 45 * short.evaluations()
+    fitted = jaxrail.solve("ore-line-large", short, evaluations=budget)
+    usual = jaxrail.solve("ore-line-large", "wide", population=16, evaluations=budget)
+    assert (fitted.generations, usual.generations) == (45, 4)
+    assert fitted.cost < usual.cost

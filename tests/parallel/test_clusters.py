@@ -133,9 +133,11 @@ def test_a_sweep_takes_fewer_runs_at_a_time_and_refuses_one_that_cannot_fit(monk
     def sweep(population):
         return jaxrail.sweep("wang-2", "random", seeds=13, population=population, generations=1)
 
-    needs, needed = [], memory.needed
+    needs = []
+    needed = memory.needed
     monkeypatch.setattr(memory, "needed", lambda program: needs.append(needed(program)) or needs[-1])
-    together, free = sweep(500), max(needs) * 0.7
+    together = sweep(500)
+    free = max(needs) * 0.7
     monkeypatch.setattr(memory, "available", lambda mesh: free)
     assert sweep(500) == together
     assert needs[-1] <= free

@@ -15,11 +15,13 @@ HOLD = 2**30
 
 def random_instance(seed):
     """Mid-line trains, capacities 0 to 2, very different speeds, equal departures; decimals for odd seeds."""
-    rng, unit = np.random.default_rng(seed), 0.1 if seed % 2 else 1
+    rng = np.random.default_rng(seed)
+    unit = 0.1 if seed % 2 else 1
     trains = []
     for number in range(7):
         first, last = rng.choice(6, 2, replace=False) if number % 2 else rng.permutation([0, 5])
-        sections, pace = abs(last - first), rng.choice([2, 4, 12])
+        sections = abs(last - first)
+        pace = rng.choice([2, 4, 12])
         trains.append(
             {
                 "name": f"T{number}",
@@ -37,7 +39,9 @@ def random_instance(seed):
 
 def simulate(instance, genome):
     """The valid decoder for whole times, trying each later minute in turn. Returns every train's departures."""
-    trains, margin, headway = instance["trains"], instance["margin"], instance["headway"]
+    trains = instance["trains"]
+    margin = instance["margin"]
+    headway = instance["headway"]
     ends = [(int(train["from"][1]), int(train["to"][1])) for train in trains]
     ways = [list(range(a, b, 1 if b > a else -1)) + [b] for a, b in ends]
     departs = [[] for _ in trains]
@@ -48,7 +52,8 @@ def simulate(instance, genome):
     def is_free(t, k, enter):
         leave = enter + trains[t]["run"][k]
         for other, m in ((o, m) for o in range(len(trains)) if o != t for m in range(len(departs[o]))):
-            start, end = departs[other][m], arrival(other, m + 1)
+            start = departs[other][m]
+            end = arrival(other, m + 1)
             if ways[other][m : m + 2] == ways[t][k : k + 2]:
                 if min(enter - start, leave - end) < headway and min(start - enter, end - leave) < headway:
                     return False
@@ -77,7 +82,9 @@ def simulate(instance, genome):
 
     while moving := [t for t, train in enumerate(trains) if len(departs[t]) < len(train["run"])]:
         t = min(moving, key=lambda t: arrival(t, len(departs[t])) + offset(t, len(departs[t])))
-        here, run, options = len(departs[t]), trains[t]["run"], []
+        here = len(departs[t])
+        run = trains[t]["run"]
+        options = []
         enter = arrival(t, here) + offset(t, here) * (genome[t][here] >= HOLD)
         for k in range(here, -1, -1) if enter > arrival(t, here) or not is_free(t, here, enter) else ():
             while not all(is_free(t, m, enter - sum(run[m:here])) for m in range(k, here + 1)):
@@ -96,7 +103,8 @@ def simulate(instance, genome):
 
 def with_holds(genomes, seed):
     """In every other genome."""
-    rng, genomes = np.random.default_rng(seed), np.array(genomes)
+    rng = np.random.default_rng(seed)
+    genomes = np.array(genomes)
     is_held = rng.random(genomes[::2].shape) < 0.2
     genomes[::2] = np.where(is_held, HOLD + rng.integers(40, size=is_held.shape), genomes[::2])
     return genomes

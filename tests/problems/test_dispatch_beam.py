@@ -3,15 +3,19 @@ import numpy as np
 import pytest
 
 import jaxrail
-from jaxrail.api.configure import Conditions, configure
+from jaxrail.api.choice import Conditions
+from jaxrail.api.configure import configure
 from jaxrail.xla.platforms import tracing_for
 from tests.problems.test_dispatch import MEET, random_instance
 
 
 def rows_of(instance, waits):
-    rows, names = [], [place["name"] for place in instance["places"]]
+    rows = []
+    names = [place["name"] for place in instance["places"]]
     for train, own in zip(instance["trains"], waits.tolist()):
-        first, last, time = names.index(train["from"]), names.index(train["to"]), train["depart"]
+        first = names.index(train["from"])
+        last = names.index(train["to"])
+        time = train["depart"]
         way = names[first : last + 1] if first < last else names[last : first + 1][::-1]
         for place, wait, run in zip(way, own, [*train["run"], 0]):
             rows.append({"train": train["name"], "place": place, "arrive": time, "depart": time + wait})
@@ -91,6 +95,6 @@ def test_width_pays_and_auto_keeps_what_the_beam_found():
 
 def test_a_day_with_too_many_pairs_gets_no_beam():
     problem = jaxrail.generate("dispatch", places=12, trains=400, interval=1)
-    assert configure(problem, "auto", None, {}, Conditions("cpu")).chosen == "anneal"
+    assert configure(problem, "auto", None, {}, Conditions("cpu")).name == "anneal"
     with pytest.raises(jaxrail.InputError, match="pairs of trains"):
         jaxrail.solve(problem, "beam")

@@ -14,7 +14,9 @@ def simulate(instance, sequence):
     """An event queue, with first come, first served at the silos and the port."""
     order = itertools.count()
     events = sorted((train["available"], next(order), "ready", None) for train in instance["trains"])
-    waiting, free, span = list(sequence), {}, 0
+    waiting = list(sequence)
+    free = {}
+    span = 0
     while events:
         now, _, kind, silo = heapq.heappop(events)
         if kind == "ready" and waiting:

@@ -11,8 +11,11 @@ import jaxrail
 
 def insert(instance, genome):
     """The thesis' insertion, minute by minute: each fitted train's route and its (arrive, depart) pairs."""
-    cycle, things = instance["cycle"], {x["name"]: x for x in instance["stations"] + instance["blocks"]}
-    taken, uses, fitted = Counter(), Counter(), []
+    cycle = instance["cycle"]
+    things = {x["name"]: x for x in instance["stations"] + instance["blocks"]}
+    taken = Counter()
+    uses = Counter()
+    fitted = []
 
     def minutes(name, start, end):
         return Counter((name, minute % cycle) for minute in range(start, end))
@@ -28,7 +31,8 @@ def insert(instance, genome):
         return wanted
 
     def run(legs, ready, stops):
-        times, held = [], Counter()
+        times = []
+        held = Counter()
         for number, (station, blocks) in enumerate(legs):
             calls = number and (stops >> number & 1 or number == len(legs) - 1)
             earliest = ready + station["dwell"] * bool(calls)
@@ -67,7 +71,8 @@ def random_instance(seed, cycle):
         {"name": name, "passenger": name != "C"} | {key: int(rng.integers(*span)) for key, span in figures.items()}
         for name in "ABCDEF"
     ]
-    stations[0]["capacity"], stations[2]["capacity"] = 3, int(rng.integers(3))
+    stations[0]["capacity"] = 3
+    stations[2]["capacity"] = int(rng.integers(3))
     down = ["A", "ab", "B", "bc1", "bc2", "C", "cd", "D", "de", "E", "ef", "F"]
     up = ["ba" if name == "ab" else name for name in down[::-1]]
     blocks = [
@@ -99,7 +104,8 @@ def test_decoder_agrees_with_simulator_and_checker(cycle, seed):
     genomes = np.array(problem.sample(jax.random.key(seed), 4))
     genomes[0, :, 0], genomes[1, :, 0] = 1, genomes[1, :, 0] * (seed % 4 > 0)
     for genome, cost in zip(genomes, costs(problem.model, genomes)):
-        schedule, runs = problem.decode(genome), {}
+        schedule = problem.decode(genome)
+        runs = {}
         for row in schedule:
             runs.setdefault(row["train"], (row["route"], []))[1].append((row["arrive"], row["depart"]))
         assert sorted(runs.values()) == insert(instance, genome)
@@ -164,7 +170,8 @@ def test_cross_entropy_converges_and_stops_by_itself(option):
 
 
 def test_a_kept_elite_enters_the_next_generation_as_it_is():
-    method, key = jaxrail.make_method("lines-toy", "ce", population=4, rho=0.25, keep_elite=True), jax.random.key(0)
+    method = jaxrail.make_method("lines-toy", "ce", population=4, rho=0.25, keep_elite=True)
+    key = jax.random.key(0)
     genomes = method.ask(key, state := method.init(key))
     again = method.ask(jax.random.key(1), method.tell(key, state, genomes, np.array([3.0, 1, 2, 4])))
     assert (again == genomes).all(axis=(1, 2)).tolist() == [False, True, False, False]

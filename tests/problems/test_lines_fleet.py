@@ -50,7 +50,8 @@ def test_sets_are_counted_and_limited(back, turnaround, sets):
 
 
 def test_only_a_fleet_must_balance_but_every_summary_tells():
-    schedule, problem = timetable(("ABC", 0), ("BA", 0)), jaxrail.load(shuttle())
+    schedule = timetable(("ABC", 0), ("BA", 0))
+    problem = jaxrail.load(shuttle())
     assert problem.check(schedule).valid
     assert "do not balance: B (1 start, 0 end), C (0 start, 1 end)" in "".join(problem.summary(problem.rows(schedule)))
     assert len(jaxrail.load(shuttle(turnaround=1)).check(schedule).broken) == 2
@@ -74,7 +75,8 @@ def test_passengers_take_the_train_that_comes_next(cli):
 
 def test_the_decoder_takes_out_trains_until_the_fleet_can_run_the_rest():
     plain = jaxrail.generate("lines", stations=12, routes=6, frequency=2, seed=1).to_dict()
-    plain["routes"][-1]["frequency"], kept = 1, Counter()
+    plain["routes"][-1]["frequency"] = 1
+    kept = Counter()
     unlimited = jaxrail.load(plain)
     genomes = np.asarray(unlimited.sample(jax.random.key(0), 10))
     for sets in (0, 1, 99):

@@ -38,7 +38,8 @@ def alone(problem, train, gene):
 
 
 def random_genes(problem, seed):
-    rng, model = np.random.default_rng(seed), problem.model
+    rng = np.random.default_rng(seed)
+    model = problem.model
     genes = np.zeros(model.genome_shape, np.int32)
     genes[:, USED], genes[:, CHOICE] = 1, rng.integers(60, size=4)
     genes[:, FLAGS:] = np.asarray(model.flags) & rng.integers(64, size=(4, 1))

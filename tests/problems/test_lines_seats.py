@@ -14,7 +14,8 @@ from tests.problems.test_lines_fleet import shuttle, timetable
 
 def test_crowding_worked_out_by_hand():
     """One train carries 36 from A to B and 30 on to C in a mean cycle. Each ride takes 5 minutes."""
-    data, schedule = shuttle(), timetable(("ABC", 0))
+    data = shuttle()
+    schedule = timetable(("ABC", 0))
     plain = jaxrail.load(data).check(schedule).cost
     data["seats"] = {"train": 65, "peak": 2, "crowding": 3}
     assert jaxrail.load(data).check(schedule).cost == pytest.approx(plain + 3 * 10 * 5 * (72 - 65) / 60)
@@ -23,7 +24,8 @@ def test_crowding_worked_out_by_hand():
 
 
 def with_seats(seed, cycle, **more):
-    rng, data = random.Random(seed), random_instance(seed, cycle)
+    rng = random.Random(seed)
+    data = random_instance(seed, cycle)
     for number, route in enumerate(data["routes"]):
         route["seats"] = number + rng.randrange(3) * len(data["routes"])
     return jaxrail.load(data | {"seats": {"train": 1, "peak": 2.5, "crowding": 20}} | more)
@@ -39,7 +41,8 @@ def with_seats(seed, cycle, **more):
 )
 def test_the_decoder_and_the_checker_break_ties_alike(seed, cycle, more):
     problem = with_seats(seed, cycle, **more)
-    genomes, crowding = problem.sample(jax.random.key(seed), 24), 0
+    genomes = problem.sample(jax.random.key(seed), 24)
+    crowding = 0
     for genome, cost in zip(genomes, jaxrail.evaluate(problem, genomes).tolist()):
         schedule = problem.decode(genome)
         assert problem.check(schedule).cost == pytest.approx(cost, rel=2e-5)
@@ -74,7 +77,8 @@ def test_a_comparison_warns_of_a_gain_from_the_cap_or_from_a_cut():
         sides = (jaxrail.Result(problem=problem, status="feasible", schedule=timetable(*trains)) for trains in (a, b))
         return jaxrail.compare(problem, *sides).summary().partition("instance:")[0]
 
-    one_way, both = [("ABC", 0)], [("ABC", 0), ("CBA", 0)]
+    one_way = [("ABC", 0)]
+    both = [("ABC", 0), ("CBA", 0)]
     assert cautions(1, one_way, both).startswith("warning: B's gain rests on the cap: 90 fewer passengers")
     assert "a cut in service: it has 33% fewer train hours" in cautions(100, [*both, ("ABC", 15)], both)
     assert cautions(1, both, [*both, ("ABC", 15)]) == ""
@@ -118,7 +122,9 @@ def test_like_for_like_keeps_the_starts_hours_sets_and_stops():
 @pytest.mark.parametrize("fleet", [{}, slow({"fleet": {"sets": 9}})])
 def test_the_decoder_and_the_checker_agree_on_the_limits(fleet):
     data = random_instance(3, 60) | fleet | {"unserved": 360, "max_train_minutes": 150}
-    data["stations"][3]["min_stops"], data["stations"][5]["min_stops"], data["routes"][0]["min_frequency"] = 1, 2, 1
+    data["stations"][3]["min_stops"] = 1
+    data["stations"][5]["min_stops"] = 2
+    data["routes"][0]["min_frequency"] = 1
     problem = jaxrail.load(data)
     genomes = problem.sample(jax.random.key(0), 64)
     valid = [problem.check(problem.decode(genome)).valid for genome in genomes]

@@ -23,13 +23,15 @@ def instance(times):
 def simulate(times, order):
     free = [[0] * len(row) for row in times[0]]
     for train in order:
-        clear, held = 0, None
+        clear = 0
+        held = None
         for segment, row in enumerate(times[train]):
             track = min(range(len(row)), key=lambda k: max(clear, free[segment][k]) + row[k])
             enter = max(clear, free[segment][track])
             if held is not None:
                 free[segment - 1][held] = enter
-            clear, held = enter + row[track], track
+            clear = enter + row[track]
+            held = track
         free[-1][held] = clear
     return max(free[-1])
 
@@ -68,7 +70,8 @@ def test_lower_bound_is_below_every_order(seed):
 def test_block_insertion_costs_are_exact(seed, first, count):
     times = random_times(seed, 8, (1, 1, 1, 1), longest=20)
     order = np.random.default_rng(seed).permutation(8).tolist()
-    block, rest = order[first : first + count], order[:first] + order[first + count :]
+    block = order[first : first + count]
+    rest = order[:first] + order[first + count :]
     expected = [simulate(times, rest[:gap] + block + rest[gap:]) for gap in range(len(rest) + 1)]
     arrays = np.array(times)[..., 0], np.array(order)
     ends = jax.jit(ends_of)(*arrays)

@@ -13,7 +13,8 @@ import jaxrail
 def random_instance(seed):
     """Five trains over six resources: alternatives, several resources at once, release times, zero durations,
     a resource used twice, a train that starts on the track, upper bounds, and an exit that holds a resource."""
-    rng, trains = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    trains = []
     for number in range(5):
         train = []
         for successors in ([1], [2, 3], [4], [4, 5], [5], []):
@@ -39,7 +40,8 @@ def earliest_times(instance, events):
     times = []
     for number, event in enumerate(events):
         operation = instance["trains"][event["train"]][event["operation"]]
-        wanted, time = {usage["resource"] for usage in operation.get("resources", ())}, operation.get("start_lb", 0)
+        wanted = {usage["resource"] for usage in operation.get("resources", ())}
+        time = operation.get("start_lb", 0)
         for earlier, other in enumerate(events[:number]):
             past = instance["trains"][other["train"]][other["operation"]]
             if other["train"] == event["train"]:

@@ -35,7 +35,8 @@ costs = jax.jit(lambda model, genomes: jax.lax.map(model.cost, genomes))
 @given(seed=st.integers(0, 10**6))
 @pytest.mark.slow
 def test_every_merged_schedule_is_valid_and_spoiled_ones_cost_infinity(seed):
-    problem, rng = jaxrail.load(random_instance(seed)), np.random.default_rng(seed)
+    problem = jaxrail.load(random_instance(seed))
+    rng = np.random.default_rng(seed)
     method = jaxrail.make_method(problem, population=3, moves=24, initial_temperature=10)
     with tracing_for("cpu"):
         genomes, claimed = generations(method, jax.random.key(seed))
@@ -49,10 +50,18 @@ def test_every_merged_schedule_is_valid_and_spoiled_ones_cost_infinity(seed):
         for genome, cost in zip(spoiled, costs(method.model, spoiled)):
             assert np.isinf(cost) or problem.check(problem.decode(genome)).cost == cost
 
+        # That `or` would also pass if every genome had a cost, or if none had.
+        without_an_exit = np.array(genomes)
+        last_node = int(method.model.graphs.trains.nodes[0]) - 1
+        without_an_exit[:, 0, last_node] = -1
+        assert np.isinf(costs(method.model, without_an_exit)).all()
+        assert np.isfinite(costs(method.model, genomes)).any()
+
 
 @pytest.mark.slow
 def test_each_better_schedule_can_be_reached_and_none_waits_without_need():
-    problem, reports = jaxrail.generate("network", stations=6, trains=24, interval=1100), []
+    problem = jaxrail.generate("network", stations=6, trains=24, interval=1100)
+    reports = []
     result = jaxrail.solve(problem, generations=4, on_progress=reports.append, **SMALL)
     found = [progress.result() for progress in reports]
     assert [each.cost for each in found] == [progress.cost for progress in reports]

@@ -38,7 +38,8 @@ def rows(train, track, *times):
     ]
 
 
-FIRST, SECOND = rows("101", 1, 490, 490, 494, 499, 499), rows("102", 2, 500, 500, 504, 509, 509)
+FIRST = rows("101", 1, 490, 490, 494, 499, 499)
+SECOND = rows("102", 2, 500, 500, 504, 509, 509)
 
 
 @pytest.mark.parametrize(
@@ -75,8 +76,10 @@ def test_the_checker_on_schedules_worked_out_by_hand(changes, schedule, found):
 
 
 def disturbed(seed):
-    rng, data = random.Random(seed), jaxrail.generate("railway", stations=4, trains=6, seed=seed).to_dict()
-    start, section = rng.randint(400, 440), rng.choice(data["sections"])
+    rng = random.Random(seed)
+    data = jaxrail.generate("railway", stations=4, trains=6, seed=seed).to_dict()
+    start = rng.randint(400, 440)
+    section = rng.choice(data["sections"])
     where = rng.choice([{"station": section["to"], "track": 1}, {"from": section["from"], "to": section["to"]}])
     trains = [{"name": "102", "weight": rng.choice([0.5, 3])}, {"name": "101", "pinned": seed % 3 == 0}]
     closures = [where | {"start": start + 20 * (seed % 3 == 0), "end": start + 45.25}]
@@ -87,7 +90,8 @@ def disturbed(seed):
 def test_the_checker_confirms_what_the_network_decodes_and_the_reverse(seed, tmp_path):
     problem = disturbed(seed)
     jaxrail.save(problem, tmp_path / "displib.json", displib=True)
-    network, valid = jaxrail.load(tmp_path / "displib.json"), 0
+    network = jaxrail.load(tmp_path / "displib.json")
+    valid = 0
     for genome in problem.sample(jax.random.key(seed), 8):
         if (found := network.check(events := network.decode(genome))).valid:
             valid += 1

@@ -223,7 +223,6 @@ def test_a_timetable_that_cannot_have_been_run_is_named():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:`(hot|cold)` is deprecated")
 def test_a_result_repeats_and_a_table_is_checked_against_its_start(cli):
     flags = "--generations", 3, "--quiet"
     cli("solve", "railway-demo", "--now", "08:20", "--delay", "103,Birch,15", "--out", "a.json", *flags)

@@ -54,7 +54,8 @@ def test_a_networks_wait_names_the_train_ahead():
 
 def test_a_timetable_has_departures_passes_and_the_last_arrival():
     problem = jaxrail.load("lines-toy")
-    down, up = [("A", -1, 0), ("B", 5, 6), ("C", 12, 13), ("D", 17, 18)], [("D", 7, 8), ("C", 12, 13), ("B", 19, 19)]
+    down = [("A", -1, 0), ("B", 5, 6), ("C", 12, 13), ("D", 17, 18)]
+    up = [("D", 7, 8), ("C", 12, 13), ("B", 19, 19)]
     runs = {"Down": down, "Up": [*up, ("A", 24, 25)]}
     rows = [Row(route, route, *call) for route, calls in runs.items() for call in calls]
     (options,) = problem.corridors(rows).values()

@@ -14,9 +14,12 @@ from jaxrail.problems.yard.timing.allocation import best_tracks
 
 def simulate(instance, order):
     """Earliest times for an order of (event, train), then the paper's greedy allocation. Returns times and cost."""
-    minutes, timetable = instance["minutes"], {t["name"]: t["time"] for t in instance["inbound"] + instance["outbound"]}
+    minutes = instance["minutes"]
+    timetable = {t["name"]: t["time"] for t in instance["inbound"] + instance["outbound"]}
     fixed = iter(sorted(timetable.values()))
-    now, times, last = min(t["time"] for t in instance["inbound"]), {}, {}
+    now = min(t["time"] for t in instance["inbound"])
+    times = {}
+    last = {}
     departures = sorted(train["time"] for train in instance["outbound"])
     rolled_out = []
     for event, train in order:
@@ -38,13 +41,15 @@ def simulate(instance, order):
     def mixing(before, train):
         return sum(c["count"] * max(0, times[before] - times[c["from"]]) for c in instance["cars"] if c["to"] == train)
 
-    following, cost = [], 0
+    following = []
+    cost = 0
     for train in reversed(rolled_out):
         if len(following) < instance["tracks"]["bowl"]:
             following.append(train)
         else:
             extra, track = min((mixing(train, later), track) for track, later in enumerate(following))
-            following[track], cost = train, cost + extra
+            following[track] = train
+            cost = cost + extra
     return times, cost
 
 
@@ -96,8 +101,10 @@ def test_auto_leaves_no_roll_in_to_delay_and_no_better_allocation(seed):
 @given(seed=st.integers(0, 10**6))
 def test_the_bowls_allocation_is_the_cheapest_of_all(seed):
     problem = jaxrail.generate("yard", days=1, trains=5, bowl=2, seed=seed)
-    windows, rng = problem.windows, np.random.default_rng(seed)
-    roll_ins, roll_outs = rng.integers(0, 60, 5).tolist(), rng.permutation(100)[:5].tolist()
+    windows = problem.windows
+    rng = np.random.default_rng(seed)
+    roll_ins = rng.integers(0, 60, 5).tolist()
+    roll_outs = rng.permutation(100)[:5].tolist()
 
     def car_minutes(tracks):
         def freed(train):
@@ -112,7 +119,8 @@ def test_the_bowls_allocation_is_the_cheapest_of_all(seed):
 
 
 def test_rank_update_adds_one_over_rank_along_the_best_walks_and_skips_failed_ants():
-    method, key = jaxrail.make_method("yard-day", "aco", population=4, percentage=75), jax.random.key(0)
+    method = jaxrail.make_method("yard-day", "aco", population=4, percentage=75)
+    key = jax.random.key(0)
     state = method.init(key)
     genomes = method.ask(key, state)
     added = method.tell(key, state, genomes, np.array([5, np.inf, 3, np.inf])).weights - state.weights

@@ -103,7 +103,8 @@ def test_an_ant_has_a_cost_exactly_where_the_checker_accepts_its_schedule(sizes)
 @pytest.mark.parametrize(("method", "parameters"), [("anneal", {"steps": 3000}), ("wide", {"population": 4})])
 @pytest.mark.slow
 def test_the_searches_end_valid_and_below_the_ants(method, parameters):
-    problem, ants = generated(pull_back=20), jaxrail.solve(generated(pull_back=20), "aco", generations=5)
+    problem = generated(pull_back=20)
+    ants = jaxrail.solve(generated(pull_back=20), "aco", generations=5)
     for seed in range(3):
         result = jaxrail.solve(problem, method, generations=12, devices=1, seed=seed, **parameters)
         assert result.cost == result.history.best[-1] < ants.cost

@@ -1,8 +1,8 @@
 """Files that a release has written open, whole, in every later one. Never regenerate them.
 
 `stored/format-1` is from 9356288. `ab07e02`, `stored/format-2` and `stored/front-1.json` are from ab07e02.
-`a1d4543` is from that release, with the population and the parameters that it gave a GPU. So is
-`a1d4543-replanned`.
+`a1d4543` is from that release, with the population and the parameters that it gave a GPU. So are
+`a1d4543-replanned` and `a1d4543-portfolio`.
 """
 
 import json
@@ -17,13 +17,19 @@ import jaxrail
 from jaxrail.engine.programs import Programs
 from tests.marks import slow
 
-STORED, SECOND = Path(__file__).parents[1] / "stored", Path(__file__).parent / "ab07e02"
+STORED = Path(__file__).parents[1] / "stored"
+SECOND = Path(__file__).parent / "ab07e02"
 RELEASES = STORED / "format-1", SECOND, SECOND.with_name("a1d4543")
 RUNS = sorted(run for release in RELEASES for run in release.glob("*/*/"))
 WORKBOOKS = sorted(path for release in RELEASES for path in release.glob("*/instance.xlsx"))
 RENAMED = {"price": "scaled_cost", "prices": "scaled_costs", "heat": "temperature_unit", "told": "generation"}
 
-pytestmark = pytest.mark.filterwarnings("ignore:`(hot|cold)` is deprecated")  # results record those names
+
+def read(path):
+    """A stored result, with today's names for its two temperatures."""
+    return json.loads(
+        path.read_text().replace('"hot"', '"initial_temperature"').replace('"cold"', '"final_temperature"')
+    )
 
 
 def name_of(path):
@@ -32,7 +38,8 @@ def name_of(path):
 
 @pytest.mark.parametrize("run", RUNS, ids=name_of)
 def test_instance_and_result(run):
-    problem, stored = jaxrail.load(run.parent / "instance.json"), json.loads((run / "result.json").read_text())
+    problem = jaxrail.load(run.parent / "instance.json")
+    stored = read(run / "result.json")
     result = jaxrail.load_result(problem, run / "result.json")
     assert problem.check(result.schedule).cost == pytest.approx(stored["cost"])
     assert {key: value for key, value in result.to_dict().items() if key in stored} == stored
@@ -48,7 +55,8 @@ def resume(tmp_path, monkeypatch):
     """Goes on from a checkpoint, and asserts that the search was handed every array of the file."""
 
     def run(folder, instance, method, **options):
-        handed, advance = [], Programs.advance
+        handed = []
+        advance = Programs.advance
         monkeypatch.setattr(Programs, "advance", lambda self, run, c: handed.append(run) or advance(self, run, c))
         shutil.copy(folder / "checkpoint.npz", tmp_path)
         result = jaxrail.solve(instance, method, checkpoint=tmp_path, devices=1, **options)
@@ -68,8 +76,9 @@ def resume(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("run", [run if run.parent.name == "grain" else slow(run) for run in RUNS], ids=name_of)
 def test_a_checkpoint_goes_on(run, resume):
-    stored = json.loads((run / "result.json").read_text())
-    count, options = stored["generations"], stored["parameters"] | {"generations": stored["generations"] + 1}
+    stored = read(run / "result.json")
+    count = stored["generations"]
+    options = stored["parameters"] | {"generations": stored["generations"] + 1}
     result = resume(run, run.parent / "instance.json", run.name, seed=stored["seed"], **options)
     assert result.history.seconds[:count].tolist() == stored["history"]["seconds"]
     assert result.parameters.items() >= options.items()
@@ -83,7 +92,7 @@ def test_a_checkpoint_goes_on(run, resume):
 @pytest.mark.parametrize("folder", sorted(STORED.glob("format-2/*/")), ids=lambda folder: folder.name)
 def test_auto_goes_on_with_the_wide_of_a_checkpoint(folder, resume):
     """Its instance is that of format 1. It holds two generations."""
-    stored = json.loads((folder / "run.json").read_text())
+    stored = read(folder / "run.json")
     instance = STORED / "format-1" / folder.name / "instance.json"
     result = resume(folder, instance, "auto", **stored["parameters"] | {"generations": 3})
     assert (result.generations, result.history.seconds[:2].tolist()) == (3, stored["seconds"])
@@ -96,7 +105,7 @@ def test_auto_goes_on_with_the_wide_of_a_checkpoint(folder, resume):
     ids=["front-1", "grain", "lines"],
 )
 def test_every_point_of_a_front(instance, path):
-    points = json.loads(path.read_text())["points"]
+    points = read(path)["points"]
     assert points
     for number, point in enumerate(points, 1):
         result = jaxrail.load_result(instance, f"{path}:{number}")
@@ -108,7 +117,7 @@ REPLANNED = SECOND.with_name("a1d4543-replanned")
 
 
 def test_a_result_under_the_earlier_rule_for_the_past_is_valid_and_can_be_in_force():
-    stored = json.loads((REPLANNED / "result.json").read_text())
+    stored = read(REPLANNED / "result.json")
     result = jaxrail.load_result("railway-demo", REPLANNED / "result.json")
     assert result.problem.check(result.schedule).cost == stored["cost"]
     later = jaxrail.load("railway-demo").following(result.problem, result.schedule, {"now": "09:30"})
@@ -117,10 +126,22 @@ def test_a_result_under_the_earlier_rule_for_the_past_is_valid_and_can_be_in_for
 
 @pytest.mark.slow
 def test_a_checkpoint_under_the_earlier_rule_for_the_past_goes_on(tmp_path):
-    stored = json.loads((REPLANNED / "result.json").read_text())
+    stored = read(REPLANNED / "result.json")
     shutil.copy(REPLANNED / "checkpoint.npz", tmp_path)
     for count in (3, 4):
         options = stored["parameters"] | {"generations": count}
         result = jaxrail.solve("railway-demo", seed=1, checkpoint=tmp_path, **options)
         assert (result.generations, result.history.seconds[:2].tolist()) == (count, stored["history"]["seconds"])
         assert result.problem.check(result.schedule).cost == result.cost
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "anneal"])
+def test_a_checkpoint_of_portfolio_goes_on_from_its_best_schedule(tmp_path, method):
+    folder = SECOND.with_name("a1d4543-portfolio")
+    stored = jaxrail.load_result("network-demo", folder / "result.json")
+    shutil.copy(folder / "checkpoint.npz", tmp_path)
+    for count in (5, 6):
+        result = jaxrail.solve("network-demo", method, seed=1, checkpoint=tmp_path, generations=count)
+        assert result.cost <= stored.cost == stored.problem.check(stored.schedule).cost
+        assert (result.generations, result.history.seconds[:4].tolist()) == (count, stored.history.seconds.tolist())

@@ -22,7 +22,8 @@ def test_run_if_changes_only_the_members_that_ask(platform, conditions):
 
 @pytest.mark.parametrize("members", [(), (3,)])
 def test_run_if_also_skips_the_work_that_does_not_depend_on_its_state(members):
-    function, values = jax.vmap(add_sorted, (0, None, None)) if members else add_sorted, np.arange(2**16)
+    function = jax.vmap(add_sorted, (0, None, None)) if members else add_sorted
+    values = np.arange(2**16)
     with tracing_for("cpu"):
         text = jax.jit(function).lower(np.zeros(members, bool), values, values).compile().as_text()
     branches, entry = text.split("ENTRY")

@@ -1,1 +1,1 @@
-"""The file formats: instances, results, schedules, checkpoints, DISPLIB and flow shops."""
+"""This folder holds the file formats: instances, results, schedules, checkpoints, DISPLIB and flow shops."""

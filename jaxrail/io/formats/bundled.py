@@ -1,4 +1,4 @@
-"""The instances that ship with the package."""
+"""Finds the instances that ship with the package."""
 
 import csv
 from functools import cache

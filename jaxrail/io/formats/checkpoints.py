@@ -1,4 +1,4 @@
-"""The checkpoint file: a NumPy archive of plain arrays, the history and a JSON header, replaced atomically."""
+"""Reads and writes a checkpoint: a NumPy archive of plain arrays, the history and a JSON header."""
 
 import io
 import json
@@ -13,6 +13,7 @@ from jaxrail.core import history
 from jaxrail.core.errors import InputError, located
 from jaxrail.core.ranking import FAILED
 from jaxrail.io import files
+from jaxrail.io.formats.earlier_names import under_todays_names
 
 FORMAT = 2
 _RENAMED_SINCE_1 = {
@@ -38,19 +39,19 @@ def path_in(folder: files.PathLike) -> Path:
 
 
 def _from_format_1(stored: StoredRun) -> StoredRun:
-    """There `auto` always meant annealed chains, and some arrays had other names."""
+    """Migrates a checkpoint of format 1. There `auto` always meant annealed chains, and some arrays had other names."""
     identity = stored.identity | ({"method": "anneal"} if stored.identity.get("method") == "auto" else {})
     arrays = {_RENAMED_SINCE_1.get(name, name): array for name, array in stored.arrays.items()}
     return stored._replace(identity=identity, arrays=arrays, format=1)
 
 
 def as_whole_costs(costs: np.ndarray) -> np.ndarray:
-    """Format 1 held a user's integer costs as floats."""
+    """Converts stored costs to whole numbers. Format 1 held a user's integer costs as floats."""
     return np.clip(np.nan_to_num(costs.astype(float), nan=FAILED), -FAILED, FAILED).astype(np.int32)
 
 
 def _entries(path: Path) -> dict[str, np.ndarray]:
-    """Whole entries are read, so that each passes its checksum."""
+    """Reads the archive's entries. Whole entries are read, so that each passes its checksum."""
     with open(path, "rb") as file, zipfile.ZipFile(file) as archive:
         return {
             name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
@@ -66,7 +67,8 @@ def read(path: Path) -> StoredRun:
             files.require_format({"format": header["format"]}, FORMAT)
             course = history.from_columns(arrays.pop("history"))  # type: ignore[arg-type]
             stages = np.array(header.get("stages", []), int).reshape(-1, 3).tolist()
-            stored = StoredRun(dict(header["run"]), header["name"], float(header["seconds"]), course, arrays, stages)
+            identity = under_todays_names(header["run"].get("method"), header["run"])
+            stored = StoredRun(identity, header["name"], float(header["seconds"]), course, arrays, stages)
         except InputError:
             raise
         except Exception as error:  # damage can surface as almost any error of zipfile, zlib or NumPy

@@ -1,4 +1,4 @@
-"""DISPLIB's files, which carry neither a format version nor the problem's name."""
+"""Reads and writes DISPLIB's files, which carry neither a format version nor the problem's name."""
 
 from typing import Any
 
@@ -19,14 +19,14 @@ class Solution(msgspec.Struct):
 
 
 def as_instance(data: dict[str, Any]) -> dict[str, Any]:
-    """`data` with our header, if it is a DISPLIB problem."""
+    """Returns `data` with our header, if it is a DISPLIB problem."""
     trains = data.get("trains")
     recognised = "objective" in data or (isinstance(trains, list) and trains and isinstance(trains[0], list))
     return {"format": FORMAT, "problem": "network"} | data if recognised and "problem" not in data else data
 
 
 def as_result(data: dict[str, Any]) -> dict[str, Any]:
-    """`data` as a result file, if it is a DISPLIB solution."""
+    """Returns `data` as a result file, if it is a DISPLIB solution."""
     if "events" not in data or "schedule" in data:
         return data
     solution = parse(data, Solution)
@@ -45,7 +45,8 @@ def as_network(problem: Rules) -> Rules:
 
 
 def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
-    network, rows = as_network(problem), problem.rows(schedule)
+    network = as_network(problem)
+    rows = problem.rows(schedule)
     require(problem.judge(rows).valid, f"{path}: there is no valid schedule to write")
     if isinstance(problem, RailwayRules):
         rows = problem.translation.events_of(problem.situation.plan_of(rows))

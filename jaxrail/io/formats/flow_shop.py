@@ -1,4 +1,4 @@
-"""Flow shop files, as lines of single-track segments: Taillard's, OR-Library's and the VRF benchmark's.
+"""Reads the flow shop files of Taillard, OR-Library and the VRF benchmark, as lines of single-track segments.
 
 Each instance starts with its numbers of jobs and machines. Taillard then has a row of times for each machine. The
 other two have a row for each job, in which a machine's number stands before each time.
@@ -44,7 +44,7 @@ def _numbers(line_number: int, line: str) -> list[int]:
 
 
 def _blocks(text: str) -> list[Lines]:
-    """The lines of figures of each instance."""
+    """Returns the lines of figures of each instance."""
     lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t\x1a")]
     blocks: list[Lines] = []
     if _TAILLARD.match(text):
@@ -64,7 +64,8 @@ def _blocks(text: str) -> list[Lines]:
         is_named |= bool(re.fullmatch(r"\s*instance\s+\S+\s*", line, re.IGNORECASE))
         if is_named and _SIZES.match(line):
             blocks.append([])
-            is_named, is_open = False, True
+            is_named = False
+            is_open = True
         is_open &= not (is_named or line.lstrip().startswith("+"))
         if is_open:
             blocks[-1].append((number, line))
@@ -84,7 +85,7 @@ def _by_job(rows: Lines, segments: int) -> list[list[int]]:
 
 
 def _times(rows: Lines, trains: int, segments: int, by_machine: bool) -> list[list[int]]:
-    """A row for each segment."""
+    """Returns a row for each segment."""
     width = len(rows[0][1].split()) if rows else 0
     if not by_machine and width == 2 * segments and (len(rows), width) != (segments, trains):
         require(len(rows) == trains, f"it has {len(rows)} rows for {trains} jobs")
@@ -101,14 +102,15 @@ def _times(rows: Lines, trains: int, segments: int, by_machine: bool) -> list[li
 
 
 def read(text: str, name: str, choice: int | None) -> dict[str, Any]:
-    """The `choice`-th instance of a file, counting from 1."""
+    """Returns the `choice`-th instance of a file, counting from 1."""
     blocks = _blocks(text)
     require(blocks, "it gives no numbers of jobs and machines")
     picked = choice is not None or len(blocks) == 1
     require(picked, f"it holds {len(blocks)} instances; pick one by adding :1 to :{len(blocks)} to the path")
     choice = 1 if choice is None else choice
     require(1 <= choice <= len(blocks), f"there is no instance {choice}; it holds 1 to {len(blocks)}")
-    block, is_taillards = blocks[choice - 1], bool(_TAILLARD.match(text))
+    block = blocks[choice - 1]
+    is_taillards = bool(_TAILLARD.match(text))
     require(block and len(_numbers(*block[0])) >= 2, f"instance {choice} gives no numbers of jobs and machines")
     trains, segments = _numbers(*block[0])[:2]
     at_most("trains", trains, MOST_TRAINS)

@@ -1,4 +1,4 @@
-"""From a name, a path or a dictionary to a problem, whatever the format; and back."""
+"""Turns a name, a path or a dictionary into a problem, whatever the format, and writes a problem back."""
 
 import contextlib
 import functools
@@ -28,7 +28,10 @@ R = TypeVar("R", bound=Rules)
 
 @contextlib.contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """An instance is many small objects that all stay. Python would search them for garbage again and again."""
+    """Turns the garbage collector off for a while.
+
+    An instance is many small objects that all stay. Python would search them for garbage again and again.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -40,7 +43,7 @@ def _without_garbage_collection() -> Iterator[None]:
 
 @_without_garbage_collection()
 def read(source: files.PathLike | Mapping[str, Any], types: Mapping[str, type[R]]) -> R:
-    """`types` has a class for each kind of problem."""
+    """Loads a problem. `types` has a class for each kind of problem."""
     build = functools.partial(_build, types)
     if isinstance(source, Mapping):
         return build(files.parse_json(json.dumps(msgspec.to_builtins(dict(source), enc_hook=as_builtin))))
@@ -87,7 +90,7 @@ def is_json(path: files.PathLike, words: str) -> bool:
 
 
 def only_table(content: bytes) -> Source:
-    """A text table, or the first sheet of a workbook."""
+    """Returns a text table, or the first sheet of a workbook."""
     if files.is_archive(content):
         require(len(book := Workbook(content)), "the workbook has no sheet")
         first, *others = book
@@ -98,7 +101,7 @@ def only_table(content: bytes) -> Source:
 
 
 def require_tabular(kind: str) -> type:
-    """The schema of a problem that tables can hold."""
+    """Returns the schema of a problem that tables can hold."""
     if kind not in RULES:
         raise unknown("problem", kind, RULES)
     require(RULES[kind].tabular, f"a {kind} instance has no table form, only JSON")
@@ -122,7 +125,8 @@ def _build(types: Mapping[str, type[R]], data: dict[str, Any]) -> R:
 
 
 def write(problem: Rules, path: files.PathLike) -> None:
-    data, suffix = problem.to_dict(), Path(path).suffix.lower()
+    data = problem.to_dict()
+    suffix = Path(path).suffix.lower()
     if files.is_stream(path) and not suffix:
         files.write_json(path, data)
     elif not suffix or os.path.isdir(path) or os.fspath(path).endswith("/"):

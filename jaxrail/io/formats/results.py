@@ -1,4 +1,4 @@
-"""What a run found, and its file."""
+"""Reads and writes the file of what a run found."""
 
 import dataclasses
 import os
@@ -11,6 +11,7 @@ from jaxrail.core import history
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files
 from jaxrail.io.formats import displib, schedules
+from jaxrail.io.formats.earlier_names import under_todays_names
 from jaxrail.io.formats.instances import is_json, only_table
 from jaxrail.io.tables import text
 from jaxrail.io.tables.table import Source
@@ -107,7 +108,10 @@ class ResultRecord:
 
 
 def read(record: type[R], problem: Any, path: files.PathLike) -> R:
-    """From a result file, a schedule table or a DISPLIB solution. `FILE:3` is the third point of a front."""
+    """Reads a result from a result file, a schedule table or a DISPLIB solution.
+
+    `FILE:3` is the third point of a front.
+    """
     with located(path):
         name, choice = files.numbered(os.fspath(path))
         content = files.read_bytes(name)
@@ -135,6 +139,7 @@ def _from_dict(record: type[R], problem: Any, data: dict[str, Any]) -> R:
     genome = data.pop("genome", None)
     stored = parse(data, _Stored)
     require(stored.problem == problem.kind, f"this is a {stored.problem} result, but the instance is {problem.kind}")
+    stored.parameters = under_todays_names(stored.method, stored.parameters)
     problem.rows(stored.schedule)
     problem = problem.as_stored(stored.parameters, stored.schedule if stored.method else None)
     result = record(problem=problem, **{name: getattr(stored, name) for name in _PLAIN})

@@ -1,4 +1,4 @@
-"""The long decimals that a formula leaves in a table. A decoder counts in whole steps, and needs fewer."""
+"""Rounds off the long decimals that a formula leaves in a table. A decoder counts in whole steps, and needs fewer."""
 
 import re
 from collections.abc import Callable
@@ -14,7 +14,7 @@ _PLACES = re.compile("lat|lon|km")
 
 
 def _rounded(value: Any, decimals: int) -> Any:
-    """Whole seconds stay, as a decoder can count in those."""
+    """Rounds the long decimals in a value. Whole seconds stay, as a decoder can count in those."""
     if isinstance(value, dict):
         return {key: part if _PLACES.fullmatch(key) else _rounded(part, decimals) for key, part in value.items()}
     if isinstance(value, list):
@@ -25,7 +25,7 @@ def _rounded(value: Any, decimals: int) -> Any:
 
 
 def as_fine_as_fits(build: Callable[[dict[str, Any]], T], data: dict[str, Any]) -> T:
-    """`build(data)`, if need be with long decimals rounded to three places, or to fewer."""
+    """Returns `build(data)`, if need be with long decimals rounded to three places, or to fewer."""
     try:
         return build(data)
     except TooFineError as error:

@@ -1,4 +1,4 @@
-"""Schedule tables. Times are shown as the instance's own were typed."""
+"""Reads and writes a schedule as a table. Times are shown as the instance's own were typed."""
 
 import contextlib
 import statistics
@@ -24,7 +24,7 @@ _LINE = "line number"  # it goes along with a record
 
 
 def as_shown(problem: Rules, schedule: Schedule) -> list[Any]:
-    """The headings, and then the lines."""
+    """Returns the headings, and then the lines."""
     timed = records.time_keys(inspect.type_info(problem.row_type))
     clock = Clock(getattr(problem.instance, "clock", None))
     rows = [[clock.show(row[name]) if name in timed else row.get(name) for name in problem.columns] for row in schedule]
@@ -45,8 +45,10 @@ def _has_clock_times(table: Table, columns: dict[int, Column]) -> bool:
 
 
 def _rows(table: Table, columns: dict[int, Column], problem: Rules, day_first: bool | None) -> Schedule:
-    setting, times = getattr(problem.instance, "clock", None) or MIDNIGHT, records.times(table, columns)
-    clock, schedule = Clock(setting, times, lenient=True, day_first=day_first), []
+    setting = getattr(problem.instance, "clock", None) or MIDNIGHT
+    times = records.times(table, columns)
+    clock = Clock(setting, times, lenient=True, day_first=day_first)
+    schedule = []
     names = Names(_names_in(problem.instance))
     typed = [
         {key: names.restored(value) for key, value in record.items()} | {_LINE: number}
@@ -68,7 +70,7 @@ def _names_in(instance: Any) -> list[str]:
 def _other_readings(
     table: Table, columns: dict[int, Column], problem: Rules
 ) -> Iterator[tuple[str, Table, bool | None]]:
-    """What a spreadsheet may have made of the times."""
+    """Yields what a spreadsheet may have made of the times."""
     zero = Clock(getattr(problem.instance, "clock", None)).zero
     if zero is not None and day_counts.numbers_in(table, columns):
         for epoch in [each.replace(tzinfo=zero.tzinfo) for each in EPOCHS] if isinstance(zero, datetime) else [None]:
@@ -80,7 +82,10 @@ def _other_readings(
 
 
 def _implausibility(schedule: Schedule, keys: list[str], problem: Rules) -> tuple[bool, float]:
-    """The right reading is valid, or else at least lies near the instance's own times."""
+    """Scores a reading of the times, the likeliest lowest.
+
+    The right reading is valid, or else at least lies near the instance's own times.
+    """
     own = [
         value for path, value in records.flatten(problem.to_dict()) if path[-1] in keys and not isinstance(value, str)
     ]
@@ -100,7 +105,8 @@ def read(source: Source, problem: Rules) -> Schedule:
     table = durations.restored(records.knowing_texts(table, columns), columns)
     if getattr(problem.instance, "clock", None):
         table = colonless.with_colons(table, columns, only_sure=True)
-    readings, errors = list[tuple[str, Schedule]](), []
+    readings: list[tuple[str, Schedule]] = []
+    errors = []
     for guess, cells, day_first in [("", table, None), *_other_readings(table, columns, problem)]:
         try:
             schedule = _rows(cells, columns, problem, day_first)

@@ -1,4 +1,7 @@
-"""An instance as tables: one for each of its lists, and `settings` for the rest. The schema says which."""
+"""Reads and writes an instance as tables: one for each of its lists, and `settings` for the rest.
+
+The schema says which.
+"""
 
 import contextlib
 import datetime
@@ -36,7 +39,8 @@ from jaxrail.problems.common.schema import FORMAT, parse
 
 T = TypeVar("T")
 _SETTINGS = "settings"
-_MOST_LINES, _LONG = 20_000, ("cars", "demand", "timetable", "plan")  # no other table may be longer, in any problem
+_MOST_LINES = 20_000  # of any table but the long ones, in any problem
+_LONG = ("cars", "demand", "timetable", "plan")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -77,11 +81,12 @@ def _by_key(sheets: Mapping[str, Source]) -> dict[str, str]:
 
 
 def _settings(source: Source) -> tuple[Table, dict[str, tuple[int, Any]]]:
-    """A table of its figures, and each setting's line and cell. A name may still have its unit."""
+    """Returns a table of its figures, and each setting's line and cell. A name may still have its unit."""
     header = source.find(lambda cells: len(cells) if any(key_of(cell) == "value" for cell in cells) else 0)
     table = header.table()
     require(header.score > 0 and "value" in table.keys and len(table.keys) > 1, "the header must be: setting, value")
-    value, found = table.keys.index("value"), {}
+    value = table.keys.index("value")
+    found = {}
     for number, cells in table.lines:
         key = key_of(cells[table.keys.index("setting") if "setting" in table.keys else value - 1])
         key = re.sub(r"\.(?![)\]])", "/", key)
@@ -106,16 +111,18 @@ def _setting(info: Any, key: str, cell: Any, table: Table, clock: Clock) -> tupl
 
 
 def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: Callable[[dict[str, Any]], T]) -> T:
-    """What `build` makes of the JSON form of a workbook or a folder. An error at `trains[3]` gets its line."""
+    """Returns what `build` makes of the JSON form of a workbook or a folder. An error at `trains[3]` gets its line."""
     names = _by_key(sheets)
     require(_SETTINGS in names, f"there is no table named {_SETTINGS}; convert a bundled instance to get a template")
     with located(names[_SETTINGS]):
         settings_table, settings = _settings(sheets[names[_SETTINGS]])
         require("problem" in settings, "the setting `problem` is missing")
         kind = text_of(settings.pop("problem")[1]).casefold()
-        schema, clock_cell = schema_of(kind), settings.pop("clock", (0, None))[1]
+        schema = schema_of(kind)
+        clock_cell = settings.pop("clock", (0, None))[1]
 
-    found, lists = {}, _lists(schema)
+    found = {}
+    lists = _lists(schema)
     for key, field in lists.items():
         require(key in names or not field.required, f"there is no table named {key}")
         if key in names:
@@ -144,7 +151,8 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
     data = {"format": FORMAT, "problem": kind} | records.nest(values)
     data |= {"clock": clock.setting} if clock.setting else {}
     for key, (table, columns) in found.items():
-        item, data[key] = lists[key].type.item_type, []
+        item = lists[key].type.item_type
+        data[key] = []
         with located(names[key]):
             planned = getattr(item.cls, "planned_minutes", None)
             as_typed = (record for _, record in records.read(table, columns, clock))
@@ -164,7 +172,10 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
 
 
 def _twin_trains(data: dict[str, Any]) -> list[str]:
-    """A timetable with both 0101 and 101 has not lost its zeros, so those are two trains."""
+    """Finds the trains whose names differ only by zeros in front.
+
+    A timetable with both 0101 and 101 has not lost its zeros, so those are two trains.
+    """
     numbers = defaultdict(set)
     for call in data.get("timetable", ()):
         numbers[call["train"].lstrip("0")].add(call["train"])
@@ -178,13 +189,18 @@ def _with_names(value: Any, known: Names) -> Any:
 
 
 def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any]) -> dict[str, list[list[Any]]]:
-    """A heading gets its unit where the reader might else take the figures for a spreadsheet's days."""
-    lists, found = _lists(schema), {_SETTINGS: [["setting", "value"]]}
+    """Returns the tables of an instance.
+
+    A heading gets its unit where the reader might else take the figures for a spreadsheet's days.
+    """
+    lists = _lists(schema)
+    found = {_SETTINGS: [["setting", "value"]]}
     for path, value in records.flatten({key: value for key, value in data.items() if key not in lists}):
         column = records.column(inspect.type_info(schema), records.heading(path))
         cell = show_time(value) if column.kind == "time" else value
         found[_SETTINGS].append([durations.heading(records.heading(path), column, [value]), cell])
-    lines_of, columns_of = {}, {}
+    lines_of = {}
+    columns_of = {}
     for key, field in lists.items():
         item = field.type.item_type
         names = records.keys(item)
@@ -193,7 +209,8 @@ def _tables(data: dict[str, Any], schema: type, show_time: Callable[[float], Any
         # Fields that nothing uses get a column too, so that the tables serve as a template.
         used |= {(name,) for name in set(names) - {path[0] for path in used}}
         paths = sorted(used, key=lambda path: (names.index(str(path[0])), path[1:]))
-        lines_of[key], columns_of[key] = lines, [records.column(item, records.heading(path)) for path in paths]
+        lines_of[key] = lines
+        columns_of[key] = [records.column(item, records.heading(path)) for path in paths]
     timed = ((line, c.path) for key in lists for c in columns_of[key] if c.kind == "time" for line in lines_of[key])
     times = [line[path] for line, path in timed if path in line]
     may_mislead = not data.get("clock") and (day_counts.are_likely(times) or colonless.are_likely(times))
@@ -221,7 +238,7 @@ def write_workbook(path: files.PathLike, data: dict[str, Any], schema: type) -> 
     clock = Clock(data.get("clock"))
 
     def cell(minutes: float) -> Any:
-        """A real date or time, wherever a workbook can hold it exactly."""
+        """Returns a real date or time, wherever a workbook can hold it exactly."""
         time = clock.time(minutes)
         fits = isinstance(time, datetime.timedelta) or (isinstance(time, datetime.datetime) and not time.tzinfo)
         return time if fits and minutes >= 0 and round(60 * minutes, 6) % 1 == 0 else clock.show(minutes)
@@ -237,7 +254,10 @@ def _kind_in(folder: Folder) -> str | None:
 
 
 def write_folder(path: files.PathLike, data: dict[str, Any], schema: type) -> None:
-    """An instance of the same problem is replaced, as a file would be. Other tables of these names are the user's."""
+    """Writes an instance as a folder of tables.
+
+    An instance of the same problem is replaced, as a file would be. Other tables of these names are the user's.
+    """
     if os.path.isdir(path):
         folder = Folder(path)
         taken = [name for name in folder if is_table_of(Path(name), schema)]

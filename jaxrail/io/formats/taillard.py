@@ -1,4 +1,4 @@
-"""Taillard's flow shop benchmark (EJOR 64(2), 1993), made from its seeds."""
+"""Makes Taillard's flow shop benchmark (EJOR 64(2), 1993) from its seeds."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""multitrack as one table: a `train` column, then one for each track, headed like `S1/2`."""
+"""Reads multitrack as one table: a `train` column, then one for each track, headed like `S1/2`."""
 
 import dataclasses
 import re
@@ -16,7 +16,10 @@ from jaxrail.problems.multitrack.instance import MOST_TRACKS, MOST_TRAINS, Train
 
 
 def _sums_the_tracks(table: Table, place: int) -> bool:
-    """It names no track, so it cannot be kept. Without a label, chance must not explain its figures."""
+    """Says whether a column sums up the tracks.
+
+    It names no track, so it cannot be kept. Without a label, chance must not explain its figures.
+    """
     tracks = [number for number, heading in enumerate(table.headings) if "/" in heading]
     figures = ([table.numbers.or_none(cells[each]) or 0 for each in (place, *tracks)] for _, cells in table.lines)
     is_sure = len(table.lines) > 2 and len(tracks) > 1 and all(totals.is_sum(total, parts) for total, *parts in figures)
@@ -24,7 +27,7 @@ def _sums_the_tracks(table: Table, place: int) -> bool:
 
 
 def _times(segment: int, track: int, unit: str | None = None) -> records.Column:
-    """Any one unit serves for all, so none is converted."""
+    """Returns the column of a track's travel times. Any one unit serves for all, so none is converted."""
     return records.Column(("times", segment, track), "number", unit or "min", unit)
 
 
@@ -36,7 +39,8 @@ def read(source: Source) -> dict[str, Any]:
     given = sorted({heading.unit for heading in headings if heading.unit and "/" in heading})
     require(len(given) < 2, f"its tracks have times in {' and '.join(given)}; give all in one unit")
     require("train" in table.keys, "the column 'train' is missing")
-    columns, segments = {table.keys.index("train"): records.Column(("name",), "text")}, {}  # type: ignore[var-annotated]
+    columns = {table.keys.index("train"): records.Column(("name",), "text")}
+    segments: dict[Any, Any] = {}
     for place, heading in enumerate(table.headings):
         if place in columns:
             continue
@@ -56,7 +60,8 @@ def read(source: Source) -> dict[str, Any]:
     for number, cells in table.lines:
         for place in columns:
             require(not is_blank(cells[place]), f"line {number}, column {table.headings[place]}: the cell is empty")
-    trains, table = [], durations.restored(records.knowing_texts(table, columns), columns)
+    trains = []
+    table = durations.restored(records.knowing_texts(table, columns), columns)
     for number, train in records.read(table, columns, Clock()):
         with located(f"line {number}"):
             parse(train, Train)

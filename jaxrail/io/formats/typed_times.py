@@ -1,4 +1,4 @@
-"""Clock times and dates in an instance's JSON, where its schema has minutes."""
+"""Reads clock times and dates in an instance's JSON, where its schema has minutes."""
 
 import re
 from typing import Any
@@ -12,11 +12,12 @@ from jaxrail.io.tables.clocks import Clock
 
 
 def _texts(data: dict[str, Any], schema: type) -> list[tuple[str, dict[str, Any], str]]:
-    """The place, the record and the key of each time that is a text."""
+    """Returns the place, the record and the key of each time that is a text."""
     info: Any = inspect.type_info(schema)
     found = [(key, data, key) for key in records.time_keys(info) if isinstance(data.get(key), str)]
     for field in info.fields:
-        item, items = getattr(field.type, "item_type", None), data.get(field.encode_name)
+        item = getattr(field.type, "item_type", None)
+        items = data.get(field.encode_name)
         for key in records.time_keys(item) if hasattr(item, "fields") and isinstance(items, list) else ():
             found += [
                 (f"{field.encode_name}[{number}].{key}", record, key)
@@ -27,7 +28,7 @@ def _texts(data: dict[str, Any], schema: type) -> list[tuple[str, dict[str, Any]
 
 
 def as_minutes(data: dict[str, Any], schema: type) -> dict[str, Any]:
-    """It changes the records in place. Any other text stays, for the schema to refuse."""
+    """Turns the typed times into minutes, in place. Any other text stays, for the schema to refuse."""
     if not (texts := _texts(data, schema)):
         return data
     for _, record, key in texts:

@@ -1,1 +1,1 @@
-"""GTFS feeds: a lines instance from one, and a timetable as one."""
+"""This folder makes instances from GTFS feeds, and feeds from timetables."""

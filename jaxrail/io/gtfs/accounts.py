@@ -1,4 +1,4 @@
-"""Rows of a feed that are left out or read in a certain way, gathered into one note for each cause."""
+"""Gathers the rows of a feed that are left out or read in a certain way into one note for each cause."""
 
 from collections import defaultdict
 
@@ -12,7 +12,7 @@ class Accounts:
         self._found: dict[str, dict[str, str]] = defaultdict(dict)
 
     def add(self, what: str, name: str, place: str = "") -> None:
-        """`what` has {} for the count. `place` is like `trips.txt: line 3`."""
+        """Counts one more row under a cause. `what` has {} for the count. `place` is like `trips.txt: line 3`."""
         self._found[what].setdefault(name, place)
 
     def report(self) -> None:

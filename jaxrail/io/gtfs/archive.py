@@ -1,4 +1,4 @@
-"""The tables of a feed, wherever they lie in a zip file or a folder."""
+"""Finds the tables of a feed, wherever they lie in a zip file or a folder."""
 
 import datetime
 import os
@@ -24,7 +24,7 @@ def _files_below(folder: files.PathLike) -> list[str]:
 
 
 def _folders(names: list[str]) -> list[str]:
-    """Those that hold a feed. A feed at the top outranks copies further down."""
+    """Returns the folders that hold a feed. A feed at the top outranks copies further down."""
     found = [posixpath.dirname(name) for name in names if posixpath.basename(name).lower() == _MAIN]
     return [""] if "" in found else found
 
@@ -50,7 +50,7 @@ def parse_figure(value: str) -> float:
 
 
 def parse_date(value: Any) -> datetime.date:
-    """Of a date with a time, the date counts."""
+    """Reads a date. Of a date with a time, the date counts."""
     try:
         return datetime.datetime.fromisoformat(re.sub(r"^(\d{8})\.0+$", r"\1", str(value))[:19]).date()
     except ValueError:
@@ -59,7 +59,8 @@ def parse_date(value: Any) -> datetime.date:
 
 class Feed:
     def __init__(self, path: files.PathLike) -> None:
-        self._root, self._archive = path, None if os.path.isdir(path) else files.open_archive(files.read_bytes(path))
+        self._root = path
+        self._archive = None if os.path.isdir(path) else files.open_archive(files.read_bytes(path))
         inner = [name for name in self._names().values() if name.lower().endswith(".zip") and "__MACOSX" not in name]
         if self._archive and inner and not _folders(list(self._names())):
             require(len(inner) == 1, f"it holds several feeds, {', '.join(inner[:8])}; unpack it, and give one")
@@ -72,7 +73,7 @@ class Feed:
         self._paths = {posixpath.basename(n).lower(): names[n] for n in names if posixpath.dirname(n) == folders[0]}
 
     def _names(self) -> dict[str, str]:
-        """Each file's own name, by that with forward slashes."""
+        """Maps each file's name with forward slashes to its own name."""
         listed = self._archive.namelist() if self._archive else _files_below(self._root)
         return {name.replace("\\", "/"): name for name in listed}
 
@@ -81,7 +82,7 @@ class Feed:
         return files.unpack(self._archive, path) if self._archive else files.read_bytes(Path(self._root, path))
 
     def rows(self, name: str, needed: str, others: str = "", optional: bool = False) -> Iterator[tuple[str, list[str]]]:
-        """Each line's place, and its values in these columns."""
+        """Yields each line's place, and its values in these columns."""
         require(optional or name in self._paths, f"{name} is missing")
         if name not in self._paths:
             return
@@ -95,7 +96,7 @@ class Feed:
             raise InputError(f"{name}: {error}") from None
 
     def by_id(self, name: str, needed: str, others: str = "") -> dict[str, tuple[str, list[str]]]:
-        """The same under the first column's values. Of rows that share one, the last counts."""
+        """Returns the same rows by the values of their first column. Of rows that share one, the last counts."""
         found: dict[str, tuple[str, list[str]]] = {}
         for place, (key, *values) in self.rows(name, needed, others):
             if key in found and found[key][1] != values:

@@ -1,4 +1,4 @@
-"""On which day which services run, and which day is a typical one."""
+"""Works out which services run on which day, and which day is a typical one."""
 
 import datetime
 from collections import Counter, defaultdict
@@ -29,7 +29,8 @@ class Calendar:
     """Of the services that have these numbers of trips."""
 
     def __init__(self, feed: Feed, trips: Counter[str]) -> None:
-        self._trips, self._periods = trips, list[_Period]()
+        self._trips = trips
+        self._periods: list[_Period] = []
         self._exceptions: dict[int, dict[str, bool]] = defaultdict(dict)
         columns = " ".join(["service_id start_date end_date", *WEEKDAYS])
         for place, (service, start, end, *flags) in feed.rows("calendar.txt", columns, optional=True):
@@ -42,7 +43,8 @@ class Calendar:
         ):
             if service in trips:
                 with located(place):
-                    on_that_day, runs = self._exceptions[parse_date(date).toordinal()], _flag(kind, 2)
+                    on_that_day = self._exceptions[parse_date(date).toordinal()]
+                    runs = _flag(kind, 2)
                 if on_that_day.get(service, runs) != runs:
                     feed.accounts.add(
                         "took the last row for {} services that are added and removed on one date", service, place
@@ -59,14 +61,14 @@ class Calendar:
         return frozenset(service for service, runs in (regular | self._exceptions.get(day, {})).items() if runs)
 
     def _kinds_of_day(self) -> Iterator[tuple[int, int]]:
-        """The first of each run of days that are alike, and their number. Between two changes a week repeats."""
+        """Yields the first of each run of days that are alike, and their number. Between two changes a week repeats."""
         spans = [(p.first, p.last) for p in self._periods] + [(day, day) for day in self._exceptions]
         changes = sorted({day for first, last in spans for day in (first, last + 1)})
         for first, end in pairwise(changes):
             yield from ((day, (end - day + 6) // 7) for day in range(first, min(first + 7, end)))
 
     def typical_day(self) -> datetime.date:
-        """The first weekday with the set of services that carries the most trips, over a season."""
+        """Returns the first weekday with the set of services that carries the most trips, over a season."""
         firsts: dict[tuple[bool, frozenset[str]], int] = {}
         weeks: dict[tuple[bool, frozenset[str]], Counter[int]] = defaultdict(Counter)
         for day, count in self._kinds_of_day():

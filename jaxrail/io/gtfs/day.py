@@ -1,4 +1,4 @@
-"""One day's rail trips from a feed."""
+"""Reads one day's rail trips from a feed."""
 
 import contextlib
 import dataclasses
@@ -76,8 +76,9 @@ class _Listed(NamedTuple):
 def _stop_times(
     feed: Feed, trips: Collection[str], known: Collection[str], stops: Stops, faults: dict[str, str]
 ) -> dict[str, set[_StopTime]]:
-    found = defaultdict[str, set[_StopTime]](set)
-    needed, others = "trip_id stop_id stop_sequence arrival_time departure_time", "pickup_type drop_off_type"
+    found: defaultdict[str, set[_StopTime]] = defaultdict(set)
+    needed = "trip_id stop_id stop_sequence arrival_time departure_time"
+    others = "pickup_type drop_off_type"
     for place, (trip, stop, sequence, arrive, depart, *kinds) in feed.rows("stop_times.txt", needed, others):
         if trip not in known:
             feed.accounts.add("left out the stop times of {} trips that trips.txt does not list", trip, place)
@@ -103,8 +104,9 @@ def _stop_times(
 
 
 def _past_midnight(times: list[float]) -> list[float]:
-    """Many feeds write 00:05 after 23:55, where GTFS asks for 24:05."""
-    found, latest = [], -math.inf
+    """Carries a trip's times on past midnight. Many feeds write 00:05 after 23:55, where GTFS asks for 24:05."""
+    found = []
+    latest = -math.inf
     for time in times:
         found.append(time + DAY * math.ceil((latest - DAY / 2 - time) / DAY) if time < latest - DAY / 2 else time)
         latest = latest if math.isnan(time) else found[-1]
@@ -112,12 +114,13 @@ def _past_midnight(times: list[float]) -> list[float]:
 
 
 def _calls(rows: list[_StopTime], stops: dict[str, Stop]) -> list[Call]:
-    """Empty times are spread by distance, and two calls in a row at one station become one."""
+    """Returns a trip's calls. Empty times are spread by distance, and two calls in a row at one station become one."""
     for row, following in pairwise(rows):
         require(row.sequence != following.sequence, f"it has two stops numbered {row.sequence:g}")
     times = np.reshape(_past_midnight([time for row in rows for time in (row.arrive, row.depart)]), (-1, 2))
     require(not np.isnan(times[[0, -1]]).any(), "its first and last stop need times")
-    stations, known = [stops[row.stop].station for row in rows], ~np.isnan(times[:, 0])
+    stations = [stops[row.stop].station for row in rows]
+    known = ~np.isnan(times[:, 0])
     if not known.all():
         along = np.cumsum([0, *(max(a.km_to(b) or 1, 0.01) for a, b in pairwise(stations))])
         times[~known] = np.interp(along[~known], along[known].repeat(2), times[known].ravel())[:, None]
@@ -134,7 +137,7 @@ def _calls(rows: list[_StopTime], stops: dict[str, Stop]) -> list[Call]:
 def _frequencies(
     feed: Feed, trips: Collection[str], known: Collection[str], faults: dict[str, str]
 ) -> dict[str, list[float]]:
-    """They are counted before any is listed."""
+    """Reads the trips that repeat at a frequency. They are counted before any is listed."""
     periods = []
     columns = "trip_id start_time end_time headway_secs"
     for place, (trip, first, last, every) in feed.rows("frequencies.txt", columns, optional=True):
@@ -142,7 +145,9 @@ def _frequencies(
             feed.accounts.add("left out the frequencies of {} trips that trips.txt does not list", trip, place)
         elif trip in trips:
             try:
-                start, end, headway = parse_minutes(first), parse_minutes(last), parse_figure(every) / 60
+                start = parse_minutes(first)
+                end = parse_minutes(last)
+                headway = parse_figure(every) / 60
                 require(headway >= _SECOND, "headway_secs must be at least 1")
                 length = end - start if end >= start else (end - start) % DAY
                 periods.append((start, headway, trip, place, length, max(math.ceil(length / headway - 1e-6), 1)))
@@ -173,18 +178,20 @@ def _report(faults: list[str], trips: int, skip: bool) -> None:
 
 
 def _agency(feed: Feed, trips: Counter[str]) -> dict[str, str]:
-    """The one that runs the most of these trips."""
+    """Returns the one that runs the most of these trips."""
     rows = feed.rows("agency.txt", "agency_name", "agency_url agency_timezone agency_id", optional=True)
     values = max((values for _, values in rows), key=lambda values: trips[values[-1]], default=[])
     return {key: value for key, value in zip(("agency", "url", "timezone"), values) if value}
 
 
 def _routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, tuple[str, int]], set[str]]:
-    """The agency and the type of each rail route, and the other routes."""
-    kinds, agencies = {}, {}
+    """Returns the agency and the type of each rail route, and the other routes."""
+    kinds = {}
+    agencies = {}
     for route, (place, (kind, agency)) in feed.by_id("routes.txt", "route_id route_type", "agency_id").items():
         with located(place):
-            kinds[route], agencies[route] = int(parse_figure(kind)), agency
+            kinds[route] = int(parse_figure(kind))
+            agencies[route] = agency
     rail = {route: (agencies[route], kind) for route, kind in kinds.items() if kind in route_types}
     require(rail, f"routes.txt has no rail route, only the types {sorted(set(kinds.values()))}; see --route-types")
     return rail, kinds.keys() - rail
@@ -193,8 +200,12 @@ def _routes(feed: Feed, route_types: Collection[int]) -> tuple[dict[str, tuple[s
 def _listed_trips(
     feed: Feed, rail: dict[str, tuple[str, int]], others: set[str]
 ) -> tuple[dict[str, _Listed], set[str]]:
-    """The rail trips, and the ids of all. A trip that is listed again runs on the days of each of its services."""
-    listed, known = dict[str, _Listed](), set[str]()
+    """Returns the rail trips, and the ids of all.
+
+    A trip that is listed again runs on the days of each of its services.
+    """
+    listed: dict[str, _Listed] = {}
+    known: set[str] = set()
     for place, (trip, route, service, label) in feed.rows(
         "trips.txt", "trip_id route_id service_id", "trip_short_name"
     ):
@@ -244,7 +255,8 @@ def _trips(
     feed: Feed, running: dict[str, _Listed], known: set[str], skip: bool, by_route: bool
 ) -> tuple[list[Trip], dict[str, Stop]]:
     faults: dict[str, str] = {}
-    starts, all_stops = _frequencies(feed, running, known, faults), Stops(feed)
+    starts = _frequencies(feed, running, known, faults)
+    all_stops = Stops(feed)
     stop_times = _stop_times(feed, running, known, all_stops, faults)
     for trip in (trip for trip in running if trip not in stop_times and trip not in faults):
         feed.accounts.add("left out {} trips that have no stop times", trip, running[trip].place)
@@ -254,7 +266,8 @@ def _trips(
             routes_at[row.stop].add(running[trip].route if by_route else "")
     stops = all_stops.merged(routes_at)
     trips = []
-    total, seen = len(stop_times) + len(faults), set()
+    total = len(stop_times) + len(faults)
+    seen = set()
     for trip, found in stop_times.items():
         try:
             calls = _calls(sorted(found, key=lambda row: row.sequence), stops)
@@ -277,7 +290,9 @@ def _trips(
 def read(
     feed: Feed, wanted: datetime.date | None, route_types: Collection[int], skip: bool = False, as_railway: bool = False
 ) -> Day:
-    """Each row of a rail trip is used, or is of another day, or is in a note. `skip` leaves out faulty trips.
+    """Reads one day's rail trips.
+
+    Each row of a rail trip is used, or is of another day, or is in a note. `skip` leaves out faulty trips.
 
     A railway also gets the trains of earlier days that are still running, and keeps the tracks of two lines apart.
     """

@@ -1,4 +1,4 @@
-"""A day's trips between the stations of a feed, from a table that names stops by id, code or name."""
+"""Reads a day's trips between the stations of a feed, from a table that names stops by id, code or name."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ _MISSING = {"", "NA", "NaN", "nan", "None"}
 
 
 def _key(label: str) -> str:
-    """A spreadsheet drops the zeros in front of an id."""
+    """Returns the key by which a stop is looked up. A spreadsheet drops the zeros in front of an id."""
     return label.lstrip("0") or "0" if label.isdecimal() else folded(label).casefold()
 
 
@@ -49,7 +49,8 @@ class _Stops:
 
 
 def _with_numbers(layout: Layout) -> Iterator[Entry]:
-    counts, missing = Counts((entry.trips for entry in layout.entries), layout.decimal), []
+    counts = Counts((entry.trips for entry in layout.entries), layout.decimal)
+    missing = []
     for entry in layout.entries:
         text = str(entry.trips).strip().removeprefix("'")
         missing += [entry.line] if text in _MISSING else []
@@ -64,7 +65,10 @@ def _with_numbers(layout: Layout) -> Iterator[Entry]:
 
 
 def _without_totals(entries: list[Entry], stops: _Stops) -> list[Entry]:
-    """Where an end is no stop, its label must be a total's. It is compared with the entries that it stands for."""
+    """Leaves out the lines of totals.
+
+    Where an end is no stop, its label must be a total's. It is compared with the entries that it stands for.
+    """
     is_known = {label: stops.knows(label) for label in {end for entry in entries for end in entry[1:3]}}
 
     def group(entry: Entry, *kept: bool) -> tuple[Any, ...]:
@@ -74,7 +78,8 @@ def _without_totals(entries: list[Entry], stops: _Stops) -> list[Entry]:
     if not strange:
         return entries
     plain = [entry for entry in entries if is_known[entry.origin] and is_known[entry.destination]]
-    days, parts = {entry.day for entry in plain}, defaultdict(list)
+    days = {entry.day for entry in plain}
+    parts = defaultdict(list)
     kinds = [(is_known[entry.origin], is_known[entry.destination], entry.day in days) for entry in strange]
     for kind in set(kinds):
         for entry in plain:
@@ -104,8 +109,12 @@ def _without_totals(entries: list[Entry], stops: _Stops) -> list[Entry]:
 
 
 def read(source: Source, day: Day, columns: Sequence[str] | None, origins: str | None) -> Counter[Hop]:
-    """Lines for the same pair, such as those of different hours, add up. Several days give their mean."""
-    stops, trips = _Stops(day), defaultdict[Hop, float](int)
+    """Reads a table of demand.
+
+    Lines for the same pair, such as those of different hours, add up. Several days give their mean.
+    """
+    stops = _Stops(day)
+    trips: defaultdict[Hop, float] = defaultdict(int)
     entries = _without_totals(list(_with_numbers(demand_layout.find(source, stops.knows, columns, origins))), stops)
     stations: dict[Any, Station] = {}
     days: dict[tuple[str, ...], None] = {}

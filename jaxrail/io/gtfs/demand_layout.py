@@ -1,4 +1,4 @@
-"""Where a table of demand has its origins, destinations and trips: in three columns, or as a matrix."""
+"""Finds where a table of demand has its origins, destinations and trips: in three columns, or as a matrix."""
 
 import itertools
 import re
@@ -55,7 +55,7 @@ class Layout(NamedTuple):
 
 
 def _end(text: Any) -> int | None:
-    """0 if its first word of either kind speaks of the origin, and 1 if of the destination."""
+    """Returns 0 if its first word of either kind speaks of the origin, and 1 if of the destination."""
     words = words_of(text)
     ends = [int(word in _DESTINATION) for word in words if word in _ORIGIN | _DESTINATION]
     joined = "".join(words)
@@ -74,8 +74,9 @@ def _share(table: Table, place: int, test: Callable[[Any], Any]) -> float:
 
 
 def _ends(table: Table, knows: Knows) -> list[int]:
-    """Of several columns for one end, such as its id and its name, the one that the feed knows best."""
-    places, shares = range(len(table.keys)), [_share(table, place, knows) for place in range(len(table.keys))]
+    """Chooses among several columns for one end, such as its id and its name, the one that the feed knows best."""
+    places = range(len(table.keys))
+    shares = [_share(table, place, knows) for place in range(len(table.keys))]
     named = [[place for place in places if _end(table.headings[place]) == end] for end in (0, 1)]
     if all(named):
         return [max(found, key=shares.__getitem__) for found in named]
@@ -96,7 +97,7 @@ def _is_period(table: Table, place: int) -> bool:
 
 
 def _counts(table: Table, others: list[int], has_headings: bool) -> list[int]:
-    """One column; or one for each date or each hour."""
+    """Finds the columns of trips: one in all, or one for each date or each hour."""
     if spread := [
         p
         for p in others
@@ -145,7 +146,7 @@ def _by_headings(table: Table, knows: Knows, has_headings: bool) -> Layout:
 
 
 def _numbered(header: Header) -> Table:
-    """For a table without a header: its columns are called 1, 2 and so on."""
+    """Calls the columns of a table without a header 1, 2 and so on."""
     lines = [line for line in header.filled() if line[0] >= header.number]
     width = max(len(cells) for _, cells in lines)
     padded = [(number, cells + [None] * (width - len(cells))) for number, cells in lines]
@@ -153,7 +154,7 @@ def _numbered(header: Header) -> Table:
 
 
 def _by_option(source: Source, names: Sequence[str], knows: Knows) -> Layout:
-    """Each is a heading, or a number from 1."""
+    """Finds the columns that the user has named. Each is a heading, or a number from 1."""
     keys = list(map(key_of, names))
     header = source.find(lambda cells: len({key_of(cell) for cell in cells}.intersection(keys)))
     if all(map(str.isdecimal, keys)):
@@ -169,13 +170,17 @@ def _by_option(source: Source, names: Sequence[str], knows: Knows) -> Layout:
 
 
 def _hints(header: Header, corner: list[str], first: int) -> Iterator[int]:
-    """What the rows hold, by the corner and then by the titles: 0 for origins. `first` is the first stop's column."""
+    """Yields what the rows hold, by the corner and then by the titles: 0 for origins.
+
+    `first` is the first stop's column.
+    """
     titles = [
         (place, cell) for cells in header.titles()[::-1] for place, cell in enumerate(cells) if not is_blank(cell)
     ]
     for place, cell in [*((-1, text) for text in corner), *titles]:
         for clause in re.split(r"[;,.]| and ", str(cell)):
-            end, words = _end(clause), set(words_of(clause))
+            end = _end(clause)
+            words = set(words_of(clause))
             is_down = bool(words & {"down", "row", "rows", "vertical"}) or "↓" in clause
             is_across = bool(words & {"across", "column", "columns", "top"}) or bool(re.search("→|->", clause))
             is_label = cell in corner or (len(words) <= 3 and not (words & _ORIGIN and words & _DESTINATION))
@@ -216,7 +221,10 @@ def _matrix(header: Header, knows: Knows, origins: str | None) -> Layout:
 
 
 def _heads_a_matrix(header: Header, knows: Knows) -> bool:
-    """Under a matrix's stops stand figures. Under those in the first line of a long table stand stops again."""
+    """Says whether a line heads a matrix.
+
+    Under a matrix's stops stand figures. Under those in the first line of a long table stand stops again.
+    """
     stops = [place for place, cell in enumerate(header.cells) if knows(cell)]
     below = [cells for _, cells in itertools.islice(header.below(), 20)]
     labels = (cell for cells in below for place, cell in enumerate(cells) if place == 0 or place not in stops)
@@ -232,7 +240,8 @@ def find(source: Source, knows: Knows, columns: Sequence[str] | None, origins: s
 
     if columns:
         return _by_option(source, columns, knows)
-    with_stops, named = source.find(lambda cells: min(sum(map(knows, cells)), 2)), source.find(names_both_ends)
+    with_stops = source.find(lambda cells: min(sum(map(knows, cells)), 2))
+    named = source.find(names_both_ends)
     is_named = named.score > 0 and (with_stops.score < 2 or named.number < with_stops.number)
     # A title may name both ends too, but not above every column. Numbers as stop ids may look like a matrix's header.
     heads_all = is_named and sum(not is_blank(cell) for cell in named.cells) >= len(with_stops.cells) - 1

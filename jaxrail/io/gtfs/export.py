@@ -1,4 +1,4 @@
-"""A cyclic timetable as a GTFS feed for the whole day."""
+"""Writes a cyclic timetable as a GTFS feed for the whole day."""
 
 import datetime
 import re
@@ -27,15 +27,16 @@ _HOST = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+([a-z]{2,}|xn--[a-z0-9-]+
 
 
 def _clean(name: str | None, otherwise: str) -> str:
-    """GTFS allows no line breaks, tabs or other control characters in a value."""
+    """Makes a text fit for a feed. GTFS allows no line breaks, tabs or other control characters in a value."""
     return folded(re.sub("[\0-\x1f\x7f-\x9f]", " ", name or "").replace("\ufffd", "?")) or otherwise
 
 
 def _url(text: str) -> str | None:
-    """With a scheme, and with special characters escaped; None if it names no host."""
+    """Returns a URL with a scheme and with special characters escaped, or None if it names no host."""
     try:
         parts = urlsplit(text.strip() if "://" in text else f"https://{text.strip()}")
-        host, port = (parts.hostname or "").encode("idna").decode(), f":{parts.port}" if parts.port else ""
+        host = (parts.hostname or "").encode("idna").decode()
+        port = f":{parts.port}" if parts.port else ""
     except ValueError:
         return None
     if parts.scheme not in ("http", "https") or parts.username is not None or not _HOST.fullmatch(host):
@@ -50,8 +51,10 @@ def _timezone(text: str) -> str | None:
 
 
 def _agency(problem: Rules) -> list[str]:
-    feed, usual = problem.instance.feed or Feed(), Feed()
-    url, timezone = _url(feed.url) or usual.url, _timezone(feed.timezone) or usual.timezone
+    feed = problem.instance.feed or Feed()
+    usual = Feed()
+    url = _url(feed.url) or usual.url
+    timezone = _timezone(feed.timezone) or usual.timezone
     for field, given, taken in (("url", feed.url, url), ("timezone", feed.timezone, timezone)):
         if given != taken:
             notify(f"feed.{field}: GTFS does not allow {given!r}, so the feed has {taken}")
@@ -69,7 +72,8 @@ def _first_day(instance: Instance) -> datetime.date:
 def require_exportable(problem: Rules) -> None:
     """Refuses a problem for whose timetables no feed can be written, whichever the search finds."""
     require(problem.kind == "lines", f"only a lines timetable can be a GTFS feed, and {problem.name} is {problem.kind}")
-    instance, legs = problem.instance, legs_by_route(problem.instance)
+    instance = problem.instance
+    legs = legs_by_route(problem.instance)
     _first_day(instance)
     calls = instance.cycles * sum(route.frequency * len(legs[route.name]) for route in instance.routes)
     require(calls <= _MOST_STOP_TIMES, f"a feed could need {calls:,} stop times; the limit is {_MOST_STOP_TIMES:,}")
@@ -80,14 +84,20 @@ def require_exportable(problem: Rules) -> None:
 
 
 def _is_located(station: Station) -> bool:
-    """A validator takes a place next to a pole, or to 0° 0°, for a missing one."""
+    """Says whether coordinates name a real place.
+
+    A validator takes a place next to a pole, or to 0° 0°, for a missing one.
+    """
     if station.lat is None or station.lon is None:
         return False
     return abs(station.lat) < 89 and max(abs(station.lat), abs(station.lon)) > 1
 
 
 def _places(instance: Instance) -> dict[str, list[float]]:
-    """A station without coordinates goes between the two nearest that have them, by the minutes of the ride."""
+    """Returns each station's coordinates.
+
+    A station without coordinates goes between the two nearest that have them, by the minutes of the ride.
+    """
     names = [station.name for station in instance.stations]
     known = [number for number, station in enumerate(instance.stations) if _is_located(station)]
     if not known:
@@ -114,14 +124,17 @@ def _time(minutes: int) -> str:
 def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     require_exportable(problem)
     require(schedule, f"{path}: the timetable has no train, and a feed needs one")
-    day, instance = _first_day(problem.instance), problem.instance
-    feed, stations = instance.feed or Feed(), {station.name: station for station in instance.stations}
+    day = _first_day(problem.instance)
+    instance = problem.instance
+    feed = instance.feed or Feed()
+    stations = {station.name: station for station in instance.stations}
     calls = [row for row in problem.rows(schedule) if stations[row.station].is_stop(row)]
     trains = grouped(calls, "train").values()
     stop_ids = {name: f"S{number}" for number, name in enumerate(stations, 1)}
     route_ids = {route.name: f"R{number}" for number, route in enumerate(instance.routes, 1)}
     with located(path):
-        agency, places = _agency(problem), _places(instance)
+        agency = _agency(problem)
+        places = _places(instance)
     types = {route.name: route.route_type for route in instance.routes}
     names = {name: _clean(name, stop_id) for name, stop_id in stop_ids.items()}
 
@@ -129,7 +142,8 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     stop_times: list[list[Any]] = [["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"]]
     for cycle in range(instance.cycles):
         for run in trains:
-            trip, offset = f"T{len(trips)}", feed.first_minute + cycle * instance.cycle
+            trip = f"T{len(trips)}"
+            offset = feed.first_minute + cycle * instance.cycle
             trips.append([route_ids[run[0].route], "daily", trip, names[run[-1].station]])
             for number, row in enumerate(run, 1):
                 times = max(row.arrive, run[0].depart), min(row.depart, run[-1].arrive)

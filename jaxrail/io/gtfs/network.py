@@ -1,4 +1,4 @@
-"""A lines instance from a day of trips. A feed says nothing about track, so that is assumed, and reported."""
+"""Builds a lines instance from a day of trips. A feed says nothing about track, so that is assumed, and reported."""
 
 import dataclasses
 from collections import Counter, defaultdict
@@ -12,14 +12,16 @@ from jaxrail.core.arguments import parse_number
 from jaxrail.core.errors import require
 from jaxrail.io.gtfs.day import DAY, Call, Day, Trip
 from jaxrail.io.gtfs.stops import Station
-from jaxrail.io.gtfs.track import Hop, Track, Way, running_times, whole_minutes
+from jaxrail.io.gtfs.track import Hop, Stations, Track, running_times, whole_minutes
 from jaxrail.problems.common.schema import FORMAT, at_most
 from jaxrail.problems.lines.instance import MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS, MOST_STATIONS_ON_ROUTE
 
 _PASSENGERS_A_TRIP = 200
 BLOCK_MINUTES = 2  # unless the blocks would be too many
 _MOST_BLOCKS_IN_HOP = 100
-_NIGHT_ENDS, _PAUSE, _NIGHT_SHARE = 300, 120, 0.1  # minutes; and the share of the trips that may be night trains
+_NIGHT_ENDS = 300  # minutes after midnight
+_PAUSE = 120  # minutes
+_NIGHT_SHARE = 0.1  # of the trips, at most, are night trains
 
 
 @dataclasses.dataclass
@@ -50,8 +52,12 @@ class Assumptions:
 
 
 def _runs(trip: Trip) -> Iterator[Trip]:
-    """A path visits nothing twice, so a trip that does is cut where it turns. Empty running at its ends is left out."""
-    cuts, seen = [0], set[Station]()
+    """Cuts a trip into runs.
+
+    A path visits nothing twice, so a trip that does is cut where it turns. Empty running at its ends is left out.
+    """
+    cuts = [0]
+    seen: set[Station] = set()
     for number, call in enumerate(trip.calls):
         if call.station in seen:
             cuts.append(number - 1)
@@ -66,7 +72,7 @@ def _runs(trip: Trip) -> Iterator[Trip]:
             )
 
 
-def _pattern(calls: list[Call]) -> Way:
+def _pattern(calls: list[Call]) -> Stations:
     return tuple(call.station for call in calls)
 
 
@@ -85,7 +91,7 @@ def _block_minutes(minutes: dict[Hop, int], given: int | None) -> int:
 
 
 def _blocks(minutes: dict[Hop, int], assumed: Assumptions) -> tuple[dict[Hop, list[dict[str, Any]]], str]:
-    """Those of each hop, and what they are in words."""
+    """Returns the blocks of each hop, and what they are in words."""
     if assumed.track == "single":
         named = {(a, b): [(" = ".join(sorted((a.name, b.name))), whole)] for (a, b), whole in minutes.items()}
         words = "single, one block between stations (--track)"
@@ -105,16 +111,20 @@ def _blocks(minutes: dict[Hop, int], assumed: Assumptions) -> tuple[dict[Hop, li
 
 
 def _peak(starts: list[float], cycle: int) -> int:
-    """The most trains in any one cycle. 00:20 and 24:20 are the same time of day."""
+    """Returns the most trains in any one cycle. 00:20 and 24:20 are the same time of day."""
     times = np.sort(np.mod(starts, DAY))
     ends = np.searchsorted(np.append(times, times + DAY), times + min(cycle, DAY) - 0.5)
     return max(int(np.max(ends - np.arange(len(times)))), 1)
 
 
 def _hours_of_service(departures: list[float]) -> tuple[float, float]:
-    """The first and last departure, around the pause of the night. A few trains within that pause do not count."""
+    """Returns the first and last departure, around the pause of the night.
+
+    A few trains within that pause do not count.
+    """
     times = np.sort(np.mod(np.subtract(departures, DAY / 2), DAY)) - DAY / 2  # from noon to noon
-    starts, ends = np.append(times[-1] - DAY, times), np.append(times, times[0] + DAY)
+    starts = np.append(times[-1] - DAY, times)
+    ends = np.append(times, times[0] + DAY)
     gaps = ends - starts
     (nightly,) = np.nonzero((ends > 0) & (starts < _NIGHT_ENDS))
     long = nightly[gaps[nightly] >= max(_PAUSE, 3 * np.median(gaps))]
@@ -124,9 +134,10 @@ def _hours_of_service(departures: list[float]) -> tuple[float, float]:
 
 
 def _routes(
-    starts: dict[Way, list[float]], blocks: dict[Hop, list[dict[str, Any]]], cycle: int
+    starts: dict[Stations, list[float]], blocks: dict[Hop, list[dict[str, Any]]], cycle: int
 ) -> list[dict[str, Any]]:
-    routes, namesakes = [], Counter[str]()
+    routes = []
+    namesakes: Counter[str] = Counter()
     for priority, (way, departures) in enumerate(starts.items(), 1):
         namesakes[name := f"{way[0].name} > {way[-1].name}"] += 1
         name += f" ({namesakes[name]})" if namesakes[name] > 1 else ""
@@ -139,7 +150,7 @@ def _routes(
 
 
 def _demand(given: Counter[Hop] | None, stations: list[Station], trips: int) -> tuple[dict[Hop, float], list[str]]:
-    """That between the passenger stations, and notes on it."""
+    """Returns the demand between the passenger stations, and notes on it."""
     if given is None:
         each = max(round(_PASSENGERS_A_TRIP * trips / len(stations) / (len(stations) - 1)), 1)
         note = f"assumed demand: {each} passengers a day between every two stations (--demand)"
@@ -160,7 +171,7 @@ def _figure(number: float) -> str:
     return f"{number:.1f}".removesuffix(".0")
 
 
-def _excess(ways: list[Way], minutes: dict[Hop, int], exact: dict[Hop, float]) -> str:
+def _excess(ways: list[Stations], minutes: dict[Hop, int], exact: dict[Hop, float]) -> str:
     excess, way = max(((sum(minutes[h] - exact[h] for h in pairwise(way)), way) for way in ways), key=lambda x: x[0])
     if excess < max(2, 0.03 * sum(minutes[hop] + 1 for hop in pairwise(way))):
         return ""
@@ -170,15 +181,19 @@ def _excess(ways: list[Way], minutes: dict[Hop, int], exact: dict[Hop, float]) -
     )
 
 
-def _starts_by_way(runs: list[Trip], min_trips: int) -> tuple[dict[Way, list[float]], Track]:
-    """The busiest way first. What is too large is refused before the track is worked out."""
-    patterns: dict[Way, list[float]] = defaultdict(list)
+def _starts_by_way(runs: list[Trip], min_trips: int) -> tuple[dict[Stations, list[float]], Track]:
+    """Groups the trains' starts by their way, the busiest way first.
+
+    What is too large is refused before the track is worked out.
+    """
+    patterns: dict[Stations, list[float]] = defaultdict(list)
     for run in runs:
         patterns[_pattern(run.calls)] += run.starts
     sure = [pattern for pattern, starts in patterns.items() if len(starts) >= min_trips]
     at_most("stations", len({station for pattern in sure for station in pattern}), MOST_STATIONS)
     at_most("stations of one trip", max(map(len, sure), default=0), MOST_STATIONS_ON_ROUTE)
-    track, starts = Track(list(patterns)), defaultdict[Way, list[float]](list)
+    track = Track(list(patterns))
+    starts: defaultdict[Stations, list[float]] = defaultdict(list)
     for pattern, departures in patterns.items():
         starts[track.expanded(pattern)] += departures
     ways = sorted((way for way in starts if len(starts[way]) >= min_trips), key=lambda way: -len(starts[way]))
@@ -199,14 +214,16 @@ def _rolling_stock(assumed: Assumptions) -> dict[str, Any]:
 
 
 def convert(day: Day, demand: Counter[Hop] | None, assumed: Assumptions) -> Conversion:
-    runs, both_ways = [run for trip in day.trips for run in _runs(trip)], assumed.track == "single"
+    runs = [run for trip in day.trips for run in _runs(trip)]
+    both_ways = assumed.track == "single"
     starts, track = _starts_by_way(runs, assumed.min_trips)
     require(starts, f"no route has {assumed.min_trips} trips on {day.date}")
     exact = running_times([run.calls for run in runs], track, assumed.dwell, both_ways)
     minutes = whole_minutes(list(starts), exact, both_ways)
     blocks, kind_of_track = _blocks(minutes, assumed)
 
-    stations, is_open = list(dict.fromkeys(station for way in starts for station in way)), day.passenger_stations
+    stations = list(dict.fromkeys(station for way in starts for station in way))
+    is_open = day.passenger_stations
     departures = [start for each in starts.values() for start in each]
     served, demand_notes = _demand(demand, [station for station in stations if station in is_open], len(departures))
     first, last = _hours_of_service(departures)

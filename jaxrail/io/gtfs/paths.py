@@ -1,4 +1,4 @@
-"""Laying a feed's trains on the assumed track, and widening that track where it would forbid them."""
+"""Lays a feed's trains on the assumed track, and widens that track where it would forbid them."""
 
 from collections import Counter, defaultdict
 from itertools import count
@@ -40,7 +40,8 @@ class Occupation:
     """What is taken in each minute of the cycle."""
 
     def __init__(self, cycle: int) -> None:
-        self._cycle, self._taken = cycle, Needs()
+        self._cycle = cycle
+        self._taken = Needs()
 
     def _minutes(self, name: str, start: int, end: int) -> Needs:
         return Counter((name, minute % self._cycle) for minute in range(start, end))
@@ -59,11 +60,16 @@ class Occupation:
         return all(self._taken[key] + count <= capacity for key, count in needs.items())
 
     def run(self, train: Train, legs: list[Leg], shift: int) -> Placed | None:
-        """It leaves each stop at the feed's time plus `shift`, or as soon after as it can."""
-        times, placed = dict(train.times), Placed([], [], [])
+        """Lays one train on the track.
+
+        It leaves each stop at the feed's time plus `shift`, or as soon after as it can.
+        """
+        times = dict(train.times)
+        placed = Placed([], [], [])
         arrive = train.times[0][1] + shift - legs[0].station.dwell
         for leg in legs:
-            name, dwell = leg.station.name, leg.station.dwell
+            name = leg.station.name
+            dwell = leg.station.dwell
             ready = arrive + (dwell if name in times else 0)
             ready = max(ready, times[name] + shift) if name in times and leg.blocks else ready
             later = range(1 if leg is legs[0] else self._cycle)
@@ -92,30 +98,37 @@ class Occupation:
 
 def shorten_runs(instance: Instance, trains: list[Train]) -> int:
     """Where a train alone would fall behind the feed, the longest blocks before that stop lose minutes. How many."""
-    paths, saved = legs_by_route(instance), 0
+    paths = legs_by_route(instance)
+    saved = 0
     for train in trains:
-        times, (first, *others) = dict(train.times), paths[train.route]
-        time, blocks = train.times[0][1], list(first.blocks)
+        times = dict(train.times)
+        first, *others = paths[train.route]
+        time = train.times[0][1]
+        blocks = list(first.blocks)
         for station, onward in others:
             if station.name in times:
                 ready = time + (station.dwell if onward else 0)
                 while ready + (run := sum(b.minutes for b in blocks)) > times[station.name] + ROUNDING and run:
                     max(blocks, key=lambda block: block.minutes).minutes -= 1
                     saved += 1
-                time, blocks = max(ready + run, times[station.name]), []
+                time = max(ready + run, times[station.name])
+                blocks = []
             blocks += onward
     return saved
 
 
 def add_tracks(instance: Instance, trains: list[Train]) -> list[str]:
     """Routes whose trains are on one hop at the same time get tracks side by side there. Names those hops."""
-    paths, alone = legs_by_route(instance), Occupation(instance.cycle)
+    paths = legs_by_route(instance)
+    alone = Occupation(instance.cycle)
     uses: dict[str, dict[str, Needs]] = defaultdict(lambda: defaultdict(Needs))  # by a hop's first block, and route
     for train in trains:
         placed = alone.run(train, paths[train.route], 0)
         for row, leg in zip(placed.rows[:-1] if placed else (), paths[train.route]):
             uses[leg.blocks[0].name][train.route].update(alone.way_on(leg, int(row.depart)))
-    routes, hops, added = {route.name: route for route in instance.routes}, {}, {}
+    routes = {route.name: route for route in instance.routes}
+    hops = {}
+    added = {}
     for first, needs_by_route in uses.items():
         tracks: dict[int, Needs] = defaultdict(Needs)
         for route, needs in needs_by_route.items():

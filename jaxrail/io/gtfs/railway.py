@@ -1,4 +1,4 @@
-"""A railway from a day of trips: the whole timetable, on the fewest tracks and blocks under which it runs."""
+"""Builds a railway from a day of trips: the whole timetable, on the fewest tracks and blocks under which it runs."""
 
 import datetime
 import functools
@@ -48,7 +48,7 @@ def _names(day: Day) -> Iterator[tuple[str, Trip, float]]:
 
 
 def _calls(name: str, trip: Trip, start: float, track: Track, usual: dict[Hop, float]) -> Iterator[Call]:
-    """A station that the train passes gets a time in proportion to the usual running times."""
+    """Returns a train's calls. A station that the train passes gets a time in proportion to the usual running times."""
     shift = seconds(start) - seconds(trip.calls[0].depart)
     for call, following in zip(trip.calls, [*trip.calls[1:], None]):
         leaves = seconds(call.depart) + shift
@@ -93,7 +93,10 @@ def _fitted_section(instance: Instance, section: Section, passages: list[tuple[C
 
 
 def _tracks_at(calls: list[Call], clear: int, sections: list[Section]) -> int:
-    """A station has the tracks that its trains need, those that run through it, and two at the end of double track."""
+    """Returns the tracks of a station.
+
+    A station has the tracks that its trains need, those that run through it, and two at the end of double track.
+    """
     changes = sorted(change for c in calls for change in ((seconds(c.arrival), 1), (seconds(c.departure) + clear, -1)))
     widest, through, *_ = [*sorted((section.tracks for section in sections), reverse=True), 0, 0]
     return max(*accumulate(step for _, step in changes), through, min(widest, 2))

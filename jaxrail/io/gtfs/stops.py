@@ -1,4 +1,4 @@
-"""Stops, merged into stations."""
+"""Merges a feed's stops into stations."""
 
 import contextlib
 import math
@@ -71,7 +71,9 @@ class Stops:
         return km < (_SAME_STATION_KM if share_a_route else _SAME_TRACKS_KM)
 
     def merged(self, served: Mapping[str, set[str]]) -> dict[str, Stop]:
-        """A platform joins its parent, and namesakes join where they lie close. Stops of other modes take no name.
+        """Merges stops into stations.
+
+        A platform joins its parent, and namesakes join where they lie close. Stops of other modes take no name.
 
         `served` has the routes at each stop. Namesakes without a common route must lie closer.
         """

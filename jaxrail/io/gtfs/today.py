@@ -1,4 +1,4 @@
-"""One cycle of a feed's own timetable as a schedule, and the assumptions under which it runs best."""
+"""Turns one cycle of a feed's own timetable into a schedule, and finds the assumptions under which it runs best."""
 
 import dataclasses
 import math
@@ -22,7 +22,9 @@ from jaxrail.problems.lines.journeys import Journeys
 # Tried in turn for what the user has left open. A stop that costs more than a minute lets a fast train be as fast.
 _ALTERNATIVES = {"dwell": (2, 3), "block_minutes": (1,), "capacity": (8, 16)}
 _WORTH_A_CHANGE = 1  # minutes for each train
-_REPEATED, _NEAR = 0.75, 3  # a cycle repeats if another has this share of its trains, within so many minutes
+# A cycle repeats if another has this share of its trains, within so many minutes
+_REPEATED = 0.75
+_NEAR = 3
 _LEFT_OUT = 10**6  # minutes of adjustment that a lost train counts for
 
 
@@ -42,8 +44,9 @@ def _clock(minute: int) -> str:
 
 
 def _cycles(conversion: Conversion) -> dict[int, list[Train]]:
-    """The trains that start in each cycle of the day, by its first minute."""
-    cycle, first = conversion.instance["cycle"], conversion.instance["feed"]["first_minute"]
+    """Returns the trains that start in each cycle of the day, by its first minute."""
+    cycle = conversion.instance["cycle"]
+    first = conversion.instance["feed"]["first_minute"]
     found = defaultdict(list)
     for run, route in conversion.runs:
         calls = [call for call in run.calls if call.is_open]
@@ -58,7 +61,7 @@ def _cycles(conversion: Conversion) -> dict[int, list[Train]]:
 
 
 def _shared(trains: list[Train], others: list[Train]) -> int:
-    """How many have a train of their own among the others, which leaves their origin at about their minute."""
+    """Counts the trains that the others repeat. Each needs a twin that leaves its origin at about its minute."""
     left = defaultdict(list)
     for station, minute in (train.times[0] for train in others):
         left[station].append(minute)
@@ -71,7 +74,10 @@ def _shared(trains: list[Train], others: list[Train]) -> int:
 
 
 def _busiest(cycles: dict[int, list[Train]]) -> int:
-    """Of the cycles that repeat, if any does. Of equally busy ones, that which is most like the rest of the day."""
+    """Returns the busiest cycle, of those that repeat if any does.
+
+    Of equally busy ones, that which is most like the rest of the day.
+    """
 
     def merit(first: int) -> tuple[bool, int, int]:
         shared = [_shared(cycles[first], others) for other, others in cycles.items() if other != first]
@@ -93,7 +99,9 @@ def _against_the_day(instance: Instance, cycles: dict[int, list[Train]], first: 
     def hours(trains: list[Train]) -> float:
         return sum(train.times[-1][1] - train.times[0][1] for train in trains) / 60
 
-    own, day, times = cycles[first], [train for trains in cycles.values() for train in trains], instance.cycles
+    own = cycles[first]
+    day = [train for trains in cycles.values() for train in trains]
+    times = instance.cycles
     return [
         f"today: the {len(own)} trips of the cycle from {_clock(first)} (--hour)",
         f"{times} such cycles make {times * len(own):,} trips and {times * hours(own):,.0f} train hours;"
@@ -103,8 +111,12 @@ def _against_the_day(instance: Instance, cycles: dict[int, list[Train]], first: 
 
 
 def _without_stranded_demand(instance: Instance, rows: list[Row]) -> list[str]:
-    """Passengers whom we invent must not count against today's timetable where it has no journey. Gives a note."""
-    connected, pairs = Journeys(instance, rows).connected(), len(instance.demand)
+    """Drops invented demand that has no journey.
+
+    Passengers whom we invent must not count against today's timetable where it has no journey. Gives a note.
+    """
+    connected = Journeys(instance, rows).connected()
+    pairs = len(instance.demand)
     instance.demand = [each for each in instance.demand if (each.origin, each.destination) in connected]
     dropped = pairs - len(instance.demand)
     return [f"no demand is assumed for the {dropped:,} pairs that this cycle does not connect"] if dropped else []
@@ -123,20 +135,25 @@ def _adjustments(placed: Placed | None) -> Iterator[str]:
 
 
 def _widened(instance: Instance, trains: list[Train], given: Collection[str]) -> tuple[list[str], int]:
-    """Change the track so that these trains can run. Gives notes, and the size of the change."""
-    minutes, hops = shorten_runs(instance, trains), [] if "track" in given else add_tracks(instance, trains)
+    """Changes the track so that these trains can run. Gives notes, and the size of the change."""
+    minutes = shorten_runs(instance, trains)
+    hops = [] if "track" in given else add_tracks(instance, trains)
     notes = [f"running times: {minutes} min less in all, where today's trains are faster than usual"] if minutes else []
     notes += [f"assumed further tracks, where today's trains run side by side: {'; '.join(hops)}"] if hops else []
     return notes, minutes + len(hops)
 
 
 def _laid_out(conversion: Conversion, given: Collection[str], hour: Any, is_demand_assumed: bool) -> Today:
-    instance, cycles = parse(conversion.instance, Instance), _cycles(conversion)
+    instance = parse(conversion.instance, Instance)
+    cycles = _cycles(conversion)
     first = _busiest(cycles) if hour is None else _at_hour(cycles, instance.cycle, hour)
     trains = sorted(cycles[first], key=lambda train: (train.times[0][1], train.trip))
     notes, adjustment = _widened(instance, trains, given)
-    paths, track, counts = legs_by_route(instance), Occupation(instance.cycle), Counter[str]()
-    rows, adjusted = [], defaultdict[str, list[str]](list)
+    paths = legs_by_route(instance)
+    track = Occupation(instance.cycle)
+    counts: Counter[str] = Counter()
+    rows = []
+    adjusted: defaultdict[str, list[str]] = defaultdict(list)
     for train in trains:
         placed = track.add(train, paths[train.route])
         adjustment += _LEFT_OUT if placed is None else 0 if placed.is_on_time else placed.adjustment
@@ -175,5 +192,6 @@ def fit(day: Day, demand: Counter[Hop] | None, assumed: Assumptions, given: Coll
                 break
             if tried.adjustment + _WORTH_A_CHANGE * len({row.train for row in best.rows}) >= best.adjustment:
                 break
-            best, assumed = tried, other
+            best = tried
+            assumed = other
     return best

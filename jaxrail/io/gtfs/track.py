@@ -1,4 +1,4 @@
-"""The track that a feed's trips suggest: which stations a train passes, and how long each hop takes."""
+"""Infers the track that a feed's trips suggest: which stations a train passes, and how long each hop takes."""
 
 import heapq
 import math
@@ -9,7 +9,7 @@ from itertools import count, pairwise
 from jaxrail.io.gtfs.day import Call
 from jaxrail.io.gtfs.stops import Station
 
-Way = tuple[Station, ...]
+Stations = tuple[Station, ...]
 Hop = tuple[Station, Station]
 _DETOUR = 1.35  # a way through other stations that is longer than this is other track
 # Where no one train takes that way, it must be straighter. A short hop beside two others is often a junction's chord.
@@ -25,17 +25,17 @@ class Track:
     That may be one slower train, or several that each go a part of the way.
     """
 
-    def __init__(self, patterns: list[Way]) -> None:
-        self._at: dict[Station, list[tuple[Way, int]]] = defaultdict(list)
+    def __init__(self, patterns: list[Stations]) -> None:
+        self._at: dict[Station, list[tuple[Stations, int]]] = defaultdict(list)
         for pattern in (*patterns, *(pattern[::-1] for pattern in patterns)):
             for place, station in enumerate(pattern):
                 self._at[station].append((pattern, place))
         self._neighbours: dict[Station, dict[Station, None]] = defaultdict(dict)
         for a, b in (hop for pattern in patterns for hop in pairwise(pattern)):
             self._neighbours[a][b] = self._neighbours[b][a] = None
-        self._known: dict[tuple[Station, Station], Way] = {}
+        self._known: dict[tuple[Station, Station], Stations] = {}
 
-    def between(self, start: Station, end: Station) -> Way:
+    def between(self, start: Station, end: Station) -> Stations:
         if (start, end) not in self._known:
             self._known[start, end] = start, end  # what a way that leads back here finds
             ways = [
@@ -49,11 +49,11 @@ class Track:
                 self._known[start, end] = self.expanded(longest)
         return self._known[start, end]
 
-    def _by_several_trains(self, start: Station, end: Station) -> Way:
+    def _by_several_trains(self, start: Station, end: Station) -> Stations:
         """Returns the shortest way over shorter hops that each lead towards the end, if that is nearly straight."""
         direct = start.km_to(end) or 0
         longest = direct * (_DETOUR_OF_A_CHORD if direct < _CHORD_KM else _DETOUR_OF_SEVERAL)
-        ways: list[tuple[float, int, Way]] = [(0, 0, (start,))]
+        ways: list[tuple[float, int, Stations]] = [(0, 0, (start,))]
         reached = set()
         tie_breaker = count(1)
         while ways:
@@ -70,13 +70,15 @@ class Track:
             reached.add(last)
         return ()
 
-    def expanded(self, pattern: Way) -> Way:
+    def expanded(self, pattern: Stations) -> Stations:
         way = (pattern[0], *(station for hop in pairwise(pattern) for station in self.between(*hop)[1:]))
         return way if len(set(way)) == len(way) else pattern
 
 
 def running_times(runs: list[list[Call]], track: Track, dwell: int, both_ways: bool) -> dict[Hop, float]:
-    """Many feeds give a call one time, and the dwell is then taken out of the run to it.
+    """Returns the running times between calls.
+
+    Many feeds give a call one time, and the dwell is then taken out of the run to it.
 
     So the runs of trains that stop and go on say the most, then those of trains that end or pass there, and
     last a share of a longer run.
@@ -100,13 +102,16 @@ def running_times(runs: list[list[Call]], track: Track, dwell: int, both_ways: b
 
 
 def _usual(times: list[float]) -> float:
-    """A median alone would repeat the feed's own rounding."""
+    """Returns the usual one of many running times. A median alone would repeat the feed's own rounding."""
     middle = statistics.median(times)
     return statistics.fmean([time for time in times if abs(time - middle) <= _USUAL] or [middle])
 
 
-def whole_minutes(ways: list[Way], exact: dict[Hop, float], both_ways: bool) -> dict[Hop, int]:
-    """Each hop makes up for the rounding of those before it, on the first way that takes it. One may take 0."""
+def whole_minutes(ways: list[Stations], exact: dict[Hop, float], both_ways: bool) -> dict[Hop, int]:
+    """Rounds running times to whole minutes.
+
+    Each hop makes up for the rounding of those before it, on the first way that takes it. One may take 0.
+    """
     minutes: dict[Hop, int] = {}
     for way in ways:
         owed = 0.0

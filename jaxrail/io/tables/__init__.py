@@ -1,1 +1,4 @@
-"""How people write a table: text, cells, clocks, dates, totals and workbooks. It knows no railway."""
+"""This folder reads tables as people write them: text, cells, clocks, dates, totals and workbooks.
+
+It knows no railway.
+"""

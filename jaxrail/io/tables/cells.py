@@ -1,4 +1,4 @@
-"""What a cell means: text, a truth value, or a number in any of the ways that people write them."""
+"""Reads a cell as text, a truth value, or a number in any of the ways that people write them."""
 
 import datetime
 import re
@@ -50,12 +50,15 @@ def is_guarded(cell: str) -> bool:
 
 
 def guarded(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from computing the text, and us from trimming it."""
+    """Guards a text for a spreadsheet.
+
+    A leading apostrophe keeps a spreadsheet from computing the text, and us from trimming it.
+    """
     return f"'{text}" if isinstance(text, Quoted) or _needs_guard(text) else text
 
 
 def as_record(row: Sequence[Any]) -> list[Any]:
-    """The row to write for a record, so that it is never taken for a total."""
+    """Returns the row to write for a record, so that it is never taken for a total."""
     return [Quoted(cell) if isinstance(cell, str) and is_summary(cell) else cell for cell in row]
 
 
@@ -70,7 +73,7 @@ def text_of(cell: Any) -> str:
 
 
 def folded(text: str) -> str:
-    """With each run of spaces, of any kind, as one plain space."""
+    """Returns a text with each run of spaces, of any kind, as one plain space."""
     return " ".join(text.split())
 
 
@@ -78,7 +81,8 @@ class Names:
     """Finds a name again after a spreadsheet has changed its spaces, or dropped its leading zeros."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self._names, self._alike = set(names), defaultdict(list)
+        self._names = set(names)
+        self._alike = defaultdict(list)
         for name in self._names:
             self._alike[self._worn(name)].append(name)
 
@@ -104,7 +108,7 @@ def _bare(text: str) -> str:
 
 
 def _whole_if_so(number: float) -> int | float:
-    """A formula may miss a whole number in the last digit."""
+    """Returns a number as a whole one if it nearly is. A formula may miss a whole number in the last digit."""
     require(abs(number) < 1e300, "the number is too large")
     return round(number) if abs(number - round(number)) <= 1e-14 * abs(number) else number
 
@@ -152,6 +156,7 @@ class Counts(Numbers):
             return
         # Beside a plain 80, a decimal 1.200 would have been written 1.2.
         is_padded = any(map(str.isdecimal, texts)) and any(either[0].endswith("0") for either in unclear)
-        text, mark = unclear[0][0], unclear[0][1]
+        text = unclear[0][0]
+        mark = unclear[0][1]
         self._shown = {mark if mark == usual_mark and not is_padded else ",."[mark == ","]}
         notify(f"read {text} as {self.read(text)}, and so all like it; if that is wrong, write them without marks")

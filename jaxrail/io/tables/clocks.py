@@ -1,4 +1,4 @@
-"""Times typed as clock times or date-times, and minutes since an instance's `clock`."""
+"""Converts between typed clock times or date-times and minutes since an instance's `clock`."""
 
 import datetime
 import re
@@ -36,14 +36,17 @@ class Dated(NamedTuple):
 
 
 def from_day_count(days: float, epoch: datetime.datetime | None) -> Typed:
-    """To the second. Without an epoch it is a clock time."""
+    """Returns the moment that a spreadsheet's count of days stands for, to the second.
+
+    Without an epoch it is a clock time.
+    """
     require(abs(days) < 10**6, f"expected a count of days, not {days}")
     time = datetime.timedelta(seconds=round(days * 86_400))
     return time if epoch is None else epoch + time
 
 
 def _day_first(cells: Iterable[Any]) -> bool | None:
-    """Whether the day comes before the month, if any date shows it. With dots it always does."""
+    """Says whether the day comes before the month, if any date shows it. With dots it always does."""
     texts = (text_of(day) for cell in cells if isinstance(day := cell.day if isinstance(cell, Dated) else cell, str))
     dates = [date for text in texts if (date := _NUMERIC_DATE.match(text))]
     shown = {True for date in dates if int(date[1]) > 12 or date[2] == "."} | {
@@ -69,7 +72,10 @@ def _date_time(text: str, day_first: bool | None, plain_zone: str | None) -> dat
         require(not ambiguous, f"{date[0]} is ambiguous: the day or the month may come first. Write it like 2022-04-23")
 
     def zone_of(name: str | None, offset: int | None) -> datetime.timezone | None:
-        """dateutil alone would drop a name, or take it for this machine's own zone."""
+        """Returns the time zone at the end of a text.
+
+        dateutil alone would drop a name, or take it for this machine's own zone.
+        """
         if offset is None:
             return None if name is None else zones.named(name)
         return datetime.timezone(datetime.timedelta(seconds=offset))
@@ -85,7 +91,7 @@ def _date_time(text: str, day_first: bool | None, plain_zone: str | None) -> dat
 
 
 def clock_time(cell: Any) -> datetime.timedelta | None:
-    """None for anything else, a date included."""
+    """Reads a clock time. Returns None for anything else, a date included."""
     if isinstance(cell, datetime.time):
         return datetime.datetime.combine(datetime.date.min, cell.replace(tzinfo=None)) - datetime.datetime.min
     if isinstance(cell, str) and (match := _CLOCK.fullmatch(folded(text_of(cell)))):
@@ -94,7 +100,7 @@ def clock_time(cell: Any) -> datetime.timedelta | None:
 
 
 def duration(cell: Any) -> datetime.timedelta | None:
-    """As a clock time is written, or as pandas and Python write one: `0 days 00:04:00`."""
+    """Reads a duration as a clock time is written, or as pandas and Python write one: `0 days 00:04:00`."""
     if isinstance(cell, str) and ":" not in cell:
         return None
     days = _DAYS.fullmatch(cell.strip()) if isinstance(cell, str) else None
@@ -115,27 +121,36 @@ def _day(cell: Any, day_first: bool | None) -> Typed:
     return day.replace(hour=0, minute=0, second=0, microsecond=0)
 
 
+def _since_an_epoch(text: str, plain_zone: str | None) -> Typed:
+    """Reads a time like 25:10, which a spreadsheet has saved as a date in the first days of its calendar."""
+    # Such a date is in January, so where the day comes first it is put second.
+    month_first = re.sub(r"^0?([2-9])/0?1/", r"1/\1/", text)
+    when = _date_time(month_first, "." in text[:3], plain_zone)
+    if when.tzinfo or when.year > 1904:
+        return when
+    epochs = *EPOCHS, EPOCHS[0] + _DAY, datetime.datetime.min
+    return when - max(epoch for epoch in epochs if epoch <= when)
+
+
 def typed(cell: Any, day_first: bool | None = None, plain_zone: str | None = None) -> Typed | None:
-    """None for anything that is no clock time or date. A time in the zone `plain_zone` gets none."""
+    """Returns a cell's clock time or date, or None if it has neither. A time in the zone `plain_zone` gets no zone."""
     if isinstance(cell, Dated):
         try:
             return _day(cell.day, day_first) + cell.time
         except OverflowError:
             raise InputError(f"{cell} is outside the years 1 to 9999") from None
-    if (time := duration(cell) if "day" in str(cell) else clock_time(cell)) is not None or isinstance(
-        cell, datetime.datetime
-    ):
-        return cell if time is None else time
+    if isinstance(cell, datetime.datetime):
+        return cell
+    time = duration(cell) if "day" in str(cell) else clock_time(cell)
+    if time is not None:
+        return time
     text = folded(text_of(cell)) if isinstance(cell, str) else ""
-    if len(text) >= 120 or not (_NUMERIC_DATE.match(text) or _DATE.match(text)):
+    is_date = len(text) < 120 and (_NUMERIC_DATE.match(text) or _DATE.match(text))
+    if not is_date:
         return None
-    # A spreadsheet may save 25:10 as a time on the first days of its epoch.
-    is_early = re.search(r"\b(1899|1900|1904)\b", text)
-    cleaned = re.sub(r"^0?([2-9])/0?1/", r"1/\1/", text) if is_early else text
-    when = _date_time(cleaned, "." in text[:3] if is_early else day_first, plain_zone)
-    if not is_early or when.tzinfo or when.year > 1904:
-        return when
-    return when - max(epoch for epoch in (*EPOCHS, EPOCHS[0] + _DAY, datetime.datetime.min) if epoch <= when)
+    if re.search(r"\b(1899|1900|1904)\b", text):
+        return _since_an_epoch(text, plain_zone)
+    return _date_time(text, day_first, plain_zone)
 
 
 class Clock:
@@ -178,7 +193,7 @@ class Clock:
         return None if self.zero is None else self.show(0)
 
     def minutes(self, cell: Any) -> int | float | None:
-        """None for a cell that holds plain minutes."""
+        """Returns the minutes of a cell's time, or None for a cell that holds plain minutes."""
         time: Any = typed(cell, self._day_first, self._plain_zone)
         if time is None:
             require(

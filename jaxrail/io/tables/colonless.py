@@ -1,4 +1,4 @@
-"""Clock times that were typed without a colon, such as 0850 or 8.50. As minutes they would be other times."""
+"""Reads clock times that were typed without a colon, such as 0850 or 8.50. As minutes they would be other times."""
 
 import dataclasses
 import re
@@ -16,12 +16,12 @@ _ENOUGH = 16  # different times; so many minutes all end in 00 to 59 once in 3,5
 
 
 def _text(cell: Any) -> str:
-    """A workbook holds 8.50 as the number 8.5."""
+    """Returns a cell as it was typed. A workbook holds 8.50 as the number 8.5."""
     return f"{cell:.2f}" if isinstance(cell, float) and round(cell, 2) == cell else str(cell).strip()
 
 
 def _is_sure(cell: Any) -> bool:
-    """Nobody writes minutes with a zero in front."""
+    """Says whether a text can only be a clock time. Nobody writes minutes with a zero in front."""
     return isinstance(cell, str) and bool(re.fullmatch(r"0\d\.?[0-5]\d", cell.strip()))
 
 
@@ -48,7 +48,10 @@ def _times(table: Table, columns: dict[int, Column]) -> Iterator[tuple[int, int,
 
 
 def with_colons(table: Table, columns: dict[int, Column], only_sure: bool = False) -> Table:
-    """With `only_sure`, the table stays as it is unless one of its times has a zero in front."""
+    """Puts colons into a table's clock times.
+
+    With `only_sure`, the table stays as it is unless one of its times has a zero in front.
+    """
     times = list(_times(table, columns))
     if only_sure and not any(_is_sure(cell) for *_, cell in times):
         return table

@@ -1,4 +1,4 @@
-"""A column of dates beside a column of clock times: the two together make the times."""
+"""Joins a column of dates to the column of clock times beside it."""
 
 import datetime
 from collections.abc import Sequence
@@ -13,8 +13,9 @@ _BESIDE = {"arrival", "departure", "arrive", "depart", "service", "operating", "
 
 
 def _day_column(table: Table, key: str, keys: Sequence[str]) -> int | None:
-    """The one that names this time, as `end_date` does; else one that names none."""
-    own, shared = [], []
+    """Finds the column of dates that names this time, as `end_date` does, or else one that names none."""
+    own = []
+    shared = []
     for place, heading in enumerate(table.headings):
         words = set(words_of(heading))
         if words & DAY_WORDS and table.keys[place] not in keys:
@@ -29,8 +30,12 @@ def _day_column(table: Table, key: str, keys: Sequence[str]) -> int | None:
 
 
 def joined(table: Table, keys: Sequence[str]) -> Table:
-    """`keys` are the columns of times, in the order of time. An empty date repeats the one above."""
-    lines, pairs = [(number, list(cells)) for number, cells in table.lines], dict[int, int]()
+    """Joins each time to its date.
+
+    `keys` are the columns of times, in the order of time. An empty date repeats the one above.
+    """
+    lines = [(number, list(cells)) for number, cells in table.lines]
+    pairs: dict[int, int] = {}
     for key in keys:
         place = table.column(key)
         has_clock_times = place is not None and any(clock_time(cells[place]) is not None for _, cells in lines)

@@ -1,4 +1,4 @@
-"""Times that a spreadsheet has saved as it holds them: as days since its epoch, such as 45733.3368."""
+"""Reads times that a spreadsheet has saved as days since its epoch, such as 45733.3368."""
 
 import dataclasses
 import datetime
@@ -18,24 +18,31 @@ def _number(table: Table, column: Column, cell: Any) -> float | None:
 
 
 def numbers_in(table: Table, columns: dict[int, Column]) -> list[float]:
-    """The times that are plain numbers."""
+    """Returns the times that are plain numbers."""
     found = (_number(table, column, cells[place]) for _, cells in table.lines for place, column in columns.items())
     return [number for number in found if number is not None]
 
 
 def are_likely(numbers: Iterable[float]) -> bool:
-    """Minutes have few decimals, and seldom lie within an hour of 45,000 or all within a few minutes of 0."""
+    """Says whether these numbers are more likely counts of days than minutes.
+
+    Minutes have few decimals, and seldom lie within an hour of 45,000 or all within a few minutes of 0.
+    """
     numbers = list(numbers)
     if not numbers or any(abs(1440 * number - round(1440 * number)) > 0.02 for number in numbers):
         return False
-    low, high = min(numbers), max(numbers)
+    low = min(numbers)
+    high = max(numbers)
     if DAY_COUNTS[0] <= low <= high <= min(DAY_COUNTS[1], low + _LONGEST):
         return any(number % 1 for number in numbers)
     return 0 <= low <= high < _WEEK and any(round(number, 3) != number for number in numbers)
 
 
 def as_times(table: Table, columns: dict[int, Column], epoch: datetime.datetime | None) -> Table:
-    """Five decimals of a day are coarser than a second, so what is that near a whole minute is one."""
+    """Turns counts of days into times.
+
+    Five decimals of a day are coarser than a second, so what is that near a whole minute is one.
+    """
 
     def read(place: int, cell: Any) -> Any:
         days = _number(table, columns[place], cell) if place in columns else None

@@ -1,4 +1,4 @@
-"""Durations that a spreadsheet or pandas has saved as it holds them: as fractions of a day, such as 0.002778."""
+"""Reads durations that a spreadsheet or pandas has saved as fractions of a day, such as 0.002778."""
 
 import dataclasses
 import datetime
@@ -16,14 +16,17 @@ _TYPED = 4  # decimals; more come from a formula
 
 
 def _is_multiple(number: float, steps: int) -> bool:
-    """Of one step, as far as its decimals tell."""
+    """Says whether a number is a multiple of one step, as far as its decimals tell."""
     decimals = len(f"{number:.12f}".rstrip("0").partition(".")[2])
     rounding = 0.5 * 10.0**-decimals if decimals > _TYPED else 0
     return abs(steps * number - round(steps * number)) <= steps * rounding + 1e-6
 
 
 def are_days(numbers: Sequence[float], unit: str | None) -> bool:
-    """They are small, they are whole minutes or seconds of a day, and one is not what a person would type."""
+    """Says whether these durations are fractions of a day.
+
+    They are small, they are whole minutes or seconds of a day, and one is not what a person would type.
+    """
     if not numbers or unit not in _LONGEST or not all(0 <= number < _LONGEST[unit] for number in numbers):
         return False
     in_minutes = all(_is_multiple(number, 1440) for number in numbers)
@@ -38,8 +41,12 @@ def _as_time(days: float) -> datetime.timedelta:
 
 
 def restored(table: Table, columns: dict[int, Column]) -> Table:
-    """The columns of one field are judged together. A unit in the heading settles the matter."""
-    fields, lines = defaultdict[Any, list[int]](list), [(number, list(cells)) for number, cells in table.lines]
+    """Turns fractions of a day back into durations.
+
+    The columns of one field are judged together. A unit in the heading settles the matter.
+    """
+    fields: defaultdict[Any, list[int]] = defaultdict(list)
+    lines = [(number, list(cells)) for number, cells in table.lines]
     for place, column in columns.items():
         if column.is_duration and column.given_unit is None:
             fields[column.path[0], column.unit].append(place)
@@ -65,5 +72,5 @@ def restored(table: Table, columns: dict[int, Column]) -> Table:
 
 
 def heading(text: str, column: Column, numbers: Sequence[float]) -> str:
-    """For a table that we write, with all of the field's figures."""
+    """Returns the heading for a table that we write, given all of the field's figures."""
     return f"{text} ({column.unit})" if column.is_duration and are_days(numbers, column.unit) else text

@@ -1,4 +1,4 @@
-"""Between the lines of a table and the records of a schema. A nested value has a heading such as `run/2`."""
+"""Converts between the lines of a table and the records of a schema. A nested value has a heading such as `run/2`."""
 
 import dataclasses
 import datetime
@@ -39,13 +39,16 @@ class Column:
         return units.factor(self.given_unit, self.unit)
 
     def is_filled(self, cell: Any) -> bool:
-        """R writes NA into an empty cell, and a printed timetable has a dash where there is no time."""
+        """Says whether a cell holds a value.
+
+        R writes NA into an empty cell, and a printed timetable has a dash where there is no time.
+        """
         if is_blank(cell) or self.kind == "text":
             return not is_blank(cell)
         return cell != "NA" and not ((self.kind == "time" or self.may_be_none) and is_dash(cell))
 
     def _duration(self, cell: Any) -> int | float | None:
-        """Two figures are hours and minutes, unless the heading says mm:ss."""
+        """Reads a duration. Two figures are hours and minutes, unless the heading says mm:ss."""
         if (time := duration(cell)) is None:
             return None
         seconds = Fraction(time // datetime.timedelta(microseconds=1), 10**6)
@@ -69,7 +72,7 @@ def _options(info: Any) -> list[Any]:
 
 
 def _headings(info: Any) -> Iterator[str]:
-    """Those of each single value. A list of records has a table of its own."""
+    """Returns the heading of each single value. A list of records has a table of its own."""
     for option in _options(info):
         if isinstance(option, inspect.ListType):
             yield from ["1"] if not hasattr(option.item_type, "fields") else ()
@@ -84,9 +87,10 @@ def _headings(info: Any) -> Iterator[str]:
 
 
 def column(info: Any, key: str, given_unit: str | None = None) -> Column:
-    """What the heading `key` means in a record of the type that `info` describes."""
+    """Returns what the heading `key` means in a record of the type that `info` describes."""
     path: list[str | int] = []
-    whole, unit = info, None
+    whole = info
+    unit = None
     for part in key.split("/"):
         lists = [option for option in _options(info) if isinstance(option, inspect.ListType)]
         if lists and part.isdecimal() and 1 <= int(part[:9]) <= 10**6:
@@ -129,7 +133,10 @@ def _is_misspelt(key: str, absent: list[str]) -> bool:
 
 
 def columns(info: Any, table: Table) -> dict[int, Column]:
-    """A misspelt heading is an error. Any other that names no field, such as `remarks`, is reported and left out."""
+    """Finds the field that each heading means.
+
+    A misspelt heading is an error. Any other that names no field, such as `remarks`, is reported and left out.
+    """
     names = keys(info)
     fields = [key.partition("/")[0] for key in table.keys]
     absent = [name for name in names if name not in fields]
@@ -164,7 +171,7 @@ def required_keys(info: Any) -> list[str]:
 
 
 def nest(values: Iterable[tuple[Path, Any]], above: Path = ()) -> Any:
-    """The record, list or single value that these places and values describe."""
+    """Returns the record, list or single value that these places and values describe."""
     groups: dict[Any, list[tuple[Path, Any]]] = {}
     for path, value in values:
         groups.setdefault(path[0] if path else None, []).append((path[1:], value))
@@ -197,7 +204,7 @@ def times(table: Table, columns: dict[int, Column]) -> Iterator[Any]:
 
 
 def read(table: Table, columns: dict[int, Column], clock: Clock) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each line's number and record. An empty cell is a field left out."""
+    """Yields each line's number and record. An empty cell is a field left out."""
     for number, cells in table.lines:
         values = []
         for place, column in columns.items():

@@ -1,4 +1,4 @@
-"""What people call a line that sums up a table."""
+"""Lists what people call a line that sums up a table."""
 
 import functools
 import re
@@ -24,13 +24,13 @@ def _words(label: Any) -> list[str]:
 
 
 def names_a_sum(label: Any) -> bool:
-    """As `All trains` does, and `All Saints` does not."""
+    """Says whether a label names a sum, as `All trains` does and `All Saints` does not."""
     words = _words(label)
     return (words[0] in _ALL | _ENDS and set(words[1:]) <= _THINGS) or not _SUMS.isdisjoint(words)
 
 
 def figure_named(label: Any) -> Figure | None:
-    """As `Mean time` names one, and `Min Buri` does not."""
+    """Returns the figure that a label names, as `Mean time` does and `Min Buri` does not."""
     words = [word for word in _words(label) if word not in _THINGS | _MEASURES | _ALL]
     return _FIGURES.get(words[0]) if len(words) == 1 else None
 

@@ -1,4 +1,4 @@
-"""The one table reader and writer: CSV as spreadsheets save it, and the sheets of a workbook."""
+"""Reads and writes every table: CSV as spreadsheets save it, and the sheets of a workbook."""
 
 import csv
 import dataclasses
@@ -25,12 +25,12 @@ _ROW_NUMBERS = re.compile(r"|unnamed:_?\d+|x(\.\d+)?|\.\.\.\d+|index|level_0|row
 
 
 def key_of(heading: Any) -> str:
-    """A heading without its letter case and stray spaces."""
+    """Returns a heading without its letter case and stray spaces."""
     return re.sub(r"[\s_-]+", "_", re.sub(r"\s*/\s*", "/", str(heading).strip(" \t\xa0\ufeff\u200b\n"))).casefold()
 
 
 def words_of(heading: Any) -> list[str]:
-    """`EntryStation_ID` has entry, station and id."""
+    """Splits a heading into words. `EntryStation_ID` has entry, station and id."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(heading)).casefold())
 
 
@@ -78,14 +78,17 @@ class Header(NamedTuple):
         return [cells for _, cells in itertools.takewhile(lambda line: line[0] < self.number, self.filled())]
 
     def below(self) -> Iterator[Line]:
-        """Without any repeat of the header, as in files that were joined."""
+        """Returns the lines below the header, without any repeat of it, as files that were joined have."""
         return (line for line in self.filled() if line[0] > self.number and line[1] != self.cells)
 
     def table(self) -> Table:
         return _table(self.number, *_with_second_row(self.cells, list(map(self.noted, self.below()))), self.decimal)
 
     def noted(self, line: Line) -> Line:
-        """Two stray quotes make one cell of the lines between them, and that is valid CSV."""
+        """Notes a cell that runs over several lines.
+
+        Two stray quotes make one cell of the lines between them, and that is valid CSV.
+        """
         for cell in (cell for cell in line[1] if type(cell) is str and ("\n" in cell or "\r" in cell)):
             inner = cell.splitlines()[1:]
             if any(max(map(text.count, _DELIMITERS)) >= max(len(self.cells) - 1, 1) for text in inner):
@@ -104,8 +107,9 @@ class Source:
         return cls({delimiter: lambda d=delimiter: _split(text, d) for delimiter in _DELIMITERS})
 
     def find(self, score: Callable[[list[Any]], float]) -> Header:
-        """The first line with the best score."""
-        found, errors = [], []
+        """Finds the header: the first line with the best score."""
+        found = []
+        errors = []
         for delimiter, split in self.splits.items():
             blank = Header(-1, 0, [], split, {",": ".", ";": ","}.get(delimiter))
             found.append(blank)
@@ -120,7 +124,7 @@ class Source:
         return best
 
     def header(self, required: Sequence[str]) -> Header:
-        """The first line that has these headings. A list's heading may go on with `/1`."""
+        """Finds the first line that has these headings. A list's heading may go on with `/1`."""
 
         def present(cells: list[Any]) -> set[str]:
             return {key_of(units.split(_with_slashes(cell), required)).partition("/")[0] for cell in cells} & set(
@@ -137,7 +141,10 @@ class Source:
     def table(
         self, required: Sequence[str], most_lines: int | None = None, lines: str = "lines", fields: Sequence[str] = ()
     ) -> Table:
-        """The table under that line. One that is too long is refused before it is held. `fields` may have units."""
+        """Returns the table under that line.
+
+        One that is too long is refused before it is held. `fields` may have units.
+        """
         header = self.header(required)
         if most_lines is not None and any(itertools.islice(header.below(), most_lines + _SPARE_LINES, None)):
             raise InputError(f"its {lines} are more than the limit of {most_lines:,}")
@@ -149,7 +156,10 @@ class Source:
         return _without_row_numbers(dataclasses.replace(table, headings=headings))
 
     def texts(self, required: Sequence[str], others: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-        """Each line's number and its text in these columns, without holding the table. An absent one is empty."""
+        """Yields each line's number and its text in these columns, without holding the table.
+
+        An absent one is empty.
+        """
         header = self.header(required)
         keys = list(map(key_of, header.cells))
         places = [keys.index(name) if name in keys else len(keys) for name in (*required, *others)]
@@ -159,19 +169,22 @@ class Source:
 
 
 def _with_slashes(heading: Any) -> str:
-    """R writes `run/2` as `run.2`."""
+    """Restores the slashes in headings. R writes `run/2` as `run.2`."""
     text = str(heading)
     return text if "/" in text else re.sub(r"(\.\d+)+$", lambda numbers: numbers[0].replace(".", "/"), text)
 
 
 def _are_row_numbers(cells: Sequence[Any]) -> bool:
-    """The last line may be one of totals."""
+    """Says whether a column only numbers the rows. The last line may be one of totals."""
     texts = [str(cell).strip() for cell in cells[: -1 if len(cells) > 1 else None]]
     return all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts)
 
 
 def _without_row_numbers(table: Table) -> Table:
-    """pandas and R write them in front, once more for each time that the file is read and saved."""
+    """Drops the columns of row numbers.
+
+    pandas and R write them in front, once more for each time that the file is read and saved.
+    """
     first = 0
     for key, column in zip(table.keys[:-1], zip(*(cells for _, cells in table.lines))):
         if not (_ROW_NUMBERS.fullmatch(key.replace("/", ".")) and _are_row_numbers(column)):
@@ -183,7 +196,10 @@ def _without_row_numbers(table: Table) -> Table:
 
 
 def _require_closed_quotes(lines: list[str], delimiter: str) -> None:
-    """Python's reader would take an open quote to run on until the next one, or to the end of the file."""
+    """Refuses a quote that is never closed.
+
+    Python's reader would take an open quote to run on until the next one, or to the end of the file.
+    """
     try:
         list(
             csv.reader(
@@ -226,7 +242,10 @@ def _heading(cell: Any) -> str:
 
 
 def _with_second_row(top: list[Any], body: list[Line]) -> tuple[list[Any], list[Line]]:
-    """A heading that is merged over numbered columns, as `run` over 1, 2 and 3, makes `run/1` to `run/3`."""
+    """Joins a second row of headings to the first.
+
+    A heading that is merged over numbered columns, as `run` over 1, 2 and 3, makes `run/1` to `run/3`.
+    """
     pairs = list(itertools.zip_longest(top, body[0][1] if body else ()))
     uppers = [upper for upper, _ in pairs]
     # A cell that is merged over both rows is saved as blank below, or as repeated.
@@ -252,7 +271,8 @@ def _table(header: int, top: list[Any], body: list[Line], decimal: str | None) -
     used = [column for column, cell in enumerate(top) if not is_blank(cell)]
     if used and used[0] and any(len(cells) >= used[0] and not is_blank(cells[used[0] - 1]) for _, cells in body):
         used.insert(0, used[0] - 1)
-    table, seen = Table([_heading(top[column]) for column in used], [], decimal), set()
+    table = Table([_heading(top[column]) for column in used], [], decimal)
+    seen = set()
     for heading, key in zip(table.headings, table.keys):
         require(key not in seen, f"line {header}: the column {heading!r} appears twice")
         seen.add(key)
@@ -266,7 +286,10 @@ def _table(header: int, top: list[Any], body: list[Line], decimal: str | None) -
 
 
 def as_csv(rows: Iterable[Sequence[Any]], for_spreadsheets: bool = True, delimiter: str = ",") -> bytes:
-    """For a spreadsheet, text is kept from being taken for a formula, and accents get the mark that Excel needs."""
+    """Returns a table as the bytes of a CSV file.
+
+    For a spreadsheet, text is kept from being taken for a formula, and accents get the mark that Excel needs.
+    """
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows(
         [guarded(c) if for_spreadsheets and isinstance(c, str) else c for c in row] for row in rows

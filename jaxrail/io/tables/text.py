@@ -1,4 +1,4 @@
-"""From bytes to text, whatever the encoding."""
+"""Turns bytes into text, whatever the encoding."""
 
 import unicodedata
 
@@ -8,12 +8,15 @@ from jaxrail.core.errors import InputError, notify
 
 
 def composed(text: str) -> str:
-    """An accented letter is the same name whether it was saved as one character or as two."""
+    """Returns a text in Unicode's composed form.
+
+    An accented letter is the same name whether it was saved as one character or as two.
+    """
     return unicodedata.normalize("NFC", text)
 
 
 def decode(content: bytes) -> str:
-    """A code page cannot be known for sure, so the one that was taken is reported."""
+    """Decodes a file's bytes. A code page cannot be known for sure, so the one that was taken is reported."""
     found = chardet.detect(
         content,
         encoding_era=chardet.EncodingEra.MODERN_WEB,

@@ -1,4 +1,7 @@
-"""Lines that sum up a table, and are no records of it. One is left out only if its label and its figures say so."""
+"""Finds the lines that sum up a table, and are no records of it.
+
+One is left out only if its label and its figures say so.
+"""
 
 import dataclasses
 import datetime
@@ -18,7 +21,10 @@ _MOST_LABELLED = 100  # lines that are compared with the others
 
 
 def is_sum(total: float, parts: Sequence[float]) -> bool:
-    """A spreadsheet adds the figures that it holds, and saves the rounded ones that it shows."""
+    """Says whether a figure is the sum of others.
+
+    A spreadsheet adds the figures that it holds, and saves the rounded ones that it shows.
+    """
     decimals = max(len(f"{number:.6f}".rstrip("0").partition(".")[2]) for number in (total, *parts))
     rounding = 0.5 * 10.0**-decimals * (math.sqrt(len(parts)) + 1)
     return abs(math.fsum(parts) - total) <= min(rounding, 0.005 * abs(total)) + 1e-9
@@ -41,7 +47,7 @@ def _label(table: Table, line: Line) -> str:
 
 
 def _is_labelled(table: Table, line: Line) -> bool:
-    """Each of its texts names a summary. An apostrophe in front makes one a plain name."""
+    """Says whether each of a line's texts names a summary. An apostrophe in front makes one a plain name."""
 
     def names_one(cell: Any) -> bool:
         return isinstance(cell, str) and sum_labels.is_summary(cell) and not is_guarded(cell)
@@ -50,14 +56,14 @@ def _is_labelled(table: Table, line: Line) -> bool:
 
 
 def _is_nameless(table: Table, line: Line, others: list[Line]) -> bool:
-    """It lacks a text that every other line has, so it cannot be a record."""
+    """Says whether a line lacks a text that every other line has, so that it cannot be a record."""
     columns = ([cells[place] for _, cells in others] for place, cell in enumerate(line[1]) if is_blank(cell))
     has_texts = (not any(is_blank(cell) or _figure(table, cell) is not None for cell in each) for each in columns)
     return not _texts(table, line) and any(has_texts)
 
 
 def _columns(table: Table, line: Line, others: list[Line]) -> Iterator[tuple[float, list[float]]]:
-    """Each of the line's figures, with the others in its column."""
+    """Yields each of the line's figures, with the others in its column."""
     for place, cell in enumerate(line[1]):
         if not is_blank(cell) and (figure := _figure(table, cell)) is not None:
             parts = [_figure(table, cells[place]) for _, cells in others if not is_blank(cells[place])]
@@ -70,7 +76,7 @@ def _is_mean(figure: float, parts: list[float]) -> bool:
 
 
 def _agrees(table: Table, line: Line, others: list[Line]) -> bool:
-    """Whether its figures are what its label says. Beside its sums, a total may have a mean or a count."""
+    """Says whether a line's figures are what its label says. Beside its sums, a total may have a mean or a count."""
     columns = list(_columns(table, line, others))
     if figure_of := sum_labels.figure_named(_label(table, line)):
         return bool(columns) and all(math.isclose(figure, figure_of(parts), rel_tol=0.02) for figure, parts in columns)
@@ -89,9 +95,13 @@ def _only_adds_up(table: Table, line: Line, others: list[Line]) -> bool:
 
 
 def _summaries(table: Table, labelled: list[Line]) -> list[Line]:
-    """Those that sum up all records, or the ones just above. Max and Min are names, unless a total leaves them out."""
+    """Finds the lines that sum up all records, or the ones just above.
+
+    Max and Min are names, unless a total leaves them out.
+    """
     numbers = {number for number, _ in labelled}
-    plain, found = [line for line in table.lines if line[0] not in numbers], list[Line]()
+    plain = [line for line in table.lines if line[0] not in numbers]
+    found: list[Line] = []
     names = [line for line in labelled if sum_labels.may_be_a_name(_label(table, line))]
     for line in (line for line in labelled if line not in names):
         earlier = (other for other in reversed(table.lines) if other[0] < line[0])
@@ -105,7 +115,7 @@ def _summaries(table: Table, labelled: list[Line]) -> list[Line]:
 
 
 def left_out(table: Table) -> Table:
-    """The table without its sums and means. A line that only looks like one stays, with a note."""
+    """Returns the table without its sums and means. A line that only looks like one stays, with a note."""
     lines = table.lines
     if len(lines) < 2:
         return table

@@ -1,4 +1,4 @@
-"""A duration such as 4:30, which may be hours and minutes, or minutes and seconds."""
+"""Reads a duration such as 4:30, which may be hours and minutes, or minutes and seconds."""
 
 import dataclasses
 import datetime

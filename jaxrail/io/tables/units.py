@@ -1,4 +1,4 @@
-"""A unit in a heading, as in `length (m)`, `run [s]/2` or `headway_min`."""
+"""Reads a unit in a heading, as in `length (m)`, `run [s]/2` or `headway_min`."""
 
 import re
 from collections.abc import Collection
@@ -41,7 +41,7 @@ def _field(heading: str) -> str:
 
 
 def split(heading: str, fields: Collection[str]) -> Heading:
-    """A heading that names none of the fields stays whole."""
+    """Splits a heading into its field and its unit. A heading that names none of the fields stays whole."""
     found = _BRACKETS.fullmatch(heading.strip()) or _SUFFIX.fullmatch(heading.strip()) if len(heading) < 200 else None
     if not found or _field(found["name"]) not in fields:
         return Heading(heading)
@@ -49,14 +49,17 @@ def split(heading: str, fields: Collection[str]) -> Heading:
 
 
 def trailing(heading: str) -> Heading:
-    """For a heading that begins with a user's own name: only a unit of time at its very end counts."""
+    """Finds the unit in a heading that begins with a user's own name. Only a unit of time at its very end counts."""
     found = _BRACKETS.fullmatch(heading.strip()) if len(heading) < 200 else None
     unit = _UNITS.get(found["unit"].casefold()) if found and not found["rest"] else None
     return Heading(found["name"], unit) if found and unit in SECONDS else Heading(heading)
 
 
 def factor(given: str | None, wanted: str | None) -> Fraction:
-    """By which a figure under a heading is multiplied. A field without a unit takes any, such as a currency."""
+    """Returns the factor by which a figure under a heading is multiplied.
+
+    A field without a unit takes any, such as a currency.
+    """
     if given is None or wanted is None or _NO_UNIT.fullmatch(given):
         return Fraction(1)
     sizes = SECONDS if wanted in SECONDS else _TENTHS_OF_MM

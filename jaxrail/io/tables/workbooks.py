@@ -1,4 +1,4 @@
-"""Workbooks (.xlsx), through openpyxl."""
+"""Reads and writes workbooks (.xlsx) through openpyxl."""
 
 import datetime
 import io
@@ -15,7 +15,9 @@ from jaxrail.io.tables.table import Line, Source
 from jaxrail.io.tables.text import composed
 
 _MOST_CELLS = 20_000_000
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767  # Excel's own
+_MOST_ROWS = 1_048_576  # Excel's own
+_MOST_COLUMNS = 16_384  # Excel's own
+_LONGEST_TEXT = 32_767  # Excel's own
 _CELL_STARTS = b"<c ", b"<c>", b"<c/", b":c ", b":c/"
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)[\"']")
 
@@ -57,8 +59,12 @@ def _merged_ranges(sheet: Any) -> list[tuple[int, int, int, int]]:
 
 
 def _with_merged_cells(lines: Iterator[Line], ranges: list[tuple[int, int, int, int]]) -> Iterator[Line]:
-    """A merged cell's value counts for all that it covers, in each row that has a value of its own."""
-    coming, reaching = sorted(ranges, key=lambda bounds: -bounds[1]), list[tuple[int, int, int, Any]]()
+    """Fills in merged cells.
+
+    A merged cell's value counts for all that it covers, in each row that has a value of its own.
+    """
+    coming = sorted(ranges, key=lambda bounds: -bounds[1])
+    reaching: list[tuple[int, int, int, Any]] = []
     for number, cells in lines:
         while coming and coming[-1][1] <= number:
             first, top, last, bottom = coming.pop()
@@ -72,7 +78,7 @@ def _with_merged_cells(lines: Iterator[Line], ranges: list[tuple[int, int, int, 
 
 
 def _lines(sheet: Any, with_values: Any) -> Iterator[Line]:
-    """A formula counts as the value that was saved with it."""
+    """Reads a sheet's lines. A formula counts as the value that was saved with it."""
     sheet.reset_dimensions()
     computed: Iterator[tuple[int, Any]] | None = None
     for number, row in enumerate(sheet.iter_rows(), 1):
@@ -82,7 +88,8 @@ def _lines(sheet: Any, with_values: Any) -> Iterator[Line]:
             if computed is None:
                 (values := with_values()[sheet.title]).reset_dimensions()
                 computed = enumerate(values.iter_rows(), 1)
-            formulas, row = row, next(cells for other, cells in computed if other == number)
+            formulas = row
+            row = next(cells for other, cells in computed if other == number)
             for formula, cell in zip(formulas, row):
                 if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
                     cause = "is a formula with no saved value; open and save the workbook"
@@ -121,8 +128,10 @@ class Workbook(Mapping[str, Source]):
         return len(self._book.sheetnames)
 
     def __getitem__(self, name: str) -> Source:
-        """Rows are read as they are asked for, so that a sheet that is too long is soon refused."""
-        sheet, known, errors = self._book[name], list[Line](), list[InputError]()
+        """Returns a sheet. Rows are read as they are asked for, so that a sheet that is too long is soon refused."""
+        sheet = self._book[name]
+        known: list[Line] = []
+        errors: list[InputError] = []
         require(hasattr(sheet, "iter_rows"), f"the sheet {name} is a chart")
         lines = _with_merged_cells(_lines(sheet, lambda: self._open(True)), self._guarded(_merged_ranges, sheet))
 
@@ -170,7 +179,9 @@ def _fill(cell: Any, value: Any) -> None:
     if isinstance(value, str):
         storable = len(value) <= _LONGEST_TEXT and not re.search("[\0-\x08\x0b-\x1f]", value)
         require(storable, f"a workbook cannot hold the text {value[:40]!r}")
-        cell.value, cell.data_type, cell.number_format = str(value), "s", "@"
+        cell.value = str(value)
+        cell.data_type = "s"
+        cell.number_format = "@"
         cell.quotePrefix = isinstance(value, Quoted) or value != value.strip() or value.startswith(tuple("=+-@"))
     else:
         cell.value = value

@@ -1,4 +1,4 @@
-"""One table to a file, in the format that the file's name asks for."""
+"""Writes one table to a file, in the format that the file's name asks for."""
 
 from collections.abc import Sequence
 from pathlib import Path

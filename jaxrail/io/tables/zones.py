@@ -1,4 +1,4 @@
-"""Time zones at the end of a date and time: CET, +02:00, or GMT+0200 (Central European Summer Time)."""
+"""Reads time zones at the end of a date and time: CET, +02:00, or GMT+0200 (Central European Summer Time)."""
 
 import datetime
 import re
@@ -28,7 +28,7 @@ _NAME = re.compile(r"(\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?) ?(?!UTC|GMT|[AP]M\b)
 
 
 def split(text: str) -> tuple[str, str | None]:
-    """The text in a form that dateutil reads rightly, and a zone's abbreviation, which it would drop.
+    """Returns the text in a form that dateutil reads rightly, and a zone's abbreviation, which it would drop.
 
     It takes GMT+2 for two hours behind, as POSIX does and nobody else.
     """

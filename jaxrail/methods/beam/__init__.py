@@ -1,1 +1,1 @@
-"""Beam search: one pass, the method that repeats and learns from it, and its use as the start of a local search."""
+"""This folder holds the beam search: one pass, and the method that repeats passes and learns from them."""

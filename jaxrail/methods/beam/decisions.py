@@ -1,4 +1,4 @@
-"""Beam search over a fixed list of decisions."""
+"""Runs a beam search over a fixed list of decisions."""
 
 from functools import partial
 from typing import Any, Self
@@ -9,22 +9,22 @@ from jax import Array
 
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
-from jaxrail.encodings.decisions import DecisionModel
-from jaxrail.methods.base import BuiltInMethod, Generation
+from jaxrail.methods.base import Generation, Method
 from jaxrail.methods.beam import passes
+from jaxrail.problems.dispatch.meets.tree import Meets
 
 
 class Passes(PyTree):
     passes: Array  # int32[]
 
 
-def _candidates(model: DecisionModel, decision: Any, nodes: Any) -> tuple[Array, Array, Array]:
+def _candidates(model: Meets, decision: Any, nodes: Any) -> tuple[Array, Array, Array]:
     scores, hashes = jax.vmap(model.score_children, (None, 0))(decision, nodes)
     children = jnp.broadcast_to(jnp.arange(scores.shape[1], dtype=jnp.int8), scores.shape)
     return jnp.minimum(scores, passes.FORBIDDEN), children, hashes
 
 
-class DecisionBeam(BuiltInMethod):
+class DecisionBeam(Method):
     """Makes a problem's decisions one by one. Of the children of its `population` nodes, as many go on: the best ones.
 
     Of the children with the same future only the cheapest stays, as in dynamic programming:
@@ -41,12 +41,11 @@ class DecisionBeam(BuiltInMethod):
         1
     """
 
-    model: DecisionModel
+    model: Meets
 
-    @classmethod
-    def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
-        passes.require_width(population)
-        return super().bound_to(model, population, **parameters)
+    def fitted(self) -> Self:
+        passes.require_width(self.population)
+        return self
 
     def largest_chunk(self) -> int:
         return passes.CPU_CHUNK
@@ -58,7 +57,7 @@ class DecisionBeam(BuiltInMethod):
         return Passes(passes=jnp.int32(0))
 
     def prepare(self, state: Passes) -> Array:
-        """The genome of the last level's one node: there, no two differ in their future."""
+        """Returns the genome of the last level's one node: there, no two differ in their future."""
 
         def expand(level: Array) -> passes.Expansion:
             decision = self.model.decision(level)

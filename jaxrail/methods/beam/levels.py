@@ -1,4 +1,4 @@
-"""The levels of a beam over sequences: a child is its parent with one more symbol."""
+"""Builds the levels of a beam over sequences, in which a child is its parent with one more symbol."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,8 +41,9 @@ def child_of(model: BeamModel, node: Any, symbol: Array) -> Any:
 
 
 def require_tree(model: BeamModel) -> None:
-    """Say what is wrong with a user's three functions, before the scan would."""
-    name, number = type(model).__name__, jax.ShapeDtypeStruct((), jnp.int32)
+    """Says what is wrong with a user's three functions, before the scan would."""
+    name = type(model).__name__
+    number = jax.ShapeDtypeStruct((), jnp.int32)
     root = jax.eval_shape(root_of, model)
     scores = jax.eval_shape(lambda model, *arguments: model.score_children(*arguments), model, root, number)
     wrong = f"{name}.score_children must return one score for each of the {model.symbols} symbols"
@@ -54,7 +55,10 @@ def require_tree(model: BeamModel) -> None:
 
 
 def _hashes_with(model: BeamModel, set_hash: Array, suffix_hash: Array, symbols: Array) -> tuple[Array, Array]:
-    """A symbol is shifted out of the suffix's hash after `model.suffix` further ones."""
+    """Returns the hashes after a symbol is added.
+
+    A symbol is shifted out of the suffix's hash after `model.suffix` further ones.
+    """
     code = mix(symbols.astype(jnp.uint32) + np.uint32(1))
     return set_hash + code, (suffix_hash << np.uint32(-(-32 // model.suffix))) + code
 
@@ -67,7 +71,10 @@ def _extended(model: BeamModel, bonus: Array, parents: _Members, symbols: Array)
 
 
 def _scores(model: BeamModel, bonus: Array, level: Array, members: _Members) -> Array:
-    """float32[rows, groups, members]; infinite for a symbol that is used up. The members are on the last axis."""
+    """Returns the children's scores as float32[rows, groups, members], infinite for a symbol that is used up.
+
+    The members are on the last axis.
+    """
     scores = jax.vmap(model.score_children, (-1, None), -1)(members.nodes, level).astype(jnp.float32)
     scores = scores - members.bonus - bonus[:, None]
     # Added, not chosen: LLVM would move the scoring into a branch, which made it 40% slower.
@@ -80,16 +87,17 @@ def _scores(model: BeamModel, bonus: Array, level: Array, members: _Members) -> 
 
 
 def _candidates(model: BeamModel, bonus: Array, level: Array, members: _Members) -> tuple[Array, Array, Array]:
-    """[members, groups] three times: the score, the symbol and the hash of the best child in each group."""
+    """Returns the score, the symbol and the hash of the best child in each group, each as [members, groups]."""
     scores = unfused(_scores, model, bonus, level, jax.tree.map(first_axis_last, members))
-    best, symbols = scores.min(axis=0), jnp.arange(scores[..., 0].size).reshape(*scores.shape[:2], 1)
+    best = scores.min(axis=0)
+    symbols = jnp.arange(scores[..., 0].size).reshape(*scores.shape[:2], 1)
     symbols = jnp.where(scores == best, symbols, symbols.size).min(axis=0)
     set_hash, suffix_hash = _hashes_with(model, members.set_hash, members.suffix_hash, symbols)
     return best.T, symbols.astype(model.storage).T, (set_hash ^ mix(suffix_hash)).T
 
 
 def run_pass(model: BeamModel, shards: Shards, bonus: Array) -> Steps:
-    """A symbol's `bonus` is taken off the score of every node that has it."""
+    """Runs one pass. A symbol's `bonus` is taken off the score of every node that has it."""
 
     def expand(level: Array) -> Expansion:
         return Expansion(partial(_candidates, model, bonus, level), partial(_extended, model, bonus))

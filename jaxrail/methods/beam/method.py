@@ -1,4 +1,4 @@
-"""Beam search as a method: a generation is one pass, and a bonus for each symbol is learned between passes."""
+"""Makes a method of the beam: a generation is one pass, and a bonus for each symbol is learned between passes."""
 
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng
 from jaxrail.core.settings import standard_random_bits
 from jaxrail.encodings.trees import BeamModel
-from jaxrail.methods.base import BuiltInMethod
+from jaxrail.methods.base import Method
 from jaxrail.methods.beam import levels, passes
 from jaxrail.methods.parameters import parameter
 from jaxrail.xla.indexing import at
@@ -25,10 +25,14 @@ class Bonuses(PyTree):
 
 
 def _rises(model: BeamModel, sequence: Array) -> Array:
-    """float32[length]: by how much each symbol of a sequence raised the score, less the mean. The first has 0."""
+    """Returns float32[length]: by how much each symbol of a sequence raised the score, less the mean.
+
+    The first has 0.
+    """
 
     def add(before: tuple[Any, Array], step: tuple[Array, Array]) -> tuple[tuple[Any, Array], Array]:
-        (parent, last), (level, symbol) = before, step
+        parent, last = before
+        level, symbol = step
         node = levels.child_of(model, parent, last)
         # Both are scored as at this level, since a score may change its meaning from level to level.
         rise = at(model.score_children(node, level), symbol) - at(model.score_children(parent, level), last)
@@ -39,7 +43,7 @@ def _rises(model: BeamModel, sequence: Array) -> Array:
     return jnp.pad(jnp.where(is_finite, rises - rises.mean(where=is_finite), 0), (1, 0))
 
 
-class Beam(BuiltInMethod):
+class Beam(Method):
     """Builds sequences level by level. Of the children of its `population` nodes, as many go on: the best ones.
 
     A beam spends the easy symbols first, and is left with the awkward ones. So a node's score is reduced by a bonus b
@@ -62,11 +66,10 @@ class Beam(BuiltInMethod):
     rate: float = parameter(0.3, "how far the first pass moves the bonuses", high=1)
     noise: float = parameter(0.03, "on the bonuses of each pass, in standard deviations of the rises in score")
 
-    @classmethod
-    def bound_to(cls, model: Any, population: int, **parameters: Any) -> Self:
-        levels.require_tree(model)
-        passes.require_width(population)
-        return super().bound_to(model, population, **parameters)
+    def fitted(self) -> Self:
+        levels.require_tree(self.model)
+        passes.require_width(self.population)
+        return self
 
     def largest_chunk(self) -> int:
         return passes.CPU_CHUNK
@@ -82,7 +85,7 @@ class Beam(BuiltInMethod):
         return passes.sequences(prepared, jnp.minimum(indices, self.population - 1))
 
     def _learn(self, state: Bonuses, genome: Array) -> tuple[Bonuses, Array]:
-        """The bonuses without noise, and the standard deviation of the rises."""
+        """Returns the bonuses without noise, and the standard deviation of the rises."""
         rises = _rises(self.model, genome)
         is_symbol = genome[:, None] == jnp.arange(self.model.symbols)
         target = jnp.where(is_symbol, rises[:, None], 0).sum(0) / jnp.maximum(self.model.multiset, 1)

@@ -1,4 +1,4 @@
-"""One pass of a beam: a `lax.scan` over the levels that scores all children, drops duplicates and keeps the best.
+"""Runs one pass of a beam: a `lax.scan` over the levels that scores all children, drops duplicates and keeps the best.
 
 Each device extends and scores its own part of the beam. All devices then select from all candidates, in the same way.
 """
@@ -40,7 +40,10 @@ def require_width(width: int) -> None:
 
 
 def _select(shards: Shards, count: Array, candidates: tuple[Array, Array, Array]) -> tuple[Steps, Array]:
-    """From the candidates of the first `count` members, the next level and how many members it has."""
+    """Selects the next level from the candidates of the first `count` members.
+
+    Returns it, and its number of members.
+    """
     scores, symbols, hashes = map(shards.gather, candidates)
     width, groups = scores.shape
     scores = jnp.where(jnp.arange(width)[:, None] < count, scores, jnp.inf).ravel()
@@ -51,10 +54,11 @@ def _select(shards: Shards, count: Array, candidates: tuple[Array, Array, Array]
 
 
 def through_levels(shards: Shards, root: Any, levels: int, expand: Callable[[Array], Expansion]) -> Steps:
-    """The width is `shards.population`."""
+    """Runs the beam through all levels. The width is `shards.population`."""
 
     def one_level(beam: tuple[Any, Array], level: Array) -> tuple[tuple[Any, Array], Steps]:
-        (members, count), expansion = beam, expand(level)
+        members, count = beam
+        expansion = expand(level)
         steps, count = _select(shards, count, shards.map(lambda _, chunk: expansion.candidates(chunk), members))
         own = Steps(*map(shards.own, steps))
         parents = jax.tree.map(lambda field: take(shards.gather(field), own.parent), members)
@@ -65,7 +69,7 @@ def through_levels(shards: Shards, root: Any, levels: int, expand: Callable[[Arr
 
 
 def sequences(steps: Steps, members: Array) -> Array:
-    """int32[members, length]: the whole sequences of these members of the last level."""
+    """Returns int32[members, length]: the whole sequences of these members of the last level."""
 
     def back(members: Array, level: Steps) -> tuple[Array, Array]:
         return take(level.parent, members), take(level.symbol, members)

@@ -1,4 +1,4 @@
-"""Which candidates of a level go on: no duplicates, and of the others the best."""
+"""Selects the candidates of a level that go on: the best of those that are no duplicates."""
 
 import functools
 
@@ -33,7 +33,7 @@ def _winners_gpu(scores: Array, slots: Array, table: Array) -> Array:
 
 
 def is_duplicate(scores: Array, hashes: Array) -> Array:
-    """Whether a candidate with the same hash is better, or as good and earlier.
+    """Says whether a candidate with the same hash is better, or as good and earlier.
 
     Only the best candidate in each slot of a hash table is compared with, so a few duplicates are missed.
     """
@@ -46,13 +46,16 @@ def is_duplicate(scores: Array, hashes: Array) -> Array:
 
 
 def _keys(scores: Array) -> Array:
-    """The leading bits of the distance from the best score. They sort as it does, and tell distances 0.4% apart."""
+    """Returns the leading bits of the distance from the best score.
+
+    They sort as it does, and tell distances 0.4% apart.
+    """
     bits = lax.bitcast_convert_type(scores - scores.min(), jnp.int32) >> (31 - _KEY_BITS)
     return jnp.where(scores < jnp.inf, bits, _NO_KEY)
 
 
 def _threshold(keys: Array, count: Array) -> Array:
-    """The largest value that at most `count` keys lie below. Bisection is much quicker than a sort."""
+    """Returns the largest value that at most `count` keys lie below. Bisection is much quicker than a sort."""
 
     def settle_bit(threshold: Array, bit: Array) -> tuple[Array, None]:
         below = jnp.sum(keys < (threshold | bit))
@@ -77,12 +80,13 @@ def _list_gpu(keys: Array, threshold: Array, ties: Array, blank: Array) -> Array
 
 
 def best_candidates(scores: Array, width: int) -> tuple[Array, Array]:
-    """int32[width]: the indices of the best finite scores, in order of index; and how many there are.
+    """Returns int32[width]: the indices of the best finite scores, in order of index; and how many there are.
 
     If there are too few, the first one fills the other places.
     """
     keys = _keys(scores)
-    threshold, count = native(_threshold, keys, jnp.int32(width)), jnp.minimum(jnp.sum(keys < _NO_KEY), width)
+    threshold = native(_threshold, keys, jnp.int32(width))
+    count = jnp.minimum(jnp.sum(keys < _NO_KEY), width)
     arguments = keys, threshold, count - jnp.sum(keys < threshold), jnp.zeros(width + 1, jnp.int32)
     listed = by_platform(*arguments, cpu=lambda *arguments: native(_list_cpu, *arguments), default=_list_gpu)
     return jnp.where(jnp.arange(width) < count, listed[:width], listed[0]), count

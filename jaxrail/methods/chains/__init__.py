@@ -1,1 +1,1 @@
-"""Local search: one driver, and the rules by which each method selects among its chains."""
+"""This folder holds the local search: one driver, and the moves, cooling and selection that a method is made of."""

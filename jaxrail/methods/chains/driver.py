@@ -1,4 +1,4 @@
-"""The one loop that runs a `LocalSearch`. Each function takes a batch of chains."""
+"""Runs the steps of a `LocalSearch`, for every method that has chains. Each function takes a batch of chains."""
 
 import functools
 from collections.abc import Callable
@@ -74,7 +74,10 @@ def _advance_side_by_side(search: LocalSearch, rngs: CounterRng, chains: Running
 
 
 def run(search: LocalSearch, rngs: CounterRng, starts: Any, context: Context) -> Chain:
-    """`init`, `context.steps` steps and `finish`. A method that selects in between calls the next three instead."""
+    """Runs one chain: `init`, `context.steps` steps and `finish`.
+
+    A method that selects in between calls the next three instead.
+    """
     return _for_each(_run, search, rngs, search.prepare(rngs, starts), context)
 
 

@@ -1,4 +1,4 @@
-"""Chains with different weights on two objectives, side by side in one population."""
+"""Runs chains with different weights on two objectives, side by side in one population."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrail.core.pytree import PyTree
+from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.random import CounterRng
-from jaxrail.encodings.local_search import Candidate, Context
-from jaxrail.encodings.model import TwoObjectiveModel
-from jaxrail.methods.base import Generation, per_member
+from jaxrail.encodings.local_search import Candidate, Context, LocalSearch
+from jaxrail.methods.base import Generation, Method, per_member
 from jaxrail.methods.chains import driver
-from jaxrail.methods.chains.base import CoolingMethod
-from jaxrail.methods.parameters import parameter
+from jaxrail.methods.chains.cooling import Geometric
+from jaxrail.methods.chains.moves import WORK_OF_A_CHAIN
+from jaxrail.methods.chains.neighbours import NeighbourSearch
+from jaxrail.methods.parameters import parameter, part
 from jaxrail.xla.indexing import choose
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -35,13 +36,13 @@ class FrontState(PyTree):
 
 
 def _weighted_sums(weights: Array, values: Array) -> Array:
-    """float32[weights, points]"""
+    """Returns each point's cost under each weight, as float32[weights, points]."""
     costs = weights[:, :1] * values[:, 0] + weights[:, 1:] * values[:, 1]
     return jnp.where(jnp.isfinite(values[:, 0]), costs, jnp.inf)
 
 
 def non_dominated(points: Points, weights: Array, most: int) -> Points:
-    """At most `most` points: first the best for each weight, then those that add most to the hypervolume."""
+    """Returns at most `most` points: first the best for each weight, then those that add most to the hypervolume."""
     order = jnp.lexsort((points.values[:, 1], points.values[:, 0]))
     first, second = points.values[order].T
     above = jnp.append(jnp.inf, jax.lax.cummin(second)[:-1])
@@ -55,8 +56,8 @@ def non_dominated(points: Points, weights: Array, most: int) -> Points:
     return Points(choose(is_kept[chosen], genomes, jnp.zeros_like(genomes)), values[chosen])
 
 
-class WeightedChains(CoolingMethod):
-    """The method of `front`. Chain i anneals, as in `Anneal`, its own weighted sum of the objectives f1 and f2:
+class WeightedChains(Method):
+    """The method of `front`. Chain i anneals, as in `anneal`, its own weighted sum of the objectives f1 and f2:
 
         cost_i(x) = w_i1 * f1(x) + w_i2 * f2(x)
 
@@ -72,10 +73,15 @@ class WeightedChains(CoolingMethod):
         2
     """
 
-    model: TwoObjectiveModel
+    search_type: type[LocalSearch] = static(default=NeighbourSearch)
+    cooling: Geometric = part(default_factory=Geometric)
     points: int = parameter(50, "the most points that are kept", fixed=True, low=2, high=10_000)
     steps: int = parameter(50, "moves of each chain in one generation", low=1, high=10**7)
     lag: float = parameter(30.0, "temperatures behind the archive at which a chain restarts from it")
+
+    @property
+    def search(self) -> LocalSearch:
+        return self.search_type(model=self.model, population=self.population)
 
     def _archived(self, archive: Points, found: Points, weights: Array) -> Points:
         both = jax.tree.map(lambda kept, new: jnp.concatenate([kept, self.shards.gather(new)]), archive, found)
@@ -88,7 +94,8 @@ class WeightedChains(CoolingMethod):
 
         # Some weights take longer than others, so every device gets some of each.
         turns = np.argsort(np.argsort(np.arange(self.population) * _GOLDEN % 1))
-        first, shares = self.shards.map(construct), jnp.linspace(0, 1, self.population)[turns]
+        first = self.shards.map(construct)
+        shares = jnp.linspace(0, 1, self.population)[turns]
         weights = self.model.spread_weights(shares, self.shards.gather(first.values).mean(axis=0))
         blanks = jnp.zeros((self.points, *self.model.genome_shape), jnp.int32)
         empty = Points(blanks, jnp.full((self.points, 2), jnp.inf))
@@ -102,7 +109,8 @@ class WeightedChains(CoolingMethod):
         )
 
     def _advance(self, key: Array, state: FrontState, progress: Array) -> tuple[FrontState, Generation]:
-        cooling, weights = self._cooling(state, progress), self.shards.own(state.weights, padding="edge")
+        cooling = self.cooling.at(state, progress)
+        weights = self.shards.own(state.weights, padding="edge")
 
         def anneal(indices: Array, points: Points, weights: Array) -> Points:
             starts = Candidate(points.genomes, jnp.sum(weights * points.values, axis=1))
@@ -126,3 +134,9 @@ class WeightedChains(CoolingMethod):
 
     def evaluations(self) -> int:
         return self.population * int(self.steps)
+
+    def parallel_work(self) -> int:
+        return self.population * WORK_OF_A_CHAIN
+
+    def largest_chunk(self) -> int:
+        return self.search.cpu_chunk

@@ -1,4 +1,4 @@
-"""A large neighbourhood search on one schedule, whose members' changes are merged."""
+"""Runs a large neighbourhood search on one schedule, whose members' changes are merged."""
 
 from typing import Any, NamedTuple
 
@@ -9,11 +9,12 @@ from jax import Array, lax
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, seed_key
 from jaxrail.encodings.local_search import Candidate, Context, Cooling, LocalSearch
-from jaxrail.encodings.merging import MergingModel
-from jaxrail.methods.base import Generation
+from jaxrail.methods.base import Generation, Method
 from jaxrail.methods.chains import driver
-from jaxrail.methods.chains.base import CoolingMethod
-from jaxrail.methods.parameters import parameter
+from jaxrail.methods.chains.cooling import Geometric
+from jaxrail.methods.chains.moves import WORK_OF_A_CHAIN
+from jaxrail.methods.parameters import parameter, part
+from jaxrail.problems.network.lns.search import RemoveAndInsert, WholeSchedule
 
 _MOST_MERGED = 64  # changes in one generation
 
@@ -30,10 +31,10 @@ class _Merging(NamedTuple):
     taken: Array  # bool[population]
 
 
-class LargeNeighbourhood(CoolingMethod):
+class LargeNeighbourhood(Method):
     """Every member anneals its own stretch of one schedule. All changes that do not meet are merged, cheapest first.
 
-    A move removes a few trains and inserts them again, and is accepted as in `Anneal`. If member i turns the schedule
+    A move removes a few trains and inserts them again, and is accepted as in `anneal`. If member i turns the schedule
     x into x_i, and M are the members whose changes are merged, the next schedule is
 
         x + sum of (x_i - x) over i in M.
@@ -46,7 +47,8 @@ class LargeNeighbourhood(CoolingMethod):
         'feasible'
     """
 
-    model: MergingModel
+    model: WholeSchedule
+    cooling: Geometric = part(default_factory=Geometric)
     moves: int = parameter(400, "of all members together in one generation; each makes at least one", low=1, high=10**7)
     remove: int = parameter(10, "the most trains that one move removes", low=1, high=1000)
     push: float = parameter(6.0, "the most by which an inserted train delays another, in typical waits", high=1e6)
@@ -64,14 +66,19 @@ class LargeNeighbourhood(CoolingMethod):
         genome, cost = Candidate(state.genome, state.scaled_cost).or_cheaper(given)
         return state.replace(genome=genome, scaled_cost=cost)
 
-    def _search_options(self) -> dict[str, Any]:
-        return {"remove": self.remove, "push": self.push}
+    @property
+    def search(self) -> RemoveAndInsert:
+        return RemoveAndInsert(model=self.model, population=self.population, remove=self.remove, push=self.push)
+
+    def _cooling(self, state: Incumbent, progress: Array) -> Cooling:
+        return self.cooling.at(state, progress)
 
     def _moves_each(self) -> Any:
         return -(-self.moves // self.population)
 
     def prepare(self, state: Incumbent, progress: Any = -1.0) -> tuple[LocalSearch, Cooling]:
-        cooling, unused_rng = self._cooling(state, jnp.float32(progress)), CounterRng.from_key(seed_key(0), 0)
+        cooling = self._cooling(state, jnp.float32(progress))
+        unused_rng = CounterRng.from_key(seed_key(0), 0)
         return self.search.share(unused_rng, Candidate(state.genome, state.scaled_cost), cooling), cooling
 
     def _ask(self, prepared: tuple[LocalSearch, Cooling], rngs: CounterRng, indices: Array) -> Array:
@@ -79,7 +86,7 @@ class LargeNeighbourhood(CoolingMethod):
         return driver.run(search, rngs, None, Context(cooling, jnp.asarray(self._moves_each()), indices)).current.genome
 
     def _compatible(self, before: Array, genomes: Array, costs: Array) -> Array:
-        """bool[population]: the changes to take."""
+        """Returns bool[population]: the changes to take."""
         own = self.shards.map(lambda _, chunk: jax.vmap(self.model.footprint, (None, 0))(before, chunk), genomes)
         footprints = jax.tree.map(self.shards.gather, own)
 
@@ -113,3 +120,9 @@ class LargeNeighbourhood(CoolingMethod):
 
     def evaluations(self) -> int:
         return self.population * int(self._moves_each())
+
+    def parallel_work(self) -> int:
+        return self.population * WORK_OF_A_CHAIN
+
+    def largest_chunk(self) -> int:
+        return self.search.cpu_chunk

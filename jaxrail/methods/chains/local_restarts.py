@@ -1,4 +1,4 @@
-"""One cooling of a whole schedule, and then many fresh starts of its parts."""
+"""Cools a whole schedule once, and then starts its parts afresh many times."""
 
 from typing import Any
 
@@ -10,9 +10,10 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Candidate, Context, Cooling, LocalSearch
 from jaxrail.methods.base import Generation
 from jaxrail.methods.chains import driver
+from jaxrail.methods.chains.cooling import Reheating
 from jaxrail.methods.chains.large_neighbourhood import Incumbent, LargeNeighbourhood
-from jaxrail.methods.chains.reheat import Reheat
 from jaxrail.methods.parameters import parameter, same_parameter
+from jaxrail.problems.network.lns.search import RemoveAndInsert
 
 
 class LocalRestarts(LargeNeighbourhood):
@@ -34,23 +35,23 @@ class LocalRestarts(LargeNeighbourhood):
         'feasible'
     """
 
-    first_share: float = same_parameter(Reheat, "first_share")
+    first_share: float = same_parameter(Reheating, "first_share")
     part_trains: int = parameter(50, "trains in a part, on average", low=1, high=10**6)
     part_moves: int = parameter(1200, "moves in which a part cools", low=1, high=10**7)
 
-    def _search_options(self) -> dict[str, Any]:
-        fall = self.final_temperature / self.initial_temperature
-        return super()._search_options() | {"part_trains": self.part_trains, "fall": fall}
+    @property
+    def search(self) -> RemoveAndInsert:
+        fall = self.cooling.final_temperature / self.cooling.initial_temperature
+        return super().search.replace(part_trains=self.part_trains, fall=fall)
 
     def _rounds(self) -> Any:
         return -(-self.part_moves // self._moves_each())
 
     def _cooling(self, state: Incumbent, progress: Array) -> Cooling:
-        progress = (
-            jnp.where(progress < 0, state.generation / self._rounds() / self.horizon, progress) / self.first_share
-        )
-        is_repeat = (progress >= 1) & jnp.isfinite(state.scaled_cost)
-        return super()._cooling(state, jnp.where(progress >= 1, 0, progress))._replace(is_repeat=is_repeat)
+        by_horizon = state.generation / self._rounds() / self.cooling.horizon
+        of_the_first = jnp.where(progress < 0, by_horizon, progress) / self.first_share
+        is_repeat = (of_the_first >= 1) & jnp.isfinite(state.scaled_cost)
+        return self.cooling.at(state, jnp.where(of_the_first >= 1, 0, of_the_first))._replace(is_repeat=is_repeat)
 
     def _ask(self, prepared: tuple[LocalSearch, Cooling], rngs: CounterRng, indices: Array) -> Array:
         search, cooling = prepared

@@ -1,4 +1,4 @@
-"""The local search for any model that has `neighbour`."""
+"""Gives a local search to any model that has `neighbour`."""
 
 from typing import Any
 
@@ -36,9 +36,12 @@ class NeighbourSearch(LocalSearch):
         return jnp.sum(jnp.repeat(weights, self.tries, axis=0) * self.model.objective_values(genomes), axis=1)
 
     def step(self, rng: CounterRng, state: SimpleState, context: Context) -> SimpleState:
-        current, rngs, temperature = state.current, rng.split(self.tries), context.cooling.temperature
+        current = state.current
+        rngs = rng.split(self.tries)
+        temperature = context.cooling.temperature
         genomes = for_members(self.model.neighbour, rngs.fold_in(0), jnp.repeat(current.genome, self.tries, axis=0))
-        costs, noise = self._costs(genomes, context.weights), rngs.exponential(0)
+        costs = self._costs(genomes, context.weights)
+        noise = rngs.exponential(0)
         scores = (costs - jnp.repeat(current.cost, self.tries)).astype(jnp.float32) - temperature * noise
         scores = jnp.where(succeeded(costs), jnp.nan_to_num(scores), jnp.inf).reshape(-1, self.tries)
         pick = jnp.arange(len(scores)) * self.tries + jnp.argmin(scores, axis=1)

@@ -1,1 +1,1 @@
-"""What the problems share: base classes, schema, ticks, intervals, checking and drawing."""
+"""This folder holds what the problems share: base classes, schema, ticks, intervals, checking and drawing."""

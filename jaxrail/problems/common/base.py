@@ -1,4 +1,4 @@
-"""The contract of a problem."""
+"""Defines the contract of a problem."""
 
 import json
 from abc import ABC, abstractmethod
@@ -115,10 +115,10 @@ class Problem(Rules, ABC):
 
     @abstractmethod
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Any]:
-        """The rows of a genome's schedule, each a `row_type`."""
+        """Returns the rows of a genome's schedule, each a `row_type`."""
 
     def encode(self, model: Any, rows: list[Any]) -> np.ndarray | None:
-        """A genome that decodes to these rows or to something like them, for a search to start from."""
+        """Returns a genome that decodes to these rows or to something like them, for a search to start from."""
         return None
 
     def repairs(self, rows: list[Any]) -> Iterator[list[Any]]:
@@ -126,23 +126,23 @@ class Problem(Rules, ABC):
         return iter(())
 
     def usual_start(self) -> list[Any] | None:
-        """A valid schedule that any search should start from, unless it is given another."""
+        """Returns a valid schedule that any search should start from, unless it is given another."""
         return None
 
     def attempt(self, model: Model, genome: np.ndarray) -> list[Any]:
-        """The nearest thing to a schedule, from the best genome of a search that found none."""
+        """Returns the nearest thing to a schedule, from the best genome of a search that found none."""
         return self.tabulate(model, genome)
 
     def encoding(self, name: str) -> Model:
-        """The model that a method searches, where a problem has more than one."""
+        """Returns the model that a method searches, where a problem has more than one."""
         return self.model
 
     def local_search(self, model: Model) -> type[LocalSearch] | None:
-        """The moves of `anneal`, `wide` and `front` on this model. By default they use its `neighbour`."""
+        """Returns the moves of `anneal`, `wide` and `front` on this model. By default they use its `neighbour`."""
         return None
 
     def method_defaults(self) -> dict[str, Defaults]:
-        """The methods that suit this problem, by name. By default those that its model's base class allows."""
+        """Returns the methods that suit this problem, by name. By default those that its model's base class allows."""
         steps = {"steps": 20, "tries": 16, "rounds": 1}
         chains = {"anneal": defaults.anneal({"steps": 10}), "wide": defaults.wide(1000, steps)}
         if not isinstance(self.model, SequenceModel):
@@ -150,26 +150,26 @@ class Problem(Rules, ABC):
         beam = {"beam": defaults.BEAM} if isinstance(self.model, BeamModel) else {}
         return chains | beam | ({"eda": defaults.EDA} if self.model.counts is None else {}) | defaults.FOR_SEQUENCES
 
-    def auto_method(self, platform: str) -> str:
-        """The method that `auto` stands for."""
+    def default_method(self, budget: float | None, platform: str) -> str:
+        """Returns the method that `auto` stands for. `budget` is the run's time limit in seconds, if it has one."""
         return "anneal" if platform == "cpu" else "wide"
 
     def symbol_name(self, symbol: int) -> str:
-        """What a value in a genome stands for."""
+        """Returns what a value in a genome stands for."""
         return str(symbol)
 
     def settings_of(self, model: Model) -> dict[str, Any]:
-        """The settings in which a model of this instance differs from it."""
+        """Returns the settings in which a model of this instance differs from it."""
         return {}
 
     # What a run asks.
 
     def up_to_date(self) -> Self:
-        """The problem to search: this one, unless a user's function has changed since it was made."""
+        """Returns the problem to search: this one, unless a user's function has changed since it was made."""
         return self
 
     def require_complete(self) -> None:
-        """Say what a user's own problem lacks, before a search is spent on it."""
+        """Says what a user's own problem lacks, before a search is spent on it."""
         name = type(self).__name__
         require(isinstance(getattr(self, "model", None), Model), f"{name} needs a `model`, a jaxrail.Model")
         table = msgspec.inspect.type_info(getattr(self, "row_type", None))
@@ -178,7 +178,8 @@ class Problem(Rules, ABC):
         require(type(self).judge is not Problem.judge or hasattr(self, "checker"), f"{name} must define judge(rows)")
         for leaf in jax.tree.leaves(self.model):
             require_32_bits(leaf, f"the model of {name} holds")
-        cost, dtype = jax.eval_shape(self.model.scaled_cost, self.model.blank_genome()), self.model.cost_dtype
+        cost = jax.eval_shape(self.model.scaled_cost, self.model.blank_genome())
+        dtype = self.model.cost_dtype
         require(
             (cost.shape, cost.dtype) == ((), dtype),
             f"{type(self.model).__name__}.scaled_cost returns {cost.dtype}{list(cost.shape)}, but must return one"
@@ -186,13 +187,13 @@ class Problem(Rules, ABC):
         )
 
     def content(self) -> bytes:
-        """The instance, whatever it is called and however its file was written."""
+        """Returns the instance, whatever it is called and however its file was written."""
         if not hasattr(self, "instance_type"):
             return b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(self.model))
         return content_of(self.to_dict())
 
     def content_in_format_1(self) -> bytes:
-        """What checkpoints of that format were compared by."""
+        """Returns what checkpoints of that format were compared by."""
         return self.content()
 
     def schedule(self, model: Model, genome: np.ndarray) -> Schedule:

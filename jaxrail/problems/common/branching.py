@@ -1,4 +1,4 @@
-"""Base classes for decoders and moves whose loops depend on the genome. They run as kernels."""
+"""These local searches suit moves whose loops depend on the genome. They run as kernels."""
 
 from typing import Any, NamedTuple
 
@@ -8,21 +8,16 @@ from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.local_search import Context, LocalSearch
-from jaxrail.encodings.model import Model
 from jaxrail.kernels import kernel
 from jaxrail.xla.indexing import at, choose
 from jaxrail.xla.loops import apply_if
 
 
-class BranchingModel(Model):
-    """A subclass marks its `scaled_cost` as a `kernel`. Its members gain nothing by being decoded together."""
-
-    cpu_chunk = 16
-    tries = 1
-
-
 def is_worth_a_step(search: LocalSearch, cost: Array, current: Array) -> Array:
-    """Among several tries, one that leaves the cost as it is would only crowd out the others."""
+    """Says whether a try counts.
+
+    Among several tries, one that leaves the cost as it is would only crowd out the others.
+    """
     return (cost != current) | (search.tries == 1)
 
 
@@ -38,7 +33,10 @@ class MetropolisSearch(LocalSearch):
     spreads_tries = True
 
     def attempt(self, rng: CounterRng, state: Any, context: Context) -> tuple[Array, Any]:
-        """Whether one random move is accepted, and the state after it: the same state if it is not."""
+        """Tries one random move.
+
+        Returns whether it is accepted, and the state after it, which is the same if it is not.
+        """
         raise NotImplementedError
 
     def step(self, rng: CounterRng, state: Any, context: Context) -> Any:

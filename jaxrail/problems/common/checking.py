@@ -1,4 +1,4 @@
-"""Verdicts and occupation counting for the checkers. No decoder uses this."""
+"""Gives the checkers their verdicts, and a way to count occupations. No decoder uses this."""
 
 import dataclasses
 import heapq
@@ -20,7 +20,8 @@ class Broken(str):
 
     def __new__(cls, text: str, at: Exact | float | None = None, *places: str) -> Self:
         rule = super().__new__(cls, text)
-        rule.at, rule.places = at if at is None or isinstance(at, float) else plain(at), places
+        rule.at = at if at is None or isinstance(at, float) else plain(at)
+        rule.places = places
         return rule
 
 
@@ -64,7 +65,7 @@ def grouped(rows: Iterable[T], column: str) -> dict[Any, list[T]]:
 
 
 def totals(amounts: Iterable[tuple[str, Exact]]) -> dict[str, int | float]:
-    """The sum for each name."""
+    """Returns the sum for each name."""
     sums: dict[str, Exact] = {}
     for name, amount in amounts:
         sums[name] = sums.get(name, 0) + amount
@@ -72,7 +73,7 @@ def totals(amounts: Iterable[tuple[str, Exact]]) -> dict[str, int | float]:
 
 
 def overfull(stays: Iterable[tuple[Exact, Exact, str]], capacity: int) -> Iterator[Crowd]:
-    """Each time at which a stay `(start, end, who)` makes more than `capacity`."""
+    """Yields each time at which a stay `(start, end, who)` makes more than `capacity`."""
     present: dict[int, str] = {}  # in the order of arrival
     ends: list[tuple[Exact, int]] = []
     for number, (start, end, who) in enumerate(sorted(stay for stay in stays if stay[1] > stay[0])):

@@ -1,4 +1,4 @@
-"""How a problem says which methods suit it, and with what defaults."""
+"""A problem uses these records to say which methods suit it, and with what defaults."""
 
 import dataclasses
 import functools
@@ -24,7 +24,6 @@ class Defaults:
     algorithm: str | None = None  # its key in the registry, if that is not the method's name
     gpu_population: int | None = None  # if it differs
     on_gpu: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # parameters that differ there
-    auto_seconds: float | None = None  # from which `auto` takes it for `wide`, on a CPU that only the clock limits
     width: Callable[[float | None, str], int] | None = None  # of a beam, given the time limit and the platform
     # As `by_seconds`, but on a CPU alone, and a given temperature leaves them on; only one of their own turns them off.
     by_cpu_seconds: Callable[[float], Mapping[str, Any]] | None = None
@@ -39,7 +38,10 @@ def cooling(initial: float, final: float, **others: Any) -> dict[str, Any]:
 
 
 def coolings_in(seconds: float, each: float) -> int:
-    """Beyond `each` seconds a longer cooling gains less than the best of several does."""
+    """Returns how many coolings suit a run.
+
+    Beyond `each` seconds a longer cooling gains less than the best of several does.
+    """
     return min(max(int(seconds / each), 1), 1000)
 
 
@@ -52,7 +54,9 @@ def wide(generations: int, parameters: Mapping[str, Any], **options: Any) -> Def
 
 
 def beam_width(limit: float | None, platform: str, share: float, levels: int, work: int) -> int:
-    """For a pass in this share of the run. It is a power of two, so that similar limits share a program.
+    """Returns the width at which a pass takes this share of the run.
+
+    It is a power of two, so that similar limits share a program.
 
     `work` counts the simple steps that score one node's children.
     """
@@ -63,7 +67,10 @@ def beam_width(limit: float | None, platform: str, share: float, levels: int, wo
 
 
 def after_beam(chains: Defaults, parameters: Mapping[str, Any], levels: int, work: int) -> Defaults:
-    """`parameters` has `passes` and `beam_share`. At least half of the passes should fit."""
+    """Returns the defaults of a method that follows a beam.
+
+    `parameters` has `passes` and `beam_share`. At least half of the passes should fit.
+    """
     share = parameters["beam_share"] / (parameters["passes"] / 2)
     width = functools.partial(beam_width, share=share, levels=levels, work=work)
     return dataclasses.replace(chains, by_size={**chains.by_size, **parameters}, width=width)

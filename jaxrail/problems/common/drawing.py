@@ -1,4 +1,4 @@
-"""What the pictures share. matplotlib is imported late, as most runs draw nothing."""
+"""Holds what the pictures share. matplotlib is imported late, as most runs draw nothing."""
 
 import statistics
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ TIMELINES: WeakKeyDictionary[Any, Timeline] = WeakKeyDictionary()
 
 
 def literal(text: str) -> str:
-    """Keep matplotlib from reading a name as mathematics."""
+    """Keeps matplotlib from reading a name as mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -61,7 +61,7 @@ def bars(
     about: Sequence[Any] = (),
     **style: Any,
 ) -> None:
-    """Draw `(row, start, end)` spans as one collection, which stays quick for many thousands."""
+    """Draws `(row, start, end)` spans as one collection, which stays quick for many thousands."""
     from matplotlib.collections import PolyCollection
 
     halves = [each / 2 for each in height] if isinstance(height, Sequence) else [height / 2] * len(spans)
@@ -71,7 +71,7 @@ def bars(
 
 
 def lines(ax: Axes, paths: Sequence[Any], about: Sequence[Any] = (), **style: Any) -> None:
-    """`about` has a record for each path, or a list with one for each of its points."""
+    """Draws paths. `about` has a record for each path, or a list with one for each of its points."""
     from matplotlib.collections import LineCollection
 
     DETAILS[ax.add_collection(LineCollection(paths, **style))] = about
@@ -83,13 +83,15 @@ def marks(ax: Axes, points: Sequence[tuple[float, float]], about: Sequence[Any],
 
 
 def timed(row: Any, timeline: Timeline, *columns: str) -> dict[str, Any]:
-    """A schedule's row as a record for `about`."""
+    """Returns a schedule's row as a record for `about`."""
     fields = {name: getattr(row, name) for name in row.__struct_fields__}
     return fields | {name: timeline.at(fields[name]) for name in columns}
 
 
 def label_points(ax: Axes, labels: Sequence[Label]) -> None:
-    """Each goes on the first of its sides where it covers no earlier one and no other point, or is left out.
+    """Labels points.
+
+    Each goes on the first of its sides where it covers no earlier one and no other point, or is left out.
 
     Call this last, as it settles the layout.
     """
@@ -97,7 +99,8 @@ def label_points(ax: Axes, labels: Sequence[Label]) -> None:
 
     LABELS.setdefault(ax, []).extend(labels)
     ax.figure.figure.draw_without_rendering()
-    frame, places = ax.get_window_extent().padded(2), [ax.transData.transform(label.point) for label in labels]
+    frame = ax.get_window_extent().padded(2)
+    places = [ax.transData.transform(label.point) for label in labels]
     taken: list[Bbox] = []
     for (words, point, sides, _, colour), place in zip(labels, places):
         if len(taken) >= 4 * MOST_LABELS or not frame.contains(*place):
@@ -118,7 +121,7 @@ def label_points(ax: Axes, labels: Sequence[Label]) -> None:
 
 
 def label_bars(ax: Axes, labels: Sequence[tuple[float, float, float, str]], span: float) -> None:
-    """Write each `(row, start, end, train)` on its bar, if it fits."""
+    """Writes each `(row, start, end, train)` on its bar, if it fits."""
     characters_across = ax.get_window_extent().width / ax.figure.dpi * 72 / 4.6
     for row, start, end, train in labels:
         if (end - start) * characters_across >= len(train) * span > 0:
@@ -129,9 +132,10 @@ def label_bars(ax: Axes, labels: Sequence[tuple[float, float, float, str]], span
 def label_rows(
     ax: Axes, names: Sequence[str], heights: Sequence[float] | None = None, can_close_up: bool = False
 ) -> None:
-    """As many names as have room."""
+    """Labels as many rows as have room."""
     positions = list(heights if heights is not None else range(len(names)))
-    room, kept = (max(positions, default=0) - min(positions, default=0)) / MOST_LABELS, dict[float, str]()
+    room = (max(positions, default=0) - min(positions, default=0)) / MOST_LABELS
+    kept: dict[float, str] = {}
     ROWS[ax] = Rows(sorted(zip(positions, names)), can_close_up)
     for position, name in ROWS[ax].names:
         if not kept or position - next(reversed(kept)) >= room:
@@ -140,7 +144,7 @@ def label_rows(
 
 
 def time_axis(ax: Axes, timeline: Timeline) -> None:
-    """Its unit, or clock times for the present limits."""
+    """Labels the time axis with its unit, or with clock times for the present limits."""
     TIMELINES[ax] = timeline
     if timeline.clock is None:
         ax.set_xlabel(timeline.unit)
@@ -150,13 +154,15 @@ def time_axis(ax: Axes, timeline: Timeline) -> None:
 
 
 def mark_broken(ax: Axes, rules: Sequence[Broken]) -> None:
-    """A cross at the time and place of each rule, or a line at its time where the picture does not name the place."""
+    """Marks each broken rule. It gets a cross, or a line at its time where the picture does not name its place."""
     heights = {label.get_text(): y for label, y in zip(ax.get_yticklabels(), ax.get_yticks())}
-    (low, high), marked = ax.get_xlim(), [rule.at for rule in rules if rule.at is not None]
+    low, high = ax.get_xlim()
+    marked = [rule.at for rule in rules if rule.at is not None]
     if marked and not any(low < time < high for time in marked):
         low, high = min(low, min(marked) - (high - low) / 50), max(high, max(marked) + (high - low) / 50)
     limits: Any = {"xlim": (low, high), "ylim": ax.get_ylim()}
-    crosses, times = [], set()
+    crosses = []
+    times = set()
     for rule in (rule for rule in rules if rule.at is not None):
         own = [heights.get(literal(place)) for place in rule.places]
         if own and None not in own:
@@ -172,7 +178,7 @@ def mark_broken(ax: Axes, rules: Sequence[Broken]) -> None:
 
 
 def legend(ax: Axes, entries: Sequence[tuple[str, dict[str, Any]]], beside: bool = False) -> None:
-    """A key under the picture, or beside it. A style with a `color` is a line; any other is that of `bars`."""
+    """Draws a key under the picture, or beside it. A style with a `color` is a line; any other is that of `bars`."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 

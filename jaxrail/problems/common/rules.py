@@ -1,4 +1,4 @@
-"""All of a problem that needs no search. It does not import JAX, so `jaxrail check` starts at once."""
+"""Defines all of a problem that needs no search. It does not import JAX, so `jaxrail check` starts at once."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
@@ -111,7 +111,7 @@ class Rules:
         return self.judge(self.rows(schedule))
 
     def judge(self, rows: list[Any]) -> Verdict:
-        """The checker: the cost of these rows, or each rule that they break. It should not use the decoder."""
+        """Checks these rows, and returns their cost or each rule that they break. It should not use the decoder."""
         return type(self).checker(self.instance, rows)
 
     def obstacles(self) -> list[str]:
@@ -119,44 +119,51 @@ class Rules:
         return []
 
     def opening(self, rows: list[Any]) -> list[str]:
-        """Lines that go before the cost: what the schedule is an answer to. `rows` is empty if there is none."""
+        """Returns lines that go before the cost: what the schedule is an answer to.
+
+        `rows` is empty if there is none.
+        """
         return []
 
     def summary(self, rows: list[Any]) -> list[str]:
-        """Lines that describe a valid schedule beyond its cost."""
+        """Returns lines that describe a valid schedule beyond its cost."""
         return []
 
     def report_table(self, rows: list[Any]) -> Schedule:
-        """A valid schedule, as a report lists it."""
-        at, timed = self.timeline.at, self.time_columns
+        """Returns a valid schedule, as a report lists it."""
+        at = self.timeline.at
+        timed = self.time_columns
         return [{c: at(row[c]) if c in timed else row.get(c) for c in self.columns} for row in self.as_schedule(rows)]
 
     def corridors(self, rows: list[Any], **options: Any) -> dict[str, dict[str, Any]]:
-        """If the first picture shows only a part of the network: each part's name and options, the busiest first."""
+        """Returns the parts of a network that is too large for one picture.
+
+        Each has a name and options, and the busiest comes first.
+        """
         return {}
 
     def corridor_tables(self, rows: list[Any], **options: Any) -> dict[str, Schedule]:
-        """For the corridor of these options, by heading: tables with a column for each train."""
+        """Returns tables by heading for the corridor of these options, with a column for each train."""
         return {}
 
     def tables(self, rows: list[Any]) -> dict[str, Schedule]:
-        """What else a report lists of a valid schedule, by heading."""
+        """Returns what else a report lists of a valid schedule, by heading."""
         return {}
 
     def assumptions(self) -> list[str]:
-        """What the model takes for granted on this instance, for a report."""
+        """Returns what the model takes for granted on this instance, for a report."""
         return []
 
     def breakdown(self, rows: list[Any]) -> Breakdown:
-        """The parts of a valid schedule's cost, and who bears them, for `compare`."""
+        """Returns the parts of a valid schedule's cost, and who bears them, for `compare`."""
         return Breakdown({}, {}, {})
 
     def cautions(self, before: Breakdown, after: Breakdown) -> list[str]:
-        """Why a gain from one schedule to another may be less than it seems."""
+        """Returns why a gain from one schedule to another may be less than it seems."""
         return []
 
     def objective_values(self, rows: list[Any]) -> tuple[float, float]:
-        """A valid schedule's `objectives`, found without the decoder."""
+        """Returns a valid schedule's `objectives`, found without the decoder."""
         raise NotImplementedError
 
     def require_settings(self, given: Iterable[str]) -> None:
@@ -165,7 +172,7 @@ class Rules:
                 raise unknown("setting", name, self.settings)
 
     def setting_values(self) -> dict[str, Any]:
-        """As a result records them."""
+        """Returns the settings as a result records them."""
         return {name: getattr(self.instance, name) for name in self.settings}
 
     def with_settings(self, values: Mapping[str, Any]) -> Self:
@@ -176,23 +183,26 @@ class Rules:
         return type(self)(parse(self.to_dict() | typed, self.instance_type))
 
     def with_news(self, values: Mapping[str, Any]) -> Self:
-        """As `with_settings`, but what-ifs add to those of the same kind that the problem has."""
+        """Does what `with_settings` does, but what-ifs add to those of the same kind that the problem has."""
         return self.with_settings(values)
 
     def as_stored(self, parameters: Mapping[str, Any], searched: Schedule | None) -> Self:
-        """The problem of a result with these parameters. `searched` is its schedule, if a search wrote it."""
+        """Returns the problem of a result with these parameters. `searched` is its schedule, if a search wrote it."""
         return self.with_settings(parameters)
 
     def following(self, earlier: "Rules | None", schedule: Schedule | None, news: Mapping[str, Any]) -> Self:
-        """The problem in which `schedule` is in force, under the what-ifs of `earlier` and the news."""
+        """Returns the problem in which `schedule` is in force, under the what-ifs of `earlier` and the news."""
         raise NotImplementedError
 
     def past(self) -> str | None:
-        """A digest of what a schedule can no longer change, if there is any such thing."""
+        """Returns a digest of what a schedule can no longer change, if there is any such thing."""
         return None
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
-        """The rows of a table that a person has sorted or typed, as the checker needs them. Other keys go along."""
+        """Returns the rows of a table that a person has sorted or typed, as the checker needs them.
+
+        Other keys go along.
+        """
         return records
 
     def rows(self, schedule: Iterable[Mapping[str, Any]]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Field types and checks that all instance files share."""
+"""Defines the field types and checks that all instance files share."""
 
 import re
 from collections import Counter
@@ -60,7 +60,7 @@ class Row(msgspec.Struct):
 
 
 def header(problem: str, *sizes: int) -> dict[str, Any]:
-    """The first fields of a generated instance."""
+    """Returns the first fields of a generated instance."""
     return {"format": FORMAT, "problem": problem, "name": "-".join(map(str, (problem, *sizes)))}
 
 
@@ -88,13 +88,13 @@ def parse(data: Any, schema: type[T]) -> T:
 
 
 def as_builtin(array: Any) -> Any:
-    """For msgspec: NumPy's and JAX's arrays and scalars as lists and numbers."""
+    """Turns NumPy's and JAX's arrays and scalars into lists and numbers, for msgspec."""
     require(hasattr(array, "tolist"), f"an instance or a schedule cannot hold a {type(array).__name__}")
     return plain(array)
 
 
 def index_names(what: str, items: Iterable[Any]) -> dict[str, int]:
-    """Each item's position, by its name."""
+    """Returns each item's position, by its name."""
     names = [item.name for item in items]
     for name, count in Counter(names).items():
         require(count == 1, f"{what}: the name {name!r} is repeated")
@@ -106,7 +106,7 @@ def at_most(what: str, count: int, limit: int) -> None:
 
 
 def number_from(name: str, value: Any) -> int | float:
-    """A setting's value, which the command line gives as text."""
+    """Returns a setting's value, which the command line gives as text."""
     try:
         number = float(plain(value))
     except (TypeError, ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""Decimal numbers as exact integers, for the decoders."""
+"""Turns decimal numbers into exact integers, for the decoders."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -19,18 +19,18 @@ class TooFineError(InputError):
 
 
 def rounded_up(size: int, multiple: int = 32) -> int:
-    """For a size that depends on an instance's figures, so that similar instances share their compiled code."""
+    """Rounds up a size that depends on an instance's figures, so that similar instances share their compiled code."""
     return max(-(-size // multiple), 1) * multiple
 
 
 def rounded_coarsely(size: int, least: int, steps: int = 2) -> int:
-    """The same in steps that grow with the size: `steps` of them to each doubling."""
+    """Rounds up in steps that grow with the size: `steps` of them to each doubling."""
     size = max(size, least)
     return rounded_up(size, max((1 << (size - 1).bit_length()) // (2 * steps), 1))
 
 
 def padded(rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any:
-    """Ragged rows as one int32 array."""
+    """Returns ragged rows as one int32 array."""
     width = rounded_up(max(map(len, rows)), multiple)
     array = np.full((len(rows), width, *np.shape(filler)), filler, np.int32)
     for target, row in zip(array, rows):

@@ -1,4 +1,4 @@
-"""A train's rows as a printed timetable has them: in any order, without passing times, and with blank ends."""
+"""Reads a train's rows as a printed timetable has them: in any order, without passing times, and with blank ends."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ Record = dict[str, Any]
 DAY = 1440  # minutes
 
 
-class Way(NamedTuple):
+class Itinerary(NamedTuple):
     column: str  # that names a place
     places: Sequence[str]
     runs: Sequence[float]  # from each place to the next
@@ -26,8 +26,11 @@ def added(time: float, minutes: float) -> int | float:
     return plain(exact(time) + exact(minutes))
 
 
-def _placed(records: Sequence[Record], way: Way) -> dict[int, Record] | None:
-    """By their places on the way; None if they do not fit it. A place that comes twice is told apart by time."""
+def _placed(records: Sequence[Record], way: Itinerary) -> dict[int, Record] | None:
+    """Returns the rows by their places on the way, or None if they do not fit it.
+
+    A place that comes twice is told apart by time.
+    """
     free: dict[str, list[int]] = {}
     for number, place in enumerate(way.places):
         free.setdefault(place, []).append(number)
@@ -39,13 +42,17 @@ def _placed(records: Sequence[Record], way: Way) -> dict[int, Record] | None:
     return placed if "depart" in placed.get(0, {}) and len(way.places) - 1 in placed else None
 
 
-def completed(records: Sequence[Record], way: Way, has_clock_times: bool) -> list[Record] | None:
-    """A row for each place, in order. `arrive` at the first and `depart` at the last stay blank if they were."""
+def completed(records: Sequence[Record], way: Itinerary, has_clock_times: bool) -> list[Record] | None:
+    """Returns a row for each place, in order.
+
+    `arrive` at the first and `depart` at the last stay blank if they were.
+    """
     if (placed := _placed(records, way)) is None:
         return None
     rows = [placed[0]]
     for number, (place, run) in enumerate(zip(way.places[1:], way.runs), 1):
-        latest, reached = rows[-1]["depart"], added(rows[-1]["depart"], run)
+        latest = rows[-1]["depart"]
+        reached = added(rows[-1]["depart"], run)
         passing = {key: value for key, value in rows[0].items() if key not in ("arrive", "depart")}
         row: Record = placed.get(number, passing | {way.column: place})
         for key in ("arrive", "depart"):

@@ -1,1 +1,1 @@
-"""dispatch: meets on a single line with passing loops."""
+"""dispatch plans the meets on a single line with passing loops."""

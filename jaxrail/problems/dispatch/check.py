@@ -1,4 +1,4 @@
-"""The rules of a single-line schedule and its cost, in plain Python."""
+"""Checks the rules of a single-line schedule and its cost, in plain Python."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -40,16 +40,15 @@ def _timing_faults(instance: Instance, train: Train, rows: list[Row]) -> Iterato
 
 
 def _too_close(instance: Instance, passages: list[Passage]) -> Iterator[tuple[str, Exact]]:
-    """Each broken rule, with its time."""
-    margin, headway = exact(instance.margin), exact(instance.headway)
+    """Yields each broken rule, with its time."""
+    margin = exact(instance.margin)
+    headway = exact(instance.headway)
     last_out: dict[int, Passage] = {}
     last_in: dict[int, Passage] = {}
     for passage in sorted(passages):
-        opposing, ahead, who = (
-            last_out.get(-passage.direction),
-            last_in.get(passage.direction),
-            f"train {passage.train}",
-        )
+        opposing = last_out.get(-passage.direction)
+        ahead = last_in.get(passage.direction)
+        who = f"train {passage.train}"
         if opposing and (lack := opposing.leave + margin - passage.enter) > 0:
             rule = f"{who} enters less than {instance.margin} after the opposing {opposing.train} leaves"
             yield f"{rule}: {plain(lack)} min too soon", passage.enter
@@ -63,7 +62,9 @@ def _too_close(instance: Instance, passages: list[Passage]) -> Iterator[tuple[st
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
-    paths, runs, names = ways(instance), grouped(rows, "train"), [place.name for place in instance.places]
+    paths = ways(instance)
+    runs = grouped(rows, "train")
+    names = [place.name for place in instance.places]
     broken = [f"the instance has no train {name}" for name in runs if name not in paths]
     for name, way in paths.items():
         if [row.place for row in runs.get(name, ())] != [names[place] for place in way]:
@@ -76,10 +77,12 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     waiting: dict[str, list[tuple[Exact, Exact, str]]] = defaultdict(list)
     cost: Exact = 0
     for train in instance.trains:
-        way, run = paths[train.name], runs[train.name]
+        way = paths[train.name]
+        run = runs[train.name]
         broken += _timing_faults(instance, train, run)
         for leg, (row, following) in enumerate(pairwise(run)):
-            arrive, depart = exact(row.arrive), exact(row.depart)
+            arrive = exact(row.arrive)
+            depart = exact(row.depart)
             sections[min(way[leg], way[leg + 1])].append(Passage(depart, exact(following.arrive), way.step, train.name))
             if depart > arrive:
                 stop, delay = map(exact, train.costs(leg))

@@ -1,4 +1,4 @@
-"""The decoder whose every genome is a valid schedule.
+"""Decodes a priority for each leg, so that every genome is a valid schedule.
 
 Each step commits one section for the train with the lowest ready time plus gene. If the section is taken, the
 train waits at the cheapest place with room, here or earlier, and runs on from there without a stop. Its origin
@@ -33,7 +33,7 @@ def _option(line: Line, traffic: Traffic, here: Array, number: Array, delay: Arr
 
 
 def _look_back(line: Line, traffic: Traffic, genes: Array, here: Array) -> Wait:
-    """Leg by leg from here, each time with the least delay that clears all sections from that leg on."""
+    """Looks back leg by leg from here, each time with the least delay that clears all sections from that leg on."""
     arrived = at(traffic.delays, here)
     delay = cleared(line, traffic.enters, traffic.train, here, arrived + hold_of(genes, here))
 
@@ -56,7 +56,8 @@ def _commit(line: Line, traffic: Traffic, here: Array, wait: Wait) -> Traffic:
 
     def commit(number: Array, booked: Traffic) -> Traffic:
         leg = line.leg(number)
-        time, where = (leg.planned + wait.delay).reshape(1, 1), (leg.section, traffic.train)
+        time = (leg.planned + wait.delay).reshape(1, 1)
+        where = (leg.section, traffic.train)
         enters = lax.dynamic_update_slice(booked.enters, time, where, allow_negative_indices=False)
         return booked._replace(delays=put(booked.delays, number + 1, wait.delay), enters=enters)
 
@@ -64,7 +65,7 @@ def _commit(line: Line, traffic: Traffic, here: Array, wait: Wait) -> Traffic:
 
 
 def _step(line: Line, genes: Array, traffic: Traffic) -> Traffic:
-    """Commit one section for the train whose key is least."""
+    """Commits one section for the train whose key is least."""
     position = at(traffic.positions, traffic.train)
     here = traffic.train * line.places + position
     wait = _look_back(line, traffic, genes, here)
@@ -75,6 +76,6 @@ def _step(line: Line, genes: Array, traffic: Traffic) -> Traffic:
 
 
 def advance(line: Line, traffic: Traffic, genome: Array, until: ArrayLike = FAR) -> Traffic:
-    """Commit sections until every train's key has reached `until`, or to the end."""
+    """Commits sections until every train's key has reached `until`, or to the end."""
     step = functools.partial(_step, line, genome.ravel())
     return lax.while_loop(lambda traffic: traffic.key < until, step, traffic)

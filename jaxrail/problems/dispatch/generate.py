@@ -1,4 +1,4 @@
-"""Random dispatch instances."""
+"""Generates random dispatch instances."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from jaxrail.problems.common.schema import at_most, header
 
 
 def generate(places: int = 12, trains: int = 9, interval: int = 110, seed: int = 0) -> dict[str, Any]:
-    """An ore line: empty trains go up, slower full ones down, about `interval` minutes apart each way."""
+    """Generates an ore line: empty trains go up, slower full ones down, about `interval` minutes apart each way."""
     require(places >= 2, "places must be at least 2")
     at_most("trains times places", trains * places, 10**6)
     rng = np.random.default_rng(seed)

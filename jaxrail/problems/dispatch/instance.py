@@ -1,4 +1,4 @@
-"""The dispatch instance file and its checks."""
+"""Defines the dispatch instance file and its checks."""
 
 from typing import Annotated, ClassVar
 
@@ -30,7 +30,7 @@ class Train(schema.Record):
     units: ClassVar = {"run": "min"}
 
     def costs(self, leg: int) -> tuple[float, float]:
-        """The costs of a stop and of a minute's delay at the start of one section of the way."""
+        """Returns the costs of a stop and of a minute's delay at the start of one section of the way."""
         stop, delay = (cost[leg] if isinstance(cost, list) else cost for cost in (self.stop_cost, self.delay_cost))
         return stop, delay
 
@@ -52,12 +52,14 @@ class Row(schema.Row):
 
 
 def ways(instance: Instance) -> dict[str, range]:
-    """The numbers of the places that each train passes, in its direction."""
-    number, found = schema.index_names("places", instance.places), {}
+    """Returns the numbers of the places that each train passes, in its direction."""
+    number = schema.index_names("places", instance.places)
+    found = {}
     for train in instance.trains:
         for place in (train.origin, train.destination):
             require(place in number, f"train {train.name!r}: there is no place {place!r}")
-        first, last = number[train.origin], number[train.destination]
+        first = number[train.origin]
+        last = number[train.destination]
         step = 1 if last > first else -1
         found[train.name] = range(first, last + step, step)
     return found

@@ -1,4 +1,4 @@
-"""The line and its trains as arrays, which both decoders read."""
+"""Holds the line and its trains as arrays, which both decoders read."""
 
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -68,13 +68,16 @@ class Line(PyTree):
 
 def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
     shape = len(instance.trains), len(instance.places)
-    legs, costs = np.tile(np.array([-1, 0, 0, FAR, 0], np.int32), (*shape, 1)), np.zeros((*shape, 2), np.float32)
+    legs = np.tile(np.array([-1, 0, 0, FAR, 0], np.int32), (*shape, 1))
+    costs = np.zeros((*shape, 2), np.float32)
     columns = rounded_up(shape[0], 8)
-    runs, paths = np.zeros((shape[1] - 1, columns), np.int32), ways(instance).values()
+    runs = np.zeros((shape[1] - 1, columns), np.int32)
+    paths = ways(instance).values()
     for number, (train, way) in enumerate(zip(instance.trains, paths)):
         run = ticks.array(train.run).tolist()
         for k, planned in enumerate(accumulate(run[:-1], initial=ticks.of(train.depart) - origin)):
-            section, (stop, delay) = min(way[k], way[k + 1]), train.costs(k)
+            section = min(way[k], way[k + 1])
+            stop, delay = train.costs(k)
             legs[number, k] = (
                 section,
                 way[k],
@@ -82,7 +85,8 @@ def build(instance: Instance, ticks: Ticks, origin: int) -> Line:
                 planned,
                 min(instance.places[way[k]].capacity, shape[0]) if k else FAR,
             )
-            costs[number, k], runs[section, number] = (stop, delay / ticks.scale), run[k]
+            costs[number, k] = (stop, delay / ticks.scale)
+            runs[section, number] = run[k]
     arrays: dict[str, Any] = {
         "legs": legs.reshape(-1, len(Leg._fields)),
         "costs": costs.reshape(-1, 2),

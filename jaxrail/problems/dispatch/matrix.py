@@ -1,4 +1,4 @@
-"""The paper's decoder: a matrix says whether each train stops (0) or passes (1) at each place.
+"""Implements the paper's decoder: a matrix says whether each train stops (0) or passes (1) at each place.
 
 Trains move in order of time. When two would meet in a section, the one whose element says stop waits, for as
 long as equations 4 and 5 say. If the elements agree, the cheaper wait or the coin decides. A stop that no
@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrail.core.random import CounterRng
-from jaxrail.encodings.matrices import NO_COIN, Judgement, MatrixModel
+from jaxrail.encodings.model import Model
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.xla.calls import native
@@ -90,9 +90,11 @@ class Approach(NamedTuple):
 def _first_least(rows: Array) -> tuple[Array, Array]:
     if len(rows) > FEW:
         return rows.argmin(axis=0).astype(jnp.int32), rows.min(axis=0)
-    first, least = jnp.zeros_like(rows[0]), rows[0]
+    first = jnp.zeros_like(rows[0])
+    least = rows[0]
     for number, row in enumerate(rows[1:], 1):
-        first, least = jnp.where(row < least, number, first), jnp.minimum(row, least)
+        first = jnp.where(row < least, number, first)
+        least = jnp.minimum(row, least)
     return first, least
 
 
@@ -100,11 +102,31 @@ def _place(wants: Array) -> Array:
     return (wants >> 1) + 1 - (wants & 1)
 
 
-class StopMatrix(MatrixModel):
+NO_COIN = -1
+
+
+class Judgement(NamedTuple):
+    cost: Array  # float32[members]: as if the faults were none
+    faults: Array  # int32[members]
+    repaired: Array  # int32[members, rows, columns + 1]: the genomes with the decisions that the decoder really took
+
+    @property
+    def strict_cost(self) -> Array:
+        return jnp.where(self.faults == 0, self.cost, jnp.inf)
+
+
+class StopMatrix(Model):
+    """A genome is a matrix of bits with one more column: the seed of each row's coin, or NO_COIN.
+
+    The coin settles what the bits leave open. It is part of the genome, so that a genome has one cost.
+    """
+
+    mutable: Array  # bool[rows, columns]
     line: Line
     runs: Array  # int32[legs]: four times the run, plus 2 for a train's first leg and 1 for its last
     sidings: Array  # int32[places, most]: 0, or FAR for one that the place does not have
 
+    cost_dtype = jnp.float32
     cpu_chunk = 256
 
     def _element(self, genomes: Array, train: Array, column: Array | int) -> Array:
@@ -112,18 +134,20 @@ class StopMatrix(MatrixModel):
         return take(genomes.ravel(), (jnp.arange(members) * trains + train) * columns + column)
 
     def _approach(self, run: Run, genomes: Array, ready: Array) -> Approach:
-        """The train that is ready first."""
+        """Returns the train that is ready first."""
         train, ready = _first_least(ready)
         wants = select(train, unrolled(run.wants))
         leg = select(train, unrolled(run.legs))
         packed = take(self.runs, leg >> 1)
         element = self._element(genomes, train, jnp.maximum(_place(wants), 0))
         costs = [take(self.line.costs.ravel(), place) for place in (leg & ~1, leg | 1)]
-        is_first, is_last, held = packed & 2 > 0, packed & 1 > 0, leg & 1 > 0
+        is_first = packed & 2 > 0
+        is_last = packed & 1 > 0
+        held = leg & 1 > 0
         return Approach(train, ready, wants, leg >> 1, packed >> 2, is_first, is_last, held, element > 0, *costs)
 
     def _right_of_way(self, own: Approach, rival: Approach, coin: Array) -> tuple[Array, Array]:
-        """Whether the two would meet, and whether the rival goes first."""
+        """Says whether the two would meet, and whether the rival goes first."""
         own_wait = rival.ready + rival.run + self.line.margin - own.ready
         their_wait = own.ready + own.run + self.line.margin - rival.ready
         tossed = CounterRng(keys=(coin + own.leg).astype(jnp.uint32), seed=jnp.uint32(0)).bits(0) >> 31 == 1
@@ -132,7 +156,10 @@ class StopMatrix(MatrixModel):
         return their_wait > 0, (their_wait > 0) & jnp.where(told, rival.passes, settled)
 
     def _next_to_move(self, run: Run, genomes: Array) -> tuple[Approach, Array]:
-        """The first train to be ready, or the opposing one that it gives way to; and the loser of their meet."""
+        """Returns the next train to move, and the loser of its meet.
+
+        That is the first to be ready, unless it gives way.
+        """
         own = self._approach(run, genomes, run.ready)
         rival = self._approach(run, genomes, jnp.where(run.wants == own.wants ^ 1, run.ready, FAR))
         coin = self._element(genomes, own.train, len(self.sidings))
@@ -146,7 +173,10 @@ class StopMatrix(MatrixModel):
         return _Ahead(select(wants, run.entered), select(wants, run.left), select(wants ^ 1, run.left), siding, taken)
 
     def _depart(self, mover: Approach, ahead: _Ahead) -> _Departure:
-        """A train that may wait leaves once the section is clear. One that must pass leaves now, at fault or not."""
+        """Lets a train leave.
+
+        A train that may wait leaves once the section is clear. One that must pass leaves now, at fault or not.
+        """
         clear = ahead.opposing + self.line.margin
         spaced = jnp.maximum(ahead.entered, ahead.left - mover.run) + self.line.headway
         may_wait = mover.held | mover.is_first | ~mover.passes
@@ -156,7 +186,8 @@ class StopMatrix(MatrixModel):
         return _Departure(time, in_loop, faults)
 
     def _entries(self, mover: Approach, loser: Array, ahead: _Ahead, departure: _Departure) -> _Entries:
-        place, leaves = _place(mover.wants), departure.time + mover.run
+        place = _place(mover.wants)
+        leaves = departure.time + mover.run
         return _Entries(
             train=mover.train,
             loser=loser,
@@ -173,7 +204,7 @@ class StopMatrix(MatrixModel):
         )
 
     def _step(self, run: Run, genomes: Array, active: ArrayLike = True) -> tuple[Run, tuple[Array, Array]]:
-        """Send one train into its next section. Also gives its leg and its wait."""
+        """Sends one train into its next section. Also gives its leg and its wait."""
         mover, loser = self._next_to_move(run, genomes)
         ahead = self._look_ahead(run, mover.wants, _place(mover.wants))
         departure = self._depart(mover, ahead)
@@ -194,7 +225,8 @@ class StopMatrix(MatrixModel):
 
     def _start(self, members: int) -> Run:
         line = self.line
-        first, never = line.legs[:: line.places], jnp.full(2 * len(line.runs), -FAR)
+        first = line.legs[:: line.places]
+        never = jnp.full(2 * len(line.runs), -FAR)
         trains = first[:, 3], 2 * first[:, 0] + line.up[: line.trains], 2 * jnp.arange(line.trains) * line.places
         rest = (
             self.sidings.ravel(),
@@ -211,7 +243,8 @@ class StopMatrix(MatrixModel):
         return repeat(self.line.steps, step, self._start(len(genomes)), most=self.line.trains * len(self.line.runs))
 
     def judge(self, genomes: Array) -> Judgement:
-        run, columns = native(StopMatrix._simulate, self, genomes), jnp.arange(genomes.shape[2])
+        run = native(StopMatrix._simulate, self, genomes)
+        columns = jnp.arange(genomes.shape[2])
         words = run.stops.T.reshape(*genomes.shape[:2], -1)
         waited = (jnp.repeat(words, 32, axis=2)[..., : len(columns)] >> (columns & 31)) & 1
         return Judgement(run.cost, run.faults, jnp.where(jnp.pad(self.mutable, ((0, 0), (0, 1))), 1 - waited, genomes))
@@ -223,10 +256,20 @@ class StopMatrix(MatrixModel):
         return self.scaled_costs(genome[None])[0]
 
     def waits(self, genome: Array) -> Array:
-        """int32[legs]: how long each train waits at each place of its way."""
+        """Returns int32[legs]: how long each train waits at each place of its way."""
 
         def step(_: Array, state: tuple[Run, Array]) -> tuple[Run, Array]:
             run, (leg, wait) = self._step(state[0], genome[None])
             return run, state[1].at[leg].set(wait)
 
         return lax.fori_loop(0, self.line.steps, step, (self._start(1), jnp.zeros(len(self.runs), jnp.int32)))[1]
+
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return self.mutable.shape[0], self.mutable.shape[1] + 1
+
+    def sample(self, rngs: CounterRng) -> Array:
+        rows, columns = self.mutable.shape
+        words = jnp.moveaxis(rngs.bits(jnp.arange(rows * (columns + 1)).reshape(rows, -1)), -1, 0) >> 1
+        bits = jnp.where(self.mutable, words[..., :-1] >> 30, 1)
+        return jnp.concatenate([bits, words[..., -1:]], axis=-1).astype(jnp.int32)

@@ -1,17 +1,17 @@
-"""The default genome of dispatch: a priority for each leg of each train."""
+"""Defines the default genome of dispatch: a priority for each leg of each train."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.random import CounterRng
+from jaxrail.encodings.model import Model
 from jaxrail.kernels import kernel
-from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.dispatch.decode import advance
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY, Traffic, initial_traffic, waits_of
 
 
-class Priorities(BranchingModel):
+class Priorities(Model):
     """A genome is int32[trains, places]: a gene for each leg of each train."""
 
     line: Line
@@ -20,6 +20,8 @@ class Priorities(BranchingModel):
     sweeps: Array  # bool[]: whether the day is so long that the search sweeps through it
 
     cost_dtype = jnp.float32
+    cpu_chunk = 16  # its members gain nothing by being decoded together
+    tries = 1
 
     @property
     def genome_shape(self) -> tuple[int, ...]:
@@ -32,7 +34,8 @@ class Priorities(BranchingModel):
         return waits_of(self.line, self.traffic(genome))
 
     def weighted_cost(self, traffic: Traffic, weights: Array | float) -> Array:
-        waits, (stop, delay) = waits_of(self.line, traffic), self.line.costs.T
+        waits = waits_of(self.line, traffic)
+        stop, delay = self.line.costs.T
         return jnp.sum(jnp.where(waits > 0, stop + delay * waits.astype(jnp.float32), 0) * weights)
 
     @kernel
@@ -49,11 +52,11 @@ class Priorities(BranchingModel):
         return (self.random_gene(rngs, legs) + flags).T.reshape(-1, *self.genome_shape).astype(jnp.int32)
 
     def construct(self, rngs: CounterRng) -> Array:
-        """First come, first served."""
+        """Builds a genome that goes first come, first served."""
         return jnp.zeros_like(self.sample(rngs))
 
     def temperature_unit(self) -> Array:
-        """The cost of a wait for half a typical section."""
+        """Returns the cost of a wait for half a typical section."""
         stop, delay = self.line.costs.sum(axis=0) / self.line.steps
         return stop + delay * self.typical_run / 2
 

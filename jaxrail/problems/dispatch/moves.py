@@ -1,4 +1,4 @@
-"""Changes to a dispatch genome, around a wait in its schedule."""
+"""Changes a dispatch genome around a wait in its schedule."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,8 +14,9 @@ _REACH = 4  # typical sections
 
 
 def _random_wait(line: Line, rng: CounterRng, traffic: Traffic, span: Array) -> Array:
-    """A leg that its train reaches within this span of time; if possible, one before which it waits."""
-    legs, arrivals = jnp.arange(len(line.legs)), line.planned + traffic.delays[:-1]
+    """Returns a leg that its train reaches within this span of time; if possible, one before which it waits."""
+    legs = jnp.arange(len(line.legs))
+    arrivals = line.planned + traffic.delays[:-1]
     is_inside = (arrivals >= span[0]) & (arrivals < span[1]) & (line.sections >= 0)
     preference = jnp.where(is_inside, jnp.where(waits_of(line, traffic) > 0, 2, 1), 0)
     scores = (preference << 10) + (rng.bits(legs) >> 22).astype(jnp.int32)
@@ -24,7 +25,7 @@ def _random_wait(line: Line, rng: CounterRng, traffic: Traffic, span: Array) -> 
 
 
 def _leg_before(line: Line, traffic: Traffic, leg: Array) -> Array:
-    """The leg of the train that entered this leg's section just before."""
+    """Returns the leg of the train that entered this leg's section just before."""
     section = jnp.maximum(line.leg(leg).section, 0)
     enters = at(traffic.enters, section)
     first_leg = line.places * jnp.argmax(jnp.where(enters < at(enters, leg // line.places), enters, -1))
@@ -32,8 +33,11 @@ def _leg_before(line: Line, traffic: Traffic, leg: Array) -> Array:
 
 
 def change_a_wait(model: Priorities, rng: CounterRng, genome: Array, traffic: Traffic, span: Array) -> Array:
-    """Change the genes around one wait: those of its train, or those of the train that it waits for."""
-    line, genes, legs, move = model.line, genome.ravel(), jnp.arange(genome.size), rng.one_of(0, _MOVES)
+    """Changes the genes around one wait: those of its train, or those of the train that it waits for."""
+    line = model.line
+    genes = genome.ravel()
+    legs = jnp.arange(genome.size)
+    move = rng.one_of(0, _MOVES)
     wait = _random_wait(line, rng.fold_in(0), traffic, span)
     # The conflict may lie a few sections beyond the place of the wait.
     own = jnp.minimum(wait + (rng.uniform(1) ** 3 * 5).astype(jnp.int32), (wait // line.places + 1) * line.places - 1)
@@ -43,7 +47,8 @@ def change_a_wait(model: Priorities, rng: CounterRng, genome: Array, traffic: Tr
     # To give way, the rival's key must come after that of the waiting train, whose own offset is dropped.
     ready, rival_ready = (line.leg(a).planned + at(traffic.delays, b) for a, b in ((own, wait), (rival, rival)))
     offset = jnp.maximum(ready - rival_ready, 0) + 1 + rng.below(2, model.typical_run)
-    offset, flags = jnp.minimum(offset, 8 * model.typical_run) << FLAG_BITS, genes & (AVOID | STAY)
+    offset = jnp.minimum(offset, 8 * model.typical_run) << FLAG_BITS
+    flags = genes & (AVOID | STAY)
     genes = jnp.where(move["give way"] & (legs == own), jnp.minimum(genes, flags), genes)
     genes = jnp.where(move["give way"] & (legs == rival), offset + flags, genes)
     genes = jnp.where(move["redraw"] & (legs == near), model.random_gene(rng, jnp.int32(5)) + flags, genes)
@@ -55,7 +60,7 @@ def change_a_wait(model: Priorities, rng: CounterRng, genome: Array, traffic: Tr
 def inherit(
     model: Priorities, rng: CounterRng, genome: Array, partner: Array, arrivals: Array, is_open: Array
 ) -> Array:
-    """The partner's genes for a stretch of time, around an open gene in which they differ."""
+    """Returns the partner's genes for a stretch of time, around an open gene in which they differ."""
     differs = is_open & (genome != partner)
     centre = first_least(jnp.where(differs.ravel(), -rng.uniform(jnp.arange(genome.size)), 0))[0]
     reach = (rng.uniform(-1) * _REACH * model.typical_run).astype(jnp.int32)

@@ -1,4 +1,4 @@
-"""The time-distance graph, with meets and waits marked."""
+"""Draws the time-distance graph, with meets and waits marked."""
 
 from typing import Any
 
@@ -15,8 +15,10 @@ _WAIT: dict[str, Any] = drawing.WAIT_LINE | {"linewidth": 5}
 def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     measured = all(place.km is not None for place in instance.places)
     height = {place.name: (place.km or 0) if measured else number for number, place in enumerate(instance.places)}
-    up, runs = {name: way.step > 0 for name, way in ways(instance).items()}, grouped(rows, "train")
-    timeline, waits = instance.timeline, [row for row in rows if row.depart > row.arrive]
+    up = {name: way.step > 0 for name, way in ways(instance).items()}
+    runs = grouped(rows, "train")
+    timeline = instance.timeline
+    waits = [row for row in rows if row.depart > row.arrive]
 
     def path(calls: list[Row]) -> list[tuple[float, float]]:
         return [(time, height[row.place]) for row in calls for time in (row.arrive, row.depart)]
@@ -25,9 +27,11 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
         return drawing.timed(row, timeline, "arrive", "depart") | {"waits, min": row.depart - row.arrive}
 
     drawing.lines(ax, [path([row]) for row in waits], list(map(record, waits)), **_WAIT)
-    ends, key = (instance.places[-1].name, instance.places[0].name), []
+    ends = (instance.places[-1].name, instance.places[0].name)
+    key = []
     for number, end in enumerate(ends):
-        own, label = [run for name, run in runs.items() if up[name] != number], f"towards {end}"
+        own = [run for name, run in runs.items() if up[name] != number]
+        label = f"towards {end}"
         about = [[each for each in map(record, run) for _ in range(2)] for run in own]
         drawing.lines(ax, list(map(path, own)), about, color=drawing.colour(number), linewidth=1.3, label=label)
         key.append((label, {"color": drawing.colour(number)}))

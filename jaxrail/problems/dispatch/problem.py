@@ -1,4 +1,4 @@
-"""A dispatch instance with its decoders: from a genome to a schedule, and back."""
+"""Joins a dispatch instance to its decoders, which turn a genome into a schedule and back."""
 
 import dataclasses
 import math
@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from jaxrail.encodings.local_search import LocalSearch
-from jaxrail.encodings.matrices import NO_COIN
 from jaxrail.encodings.model import Model
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
@@ -19,7 +18,7 @@ from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import line
 from jaxrail.problems.dispatch.instance import Instance, Row
-from jaxrail.problems.dispatch.matrix import StopMatrix
+from jaxrail.problems.dispatch.matrix import NO_COIN, StopMatrix
 from jaxrail.problems.dispatch.meets import arrays as meet_arrays
 from jaxrail.problems.dispatch.meets.tree import Meets
 from jaxrail.problems.dispatch.model import Priorities
@@ -31,8 +30,12 @@ from jaxrail.xla.compiling import for_tables
 _MOST_SIDINGS = 8  # of one place that the paper's decoder uses
 _LONG_DAY = 150  # sections run in all, from which the search sweeps through time
 _BEAM_SHARE = 0.5  # the most of a run's time
-_NODE_WORK, _SLOT_WORK = 1000, 40  # simple steps
-_TRIES, _CULL = 20, 0.015  # of `wide`. A meet shows its worth only hours later, so chains must outlive generations
+# The work of the beam, in simple steps, for each node and for each slot in it.
+_NODE_WORK = 1000
+_SLOT_WORK = 40
+# Defaults for `wide`. A meet shows its worth only hours later, so chains must outlive generations.
+_TRIES = 20
+_CULL = 0.015
 _TRY_SECONDS = 0.1  # that each try adds to a generation on a CPU; fixed, so that a run can be repeated
 
 _matrix_waits = for_tables(StopMatrix.waits)
@@ -40,7 +43,9 @@ _waits = for_tables(Priorities.waits)
 
 
 def _sweep_in_time(generations: int, seconds: float) -> dict[str, Any]:
-    """A CPU makes the tries one by one. With too many, the window jumps over hours that are then never searched.
+    """Returns the tries and the selection with which a sweep fits these seconds.
+
+    A CPU makes the tries one by one. With too many, the window jumps over hours that are then never searched.
 
     Below `_TRIES` their number is a power of two, so that similar limits share a program. With few tries, resampling
     must select more.
@@ -65,7 +70,8 @@ class Dispatch(DispatchRules, Problem):
 
     @cached_property
     def _matrix(self) -> StopMatrix:
-        places, legs = self.instance.places, line.Leg(*np.asarray(self.model.line.legs).T)
+        places = self.instance.places
+        legs = line.Leg(*np.asarray(self.model.line.legs).T)
         capacities = np.array([place.capacity for place in places])
         sidings = np.arange(np.clip(capacities[1:-1].max(initial=1), 1, _MOST_SIDINGS))
         arrays: dict[str, Any] = {
@@ -117,14 +123,15 @@ class Dispatch(DispatchRules, Problem):
             "random": defaults.RANDOM,
         }
 
-    def auto_method(self, platform: str) -> str:
-        """On a short day chains alone do as well, and compile sooner."""
+    def default_method(self, budget: float | None, platform: str) -> str:
+        """Says what `auto` runs. On a short day chains alone do as well, and compile sooner."""
         has_beam = self.model.sweeps and meet_arrays.fits(self.model)
-        return ("beam-" if has_beam else "") + super().auto_method(platform)
+        return ("beam-" if has_beam else "") + super().default_method(budget, platform)
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
         waits = (_matrix_waits if isinstance(model, StopMatrix) else _waits)(model, genome).reshape(len(genome), -1)
-        rows, number = [], self.ticks.number
+        rows = []
+        number = self.ticks.number
         for train, way, own in zip(self.instance.trains, self._ways.values(), waits):
             time = self.ticks.of(train.depart)
             for place, wait, run in zip(way, own.tolist(), [*train.run, 0]):
@@ -133,7 +140,8 @@ class Dispatch(DispatchRules, Problem):
         return rows
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        genome, runs = np.array(model.blank_genome()), grouped(rows, "train")
+        genome = np.array(model.blank_genome())
+        runs = grouped(rows, "train")
         for genes, (name, way) in zip(genome, self._ways.items()):
             waits = self.ticks.array([row.depart - row.arrive for row in runs[name]])
             if isinstance(model, StopMatrix):
@@ -143,8 +151,12 @@ class Dispatch(DispatchRules, Problem):
         return genome
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
-        """Each train asks to leave each place at its old time, or as soon after it as it can."""
-        departs, wanted = {(row.train, row.place): row.depart for row in rows}, []
+        """Yields repairs of a schedule that no longer fits.
+
+        Each train asks to leave each place at its old time, or as soon after it as it can.
+        """
+        departs = {(row.train, row.place): row.depart for row in rows}
+        wanted = []
         for train, way in zip(self.instance.trains, self._ways.values()):
             time = train.depart
             for place, run in zip((self.instance.places[place].name for place in way), [*train.run, 0]):

@@ -1,4 +1,4 @@
-"""A dispatch instance with its checker, and what its schedules come to."""
+"""Joins a dispatch instance to its checker, and to the figures of its schedules."""
 
 from jaxrail.core.exact import exact
 from jaxrail.problems.common import typed_runs
@@ -23,17 +23,20 @@ class DispatchRules(Rules):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        self.ticks, self._ways = validate(instance), ways(instance)
+        self.ticks = validate(instance)
+        self._ways = ways(instance)
 
     @property
     def size(self) -> str:
         return f"{len(self.instance.places)} places, {len(self.instance.trains)} trains"
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
-        trains, names, rows = {t.name: t for t in self.instance.trains}, [p.name for p in self.instance.places], []
+        trains = {t.name: t for t in self.instance.trains}
+        names = [p.name for p in self.instance.places]
+        rows = []
         for name, own in typed_runs.by_train(records).items():
             way = (
-                typed_runs.Way("place", [names[place] for place in self._ways[name]], trains[name].run)
+                typed_runs.Itinerary("place", [names[place] for place in self._ways[name]], trains[name].run)
                 if name in trains
                 else None
             )

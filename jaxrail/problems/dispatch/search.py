@@ -1,4 +1,4 @@
-"""The local search on dispatch.
+"""Implements the local search on dispatch.
 
 A change early in a long day reshuffles all that follows, so the whole cost says little about it. There the search
 is a window that sweeps through time once. It changes only the meets inside the window, and later costs fade out.
@@ -30,7 +30,7 @@ _FEWEST_GENERATIONS = 40
 
 
 def wide_generations(model: Priorities) -> int:
-    """Every hour of a long day gets the same number of steps."""
+    """Returns the default generations of `wide`. Every hour of a long day gets the same number of steps."""
     sections = int(model.last_departure) / int(model.typical_run) + _FADE if model.sweeps else 0
     return max(round(sections / _ADVANCE), _FEWEST_GENERATIONS)
 
@@ -58,13 +58,17 @@ class SweepSearch(BestTrialSearch):
     takes_partners = True
 
     def _span(self, progress: Array) -> tuple[Array, Array, Array]:
-        """Whether the window sweeps, its start and its end."""
-        fade, sweeping = _FADE * self.model.typical_run, self.model.sweeps & (progress < _SWEEP)
+        """Returns whether the window sweeps, its start and its end."""
+        fade = _FADE * self.model.typical_run
+        sweeping = self.model.sweeps & (progress < _SWEEP)
         end = (fade / 2 + progress / _SWEEP * (self.model.last_departure + fade)).astype(jnp.int32)
         return sweeping, jnp.where(sweeping, end - 3 * fade // 2, -FAR), jnp.where(sweeping, end, FAR)
 
     def _fading_weights(self, traffic: Traffic, end: Array) -> Array:
-        """For each leg. They stay fixed for a generation, or putting meets off would seem to pay."""
+        """Returns a weight for each leg, which fades along the window.
+
+        They stay fixed for a generation, or putting meets off would seem to pay.
+        """
         line = self.model.line
         legs = jnp.arange(len(line.legs)).reshape(line.trains, -1)
         reached = jnp.minimum(legs, legs[:, :1] + traffic.positions[: line.trains, None])
@@ -73,14 +77,17 @@ class SweepSearch(BestTrialSearch):
 
     @kernel
     def _weights_of(self, genome: Array, progress: Array) -> Array:
-        line, end = self.model.line, self._span(progress)[2]
+        line = self.model.line
+        end = self._span(progress)[2]
         return self._fading_weights(advance(line, initial_traffic(line, genome), genome, end), end)
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
         return self.replace(weights=self._weights_of(leader.genome, cooling.progress))
 
     def init(self, rng: CounterRng, start: Candidate, context: Context) -> _State:
-        line, genome, (sweeping, begin, end) = self.model.line, start.genome, self._span(context.cooling.progress)
+        line = self.model.line
+        genome = start.genome
+        sweeping, begin, end = self._span(context.cooling.progress)
         past = advance(line, initial_traffic(line, genome), genome, begin)
         traffic = advance(line, past, genome, end)
         weights = self._fading_weights(traffic, end) if self.weights is None else self.weights
@@ -91,8 +98,12 @@ class SweepSearch(BestTrialSearch):
         return _State(Candidate(genome, self.model.weighted_cost(traffic, weights)), traffic, window)
 
     def _propose(self, rng: CounterRng, state: _State, depth: Array, partner: Array | None) -> Array:
-        """Change one or two waits at this depth of the window, from 0 to 1; or inherit. The past stays as it is."""
-        model, ((old, _), traffic, window) = self.model, state
+        """Changes one or two waits at this depth of the window, from 0 to 1, or inherits from the partner.
+
+        The past stays as it is.
+        """
+        model = self.model
+        (old, _), traffic, window = state
         focus = window.start + (depth * (_FADE * model.typical_run) * 5 / 4).astype(jnp.int32)
         span = jnp.where(window.sweeping, focus + jnp.array([0, 3]) * model.typical_run, jnp.array([-FAR, FAR]))
 
@@ -108,7 +119,9 @@ class SweepSearch(BestTrialSearch):
         return jnp.where(window.is_past, old, jnp.maximum(genome, window.lowest))
 
     def trial(self, rng: CounterRng, state: _State, context: Context) -> Trial:
-        model, (current, _, window), depth = self.model, state, rng.uniform(2)
+        model = self.model
+        current, _, window = state
+        depth = rng.uniform(2)
         genome = self._propose(rng, state, depth, context.partner)
         traffic = advance(model.line, with_keys(model.line, window.past, genome), genome, window.end)
         cost = model.weighted_cost(traffic, window.weights)
@@ -121,7 +134,10 @@ class SweepSearch(BestTrialSearch):
         return Trial(excess, _State(Candidate(genome, cost), traffic, window))
 
     def finish(self, state: _State, best: Candidate) -> Chain:
-        """During the sweep a chain's costs are the window's, so the whole cost is found once, here."""
+        """Returns a chain's genome and cost.
+
+        During the sweep a chain's costs are the window's, so the whole cost is found once, here.
+        """
         traffic = advance(self.model.line, state.traffic, state.current.genome)
         whole = state.current._replace(cost=self.model.weighted_cost(traffic, 1.0))
         return Chain(state.current, choose(state.window.sweeping, whole, best))

@@ -1,4 +1,4 @@
-"""What a dispatcher asks of a schedule: how late each train is, and where trains meet."""
+"""Tabulates how late each train is, and where trains meet."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -48,8 +48,9 @@ def meet_table(instance: Instance, rows: list[Row]) -> list[dict[str, Any]]:
 
 
 def delay_table(instance: Instance, rows: list[Row], costs: dict[str, float]) -> list[dict[str, Any]]:
-    """Every train, the latest first. Its delay is against a run without any wait."""
-    at, runs = instance.timeline.at, grouped(rows, "train")
+    """Returns every train, the latest first. Its delay is against a run without any wait."""
+    at = instance.timeline.at
+    runs = grouped(rows, "train")
     table: list[dict[str, Any]] = [
         {
             "train": train.name,

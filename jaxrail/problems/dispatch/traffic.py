@@ -1,4 +1,4 @@
-"""The state of the decoder: where each train is, and when it entered each section so far.
+"""Holds the state of the decoder: where each train is, and when it entered each section so far.
 
 A train's *delay* is the sum of its waits so far.
 """
@@ -13,7 +13,9 @@ from jaxrail.problems.dispatch.line import Line
 from jaxrail.xla.indexing import at, first_least
 
 # A gene's low bits: never wait here; if blocked here, wait here. The rest is an offset.
-AVOID, STAY, FLAG_BITS = 1, 2, 2
+AVOID = 1
+STAY = 2
+FLAG_BITS = 2
 HOLD = 2**30  # added to a gene: the train waits for its offset, though its way may be free
 
 
@@ -35,7 +37,7 @@ def hold_of(genes: Array, number: Array) -> Array:
 
 
 def key_of(line: Line, genes: Array, number: Array, delay: Array) -> Array:
-    """Of a train that reaches this leg with this delay."""
+    """Returns the key of a train that reaches this leg with this delay."""
     leg = line.leg(number)
     return jnp.where(leg.section < 0, FAR, leg.planned + delay + _offset(at(genes, number)))
 
@@ -51,11 +53,12 @@ def with_keys(line: Line, traffic: Traffic, genome: Array) -> Traffic:
 
 
 def initial_traffic(line: Line, genome: Array) -> Traffic:
-    each, delays = jnp.zeros(line.columns, jnp.int32), jnp.zeros(len(line.legs) + 1, jnp.int32)
+    each = jnp.zeros(line.columns, jnp.int32)
+    delays = jnp.zeros(len(line.legs) + 1, jnp.int32)
     enters = jnp.full(line.runs.shape, FAR, jnp.int32)
     return with_keys(line, Traffic(each, each, delays, enters, each[0], each[0]), genome)
 
 
 def waits_of(line: Line, traffic: Traffic) -> Array:
-    """int32[legs]: how long each train waits at each place that it has left."""
+    """Returns int32[legs]: how long each train waits at each place that it has left."""
     return jnp.where(line.sections < 0, 0, jnp.maximum(traffic.delays[1:] - traffic.delays[:-1], 0))

@@ -1,4 +1,4 @@
-"""Who is in a train's way, and where it should wait."""
+"""Finds who is in a train's way, and where it should wait."""
 
 from typing import NamedTuple
 
@@ -38,9 +38,12 @@ def no_choice(here: Array, delay: Array, goes_on: Array) -> Choice:
 
 
 def cleared(line: Line, enters: Array, train: Array, number: Array, delay: Array) -> Array:
-    """The delay after which the trains that are in the way on this leg, at this delay, have passed."""
-    leg, same_way = line.leg(number), line.up == at(line.up, train)
-    enter, run, time = at(enters, leg.section), at(line.runs, leg.section), leg.planned + delay
+    """Returns the delay after which the trains that are in the way on this leg, at this delay, have passed."""
+    leg = line.leg(number)
+    same_way = line.up == at(line.up, train)
+    enter = at(enters, leg.section)
+    run = at(line.runs, leg.section)
+    time = leg.planned + delay
     level = enter + run - leg.run  # to leave the section together
     start = jnp.where(same_way, jnp.minimum(enter, level) - line.headway, enter - leg.run - line.margin)
     end = jnp.where(same_way, jnp.maximum(enter, level) + line.headway, enter + run + line.margin)
@@ -49,9 +52,10 @@ def cleared(line: Line, enters: Array, train: Array, number: Array, delay: Array
 
 
 def others_waiting(line: Line, enters: Array, train: Array, number: Array, arrived: Array, delay: Array) -> Array:
-    """How many other trains wait before this leg while this one would, from one delay to the other."""
+    """Returns how many other trains wait before this leg while this one would, from one delay to the other."""
     leg = line.leg(number)
-    below, above = at(enters, leg.place - 1), at(enters, leg.place)
+    below = at(enters, leg.place - 1)
+    above = at(enters, leg.place)
     arrives = jnp.where(line.up, below + at(line.runs, leg.place - 1), above + at(line.runs, leg.place))
     departs = jnp.where(line.up, above, below)
     meets = (arrives < leg.planned + delay) & (departs > leg.planned + arrived)

@@ -1,1 +1,1 @@
-"""grain: the sequence of trips between a port and its silos."""
+"""grain plans the sequence of trips between a port and its silos."""

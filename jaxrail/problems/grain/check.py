@@ -1,4 +1,4 @@
-"""The rules of a grain schedule, in plain Python."""
+"""Checks the rules of a grain schedule, in plain Python."""
 
 from collections import Counter
 
@@ -8,7 +8,7 @@ from jaxrail.problems.grain.instance import Instance, Row
 
 
 def queueing(instance: Instance, rows: list[Row]) -> list[tuple[Exact, Exact]]:
-    """Each trip's wait at its silo, and at the port."""
+    """Returns each trip's wait at its silo, and at the port."""
     silos = {silo.name: (exact(silo.out), exact(silo.load) + exact(silo.back)) for silo in instance.silos}
     return [
         (exact(row.load) - exact(row.depart) - out, exact(row.unload) - exact(row.load) - back)
@@ -31,9 +31,13 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
     loading: dict[str, list] = {name: [] for name in silos}
     unloading = []
     for row in sorted(rows, key=lambda row: (row.depart, row.unload)):
-        silo, who = silos[row.silo], f"train {row.train}, trip to {row.silo} at {row.depart}"
-        depart, load, unload = exact(row.depart), exact(row.load), exact(row.unload)
-        at_silo, loaded = depart + exact(silo.out), load + exact(silo.load)
+        silo = silos[row.silo]
+        who = f"train {row.train}, trip to {row.silo} at {row.depart}"
+        depart = exact(row.depart)
+        load = exact(row.load)
+        unload = exact(row.unload)
+        at_silo = depart + exact(silo.out)
+        loaded = load + exact(silo.load)
         if depart < ready[row.train]:
             broken.append(Broken(f"{who}: departs before it is ready, at {plain(ready[row.train])}", depart, "port"))
         if load < at_silo:

@@ -1,4 +1,4 @@
-"""Random grain instances."""
+"""Generates random grain instances."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The grain instance file, its checks and its lower bound."""
+"""Defines the grain instance file, its checks and its lower bound."""
 
 from itertools import accumulate
 from typing import Annotated, ClassVar
@@ -65,7 +65,7 @@ def validate(instance: Instance) -> Ticks:
 
 
 def lower_bound(instance: Instance, ticks: Ticks) -> int:
-    """The busiest of the port, a silo and the fleet, if none of them ever waited."""
+    """Returns the busiest of the port, a silo and the fleet, if none of them ever waited."""
     unload = ticks.of(instance.unload)
     available = sorted(ticks.of(train.available) for train in instance.trains)
     silos = [(ticks.of(s.out) + ticks.of(s.back), ticks.of(s.load), s.trips) for s in instance.silos if s.trips]

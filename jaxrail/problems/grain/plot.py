@@ -1,4 +1,4 @@
-"""The train graph: time against place."""
+"""Draws the train graph: time against place."""
 
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.drawing import Axes
@@ -12,10 +12,14 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     height = {silo.name: (rank // 2 + 1) * (-1) ** rank for rank, silo in enumerate(by_distance)}
     colours = {train.name: drawing.colour(number) for number, train in enumerate(instance.trains)}
 
-    paths, queues, queued = [], [], []
+    paths = []
+    queues = []
+    queued = []
     for row in rows:
-        silo, y = silos[row.silo], height[row.silo]
-        at_silo, loaded = row.depart + silo.out, row.load + silo.load
+        silo = silos[row.silo]
+        y = height[row.silo]
+        at_silo = row.depart + silo.out
+        loaded = row.load + silo.load
         at_port = loaded + silo.back
         paths.append([(row.depart, 0), (at_silo, y), (loaded, y), (at_port, 0), (row.unload + instance.unload, 0)])
         for place, at, start, end in ((row.silo, y, at_silo, row.load), ("port", 0, at_port, row.unload)):

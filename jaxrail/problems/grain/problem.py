@@ -1,4 +1,4 @@
-"""A grain instance with its decoders: from a genome to a schedule, and back."""
+"""Joins a grain instance to its decoders, which turn a genome into a schedule and back."""
 
 import heapq
 from collections.abc import Iterator
@@ -13,23 +13,24 @@ from jaxrail.problems.common.defaults import Defaults, cooling
 from jaxrail.problems.grain.decode import TripSequence
 from jaxrail.problems.grain.instance import Instance, Row
 from jaxrail.problems.grain.rules import GrainRules
-from jaxrail.problems.grain.tree import TripTree
 from jaxrail.xla.compiling import for_tables
 
 _simulate = for_tables(TripSequence.simulate)
 
 
 class Grain(GrainRules, Problem):
-    model: TripTree
+    model: TripSequence
     front_defaults = Defaults(256, {"generations": 1000}, cooling(0.5, 0.03, steps=20, lag=10.0), gpu_population=512)
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        ticks, silos, trips = self.ticks, instance.silos, sum(silo.trips for silo in instance.silos)
+        ticks = self.ticks
+        silos = instance.silos
+        trips = sum(silo.trips for silo in instance.silos)
         trips_of: Any = np.array([silo.trips for silo in silos], np.int32)
         self._fleet = sorted(instance.trains, key=lambda train: train.available)[:trips]
         self.model = jax.device_put(
-            TripTree(
+            TripSequence(
                 scale=np.float32(ticks.scale),
                 out=ticks.array([silo.out for silo in silos]),
                 load=ticks.array([silo.load for silo in silos]),
@@ -44,7 +45,8 @@ class Grain(GrainRules, Problem):
     def method_defaults(self) -> dict[str, Defaults]:
         anneal = defaults.anneal(cooling(0.2, 0.02, steps=20))
         wide = defaults.wide(100, cooling(0.2, 0.02, steps=10, tries=16, rounds=10), on_gpu=defaults.FULL_WARP)
-        silos, trains = self.model.symbols, len(self._fleet)
+        silos = self.model.symbols
+        trains = len(self._fleet)
         beam = {"passes": 10, "beam_share": 0.3}, self.model.length, 20 * silos * (silos + trains)
         return {
             "anneal": anneal,
@@ -55,14 +57,19 @@ class Grain(GrainRules, Problem):
             **defaults.FOR_SEQUENCES,
         }
 
-    def auto_method(self, platform: str) -> str:
-        """Chains alone solve a short sequence."""
-        return ("beam-" if self.model.length >= 50 else "") + super().auto_method(platform)
+    def default_method(self, budget: float | None, platform: str) -> str:
+        """Says what `auto` runs. Chains alone solve a short sequence."""
+        return ("beam-" if self.model.length >= 50 else "") + super().default_method(budget, platform)
 
     def tabulate(self, model: TripSequence, genome: np.ndarray) -> list[Row]:
-        """The scan gives the times; following the port's queue gives each trip its train and its unloading."""
+        """Returns a sequence's trips as rows.
+
+        The scan gives the times; following the port's queue gives each trip its train and its unloading.
+        """
         trips = _simulate(model, genome)[1]
-        unused, number, unload = iter(self._fleet), self.ticks.number, int(model.unload)
+        unused = iter(self._fleet)
+        number = self.ticks.number
+        unload = int(model.unload)
         rows: list[Row] = []
         queue: list[tuple[int, int]] = []
         port_free = 0
@@ -87,8 +94,12 @@ class Grain(GrainRules, Problem):
         return np.array([number[row.silo] for row in sorted(rows, key=lambda row: row.depart)], np.int32)
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
-        """The same sequence, without a silo's last trips if it has too many, and with any new ones at its end."""
-        left, sequence = {silo.name: silo.trips for silo in self.instance.silos}, []
+        """Yields the same sequence, fitted to the silos.
+
+        A silo with too many trips loses its last, and new trips go at the end.
+        """
+        left = {silo.name: silo.trips for silo in self.instance.silos}
+        sequence = []
         number = {name: index for index, name in enumerate(left)}
         for row in sorted(rows, key=lambda row: row.depart):
             if left.get(row.silo):

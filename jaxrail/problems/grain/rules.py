@@ -1,4 +1,4 @@
-"""A grain instance with its checker, and what its schedules come to."""
+"""Joins a grain instance to its checker, and to the figures of its schedules."""
 
 from functools import cached_property
 
@@ -39,9 +39,11 @@ class GrainRules(Rules):
         return ["The line holds any number of trains; only the silos and the port take one at a time."]
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
-        waits, last = check.queueing(self.instance, rows), max(rows, key=lambda row: row.unload)
+        waits = check.queueing(self.instance, rows)
+        last = max(rows, key=lambda row: row.unload)
         own = [(row, sum(wait)) for row, wait in zip(rows, waits) if row.train == last.train]
-        span, queued = exact(last.unload) + exact(self.instance.unload), sum(wait for _, wait in own)
+        span = exact(last.unload) + exact(self.instance.unload)
+        queued = sum(wait for _, wait in own)
         working = sum(exact(row.unload) + exact(self.instance.unload) - exact(row.depart) for row, _ in own) - queued
         parts = {"the last train's trips": working, "its queueing": queued, "its standing by": span - working - queued}
         return Breakdown(

@@ -1,1 +1,1 @@
-"""lines: the line plan and the cyclic timetable together."""
+"""lines chooses the line plan and the cyclic timetable together."""

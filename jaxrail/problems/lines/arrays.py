@@ -1,4 +1,4 @@
-"""From a lines instance to the arrays of its decoder."""
+"""Builds the arrays of the decoder from a lines instance."""
 
 from collections import defaultdict
 from itertools import accumulate
@@ -23,13 +23,13 @@ _COLUMN_MULTIPLE = 32  # whole vectors on a CPU, and whole warps on a GPU
 
 
 def words(bits: Any) -> Any:
-    """Pack the last axis, 32 bits to a word."""
+    """Packs the last axis, 32 bits to a word."""
     padding = [(0, 0)] * (bits.ndim - 1) + [(0, -bits.shape[-1] % 32)]
     return np.packbits(np.pad(bits, padding), axis=-1, bitorder="little").view("<u4")
 
 
 def possible_trains(instance: Instance) -> list[Route]:
-    """The route of each gene, in order of insertion."""
+    """Returns the route of each gene, in order of insertion."""
     return [
         route for route in sorted(instance.routes, key=lambda route: route.priority) for _ in range(route.frequency)
     ]
@@ -41,7 +41,10 @@ def _most_trains(block: Block, cycle: int) -> int:
 
 
 def _most_links(instance: Instance, paths: dict[str, list[Leg]]) -> int:
-    """No more trains leave a station than want to, or than fit the block that they leave by."""
+    """Returns the most links that a timetable can have.
+
+    No more trains leave a station than want to, or than fit the block that they leave by.
+    """
     wanted: dict[tuple[str, str, int], int] = defaultdict(int)
     for route in instance.routes:
         for station, blocks in paths[route.name][:-1]:
@@ -51,8 +54,10 @@ def _most_links(instance: Instance, paths: dict[str, list[Leg]]) -> int:
 
 
 def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route], columns: dict[str, int]) -> Railway:
-    cycle, legs = instance.cycle, [leg for path in paths.values() for leg in path]
-    stations, blocks = index_names("stations", instance.stations), index_names("blocks", instance.blocks)
+    cycle = instance.cycle
+    legs = [leg for path in paths.values() for leg in path]
+    stations = index_names("stations", instance.stations)
+    blocks = index_names("blocks", instance.blocks)
     first = dict(zip(paths, accumulate(map(len, paths.values()), initial=0)))
     widest = max(len(leg.blocks) for leg in legs)
     at_most("blocks between two stations", widest, 200)
@@ -80,12 +85,13 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
         "minutes_before": np.bitwise_xor.accumulate(np.concatenate([0 * single[:1], single, single])),
         "blocks": ahead,
     }
-    most_stops, most_links = max(map(len, paths.values())), _most_links(instance, paths)
+    most_stops = max(map(len, paths.values()))
+    most_links = _most_links(instance, paths)
     return Railway(**tables, cycle=cycle, most_stops=most_stops, most_links=most_links)
 
 
 def _meetings(paths: dict[str, list[Leg]]) -> Any:
-    """For two routes, the first one's stop before the hop that they share with the most others."""
+    """Finds for two routes the first one's stop before the hop that they share with the most others."""
     users = defaultdict(list)
     for route, legs in enumerate(paths.values()):
         for stop, leg in enumerate(legs[:-1]):
@@ -136,7 +142,8 @@ def _fleet(instance: Instance, trains: list[Route]) -> RollingStock | None:
 def _crowding(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route]) -> Crowding | None:
     if (rule := instance.seats) is None:
         return None
-    by_route, stations = seats_by_route(instance, rule), [station for station in instance.stations if station.passenger]
+    by_route = seats_by_route(instance, rule)
+    stations = [station for station in instance.stations if station.passenger]
     seats = np.array([by_route[route.name] * instance.cycles / rule.peak for route in trains], np.float32)
     # No best journey changes twice at one station, and each change comes after a ride.
     quickest = min(leg.minutes for legs in paths.values() for leg in legs[:-1]) + min(s.transfer for s in stations)
@@ -151,7 +158,8 @@ def _crowding(instance: Instance, paths: dict[str, list[Leg]], trains: list[Rout
 
 
 def _limits(instance: Instance, trains: list[Route], columns: int) -> ServiceLimits | None:
-    stops, minutes = [s.min_stops for s in instance.stations if s.passenger], instance.max_train_minutes
+    stops = [s.min_stops for s in instance.stations if s.passenger]
+    minutes = instance.max_train_minutes
     if not any(route.min_frequency for route in trains) and not any(stops) and minutes is None:
         return None
     first = {route.name: number for number, route in reversed(list(enumerate(trains)))}

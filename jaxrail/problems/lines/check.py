@@ -1,4 +1,4 @@
-"""The rules of a cyclic timetable and its cost, in plain Python."""
+"""Checks the rules of a cyclic timetable and its cost, in plain Python."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -40,13 +40,18 @@ def _timing_faults(train: str, rows: list[Row], legs: list[Leg], cycle: int) -> 
 
 
 def _crowded(stays: list[Stay], capacity: int, cycle: int) -> Iterator[Crowd]:
-    """Fold the stays into one cycle. A stay counts once more for each whole cycle that it lasts."""
-    folded, always = [], []
+    """Finds the crowded stations, by folding the stays into one cycle.
+
+    A stay counts once more for each whole cycle that it lasts.
+    """
+    folded = []
+    always = []
     for start, end, train in stays:
         laps, rest = divmod(end - start, cycle)
         folded += [(start % cycle, min(start % cycle + rest, cycle), train), (0, start % cycle + rest - cycle, train)]
         always.append((laps, train))
-    room, standing = capacity - sum(laps for laps, _ in always), [train for laps, train in always if laps]
+    room = capacity - sum(laps for laps, _ in always)
+    standing = [train for laps, train in always if laps]
     if room < 0:
         yield Crowd(0, ", ".join(standing) + " and their own repeats", cycle)
     else:
@@ -76,15 +81,19 @@ def _conflicts(instance: Instance, trains: dict[str, list[Row]], paths: dict[str
 
 
 def unbalanced(rows: list[Row]) -> dict[str, tuple[int, int]]:
-    """The stations at which not as many trains start as end, with both numbers."""
+    """Returns the stations at which not as many trains start as end, with both numbers."""
     trains = grouped(rows, "train").values()
     starts, ends = (Counter(run[end].station for run in trains) for end in (0, -1))
     return {name: (starts[name], ends[name]) for name in starts | ends if starts[name] != ends[name]}
 
 
 def sets_needed(instance: Instance, rows: list[Row]) -> int:
-    """Those under way at minute 0, and those that must stand ready then. The directions must balance."""
-    turnaround, under_way = instance.fleet.turnaround if instance.fleet else 0, 0
+    """Counts the sets that are under way at minute 0, and those that must stand ready then.
+
+    The directions must balance.
+    """
+    turnaround = instance.fleet.turnaround if instance.fleet else 0
+    under_way = 0
     changes: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for run in grouped(rows, "train").values():
         cycles, minute = divmod(int(run[-1].arrive) + turnaround, instance.cycle)
@@ -128,7 +137,8 @@ def _service_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
 
 
 def check(instance: Instance, rows: list[Row]) -> Verdict:
-    paths, trains = legs_by_route(instance), grouped(rows, "train")
+    paths = legs_by_route(instance)
+    trains = grouped(rows, "train")
     if faults := [rule for train, run in trains.items() for rule in _table_faults(train, run, paths)]:
         return verdict(faults)
     broken = list(_service_faults(instance, rows))

@@ -1,4 +1,4 @@
-"""The ways that a planner looks along, and the timetable of each: stations by trains."""
+"""Finds the corridors that a planner looks along, and the timetable of each: stations by trains."""
 
 from collections import Counter
 from itertools import accumulate
@@ -18,14 +18,18 @@ def legs_of(instance: Instance, route: str) -> list[Leg]:
 
 
 def heights(legs: list[Leg]) -> dict[str, int]:
-    """Minutes of running from the first station."""
+    """Returns each station's minutes of running from the first."""
     return dict(zip((leg.station.name for leg in legs), accumulate((leg.minutes for leg in legs), initial=0)))
 
 
 def corridors(instance: Instance, rows: list[Row]) -> list[str]:
-    """The routes whose stations are not all on another, in either direction. The one with the most trains is first."""
+    """Returns the routes whose stations are not all on another, in either direction.
+
+    The one with the most trains is first.
+    """
     ways = {route: frozenset(heights(legs)) for route, legs in legs_by_route(instance).items()}
-    found, passing = list[str](), Counter(row.station for row in rows)
+    found: list[str] = []
+    passing = Counter(row.station for row in rows)
     for route in sorted(ways, key=lambda route: -len(ways[route])):
         if not any(ways[route] <= ways[other] for other in found):
             found.append(route)
@@ -34,13 +38,16 @@ def corridors(instance: Instance, rows: list[Row]) -> list[str]:
 
 def name_of(instance: Instance, route: str) -> str:
     legs = legs_of(instance, route)
-    first, last = legs[0].station.name, legs[-1].station.name
+    first = legs[0].station.name
+    last = legs[-1].station.name
     return route if first in route and last in route else f"{route}: {first} to {last}"
 
 
 def timetable(instance: Instance, rows: list[Row], route: str, is_reversed: bool) -> list[dict[str, Any]]:
-    """A cycle's trains in one direction, in running order. Each has its departures, and its last arrival."""
-    legs, at, columns = legs_of(instance, route), instance.timeline.at, []
+    """Returns a cycle's trains in one direction, in running order. Each has its departures, and its last arrival."""
+    legs = legs_of(instance, route)
+    at = instance.timeline.at
+    columns = []
     stations = {leg.station.name: leg.station for leg in legs[:: -1 if is_reversed else 1] if leg.station.passenger}
     height = heights(legs)
     along = {name: abs(height[name] - height[next(iter(stations))]) for name in stations}

@@ -1,4 +1,6 @@
-"""Passengers without a seat. They are moved forwards through the cycle along their journeys, all destinations at once.
+"""Costs the passengers without a seat.
+
+They are moved forwards through the cycle along their journeys, all destinations at once.
 
 Ties are broken as the checker breaks them: the fewest changes, then the first train to leave, and a change as soon as
 it costs nothing. Of trains that leave together, the first in the genome.
@@ -24,12 +26,13 @@ class _Flow(NamedTuple):
 
 
 def _moved(flow: _Flow, best: Lap, step: Step) -> tuple[Array, ...]:
-    """New rows: of this link's platform, the next one and that of the change; of the onward link; and of its load."""
-    aboard, on_platform, present = (
-        at(best.aboard, step.link),
-        at(best.waiting, step.platform),
-        at(flow.waiting, step.platform),
-    )
+    """Returns the rows that a link changes.
+
+    They are those of its platform, the next one, that of the change, the onward link, and its load.
+    """
+    aboard = at(best.aboard, step.link)
+    on_platform = at(best.waiting, step.platform)
+    present = at(flow.waiting, step.platform)
     boards = aboard == on_platform
     waits = (step.platform == step.link) & (
         at(best.waiting, step.later) + step.later_minutes.astype(aboard.dtype) == on_platform
@@ -37,7 +40,8 @@ def _moved(flow: _Flow, best: Lap, step: Step) -> tuple[Array, ...]:
     changes = at(best.waiting, step.change) + step.change_minutes.astype(aboard.dtype) == aboard
     riding = at(flow.staying, step.link) + jnp.where(boards, present, 0)
     goes_on = jnp.where(jnp.arange(len(riding)) == step.destination, 0, riding)
-    left, waited = jnp.where(boards | waits, 0, present), jnp.where(~boards & waits, present, 0)
+    left = jnp.where(boards | waits, 0, present)
+    waited = jnp.where(~boards & waits, present, 0)
     # Two of the three platforms may be the same.
     later = jnp.where(step.later == step.platform, left, at(flow.waiting, step.later)) + waited
     change = jnp.where(step.change == step.platform, left, at(flow.waiting, step.change))
@@ -47,8 +51,12 @@ def _moved(flow: _Flow, best: Lap, step: Step) -> tuple[Array, ...]:
 
 
 def _coming(passengers: Passengers, waiting: Array, journeys: Array, step: Step) -> tuple[Array, Array]:
-    """Those who come after a departure wait for the next, unless they would reach the cap. Also gives their minutes."""
-    gap, demand = jnp.where(step.platform == step.link, step.later_minutes, 0), at(passengers.demand, step.origin)
+    """Spreads the arriving passengers over the departures.
+
+    Those who come after a departure wait for the next, unless they would reach the cap. Also gives their minutes.
+    """
+    gap = jnp.where(step.platform == step.link, step.later_minutes, 0)
+    demand = at(passengers.demand, step.origin)
     travel = jnp.minimum(passengers.unserved.astype(jnp.int32) - journeys, gap).astype(jnp.float32)
     return at(waiting, step.later) + demand * (travel / passengers.cycle), demand * passengers.waited(gap, journeys)
 
@@ -87,12 +95,13 @@ class Crowding(PyTree):
         return jnp.stack(step._replace(**spans, change_minutes=self._in_ticks(step.change_minutes, True)), axis=1)
 
     def _carried(self, passengers: Passengers, steps: Array, count: Array, best: Lap) -> tuple[Array, Array]:
-        """By destination: the minutes of the journeys, and the passengers on each link."""
+        """Returns by destination the minutes of the journeys, and the passengers on each link."""
         ticked = self._ticked(steps)
         nobody = jnp.zeros((len(steps) + 1, passengers.demand.shape[1]))
 
         def turn_up(number: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-            (minutes, waiting), step = sums, Step(*at(steps, number))
+            minutes, waiting = sums
+            step = Step(*at(steps, number))
             journeys = lax.div(at(best.waiting, step.later).astype(jnp.int32), self.ticks)
             row, own = _coming(passengers, waiting, journeys, step)
             return minutes + own, put(waiting, step.later, row)
@@ -117,7 +126,7 @@ class Crowding(PyTree):
         return minutes, lax.while_loop(under_way, lap, _Flow(waiting, nobody, nobody, jnp.int32(0))).carried
 
     def passenger_minutes(self, passengers: Passengers, links: Array, count: Array, seats: Array) -> Array:
-        """A day's, of journeys and of crowding."""
+        """Returns a day's passenger minutes, of journeys and of crowding."""
         steps, served = passengers.ordered(links, count)
         best = passengers.journeys(self._ticked(steps), count, self.cap)
         minutes, carried = self._carried(passengers, steps, count, best)

@@ -1,13 +1,14 @@
-"""A line plan's genome, and its cost."""
+"""Defines the genome of a line plan, and its cost."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrail.encodings.model import TwoObjectiveModel
-from jaxrail.encodings.switched import Assessment, SwitchedModel
+from jaxrail.core.pytree import static
+from jaxrail.core.random import CounterRng
+from jaxrail.encodings.model import Model
+from jaxrail.encodings.switched import FLAGS, Assessment, assemble
 from jaxrail.kernels import kernel
-from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
 from jaxrail.problems.lines.insertion import Railway, Timetable
@@ -15,12 +16,15 @@ from jaxrail.problems.lines.routing import Passengers
 from jaxrail.problems.lines.service import ServiceLimits
 
 # By share, in units of the weight at which the first plans' trains cost as much as their passengers. At 40, few pay.
-_SHARES, _WEIGHTS = (0, 0.7, 1), (1 / 40, 1, 40)
+_SHARES = (0, 0.7, 1)
+_WEIGHTS = (1 / 40, 1, 40)
 
 
-class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
+class LineDecoder(Model):
     """A gene for each train that could run: in use, gate time, and a bit for each station where it stops."""
 
+    flags: Array  # int32[genes, words]: the bits that each gene has
+    choices: int = static()
     railway: Railway
     passengers: Passengers
     train_cost: Array  # float32[]: passenger minutes that one train minute in the cycle is worth
@@ -29,6 +33,8 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
     limits: ServiceLimits | None = None
 
     cost_dtype = jnp.float32
+    cpu_chunk = 16  # its members gain nothing by being decoded together
+    tries = 1
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
         genome = self.limits.switched_on(genome) if self.limits else genome
@@ -68,7 +74,7 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
         return self._assess_one(genome).cost
 
     def objective_values(self, genomes: Array) -> Array:
-        """The train minutes of a cycle, and the passenger minutes of a day."""
+        """Returns the train minutes of a cycle, and the passenger minutes of a day."""
 
         @kernel
         def values(genome: Array) -> Array:
@@ -81,7 +87,21 @@ class LineDecoder(SwitchedModel, BranchingModel, TwoObjectiveModel):
         return jnp.stack([self.train_cost, 1])
 
     def spread_weights(self, shares: Array, typical: Array) -> Array:
-        """One chain gets its trains for nothing; the others' weights rise in equal ratios, and the last ones faster."""
+        """Gives each chain its weights.
+
+        One chain gets its trains for nothing; the others' weights rise in equal ratios, and the last ones faster.
+        """
         even = jnp.maximum(typical[1], 1) / jnp.maximum(typical[0], 1)
         ratios = jnp.exp(jnp.interp(shares, jnp.array(_SHARES), jnp.log(jnp.array(_WEIGHTS))))
         return jnp.stack([jnp.where(shares > 0, even * ratios, 0), jnp.ones_like(shares)], axis=1)
+
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return self.flags.shape[0], FLAGS + self.flags.shape[1]
+
+    def sample(self, rngs: CounterRng) -> Array:
+        genes = jnp.arange(len(self.flags))
+        words = rngs.fold_in(2).bits(jnp.arange(self.flags.size).reshape(self.flags.shape)).astype(jnp.int32)
+        used = rngs.fold_in(0).below(genes, 2)
+        choice = rngs.fold_in(1).below(genes, self.choices)
+        return assemble(used.T, choice.T, jnp.moveaxis(words, -1, 0) & self.flags)

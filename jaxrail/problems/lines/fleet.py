@@ -1,4 +1,7 @@
-"""A limited fleet. Taking trains out of a valid timetable leaves it valid, so the decoder does that until it fits."""
+"""Counts the sets that a timetable needs, where the fleet is limited.
+
+Taking trains out of a valid timetable leaves it valid, so the decoder does that until it fits.
+"""
 
 from typing import NamedTuple
 
@@ -33,11 +36,11 @@ class RollingStock(PyTree):
     terminals: int = static()
 
     def _at_terminals(self, terminal: Array, counted: Array) -> Array:
-        """int32[trains, terminals]"""
+        """Marks the trains at each terminal, as int32[trains, terminals]."""
         return (counted[:, None] & (terminal[:, None] == jnp.arange(self.terminals))).astype(jnp.int32)
 
     def surplus(self, runs: Array) -> Array:
-        """int32[terminals]: trains that start there, less those that end there."""
+        """Returns int32[terminals]: trains that start there, less those that end there."""
         return jnp.sum(self._at_terminals(self.origin, runs) - self._at_terminals(self.destination, runs), axis=0)
 
     def _sets_needed(self, runs: Array, turns: _Turns, cycle: int) -> Array:
@@ -49,17 +52,26 @@ class RollingStock(PyTree):
         return jnp.sum(jnp.where(runs, turns.freed // cycle, 0)) + jnp.sum(standing)
 
     def _without_one(self, runs: Array, turns: _Turns, cycle: int) -> _Trimming:
-        """The last train goes: of those that restore the balance at both ends, else at one, else of all."""
-        surplus, count = self.surplus(runs), len(runs)
-        is_spare, mends = take(surplus, self.origin) > 0, take(surplus, self.destination) < 0
+        """Takes one train away.
+
+        The last train goes: of those that restore the balance at both ends, else at one, else of all.
+        """
+        surplus = self.surplus(runs)
+        count = len(runs)
+        is_spare = take(surplus, self.origin) > 0
+        mends = take(surplus, self.destination) < 0
         is_done = ~surplus.any() & (self._sets_needed(runs, turns, cycle) <= self.sets)
         preference = jnp.where(runs, 1 + jnp.where(is_spare, 1 + mends, 0), 0)
         train = first_least(-(preference * count + jnp.arange(count)))[0]
         return _Trimming(put(runs, train, at(runs, train) & is_done), is_done)
 
     def trimmed(self, railway: Railway, timetable: Timetable, fitted: Array, cap: Array) -> tuple[Timetable, Array]:
-        """The timetable's cost without the trains that go, and which stay. Their links become too slow to take."""
-        (first, count), departs = railway.trains.T, timetable.departs[: -1 : railway.most_stops]
+        """Returns the timetable's cost without the trains that go, and which stay.
+
+        Their links become too slow to take.
+        """
+        first, count = railway.trains.T
+        departs = timetable.departs[: -1 : railway.most_stops]
         last_but_one = take(timetable.departs, jnp.arange(len(fitted)) * railway.most_stops + count - 2)
         arrives = last_but_one + Stop(*take(railway.stops, first + count - 2).T).minutes
         turns = _Turns(departs, arrives - departs, arrives + self.turnaround)
@@ -76,8 +88,9 @@ class RollingStock(PyTree):
         return timetable._replace(links=jnp.stack(link, axis=1), train_minutes=minutes), runs
 
     def way_back(self, rng: CounterRng, used: Array) -> tuple[Array, Array]:
-        """A spare train that helps to restore the balance, and whether there is one."""
+        """Returns a spare train that helps to restore the balance, and whether there is one."""
         surplus = self.surplus(used)
-        helps, mends = ~used & (take(surplus, self.origin) < 0), take(surplus, self.destination) > 0
+        helps = ~used & (take(surplus, self.origin) < 0)
+        mends = take(surplus, self.destination) > 0
         train = jnp.argmax(jnp.where(helps, 1 + mends + rng.uniform(jnp.arange(len(used))), 0))
         return train, at(helps, train)

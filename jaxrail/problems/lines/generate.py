@@ -1,4 +1,4 @@
-"""Random lines instances."""
+"""Generates random lines instances."""
 
 from itertools import pairwise, permutations
 from typing import Any
@@ -11,9 +11,13 @@ from jaxrail.problems.lines.geography import as_degrees
 
 
 def _grow(rng: np.random.Generator, stations: int) -> tuple[list[int], np.ndarray]:
-    """A trunk with branches: each station's neighbour towards station 0, and its place in minutes."""
-    trunk, branch = max(stations // 2, 2), max(stations // 13, 2)
-    parents, places, heading, side = [0], np.zeros((stations, 2)), 0.0, 1
+    """Returns a trunk with branches: each station's neighbour towards station 0, and its place in minutes."""
+    trunk = max(stations // 2, 2)
+    branch = max(stations // 13, 2)
+    parents = [0]
+    places = np.zeros((stations, 2))
+    heading = 0.0
+    side = 1
     for station in range(1, stations):
         forks = station >= trunk and (station - trunk) % branch == 0
         side *= -1 if forks else 1
@@ -25,7 +29,8 @@ def _grow(rng: np.random.Generator, stations: int) -> tuple[list[int], np.ndarra
 
 
 def _way(parents: list[int], origin: int, destination: int) -> list[int]:
-    out, back = [origin], [destination]
+    out = [origin]
+    back = [destination]
     while out[-1] != back[-1]:
         further = out if out[-1] > back[-1] else back
         further.append(parents[further[-1]])
@@ -35,7 +40,7 @@ def _way(parents: list[int], origin: int, destination: int) -> list[int]:
 def generate(
     stations: int = 77, routes: int = 28, frequency: int = 4, cycle: int = 60, seed: int = 0
 ) -> dict[str, Any]:
-    """A double-track trunk with single-track branches; three in five stations serve passengers."""
+    """Generates a double-track trunk with single-track branches; three in five stations serve passengers."""
     require(stations >= 2, "stations must be at least 2")
     at_most("stations", stations, 2_000)
     rng = np.random.default_rng(seed)
@@ -45,7 +50,8 @@ def generate(
     served = sorted([*ends, *halts.tolist()])
     names = [f"{'S' if station in served else 'Loop '}{station + 1}" for station in range(stations)]
 
-    blocks, between = [], {}
+    blocks = []
+    between = {}
     for station, parent in list(enumerate(parents))[1:]:
         for a, b in permutations((parent, station)):
             double = station < stations // 2

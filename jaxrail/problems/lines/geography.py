@@ -1,4 +1,4 @@
-"""Where the stations lie."""
+"""Works out where the stations lie."""
 
 import numpy as np
 
@@ -13,12 +13,15 @@ def has_coordinates(instance: Instance) -> bool:
 
 
 def as_degrees(minutes: np.ndarray) -> np.ndarray:
-    """Latitude and longitude for places given as minutes east and north."""
+    """Returns latitude and longitude for places given as minutes east and north."""
     return NOWHERE + minutes[:, ::-1] / max(MINUTES_A_DEGREE, np.abs(minutes).max() / 40)
 
 
 def coordinates(instance: Instance) -> np.ndarray:
-    """Latitude and longitude where all passenger stations have them, else a sketch that keeps the running times."""
+    """Returns the stations' latitudes and longitudes.
+
+    If a passenger station lacks them, it sketches a map that keeps the running times.
+    """
     if has_coordinates(instance):
         return np.array([(station.lat, station.lon) for station in instance.stations], float)
     apart = shortest_rides(instance, directed=False)

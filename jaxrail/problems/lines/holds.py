@@ -1,4 +1,4 @@
-"""Minutes that a train stands at a stop beyond its dwell, though its way may be free.
+"""Adds the minutes that a train stands at a stop beyond its dwell, though its way may be free.
 
 The thesis' genes have none, so they cannot describe most real timetables. Where a search must stay as good as a given
 one, each gene ends with a byte for each stop. They are never sampled: they come from the start, and from moves.
@@ -32,7 +32,7 @@ def at_stop(gene: Array, most_stops: int, stop: Array) -> Array:
 
 
 def unpacked(gene: Array, most_stops: int) -> Array:
-    """int32[4 * columns]"""
+    """Returns int32[4 * columns]"""
     return ((gene[first_column(most_stops) :, None] >> (8 * jnp.arange(4))) & LONGEST).ravel()
 
 

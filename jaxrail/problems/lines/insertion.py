@@ -1,4 +1,4 @@
-"""The thesis' greedy insertion. What is taken in each minute of the cycle is kept as bits.
+"""Implements the thesis' greedy insertion. What is taken in each minute of the cycle is kept as bits.
 
 All trains hold a block equally long, so a block keeps the minutes at which no other may enter it. A station
 keeps its free places as a binary number, with one mask for each digit. Masks run 32 bits past the cycle,
@@ -49,7 +49,7 @@ class Timetable(NamedTuple):
     shortfall: Array | None = None  # float32[], where the service has limits
 
 
-class _Way(NamedTuple):
+class _Attempt(NamedTuple):
     """A train that is being planned."""
 
     departs: Array  # as in the timetable
@@ -94,42 +94,54 @@ class Railway(PyTree):
         return lax.rem(time.astype(jnp.uint32), jnp.uint32(self.cycle)).astype(jnp.int32)
 
     def arc(self, end: Array, length: Array) -> Array:
-        """The `length` minutes before `end`, at most a cycle of them."""
+        """Returns the `length` minutes before `end`, at most a cycle of them."""
         end = self._minute(end) + self.cycle
         return at(self.minutes_before, end) ^ at(self.minutes_before, end - length)
 
     def blocked(self, closed: Array, stop: Array, time: Array) -> Array:
-        """A bit for each of the 32 minutes from `time` on: whether a block to the next stop forbids leaving then."""
+        """Returns a bit for each of the 32 minutes from `time` on.
+
+        It is set if a block to the next stop forbids leaving then.
+        """
         block, offset, _ = at(self.blocks, stop)
         minute = self._minute(time + offset)
-        word, shift = block * closed.shape[1] + (minute >> 5), (minute & 31).astype(jnp.uint32)
+        word = block * closed.shape[1] + (minute >> 5)
+        shift = (minute & 31).astype(jnp.uint32)
         ahead = (take(closed.ravel(), word) >> shift) | (take(closed.ravel(), word + 1) << (32 - shift))
         return functools.reduce(jnp.bitwise_or, ahead)
 
     def _wait(self, closed: Array, stop: Array, time: Array) -> Array:
-        """Minutes until all blocks to the next stop are free; 32 means that it takes at least so long."""
+        """Returns minutes until all blocks to the next stop are free; 32 means that it takes at least so long."""
         return trailing_ones(self.blocked(closed, stop, time))
 
     def closed_by(self, enters: Array, held: Array, trains_left: Array) -> Array:
-        """The minutes at which no other train may enter a block after this one has: all, if no more may use it."""
+        """Returns the minutes at which no other train may enter a block after this one.
+
+        If the block is full, that is all of them.
+        """
         arc = self.arc(enters + held, jnp.minimum(2 * held - 1, self.cycle))
         return jnp.where(trains_left > 0, arc, _ALWAYS)
 
     def stay(self, room: Array, stop: Stop, arrive: Array, depart: Array) -> tuple[Array, Array]:
-        """The station's room less this stay, by binary subtraction, and whether there was enough."""
+        """Returns the station's room less this stay, by binary subtraction, and whether there was enough."""
         length = jnp.where(depart > arrive, depart + stop.headway - arrive, 0)
         laps = lax.div(length, self.cycle).astype(jnp.uint32)
-        borrow, digits = self.arc(depart + stop.headway, self._minute(length)), []
+        borrow = self.arc(depart + stop.headway, self._minute(length))
+        digits = []
         for place, digit in enumerate(at(room, stop.station)):
             lap = -((laps >> place) & 1)
             digits.append(digit ^ lap ^ borrow)
             borrow = (~digit & (lap | borrow)) | (lap & borrow)
         return jnp.stack(digits), ~borrow.any() & (laps >> len(digits) == 0)
 
-    def _try_to_leave(self, timetable: Timetable, train: Array, gene: Array, way: _Way) -> _Way:
-        """Look up to 32 minutes ahead. The train leaves its stop, waits on, or finds no place and is lost."""
+    def _try_to_leave(self, timetable: Timetable, train: Array, gene: Array, way: _Attempt) -> _Attempt:
+        """Looks up to 32 minutes ahead for a time to leave.
+
+        The train leaves its stop, waits on, or finds no place and is lost.
+        """
         first, count = at(self.trains, train)
-        stop, origin = Stop(*at(self.stops, first + way.stop)), way.stop == 0
+        stop = Stop(*at(self.stops, first + way.stop))
+        origin = way.stop == 0
         calls = ((at(gene, FLAGS + (way.stop >> 5)) >> (way.stop & 31)) & 1 == 1) | (way.stop == count - 1)
         earliest = way.ready + jnp.where(calls & ~origin, stop.dwell, 0) + way.waited
         if holds.are_in(gene, self.most_stops):
@@ -139,9 +151,10 @@ class Railway(PyTree):
         _, fits = self.stay(timetable.room, stop, jnp.where(origin, depart - stop.dwell, way.ready), depart)
 
         # At its origin a train without a place tries the next minute.
-        leaves, lost = (wait < 32) & fits, ~origin & (wait < 32) & ~fits
+        leaves = (wait < 32) & fits
+        lost = ~origin & (wait < 32) & ~fits
         waited = jnp.where(lost, self.cycle, way.waited + wait + (wait < 32))
-        return _Way(
+        return _Attempt(
             departs=put(way.departs, train * self.most_stops + way.stop, depart),
             stop=way.stop + leaves,
             ready=jnp.where(leaves, depart + stop.minutes, way.ready),
@@ -149,17 +162,17 @@ class Railway(PyTree):
         )
 
     def _plan(self, timetable: Timetable, train: Array, gene: Array) -> tuple[Array, Array]:
-        """The departures with this train's written in, and whether it fits."""
+        """Returns the departures with this train's written in, and whether it fits."""
         count = at(self.trains, train)[1]
         way = lax.while_loop(
             lambda way: (way.stop < count) & (way.waited < self.cycle),
             functools.partial(self._try_to_leave, timetable, train, gene),
-            _Way(timetable.departs, jnp.int32(0), gene[CHOICE], jnp.where(gene[USED] > 0, 0, self.cycle)),
+            _Attempt(timetable.departs, jnp.int32(0), gene[CHOICE], jnp.where(gene[USED] > 0, 0, self.cycle)),
         )
         return way.departs, way.stop == count
 
     def _hold_blocks(self, blocks: _Blocks, stop: Array, depart: Array, count: Array) -> _Blocks:
-        """Close each block to the next stop for every entry that would meet this train."""
+        """Closes each block to the next stop for every entry that would meet this train."""
 
         def hold(order: Array, blocks: _Blocks) -> _Blocks:
             block, offset, held = at(at(self.blocks, stop).T, order)
@@ -172,10 +185,11 @@ class Railway(PyTree):
     def _call(
         self, rides: _Rides, stop: Stop, times: tuple[Array, Array], calls: Array, is_first: Array, is_last: Array
     ) -> _Rides:
-        """Where the train calls, the ride since its last call becomes a link, and a new ride begins."""
+        """Records a stop. Where the train calls, the ride since its last call becomes a link, and a new ride begins."""
         arrive, depart = times
         onward = jnp.where(is_last, -1, depart - rides.boarded)
-        minute, ride = self._minute(rides.boarded), arrive - rides.boarded
+        minute = self._minute(rides.boarded)
+        ride = arrive - rides.boarded
         link = Link(rides.boarded_at, minute, stop.column, ride, onward, stop.transfer)
         alights = calls & ~is_first
         return _Rides(
@@ -186,12 +200,13 @@ class Railway(PyTree):
         )
 
     def _commit(self, timetable: Timetable, train: Array, fits: Array) -> Timetable:
-        """Book the planned train stop by stop: its blocks, its place at the station, and its link."""
+        """Books the planned train stop by stop: its blocks, its place at the station, and its link."""
         first, count = at(self.trains, train)
         departs = timetable.departs
 
         def pass_stop(number: Array, run: _Run) -> _Run:
-            stop, depart = Stop(*at(self.stops, first + number)), at(departs, train * self.most_stops + number)
+            stop = Stop(*at(self.stops, first + number))
+            depart = at(departs, train * self.most_stops + number)
             arrive = jnp.where(number == 0, depart - stop.dwell, run.arrive)
             blocks = self._hold_blocks(run.blocks, first + number, depart, stop.blocks)
             room = put(run.room, stop.station, self.stay(run.room, stop, arrive, depart)[0])
@@ -208,7 +223,7 @@ class Railway(PyTree):
         return Timetable(blocks.closed, blocks.trains_left, room, departs, rides.links, rides.size, minutes)
 
     def insert(self, genome: Array) -> tuple[Timetable, Array]:
-        """The timetable of all trains that fit, and which those are."""
+        """Returns the timetable of all trains that fit, and which those are."""
 
         def insert_train(timetable: Timetable, train: Array) -> tuple[Timetable, Array]:
             departs, fits = self._plan(timetable, train, at(genome, train))

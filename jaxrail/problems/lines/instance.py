@@ -1,4 +1,4 @@
-"""The lines instance file, its checks and its lower bound."""
+"""Defines the lines instance file, its checks and its lower bound."""
 
 from collections import Counter
 from itertools import pairwise
@@ -22,7 +22,10 @@ from jaxrail.problems.common.schema import (
     index_names,
 )
 
-MOST_STATIONS, MOST_BLOCKS, MOST_ROUTES, MOST_STATIONS_ON_ROUTE = 2_000, 20_000, 2_000, 1_000
+MOST_STATIONS = 2_000
+MOST_BLOCKS = 20_000
+MOST_ROUTES = 2_000
+MOST_STATIONS_ON_ROUTE = 1_000
 
 Minutes = Annotated[int, Meta(ge=0, le=100_000)]
 PositiveMinutes = Annotated[int, Meta(ge=1, le=100_000)]
@@ -42,7 +45,7 @@ class Station(schema.Record):
     units: ClassVar = {"dwell": "min", "headway": "min", "transfer": "min"}
 
     def is_stop(self, row: "Row") -> bool:
-        """Whether passengers can board and alight at this call."""
+        """Says whether passengers can board and alight at this call."""
         return self.passenger and row.depart - row.arrive >= self.dwell
 
 
@@ -167,7 +170,7 @@ def _legs(route: Route, elements: dict[str, Station | Block]) -> list[Leg]:
 
 
 def daily_demand(instance: Instance) -> dict[tuple[str, str], float]:
-    """Passengers a day for each pair of different stations; repeated pairs add up."""
+    """Returns passengers a day for each pair of different stations; repeated pairs add up."""
     total: dict[tuple[str, str], float] = {}
     for demand in instance.demand:
         count = sum(demand.passengers) if isinstance(demand.passengers, list) else demand.passengers
@@ -207,7 +210,7 @@ def validate(instance: Instance) -> dict[str, list[Leg]]:
 
 
 def shortest_rides(instance: Instance, directed: bool = True) -> np.ndarray:
-    """Minutes from each station to each, along the routes, without any stop."""
+    """Returns minutes from each station to each, along the routes, without any stop."""
     from scipy.sparse import csgraph  # slow to import, and `check` does not need it
 
     number = index_names("stations", instance.stations)
@@ -220,6 +223,7 @@ def shortest_rides(instance: Instance, directed: bool = True) -> np.ndarray:
 
 
 def lower_bound(instance: Instance) -> float:
-    """Trains for nothing, and every passenger on the shortest ride at once."""
-    number, rides = index_names("stations", instance.stations), np.minimum(shortest_rides(instance), instance.unserved)
+    """Returns the cost if trains were free, and every passenger took the shortest ride at once."""
+    number = index_names("stations", instance.stations)
+    rides = np.minimum(shortest_rides(instance), instance.unserved)
     return float(sum(count * rides[number[a], number[b]] for (a, b), count in daily_demand(instance).items()) / 60)

@@ -1,4 +1,4 @@
-"""A line plan with its start and its random moves."""
+"""Gives a line plan its start and its random moves."""
 
 from typing import NamedTuple
 
@@ -64,7 +64,7 @@ class _Move(NamedTuple):
 
 
 def _reversed(by_stop: Array, stops: Array) -> Array:
-    """The padding gets the origin's value, which is 0."""
+    """Reverses values along a route. The padding gets the origin's value, which is 0."""
     return take(by_stop, jnp.maximum(stops - 1 - jnp.arange(len(by_stop)), 0))
 
 
@@ -78,23 +78,25 @@ class LinePlan(LineDecoder):
         return self.genome_shape[1] > holds.first_column(self.railway.most_stops)
 
     def temperature_unit(self) -> Array:
-        """A minute more for all passengers of one route."""
+        """Returns the cost of a minute more for all passengers of one route."""
         return jnp.maximum(self.passengers.demand.sum(), 1) / len(self.paths.meeting)
 
     def construct(self, rngs: CounterRng) -> Array:
-        """One stopping train on each route."""
-        genomes, first = self.sample(rngs), self.route != jnp.append(-1, self.route[:-1])
+        """Returns one stopping train on each route."""
+        genomes = self.sample(rngs)
+        first = self.route != jnp.append(-1, self.route[:-1])
         genomes = genomes.at[..., USED].set(first.astype(jnp.int32)).at[..., FLAGS:].set(self.flags)
         return jax.vmap(self.mirror, (0, None))(genomes, jnp.ones(len(self.route), bool))
 
     @kernel
     def mirror(self, genome: Array, changed: Array) -> Array:
-        """Make the opposite of each changed train its mirror image: the same stops, with time running backwards."""
+        """Makes the opposite of each changed train its mirror image: the same stops, with time running backwards."""
         trains = jnp.arange(len(genome))
         sources = changed & (self.opposite != trains) & ~(take(changed, self.opposite) & (self.opposite < trains))
 
         def image(source: Array) -> Array:
-            gene, count = at(genome, source), at(self.railway.trains, source)[1]
+            gene = at(genome, source)
+            count = at(self.railway.trains, source)[1]
             arrival = self.paths.departure(at(self.route, source), gene, count - 1)
             flags = pack(_reversed(self.paths.stops_of(gene), count))
             if self.has_holds:
@@ -116,12 +118,14 @@ class LinePlan(LineDecoder):
         return self._moved(rng, genome, _MOVES_AMONG_PARTNERS)
 
     def _moved(self, rng: CounterRng, genome: Array, moves: dict[str, int]) -> Array:
-        """Each of the changes leaves the genome as it is, unless the move is of its kind."""
-        used, noise = genome[:, USED] > 0, rng.fold_in(0).uniform(jnp.arange(len(genome)))
+        """Applies a move. Each of the changes leaves the genome as it is, unless the move is of its kind."""
+        used = genome[:, USED] > 0
+        noise = rng.fold_in(0).uniform(jnp.arange(len(genome)))
         train = jnp.argmax(noise + used)
         nudge = (2 * rng.below(1, 2) - 1) * (1 + (rng.uniform(2) ** 3 * 6).astype(jnp.int32))
         kind = rng.one_of(0, _MOVES_WITH_HOLDS if self.has_holds else moves)
-        route, any_gate = at(self.route, train), rng.below(3, self.choices)
+        route = at(self.route, train)
+        any_gate = rng.below(3, self.choices)
         shares_track = self.paths.share_track(route, self.route)
         move = _Move(kind, train, route, at(genome, train), nudge, any_gate, used, shares_track, noise)
         swap = () if self.has_holds else (self._swap,)
@@ -132,8 +136,10 @@ class LinePlan(LineDecoder):
 
     def _change_train(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
         """The train gets another gate time, gains, loses or moves a stop, or is dropped."""
-        kind, flags = move.kind, move.gene[FLAGS:]
-        is_optional, stops_there = unpack(at(self.flags, move.train)) > 0, unpack(flags) > 0
+        kind = move.kind
+        flags = move.gene[FLAGS:]
+        is_optional = unpack(at(self.flags, move.train)) > 0
+        stops_there = unpack(flags) > 0
         numbers = jnp.arange(len(is_optional))
         draws = jnp.where(is_optional, rng.fold_in(2).uniform(numbers), 0)
         stop = jnp.argmax(jnp.where(kind["stop elsewhere"] & ~stops_there, 0, draws))
@@ -148,13 +154,16 @@ class LinePlan(LineDecoder):
 
     def _change_hold(self, rng: CounterRng, move: _Move, genome: Array) -> Array:
         """The train stands a minute more or less at a stop, or moves a minute from one stop to another."""
-        kind, gene = move.kind, at(genome, move.train)
-        held, count = holds.unpacked(gene, self.railway.most_stops), at(self.railway.trains, move.train)[1]
+        kind = move.kind
+        gene = at(genome, move.train)
+        held = holds.unpacked(gene, self.railway.most_stops)
+        count = at(self.railway.trains, move.train)[1]
         stops = jnp.arange(len(held))
         is_inner = (stops > 0) & (stops < count - 1)
         gives = (stops == jnp.argmax(rng.uniform(stops) + (held > 0))) & (held > 0)
         gets = (stops == jnp.argmax(rng.fold_in(0).uniform(stops) + is_inner)) & is_inner
-        changes_one, is_longer = kind["hold"] | kind["hold, keeping later times"], rng.fold_in(1).below(0, 3) == 0
+        changes_one = kind["hold"] | kind["hold, keeping later times"]
+        is_longer = rng.fold_in(1).below(0, 3) == 0
         change = (gets & (kind["hold elsewhere"] | (changes_one & is_longer))).astype(jnp.int32)
         change -= gives & (kind["hold elsewhere"] | (changes_one & ~is_longer))
         gate = gene[CHOICE] - jnp.where(kind["hold, keeping later times"], jnp.sum(change), 0)
@@ -162,7 +171,7 @@ class LinePlan(LineDecoder):
         return put(genome, move.train, assemble(gene[USED], gate, flags))
 
     def _taking_over(self, rng: CounterRng, route: Array, gene: Array, other_route: Array, other_gene: Array) -> Array:
-        """The gene on the other train's path, and mostly with its stops, so that it runs as fast."""
+        """Returns the gene on the other train's path, and mostly with its stops, so that it runs as fast."""
         alike = self.paths.with_stops_of(route, gene, other_route, other_gene)
         return self.paths.on_path_of(route, jnp.where(rng.below(11, 4) > 0, alike, gene), other_route, other_gene)
 
@@ -182,7 +191,8 @@ class LinePlan(LineDecoder):
         """The train and one of another route on the same track take each other's paths."""
         can_swap = move.used & move.shares_track & (self.route != move.route)
         other = jnp.argmax(move.noise + can_swap)
-        own, theirs = (move.route, move.gene), (at(self.route, other), at(genome, other))
+        own = (move.route, move.gene)
+        theirs = (at(self.route, other), at(genome, other))
         swapped = put(genome, move.train, self._taking_over(rng, *own, *theirs))
         swapped = put(swapped, other, self._taking_over(rng, *theirs, *own))
         return jnp.where(move.kind["swap"] & at(can_swap, other), swapped, genome)

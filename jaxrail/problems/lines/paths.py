@@ -1,4 +1,7 @@
-"""Train paths on track that routes share. Where that is full, a train fits only on a path that another gives up."""
+"""Finds free train paths on track that routes share.
+
+Where that is full, a train fits only on a path that another gives up.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -25,7 +28,7 @@ class Paths(PyTree):
         return unpack(gene[FLAGS : holds.first_column(self.most_stops)])
 
     def departure(self, route: Array, gene: Array, stop: Array) -> Array:
-        """When the train leaves this stop, if nothing is in its way."""
+        """Returns when the train leaves this stop, if nothing is in its way."""
         dwells = jnp.where(self.stops_of(gene), at(self.dwells, route), 0)
         stands = jnp.sum(jnp.where(jnp.arange(len(dwells)) <= stop, dwells, 0))
         if holds.are_in(gene, self.most_stops):
@@ -34,7 +37,7 @@ class Paths(PyTree):
         return gene[CHOICE] + at(at(self.running, route), jnp.maximum(stop, 0)) + stands
 
     def with_stops_of(self, route: Array, gene: Array, other_route: Array, other_gene: Array) -> Array:
-        """The gene with the other train's choice at each station where both have one."""
+        """Returns the gene with the other train's choice at each station where both have one."""
         own = at(self.stations, route)
         is_same = (own[:, None] == at(self.stations, other_route)) & (own[:, None] >= 0)
         theirs = jnp.any(is_same & (self.stops_of(other_gene) > 0), axis=1)
@@ -42,7 +45,7 @@ class Paths(PyTree):
         return jnp.concatenate([gene[:FLAGS], pack(stops), gene[holds.first_column(self.most_stops) :]])
 
     def on_path_of(self, route: Array, gene: Array, other_route: Array, other_gene: Array) -> Array:
-        """The gene in use, and timed to enter the busiest shared hop when the other train does."""
+        """Returns the gene in use, and timed to enter the busiest shared hop when the other train does."""
         own = self.departure(route, gene, at(at(self.meeting, route), other_route))
         wanted = self.departure(other_route, other_gene, at(at(self.meeting, other_route), route))
         return assemble(jnp.int32(1), gene[CHOICE] + wanted - own, gene[FLAGS:])

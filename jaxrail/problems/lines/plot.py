@@ -1,4 +1,4 @@
-"""The time-distance graph of one route, the line plan on a map, and the passengers aboard."""
+"""Draws the time-distance graph of one route, the line plan on a map, and the passengers aboard."""
 
 from collections import Counter, defaultdict
 from itertools import pairwise
@@ -14,13 +14,15 @@ from jaxrail.problems.lines.geography import coordinates
 from jaxrail.problems.lines.instance import Instance, Leg, Row, legs_by_route
 from jaxrail.problems.lines.journeys import Journeys
 
-_CHOSEN, _OTHERS = 2.2, 1.3  # line widths
+_CHOSEN = 2.2  # line widths
+_OTHERS = 1.3  # line widths
 _SINGLE_TRACK: dict[str, Any] = {"facecolors": "#fdf0d5"}
 
 
 def _shade_single_track(instance: Instance, legs: list[Leg], ax: Axes) -> list[tuple[str, dict[str, Any]]]:
     """Gives its entry in the legend."""
-    entered_from, height = defaultdict(set), corridors.heights(legs)
+    entered_from = defaultdict(set)
+    height = corridors.heights(legs)
     for station, blocks in (leg for path in legs_by_route(instance).values() for leg in path):
         for block in blocks:
             entered_from[block.name].add(station.name)
@@ -31,10 +33,16 @@ def _shade_single_track(instance: Instance, legs: list[Leg], ax: Axes) -> list[t
 
 
 def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None) -> None:
-    """Two cycles along `route`, by default the busiest corridor. The axes depend on that alone, not on the trains."""
+    """Draws two cycles along `route`, by default the busiest corridor.
+
+    The axes depend on that alone, not on the trains.
+    """
     route = route or corridors.corridors(instance, rows)[0]
-    legs, cycle, timeline = corridors.legs_of(instance, route), instance.cycle, instance.timeline
-    height, key = corridors.heights(legs), []
+    legs = corridors.legs_of(instance, route)
+    cycle = instance.cycle
+    timeline = instance.timeline
+    height = corridors.heights(legs)
+    key = []
 
     def hop(a: Row, b: Row, shift: int) -> tuple[list[Any], list[Any]]:
         path = [(time + shift, height[row.station]) for row in (a, b) for time in (row.arrive, row.depart)]
@@ -45,7 +53,8 @@ def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None
         )
         return path, [first, first, second, second]
 
-    order, groups = {name: number for number, name in enumerate(height)}, defaultdict[Any, list[Any]](list)
+    order = {name: number for number, name in enumerate(height)}
+    groups: defaultdict[Any, list[Any]] = defaultdict(list)
     for run in grouped(rows, "train").values():
         width = _CHOSEN if {row.station for row in run} == height.keys() else _OTHERS
         for a, b in pairwise(run):
@@ -53,14 +62,16 @@ def draw(instance: Instance, rows: list[Row], ax: Axes, route: str | None = None
                 shifts = range(-cycle * int(b.depart // cycle), 2 * cycle - int(a.arrive), cycle)
                 groups[order[b.station] < order[a.station], width] += [hop(a, b, shift) for shift in shifts]
     for is_back, end in enumerate((legs[-1], legs[0])):
-        label, colour = f"towards {end.station.name}", drawing.colour(is_back)
+        label = f"towards {end.station.name}"
+        colour = drawing.colour(is_back)
         for width in (_OTHERS, _CHOSEN):
             paths, about = ([each[part] for each in groups[bool(is_back), width]] for part in (0, 1))
             drawing.lines(ax, paths, about, color=colour, linewidth=width, label=label)
         key.append((label, {"color": colour, "linewidth": _CHOSEN}))
     key.append(("thin: on only a part of this way, or beyond it", {"color": "0.4", "linewidth": _OTHERS}))
     key += _shade_single_track(instance, legs, ax)
-    served, top = [leg.station.name for leg in legs if leg.station.passenger], max(*height.values(), 1)
+    served = [leg.station.name for leg in legs if leg.station.passenger]
+    top = max(*height.values(), 1)
     drawing.label_rows(ax, served, [height[name] for name in served])
     ax.grid(axis="y", color="0.92")
     ax.set(xlim=(0, 2 * cycle), ylim=(-0.02 * top, 1.02 * top), axisbelow=True)
@@ -94,7 +105,8 @@ def draw_map(instance: Instance, rows: list[Row], ax: Axes) -> None:
     for number, (line, count) in enumerate(trains.items()):
         hops = []
         for a, b in map(sorted, pairwise(line)):
-            beside, along = sharing[frozenset((a, b))], place[b] - place[a]
+            beside = sharing[frozenset((a, b))]
+            along = place[b] - place[a]
             across = np.array([-along[1], along[0]]) * np.sign(along[np.argmax(spread)]) / (np.linalg.norm(along) or 1)
             shift = across * 0.006 * spread.max() * (beside.index(line) - (len(beside) - 1) / 2)
             hops.append([place[a] + shift, place[b] + shift])
@@ -119,10 +131,11 @@ def draw_map(instance: Instance, rows: list[Row], ax: Axes) -> None:
 
 
 def draw_loads(instance: Instance, rows: list[Row], ax: Axes) -> None:
-    """Each train from stop to stop, darker where it is fuller."""
+    """Draws each train from stop to stop, darker where it is fuller."""
     from matplotlib import colormaps
 
-    loads, shade = Journeys(instance, rows).loads(), colormaps["YlOrRd"]
+    loads = Journeys(instance, rows).loads()
+    shade = colormaps["YlOrRd"]
     first = {train: (number, run[0].depart) for number, (train, run) in enumerate(grouped(rows, "train").items())}
     most = max((load.passengers for load in loads), default=0) or 1
     spans = [(first[a.train][0], a.depart - first[a.train][1], b.arrive - first[a.train][1]) for a, b, _ in loads]

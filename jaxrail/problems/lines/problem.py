@@ -1,4 +1,4 @@
-"""A lines instance with its decoders: from a genome to a schedule, and back."""
+"""Joins a lines instance to its decoders, which turn a genome into a schedule and back."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -57,7 +57,8 @@ class Lines(LinesRules, Problem):
         timetable, fitted = _insert(model, genome)
         departs = timetable.departs[:-1].reshape(len(genome), -1).tolist()
         running = [(route.name, times) for route, times, fits in zip(self._trains, departs, fitted) if fits]
-        rows, count = [], Counter[str]()
+        rows = []
+        count: Counter[str] = Counter()
         for route, times in sorted(running, key=lambda train: (train[0], train[1][0])):
             count[route] += 1
             arrive = times[0] - self._paths[route][0].station.dwell
@@ -82,10 +83,12 @@ class Lines(LinesRules, Problem):
         return genome
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
-        """The same stops and first departures, for as many trains as their routes still have and as fit."""
-        left, kept = Counter(route.name for route in self._trains), []
+        """Yields the same stops and first departures, for as many trains as their routes still have and as fit."""
+        left = Counter(route.name for route in self._trains)
+        kept = []
         for run in grouped(rows, "train").values():
-            route, stays = run[0].route, {row.station: row.depart - row.arrive for row in run}
+            route = run[0].route
+            stays = {row.station: row.depart - row.arrive for row in run}
             if left[route]:
                 left[route] -= 1
                 start = round(run[0].depart) % self.instance.cycle

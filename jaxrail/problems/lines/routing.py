@@ -1,4 +1,4 @@
-"""Passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once."""
+"""Finds passengers' earliest arrivals, by a backward connection scan around the cycle, all destinations at once."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,10 @@ class Link(NamedTuple):
 
 
 def links_of_trains(links: Array, fitted: Array) -> Array:
-    """bool[trains, links]. Links are in the order of the trains that fit, and a train's last has no onward one."""
+    """Marks the links of each train, as bool[trains, links].
+
+    Links are in the order of the trains that fit, and a train's last has no onward one.
+    """
     is_last = (Link(*links.T).onward < 0).astype(jnp.int32)
     owner = is_last.cumsum() - is_last
     place = fitted.astype(jnp.int32).cumsum() - 1
@@ -69,8 +72,10 @@ class Passengers(PyTree):
     cycle: int = static()
 
     def ordered(self, links: Array, count: Array) -> tuple[Array, Array]:
-        """The steps, latest departure first, and which stations have any departure."""
-        columns, none, cap = len(self.demand), len(links) - 1, self.unserved.astype(jnp.int32)
+        """Returns the steps, latest departure first, and which stations have any departure."""
+        columns = len(self.demand)
+        none = len(links) - 1
+        cap = self.unserved.astype(jnp.int32)
 
         def enter(number: Array, seen: _Platforms) -> _Platforms:
             link = Link(*at(links, number))
@@ -116,7 +121,10 @@ class Passengers(PyTree):
         return lax.fori_loop(0, count, arrange, _Sorted(steps, ends)).steps, earliest < none
 
     def journeys(self, steps: Array, count: Array, cap: Array) -> Lap:
-        """In the unit of the steps, and the type of `cap`. Each lap finds journeys a cycle longer."""
+        """Scans the journeys, in the unit of the steps and the type of `cap`.
+
+        Each lap finds journeys a cycle longer.
+        """
         column = jnp.arange(len(self.demand), dtype=cap.dtype)
 
         def on_board(aboard: Array, waiting: Array, step: Step, cap: Array, column: Array) -> Array:
@@ -133,7 +141,8 @@ class Passengers(PyTree):
             step = Step(*at(steps, number))
             boards = on_board(lap.aboard, lap.waiting, step, cap, column)
             best = on_platform(lap.waiting, step, boards)
-            aboard, waiting = put(lap.aboard, step.link, boards), put(lap.waiting, step.platform, best)
+            aboard = put(lap.aboard, step.link, boards)
+            waiting = put(lap.waiting, step.platform, best)
             return Lap(aboard, waiting, lap.total + (boards + best), lap.changed)
 
         def next_lap(last: Lap) -> Lap:
@@ -146,18 +155,21 @@ class Passengers(PyTree):
         return lax.while_loop(lambda lap: lap.changed, next_lap, start)
 
     def waited(self, gap: Array, journeys: Array) -> Array:
-        """Of those who come in the `gap` minutes after a departure, and wait 0, 1, 2, ... for the next."""
+        """Returns the journey minutes of those who come in the `gap` minutes after a departure, and wait 0, 1, 2, ...
+
+        for the next.
+        """
         gap, journeys, cap = (x.astype(jnp.float32) for x in (gap, journeys, self.unserved))
         uncapped = jnp.minimum(cap - journeys, gap)
         return uncapped * (journeys + (uncapped - 1) / 2) + (gap - uncapped) * cap
 
     def whole_day(self, carried: Array, served: Array) -> Array:
-        """From the sums over a cycle's minutes, by destination, and the stations that any train leaves."""
+        """Returns a day's minutes, from a cycle's sums by destination and the stations that any train leaves."""
         stranded = self.unserved.astype(jnp.float32) * jnp.where(served, 0, self.leaving)
         return jnp.sum(carried / self.cycle + stranded)
 
     def minutes(self, links: Array, count: Array) -> Array:
-        """A day's passenger minutes."""
+        """Returns a day's passenger minutes."""
         steps, served = self.ordered(links, count)
         journeys = self.journeys(steps, count, self.unserved).waiting
 

@@ -1,4 +1,4 @@
-"""A lines instance with its checker, and what its schedules come to."""
+"""Joins a lines instance to its checker, and to the figures of its schedules."""
 
 from collections import Counter
 from functools import cached_property
@@ -40,7 +40,9 @@ class LinesRules(Rules):
 
     @property
     def size(self) -> str:
-        stations, blocks, routes = len(self.instance.stations), len(self.instance.blocks), len(self.instance.routes)
+        stations = len(self.instance.stations)
+        blocks = len(self.instance.blocks)
+        routes = len(self.instance.routes)
         trains = sum(route.frequency for route in self.instance.routes)
         return f"{stations} stations, {blocks} blocks, {routes} routes, up to {trains} trains"
 
@@ -49,10 +51,13 @@ class LinesRules(Rules):
         return lower_bound(self.instance)
 
     def _completed_train(self, records: Schedule, has_clock_times: bool) -> Schedule:
-        """Clock times show one of the day's cycles, and any of them stands for the first."""
+        """Completes a train's typed rows.
+
+        Clock times show one of the day's cycles, and any of them stands for the first.
+        """
         if not (legs := self._paths.get(records[0].get("route", ""))):
             return records
-        way = typed_runs.Way("station", [leg.station.name for leg in legs], [leg.minutes for leg in legs[:-1]])
+        way = typed_runs.Itinerary("station", [leg.station.name for leg in legs], [leg.minutes for leg in legs[:-1]])
         if not (rows := typed_runs.completed(records, way, has_clock_times)):
             return records
         rows[0].setdefault("arrive", rows[0]["depart"] - legs[0].station.dwell)
@@ -68,8 +73,9 @@ class LinesRules(Rules):
         return [row for own in trains for row in self._completed_train(own, has_clock_times)]
 
     def like_for_like(self, rows: list[Row]) -> dict[str, Any]:
-        """The instance, limited to this valid timetable's train minutes, sets and stops at each station."""
-        data, stops = self.to_dict(), check.stops_by_station(self.instance, rows)
+        """Returns the instance, limited to this valid timetable's train minutes, sets and stops at each station."""
+        data = self.to_dict()
+        stops = check.stops_by_station(self.instance, rows)
         data["stations"] = [station | {"min_stops": stops[station["name"]]} for station in data["stations"]]
         if check.unbalanced(rows):
             notify("its directions do not balance, so its sets cannot be counted, and are not limited")
@@ -111,8 +117,10 @@ class LinesRules(Rules):
         return {"Passengers aboard": rides}
 
     def summary(self, rows: list[Row]) -> list[str]:
-        journeys, trains = Journeys(self.instance, rows), grouped(rows, "train").values()
-        day, count = journeys.service(), Counter(run[0].route for run in trains)
+        journeys = Journeys(self.instance, rows)
+        trains = grouped(rows, "train").values()
+        day = journeys.service()
+        count = Counter(run[0].route for run in trains)
         fullest = sorted(journeys.loads(), key=lambda load: -load.passengers)[:1]
         return [
             f"trains in a cycle: {len(trains)}",
@@ -143,7 +151,8 @@ class LinesRules(Rules):
     def breakdown(self, rows: list[Row]) -> Breakdown:
         journeys = Journeys(self.instance, rows)
         day = journeys.service()
-        at_cap, crowding = day.capped * self.instance.unserved / 60, journeys.crowding_hours()
+        at_cap = day.capped * self.instance.unserved / 60
+        crowding = journeys.crowding_hours()
         trains = self.instance.weight * day.train_hours
         parts = {"train hours, weighted": trains, "passenger hours": day.passenger_hours}
         split = {"trains": trains, "journeys": day.passenger_hours - at_cap, "crowding": crowding, "the cap": at_cap}
@@ -168,13 +177,14 @@ class LinesRules(Rules):
         )
 
     def cautions(self, before: Breakdown, after: Breakdown) -> list[str]:
-        """Where half of a gain or more is the cap's, or comes from fewer train hours while passengers lose."""
+        """Warns where half of a gain or more is the cap's, or comes from fewer train hours while passengers lose."""
         gain = sum(before.parts.values()) - sum(after.parts.values())
         old, new = ({**side.parts, **side.figures, **(side.split or {})} for side in (before, after))
         saved = {name: value - new.get(name, 0) for name, value in old.items()}
         found = []
         if 0 < gain <= 2 * saved["the cap"]:
-            fewer, cap = saved["passengers at the cap"], self.instance.unserved
+            fewer = saved["passengers at the cap"]
+            cap = self.instance.unserved
             found.append(f"B's gain rests on the cap: {fewer:,.0f} fewer passengers are charged {cap} min")
         if 0 < gain <= 2 * saved["train hours, weighted"] and saved["passenger hours"] < 0:
             share = saved["train hours"] / before.figures["train hours"]

@@ -1,4 +1,7 @@
-"""The local search on lines. Under `wide`, chains also take trains from each other, which merges their gains."""
+"""Implements the local search on lines.
+
+Under `wide`, chains also take trains from each other, which merges their gains.
+"""
 
 from typing import NamedTuple
 
@@ -22,7 +25,7 @@ _INHERITS = 0.6
 
 
 def _with_ways_back(model: LinePlan, rng: CounterRng, genome: Array) -> Array:
-    """In half of the moves, trains are added for the balance. In the others the decoder takes some out."""
+    """Adds trains for the balance, in half of the moves. In the others the decoder takes some out."""
     for step in range(_WAYS_BACK):
         train, helps = model.fleet.way_back(rng.fold_in(step), genome[:, USED] > 0)  # type: ignore[union-attr]
         new = assemble(jnp.int32(1), rng.below(1 + step, model.choices), at(model.flags, train))
@@ -31,7 +34,10 @@ def _with_ways_back(model: LinePlan, rng: CounterRng, genome: Array) -> Array:
 
 
 def propose(model: LinePlan, rng: CounterRng, genome: Array, progress: Array, has_partner: bool = False) -> Array:
-    """Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first."""
+    """Proposes a move.
+
+    Good timetables are nearly symmetric, and symmetric ones are far fewer; so those are searched first.
+    """
     moved = model.neighbour_among_partners(rng, genome) if has_partner else model.neighbour(rng, genome)
     symmetric = (progress < _SYMMETRIC) | (rng.below(10, 4) == 0)
     moved = model.mirror(moved, symmetric & jnp.any(moved != genome, axis=1))
@@ -39,7 +45,7 @@ def propose(model: LinePlan, rng: CounterRng, genome: Array, progress: Array, ha
 
 
 def _inherit(model: LinePlan, rng: CounterRng, genome: Array, partner: Array) -> Array:
-    """Some of the partner's trains, each with the one that runs the other way."""
+    """Returns some of the partner's trains, each with the one that runs the other way."""
     differs = jnp.any(genome != partner, axis=1) & (genome[:, USED] + partner[:, USED] > 0)
     noise = jnp.where(differs, rng.uniform(jnp.minimum(jnp.arange(len(genome)), model.opposite)), 1)
     return choose(differs & (noise <= jnp.maximum(noise.min(), rng.uniform(-1) ** 2 * 0.6)), partner, genome)
@@ -51,7 +57,10 @@ class _Placed(NamedTuple):
 
 
 def _placed(model: LinePlan, genome: Array) -> _Placed:
-    """A train that does not run is switched off, or it would turn up whenever another one moves."""
+    """Places a genome's trains.
+
+    A train that does not run is switched off, or it would turn up whenever another one moves.
+    """
     timetable, runs = model.insert(genome)
     gates = jnp.where(runs, timetable.departs[: -1 : model.railway.most_stops], genome[:, CHOICE])
     placed = _Placed(assemble(runs, gates, genome[:, FLAGS:]), timetable)
@@ -73,7 +82,8 @@ class PlanSearch(MetropolisSearch):
 
     def attempt(self, rng: CounterRng, state: SimpleState, context: Context) -> tuple[Array, SimpleState]:
         model = self.model if context.weights is None else self.model.replace(train_cost=context.weights[0])
-        current, cooling = state.current, context.cooling
+        current = state.current
+        cooling = context.cooling
         # A timetable that is held to today's train minutes stays as far from symmetric as that is.
         progress = jnp.where(model.has_holds, 1, cooling.progress)
         genome = propose(model, rng.fold_in(0), current.genome, progress, has_partner=context.partner is not None)

@@ -1,4 +1,4 @@
-"""How much service a timetable must have, and may have."""
+"""Defines how much service a timetable must have, and may have."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +9,9 @@ from jaxrail.problems.lines.insertion import Timetable
 from jaxrail.problems.lines.routing import Link
 from jaxrail.xla.indexing import at, take
 
-_STOPS_OF_A_TRAIN, _MINUTES_OF_A_STOP = 10, 5  # roughly; they only steer a search towards the limits
+# Roughly; they only steer a search towards the limits
+_STOPS_OF_A_TRAIN = 10
+_MINUTES_OF_A_STOP = 5
 
 
 class ServiceLimits(PyTree):
@@ -22,12 +24,12 @@ class ServiceLimits(PyTree):
     max_train_minutes: Array  # float32[]
 
     def switched_on(self, genome: Array) -> Array:
-        """So many of each route's trains are always in use."""
+        """Switches on the trains that must run. So many of each route's trains are always in use."""
         is_needed = jnp.arange(len(genome)) - self.first < self.min_frequency
         return assemble(is_needed | (genome[:, USED] > 0), genome[:, CHOICE], genome[:, FLAGS:])
 
     def shortfall(self, timetable: Timetable, runs: Array, cap: Array | None) -> Array:
-        """0 if the limits are kept, else how far off they are, in stops.
+        """Returns 0 if the limits are kept, and else how far off they are, in stops.
 
         With a fleet, the links of the trains that were taken out have `cap` as their ride.
         """

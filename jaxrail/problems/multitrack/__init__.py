@@ -1,1 +1,1 @@
-"""multitrack: the order of trains through segments of parallel tracks."""
+"""multitrack orders the trains through segments of parallel tracks."""

@@ -1,4 +1,4 @@
-"""The rules of a multitrack schedule, in plain Python."""
+"""Checks the rules of a multitrack schedule, in plain Python."""
 
 from collections import defaultdict
 
@@ -34,7 +34,8 @@ def check(instance: Instance, rows: list[Row]) -> Verdict:
         previous = None
         for segment, times in zip(instance.segments, train.times):
             row = row_of[train.name, segment.name]
-            enter, leave = exact(row.enter), exact(row.leave)
+            enter = exact(row.enter)
+            leave = exact(row.leave)
             who = f"train {train.name}, segment {segment.name}"
             rules = [f"enters at {row.enter}, before time 0"] if enter < 0 else []
             if previous is not None and enter != exact(previous.leave):

@@ -1,4 +1,4 @@
-"""Wang and Wang's decoder: each train in turn takes, in each segment, the track that it clears first."""
+"""Implements Wang and Wang's decoder: each train in turn takes, in each segment, the track that it clears first."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -9,11 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrail.core.pytree import static
-from jaxrail.encodings.sequences import SequenceModel
-from jaxrail.xla.calls import native, unfused
-from jaxrail.xla.indexing import take
-from jaxrail.xla.loops import scan
+from jaxrail.xla.calls import unfused
 
 MOST_UNROLLED = 64  # tracks; a longer line is scanned, to keep compilation short
 
@@ -23,22 +19,25 @@ Passage = tuple[Any, Array, Array]
 
 
 def enter_segment(ready: Array, free: Sequence[Array], travel: Sequence[Array]) -> tuple[Array, Array, Array]:
-    """The track that a train clears first, the lowest on a tie, and when it enters and clears it."""
-    track, enter = jnp.zeros_like(ready), jnp.maximum(ready, free[0])
+    """Returns the track that a train clears first, the lowest on a tie, and when it enters and clears it."""
+    track = jnp.zeros_like(ready)
+    enter = jnp.maximum(ready, free[0])
     clear = enter + travel[0]
     for other in range(1, len(free)):
         start = jnp.maximum(ready, free[other])
         sooner = start + travel[other] < clear
-        track, enter = jnp.where(sooner, other, track), jnp.where(sooner, start, enter)
+        track = jnp.where(sooner, other, track)
+        enter = jnp.where(sooner, start, enter)
         clear = jnp.minimum(start + travel[other], clear)
     return track, enter, clear
 
 
 def run_unrolled(tracks: tuple[int, ...], free: list[Array], travel: Array, cross: Callable[..., Any]) -> Passage:
-    """`cross` is `enter_segment`, fused or not."""
+    """Runs one train through all segments. `cross` is `enter_segment`, fused or not."""
     firsts = np.cumsum((0, *tracks))
     clear = jnp.zeros_like(travel[0])
-    taken, times = [], []
+    taken = []
+    times = []
     for first, end in pairwise(firsts):
         track, enter, clear = cross(clear, free[first:end], list(travel[first:end]))
         taken.append(track)
@@ -69,39 +68,8 @@ def _run_scanned(tracks: tuple[int, ...], free: Array, travel: Array) -> Passage
     return jnp.where(used, times[segment_of + 1], free), taken, times
 
 
-class TrainOrder(SequenceModel):
-    """A genome is a permutation of the trains. Inside the scan the population is on the last axis."""
-
-    times: Array  # int32[trains, all tracks]
-    tracks: tuple[int, ...] = static()
-
-    @property
-    def length(self) -> int:
-        return self.times.shape[0]
-
-    def empty_line(self, batch: tuple[int, ...]) -> Any:
-        """When each track is free at first: separate arrays if they are few, which XLA updates fastest."""
-        free = jnp.zeros((sum(self.tracks), *batch), jnp.int32)
-        return list(free) if len(free) <= MOST_UNROLLED else free
-
-    def run(self, free: Any, travel: Array) -> Passage:
-        """Send one train down the line, given when each track is free and its time on each."""
-        if isinstance(free, list):
-            return run_unrolled(self.tracks, free, travel, functools.partial(unfused, enter_segment))
-        return _run_scanned(self.tracks, free, travel)
-
-    def simulate(self, order: Array) -> tuple[Array, tuple[Array, Array]]:
-        """`order` is [trains] or [trains, population]. Returns the makespan, and each train's tracks and times."""
-
-        def send(free: Any, train: Array) -> tuple[Any, tuple[Array, Array]]:
-            free, taken, times = self.run(free, take(self.times, train).T)
-            return free, (taken, times)
-
-        free, runs = scan(send, self.empty_line(order.shape[1:]), order, gpu_unroll=2)
-        return jnp.asarray(free[-self.tracks[-1] :]).max(axis=0), runs
-
-    def scaled_cost(self, genome: Array) -> Array:
-        return self.simulate(genome)[0]
-
-    def scaled_costs(self, genomes: Array) -> Array:
-        return native(TrainOrder.scaled_cost, self, genomes.T)
+def run(tracks: tuple[int, ...], free: Any, travel: Array) -> Passage:
+    """Sends one train down the line, given when each track is free and its time on each."""
+    if isinstance(free, list):
+        return run_unrolled(tracks, free, travel, functools.partial(unfused, enter_segment))
+    return _run_scanned(tracks, free, travel)

@@ -1,4 +1,4 @@
-"""Random multitrack instances."""
+"""Generates random multitrack instances."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from jaxrail.problems.common.schema import at_most, header
 
 
 def generate(trains: int = 20, segments: int = 5, tracks: int = 2, seed: int = 0) -> dict[str, Any]:
-    """A line with the same number of tracks in each segment, and travel times from 1 to 99."""
+    """Generates a line with the same number of tracks in each segment, and travel times from 1 to 99."""
     at_most("travel times", trains * segments * tracks, 20_000_000)
     times = np.random.default_rng(seed).integers(1, 100, (trains, segments, tracks))
     return header("multitrack", trains, segments, tracks, seed) | {

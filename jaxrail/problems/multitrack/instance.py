@@ -1,4 +1,4 @@
-"""The multitrack instance file, its arrays and its lower bound."""
+"""Defines the multitrack instance file, its arrays and its lower bound."""
 
 from typing import Annotated, ClassVar
 
@@ -9,7 +9,8 @@ from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, Name, NonEmpty, PositiveCount, at_most, index_names
 from jaxrail.problems.common.ticks import Ticks
 
-MOST_TRAINS, MOST_TRACKS = 10_000, 2_000
+MOST_TRAINS = 10_000
+MOST_TRACKS = 2_000
 
 
 class Segment(schema.Record):
@@ -55,7 +56,7 @@ def validate(instance: Instance) -> None:
 
 
 def travel_ticks(instance: Instance) -> tuple[Ticks, np.ndarray]:
-    """int32[trains, tracks]: the tracks of all segments side by side."""
+    """Returns int32[trains, tracks]: the tracks of all segments side by side."""
     times = np.array([[time for row in train.times for time in row] for train in instance.trains], float)
     ticks = Ticks(times.flat)
     ticks.require_room("times", sum(max(row) for train in instance.trains for row in train.times))
@@ -63,7 +64,7 @@ def travel_ticks(instance: Instance) -> tuple[Ticks, np.ndarray]:
 
 
 def lower_bound(times: np.ndarray, tracks: tuple[int, ...]) -> int:
-    """The slowest train alone, or the busiest segment with the quickest ways to and from it."""
+    """Returns the slowest train alone, or the busiest segment with the quickest ways to and from it."""
     fastest = np.minimum.reduceat(times.astype(np.int64), np.cumsum((0, *tracks[:-1])), axis=1)
     before = np.cumsum(fastest, axis=1) - fastest
     after = fastest.sum(axis=1, keepdims=True) - before - fastest

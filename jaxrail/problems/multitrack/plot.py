@@ -1,4 +1,4 @@
-"""The track occupation chart."""
+"""Draws the track occupation chart."""
 
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.drawing import Axes
@@ -13,7 +13,9 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
     by_entry = dict.fromkeys(row.train for row in sorted(rows, key=lambda row: row.enter))
     colours = {train: drawing.colour(number) for number, train in enumerate(by_entry)}
 
-    running, blocking, blocked = [], [], []
+    running = []
+    blocking = []
+    blocked = []
     for row in rows:
         y = height[row.segment, row.track]
         clear = row.enter + times[row.train][segment_number[row.segment]][row.track - 1]

@@ -1,4 +1,4 @@
-"""A multitrack instance with its checker, and what its schedules come to."""
+"""Joins a multitrack instance to its checker, and to the figures of its schedules."""
 
 from functools import cached_property
 from typing import Any

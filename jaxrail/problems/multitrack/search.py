@@ -1,4 +1,4 @@
-"""The local search on a single-track line: a block of trains is lifted, and every gap for it is costed at once.
+"""The local search on a single-track line lifts a block of trains, and costs every gap for it at once.
 
 The *head* of a gap is when the trains before it leave each segment. Its *tail* is the same for the trains after it, on
 the reversed line. The makespan is the largest sum of a head and a tail (Taillard, EJOR 47(1), 1990).
@@ -17,7 +17,7 @@ from jaxrail.core.ranking import FAILED
 from jaxrail.encodings import orders
 from jaxrail.encodings.local_search import Candidate, Context
 from jaxrail.problems.common.branching import MetropolisSearch
-from jaxrail.problems.multitrack.model import GuidedTrainOrder
+from jaxrail.problems.multitrack.model import TrainOrder
 from jaxrail.xla.indexing import at, put, take
 from jaxrail.xla.loops import apply_if
 
@@ -35,8 +35,9 @@ class _State(NamedTuple):
 
 
 def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
-    """When a train leaves each single track, behind one that left them at `ahead`."""
-    time, leaves = ahead[0], []
+    """Returns when a train leaves each single track, behind one that left them at `ahead`."""
+    time = ahead[0]
+    leaves = []
     for segment, duration in enumerate(travel):
         time = time + duration
         if segment + 1 < len(travel):
@@ -46,7 +47,10 @@ def _follow(ahead: Sequence[Array], travel: Sequence[Array]) -> list[Array]:
 
 
 def _extended(times: Array, order: Array, ends: Ends, low: Array, high: Array, skipped: Array) -> Ends:
-    """New heads after gap `low`, and new tails before gap `high`, with `skipped` trains left out at those gaps."""
+    """Returns new heads after gap `low`, and new tails before gap `high`.
+
+    At those gaps `skipped` trains are left out.
+    """
 
     def onwards(place: Array, state: tuple[list[Array], list[Array]]) -> tuple[list[Array], list[Array]]:
         head = _follow(state[0], list(at(times, at(order, place + skipped))))
@@ -61,13 +65,17 @@ def _extended(times: Array, order: Array, ends: Ends, low: Array, high: Array, s
 
 
 def ends_of(times: Array, order: Array) -> Ends:
-    (trains, segments), zero = times.shape, jnp.int32(0)
+    trains, segments = times.shape
+    zero = jnp.int32(0)
     rows = [jnp.zeros(trains + _LONGEST_BLOCK + 1, jnp.int32)] * segments
     return _extended(times, order, Ends(rows, rows), zero, jnp.int32(trains), zero)
 
 
 def _makespans(times: Array, order: Array, first: Array, count: Array, ends: Ends) -> Array:
-    """The heads before the block and the tails after it stay as they are."""
+    """Returns the makespan with a block in each gap.
+
+    The heads before the block and the tails after it stay as they are.
+    """
     trains = len(order)
     closed_up = [lax.dynamic_slice_in_dim(row, count, trains + 1) for row in ends.tail]
     ends = _extended(times, order, Ends([row[: trains + 1] for row in ends.head], closed_up), first, first, count)
@@ -77,7 +85,7 @@ def _makespans(times: Array, order: Array, first: Array, count: Array, ends: End
 
 
 def insertion_costs(times: Array, order: Array, first: Array, count: Array, ends: Ends) -> Array:
-    """The makespan with the block `order[first:first + count]` moved to start at each place."""
+    """Returns the makespan with the block `order[first:first + count]` moved to start at each place."""
     makespans = _makespans(times, order, first, count, ends)
     return jnp.where(jnp.arange(len(order)) <= len(order) - count, makespans, FAILED)
 
@@ -87,12 +95,13 @@ def _boltzmann_gap(rng: CounterRng, costs: Array, current: Array, temperature: A
 
 
 def _with_block_at(order: Array, first: Array, count: Array, gap: Array) -> Array:
-    low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count - 1
+    low = jnp.minimum(first, gap)
+    high = jnp.maximum(first, gap) + count - 1
     return take(order, orders.rotate(jnp.arange(len(order)), low, high, jnp.where(gap <= first, count, gap - first)))
 
 
 class BlockSearch(MetropolisSearch):
-    model: GuidedTrainOrder
+    model: TrainOrder
 
     @property
     def evaluations_per_step(self) -> int:
@@ -103,8 +112,9 @@ class BlockSearch(MetropolisSearch):
         return _State(start, ends_of(self.model.times, start.genome))
 
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
-        """Lift a random block, and put it into a gap drawn from the Boltzmann distribution."""
-        (order, cost), times = state.current, self.model.times
+        """Lifts a random block, and puts it into a gap drawn from the Boltzmann distribution."""
+        order, cost = state.current
+        times = self.model.times
         count = 1 + (rng.uniform(-1) ** 2 * min(_LONGEST_BLOCK, len(order) // 2)).astype(jnp.int32)
         first = rng.below(-2, len(order) - count + 1)
         costs = insertion_costs(times, order, first, count, state.ends)
@@ -112,7 +122,8 @@ class BlockSearch(MetropolisSearch):
 
         def move(state: _State) -> _State:
             moved = _with_block_at(order, first, count, gap)
-            low, high = jnp.minimum(first, gap), jnp.maximum(first, gap) + count
+            low = jnp.minimum(first, gap)
+            high = jnp.maximum(first, gap) + count
             ends = _extended(times, moved, state.ends, low, high, jnp.int32(0))
             return _State(Candidate(moved, at(costs, gap)), ends)
 

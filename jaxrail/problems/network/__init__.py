@@ -1,1 +1,1 @@
-"""network: dispatching on any track layout, in DISPLIB's format."""
+"""network dispatches trains on any track layout, in DISPLIB's format."""

@@ -1,4 +1,4 @@
-"""DISPLIB's rules and objective, in plain Python. The order of the events counts."""
+"""Checks DISPLIB's rules and objective, in plain Python. The order of the events counts."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -23,7 +23,10 @@ def _event_faults(instance: Instance, row: Row, before: Row | None) -> Iterator[
 
 
 def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
-    """An event is set against one train that is in its way, so the work grows with the events."""
+    """Finds the broken rules.
+
+    An event is set against one train that is in its way, so the work grows with the events.
+    """
     last: dict[int, Row] = {}
     holders: dict[str, dict[int, None]] = defaultdict(dict)
     kept_until: dict[str, dict[int, int]] = defaultdict(dict)
@@ -54,7 +57,7 @@ def _broken(instance: Instance, rows: list[Row]) -> Iterator[str]:
 
 
 def reached_terms(instance: Instance, rows: list[Row]) -> Iterator[tuple[Term, int]]:
-    """The objective's terms whose operation is used, with its start."""
+    """Returns the objective's terms whose operation is used, with its start."""
     starts = {(row.train, row.operation): row.time for row in rows}
     return ((term, starts[key]) for term in instance.objective if (key := (term.train, term.operation)) in starts)
 

@@ -1,4 +1,4 @@
-"""Random network instances."""
+"""Generates random network instances."""
 
 from typing import Any
 
@@ -9,14 +9,20 @@ from jaxrail.problems.common.schema import at_most, header
 
 
 def generate(stations: int = 8, trains: int = 8, interval: int = 1500, seed: int = 0) -> dict[str, Any]:
-    """A single line with stations of two or three tracks, and a train each way about every `interval` seconds."""
+    """Generates a single line whose stations have two or three tracks.
+
+    A train goes each way about every `interval` seconds.
+    """
     require(stations >= 2, "stations must be at least 2")
     at_most("trains times stations", trains * stations, 300_000)
     rng = np.random.default_rng(seed)
-    tracks, seconds = rng.choice([2, 2, 3], stations), rng.integers(180, 480, stations - 1)
-    runs, objective = [], []
+    tracks = rng.choice([2, 2, 3], stations)
+    seconds = rng.integers(180, 480, stations - 1)
+    runs = []
+    objective = []
     for number in range(trains):
-        pace, time = rng.uniform(0.8, 1.3), int((number // 2 + rng.uniform(0, 0.6)) * interval)
+        pace = rng.uniform(0.8, 1.3)
+        time = int((number // 2 + rng.uniform(0, 0.6)) * interval)
         way = range(stations)[:: -1 if number % 2 else 1]
         layers: list[list[dict[str, Any]]] = [[{"start_ub": 0}]]
         for station in way:

@@ -1,4 +1,4 @@
-"""DISPLIB's problem file, its checks and a lower bound."""
+"""Defines DISPLIB's problem file, its checks and a lower bound."""
 
 import statistics
 from typing import Annotated, ClassVar
@@ -83,7 +83,7 @@ def validate(instance: Instance) -> None:
 
 
 def earliest_starts(train: list[Operation]) -> list[int]:
-    """Of each operation, for a train that is alone."""
+    """Returns the earliest start of each operation, for a train that is alone."""
     earliest: dict[int, int] = {0: 0}
     for index, operation in enumerate(train):
         earliest[index] = max(earliest[index], operation.start_lb)
@@ -94,7 +94,7 @@ def earliest_starts(train: list[Operation]) -> list[int]:
 
 
 def least_to_exit(train: list[Operation], weights: list[int]) -> list[int]:
-    """For each operation, the least sum of weights on a way from it to the exit."""
+    """Returns for each operation the least sum of weights on a way from it to the exit."""
     least = list(weights)
     for index in reversed(range(len(train))):
         least[index] += min((least[successor] for successor in train[index].successors), default=0)
@@ -116,7 +116,7 @@ def resource_numbers(instance: Instance) -> dict[str, int]:
 
 
 def typical_wait(instance: Instance) -> tuple[int, float]:
-    """A wait in seconds, and its cost."""
+    """Returns a wait in seconds, and its cost."""
     durations = [o.min_duration for train in instance.trains for o in train if o.min_duration]
     wait = min(max(round(_TYPICAL_WAIT * statistics.fmean(durations or [1])), 1), LARGEST // 256)
     costs = [term.coeff * wait + term.increment for term in instance.objective if term.coeff or term.increment]
@@ -124,6 +124,6 @@ def typical_wait(instance: Instance) -> tuple[int, float]:
 
 
 def order_of_entry(instance: Instance) -> list[int]:
-    """The trains, by when they can first take a resource."""
+    """Returns the trains, by when they can first take a resource."""
     entries = [min((t for t, o in zip(earliest_starts(x), x) if o.resources), default=0) for x in instance.trains]
     return sorted(range(len(entries)), key=entries.__getitem__)

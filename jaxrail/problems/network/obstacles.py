@@ -1,4 +1,4 @@
-"""Reasons why a network can have no schedule: upper bounds that a train misses alone, or two trains together."""
+"""Finds reasons why a network can have no schedule: upper bounds that a train misses alone, or two trains together."""
 
 import math
 from collections import defaultdict
@@ -26,8 +26,10 @@ def _arrives(train: list[Operation]) -> bool:
 
 
 def _needs(number: int, train: list[Operation]) -> Iterator[tuple[str, _Need]]:
-    """Of the operations that lie on every way: no arc leaps over them."""
-    starts, latest, furthest = earliest_starts(train), [math.inf] * len(train), 0
+    """Returns what a train needs for the operations that lie on every way, over which no arc leaps."""
+    starts = earliest_starts(train)
+    latest = [math.inf] * len(train)
+    furthest = 0
     for index, operation in reversed(list(enumerate(train))):
         onward = max((latest[later] - operation.min_duration for later in operation.successors), default=math.inf)
         latest[index] = min(onward, math.inf if operation.start_ub is None else operation.start_ub)

@@ -1,4 +1,4 @@
-"""Putting a schedule's events back in order, after a spreadsheet has sorted them another way."""
+"""Puts a schedule's events back in order, after a spreadsheet has sorted them another way."""
 
 import itertools
 from collections import defaultdict
@@ -8,7 +8,10 @@ from jaxrail.problems.network.instance import Instance, Row
 
 
 def in_order(instance: Instance, rows: list[Row]) -> Iterator[Row]:
-    """By time. Within a second, a train leaves a resource before another one takes it, and passes before one stays."""
+    """Sorts the events by time.
+
+    Within a second, a train leaves a resource before another one takes it, and passes before one stays.
+    """
     holders: dict[str, set[int]] = defaultdict(set)
     held: dict[int, list[str]] = defaultdict(list)
 

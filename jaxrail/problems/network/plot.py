@@ -1,4 +1,4 @@
-"""Resources over time, with waits and costly delays marked; and the delay of each train."""
+"""Draws resources over time, with waits and costly delays marked; and the delay of each train."""
 
 import math
 from collections import Counter
@@ -20,7 +20,8 @@ _LATE: dict[str, Any] = {"color": "#c0392b", "marker": "x", "linestyle": "", "ma
 _CROWDED_WAITING: dict[str, Any] = {"facecolors": "black", "edgecolors": "black", "linewidths": 0.8}
 _ALONE: dict[str, Any] = {"facecolors": "0.7"}
 _BY_OTHERS: dict[str, Any] = {"facecolors": "#c0392b"}
-_MOST_FIGURES, _MOST_TRAINS = 15, 40
+_MOST_FIGURES = 15
+_MOST_TRAINS = 40
 
 
 def _along_the_line(instance: Instance) -> list[str]:
@@ -39,7 +40,8 @@ def _along_the_line(instance: Instance) -> list[str]:
     if not links or len(names) > 2000:
         return names
     graph = coo_array((np.ones(len(links)), np.transpose(links)), (len(names),) * 2).toarray()
-    graph, order = np.sign(graph + graph.T), []
+    graph = np.sign(graph + graph.T)
+    order = []
     count, part = csgraph.connected_components(graph)
     for members in (np.flatnonzero(part == label) for label in range(count)):
         vectors = np.linalg.eigh(csgraph.laplacian(graph[np.ix_(members, members)]))[1]
@@ -48,7 +50,7 @@ def _along_the_line(instance: Instance) -> list[str]:
 
 
 def _chosen(instance: Instance, trains: str | int | Iterable[int] | None) -> set[int]:
-    """From numbers, or from a text such as "3,7,10-15"."""
+    """Reads a choice from numbers, or from a text such as "3,7,10-15"."""
     last = len(instance.trains) - 1
     if trains is None:
         return set(range(last + 1))
@@ -88,8 +90,9 @@ def _holds(instance: Instance, rows: list[Row]) -> Iterator[_Hold]:
 def _mark_costs(
     instance: Instance, rows: list[Row], holds: list[_Hold], height: dict[str, int], ax: Axes
 ) -> list[drawing.Label]:
-    """At the last resource that the train held by then. Gives labels for the most expensive."""
-    by_train, costs = grouped(holds, "train"), Counter[tuple[int, int, int]]()
+    """Marks each cost at the last resource that the train held by then. Gives labels for the most expensive."""
+    by_train = grouped(holds, "train")
+    costs: Counter[tuple[int, int, int]] = Counter()
     for term, time in reached_terms(instance, rows):
         held = [hold for hold in by_train.get(term.train, ()) if hold.operation <= term.operation]
         if held and term.cost(time) and time <= ax.get_xlim()[1]:
@@ -110,18 +113,22 @@ def draw(
     end: float | str | None = None,
     trains: str | int | Iterable[int] | None = None,
 ) -> None:
-    """Only the resources that the chosen trains hold within the window get a row."""
-    chosen, (low, high) = _chosen(instance, trains), _window(start, end)
+    """Draws the resources over time. Only the resources that the chosen trains hold within the window get a row."""
+    chosen = _chosen(instance, trains)
+    low, high = _window(start, end)
     own = [hold for hold in _holds(instance, rows) if hold.train in chosen]
     holds = [hold for hold in own if hold.leave >= low and hold.enter <= high]
     if own and not holds:
-        first, last = min(hold.enter for hold in own), max(hold.leave for hold in own)
+        first = min(hold.enter for hold in own)
+        last = max(hold.leave for hold in own)
         raise InputError(f"none of these trains holds a resource at these times; they run from {first} to {last}")
-    used, shown = {hold.resource for hold in holds}, grouped(holds, "train")
+    used = {hold.resource for hold in holds}
+    shown = grouped(holds, "train")
     height = {name: y for y, name in enumerate(name for name in _along_the_line(instance) if name in used)}
     colour = {train: drawing.colour(number) for number, train in enumerate(sorted(shown))}
 
-    colours, is_crowded = [colour[hold.train] for hold in holds], len(height) > drawing.MOST_LABELS
+    colours = [colour[hold.train] for hold in holds]
+    is_crowded = len(height) > drawing.MOST_LABELS
     spans = [(height[hold.resource], hold.enter, hold.leave) for hold in holds]
     drawing.bars(
         ax, spans, about=[hold.record for hold in holds], facecolors=colours, edgecolors=colours, linewidths=0.6
@@ -156,8 +163,11 @@ def draw(
 
 
 def draw_delays(instance: Instance, rows: list[Row], ax: Axes, trains: str | int | Iterable[int] | None = None) -> None:
-    """The most expensive trains: what each would cost alone, and what the others add."""
-    chosen, alone, costs, late = _chosen(instance, trains), lone_costs(instance), Counter[int](), Counter[int]()
+    """Draws the most expensive trains: what each would cost alone, and what the others add."""
+    chosen = _chosen(instance, trains)
+    alone = lone_costs(instance)
+    costs: Counter[int] = Counter()
+    late: Counter[int] = Counter()
     for term, time in reached_terms(instance, rows):
         if term.train in chosen and term.cost(time):
             costs[term.train] += term.cost(time)

@@ -1,4 +1,4 @@
-"""A network instance with its decoders: from a genome to a schedule, and back."""
+"""Joins a network instance to its decoders, which turn a genome into a schedule and back."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -19,7 +20,6 @@ from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.common.ticks import rounded_up
-from jaxrail.problems.network.both_encodings import ScheduleAndDecoder
 from jaxrail.problems.network.greedy import arrays as greedy_arrays
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS
 from jaxrail.problems.network.greedy.model import GreedyInsertion, InsertionOrder
@@ -27,13 +27,12 @@ from jaxrail.problems.network.greedy.search import GreedySearch
 from jaxrail.problems.network.instance import Instance, Operation, Row, earliest_starts
 from jaxrail.problems.network.lns import arrays as lns_arrays
 from jaxrail.problems.network.lns import events
-from jaxrail.problems.network.lns.search import RemoveAndInsert, WholeSchedule
+from jaxrail.problems.network.lns.search import WholeSchedule
 from jaxrail.problems.network.rules import NetworkRules
 from jaxrail.xla.compiling import for_tables
 
 _LONG_DAY = 100  # trains: enough for parts that hardly touch
 _TRAINS_A_SECOND = 12  # that a first cooling settles on a CPU; a slower one gains less than restarts do
-_DECODER_SECONDS = 3  # in which its chains cool on the few trains that they suit
 
 _decode = for_tables(GreedyInsertion.decode)
 
@@ -44,18 +43,22 @@ def _is_a_way(train: list[Operation], rows: list[Row]) -> bool:
 
 
 def _alone(number: int, train: list[Operation]) -> Iterator[Row]:
-    starts, onward, time = earliest_starts(train), [0], 0
+    starts = earliest_starts(train)
+    onward = [0]
+    time = 0
     while onward:
         index = min(onward, key=starts.__getitem__)
         yield Row(time := max(time, train[index].start_lb), number, index)
-        onward, time = train[index].successors, time + train[index].min_duration
+        onward = train[index].successors
+        time = time + train[index].min_duration
 
 
 class Network(NetworkRules, Problem):
     def __init__(self, instance: Instance, scale: int = 1, room: lns_arrays.Room | None = None) -> None:
-        """For a problem that translates to a network: its own costs are the instance's over `scale`."""
+        """`scale` is for a problem that translates to a network: its own costs are the instance's over `scale`."""
         super().__init__(instance)
-        self._scale, self._room = scale, room or lns_arrays.Room()
+        self._scale = scale
+        self._room = room or lns_arrays.Room()
 
     @cached_property
     def model(self) -> GreedyInsertion:  # type: ignore[override]
@@ -68,7 +71,7 @@ class Network(NetworkRules, Problem):
             return lns_arrays.build(self.instance, self._scale, self._room)
 
     def local_search(self, model: Model) -> type[LocalSearch]:
-        return RemoveAndInsert if isinstance(model, WholeSchedule) else GreedySearch
+        return GreedySearch
 
     def method_defaults(self) -> dict[str, Defaults]:
         # A few dozen trains settle quickly, into one of several orders that are far apart.
@@ -80,52 +83,45 @@ class Network(NetworkRules, Problem):
             return {"coolings": coolings_in(seconds, each=len(self.instance.trains))}
 
         def first_share(seconds: float) -> dict[str, Any]:
-            return {"first_share": round(min(max(settling / seconds, 0.1), 1), 3)}
+            return {"first_share": round(min(max(self._settling / seconds, 0.1), 1), 3)}
 
-        settling = len(self.instance.trains) / _TRAINS_A_SECOND
         restarts = dataclasses.replace(
             lns,
             limits={"generations": 60},
             encoding="schedule",
             algorithm="lns reheat",
             by_seconds=first_share,
-            auto_seconds=1.5 * settling if len(self.instance.trains) >= _LONG_DAY else None,
         )
         return {
             "anneal": defaults.anneal(cooling(1.2, 0.05, steps=100), by_size={"coolings": coolings}),
             "wide": dataclasses.replace(lns, encoding="schedule", by_seconds=repeats),
             "reheat": restarts,
-            "portfolio": self._portfolio_defaults(lns),
             "eda": dataclasses.replace(defaults.EDA, encoding="order"),
             "ce": dataclasses.replace(defaults.FOR_SEQUENCES["ce"], encoding="order"),
             "random": defaults.FEWER_RANDOM,
         }
 
-    def _portfolio_defaults(self, lns: Defaults) -> Defaults:
-        trains = len(self.instance.trains)
-        part = min(max(trains // 2, 3), 50)
+    @property
+    def _settling(self) -> float:
+        """Returns the seconds that a first cooling needs on a CPU."""
+        return len(self.instance.trains) / _TRAINS_A_SECOND
 
-        def shares(seconds: float) -> dict[str, Any]:
-            whole, decoder = min(max(trains / seconds, 1e-8), 0.3), min(_DECODER_SECONDS / seconds, 0.05)
-            return {"first_share": whole, "decoder_share": decoder, "parts_share": whole / 3}
+    @property
+    def has_room_for_wide(self) -> bool:
+        """`wide` pads every train to the size of the largest, which can make its tables too large."""
+        return lns_arrays.Sizes.of(self.instance, self._room).cells <= lns_arrays.MOST_CELLS // 8
 
-        return dataclasses.replace(
-            lns,
-            by_size={"part_trains": part, "part_moves": min(80 * part, 1200)},
-            by_seconds=shares,
-            encoding="both",
-            algorithm=None,
-            auto_seconds=max(1.5 * trains, 10),  # with less, one cooling needs it all
-        )
-
-    def auto_method(self, platform: str) -> str:
-        """`wide`, unless its tables would be too large: it pads every train to the size of the largest."""
-        return (
-            "wide" if lns_arrays.Sizes.of(self.instance, self._room).cells <= lns_arrays.MOST_CELLS // 8 else "anneal"
-        )
+    def default_method(self, budget: float | None, platform: str) -> str:
+        if not self.has_room_for_wide:
+            return "anneal"
+        has_time_to_spare = platform == "cpu" and budget is not None and budget >= 1.5 * self._settling
+        return "reheat" if has_time_to_spare and len(self.instance.trains) >= _LONG_DAY else "wide"
 
     def model_of(self, genome: ArrayLike) -> Model:
-        """`cost` and `decode` take the genome of a result of `auto`, whichever method that stood for."""
+        """Returns the model that a genome belongs to.
+
+        `cost` and `decode` take the genome of a result of `auto`, whichever method that stood for.
+        """
         shape = np.shape(genome)
         sizes = lns_arrays.Sizes.of(self.instance, self._room) if len(shape) == 2 else None
         return self._whole_schedule if sizes and shape == (sizes.trains, sizes.width) else self.model
@@ -139,17 +135,17 @@ class Network(NetworkRules, Problem):
     def encoding(self, name: str) -> Model:
         if name == "schedule":
             return self._whole_schedule
-        if name == "both":
-            return ScheduleAndDecoder(**vars(self._whole_schedule), decoder=self.model)
         return InsertionOrder(scale=self.model.scale, whole=self.model) if name == "order" else self.model
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
         if isinstance(model, WholeSchedule):
             return events.from_ticks(model.graphs, genome)
         if isinstance(model, InsertionOrder):
-            model, genome = model.whole, np.asarray(model.whole.plain(genome))
+            genome = np.asarray(model.whole.plain(jnp.asarray(genome)))
+            model = model.whole
         ways, timed = _decode(model, genome)
-        roots, found = np.asarray(model.infrastructure.roots), []
+        roots = np.asarray(model.infrastructure.roots)
+        found = []
         for rank, (train, length) in enumerate(zip(genome.tolist()[: model.trains], ways.lengths)):
             for event in rank * model.infrastructure.depth + np.arange(1, length):
                 node, placed, _ = ways.steps[event].tolist()
@@ -158,10 +154,14 @@ class Network(NetworkRules, Problem):
         return [Row(time, train, operation) for time, _, _, train, operation in sorted(found)]
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        """For the decoder, each train is held to its times, and dislikes every operation that it did not use."""
+        """Returns a genome for these rows.
+
+        For the decoder, each train is held to its times, and dislikes every operation that it did not use.
+        """
         if isinstance(model, WholeSchedule):
             return events.in_ticks(model.graphs, rows)
-        trains, infrastructure = self.instance.trains, jax.device_get(self.model.infrastructure)
+        trains = self.instance.trains
+        infrastructure = jax.device_get(self.model.infrastructure)
         entering = dict.fromkeys(row.train for row in rows if trains[row.train][row.operation].resources)
         order = np.array([*entering, *(train for train in range(len(trains)) if train not in entering)])
         if isinstance(model, InsertionOrder):
@@ -173,11 +173,11 @@ class Network(NetworkRules, Problem):
         return np.concatenate([order, genes])
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
-        """The old ways and order of events, with new times. Or else the trains are placed again, one by one."""
+        """Yields the old ways and order of events, with new times. Or else the trains are placed again, one by one."""
         trains = self.instance.trains
         known = [row for row in rows if 0 <= row.train < len(trains) and 0 <= row.operation < len(trains[row.train])]
         known.sort(key=lambda row: row.time)
-        if self.auto_method("cpu") == "wide":
+        if self.has_room_for_wide:
             yield self.tabulate(self._whole_schedule, self.encode(self._whole_schedule, known))
         genome = self.encode(self.model, known)
         yield self.tabulate(self.model, genome)
@@ -187,10 +187,12 @@ class Network(NetworkRules, Problem):
         yield self.tabulate(self.encoding("order"), genome[: len(trains)])
 
     def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:
-        """The trains that the decoder could place, and each of the others as if it were alone."""
+        """Returns the trains that the decoder could place, and each of the others as if it were alone."""
         if isinstance(model, WholeSchedule):
-            model, genome = self.encoding("order"), np.asarray(self.model.first_come)
-        rows, trains = self.tabulate(model, genome), self.instance.trains
+            model = self.encoding("order")
+            genome = np.asarray(self.model.first_come)
+        rows = self.tabulate(model, genome)
+        trains = self.instance.trains
         placed = {number for number, own in grouped(rows, "train").items() if _is_a_way(trains[number], own)}
         others = (row for number, train in enumerate(trains) if number not in placed for row in _alone(number, train))
         return sorted([*(row for row in rows if row.train in placed), *others], key=lambda row: row.time)

@@ -1,4 +1,4 @@
-"""A network instance with its checker, and what its schedules come to."""
+"""Joins a network instance to its checker, and to the figures of its schedules."""
 
 import contextlib
 from functools import cached_property
@@ -37,7 +37,10 @@ class NetworkRules(Rules):
         return sum(lone_costs(self.instance))
 
     def to_dict(self) -> dict[str, Any]:
-        """DISPLIB allows no other keys, and its own tools expect every `min_duration`."""
+        """Returns the instance in DISPLIB's format.
+
+        DISPLIB allows no other keys, and its own tools expect every `min_duration`.
+        """
         data = super().to_dict()
         trains = [[{"min_duration": 0} | operation for operation in train] for train in data["trains"]]
         return {"trains": trains, "objective": data["objective"]}
@@ -46,7 +49,10 @@ class NetworkRules(Rules):
         return list(obstacles.find(self.instance))
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
-        """The order of the events counts, so it changes only if that makes the schedule valid."""
+        """Returns the rows as the checker needs them.
+
+        The order of the events counts, so it changes only if that makes the schedule valid.
+        """
         with contextlib.suppress(InputError, IndexError):
             rows = self.rows(records)
             if not self.judge(rows).valid and self.judge(ordered := list(in_order(self.instance, rows))).valid:
@@ -69,6 +75,7 @@ class NetworkRules(Rules):
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
         late = [(term, term.cost(time)) for term, time in check.reached_terms(self.instance, rows) if term.cost(time)]
-        steps, trains = sum(term.increment for term, _ in late), totals((str(term.train), cost) for term, cost in late)
+        steps = sum(term.increment for term, _ in late)
+        trains = totals((str(term.train), cost) for term, cost in late)
         parts = {"delay": sum(trains.values()) - steps, "fixed penalties": steps}
         return Breakdown(parts, {"trains with a cost": len(trains)}, {"cost by train": trains})

@@ -1,4 +1,4 @@
-"""A schedule's operations with their waits and delays, and the same for each train."""
+"""Tabulates a schedule's operations with their waits and delays, and the same for each train."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -23,15 +23,19 @@ class Stay(NamedTuple):
 
 
 def stays(instance: Instance, rows: list[Row]) -> list[Stay]:
-    """One for each row."""
-    late, costs = dict[tuple[int, int], int](), Counter[tuple[int, int]]()
+    """Returns a stay for each row."""
+    late: dict[tuple[int, int], int] = {}
+    costs: Counter[tuple[int, int]] = Counter()
     for term, time in reached_terms(instance, rows):
         key = term.train, term.operation
         late[key] = max(late.get(key, 0), time - term.threshold)
         costs[key] += term.cost(time)
-    found, latest, freed = list[Stay](), dict[int, int](), dict[str, tuple[int, int]]()
+    found: list[Stay] = []
+    latest: dict[int, int] = {}
+    freed: dict[str, tuple[int, int]] = {}
     for row in rows:
-        operation, key = instance.trains[row.train][row.operation], (row.train, row.operation)
+        operation = instance.trains[row.train][row.operation]
+        key = (row.train, row.operation)
         names = [usage.resource for usage in operation.resources]
         if row.train in latest:
             stay = found[latest[row.train]]
@@ -62,8 +66,9 @@ def record(instance: Instance, stay: Stay) -> dict[str, Any]:
 
 
 def delay_table(instance: Instance, rows: list[Row]) -> list[dict[str, Any]]:
-    """Every train, the most expensive first. It enters with its first resource."""
-    at, alone = instance.timeline.at, lone_costs(instance)
+    """Returns every train, the most expensive first. It enters with its first resource."""
+    at = instance.timeline.at
+    alone = lone_costs(instance)
     table: list[dict[str, Any]] = [
         {
             "train": train,

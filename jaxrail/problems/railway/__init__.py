@@ -1,1 +1,1 @@
-"""A dispatcher's own timetable, and what disturbs it. It is solved as a `network`."""
+"""railway plans a dispatcher's own timetable again when something disturbs it. It is solved as a `network`."""

@@ -1,4 +1,4 @@
-"""A railway's incident and its new plan, in words."""
+"""Describes a railway's incident and its new plan in words."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""A new plan in a dispatcher's terms: what changes, who waits for whom, and each train's delay."""
+"""Describes a new plan in a dispatcher's terms: what changes, who waits for whom, and each train's delay."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The rules of a railway's schedule and its cost, in plain Python. It knows nothing of the translation."""
+"""Checks the rules of a railway's schedule and its cost, in plain Python. It knows nothing of the translation."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,10 @@ def _off(time: Exact) -> str:
 
 
 def _marked(instance: Instance, faults: list[_Fault]) -> list[str]:
-    """A picture marks a fault in a block between the ends of its section."""
+    """Returns the broken rules with their places.
+
+    A picture marks a fault in a block between the ends of its section.
+    """
     ends = {block: (section.start, section.end) for section in instance.sections for block in section.block_names}
     return [
         Broken(f"{rule} (at {instance.at(float(time))})", Fraction(time, 60), *ends.get(place, [place]))
@@ -54,7 +57,8 @@ def _blocks(section: Section, start: str) -> list[str]:
 
 
 def _table_faults(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[str]:
-    trains, sections = calls_by_train(instance), sections_by_ends(instance)
+    trains = calls_by_train(instance)
+    sections = sections_by_ends(instance)
     yield from (f"the instance has no train {name}" for name in runs if name not in trains)
     for name, calls in trains.items():
         way = [calls[0].station]
@@ -65,8 +69,10 @@ def _table_faults(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[st
 
 
 def _running_faults(section: Section, calls: tuple[Call, Call], rows: list[Row]) -> Iterator[_Fault]:
-    """`rows` are those of the section's blocks."""
-    (call, following), who, first = calls, f"train {calls[0].train}", rows[0]
+    """Finds the faults of one run through a section. `rows` are those of the section's blocks."""
+    call, following = calls
+    who = f"train {calls[0].train}"
+    first = rows[0]
     run = seconds(following.arrival) - seconds(call.departure) if call.run is None else seconds(call.run)
     shares = [run // len(rows)] * (len(rows) - 1)
     for row, least in zip(rows, [*shares, run - sum(shares)]):
@@ -112,7 +118,10 @@ def _time_faults(
 
 
 def _past_track_faults(instance: Instance, run: check_past.Run, rows: list[Row]) -> Iterator[_Fault]:
-    """Without a plan in force, only the tracks that the timetable names are known."""
+    """Finds the past stays whose tracks have changed.
+
+    Without a plan in force, only the tracks that the timetable names are known.
+    """
     named = {step for step, call in zip(run.stations, run.calls) if call.track}
     for step, (row, taken) in enumerate(zip(rows[: len(run.past)], run.rows)):
         if row.track != taken.track and (instance.plan or step in named):
@@ -151,7 +160,10 @@ def _holds(instance: Instance, runs: dict[str, list[Row]]) -> dict[tuple[str, in
 
 
 def _conflicts(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[_Fault]:
-    """Each hold is set against one earlier train, the one that stays longest, so the work grows with the rows."""
+    """Finds the trains that hold a track together.
+
+    Each hold is set against one earlier train, the one that stays longest, so the work grows with the rows.
+    """
     closed = check_past.closed_spans(instance)
     for (place, track), holds in _holds(instance, runs).items():
         where = f"{place}, track {track}"
@@ -174,8 +186,9 @@ def _conflicts(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[_Faul
 
 
 def lateness(instance: Instance, rows: list[Row]) -> Iterator[tuple[Row, Exact]]:
-    """Each arrival that counts, with its minutes after the planned time."""
-    names, runs = {station.name for station in instance.stations}, grouped(rows, "train")
+    """Yields each arrival that counts, with its minutes after the planned time."""
+    names = {station.name for station in instance.stations}
+    runs = grouped(rows, "train")
     for train, calls in calls_by_train(instance).items():
         for call, row in list(zip(calls, (row for row in runs[train] if row.place in names)))[1:]:
             if call.is_stop or call is calls[-1]:
@@ -183,7 +196,10 @@ def lateness(instance: Instance, rows: list[Row]) -> Iterator[tuple[Row, Exact]]
 
 
 def check(instance: Instance, rows: list[Row], in_force: Sequence[Row]) -> Verdict:
-    """`in_force` are the rows of the plan in force. Only the past needs them, so without `now` they may be left out."""
+    """Checks a schedule.
+
+    `in_force` are the rows of the plan in force. Only the past needs them, so without `now` they may be left out.
+    """
     runs = grouped(rows, "train")
     if broken := list(_table_faults(instance, runs)):
         return verdict(broken)

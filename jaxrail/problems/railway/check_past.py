@@ -1,4 +1,4 @@
-"""The checker's own account of what has happened before now. It shares no code with the search's.
+"""Works out for the checker, apart from the search, what has happened before now. It shares no code with the search's.
 
 Each train runs as the plan in force says, but no sooner than its delays, its least times, the closures and the
 train before it on each track allow. A train stops at its first event that is not before now.

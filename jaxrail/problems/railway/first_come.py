@@ -1,4 +1,4 @@
-"""First come, first served on any free track: what a dispatcher does without a search.
+"""Plans first come, first served on any free track, as a dispatcher does without a search.
 
 From now on, each train moves as soon as the timetable allows and a track is free. It takes its own track if it can.
 Like a dispatcher, the simulation holds a train whose move would lock the line. The test for that is the banker's: a

@@ -1,4 +1,4 @@
-"""Random railways."""
+"""Generates random railways."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,8 @@ import numpy as np
 from jaxrail.core.errors import require
 from jaxrail.problems.common.schema import at_most, header
 
-_FIRST, _LONGEST_STAY = 6 * 60, 15  # minutes
+_FIRST = 6 * 60  # minutes
+_LONGEST_STAY = 15  # minutes
 Track = tuple[int, bool]  # a place, counting stations and sections in turn; and whether it is the track up the line
 
 
@@ -17,7 +18,8 @@ class _Line:
     """Each direction has its own track in a station, and on double track."""
 
     def __init__(self, runs: list[int], double: int) -> None:
-        self._runs, self._double = runs, double
+        self._runs = runs
+        self._double = double
         self._held: dict[Track, list[tuple[int, int]]] = defaultdict(list)
 
     def _holds(self, places: range, times: list[int]) -> Iterator[tuple[Track, int, int]]:
@@ -26,7 +28,7 @@ class _Line:
             yield (place, places.step > 0 and not is_shared), enter, leave + 1
 
     def add(self, places: range, start: int) -> list[int]:
-        """The times of a train with a minute of slack in each section. It waits for a section, or starts later."""
+        """Adds a train, with a minute of slack in each section. It waits for a section, or starts later."""
         usual = [self._runs[place // 2] + 1 if place % 2 else 1 for place in places]
         spans = list(usual)
         while True:
@@ -38,22 +40,27 @@ class _Line:
             if (step := clashes.index(True)) % 2 and spans[step - 1] < _LONGEST_STAY:
                 spans[step - 1] += 1
             else:
-                start, spans = start + 1, list(usual)
+                start = start + 1
+                spans = list(usual)
         for track, enter, leave in holds:
             self._held[track].append((enter, leave))
         return times
 
 
 def generate(stations: int = 7, trains: int = 10, interval: int = 30, seed: int = 0) -> dict[str, Any]:
-    """A line whose first third is double track, with a train each way about every `interval` minutes, and one delay.
+    """Generates a line whose first third is double track, with one delay, and a train each way about every `interval`.
 
     Each train is planned around those before it, so the timetable has no conflict.
     """
     require(stations >= 2, "stations must be at least 2")
     at_most("trains times stations", trains * stations, 10**4)
-    rng, names = np.random.default_rng(seed), [f"S{number + 1}" for number in range(stations)]
-    runs, double = rng.integers(5, 10, stations - 1).tolist(), stations // 3
-    line, timetable, starts = _Line(runs, double), list[dict[str, Any]](), [0, 0]
+    rng = np.random.default_rng(seed)
+    names = [f"S{number + 1}" for number in range(stations)]
+    runs = rng.integers(5, 10, stations - 1).tolist()
+    double = stations // 3
+    line = _Line(runs, double)
+    timetable: list[dict[str, Any]] = []
+    starts = [0, 0]
     for number in range(trains):
         places = range(2 * stations - 1)[:: -1 if number % 2 else 1]
         wanted = _FIRST + int((number // 2 + rng.uniform(0, 0.4)) * interval)

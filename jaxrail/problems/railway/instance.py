@@ -1,4 +1,4 @@
-"""The file of a railway, and its checks."""
+"""Defines the file of a railway, and its checks."""
 
 import re
 from collections import Counter
@@ -169,7 +169,7 @@ def calls_by_train(instance: Instance) -> dict[str, list[Call]]:
 
 
 def sections_by_ends(instance: Instance) -> dict[tuple[str, str], Section]:
-    """Under both orders of their ends."""
+    """Returns the sections under both orders of their ends."""
     return {ends: each for each in instance.sections for ends in ((each.start, each.end), (each.end, each.start))}
 
 
@@ -207,7 +207,8 @@ def _require_seconds(record: schema.Record) -> None:
 
 
 def _validate_sections(instance: Instance, stations: Iterable[str]) -> None:
-    seen, places = set(), Counter(stations)
+    seen = set()
+    places = Counter(stations)
     for number, section in enumerate(instance.sections):
         with located(f"sections[{number}]"):
             for end in (section.start, section.end):
@@ -224,7 +225,8 @@ def _validate_sections(instance: Instance, stations: Iterable[str]) -> None:
 
 def _validate_call(instance: Instance, call: Call, before: Call | None, joined: Iterable[tuple[str, str]]) -> None:
     require(call.arrive is not None or call.depart is not None, "it needs `arrive` or `depart`")
-    arrival, departure = seconds(call.arrival), seconds(call.departure)
+    arrival = seconds(call.arrival)
+    departure = seconds(call.departure)
     who = f"train {call.train}"
     if departure < arrival:
         raise InputError(f"{who} departs from {call.station} at {instance.at(departure)}, before it arrives")

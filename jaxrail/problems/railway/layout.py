@@ -1,4 +1,4 @@
-"""A railway in seconds: each train's places, with the tracks and times that it may take there."""
+"""Holds a railway in seconds: each train's places, with the tracks and times that it may take there."""
 
 import copy
 import math
@@ -86,7 +86,10 @@ def _stay(name: str, steps: range, tracks: int, is_forwards: bool, takes_any: bo
 
 
 def _with_delay(way: Way, delay: Delay) -> Way:
-    """At a train's last station nobody waits for its departure, so a delay there holds its arrival too."""
+    """Applies a delay to a train's steps.
+
+    At a train's last station nobody waits for its departure, so a delay there holds its arrival too.
+    """
     arrival = way.arrivals[delayed_call(way.calls, delay)]
     time = seconds(delay.depart)
     bounds = {arrival + 1 + (delay.block or 0): time}
@@ -115,7 +118,10 @@ def _with_bounds(way: Way, past: list[int], now: int | None) -> Way:
 
 
 def _with_past(way: Way, times: list[int], tracks: list[int], now: int) -> Way:
-    """A stay that has begun keeps its track. It fills all the choices, so the search's arrays keep their shape."""
+    """Fixes what has happened to a train.
+
+    A stay that has begun keeps its track. It fills all the choices, so the search's arrays keep their shape.
+    """
     past = [time for time in times if time < now]
     stays = [
         stay._replace(tracks=(tracks[stay.steps.start],) * len(stay.tracks)) if stay.steps.start < len(past) else stay
@@ -193,7 +199,7 @@ class Layout:
         return way
 
     def _add_blocks(self, way: Way, section: Section, is_forwards: bool, planned: int, run: float | None) -> None:
-        """Any slack of the plan is spread over the blocks."""
+        """Adds a step for each block of a section. Any slack of the plan is spread over the blocks."""
         steps = range(len(way.places), len(way.places) + section.blocks)
         way.stays.append(_stay(section.name, steps, section.tracks, is_forwards, section.reversible))
         way.places.extend(section.block_names[:: 1 if is_forwards else -1])
@@ -212,7 +218,9 @@ class Layout:
             count = section.tracks if section else self.stations[closure.station or ""]
             for place in section.block_names if section else [closure.station or ""]:
                 for track in [closure.track] if closure.track else range(1, count + 1):
-                    spans, start, end = found[place, track], seconds(closure.start), seconds(closure.end)
+                    spans = found[place, track]
+                    start = seconds(closure.start)
+                    end = seconds(closure.end)
                     earlier = spans.pop() if spans and spans[-1][1] >= start else (start, end)
                     spans.append((earlier[0], max(earlier[1], end)))
         return dict(found)
@@ -231,8 +239,12 @@ class Layout:
                 yield Row(way.train.name, place, track, minutes(enter), minutes(leave))
 
     def plan_of(self, rows: Iterable[Row | PlannedRow], otherwise: Plan) -> Plan:
-        """A train whose rows do not fit its way gets those of `otherwise`."""
-        runs, plan = defaultdict(list), Plan(list(otherwise.times), list(otherwise.tracks))
+        """Returns the plan that these rows describe.
+
+        A train whose rows do not fit its way gets those of `otherwise`.
+        """
+        runs = defaultdict(list)
+        plan = Plan(list(otherwise.times), list(otherwise.tracks))
         for row in rows:
             runs[row.train].append(row)
         for number, way in enumerate(self.ways):

@@ -68,7 +68,10 @@ def _off_their_tracks(plan: Plan, uses: Iterable[Use], in_force: Plan) -> list[U
 
 
 def _restore_tracks(board: _Board, in_force: Plan) -> None:
-    """Each accepted change leaves fewer stays off their tracks, so this ends."""
+    """Puts stays back on their tracks of the plan in force.
+
+    Each accepted change leaves fewer stays off their tracks, so this ends.
+    """
 
     def own_track(rival: Use, _: int) -> int | None:
         own = track_of(in_force, rival)
@@ -152,7 +155,10 @@ def _could_share(board: _Board, use: Use, track: int) -> bool:
 
 
 def _with_tracks_retimed(layout: Layout, plan: Plan, in_force: Plan) -> Plan:
-    """A train can often keep its track if it, or another one, uses up some slack."""
+    """Tries a stay on its old track with new times.
+
+    A train can often keep its track if it, or another one, uses up some slack.
+    """
     off = _off_their_tracks(plan, tracks.uses(layout, plan.times), in_force)
     board = _Board(layout, plan)
     worth_a_try = [use for use in off if _could_share(board, use, track_of(in_force, use))]

@@ -1,4 +1,4 @@
-"""Reasons why a railway can have no schedule: times that are fixed, and cannot go together."""
+"""Finds reasons why a railway can have no schedule: times that are fixed, and cannot go together."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -34,13 +34,17 @@ def _crowding(layout: Layout, place: str, needs: list[_Need]) -> Iterator[str]:
             rivals = dict.fromkeys(other.who for other in inside)
             if len(rivals) > len(tracks):
                 room = f"{len(tracks)} track{'s' * (len(tracks) > 1)}"
-                who, when = " and ".join(rivals), layout.instance.at(need.start)
+                who = " and ".join(rivals)
+                when = layout.instance.at(need.start)
                 yield f"{place} has {room} for {who} at {when}, and none of them can move"
                 return
 
 
 def in_a_circle(layout: Layout, in_force: Plan, forward: Plan) -> Iterator[str]:
-    """What has happened is not known if the plan in force has trains that wait for each other before now."""
+    """Explains a plan in force whose trains wait for each other in a circle.
+
+    What has happened is not known if the plan in force has trains that wait for each other before now.
+    """
     waiting = [
         (planned[event], way.train.name, way.places[max(event - 1, 0)])
         for way, planned, times in zip(layout.ways, in_force.times, forward.times)

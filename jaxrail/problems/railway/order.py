@@ -1,4 +1,4 @@
-"""Times for a given order of trains on each track."""
+"""Finds the times for a given order of trains on each track."""
 
 import heapq
 from collections import defaultdict

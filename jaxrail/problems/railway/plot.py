@@ -1,4 +1,4 @@
-"""The train graph: the timetable and the new plan, with the closures and a line at now."""
+"""Draws the train graph: the timetable and the new plan, with the closures and a line at now."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -19,7 +19,8 @@ _CHANGED: dict[str, Any] = {"color": "#d9480f", "linewidth": 1.8}
 _WAIT: dict[str, Any] = drawing.WAIT_LINE | {"linewidth": 5, "alpha": 0.35}
 _NOW: dict[str, Any] = {"color": "#2b8a3e", "linewidth": 1.5}
 _CLOSED: dict[str, Any] = {"facecolors": "#ffe8cc", "edgecolors": "#e8590c", "hatch": "////", "linewidths": 0.5}
-_LONG_DAY, _MARGIN = 300, 40  # minutes
+_LONG_DAY = 300  # minutes
+_MARGIN = 40  # minutes
 
 Point = tuple[float, float]
 
@@ -40,14 +41,20 @@ class _Heights:
                 if is_new_branch and (not self.stations or self.stations[-1][0] != before.name):
                     self.stations.append((before.name, top := top + gap))
                 gap = max(sum(way.least[step] for step in section.steps) / 60, 1)
-                self.ends[section.name], is_new_branch = {before.name: top, after.name: top + gap}, False
+                self.ends[section.name] = {before.name: top, after.name: top + gap}
+                is_new_branch = False
                 self.stations.append((after.name, top := top + gap))
 
     def paths(self, way: Way, times: list[int]) -> Iterator[list[tuple[Point, int]]]:
-        """Each point with its event. A path breaks where the train goes on in another branch."""
+        """Returns the trains' paths, each point with its event.
+
+        A path breaks where the train goes on in another branch.
+        """
         path: list[tuple[Point, int]] = []
         for before, section, after in zip(way.stays[::2], way.stays[1::2], way.stays[2::2]):
-            low, high, steps = self.ends[section.name][before.name], self.ends[section.name][after.name], section.steps
+            low = self.ends[section.name][before.name]
+            high = self.ends[section.name][after.name]
+            steps = section.steps
             if path and path[-1][0][1] != low:
                 yield path
                 path = []
@@ -61,7 +68,10 @@ def _minute(instance: Instance, given: float | str) -> float:
 
 
 def _window(layout: Layout, times: list[list[int]], start: float | str | None, end: float | str | None) -> Point:
-    """Of a long day, by default the part that has changed. Works at a time without trains are no such part."""
+    """Returns the times to show, which for a long day are by default those of the part that has changed.
+
+    Works at a time without trains are no such part.
+    """
     pairs = [(a / 60, b / 60) for way, own in zip(layout.ways, times) for a, b in zip(way.planned, own)]
     low = min(map(min, pairs))
     high = max(map(max, pairs))
@@ -79,7 +89,8 @@ def _window(layout: Layout, times: list[list[int]], start: float | str | None, e
 
 
 def _draw_closures(instance: Instance, heights: _Heights, ax: Axes) -> None:
-    sections, thin = sections_by_ends(instance), max((y for _, y in heights.stations), default=1) / 70
+    sections = sections_by_ends(instance)
+    thin = max((y for _, y in heights.stations), default=1) / 70
     for closure in instance.closures:
         section = sections.get((closure.origin or "", closure.destination or ""))
         spans = [(y - thin, y + thin) for name, y in heights.stations if name == closure.station]
@@ -99,7 +110,10 @@ def draw(
     heights = _Heights(layout)
     low, high = _window(layout, plan.times, start, end)
     ends = {(wait.train, wait.end) for wait in changes.waits(layout, plan)}
-    planned, waits, labels, inset = [], [], [], (high - low) / 100
+    planned = []
+    waits = []
+    labels = []
+    inset = (high - low) / 100
     groups: dict[bool, tuple[list[Any], list[Any]]] = {False: ([], []), True: ([], [])}
     for way, times, own_tracks in zip(layout.ways, *plan):
         is_changed = any(time > due for time, due in zip(times[1:], way.planned[1:]))

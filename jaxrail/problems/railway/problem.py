@@ -1,4 +1,4 @@
-"""A railway as a problem. Its genomes and methods are those of the network that it translates to."""
+"""Makes a problem of a railway. Its genomes and methods are those of the network that it translates to."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -23,8 +23,8 @@ from jaxrail.problems.railway.layout import Plan
 from jaxrail.problems.railway.rules import RailwayRules
 
 # Room for closures, so that the what-ifs of one railway share a compiled program.
-_CLOSED_TRACKS, _CLOSURES_OF_ONE = 20, 4
-_FOR_LONG_RUNS = "reheat", "portfolio"
+_CLOSED_TRACKS = 20
+_CLOSURES_OF_ONE = 4
 
 
 class Railway(RailwayRules, Problem):
@@ -46,14 +46,17 @@ class Railway(RailwayRules, Problem):
         return self._network.local_search(model)
 
     def method_defaults(self) -> dict[str, Defaults]:
-        """Few of a timetable's trains are disturbed, and someone is waiting for the answer."""
-        offered = {name: own for name, own in self._network.method_defaults().items() if name not in _FOR_LONG_RUNS}
+        """Returns the methods that suit a railway.
+
+        Few of a timetable's trains are disturbed, and someone is waiting for the answer.
+        """
+        offered = {name: own for name, own in self._network.method_defaults().items() if name != "reheat"}
         limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
         parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
         return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}
 
-    def auto_method(self, platform: str) -> str:
-        return self._network.auto_method(platform)
+    def default_method(self, budget: float | None, platform: str) -> str:
+        return "wide" if self._network.has_room_for_wide else "anneal"
 
     def cost(self, genome: ArrayLike) -> Array:
         return self._network.cost(genome)
@@ -65,7 +68,10 @@ class Railway(RailwayRules, Problem):
         return list(self.layout.rows(plan)) if plan else []
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        """The times and tracks of the plan in force come back wherever they cost no more."""
+        """Returns a genome's plan as rows.
+
+        The times and tracks of the plan in force come back wherever they cost no more.
+        """
         plan = self.translation.plan_of(self._network.tabulate(model, genome))
         return self._rows(self.situation.with_least_change(plan) if all(plan.times) else plan)
 
@@ -76,7 +82,7 @@ class Railway(RailwayRules, Problem):
         return self._rows(self.situation.without_a_search) or None
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
-        """The old order and tracks, with new times. Or else the trains are placed again, in their old order."""
+        """Yields the old order and tracks, with new times. Or else the trains are placed again, in their old order."""
         plan = self.situation.plan_of(rows)
         yield self._rows(self.situation.settled(plan))
         for events in self._network.repairs(self.translation.events_of(plan)):
@@ -87,5 +93,8 @@ class Railway(RailwayRules, Problem):
         return self._rows(order.retimed(self.layout, in_force, in_force) or in_force)
 
     def content(self) -> bytes:
-        """The plan in force is left out: a search depends only on the past that follows from it."""
+        """Returns what a checkpoint is compared by.
+
+        The plan in force is left out: a search depends only on the past that follows from it.
+        """
         return content_of({key: value for key, value in self.to_dict().items() if key != "plan"})

@@ -1,4 +1,4 @@
-"""A railway with its checker, its what-ifs, and what its schedules come to."""
+"""Joins a railway to its checker, its what-ifs, and the figures of its schedules."""
 
 import dataclasses
 import hashlib
@@ -45,7 +45,7 @@ class RailwayRules(Rules):
         return self.situation.layout
 
     def as_filed(self) -> Self:
-        """The railway without any what-if."""
+        """Returns the railway without any what-if."""
         return self._with(WhatIfs())
 
     def _with(self, what_ifs: WhatIfs) -> Self:
@@ -71,7 +71,10 @@ class RailwayRules(Rules):
         return self._with(self._read(values, self._what_ifs))
 
     def as_stored(self, parameters: Mapping[str, Any], searched: Schedule | None) -> Self:
-        """A search of release 0.3 recorded no plan in force. Its own schedule is all that is known of its past."""
+        """Returns the railway of a stored result.
+
+        A search of release 0.3 recorded no plan in force. Its own schedule is all that is known of its past.
+        """
         what_ifs = self._read(parameters, self._without(parameters), literal=True)
         has_now = what_ifs.now is not None or self._filed.instance.now is not None
         if searched and has_now and "plan" not in parameters:
@@ -91,7 +94,10 @@ class RailwayRules(Rules):
         return self._with(what_ifs)
 
     def past(self) -> str | None:
-        """A delay at a train's last station counts too, as release 0.3 did not hold the arrival for it."""
+        """Returns a digest of what can no longer change.
+
+        A delay at a train's last station counts too, as release 0.3 did not hold the arrival for it.
+        """
         fixed = [
             (way.earliest[: way.happened], [stay.tracks[0] for stay in way.stays], way.earliest[-2])
             for way in self.layout.ways
@@ -129,7 +135,7 @@ class RailwayRules(Rules):
         return list(obstacles.find(self.layout))[: account.MOST_LISTED]
 
     def completed(self, records: Schedule, has_clock_times: bool) -> Schedule:
-        """Each train's rows in the order of its way."""
+        """Returns each train's rows in the order of its way."""
         steps = {
             way.train.name: {place: n for n, place in reversed(list(enumerate(way.places)))}
             for way in self.situation.timetable.ways
@@ -137,7 +143,8 @@ class RailwayRules(Rules):
         numbers = {name: number for number, name in enumerate(steps)}
 
         def position(row: dict[str, Any]) -> tuple[int, float, float, int]:
-            train, place = row.get("train", ""), row.get("place", "")
+            train = row.get("train", "")
+            place = row.get("place", "")
             return numbers.get(train, -1), row.get("enter", 0), row.get("leave", 0), steps.get(train, {}).get(place, 0)
 
         places = [place for way in self.situation.timetable.ways for place in way.places]
@@ -168,7 +175,8 @@ class RailwayRules(Rules):
         ]
 
     def breakdown(self, rows: list[Row]) -> Breakdown:
-        weights, tables = {way.train.name: exact(way.train.weight) for way in self.layout.ways}, self.tables(rows)
+        weights = {way.train.name: exact(way.train.weight) for way in self.layout.ways}
+        tables = self.tables(rows)
         late = [(row, weights[row.train] * minutes) for row, minutes in check.lateness(self.instance, rows) if minutes]
         return Breakdown(
             {"lateness": plain(sum(cost for _, cost in late))},

@@ -1,4 +1,4 @@
-"""What a railway's instance implies: the plan in force, the past, and the plans that need no search."""
+"""Works out what a railway's instance implies: the plan in force, the past, and the plans that need no search."""
 
 from collections.abc import Iterable
 from functools import cached_property

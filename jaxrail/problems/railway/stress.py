@@ -1,4 +1,4 @@
-"""Everyday delays, passed on with each track's order fixed. A day is one scan over the events."""
+"""Passes everyday delays on from train to train, with each track's order fixed. A day is one scan over the events."""
 
 import functools
 from itertools import pairwise
@@ -129,7 +129,7 @@ def _halves(seconds: Array) -> tuple[Array, Array]:
 
 
 def totals(sums: Array) -> np.ndarray:
-    """int64[events, 4], from `simulate`: how often each is within each limit, its lateness, and its wait."""
+    """Returns int64[events, 4], from `simulate`: how often each is within each limit, its lateness, and its wait."""
     within, halves = np.split(np.asarray(sums, np.int64), [len(LIMITS)], axis=1)
     return np.hstack([within, (halves[:, ::2] << _LOW_BITS) + halves[:, 1::2]])
 

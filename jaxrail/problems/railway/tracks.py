@@ -1,4 +1,4 @@
-"""Tracks for given times: who holds each one when, and the planned tracks where a timetable names none."""
+"""Finds the tracks for given times: who holds each one when, and the planned tracks where a timetable names none."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""A railway as a DISPLIB problem: an operation for each track of each step, and a train for each closed track."""
+"""Writes a railway as a DISPLIB problem. Each track of each step is an operation, and each closed track a train."""
 
 from collections import Counter
 
@@ -50,12 +50,16 @@ class Translation:
         return f"{resource[0]}, track {resource[1]}"
 
     def _opens(self, way: Way, event: int, track: int) -> int:
-        """A closure that began with a train inside cannot be a train too. It is a least time for the others."""
+        """Returns the earliest time at which a train may take a track.
+
+        A closure that began with a train inside cannot be a train too. It is a least time for the others.
+        """
         spans = self._layout.closures_for((way.places[event], track), way.earliest[event])
         return max([way.earliest[event], *(end for start, end in spans if start == -NEVER)])
 
     def _operations(self, way: Way) -> list[Operation]:
-        operations, meanings = [Operation(start_ub=0, successors=[])], [(-1, 0)]
+        operations = [Operation(start_ub=0, successors=[])]
+        meanings = [(-1, 0)]
 
         def add(event: int, track: int, after: list[int], start: int) -> int:
             is_exit = event == len(way.places)
@@ -85,7 +89,7 @@ class Translation:
         return [Operation(start_ub=0, successors=[1]), holding, Operation(start_ub=end, successors=[])]
 
     def plan_of(self, events: list[displib.Row]) -> Plan:
-        """A train that has no way keeps no events."""
+        """Returns the plan of a DISPLIB solution. A train that has no way keeps no events."""
         plan = Plan([[] for _ in self._meanings], [[] for _ in self._meanings])
         for event in events:
             if event.train < len(self._meanings) and event.operation:
@@ -94,7 +98,10 @@ class Translation:
         return plan._replace(tracks=[tracks[:-1] for tracks in plan.tracks])
 
     def events_of(self, plan: Plan) -> list[displib.Row]:
-        """Only a closure frees a track in the second in which a train takes it, so the closures' events go first."""
+        """Returns a plan as DISPLIB's events.
+
+        Only a closure frees a track in the second in which a train takes it, so the closures' events go first.
+        """
         events = []
         for number, (_, start, end) in enumerate(self._closures, len(self._meanings)):
             events += [displib.Row(time, number, operation) for operation, time in enumerate((0, start, end))]

@@ -1,4 +1,4 @@
-"""Names and times as a dispatcher types them in a what-if."""
+"""Reads names and times as a dispatcher types them in a what-if."""
 
 import re
 from collections.abc import Collection
@@ -73,7 +73,10 @@ class Times:
         return minute + (int(day[1]) - 1) * DAY if day else minute
 
     def _as_written(self, start: str, end: str) -> Span:
-        """An end that is not after the start by the clock is on the next day."""
+        """Reads a closure's times as they are typed.
+
+        An end that is not after the start by the clock is on the next day.
+        """
         first = self._minute(start)
         last = self._minute(end)
         if last < first and self._is_of_a_day(end):

@@ -1,4 +1,4 @@
-"""Disturbances that are given beside an instance, and the plan in force that a start brings along.
+"""Applies the disturbances that are given beside an instance, and the plan in force that a start brings along.
 
 They are read once, into records with full names and one time each. A result stores those, so a later `now` cannot
 give them another meaning.
@@ -57,7 +57,7 @@ def reopened(instance: Instance, closures: Iterable[Closure], reopening: Closure
 
 
 def pinned(instance: Instance, names: Iterable[str]) -> list[Train]:
-    """`all` pins every train but those named as `-NAME`, such as an extra train."""
+    """Returns the trains that are pinned. `all` pins every train but those named as `-NAME`, such as an extra train."""
     known = schema.calls_by_train(instance)
     listed = {train.name: train for train in instance.trains}
     wanted: dict[str, bool] = {}

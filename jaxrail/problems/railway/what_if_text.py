@@ -1,4 +1,4 @@
-"""What-ifs as they are typed, and as a result records them."""
+"""Converts what-ifs between their typed form and a result's record of them."""
 
 import csv
 import dataclasses
@@ -101,7 +101,10 @@ class Reader:
         return parts
 
     def _train(self, name: str, station: str = "") -> str:
-        """A feed's train may be named by its number or its trip alone, if only one such train leaves the station."""
+        """Finds a train by its typed name.
+
+        A feed's train may be named by its number or its trip alone, if only one such train leaves the station.
+        """
         if name in self._trains:
             return name
         trips = [train for train in self._trains if name in train.split()[:2]]
@@ -141,7 +144,7 @@ class Reader:
         self._add(delay=(delay,))
 
     def _stuck(self, parts: list[str]) -> None:
-        """A result adds the time since which the train is stuck."""
+        """Holds a train where it is. A result adds the time since which the train is stuck."""
         require(len(parts) in (2, 3), f"expected {_FORMS['stuck']}")
         since = self._moment(parts[2]) if len(parts) == 3 else self._now
         if since is None:
@@ -167,7 +170,10 @@ class Reader:
         self._add(close=(replace(closure, start=first, end=last),))
 
     def _reopen(self, parts: list[str]) -> None:
-        """A closure that is a what-if gets its new end. Only for one of the file is the reopening kept."""
+        """Ends a closure early.
+
+        A closure that is a what-if gets its new end. Only for one of the file is the reopening kept.
+        """
         where, (text,) = self._where("reopen", parts, times=1)
         time = self._moment(text)
         reopening = replace(where, start=time, end=time)

@@ -1,1 +1,1 @@
-"""yard: roll-ins and roll-outs at a shunting yard."""
+"""yard plans the roll-ins and roll-outs at a shunting yard."""

@@ -1,4 +1,4 @@
-"""The rules of a yard schedule and its cost, in plain Python."""
+"""Checks the rules of a yard schedule and its cost, in plain Python."""
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
@@ -59,7 +59,8 @@ def _in_closures(instance: Instance, times: dict[Any, Exact]) -> Iterator[tuple[
 
 
 def _timing_faults(instance: Instance, rows: list[Row]) -> Iterator[Broken]:
-    minutes, time = instance.minutes, {row.train: exact(row.time) for row in rows if row.train}
+    minutes = instance.minutes
+    time = {row.train: exact(row.time) for row in rows if row.train}
     first = min(exact(train.time) for train in instance.inbound)
 
     def fault(name: str, rule: str, lack: Exact) -> Broken:
@@ -120,11 +121,13 @@ def _pull_back_faults(instance: Instance, rows: list[Row]) -> Iterator[str]:
 
 
 def mixed_cars(instance: Instance, rows: list[Row]) -> Iterator[Mixed]:
-    time, pulls = {row.train: exact(row.time) for row in rows}, pull_backs(rows)
+    time = {row.train: exact(row.time) for row in rows}
+    pulls = pull_backs(rows)
     tracks = grouped(sorted((row for row in rows if row.event == ROLL_OUT), key=lambda row: row.time), "track")
     freed = {b.train: time[a.train] for trains in tracks.values() for a, b in pairwise(trains)}
     for cars in instance.cars:
-        start, free = time[cars.inbound], freed.get(cars.outbound)
+        start = time[cars.inbound]
+        free = freed.get(cars.outbound)
         if free is None or free <= start:
             continue
         if instance.minutes.pull_back is None:
@@ -136,7 +139,8 @@ def mixed_cars(instance: Instance, rows: list[Row]) -> Iterator[Mixed]:
 
 
 def _stranded(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterator[str]:
-    time, build = {row.train: exact(row.time) for row in rows}, instance.minutes.build
+    time = {row.train: exact(row.time) for row in rows}
+    build = instance.minutes.build
     for cars, _, end, _ in mixed if instance.minutes.pull_back is not None else ():
         who = f"train {cars.outbound}: its mixed cars from {cars.inbound}"
         if end is None:
@@ -152,7 +156,7 @@ def length_of(instance: Instance, cars: Cars) -> Exact:
 
 
 def on_mixing_track(instance: Instance, mixed: list[Mixed]) -> Iterator[tuple[Exact, Exact]]:
-    """Each time at which the metres on it change, and the metres from then on."""
+    """Yields each time at which the metres on it change, and the metres from then on."""
     changes: dict[Exact, Exact] = {}
     for cars, start, end, _ in mixed:
         for time, sign in [(start, 1)] + ([] if end is None else [(end, -1)]):
@@ -164,10 +168,13 @@ def on_mixing_track(instance: Instance, mixed: list[Mixed]) -> Iterator[tuple[Ex
 
 
 def _too_long(instance: Instance, rows: list[Row], mixed: list[Mixed]) -> Iterator[str]:
-    bowl, mixing, cars = instance.metres.bowl, instance.metres.mixing, grouped(instance.cars, "outbound")
+    bowl = instance.metres.bowl
+    mixing = instance.metres.mixing
+    cars = grouped(instance.cars, "outbound")
     for row in rows:
         if bowl and row.track:
-            length, room = sum(length_of(instance, group) for group in cars.get(row.train, ())), bowl[row.track - 1]
+            length = sum(length_of(instance, group) for group in cars.get(row.train, ()))
+            room = bowl[row.track - 1]
             if length > exact(room):
                 rule = f"train {row.train}: it is {plain(length)} m long, and bowl track {row.track} only {room} m"
                 yield Broken(rule, row.time)

@@ -1,4 +1,4 @@
-"""Random yard instances, built around a valid schedule."""
+"""Generates random yard instances, built around a valid schedule."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,9 @@ from jaxrail.problems.common.schema import at_most, header
 from jaxrail.problems.common.ticks import rounded_up
 
 _MINUTES = {"inspect": 45, "build": 120, "test": 30, "between_roll_ins": 15, "between_roll_outs": 15}
-_DAY, _SLOT, _LONGEST_STAY = 1440, 15, 720
+_DAY = 1440
+_SLOT = 15
+_LONGEST_STAY = 720
 _CLOSED = (6 * _DAY + 120, 6 * _DAY + 360)  # in each week
 
 
@@ -26,7 +28,7 @@ def _tracks_needed(starts: np.ndarray, ends: np.ndarray) -> int:
 def _hidden_pull_backs(
     roll_ins: np.ndarray, freed: np.ndarray, roll_outs: np.ndarray, minutes: int
 ) -> list[int | None]:
-    """For each outbound train, the first pull-back after its track is freed, if there is time for one."""
+    """Finds for each outbound train the first pull-back after its track is freed, if there is time for one."""
     times: list[int] = []
     for first, last in zip(freed.tolist(), (roll_outs - _MINUTES["build"]).tolist()):
         if first < 0 or (times and times[-1] >= first):
@@ -41,8 +43,9 @@ def _hidden_pull_backs(
 
 
 def _lengths(car: int, bowl: int, groups: list[_Group], roll_ins: np.ndarray, leaves: list[Any]) -> dict[str, Any]:
-    """What the hidden schedule needs, in steps of ten metres."""
-    trains, changes = np.zeros(-(-len(leaves) // bowl) * bowl, int), [(0, 0)]
+    """Returns what the hidden schedule needs, in steps of ten metres."""
+    trains = np.zeros(-(-len(leaves) // bowl) * bowl, int)
+    changes = [(0, 0)]
     for inbound, outbound, count in groups:
         trains[outbound] += count * car
         if leaves[outbound] is not None and roll_ins[inbound] < leaves[outbound]:
@@ -60,8 +63,11 @@ def generate(
     pull_back: int | None = None,
     car_length: int | None = None,
 ) -> dict[str, Any]:
-    """`trains` a day each way. With `pull_back` minutes, mixed cars need pull-backs; with a `car_length` in metres,
-    the tracks have lengths. The timetable is laid around a hidden schedule, so a valid one exists."""
+    """Generates a yard with `trains` a day each way.
+
+    With `pull_back` minutes, mixed cars need pull-backs; with a `car_length` in metres, the tracks have lengths. The
+    timetable is laid around a hidden schedule, so a valid one exists.
+    """
     require(trains <= 72, "trains must be at most 72 a day")
     at_most("trains each way", days * trains, 5_000)
     rng = np.random.default_rng(seed)
@@ -87,7 +93,8 @@ def generate(
         for inbound in np.sort(rng.permutation(feeders)[: rng.integers(3, 8)]):
             groups.append(_Group(inbound, outbound, int(rng.integers(1, most))))
     lengths = {} if car_length is None else {"lengths": _lengths(car_length, bowl, groups, roll_ins, leaves)}
-    arrival, departure = _tracks_needed(arrivals, roll_ins) + 1, _tracks_needed(roll_outs, departures) + 1
+    arrival = _tracks_needed(arrivals, roll_ins) + 1
+    departure = _tracks_needed(roll_outs, departures) + 1
     return header("yard", days, trains, seed) | {
         "tracks": {"arrival": arrival, "bowl": bowl, "departure": departure},
         "minutes": _MINUTES | ({} if pull_back is None else {"pull_back": pull_back}),

@@ -1,4 +1,4 @@
-"""Between the genomes of a yard's encodings and the times of its events."""
+"""Converts between the genomes of a yard's encodings and the times of its events."""
 
 from bisect import bisect_left
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ def _walk_by_rank(model: EventOrder, ranks: Array) -> Array:
 
 
 def nearest_walk(model: EventOrder, order: np.ndarray) -> np.ndarray:
-    """The genome of an ant that always takes, of the events that it may, the first in `order`."""
+    """Returns the genome of an ant that always takes, of the events that it may, the first in `order`."""
     return _walk_by_rank(model, np.argsort(order).astype(np.float32) + 1)
 
 
@@ -67,9 +67,11 @@ def _listed(model: Any, pull_backs: np.ndarray) -> list[int]:
 
 
 def read(windows: Windows, events: Events, model: Any, genome: np.ndarray) -> Times:
-    ins, outs = range(len(windows.ins.names)), range(len(windows.outs.names))
+    ins = range(len(windows.ins.names))
+    outs = range(len(windows.outs.names))
     if isinstance(model, EventTimes):
-        roll_ins, roll_outs = genome[0, : len(ins)].tolist(), (-genome[1, windows.bowl :][: len(outs)]).tolist()
+        roll_ins = genome[0, : len(ins)].tolist()
+        roll_outs = (-genome[1, windows.bowl :][: len(outs)]).tolist()
         if not isinstance(model, PullBackEventTimes):
             roll_ins = windows.delayed_roll_ins(roll_ins, roll_outs)
             return Times(roll_ins, roll_outs, best_tracks(windows, roll_ins, roll_outs), [])
@@ -77,7 +79,9 @@ def read(windows: Windows, events: Events, model: Any, genome: np.ndarray) -> Ti
         roll_ins = roll_ins if model.mixing.pulled else windows.delayed_roll_ins(roll_ins, roll_outs)
         return Times(roll_ins, roll_outs, tracks[windows.bowl :][: len(outs)].tolist(), _listed(model, pull_backs))
     if isinstance(model, PullBackEventOrder):
-        (found, pull_backs), i, o = _allocate(model, genome), events.in_places, events.out_places
+        found, pull_backs = _allocate(model, genome)
+        i = events.in_places
+        o = events.out_places
         roll_ins, roll_outs, tracks = (x.tolist() for x in (found.roll_ins[i], found.roll_outs[o], found.tracks[o]))
         return Times(roll_ins, roll_outs, tracks, _listed(model, pull_backs))
     ant, allocated = _retrace(model, genome)
@@ -95,10 +99,14 @@ def write(windows: Windows, events: Events, model: Any, times: Times) -> np.ndar
     genome[:2], genome[2] = np.reshape(model.idle, (2, -1)), model.width - 1
     genome[0, : len(times.roll_ins)] = times.roll_ins
     genome[1, windows.bowl :][: len(times.roll_outs)] = np.negative(times.roll_outs)
-    last, freed = list(range(windows.bowl)), {}
+    last = list(range(windows.bowl))
+    freed = {}
     for train in np.argsort(times.roll_outs):
-        track, entry = times.tracks[train], windows.bowl + train
-        genome[2, last[track]], freed[train], last[track] = entry, -genome[1, last[track]], entry
+        track = times.tracks[train]
+        entry = windows.bowl + train
+        freed[train] = -genome[1, last[track]]
+        genome[2, last[track]] = entry
+        last[track] = entry
     # Of the trains that share a pull-back, the one whose track is freed last must be urgent.
     mixed = sorted((freed[o], o) for i, o in windows.cars if times.roll_ins[i] < freed[o]) if times.pull_backs else []
     for train in {bisect_left(times.pull_backs, time): train for time, train in mixed}.values():

@@ -1,4 +1,4 @@
-"""The yard instance file and its checks."""
+"""Defines the yard instance file and its checks."""
 
 from typing import Annotated, ClassVar
 
@@ -10,7 +10,9 @@ from jaxrail.problems.common import schema
 from jaxrail.problems.common.schema import Amount, Count, EventTime, Name, NonEmpty, PositiveAmount, PositiveCount
 from jaxrail.problems.common.ticks import LARGEST, Ticks
 
-ROLL_IN, ROLL_OUT, PULL_BACK = "roll-in", "roll-out", "pull-back"
+ROLL_IN = "roll-in"
+ROLL_OUT = "roll-out"
+PULL_BACK = "pull-back"
 
 
 class Tracks(schema.Record):

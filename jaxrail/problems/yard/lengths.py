@@ -1,4 +1,4 @@
-"""The lengths of trains and tracks, as exact integers."""
+"""Holds the lengths of trains and tracks, as exact integers."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -10,10 +10,12 @@ from jaxrail.problems.yard.windows import Windows
 
 class Metres:
     def __init__(self, instance: Instance, windows: Windows) -> None:
-        given, self._names = instance.metres, windows.outs.names
+        given = instance.metres
+        self._names = windows.outs.names
         own = [cars.length for cars in instance.cars if cars.length is not None]
         self.ticks = ticks = Ticks([given.car, given.mixing or 0, *(given.bowl or ()), *own])
-        self.groups, self.trains = Counter[tuple[int, int]](), [0] * len(self._names)
+        self.groups: Counter[tuple[int, int]] = Counter()
+        self.trains = [0] * len(self._names)
         for cars in instance.cars:
             length = cars.count * ticks.of(given.car) if cars.length is None else ticks.of(cars.length)
             self.groups[windows.number[cars.inbound], windows.number[cars.outbound]] += length
@@ -32,7 +34,8 @@ class Metres:
         lengths = list(map(room, given.bowl)) if given.bowl else [NEVER] * windows.bowl
         # Of more tracks than trains the longest are enough. Shortest first, so that a tie spares the longer ones.
         self.track_numbers = sorted(range(len(lengths)), key=lengths.__getitem__)[-windows.bowl :]
-        self.tracks, self.mixing = [lengths[number] for number in self.track_numbers], room(given.mixing)
+        self.tracks = [lengths[number] for number in self.track_numbers]
+        self.mixing = room(given.mixing)
 
     def obstacles(self) -> Iterator[str]:
         longest = self.ticks.number(self.tracks[-1])

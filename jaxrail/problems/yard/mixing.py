@@ -1,4 +1,4 @@
-"""The mixing track: when it is pulled back, what that costs, and whether its cars fit and leave in time.
+"""Works out when the mixing track is pulled back, what that costs, and whether its cars fit and leave in time.
 
 Pull-backs are placed greedily. The train that is due first sets a limit, and the pull-back comes as soon as all trains
 that can share it have their bowl tracks. A train is due `build` before its roll-out, or, if it is *urgent*, as soon as
@@ -55,7 +55,7 @@ class _Pulling(NamedTuple):
 
 
 def without_penalties(penalised: Array) -> Array:
-    """From `MixingTrack.penalised_cost` to scaled costs."""
+    """Turns the values of `MixingTrack.penalised_cost` into scaled costs."""
     return jnp.where(penalised < _FAULTY, penalised, FAILED)
 
 
@@ -75,11 +75,12 @@ class MixingTrack(PyTree):
     most_pull_backs: int = static()
 
     def groups(self, roll_ins: Array, roll_outs: Array, freed: Array, urgent: Array) -> Groups:
-        """The last three are by outbound train."""
+        """Returns the figures of each group of cars. The last three are by outbound train."""
         train = jnp.maximum(self.outbound, 0)
         latest = roll_outs - self.build if self.pulled else freed
         due = jnp.where(urgent, freed, jnp.maximum(latest, freed))
-        rolled_in, freed = take(roll_ins, self.inbound), take(freed, train)
+        rolled_in = take(roll_ins, self.inbound)
+        freed = take(freed, train)
         is_mixed = (self.outbound >= 0) & (rolled_in < freed)
         return Groups(rolled_in, jnp.where(is_mixed, freed, NEVER), take(latest, train), take(due, train))
 
@@ -102,19 +103,21 @@ class MixingTrack(PyTree):
         return _Pulling(tally, groups.freed, jnp.min(jnp.where(groups.freed < NEVER, groups.due, NEVER)))
 
     def _leave(self, groups: Groups, state: _Pulling, time: Array) -> _Pulling:
-        tally, leaves = state.tally, state.waiting <= time
+        tally = state.tally
+        leaves = state.waiting <= time
         present = (state.waiting < NEVER) & (groups.rolled_in < time)
         overflow = jnp.maximum(jnp.sum(jnp.where(present, self.lengths, 0)) - self.room, 0)
         tally = tally._replace(time=time, overflow=jnp.minimum(tally.overflow + overflow, NEVER))
         if self.pulled:
             delays = jnp.where(leaves, jnp.clip(time - groups.latest, 0, NEVER // len(leaves)), 0)
-            cost, late = tally.cost + jnp.sum(jnp.where(present, self.cars, 0)), tally.late + jnp.sum(delays > 0)
+            cost = tally.cost + jnp.sum(jnp.where(present, self.cars, 0))
+            late = tally.late + jnp.sum(delays > 0)
             tally = tally._replace(cost=cost, late=late, delay=tally.delay + jnp.sum(delays))
         waiting = jnp.where(leaves, NEVER, state.waiting)
         return _Pulling(tally, waiting, jnp.min(jnp.where(waiting < NEVER, groups.due, NEVER)))
 
     def pull(self, roll_ins: Array, groups: Groups, state: _Pulling) -> _Pulling:
-        """The next pull-back."""
+        """Makes the next pull-back."""
         time = state.first_due
         if self.pulled:
             ready = jnp.where(state.waiting <= time, state.waiting, 0).max()
@@ -129,7 +132,7 @@ class MixingTrack(PyTree):
         return lax.while_loop(lambda state: state.first_due < NEVER, pull, start).tally
 
     def pull_back_times(self, roll_ins: Array, groups: Groups) -> Array:
-        """int32[most pull-backs], padded with NEVER."""
+        """Returns the times of the pull-backs as int32[most pull-backs], padded with NEVER."""
 
         def step(state: _Pulling, _: None) -> tuple[_Pulling, Array]:
             after = self.pull(roll_ins, groups, state)
@@ -138,11 +141,11 @@ class MixingTrack(PyTree):
         return lax.scan(step, self.begin(groups), length=self.most_pull_backs)[1]
 
     def faults(self, tally: Tally) -> Array:
-        """float32[]: how far a schedule is from valid, in groups of cars."""
+        """Returns float32[]: how far a schedule is from valid, in groups of cars."""
         return tally.late + tally.delay / jnp.maximum(self.build, 1) + tally.overflow / self.group_length
 
     def penalised_cost(self, tally: Tally) -> Array:
-        """The cost of a valid schedule. Any other ranks behind all of those, by its faults."""
+        """Returns the cost of a valid schedule. Any other ranks behind all of those, by its faults."""
         faulty = _FAULTY + jnp.minimum(100 * self.faults(tally), NEVER // 2).astype(jnp.int32)
         return jnp.where((tally.late > 0) | (tally.overflow > 0), faulty, tally.cost)
 
@@ -150,9 +153,10 @@ class MixingTrack(PyTree):
 def mixing_track(
     instance: Instance, windows: Windows, metres: Metres, ins: Sequence[int], outs: Sequence[int]
 ) -> MixingTrack:
-    """`ins` and `outs` are the numbers by which the model knows the trains."""
+    """Builds the arrays of the mixing track. `ins` and `outs` are the numbers by which the model knows the trains."""
     groups = [(ins[i], outs[o], count, metres.groups[i, o]) for (i, o), count in windows.cars.items()]
-    table, pull_back = padded([groups], (0, -1, 0, 0), 64)[0], instance.minutes.pull_back
+    table = padded([groups], (0, -1, 0, 0), 64)[0]
+    pull_back = instance.minutes.pull_back
     cars, length = np.maximum(table[:, 2:].sum(axis=0) / max(len(groups), 1), 1).astype(np.float32)
     arrays: dict[str, Any] = dict(zip(("inbound", "outbound", "cars", "lengths"), table.T)) | {
         "room": np.int32(metres.mixing),

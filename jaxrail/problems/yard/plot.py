@@ -1,4 +1,4 @@
-"""The hump and the bowl tracks over time, and the two yards and the mixing track against their capacity."""
+"""Draws the hump and the bowl tracks over time, and the two yards and the mixing track against their capacity."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -39,8 +39,9 @@ def _mark_pull_backs(
 
 
 def _present(stays: list[tuple[float, float, str]]) -> Iterator[tuple[float, float, list[str]]]:
-    """Between each two changes, the trains whose `(start, end, train)` covers that time."""
-    waiting, present = sorted(stays, reverse=True), list[tuple[float, float, str]]()
+    """Finds between each two changes the trains whose `(start, end, train)` covers that time."""
+    waiting = sorted(stays, reverse=True)
+    present: list[tuple[float, float, str]] = []
     for start, end in pairwise(sorted({time for stay in stays for time in stay[:2]})):
         while waiting and waiting[-1][0] <= start:
             present.append(waiting.pop())
@@ -51,24 +52,31 @@ def _present(stays: list[tuple[float, float, str]]) -> Iterator[tuple[float, flo
 def _draw_steps(
     instance: Instance, steps: list[tuple[float, float, float, dict[str, Any]]], ax: Axes, **style: Any
 ) -> None:
-    """A bar from the axis for each `(start, end, height, record)`."""
-    at, shown = instance.timeline.at, [step for step in steps if step[2]]
+    """Draws a bar from the axis for each `(start, end, height, record)`."""
+    at = instance.timeline.at
+    shown = [step for step in steps if step[2]]
     about = [record | {"from": at(start), "until": at(end)} for start, end, _, record in shown]
     spans = [(height / 2, start, end) for start, end, height, _ in shown]
     drawing.bars(ax, spans, [abs(step[2]) for step in shown], about, linewidths=0, antialiaseds=False, **style)
 
 
 def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
-    at, time, cars = instance.timeline.at, {row.train: row.time for row in rows}, grouped(instance.cars, "outbound")
-    outbound, inbound = tables.outbound_trains(instance, rows), tables.inbound_trains(instance, rows)
-    track, spans, freed = {train["train"]: train["track"] for train in outbound}, [], dict[int, float]()
+    at = instance.timeline.at
+    time = {row.train: row.time for row in rows}
+    cars = grouped(instance.cars, "outbound")
+    outbound = tables.outbound_trains(instance, rows)
+    inbound = tables.inbound_trains(instance, rows)
+    track = {train["train"]: train["track"] for train in outbound}
+    spans = []
+    freed: dict[int, float] = {}
     for name, number in track.items():
         first_car = min((time[group.inbound] for group in cars.get(name, ())), default=time[name])
         spans.append((number, max(first_car, freed.get(number, first_car)), time[name], name))
         freed[number] = time[name]
     drawing.bars(ax, [span[:3] for span in spans], 0.55, outbound, **_BUILDING)
     used = sorted(set(track.values()))
-    hump, starts = used[0] - 1, [time[train["train"]] for train in inbound]
+    hump = used[0] - 1
+    starts = [time[train["train"]] for train in inbound]
     roll_ins = [(hump, start, start + instance.minutes.between_roll_ins) for start in starts]
     drawing.bars(ax, roll_ins, 0.55, inbound, **_ROLL_IN)
     mixed = [(group, plain(start), plain(end or 0)) for group, start, end, _ in mixed_cars(instance, rows)]
@@ -96,11 +104,13 @@ def draw(instance: Instance, rows: list[Row], ax: Axes) -> None:
 
 
 def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
-    """The arrival yard above the axis, the departure yard below."""
-    time, key = {row.train: row.time for row in rows}, []
+    """Draws the arrival yard above the axis, and the departure yard below."""
+    time = {row.train: row.time for row in rows}
+    key = []
     for number, (yard, trains) in enumerate((("arrival", instance.inbound), ("departure", instance.outbound))):
         stays = [(min(t.time, time[t.name]), max(t.time, time[t.name]), t.name) for t in trains]
-        sign, colour = (-1) ** number, drawing.colour(number)
+        sign = (-1) ** number
+        colour = drawing.colour(number)
         steps = [
             (a, b, float(sign * len(names)), {f"{yard} yard": tables.listed(names)}) for a, b, names in _present(stays)
         ]
@@ -118,7 +128,8 @@ def draw_yards(instance: Instance, rows: list[Row], ax: Axes) -> None:
 
 
 def draw_mixing(instance: Instance, rows: list[Row], ax: Axes) -> None:
-    mixed, last = list(mixed_cars(instance, rows)), max(train.time for train in instance.outbound)
+    mixed = list(mixed_cars(instance, rows))
+    last = max(train.time for train in instance.outbound)
     metres = {float(time): float(length) for time, length in on_mixing_track(instance, mixed)}
     stays = [(float(start), float(last if end is None else end), cars.outbound) for cars, start, end, _ in mixed]
     steps = [
@@ -128,7 +139,8 @@ def draw_mixing(instance: Instance, rows: list[Row], ax: Axes) -> None:
     ]
     style = {"facecolors": _MIXED["color"], "alpha": 0.6}
     _draw_steps(instance, steps, ax, **style)
-    room, key = instance.metres.mixing, [("cars on the mixing track", style)]
+    room = instance.metres.mixing
+    key = [("cars on the mixing track", style)]
     if room is not None:
         ax.axhline(room, color="0.2", linestyle="--")
         key.append(("its length", {"color": "0.2", "linestyle": "--"}))

@@ -1,4 +1,4 @@
-"""A yard instance with its decoders: from a genome to a schedule, and back."""
+"""Joins a yard instance to its decoders, which turn a genome into a schedule and back."""
 
 import dataclasses
 import functools
@@ -53,9 +53,9 @@ class Yard(YardRules, Problem):
     def _trains(self) -> int:
         return len(self.instance.inbound) + len(self.instance.outbound)
 
-    def auto_method(self, platform: str) -> str:
+    def default_method(self, budget: float | None, platform: str) -> str:
         has_parts = self._trains >= _SEVERAL_PARTS and not self._metres
-        return "reheat" if has_parts else super().auto_method(platform)
+        return "reheat" if has_parts else super().default_method(budget, platform)
 
     def method_defaults(self) -> dict[str, Defaults]:
         one_cooling = max((self._trains / 125) ** 2, 1)  # seconds
@@ -89,7 +89,8 @@ class Yard(YardRules, Problem):
         } | ({} if self._metres else {"reheat": reheat})
 
     def tabulate(self, model: Any, genome: np.ndarray) -> list[Row]:
-        windows, numbers = self.windows, self._track_numbers
+        windows = self.windows
+        numbers = self._track_numbers
         roll_ins, roll_outs, tracks, pull_backs = genomes.read(windows, self._events, model, genome)
         rows = [
             Row(train=name, event=ROLL_IN, time=windows.time(time)) for name, time in zip(windows.ins.names, roll_ins)
@@ -102,7 +103,10 @@ class Yard(YardRules, Problem):
         return sorted(rows, key=lambda row: row.time)
 
     def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:
-        """An event for which the decoder found no time gets the one that its train alone would have."""
+        """Returns the nearest thing to a schedule.
+
+        An event for which the decoder found no time gets the one that its train alone would have.
+        """
         minutes = self.instance.minutes
         alone: dict[str | None, float] = {train.name: train.time + minutes.inspect for train in self.instance.inbound}
         alone |= {train.name: train.time - minutes.test for train in self.instance.outbound}
@@ -115,7 +119,8 @@ class Yard(YardRules, Problem):
         return rows
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        windows, row_of = self.windows, {row.train: row for row in rows}
+        windows = self.windows
+        row_of = {row.train: row for row in rows}
         ins, outs = ([row_of[name] for name in side.names] for side in (windows.ins, windows.outs))
         # The model may leave out short tracks. So the longest of those in use takes its longest, and so on.
         lengths = self.instance.metres.bowl
@@ -130,7 +135,10 @@ class Yard(YardRules, Problem):
         return genomes.write(windows, self._events, model, times)
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
-        """An ant takes the events in their old order, as far as it may. New trains come in early and go out late."""
+        """Yields repairs of a schedule that no longer fits.
+
+        An ant takes the events in their old order, as far as it may. New trains come in early and go out late.
+        """
         old = {row.train: row.time for row in rows}
         ins = {train.name: max(old.get(train.name, train.time), train.time) for train in self.instance.inbound}
         outs = {train.name: min(old.get(train.name, train.time), train.time) for train in self.instance.outbound}

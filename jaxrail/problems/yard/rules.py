@@ -1,4 +1,4 @@
-"""A yard instance with its checker, and what its schedules come to."""
+"""Joins a yard instance to its checker, and to the figures of its schedules."""
 
 from jaxrail.core.exact import plain
 from jaxrail.problems.common.checking import totals
@@ -30,7 +30,9 @@ class YardRules(Rules):
 
     @property
     def size(self) -> str:
-        inbound, outbound, cars = self.instance.inbound, self.instance.outbound, self.instance.cars
+        inbound = self.instance.inbound
+        outbound = self.instance.outbound
+        cars = self.instance.cars
         return f"{len(inbound)} inbound and {len(outbound)} outbound trains, {sum(c.count for c in cars)} cars"
 
     @property
@@ -43,7 +45,8 @@ class YardRules(Rules):
         return [*reasons[:_MOST_REASONS], f"and {more} more"] if more > 0 else reasons
 
     def summary(self, rows: list[Row]) -> list[str]:
-        instance, mixed = self.instance, list(check.mixed_cars(self.instance, rows))
+        instance = self.instance
+        mixed = list(check.mixed_cars(self.instance, rows))
         lines = [
             f"cars on the mixing track: {sum(m.cars.count for m in mixed)} of {sum(c.count for c in instance.cars)}",
             f"bowl tracks used: {len({row.track for row in rows if row.event == ROLL_OUT})}",
@@ -73,7 +76,8 @@ class YardRules(Rules):
     def breakdown(self, rows: list[Row]) -> Breakdown:
         mixed = list(check.mixed_cars(self.instance, rows))
         trains = totals((group.cars.outbound, group.cost) for group in mixed)
-        cars, cost = sum(group.cars.count for group in mixed), plain(sum(group.cost for group in mixed))
+        cars = sum(group.cars.count for group in mixed)
+        cost = plain(sum(group.cost for group in mixed))
         if self.instance.minutes.pull_back is None:
             parts = {"car-minutes on the mixing track": cost}
             return Breakdown(parts, {"mixed cars": cars}, {"car-minutes by train": trains})

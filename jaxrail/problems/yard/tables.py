@@ -1,4 +1,4 @@
-"""A record for each train, for a report's tables and for its pictures' hover."""
+"""Builds a record for each train, for a report's tables and for its pictures' hover."""
 
 from typing import Any
 
@@ -16,8 +16,10 @@ def listed(names: list[str]) -> str:
 
 
 def inbound_trains(instance: Instance, rows: list[Row]) -> list[dict[str, Any]]:
-    """In the order in which they go over the hump."""
-    at, time, cars = instance.timeline.at, {row.train: row.time for row in rows}, grouped(instance.cars, "inbound")
+    """Lists the inbound trains in the order in which they go over the hump."""
+    at = instance.timeline.at
+    time = {row.train: row.time for row in rows}
+    cars = grouped(instance.cars, "inbound")
     mixed = grouped((group.cars for group in mixed_cars(instance, rows)), "inbound")
     return [
         {
@@ -34,8 +36,10 @@ def inbound_trains(instance: Instance, rows: list[Row]) -> list[dict[str, Any]]:
 
 
 def outbound_trains(instance: Instance, rows: list[Row]) -> list[dict[str, Any]]:
-    """In the order in which they leave the bowl."""
-    at, row_of, cars = instance.timeline.at, {row.train: row for row in rows}, grouped(instance.cars, "outbound")
+    """Lists the outbound trains in the order in which they leave the bowl."""
+    at = instance.timeline.at
+    row_of = {row.train: row for row in rows}
+    cars = grouped(instance.cars, "outbound")
     mixed = grouped((group.cars for group in mixed_cars(instance, rows)), "outbound")
     return [
         {

@@ -1,4 +1,4 @@
-"""When each roll-in and roll-out can happen: the instance in ticks since its first arrival.
+"""Works out when each roll-in and roll-out can happen: the instance in ticks since its first arrival.
 
 With time running backwards a roll-out is a roll-in: the train takes a track at its departure, is ready `test`
 later, and frees the track at its event. So one `Side` describes either.
@@ -21,7 +21,8 @@ _PACKING_TRIES = 40
 
 class Closures:
     def __init__(self, spans: Iterable[tuple[int, int]]) -> None:
-        self.starts, self.ends = [-NEVER], [-NEVER]
+        self.starts = [-NEVER]
+        self.ends = [-NEVER]
         for start, end in sorted(span for span in spans if span[0] < span[1]):
             if start > self.ends[-1]:
                 self.starts.append(start)
@@ -36,7 +37,7 @@ class Closures:
         return self.starts[closure] - 1 if time < self.ends[closure] else time
 
     def last_end(self, time: int) -> int:
-        """Of the last closure that has begun by then."""
+        """Returns the end of the last closure that has begun by then."""
         return self.ends[bisect_right(self.starts, time) - 1]
 
     def mirrored(self) -> Self:
@@ -55,12 +56,15 @@ class Side:
     closures: Closures
 
     def limits(self) -> list[int]:
-        """The k-th event must free a track before train k + `tracks` needs one."""
+        """Returns the limits that a yard's tracks set.
+
+        The k-th event must free a track before train k + `tracks` needs one.
+        """
         later = sorted(self.enters)[self.tracks :]
         return later + [FAR] * (len(self.enters) - len(later))
 
     def packed_early(self) -> Iterator[int]:
-        """The earliest that the k-th event can be, whichever train it is."""
+        """Yields the earliest that the k-th event can be, whichever train it is."""
         time = -FAR
         for release in sorted(self.release):
             time = self.closures.first_open(max(time + self.gap, release))
@@ -72,16 +76,21 @@ def _pack_late(gap: int, closures: Closures, windows: np.ndarray, limits: list[i
 
     A long instance is packed over a hundred times, so the loop avoids calls, and its heap holds plain ranks.
     """
-    by_rank, by_end = np.argsort(noise - windows[:, 0], kind="stable"), np.argsort(windows[:, 1], kind="stable")
+    by_rank = np.argsort(noise - windows[:, 0], kind="stable")
+    by_end = np.argsort(windows[:, 1], kind="stable")
     starts, ends = ([-NEVER, *side] for side in windows[by_end].T.tolist())  # the first stands for no event
-    ranks, waiting = [0, *np.argsort(by_rank)[by_end].tolist()], len(windows)
+    ranks = [0, *np.argsort(by_rank)[by_end].tolist()]
+    waiting = len(windows)
     due: list[int] = []
-    times, time, opened = [0] * len(windows), FAR, NEVER
+    times = [0] * len(windows)
+    time = FAR
+    opened = NEVER
     for limit in reversed(limits):
         time = limit if limit < time else time
         following = time - gap
         if following < opened:
-            time, opened = closures.last_open(time), closures.last_end(time)
+            opened = closures.last_end(time)
+            time = closures.last_open(time)
             following = closures.last_open(time - gap)
         # Wait for the next event if there is no other, or if going now would push it out of its window.
         if ends[waiting] < time and (not due or following < starts[waiting]):
@@ -96,22 +105,25 @@ def _pack_late(gap: int, closures: Closures, windows: np.ndarray, limits: list[i
 
 class Windows:
     def __init__(self, instance: Instance, ticks: Ticks) -> None:
-        minutes, self.ticks = instance.minutes, ticks
+        minutes = instance.minutes
+        self.ticks = ticks
         self.origin = min(ticks.of(train.time) for train in instance.inbound)
         closures = Closures((self.tick(c.start), self.tick(c.end)) for c in instance.closed)
 
         def side(trains: list[Train], sign: int, lag: float, gap: float, tracks: int) -> Side:
-            trains, closed = sorted(trains, key=lambda train: train.time), closures if sign > 0 else closures.mirrored()
+            trains = sorted(trains, key=lambda train: train.time)
+            closed = closures if sign > 0 else closures.mirrored()
             enters = [sign * self.tick(train.time) for train in trains]
             release = [closed.first_open(time + ticks.of(lag)) for time in enters]
             return Side([train.name for train in trains], enters, release, ticks.of(gap), tracks, closed)
 
         self.ins = side(instance.inbound, 1, minutes.inspect, minutes.between_roll_ins, instance.tracks.arrival)
         self.outs = side(instance.outbound, -1, minutes.test, minutes.between_roll_outs, instance.tracks.departure)
-        self.closures, self.build = closures, ticks.of(minutes.build)
+        self.closures = closures
+        self.build = ticks.of(minutes.build)
         self.bowl = min(instance.tracks.bowl, len(instance.outbound))
         self.number = {name: number for s in (self.ins, self.outs) for number, name in enumerate(s.names)}
-        self.cars = Counter[tuple[int, int]]()
+        self.cars: Counter[tuple[int, int]] = Counter()
         for cars in instance.cars:
             self.cars[self.number[cars.inbound], self.number[cars.outbound]] += cars.count
         self._connections = np.array(list(self.cars), int).reshape(-1, 2).T
@@ -123,7 +135,8 @@ class Windows:
         return self.ticks.number(int(tick) + self.origin)
 
     def roll_in_windows(self, roll_outs: Sequence[int] | np.ndarray) -> np.ndarray:
-        latest, (inbound, outbound) = np.full(len(self.ins.names), FAR), self._connections
+        latest = np.full(len(self.ins.names), FAR)
+        inbound, outbound = self._connections
         np.minimum.at(latest, inbound, np.asarray(roll_outs)[outbound] - self.build)
         return np.transpose([self.ins.release, latest])
 
@@ -134,20 +147,30 @@ class Windows:
         return [(self.closures.first_open(time), -release) for time, release in zip(earliest, self.outs.release)]
 
     def delayed_roll_ins(self, roll_ins: Sequence[int], roll_outs: Sequence[int]) -> list[int]:
-        """Each roll-in, last first, at its latest feasible minute. One that brings no cars gains nothing by the end."""
-        delayed, windows, time = list(roll_ins), self.roll_in_windows(roll_outs), max(*roll_ins, *roll_outs)
+        """Returns each roll-in, last first, at its latest feasible minute.
+
+        One that brings no cars gains nothing by the end.
+        """
+        delayed = list(roll_ins)
+        windows = self.roll_in_windows(roll_outs)
+        time = max(*roll_ins, *roll_outs)
         for train, limit in reversed(list(zip(np.argsort(roll_ins), self.ins.limits()))):
             delayed[train] = self.closures.last_open(min(time, limit, int(windows[train, 1])))
             time = delayed[train] - self.ins.gap
         return delayed
 
     def due_times(self) -> tuple[list[int], list[int], list[int]]:
-        """Latest times that can all be kept together: of each roll-in, of the k-th roll-in, and of each roll-out.
+        """Returns latest times that can all be kept together.
+
+        They are those of each roll-in, of the k-th roll-in, and of each roll-out.
 
         Packing is a heuristic. Where no try keeps every window, the one that misses by least guides the ants.
         """
-        rng, tries, limits = np.random.default_rng(0), [], self.ins.limits()
-        out_windows, count = np.array(self.roll_out_windows()), max(len(self.ins.names), len(self.outs.names))
+        rng = np.random.default_rng(0)
+        tries = []
+        limits = self.ins.limits()
+        out_windows = np.array(self.roll_out_windows())
+        count = max(len(self.ins.names), len(self.outs.names))
         for attempt in range(_PACKING_TRIES):
             noise = rng.normal(0, self.ins.gap + self.outs.gap, count) * min(attempt, 1)  # none at first
             outs = _pack_late(
@@ -165,7 +188,8 @@ class Windows:
         return min(tries)[1]
 
     def obstacles(self) -> Iterator[str]:
-        ins, outs = self.ins, self.outs
+        ins = self.ins
+        outs = self.outs
         for i, o in self.cars:
             if self.closures.first_open(ins.release[i] + self.build) > -outs.release[o]:
                 minutes = self.ticks.number(-outs.enters[o] - ins.enters[i])

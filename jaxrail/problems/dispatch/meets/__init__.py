@@ -1,1 +1,1 @@
-"""The beam search on dispatch: it decides one meet after another."""
+"""The beam search on dispatch decides one meet after another."""

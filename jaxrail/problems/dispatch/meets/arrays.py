@@ -1,4 +1,4 @@
-"""The pairs of opposing trains that may meet, in the order in which the beam decides them."""
+"""Lists the pairs of opposing trains that may meet, in the order in which the beam decides them."""
 
 import itertools
 from collections import defaultdict
@@ -16,10 +16,13 @@ from jaxrail.problems.dispatch.model import Priorities
 
 _SPARE = -1  # train, or slot
 _NO_LIMIT = -FAR // 2
-_MOST_TRAINS, _MOST_LEVELS, _MOST_CELLS = 2**12, 2**15, 2**21  # the tables then take 50 MiB, and some seconds to build
+# The tables then take 50 MiB, and some seconds to build
+_MOST_TRAINS = 2**12
+_MOST_LEVELS = 2**15
+_MOST_CELLS = 2**21
 
 
-class _Way(NamedTuple):
+class _Course(NamedTuple):
     places: np.ndarray  # in its direction
     times: np.ndarray  # at each of them, if it never waits
     loops: np.ndarray  # the positions in `places` where it may wait
@@ -32,8 +35,8 @@ class _Way(NamedTuple):
         return (places - self.places[0]) * self.direction
 
 
-def _shared(way: _Way, other: _Way) -> np.ndarray:
-    """The places of both, in the first one's direction."""
+def _shared(way: _Course, other: _Course) -> np.ndarray:
+    """Returns the places of both, in the first one's direction."""
     return way.places[(way.places >= other.places.min()) & (way.places <= other.places.max())]
 
 
@@ -41,7 +44,9 @@ class _Pairs:
     """A train's last pair is with the spare train, which sees it to its destination."""
 
     def __init__(self, model: Priorities) -> None:
-        self._model, self._line, self._typical_run = model, jax.device_get(model.line), int(model.typical_run)
+        self._model = model
+        self._line = jax.device_get(model.line)
+        self._typical_run = int(model.typical_run)
         self._ways = [self._way(Leg(*legs.T)) for legs in np.split(self._line.legs, self._line.trains)]
         middles = [self._time_at_the_middle(way) for way in self._ways]
         self._rank = np.argsort(np.argsort(middles, kind="stable"))
@@ -51,20 +56,23 @@ class _Pairs:
         )
 
     @staticmethod
-    def _way(legs: Leg) -> _Way:
+    def _way(legs: Leg) -> _Course:
         count = int((legs.section >= 0).sum())
         section, place, run, planned, capacity = (np.asarray(field[:count], np.int64) for field in legs)
         end = place[-1] + (1 if place[-1] == section[-1] else -1)
-        return _Way(np.append(place, end), np.append(planned, planned[-1] + run[-1]), np.flatnonzero(capacity > 0))
+        return _Course(np.append(place, end), np.append(planned, planned[-1] + run[-1]), np.flatnonzero(capacity > 0))
 
-    def _time_at_the_middle(self, way: _Way) -> float:
-        """A train that does not pass there is taken to run on at a typical speed."""
+    def _time_at_the_middle(self, way: _Course) -> float:
+        """Returns when a train passes the middle of the line.
+
+        A train that does not pass there is taken to run on at a typical speed.
+        """
         middle = self._line.places // 2
         nearest = np.clip(middle, way.places.min(), way.places.max())
         return float(way.times[way.position(nearest)] + (middle - nearest) * way.direction * self._typical_run)
 
     def _may_meet(self, up: int) -> np.ndarray:
-        """The down trains that do, if neither of the two loses more than the longest journey takes."""
+        """Returns the down trains that an up train may meet, if neither loses more than the longest journey takes."""
         first, last, low, high = self._extents[self._downs].T
         start, end, own_low, own_high = self._extents[up]
         is_near = (first < end + self._longest) & (start < last + self._longest)
@@ -95,7 +103,7 @@ class _Pairs:
         return leaders
 
     def _in_order(self) -> list[tuple[int, int]]:
-        """By the time of the meet, so that each train takes the opposing ones in their order."""
+        """Orders the pairs by the time of the meet, so that each train takes the opposing ones in their order."""
         keys: dict[Any, tuple[float, int, int]] = {}
         for up in self._ups.tolist():
             for down in self._may_meet(up).tolist():
@@ -109,22 +117,28 @@ class _Pairs:
         return sorted(keys, key=keys.__getitem__) + [(_SPARE, _SPARE)] * (self.levels - len(keys))
 
     def _slots(self, turns: dict[int, list[int]]) -> dict[int, int]:
-        """A train keeps its slot from its first level until the trains behind it are through."""
+        """Gives each train a slot in a node.
+
+        A train keeps its slot from its first level until the trains behind it are through.
+        """
         ends = {train: own[-1] for train, own in turns.items()}
         for train, leader in self._leaders.items():
             if leader != _SPARE:
                 ends[leader] = max(ends[leader], turns[train][-1])
-        taken_until, slots = list[int](), {}
+        taken_until: list[int] = []
+        slots = {}
         for train in sorted(turns, key=turns.__getitem__):
             slots[train] = next((n for n, end in enumerate(taken_until) if end < turns[train][0]), len(taken_until))
             taken_until[slots[train] : slots[train] + 1] = [ends[train]]
         return slots
 
     def _spacing(self, train: int) -> np.ndarray:
-        way, spacing = self._ways[train], np.full(self._line.places, _NO_LIMIT)
+        way = self._ways[train]
+        spacing = np.full(self._line.places, _NO_LIMIT)
         if self._leaders[train] != _SPARE:
             ahead = self._ways[self._leaders[train]]
-            own, other = way.position(shared := _shared(way, ahead)), ahead.position(shared)
+            own = way.position(shared := _shared(way, ahead))
+            other = ahead.position(shared)
             gaps = ahead.times[other] + self._line.headway - way.times[own]
             spacing[own[:-1]] = np.maximum(gaps[:-1], gaps[1:])
         return np.maximum.reduceat(spacing, way.loops)
@@ -142,23 +156,30 @@ class _Pairs:
         return Loops(*arrays)
 
     def _options(self, waiter: int, passer: int) -> dict[str, Any]:
-        """The fields of a `Side` that say where it may wait."""
+        """Returns the fields of a `Side` that say where it may wait."""
         lag, passed, onward = np.zeros((3, self._line.places), np.int64)
-        lag[:], count, edge = _NO_LIMIT, int(waiter == _SPARE), 1
+        lag[:] = _NO_LIMIT
+        count = int(waiter == _SPARE)
+        edge = 1
         if waiter == _SPARE and passer != _SPARE:
             passed[:] = onward[:] = len(self._ways[passer].loops)
         elif passer != _SPARE:
-            way, other = self._ways[waiter], self._ways[passer]
+            way = self._ways[waiter]
+            other = self._ways[passer]
             start, end = way.position(_shared(way, other)[[0, -1]])
             loops = way.loops[way.loops < end]
-            count, edge, own = len(loops), int((loops <= start).sum()), np.maximum(loops, start)
+            count = len(loops)
+            edge = int((loops <= start).sum())
+            own = np.maximum(loops, start)
             others = other.position(way.places[own])
-            lag[:count], passed[:count] = other.times[others] - way.times[own], np.searchsorted(other.loops, others)
+            lag[:count] = other.times[others] - way.times[own]
+            passed[:count] = np.searchsorted(other.loops, others)
             onward[:count] = np.searchsorted(other.loops, others + (own > start))
         return {"usable": count, "edge": edge, "lag": lag, "passed": passed, "onward": onward}
 
     def build(self) -> Meets:
-        pairs, turns = self._in_order(), defaultdict[int, list[int]](list)
+        pairs = self._in_order()
+        turns: defaultdict[int, list[int]] = defaultdict(list)
         for level, train in ((level, train) for level, pair in enumerate(pairs) for train in pair if train != _SPARE):
             turns[train].append(level)
         slots = self._slots(turns)
@@ -170,7 +191,8 @@ class _Pairs:
             return slots[train] if train != _SPARE and turns[train][0] < level else size - 1
 
         def side(level: int, number: int) -> dict[str, Any]:
-            train, other = pairs[level][number], pairs[level][1 - number]
+            train = pairs[level][number]
+            other = pairs[level][1 - number]
             later = following.get((train, level))
             partner = _SPARE if later is None else pairs[later][1 - number]
             is_ready = later is not None and previous.get((partner, later), -1) < level

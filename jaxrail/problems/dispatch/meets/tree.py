@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrail.core.random import mix
-from jaxrail.encodings.decisions import DecisionModel
 from jaxrail.problems.dispatch.model import Priorities
 from jaxrail.problems.dispatch.traffic import FLAG_BITS, HOLD, STAY
 from jaxrail.xla.calls import unfused
@@ -22,7 +21,9 @@ from jaxrail.xla.indexing import at, choose, take
 _NEAR = -1, 0, 1  # the loops that are tried, from the last one that the waiter can reach in time
 _FIRST_LOOP = len(_NEAR)  # one more option: the first that it may still wait at
 _OPTIONS = _FIRST_LOOP + 1
-_BINS, _BINS_IN_A_RUN = 1024, 32  # of the difference between two trains' delays
+# The difference between two trains' delays is looked up in bins.
+_BINS = 1024
+_BINS_IN_A_RUN = 32
 
 
 class Loops(NamedTuple):
@@ -90,20 +91,23 @@ def _wait_cost(loops: Loops, loop: Array, wait: Array, has_stopped: Array) -> Ar
 
 
 def _hold_for_headway(loops: Loops, train: TrainState, leader: TrainState, end: Array) -> Array:
-    """On the way to the loop `end`. The gap between two trains changes steadily, so both ends of the way suffice."""
+    """Holds a train for the headway, on its way to the loop `end`.
+
+    The gap between two trains changes steadily, so both ends of the way suffice.
+    """
     spacing = jnp.maximum(take(loops.spacing, train.loop), take(loops.spacing, jnp.maximum(end - 1, 0)))
     return jnp.where(end > train.loop, jnp.maximum(leader.arrived + spacing - train.delay, 0), 0)
 
 
 def _loop_of(side: Side, waiter: TrainState, option: Array, in_time: Array) -> Array:
-    """`in_time` counts the loops that the waiter reaches before the passer."""
+    """Returns the loop at which a train waits. `in_time` counts the loops that the waiter reaches before the passer."""
     near = jnp.maximum(in_time, side.edge) - 1 + _NEAR[0] + option
     wanted = jnp.maximum(jnp.where(option == _FIRST_LOOP, 0, near), waiter.loop)
     return jnp.clip(wanted, 0, jnp.maximum(side.usable - 1, 0))
 
 
 def _code(side: Side, train: TrainState) -> Array:
-    """A train's part of the hash. It is 0 at the start, so a slot needs no clearing."""
+    """Returns a train's part of the hash. It is 0 at the start, so a slot needs no clearing."""
     state = mix(train.delay.astype(jnp.uint32)) + (2 * train.loop + train.has_stopped).astype(jnp.uint32)
     return mix(state * (2 * side.train.astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B1))
 
@@ -112,7 +116,32 @@ def _in_slot(table: Array, slot: Array) -> TrainState:
     return TrainState(*at(table, slot))
 
 
-class Meets(Priorities, DecisionModel):
+def _after_waiting(train: TrainState, loop: Array, hold: Array, wait: Array) -> TrainState:
+    """Returns a train's state once it has been held before a loop, and has waited at that loop."""
+    arrived = train.delay + hold
+    has_waited = wait + hold > 0
+    return TrainState(
+        delay=arrived + wait,
+        arrived=arrived,
+        loop=jnp.where(has_waited, loop, train.loop),
+        has_stopped=jnp.where(has_waited, wait > 0, train.has_stopped),
+    )
+
+
+def _after_passing(train: TrainState, onward: Array, hold: Array) -> TrainState:
+    """Returns a train's state once it has been held, and has run past a meet to the loop `onward`."""
+    delay = train.delay + hold
+    has_stopped = jnp.where(onward > train.loop, 0, train.has_stopped)
+    return TrainState(delay, delay, jnp.maximum(onward, train.loop), has_stopped)
+
+
+class Meets(Priorities):
+    """It adds a tree for the beam. Each level decides one meet, and the few ways to settle it are a node's children.
+
+    A node holds all that the later decisions depend on. It simplifies the rules: the cost that counts is the decoder's,
+    for the genome that the choices lead to.
+    """
+
     loops: Loops
     sides: tuple[Side, Side]
     no_trains: Array  # int32[slots, TrainState]
@@ -134,13 +163,19 @@ class Meets(Priorities, DecisionModel):
         return Pair(sides, (up, down))
 
     def _estimate(self, level: Array) -> Array:
-        """float32[bins]: the cheapest meet, by the up train's delay less the down train's, if no other mattered."""
-        (sides, loops), margin = self._pair(level), self.line.margin
-        differences, places = (jnp.arange(_BINS) - _BINS // 2) * self._bin_width, jnp.arange(self.line.places)[:, None]
+        """Returns the cost of the cheapest meet, if no other mattered.
+
+        It is float32[bins], by the up train's delay less the down train's.
+        """
+        sides, loops = self._pair(level)
+        margin = self.line.margin
+        differences = (jnp.arange(_BINS) - _BINS // 2) * self._bin_width
+        places = jnp.arange(self.line.places)[:, None]
 
         def cheapest(side: Side, own: Loops, other: Loops, lag: Array) -> Array:
             hold = jnp.where(places < side.edge, 0, jnp.maximum(margin - lag, 0))
-            wait, no = jnp.maximum(lag + hold + margin, 0), jnp.int32(0)
+            wait = jnp.maximum(lag + hold + margin, 0)
+            no = jnp.int32(0)
             # Half of the passers have stopped before, and need only wait longer.
             held = jnp.where(hold > 0, other.stop_cost[0] / 2 + other.delay_cost[0] * hold, 0)
             return jnp.where(places < side.usable, _wait_cost(own, places, wait, no) + held, jnp.inf).min(axis=0)
@@ -155,49 +190,56 @@ class Meets(Priorities, DecisionModel):
         return Decision(pair, tuple(map(self._pair, later)), jax.vmap(self._estimate)(jnp.stack([level, *later])))
 
     def _meet(self, pair: Pair, table: Array, option: Array, waits: int) -> _Meet:
-        """The train of side `waits` stands at a loop. If the passer would be there too soon, it is held before."""
-        side, other, margin = pair.sides[waits], pair.sides[1 - waits], self.line.margin
-        own_loops, other_loops = pair.loops[waits], pair.loops[1 - waits]
-        waiter, passer = _in_slot(table, side.last_slot), _in_slot(table, other.last_slot)
-        in_time = jnp.sum(side.lag >= margin + waiter.delay - passer.delay, dtype=jnp.int32)
-        loop = _loop_of(side, waiter, option, in_time)
-        is_edge, passed, onward = loop < side.edge, take(side.passed, loop), take(side.onward, loop)
+        """Settles a meet: the train of side `waits` stands at a loop, and the other one passes it."""
+        side = pair.sides[waits]
+        other = pair.sides[1 - waits]
+        own_loops = pair.loops[waits]
+        other_loops = pair.loops[1 - waits]
+        waiter = _in_slot(table, side.last_slot)
+        passer = _in_slot(table, other.last_slot)
+        margin = self.line.margin
 
+        # The options count from the last loop that the waiter reaches before the passer does.
+        loops_in_time = jnp.sum(side.lag >= margin + waiter.delay - passer.delay, dtype=jnp.int32)
+        loop = _loop_of(side, waiter, option, loops_in_time)
+        is_edge = loop < side.edge
+        passed = take(side.passed, loop)
+        onward = take(side.onward, loop)
+
+        # Each keeps its headway to the train ahead. The passer is also held if it would get to the loop too soon.
         own_hold = _hold_for_headway(own_loops, waiter, _in_slot(table, side.leader_slot), loop)
         lag = take(side.lag, loop) + passer.delay - waiter.delay - own_hold
         hold = _hold_for_headway(other_loops, passer, _in_slot(table, other.leader_slot), onward)
         hold = jnp.maximum(hold, jnp.where(is_edge, 0, margin - lag))
         wait = jnp.maximum(lag + hold + margin, 0)
 
-        stays = (loop == waiter.loop) & (waiter.has_stopped > 0)
-        cost = _wait_cost(own_loops, loop, wait, stays)
+        # A train that stands at a loop already pays for no second stop there.
+        stands_there = (loop == waiter.loop) & (waiter.has_stopped > 0)
+        cost = _wait_cost(own_loops, loop, wait, stands_there)
         cost += _wait_cost(own_loops, waiter.loop, own_hold, waiter.has_stopped)
         cost += _wait_cost(other_loops, passer.loop, hold, passer.has_stopped)
+
+        # Neither train can go back to a loop that an earlier meet has taken it past.
         can_wait = (side.usable > 0) & ((loop >= waiter.loop) | (wait == 0))
-        can_be_held, runs_through = passer.loop < passed, is_edge | (passer.loop + passer.has_stopped == passed)
+        can_be_held = passer.loop < passed
+        runs_through = is_edge | (passer.loop + passer.has_stopped == passed)
         is_allowed = can_wait & (can_be_held | (runs_through & (hold == 0)))
 
-        arrived, delay, has_moved = waiter.delay + own_hold, passer.delay + hold, onward > passer.loop
-        has_waited = wait + own_hold > 0
-        waited = TrainState(
-            delay=arrived + wait,
-            arrived=arrived,
-            loop=jnp.where(has_waited, loop, waiter.loop),
-            has_stopped=jnp.where(has_waited, wait > 0, waiter.has_stopped),
-        )
-        gone = TrainState(delay, delay, jnp.maximum(onward, passer.loop), jnp.where(has_moved, 0, passer.has_stopped))
+        waited = _after_waiting(waiter, loop, own_hold, wait)
+        gone = _after_passing(passer, onward, hold)
         return _Meet((gone, waited) if waits else (waited, gone), cost, is_allowed)
 
     def _judge(
         self, decision: Decision, node: Node, trains: tuple[TrainState, ...], cost: Array
     ) -> tuple[Array, Array]:
-        """The score and the hash of a child, from its up and its down train."""
+        """Returns the score and the hash of a child, from its up and its down train."""
 
         def estimate(row: int, up: TrainState, down: TrainState) -> Array:
             difference = ((up.delay - down.delay) * (1 / self._bin_width) + _BINS // 2 + 0.5).astype(jnp.int32)
             return take(decision.estimates[row], jnp.clip(difference, 0, _BINS - 1))
 
-        sides, code = decision.pair.sides, node.hash
+        sides = decision.pair.sides
+        code = node.hash
         before = [_in_slot(node.trains, side.last_slot) for side in sides]
         down, up = (_in_slot(node.trains, side.next_slot) for side in sides)
         score = node.score + cost - estimate(0, *before) + estimate(1, trains[0], down) + estimate(2, up, trains[1])
@@ -218,14 +260,20 @@ class Meets(Priorities, DecisionModel):
         return choose(child < _OPTIONS, *(self._meet(pair, table, child % _OPTIONS, waits) for waits in (0, 1)))
 
     def _moved(self, pair: Pair, table: Array, meet: _Meet) -> Array:
-        """Not by `put`: fused with the reads of `_chosen`, XLA's CPU code for it gives equal nodes different rows."""
+        """Returns the rows after a train has moved.
+
+        Not by `put`: fused with the reads of `_chosen`, XLA's CPU code for it gives equal nodes different rows.
+        """
         slots = jnp.arange(len(table))[:, None]
         for side, train in zip(pair.sides, meet.trains):
             table = jnp.where((slots == side.slot) & (side.train < self.line.trains), jnp.stack(train), table)
         return table
 
     def _is_stuck(self, decision: Decision, table: Array) -> Array:
-        """A waiter's first loop leaves the passer most room. Unchecked, such cheap nodes would crowd out all others."""
+        """Says whether a train's next meet is impossible everywhere.
+
+        A waiter's first loop leaves the passer most room. Unchecked, such cheap nodes would crowd out all others.
+        """
         is_stuck = jnp.bool_(False)
         for side, pair in zip(decision.pair.sides, decision.next_pairs):
             up, down = (self._meet(pair, table, jnp.int32(_FIRST_LOOP), waits).is_allowed for waits in (0, 1))
@@ -239,10 +287,11 @@ class Meets(Priorities, DecisionModel):
         return Node(table, score, code, unfused(Meets._is_stuck, self, decision, table))
 
     def planned_waits(self, choices: Array) -> Array:
-        """int32[trains, places]"""
+        """Returns the wait that the genes ask for, as int32[trains, places]."""
 
         def one_level(table: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-            pair, waits = self._pair(step[0]), []
+            pair = self._pair(step[0])
+            waits = []
             meet = unfused(Meets._chosen, self, pair, table, step[1])
             for side, loops, new in zip(*pair, meet.trains):
                 old = _in_slot(table, side.last_slot)

@@ -1,4 +1,4 @@
-"""From a DISPLIB problem to the arrays of the greedy decoder."""
+"""Builds the arrays of the greedy decoder from a DISPLIB problem."""
 
 from collections import Counter, defaultdict
 from typing import Any
@@ -22,20 +22,25 @@ from jaxrail.problems.network.instance import (
 
 
 def _table(rows: list[Any], width: int) -> Any:
-    """With at least one spare row."""
+    """Builds a table with at least one spare row."""
     table = np.zeros((rounded_up(len(rows) + 1, 64), width), np.int32)
     table[: len(rows)] = np.reshape(rows, (len(rows), width))
     return table
 
 
 def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
-    """A train that starts on the track is sure to hold it from its latest start to its earliest leaving."""
+    """Returns the spans that are held from the start.
+
+    A train that starts on the track is sure to hold it from its latest start to its earliest leaving.
+    """
     users = Counter(name for train in instance.trains for name in {u.resource for o in train for u in o.resources})
     shape = rounded_up(len(resources) + 1, 32), rounded_up(max(users.values(), default=0) * 3 // 2 + 2, 8)
     at_most("resources times trains on the busiest one", shape[0] * shape[1], 50_000_000)
-    spans, counts = np.zeros((*shape, 3), np.int32), np.zeros(shape[0], np.int32)
+    spans = np.zeros((*shape, 3), np.int32)
+    counts = np.zeros(shape[0], np.int32)
     for number, train in enumerate(instance.trains):
-        entry, starts = train[0], earliest_starts(train)
+        entry = train[0]
+        starts = earliest_starts(train)
         leaves = min((starts[successor] for successor in entry.successors), default=HORIZON)
         for name, release in {usage.resource: usage.release_time for usage in entry.resources}.items():
             if entry.start_ub is not None and entry.start_ub < leaves + release:
@@ -46,14 +51,16 @@ def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
 
 
 def build(instance: Instance, scale: int) -> GreedyInsertion:
-    resources, terms_of = resource_numbers(instance), defaultdict(list)
+    resources = resource_numbers(instance)
+    terms_of = defaultdict(list)
     for term in instance.objective:
         terms_of[term.train, term.operation + 1].append((min(term.threshold, 2 * HORIZON), term.coeff, term.increment))
 
     nodes, successors, usages, terms, roots, owner = ([] for _ in range(6))  # type: ignore[var-annotated]
     depth = 0
     for number, train in enumerate(instance.trains):
-        starts, remaining = [0, *earliest_starts(train)], [0, *least_to_exit(train, [o.min_duration for o in train])]
+        starts = [0, *earliest_starts(train)]
+        remaining = [0, *least_to_exit(train, [o.min_duration for o in train])]
         depth = max(depth, 1 - least_to_exit(train, [-1] * len(train))[0])
         roots.append(len(nodes))
         owner += [number] * (len(train) + 1)

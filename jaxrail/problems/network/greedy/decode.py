@@ -129,7 +129,7 @@ class Infrastructure(PyTree):
         return Node(*at(self.nodes, number))
 
     def _narrow(self, bookings: Bookings, train: Array, node: Node, time: Array, usages: Array) -> _Window:
-        """One look at every booking of the operation's resources: when those in the way end, and the next begins."""
+        """Looks at every booking of the operation's resources. Finds when those in the way end, and the next begins."""
 
         def use(order: Array, window: _Window) -> _Window:
             resource, release = at(self.usage, node.first_usage + order)
@@ -145,28 +145,33 @@ class Infrastructure(PyTree):
         return lax.fori_loop(0, usages, use, _Window(time, jnp.int32(NEVER)))
 
     def _request(self, genes: Array, floors: Array, step: Step, order: Array) -> _Request:
-        """What a train hopes for from one of its successors."""
+        """Returns what a train hopes for from one of its successors."""
         here = self.node(step.node)
         number = at(self.successor, here.first_successor + order)
-        node, gene = self.node(number), at(genes, number)
+        node = self.node(number)
+        gene = at(genes, number)
         ready = jnp.maximum(step.start + here.duration, at(floors, number))
         start = jnp.maximum(jnp.maximum(ready, node.earliest + (gene >> DISLIKE_BITS)), node.release)
         rest = node.remaining + at(self.dislikes, gene & (2**DISLIKE_BITS - 1))
         return _Request(number, start, jnp.minimum(step.until, node.deadline), rest)
 
     def _look(self, bookings: Bookings, genes: Array, train: Array, step: Step, floors: Array, fork: _Fork) -> _Fork:
-        """One look for room in one successor. If a booking is in the way, the next look begins at its end."""
+        """Looks once for room in one successor. If a booking is in the way, the next look begins at its end."""
         request = self._request(genes, floors, step, fork.order)
         time = jnp.maximum(request.start, fork.time)
         latest = jnp.minimum(request.latest, fork.best.exit - request.rest - 1)
         node = self.node(request.node)
         start, until = self._narrow(bookings, train, node, time, jnp.where(time <= latest, node.usages, 0))
-        fits, looks_again = (start == time) & (start <= latest), (start > time) & (start <= latest)
+        fits = (start == time) & (start <= latest)
+        looks_again = (start > time) & (start <= latest)
         best = choose(fits, _Option(start + request.rest, Step(request.node, start, until)), fork.best)
         return _Fork(fork.order + ~looks_again, jnp.where(looks_again, start, -NEVER), best)
 
     def _route(self, placed: _Placed, genes: Array, train: Array, row: Array) -> _Path:
-        """Depth first, to the successor with the earliest hoped-for exit. A dead end raises that operation's floor."""
+        """Routes a train depth first, to the successor with the earliest hoped-for exit.
+
+        A dead end raises that operation's floor.
+        """
         zero = jnp.int32(0)
         untried = _Fork(zero, jnp.int32(-NEVER), _Option(jnp.int32(NEVER), Step(zero, zero, zero)))
 
@@ -174,7 +179,8 @@ class Infrastructure(PyTree):
             step = Step(*at(path.steps, row + path.length - 1))
             fork = self._look(placed.bookings, genes, train, step, path.floors, path.fork)
             is_decided = fork.order == self.node(step.node).successors
-            advances, retreats = is_decided & (fork.best.exit < NEVER), is_decided & (fork.best.exit == NEVER)
+            advances = is_decided & (fork.best.exit < NEVER)
+            retreats = is_decided & (fork.best.exit == NEVER)
             floors = put_if(retreats, path.floors, step.node, step.until + 1)
             steps = put_if(advances, path.steps, row + path.length, jnp.stack(fork.best.step))
             length = path.length + advances - retreats
@@ -187,11 +193,15 @@ class Infrastructure(PyTree):
         return lax.while_loop(lambda path: path.goes_on, explore, start)
 
     def _book(self, bookings: Bookings, train: Array, steps: Array, row: Array, length: Array) -> Bookings:
-        """A span joins its resource's last one if it continues it or no slot is left: never too little is held."""
+        """Books a train's resources.
+
+        A span joins its resource's last one if it continues it or no slot is left: never too little is held.
+        """
 
         def book_step(order: Array, bookings: Bookings) -> Bookings:
             number, start, _ = at(steps, row + order)
-            node, leave = self.node(number), jnp.where(order + 1 < length, at(steps, row + order + 1)[1], 2 * HORIZON)
+            node = self.node(number)
+            leave = jnp.where(order + 1 < length, at(steps, row + order + 1)[1], 2 * HORIZON)
 
             def placed(bookings: Bookings, resource: Array, span: Array) -> tuple[Array, Array]:
                 count = at(bookings.counts, resource)
@@ -213,16 +223,18 @@ class Infrastructure(PyTree):
 
     def place(self, order: Array, genes: Array) -> Ways:
         def place_train(placed: _Placed, rank: Array) -> tuple[_Placed, Array]:
-            train, row = at(order, rank), rank * self.depth
+            train = at(order, rank)
+            row = rank * self.depth
             steps, floors, length, *_ = self._route(placed, genes, train, row)
             return _Placed(self._book(placed.bookings, train, steps, row, length), steps, floors), length
 
-        steps, floors = jnp.zeros((len(order) * self.depth + 1, 3), jnp.int32), jnp.zeros(len(self.nodes), jnp.int32)
+        steps = jnp.zeros((len(order) * self.depth + 1, 3), jnp.int32)
+        floors = jnp.zeros(len(self.nodes), jnp.int32)
         placed, lengths = lax.scan(place_train, _Placed(self.reserved, steps, floors), jnp.arange(len(order)))
         return Ways(placed.steps, lengths)
 
     def shift_left(self, ways: Ways) -> Timed:
-        """Keep the order on every resource, and start each event as early as that order allows."""
+        """Keeps the order on every resource, and starts each event as early as that order allows."""
 
         def start_of(
             events: Array, freed: Array, nodes: tuple[Node, Node], usage: Array, rank: Array, event: Array

@@ -1,18 +1,18 @@
-"""The genomes of the greedy decoder: an order of the trains, with or without a gene for each operation."""
+"""Defines the genomes of the greedy decoder: an order of the trains, with or without a gene for each operation."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings import orders
+from jaxrail.encodings.model import Model
 from jaxrail.encodings.sequences import SequenceModel
 from jaxrail.kernels import kernel
-from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS, Infrastructure, Node, Timed, Ways
 from jaxrail.xla.indexing import take
 
 
-class GreedyInsertion(BranchingModel):
+class GreedyInsertion(Model):
     """A genome is the order of the trains, followed by a gene for each node."""
 
     infrastructure: Infrastructure
@@ -22,6 +22,8 @@ class GreedyInsertion(BranchingModel):
     typical_cost: Array  # float32[]: of such a wait
 
     cost_dtype = jnp.float32
+    cpu_chunk = 16  # its members gain nothing by being decoded together
+    tries = 1
 
     @property
     def trains(self) -> int:
@@ -49,7 +51,8 @@ class GreedyInsertion(BranchingModel):
 
     def sample(self, rngs: CounterRng) -> Array:
         nodes = jnp.arange(len(self.owner))
-        order, noise = jnp.argsort(rngs.bits(jnp.arange(self.trains)).T, axis=1), rngs.fold_in(0).below(nodes, 256).T
+        order = jnp.argsort(rngs.bits(jnp.arange(self.trains)).T, axis=1)
+        noise = rngs.fold_in(0).below(nodes, 256).T
         node = Node(*self.infrastructure.nodes.T)
         may_wait = node.deadline > node.earliest + self.typical_wait
         genes = jnp.where(may_wait, jnp.where(noise == 0, self.typical_wait << DISLIKE_BITS, noise % 2), 0)
@@ -62,19 +65,23 @@ class GreedyInsertion(BranchingModel):
         return self.typical_cost
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
-        order, genes, reorders = genome[: self.trains], genome[self.trains :], rng.below(0, 2) > 0
+        order = genome[: self.trains]
+        genes = genome[self.trains :]
+        reorders = rng.below(0, 2) > 0
         gene = jnp.where(rng.below(3, 2), rng.below(2, 2 * self.typical_wait << DISLIKE_BITS), 0)
         genes = jnp.where(~reorders & (jnp.arange(len(genes)) == rng.below(1, len(genes))), gene, genes)
         moved = take(order, orders.random_move(rng.fold_in(0), self.trains))
         return jnp.concatenate([jnp.where(reorders, moved, order), genes])
 
 
-class InsertionOrder(SequenceModel, BranchingModel):
+class InsertionOrder(SequenceModel):
     """The order alone, for the methods that search permutations."""
 
     whole: GreedyInsertion
 
     cost_dtype = jnp.float32
+    cpu_chunk = 16  # its members gain nothing by being decoded together
+    tries = 1
 
     @property
     def length(self) -> int:

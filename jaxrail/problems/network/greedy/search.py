@@ -1,4 +1,4 @@
-"""The local search on the greedy decoder's genome. Each move changes something near one wait."""
+"""Implements the local search on the greedy decoder's genome. Each move changes something near one wait."""
 
 from typing import NamedTuple
 
@@ -24,9 +24,13 @@ class _State(NamedTuple):
 
 
 def _change_a_wait(model: GreedyInsertion, rng: CounterRng, genome: Array, ways: Ways, timed: Timed) -> Array:
-    """Change the genes or the place of a train that waits, or of the train that it waits for."""
-    order, genes, depth = genome[: model.trains], genome[model.trains :], model.infrastructure.depth
-    move, events, ranks = rng.one_of(0, _MOVES), jnp.arange(model.trains * depth), jnp.arange(model.trains)
+    """Changes the genes or the place of a train that waits, or of the train that it waits for."""
+    order = genome[: model.trains]
+    genes = genome[model.trains :]
+    depth = model.infrastructure.depth
+    move = rng.one_of(0, _MOVES)
+    events = jnp.arange(model.trains * depth)
+    ranks = jnp.arange(model.trains)
     waits = (timed.events[:-1, 1] > 0) & (rng.below(1, 8) > 0)
     preference = jnp.where((jnp.arange(depth) < ways.lengths[:, None]).ravel(), 1 + waits, 0)
     wait = jnp.argmax((preference << 24) + (rng.fold_in(0).bits(events) >> 8).astype(jnp.int32))
@@ -35,12 +39,15 @@ def _change_a_wait(model: GreedyInsertion, rng: CounterRng, genome: Array, ways:
 
     # The operation to change lies a few steps from one of the two events, mostly before it.
     anchor = jnp.where(rng.below(2, 4) < jnp.where(move["hold"], 3, 2), cause, wait)
-    first, length = anchor // depth * depth, at(ways.lengths, anchor // depth)
+    first = anchor // depth * depth
+    length = at(ways.lengths, anchor // depth)
     spread = (rng.uniform(3) ** 2 * 14).astype(jnp.int32) * jnp.where(rng.below(4, 4) > 0, -1, 1)
     node, start, _ = at(ways.steps, jnp.clip(anchor + spread, first + 1, first + jnp.maximum(length - 1, 1)))
-    gene, nodes = at(genes, node), jnp.arange(len(genes))
+    gene = at(genes, node)
+    nodes = jnp.arange(len(genes))
     longer = (rng.uniform(5) ** 2 * 4 * model.typical_wait).astype(jnp.int32)
-    held, dislike = start - model.infrastructure.node(node).earliest + longer, gene % _LEVELS
+    held = start - model.infrastructure.node(node).earliest + longer
+    dislike = gene % _LEVELS
     gene = jnp.where(move["hold"], (held << DISLIKE_BITS) + dislike, gene)
     gene = jnp.where(move["dislike"], gene - dislike + (dislike + 1 + rng.below(6, _LEVELS - 1)) % _LEVELS, gene)
     is_reset = (move["reset some"] & (jnp.abs(nodes - node) < 12)) | move["reset all"]
@@ -67,13 +74,15 @@ class GreedySearch(MetropolisSearch):
         return self._decoded(start.genome)
 
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
-        """Until every train has a way, fewer trains without one is all that counts."""
+        """Tries one move. Until every train has a way, fewer trains without one is all that counts."""
 
         def change(number: Array, genome: Array) -> Array:
             return _change_a_wait(self.model, rng.fold_in(number), genome, state.ways, state.timed)
 
         trial = self._decoded(lax.fori_loop(0, 1 + (rng.below(1, 3) == 0), change, state.current.genome))
-        stuck, was_stuck, noise = jnp.sum(trial.ways.lengths == 0), jnp.sum(state.ways.lengths == 0), rng.exponential(0)
+        stuck = jnp.sum(trial.ways.lengths == 0)
+        was_stuck = jnp.sum(state.ways.lengths == 0)
+        noise = rng.exponential(0)
         is_cheap = trial.current.cost - state.current.cost <= context.cooling.temperature * noise
         accepted = jnp.where(was_stuck > 0, 4 * (stuck - was_stuck) <= noise, is_cheap)
         return accepted, choose(accepted, trial, state)

@@ -1,1 +1,1 @@
-"""The large neighbourhood search on a whole schedule. It serves `wide`."""
+"""This folder holds the large neighbourhood search on a whole schedule. It serves `wide`."""

@@ -1,4 +1,4 @@
-"""From a DISPLIB problem to the arrays of the large neighbourhood search."""
+"""Builds the arrays of the large neighbourhood search from a DISPLIB problem."""
 
 import dataclasses
 from collections import Counter, defaultdict
@@ -26,7 +26,7 @@ class Room(NamedTuple):
 
 
 def _release_times(train: list[Operation]) -> list[dict[str, int]]:
-    """Of each operation's resources, raised so far that they outlast those of the train's earlier operations."""
+    """Returns each operation's release times, raised so that they outlast those of the train's earlier operations."""
     lasting: list[dict[str, int]] = [{} for _ in train]  # seconds after the operation's start
     found = []
     for operation, earlier in zip(train, lasting):
@@ -41,7 +41,9 @@ def _release_times(train: list[Operation]) -> list[dict[str, int]]:
 
 def _most_visits(train: list[Operation], holds: list[set[int]]) -> tuple[int, Counter[int]]:
     """Bounds on the visits of one route: in all, and to each resource."""
-    visits, seen, returns = [len(holds[0])] * len(train), [0] * len(train), set()
+    visits = [len(holds[0])] * len(train)
+    seen = [0] * len(train)
+    returns = set()
     for index, operation in enumerate(train):
         seen[index] |= sum(1 << resource for resource in holds[index])
         for successor in operation.successors:
@@ -53,7 +55,7 @@ def _most_visits(train: list[Operation], holds: list[set[int]]) -> tuple[int, Co
 
 
 def _tick_bits(instance: Instance) -> int:
-    """As fine as leaves room for all trains to run one after the other."""
+    """Makes a tick as fine as leaves room for all trains to run one after the other."""
     horizon = max(operation.start_lb for train in instance.trains for operation in train)
     for train in instance.trains:
         spans = [-o.min_duration - max((usage.release_time for usage in o.resources), default=0) - 1 for o in train]
@@ -73,7 +75,8 @@ class Sizes:
 
     @classmethod
     def of(cls, instance: Instance, room: Room) -> "Sizes":
-        trains, terms = instance.trains, Counter((term.train, term.operation) for term in instance.objective)
+        trains = instance.trains
+        terms = Counter((term.train, term.operation) for term in instance.objective)
         return cls(
             trains=rounded_coarsely(max(len(trains), room.trains) + 1, least=32, steps=1),
             width=rounded_coarsely(max(map(len, trains)) + 2, least=128),
@@ -90,7 +93,8 @@ class Sizes:
         def table(*shape: int, filler: int = 0) -> Any:
             return np.full((self.trains, *shape), filler, np.int32)
 
-        width, uses = self.width, (self.width, self.usages)
+        width = self.width
+        uses = (self.width, self.usages)
         return Train(
             *(table(), table(width), table(width, filler=FAR), table(width), table(width)),
             *(table(*uses, filler=spare_resource), table(*uses), table(self.terms, 3, width)),
@@ -99,10 +103,14 @@ class Sizes:
 
 
 def _graphs(instance: Instance, room: Room) -> Graphs:
-    numbers, sizes, bits = displib.resource_numbers(instance), Sizes.of(instance, room), _tick_bits(instance)
+    numbers = displib.resource_numbers(instance)
+    sizes = Sizes.of(instance, room)
+    bits = _tick_bits(instance)
     at_most("trains times the size of the largest one, for `wide`,", sizes.cells, MOST_CELLS)
     resources = rounded_coarsely(len(numbers) + 1, least=256, steps=1)
-    tables, most_visits, visitors = sizes.blank(resources - 1), 0, Counter[int]()
+    tables = sizes.blank(resources - 1)
+    most_visits = 0
+    visitors: Counter[int] = Counter()
 
     for number, train in enumerate(instance.trains):
         own = slice(1, len(train) + 1)
@@ -118,7 +126,8 @@ def _graphs(instance: Instance, room: Room) -> Graphs:
             tables.resources[number, node, : len(held)] = list(held)
             tables.clearing[number, node, : len(held)] = list(held.values())
         arcs = [(0, 1), *((node, later + 1) for node, o in enumerate(train, 1) for later in o.successors)]
-        tables.arcs[number], tables.arc[number, : len(arcs)] = len(arcs), sorted(arcs, key=lambda arc: arc[1])
+        tables.arcs[number] = len(arcs)
+        tables.arc[number, : len(arcs)] = sorted(arcs, key=lambda arc: arc[1])
         in_all, to_each = _most_visits(train, list(map(set, holds)))
         most_visits = max(most_visits, in_all)
         visitors += to_each
@@ -138,8 +147,11 @@ def _graphs(instance: Instance, room: Room) -> Graphs:
 
 
 def build(instance: Instance, scale: int, room: Room) -> WholeSchedule:
-    tables, (wait, cost), trains = _graphs(instance, room), displib.typical_wait(instance), instance.trains
-    size, ticks = len(tables.trains.nodes), 1 << int(tables.tick_bits)
+    tables = _graphs(instance, room)
+    wait, cost = displib.typical_wait(instance)
+    trains = instance.trains
+    size = len(tables.trains.nodes)
+    ticks = 1 << int(tables.tick_bits)
 
     def padded(values: Any, filler: int, dtype: Any = np.int32) -> Any:
         return np.array([*values, *[filler] * (size - len(trains))], dtype)
@@ -149,7 +161,8 @@ def build(instance: Instance, scale: int, room: Room) -> WholeSchedule:
     exits = np.array([earliest_starts(train)[-1] for train in trains])
     turns = np.argsort(np.lexsort((exits, np.logical_not(is_bound))))
     rates: Any = np.zeros(size, np.float32)
-    owners, coefficients = [t.train for t in instance.objective], [t.coeff / ticks for t in instance.objective]
+    owners = [t.train for t in instance.objective]
+    coefficients = [t.coeff / ticks for t in instance.objective]
     np.maximum.at(rates, owners, coefficients)
     by_entry = displib.order_of_entry(instance)
     fields: dict[str, Any] = {

@@ -1,4 +1,4 @@
-"""Which trains a move removes: one, and a few that come close before or after those chosen so far."""
+"""Chooses which trains a move removes: one, and a few that come close before or after those chosen so far."""
 
 from typing import NamedTuple
 
@@ -26,11 +26,16 @@ class Chosen(NamedTuple):
 def _blocker(
     graphs: Graphs, schedule: Schedule, rng: CounterRng, chosen: Chosen, typical_wait: Array
 ) -> tuple[Array, Array]:
-    """The closer a neighbour in some queue, the likelier it is. Also says when the two meet."""
-    timings, is_chosen = schedule.timings, chosen.turns < NEVER
+    """Draws a train that is in the way.
+
+    The closer a neighbour in some queue, the likelier it is. Also says when the two meet.
+    """
+    timings = schedule.timings
+    is_chosen = chosen.turns < NEVER
     train = first_least(jnp.where(is_chosen, rng.fold_in(0).uniform(jnp.arange(len(is_chosen))), 1))[0]
     own, before, after = row((timings, schedule.links.before, schedule.links.after), train)
-    others, times = graphs.train_of(jnp.concatenate([before, after])), jnp.tile(own.enter, 2)
+    others = graphs.train_of(jnp.concatenate([before, after]))
+    times = jnp.tile(own.enter, 2)
     slack = jnp.concatenate([own.enter - of_visits(timings.free, before), of_visits(timings.enter, after) - own.free])
     away = jnp.where(chosen.size > 1, jnp.abs(times - chosen.time), 0)
     distance = (slack + _AWAY * away) / typical_wait + _CLOSE
@@ -42,7 +47,10 @@ def _blocker(
 def turns_around(
     graphs: Graphs, schedule: Schedule, rng: CounterRng, train: Array, most: Array, typical_wait: Array
 ) -> Chosen:
-    """`train` itself tends to go early. If it goes alone, the time is still one at which it meets another."""
+    """Chooses the trains that a move removes, and their turns.
+
+    `train` itself tends to go early. If it goes alone, the time is still one at which it meets another.
+    """
     size = jnp.minimum(_LEAST + rng.uniform(1) ** 1.5 * (most + 1 - _LEAST), most).astype(jnp.int32)
 
     def one_more(chosen: Chosen) -> Chosen:

@@ -1,4 +1,4 @@
-"""Each train's graph of operations as arrays, in ticks, for the search that holds a whole schedule.
+"""Holds each train's graph of operations as arrays, in ticks, for the search that holds a whole schedule.
 
 A tick is a fraction of a second, and a release time of 0 lasts one. So no two trains can swap places, yet a resource
 can change hands within a second. Rounding the times down, in their order, gives a valid DISPLIB solution.

@@ -1,4 +1,4 @@
-"""A way for one train among the others: a shortest path over safe intervals, which may push others later.
+"""Finds a way for one train among the others: a shortest path over safe intervals, which may push others later.
 
 The search is that of Phillips and Likhachev, "SIPP: Safe interval path planning for dynamic environments" (2011),
 with two clocks. Its *time* is the train's own, and may run past the end of a gap, which pushes the next train. Its
@@ -54,7 +54,7 @@ class _Labels(NamedTuple):
     source: Array  # a node times LABELS, plus its gap
 
 
-class Way(NamedTuple):
+class Insertion(NamedTuple):
     found: Array  # bool[]
     used: Array  # bool[width]
     instants: Array  # int32[width]
@@ -74,20 +74,23 @@ def _float(bits: Array) -> Array:
 def _gaps_at(
     graphs: Graphs, schedule: Schedule, resources: Array, clearing: Array, places: Array
 ) -> tuple[_Gaps, Array]:
-    """The gap before each place of a queue, and the visit at that place."""
+    """Returns the gap before each place of a queue, and the visit at that place."""
 
     def around(queues: Array, rows: Array, places: Array) -> tuple[Array, Array]:
         return take(queues.ravel(), rows + ((places - 1) & (graphs.slots - 1))), take(queues.ravel(), rows + places)
 
     timings = schedule.timings
     before, after = around(schedule.links.queues, resources * graphs.slots, places)
-    closes, latest = of_visits(timings.enter, after), of_visits(schedule.routes.latest, after)
-    opens, earliest = of_visits(timings.leave, before), of_visits(timings.free, before)
+    closes = of_visits(timings.enter, after)
+    latest = of_visits(schedule.routes.latest, after)
+    opens = of_visits(timings.leave, before)
+    earliest = of_visits(timings.free, before)
     return _Gaps(opens, closes, earliest, closes - clearing, latest - clearing), after
 
 
 def _gaps_of_one(graphs: Graphs, schedule: Schedule, resources: Array, clearing: Array, since: Array) -> Array:
-    times, gap = jnp.stack([since, FAR]), jnp.arange(LABELS)
+    times = jnp.stack([since, FAR])
+    gap = jnp.arange(LABELS)
     first, count = entered_by(graphs, schedule.links.queues, schedule.timings.enter, resources, times)
     places = jnp.where(gap == LABELS - 1, count, jnp.minimum(first + gap, count))
     return jnp.stack(_gaps_at(graphs, schedule, resources, clearing, places)[0])
@@ -96,7 +99,10 @@ def _gaps_of_one(graphs: Graphs, schedule: Schedule, resources: Array, clearing:
 def _shared_gap(
     graphs: Graphs, schedule: Schedule, resources: Array, clearing: Array, instant: Array
 ) -> tuple[Array, Array]:
-    """The gap of several resources behind all that have entered by an instant, and where to look for the next."""
+    """Returns the gap that several resources share, and where to look for the next.
+
+    It lies behind all trains that have entered by an instant.
+    """
     places = entered_by(graphs, schedule.links.queues, schedule.timings.enter, resources, instant)
     each, after = _gaps_at(graphs, schedule, resources, clearing, places)
     gap = _Gaps(each.opens.max(), each.closes.min(), each.earliest.max(), each.until.min(), each.limit.min())
@@ -140,7 +146,8 @@ class _Leaving(NamedTuple):
 
 
 def _entering(options: Options, left: _Leaving, gaps: _Gaps, earliest: Array) -> _Labels:
-    time, instant = jnp.maximum(left.ready, gaps.earliest), jnp.maximum(left.instant, gaps.opens)
+    time = jnp.maximum(left.ready, gaps.earliest)
+    instant = jnp.maximum(left.instant, gaps.opens)
     pushing = jnp.maximum(time - left.until, 0)
     # A push that goes on from the operation before is the same train's, and counts once.
     penalty = _float(left.penalty) + options.push_rate * jnp.maximum(pushing - left.pushing, 0)
@@ -150,7 +157,10 @@ def _entering(options: Options, left: _Leaving, gaps: _Gaps, earliest: Array) ->
 
 
 def _leaving(graph: Train, options: Options, gaps: _Gaps, labels: _Labels, arc: Array) -> _Leaving:
-    """From the gaps and labels of an arc's tail. A gap that was not reached cannot be left in time."""
+    """Returns when a train can leave, from the gaps and labels of an arc's tail.
+
+    A gap that was not reached cannot be left in time.
+    """
     tail, head = arc
     allowed = jnp.maximum(at(graph.release, head), at(options.holds, head))
     ready = jnp.maximum(labels.time + at(graph.duration, tail), allowed)
@@ -160,17 +170,19 @@ def _leaving(graph: Train, options: Options, gaps: _Gaps, labels: _Labels, arc: 
 
 
 def _best_rows(ranks: Array) -> Array:
-    """`argmin` over the first axis, as a quicker minimum: the row takes the place of a rank's last bits."""
+    """Finds `argmin` over the first axis as a quicker minimum: the row takes the place of a rank's last bits."""
     return (ranks & -LABELS | jnp.arange(LABELS)[:, None]).min(axis=0) & (LABELS - 1)
 
 
 def _extended(
     graphs: Graphs, graph: Train, options: Options, gaps: Array, labels: _Labels, noise: Array, arc: Array
 ) -> _Labels:
-    """The labels of an arc's head, after trying the arc from every gap of its tail into every gap of its head."""
+    """Returns the labels of an arc's head, after trying the arc between every pair of gaps."""
     tail, head = arc
     leaving = _leaving(graph, options, _Gaps(*at(gaps, tail)), row(labels, tail), arc)
-    head_gaps, earliest, known = _Gaps(*at(gaps, head)), at(graph.earliest, head), row(labels, head)
+    head_gaps = _Gaps(*at(gaps, head))
+    earliest = at(graph.earliest, head)
+    known = row(labels, head)
 
     # Only the ranks are computed for all pairs of gaps. The other fields follow for the best way into each gap.
     all_pairs = _entering(options, _Leaving(*(field[:, None] for field in leaving)), head_gaps, earliest)
@@ -188,8 +200,8 @@ class _Tracing(NamedTuple):
     instants: Array  # int32[width]: NEVER at a node that is not used
 
 
-def best_way(graphs: Graphs, schedule: Schedule, rng: CounterRng, graph: Train, options: Options) -> Way:
-    """For a train that is in no queue."""
+def best_way(graphs: Graphs, schedule: Schedule, rng: CounterRng, graph: Train, options: Options) -> Insertion:
+    """Finds the best way for a train that is in no queue."""
     width = len(graph.release)
 
     def with_gaps_of(node: Array, gaps: Array) -> Array:
@@ -217,10 +229,11 @@ def best_way(graphs: Graphs, schedule: Schedule, rng: CounterRng, graph: Train, 
     best = (totals & -LABELS | jnp.arange(LABELS)).min()
 
     def back(_: Array, tracing: _Tracing) -> _Tracing:
-        source, instant = at(labels.source.ravel(), tracing.label), at(labels.instant.ravel(), tracing.label)
+        source = at(labels.source.ravel(), tracing.label)
+        instant = at(labels.instant.ravel(), tracing.label)
         return _Tracing(source, put(tracing.instants, lax.div(tracing.label, jnp.int32(LABELS)), instant))
 
     start = _Tracing(last * LABELS + best % LABELS, jnp.full(width, NEVER, jnp.int32))
     instants = lax.fori_loop(0, last, back, start).instants
     found = best < _UNREACHED
-    return Way(found, found & (instants < NEVER) & (jnp.arange(width) > 0), instants)
+    return Insertion(found, found & (instants < NEVER) & (jnp.arange(width) > 0), instants)

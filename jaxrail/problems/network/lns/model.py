@@ -1,10 +1,12 @@
-"""A genome that is a whole schedule: its cost, its rules, and what a change to it takes up."""
+"""Defines a genome that is a whole schedule: its cost, its rules, and what a change to it takes up."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrail.encodings.merging import Footprint, MergingModel
+from jaxrail.encodings.model import Model
 from jaxrail.kernels import kernel
 from jaxrail.problems.common.ticks import FAR, NEVER
 from jaxrail.problems.network.lns.graphs import Graphs, Train
@@ -18,13 +20,14 @@ def is_complete(starts: Array) -> Array:
 
 @kernel
 def _next_starts(starts: Array) -> Array:
-    """For each node, when the next used one starts."""
+    """Returns for each node when the next used one starts."""
     return lax.cummin(jnp.append(jnp.where(starts >= 0, starts, FAR)[1:], FAR), reverse=True)
 
 
 @kernel
 def _keeps_to_its_graph(train: Train, starts: Array) -> Array:
-    nodes, used = jnp.arange(len(starts)), starts >= 0
+    nodes = jnp.arange(len(starts))
+    used = starts >= 0
     previous = jnp.append(0, lax.cummax(jnp.where(used, nodes, 0))[:-1])
     tails, heads = train.arc.T
     is_reached = jnp.zeros_like(used).at[heads].max(previous[heads] == tails) & (nodes > 0)
@@ -33,8 +36,24 @@ def _keeps_to_its_graph(train: Train, starts: Array) -> Array:
     return (~used | (is_reached & in_time)).all() & ((train.nodes == 0) | used[train.nodes - 1])
 
 
-class StartTimes(MergingModel):
-    """A genome is the tick at which each train starts each node of its graph, or -1."""
+class Footprint(NamedTuple):
+    """What a change takes up. A batch has one more axis in front."""
+
+    trains: Array  # bool[trains]
+    first: Array  # int32[resources]: the span in which it newly holds each; empty if `first > last`
+    last: Array  # int32[resources]
+
+    def meets(self, other: "Footprint") -> Array:
+        overlaps = (self.first < other.last) & (other.first < self.last)
+        return (self.trains & other.trains).any(axis=-1) | overlaps.any(axis=-1)
+
+
+class StartTimes(Model):
+    """A genome is the tick at which each train starts each node of its graph, or -1.
+
+    Where two changes to one genome do not meet, their sum is valid and their costs add up. The blank genome holds no
+    schedule, and the first move from it builds one.
+    """
 
     graphs: Graphs
     by_entry: Array  # int32[trains]: in the order in which they take their first resource
@@ -59,6 +78,7 @@ class StartTimes(MergingModel):
 
     @kernel
     def trusted_cost(self, genome: Array) -> Array:
+        """Returns the cost of a genome that moves have made, without the test of its rules."""
         costs = jax.vmap(kernel(cost_of), (None, 0, 0, 0))(self.graphs, self.graphs.trains, genome >= 0, genome)
         return jnp.where(is_complete(genome), jnp.sum(costs), jnp.inf)
 

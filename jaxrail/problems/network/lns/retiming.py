@@ -1,4 +1,4 @@
-"""From the order on each resource to times: only the trains that a change reaches are timed again."""
+"""Turns the order on each resource into times, for only those trains that a change reaches."""
 
 from typing import NamedTuple
 
@@ -31,9 +31,11 @@ class _Retiming(NamedTuple):
 
 
 def _pass(graphs: Graphs, routes: Route, links: Links, timings: TrainTimes, train: Array, only_later: Array) -> _Pass:
-    """A train has waited, by each node, the most that any visit so far asks of it."""
-    graph, (route, old, before, after) = graphs.train(train), row((routes, timings, *links[1:]), train)
-    real, followers = jnp.arange(graphs.visits) < route.visits, graphs.train_of(after)
+    """Times one train again. A train has waited, by each node, the most that any visit so far asks of it."""
+    graph = graphs.train(train)
+    route, old, before, after = row((routes, timings, *links[1:]), train)
+    real = jnp.arange(graphs.visits) < route.visits
+    followers = graphs.train_of(after)
     asked = jnp.maximum(of_visits(timings.free, before) - take(route.run, route.first), 0)
     waited = lax.cummax(jnp.where(real & (graphs.train_of(before) != train), asked, 0))
     waited = jnp.where(route.begun > 0, take(waited, jnp.maximum(route.begun - 1, 0)), 0)
@@ -49,7 +51,7 @@ def _pass(graphs: Graphs, routes: Route, links: Links, timings: TrainTimes, trai
 
 
 def _with_followers(due: Array, found: _Pass) -> Array:
-    """Each train that the pass has reached is due by then."""
+    """Adds the trains that follow to those that are due. Each train that the pass has reached is due by then."""
 
     def lower(visit: Array, due: Array) -> Array:
         follower = at(found.followers, visit)
@@ -59,7 +61,7 @@ def _with_followers(due: Array, found: _Pass) -> Array:
 
 
 def retime(graphs: Graphs, draft: Draft, trains: Array, only_later: Array) -> tuple[Draft, Array]:
-    """Start these trains as early as the queues allow, and so all that they reach. Also says whether that failed.
+    """Starts these trains as early as the queues allow, and so all that they reach. Also says whether that failed.
 
     With `only_later` nothing moves up, which leaves the room of removed trains open.
     """
@@ -72,7 +74,8 @@ def retime(graphs: Graphs, draft: Draft, trains: Array, only_later: Array) -> tu
         due = _with_followers(put(state.due, train, NEVER), found)
         passes = state.passes + 1
         failed = state.failed | found.is_late | (passes > _MOST_PASSES * spare)
-        timings, touched = with_row(state.timings, train, found.timing), put(state.touched, train, True)
+        timings = with_row(state.timings, train, found.timing)
+        touched = put(state.touched, train, True)
         return _Retiming(timings, touched, put(due, spare, NEVER), passes, failed)
 
     def goes_on(state: _Retiming) -> Array:

@@ -1,4 +1,4 @@
-"""One train's way through its graph, as the visits that it pays to resources."""
+"""Holds one train's way through its graph, as the visits that it pays to resources."""
 
 from typing import NamedTuple
 
@@ -46,17 +46,20 @@ class _Changes(NamedTuple):
 
 
 def _changes(graphs: Graphs, train: Train, used: Array) -> _Changes:
-    spare, usages = graphs.visits - 1, train.resources.shape[1]
+    spare = graphs.visits - 1
+    usages = train.resources.shape[1]
     earlier = jnp.tri(usages, k=-1, dtype=bool)
 
     def enter(held: _Holding, node: tuple[Array, Array, Array]) -> tuple[_Holding, _Changes]:
         is_used, resources, clearing = node
-        resources, clearing = jnp.where(is_used, resources, held.resources), jnp.where(is_used, clearing, held.clearing)
+        resources = jnp.where(is_used, resources, held.resources)
+        clearing = jnp.where(is_used, clearing, held.clearing)
         same = resources[:, None] == held.resources
         is_new = ~same.any(axis=1) & (resources != graphs.spare_resource)
         begins = jnp.where(is_new, held.begun + (is_new & earlier).sum(axis=1), spare)
         visit = jnp.minimum(begins, jnp.where(same, held.visit, spare).min(axis=1))
-        begun, ends = held.begun + is_new.sum(), jnp.where(same.any(axis=0), spare, held.visit)
+        begun = held.begun + is_new.sum()
+        ends = jnp.where(same.any(axis=0), spare, held.visit)
         return _Holding(resources, clearing, visit, begun), _Changes(begins, ends, held.clearing, begun)
 
     zeros = jnp.zeros(usages, jnp.int32)
@@ -78,7 +81,8 @@ def route_through(graphs: Graphs, train: Train, used: Array) -> Route:
     slack = jnp.where(used & (train.deadline < FAR - 1), train.deadline - run, FAR)
     latest = run + lax.cummin(jnp.minimum(slack, FAR), reverse=True)
 
-    changes, blank = _changes(graphs, train, used), jnp.zeros((graphs.visits, 3), jnp.int32)
+    changes = _changes(graphs, train, used)
+    blank = jnp.zeros((graphs.visits, 3), jnp.int32)
 
     def by_visit(visits: Array, *fields: Array) -> Array:
         rows = jnp.stack(jnp.broadcast_arrays(*fields), axis=-1).reshape(visits.size, -1)
@@ -94,7 +98,10 @@ def route_through(graphs: Graphs, train: Train, used: Array) -> Route:
 
 
 def term_costs(terms: Array, seconds: Array) -> Array:
-    """float32: what a start at `seconds` costs. `terms` has one row for each, of threshold, coefficient, increment."""
+    """Returns what a start at `seconds` costs, as float32.
+
+    `terms` has one row for each, of threshold, coefficient, increment.
+    """
     total = jnp.float32(0)
     for threshold, coefficient, increment in terms:
         late = (seconds - threshold).astype(jnp.float32)

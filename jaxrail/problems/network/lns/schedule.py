@@ -1,4 +1,4 @@
-"""A whole schedule, held so that a change touches only its own trains and resources.
+"""Holds a whole schedule so that a change touches only its own trains and resources.
 
 Each resource has a queue of its visits in their order, and each visit knows the one before and the one after it.
 """
@@ -64,7 +64,8 @@ def of_visits(table: Array, visits: Array) -> Array:
 
 
 def timing_of(graphs: Graphs, train: Train, route: Route, times: Array) -> TrainTimes:
-    real, leave = jnp.arange(graphs.visits) < route.visits, take(times, route.end)
+    real = jnp.arange(graphs.visits) < route.visits
+    leave = take(times, route.end)
     return TrainTimes(
         starts=jnp.where(route.used & (jnp.arange(len(times)) < train.nodes), times, -1),
         enter=jnp.where(real, take(times, route.first), NEVER),
@@ -82,7 +83,8 @@ def read_train(graphs: Graphs, train: Train, starts: Array) -> tuple[Route, Trai
 
 def from_starts(graphs: Graphs, starts: Array) -> Schedule:
     routes, timings = jax.vmap(read_train, (None, 0, 0))(graphs, graphs.trains, starts)
-    resource, visit = routes.resource.ravel(), jnp.arange(routes.resource.size)
+    resource = routes.resource.ravel()
+    visit = jnp.arange(routes.resource.size)
     resource, _, visit = lax.sort((resource, timings.enter.ravel(), visit), num_keys=3)
     visit = jnp.where(resource == graphs.spare_resource, graphs.no_visit, visit)
 
@@ -98,7 +100,7 @@ def from_starts(graphs: Graphs, starts: Array) -> Schedule:
 
 
 def entered_by(graphs: Graphs, queues: Array, enter: Array, resource: Array, time: Array) -> Array:
-    """How many visits have entered a resource by then: a binary search."""
+    """Returns how many visits have entered a resource by then: a binary search."""
     count = jnp.zeros(jnp.broadcast_shapes(resource.shape, time.shape), jnp.int32)
     for bit in reversed(range(graphs.slots.bit_length() - 1)):
         visit = take(queues.ravel(), resource * graphs.slots + count + (1 << bit) - 1)
@@ -136,14 +138,16 @@ def _spliced(state: _Linking, splice: _Splice) -> _Linking:
 
 
 def _taking_out(graphs: Graphs, queues: Array, resource: Array, visit: Array) -> _Splice:
-    queue, slots = at(queues, resource), jnp.arange(graphs.slots)
+    queue = at(queues, resource)
+    slots = jnp.arange(graphs.slots)
     place = first_least((queue != visit).astype(jnp.int32))[0]
     shorter = jnp.where(slots < place, queue, jnp.append(queue[1:], graphs.no_visit))
     return _Splice(resource, shorter, at(queue, (place - 1) & (graphs.slots - 1)), at(queue, place + 1))
 
 
 def _putting_in(graphs: Graphs, queues: Array, enter: Array, resource: Array, visit: Array) -> _Splice:
-    queue, slots = at(queues, resource), jnp.arange(graphs.slots)
+    queue = at(queues, resource)
+    slots = jnp.arange(graphs.slots)
     place = entered_by(graphs, queues, enter, resource, jnp.minimum(of_visits(enter, visit), FAR))
     longer = jnp.where(slots < place, queue, jnp.where(slots == place, visit, jnp.append(visit, queue[:-1])))
     return _Splice(resource, longer, at(queue, (place - 1) & (graphs.slots - 1)), at(queue, place))
@@ -174,7 +178,7 @@ def draft_of(graphs: Graphs, schedule: Schedule) -> Draft:
 
 
 def without(graphs: Graphs, draft: Draft, trains: Array) -> Draft:
-    """Take these trains out of every queue. The others keep their times."""
+    """Takes these trains out of every queue. The others keep their times."""
     absent = row((draft.schedule.routes, draft.schedule.timings), jnp.int32(graphs.spare_train))
 
     def remove_next(state: _Removing) -> _Removing:
@@ -186,7 +190,7 @@ def without(graphs: Graphs, draft: Draft, trains: Array) -> Draft:
 
 
 def add(graphs: Graphs, draft: Draft, train: Array, route: Route, instants: Array) -> Draft:
-    """Put a train into each queue behind those that have entered by its node's instant. It has no times yet."""
+    """Puts a train into each queue behind those that have entered by its node's instant. It has no times yet."""
     (routes, timings, links), touched = draft
     enter = jnp.where(jnp.arange(graphs.visits) < route.visits, take(instants, route.first), NEVER)
     timings = timings._replace(enter=put(timings.enter, train, enter))
@@ -210,7 +214,10 @@ def _copy_rows(chosen: Array, source: Any, target: Any) -> Any:
 
 
 def copy_touched(condition: Array, source: Schedule, target: Schedule, touched: Touched) -> Schedule:
-    """`source` if `condition`, and else `target`. The two differ in the touched rows alone."""
+    """Copies what a move has touched: from `source` if `condition`, and else from `target`.
+
+    The two differ in the touched rows alone.
+    """
 
     def by_train(schedule: Schedule) -> Any:
         return schedule.routes, schedule.timings, schedule.links.before, schedule.links.after

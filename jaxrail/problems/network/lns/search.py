@@ -1,4 +1,4 @@
-"""The local search on a whole schedule: remove a few trains that block each other, insert each again, and re-time."""
+"""Searches on a whole schedule: it removes a few trains that block each other, inserts each again, and re-times."""
 
 from typing import Any, NamedTuple, Self
 
@@ -16,7 +16,10 @@ from jaxrail.xla.indexing import at, first_least, put
 
 _AFTER_FIRST = 8  # moves that may follow the first schedule in its generation, as someone is waiting for it
 _ON_TIME_WEIGHT = 0.05  # how often a move starts from a train that others do not delay, beside one with a typical wait
-_FEWEST, _FIRST, _ADAPTION = 4.0, 5.0, 0.25  # for `_State.most`: its least, its first value and its step
+# The least value of `_State.most`, its first value, and the step by which it adapts.
+_FEWEST = 4.0
+_FIRST = 5.0
+_ADAPTION = 0.25
 
 
 class _State(NamedTuple):
@@ -30,18 +33,34 @@ class _State(NamedTuple):
 
     @property
     def current(self) -> Candidate:
-        starts, costs = self.kept.timings.starts, self.kept.timings.cost
+        starts = self.kept.timings.starts
+        costs = self.kept.timings.cost
         return Candidate(starts, jnp.where(is_complete(starts), jnp.sum(costs), jnp.inf))
 
 
 def _weights(model: StartTimes, schedule: Schedule) -> Array:
-    """float32[trains]: how often a move starts from each."""
+    """Returns how often a move starts from each train, as float32[trains]."""
     excess = jnp.maximum(schedule.timings.cost - model.lone_costs, 0) / model.typical_cost
     return jnp.where(model.graphs.trains.nodes > 0, jnp.sqrt(excess) + _ON_TIME_WEIGHT, 0)
 
 
+def _moves_left(state: _State, drawn: move.Move, outcome: move.Outcome, is_first: Array) -> Array:
+    """Returns the moves that are left after a try.
+
+    A try for the first schedule uses up more moves: one for four trains if it fails, and nearly all if it works.
+    """
+    left = state.moves_left - 1
+    inserted = jnp.sum(drawn.turns != outcome.turns)
+    after_first = jnp.where(outcome.failed, left - inserted // 4, jnp.minimum(left, _AFTER_FIRST))
+    return jnp.where(is_first, after_first, left)
+
+
 class RemoveAndInsert(LocalSearch):
-    """All chains start from the leader. They are spread evenly over its trains, with room between them."""
+    """Chains remove a few trains that come close to each other, and insert each again through the gaps of the others.
+
+    All chains start from the leader. They are spread evenly over its trains, with room between them. Between two moves
+    a chain's `draft` equals its `kept` schedule, so a move that is rejected only has to copy back what it touched.
+    """
 
     model: StartTimes
     remove: Any = 3  # int32[]: the most trains in one move
@@ -54,7 +73,8 @@ class RemoveAndInsert(LocalSearch):
     cpu_chunk = 4
 
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
-        model, schedule = self.model, from_starts(self.model.graphs, leader.genome)
+        model = self.model
+        schedule = from_starts(self.model.graphs, leader.genome)
         weights = _weights(model, schedule)
         shares = jnp.ceil(64 * jnp.minimum(weights, 64)).astype(jnp.int32)[model.by_entry].cumsum()
         return self.replace(schedule=schedule, shares=shares / shares[-1])
@@ -70,16 +90,21 @@ class RemoveAndInsert(LocalSearch):
         return at(self.model.by_entry, first_least((self.shares <= point - jnp.floor(point)).astype(jnp.int32))[0])
 
     def _part_around(self, rng: CounterRng, focus: Array) -> Array:
-        """Trains that enter one after the other."""
-        ranks, size = self.model.entry_ranks, self.part_trains * (0.5 + rng.uniform(-3))
+        """Chooses a part: some trains that enter one after the other."""
+        ranks = self.model.entry_ranks
+        size = self.part_trains * (0.5 + rng.uniform(-3))
         is_real = self.model.first_turns < NEVER
         last = is_real.sum() - 1
         centre = jnp.maximum(jnp.minimum(at(ranks, self._train_at(focus)), last - size / 2), size / 2)
         return is_real & (jnp.abs(ranks - centre) <= size / 2)
 
     def _draw(self, rng: CounterRng, state: _State, context: Context) -> move.Move:
-        """Near the focus. A repeat begins with all trains of its part, at any cost, and then keeps to them."""
-        model, (temperature, _, is_repeat) = self.model, context.cooling
+        """Draws a train near the focus.
+
+        A repeat begins with all trains of its part, at any cost, and then keeps to them.
+        """
+        model = self.model
+        temperature, _, is_repeat = context.cooling
         train = self._train_at(state.focus + rng.uniform(1) / (2 * self.population))
         if state.part is not None:
             draws = rng.fold_in(2).exponential(jnp.arange(len(state.part))) / _weights(model, state.kept)
@@ -96,31 +121,38 @@ class RemoveAndInsert(LocalSearch):
             allowed = jnp.where(begins, jnp.inf, allowed)
         return move.Move(turns, time, jnp.float32(self.push), allowed)
 
+    def _adapted_size(self, most: Array, failed: Array, rise: Array) -> Array:
+        """Returns the most trains for the next move: fewer after a failure, and more after a move without effect."""
+        change = jnp.where(failed, -_ADAPTION, jnp.where(rise == 0, _ADAPTION, 0))
+        return jnp.minimum(jnp.maximum(most + change, _FEWEST), self.remove)
+
     def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
-        """Without a schedule, the move inserts all trains. One that finds no way goes first the next time."""
-        is_active, is_first = state.moves_left > 0, ~is_complete(state.draft.timings.starts)
+        """Makes one move on the draft. Then the draft is copied to the kept schedule, or the other way round.
+
+        Without a schedule, the move inserts all trains at any cost. One that finds no way goes first the next time.
+        """
+        is_active = state.moves_left > 0
+        is_first = ~is_complete(state.draft.timings.starts)
         drawn = self._draw(rng, state, context)
-        turns = jnp.where(is_active, jnp.where(is_first, state.first_turns, drawn.turns), NEVER)
-        allowed = jnp.where(is_first, jnp.inf, drawn.allowed_rise)
-        drawn = drawn._replace(turns=turns, allowed_rise=allowed)
+        drawn = drawn._replace(
+            turns=jnp.where(is_active, jnp.where(is_first, state.first_turns, drawn.turns), NEVER),
+            allowed_rise=jnp.where(is_first, jnp.inf, drawn.allowed_rise),
+        )
         outcome = move.make(self.model, rng.fold_in(1), state.draft, state.kept.timings, drawn)
         draft, touched = outcome.draft
 
         rise = jnp.sum(draft.timings.cost - state.kept.timings.cost)
-        accepted = (is_first | (rise <= allowed)) & ~outcome.failed
-        most = state.most + jnp.where(outcome.failed, -_ADAPTION, jnp.where(rise == 0, _ADAPTION, 0))
-        most = jnp.minimum(jnp.maximum(most, _FEWEST), self.remove)
+        accepted = (is_first | (rise <= drawn.allowed_rise)) & ~outcome.failed
+        most = self._adapted_size(state.most, outcome.failed, rise)
         is_delayed = accepted & (draft.timings.cost > state.kept.timings.cost)
         part = None if state.part is None else state.part | is_delayed
         kept = copy_touched(accepted, draft, state.kept, touched)
         draft = copy_touched(~accepted, kept, draft, touched)
 
-        # A try for the first schedule uses up more moves: one for four trains if it fails, and nearly all if not.
-        left, inserted = state.moves_left - 1, jnp.sum(turns != outcome.turns)
-        left_after_first = jnp.where(outcome.failed, left - inserted // 4, jnp.minimum(left, _AFTER_FIRST))
-        first_turns = put(state.first_turns, outcome.last, jnp.min(state.first_turns) - 1)
-        first_turns = jnp.where(is_active, first_turns, state.first_turns)
-        return _State(kept, draft, first_turns, jnp.where(is_first, left_after_first, left), state.focus, most, part)
+        moves_left = _moves_left(state, drawn, outcome, is_first)
+        with_last_in_front = put(state.first_turns, outcome.last, jnp.min(state.first_turns) - 1)
+        first_turns = jnp.where(is_active, with_last_in_front, state.first_turns)
+        return _State(kept, draft, first_turns, moves_left, state.focus, most, part)
 
     def finish(self, state: _State, best: Candidate) -> Chain:
         return Chain(state.current, state.current if state.part is None else best)

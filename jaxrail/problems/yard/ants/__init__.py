@@ -1,1 +1,1 @@
-"""An order of events, as the paper's ants build it. It serves `aco` and `random`."""
+"""This folder builds an order of events, as the paper's ants do. It serves `aco` and `random`."""

@@ -1,4 +1,4 @@
-"""From a yard instance to the arrays of its ants."""
+"""Builds the arrays of the ants from a yard instance."""
 
 from collections import Counter
 from typing import Any
@@ -25,7 +25,7 @@ def _most_overlapping(spans: np.ndarray) -> int:
 
 
 def _band(spans: np.ndarray) -> tuple[Any, int]:
-    """Each node's column, and how many there must be for those that can follow one node to differ."""
+    """Returns each node's column, and how many there must be for those that can follow one node to differ."""
     order = np.argsort(spans[:, 0], kind="stable")
     starts, ends = spans[order].T
     # A train without cars can be on offer to the very end; it shares columns rather than widen every row.
@@ -39,7 +39,8 @@ class Events:
     """The events of an instance, numbered as the ants need them."""
 
     def __init__(self, windows: Windows) -> None:
-        ins, outs = windows.ins, windows.outs
+        ins = windows.ins
+        outs = windows.outs
         due_in, self.slot_due, due_out = windows.due_times()
         # On a tie a departure comes first; -1 marks it.
         fixed = sorted([(-time, -1) for time in outs.enters] + [(time, train) for train, time in enumerate(ins.enters)])
@@ -64,7 +65,7 @@ class Events:
         self.out_places = [self.number[OUT, train] - self.first_out for train in range(len(due_out))]
 
     def offered(self, windows: Windows) -> np.ndarray:
-        """For each node, the times between which it can be on offer."""
+        """Returns for each node the times between which it can be on offer."""
         since = [windows.ins.enters, [0] * len(self.due[OUT]), [0, *self.due[FIXED]]]
         for inbound, outbound in windows.cars:
             since[OUT][outbound] = max(since[OUT][outbound], windows.ins.release[inbound])
@@ -72,18 +73,25 @@ class Events:
 
 
 def _event_table(windows: Windows, events: Events, column: np.ndarray) -> np.ndarray:
-    """int32[events, Event]"""
-    rows, node, first_waiter = [], -1, 0
+    """Builds the table of events, as int32[events, Event]."""
+    rows = []
+    node = -1
+    first_waiter = 0
     for kind, n in events.keys:
         times = [each[kind][n] if n >= 0 else NEVER for each in (events.release, events.deadline, events.due)]
-        node, waiters, lag = node + (n >= 0), len(events.waiters[kind, n]), windows.build if kind == IN else 0
+        node = node + (n >= 0)
+        waiters = len(events.waiters[kind, n])
+        lag = windows.build if kind == IN else 0
         rows.append((kind, *times, lag, first_waiter, waiters, node, column[node]))
         first_waiter += waiters
     return np.array(rows, np.int32)
 
 
 def _slot_table(windows: Windows, events: Events) -> np.ndarray:
-    """The yards' tracks limit the k-th roll-in and the k-th roll-out, whichever trains those are."""
+    """Builds the table of slots.
+
+    The yards' tracks limit the k-th roll-in and the k-th roll-out, whichever trains those are.
+    """
     slots = np.tile(np.array([0, NEVER, NEVER], np.int32), (3, len(events.keys), 1))
     slots[IN, : len(events.slot_due), 1:] = np.transpose([events.slot_due, windows.ins.limits()])
     slots[OUT, : len(events.out_places), 0] = -np.array(windows.outs.limits()[::-1])
@@ -91,17 +99,21 @@ def _slot_table(windows: Windows, events: Events) -> np.ndarray:
 
 
 def _first_open_events(events: Events, table: np.ndarray, most_offers: int) -> OpenEvents:
-    count, event = len(table), Event(*table.T)
+    count = len(table)
+    event = Event(*table.T)
     missing = np.bincount([events.number[key] for keys in events.waiters.values() for key in keys], minlength=count)
     (ready,) = np.nonzero((missing == 0) & (event.due < NEVER))
-    places, rows = np.full(count, -1), np.zeros((5, most_offers))
+    places = np.full(count, -1)
+    rows = np.zeros((5, most_offers))
     places[ready] = range(len(ready))
     rows[:, : len(ready)] = np.array([range(count), event.kind, event.release, event.node, event.column])[:, ready]
     return OpenEvents._make(np.array(field, np.int32) for field in (rows, len(ready), places, missing))
 
 
 def _first_ant(windows: Windows, events: Events, offers: OpenEvents, reach: int) -> Ant:
-    count, outbound, first_out = len(events.keys), len(events.out_places), events.first_out
+    count = len(events.keys)
+    outbound = len(events.out_places)
+    first_out = events.first_out
     # When the k-th roll-out is due, k trains have taken a departure track, and some have left again.
     room = np.full(count + reach, NEVER)
     departed = np.searchsorted(-np.array(windows.outs.enters), sorted(events.due[OUT]), "right")
@@ -116,7 +128,10 @@ def _first_ant(windows: Windows, events: Events, offers: OpenEvents, reach: int)
 
 
 def _most_offers(windows: Windows, in_spans: np.ndarray, out_spans: np.ndarray) -> int:
-    """Roll-ins, roll-outs, the next fixed event and a spare. Trains that arrive together may all be on offer."""
+    """Returns the most events on offer at once: roll-ins, roll-outs, the next fixed event and a spare.
+
+    Trains that arrive together may all be on offer.
+    """
     waiting = min(_most_overlapping(in_spans), windows.ins.tracks + max(Counter(windows.ins.enters).values()))
     return rounded_up(waiting + _most_overlapping(out_spans) + 2, 16)
 
@@ -130,11 +145,15 @@ def _bowl(windows: Windows, events: Events, no_feeder: int) -> Bowl:
 
 
 def _fields(windows: Windows, events: Events) -> dict[str, Any]:
-    spans, inbound, outbound = events.offered(windows), len(events.in_places), len(events.out_places)
-    in_spans, out_spans = spans[:inbound], spans[inbound:][:outbound]
+    spans = events.offered(windows)
+    inbound = len(events.in_places)
+    outbound = len(events.out_places)
+    in_spans = spans[:inbound]
+    out_spans = spans[inbound:][:outbound]
     # A roll-out may overtake those that are due after it comes on offer.
     overtaken = np.arange(outbound) - np.searchsorted(sorted(events.due[OUT]), out_spans[:, 0])
-    reach, most_offers = rounded_up(2 + int(overtaken.max()), 16), _most_offers(windows, in_spans, out_spans)
+    reach = rounded_up(2 + int(overtaken.max()), 16)
+    most_offers = _most_offers(windows, in_spans, out_spans)
     column, band = _band(spans)
     table = _event_table(windows, events, column)
     closures = np.full((2, 1 << (len(windows.closures.ends) - 1).bit_length()), NEVER, np.int32)

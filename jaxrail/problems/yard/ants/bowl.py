@@ -1,4 +1,4 @@
-"""The paper's greedy allocation of bowl tracks, with its mixing cost."""
+"""Implements the paper's greedy allocation of bowl tracks, with its mixing cost."""
 
 from typing import NamedTuple
 
@@ -23,8 +23,9 @@ class Bowl(PyTree):
     tracks: int = static()
 
     def allocate(self, times: Array, trains: Array, roll_outs: Array) -> tuple[Array, Array]:
-        """The cost and each train's track. `trains` and their `roll_outs` are in order of time."""
-        rolled_in, cars = take(times, take(self.feeders, trains)), take(self.cars, trains)
+        """Returns the cost and each train's track. `trains` and their `roll_outs` are in order of time."""
+        rolled_in = take(times, take(self.feeders, trains))
+        cars = take(self.cars, trains)
 
         def cheapest_track(waiting: Array, counts: Array, time: Array) -> tuple[Array, Array]:
             return first_least(jnp.sum(counts * jnp.maximum(time - waiting, 0), axis=0))

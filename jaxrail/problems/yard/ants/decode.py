@@ -1,4 +1,4 @@
-"""An ant's walk over arrivals, roll-ins, roll-outs and departures, each as early as it can be.
+"""An ant walks over arrivals, roll-ins, roll-outs and departures, and makes each as early as it can be.
 
 Looking ahead takes the place of back-tracking. Every event has a due time, and all of those can be kept together;
 an event is allowed only if the pending ones can still happen when they are due.
@@ -12,15 +12,18 @@ from jax import Array, lax
 from jaxrail.core.pytree import static
 from jaxrail.core.random import CounterRng, for_members
 from jaxrail.core.ranking import FAILED
-from jaxrail.encodings.trails import TrailModel
+from jaxrail.encodings import orders
+from jaxrail.encodings.model import Model
 from jaxrail.kernels import kernel
-from jaxrail.problems.common.branching import BranchingModel
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.ants.bowl import Bowl
 from jaxrail.xla.indexing import at, put, put_if, select, take
 from jaxrail.xla.loops import apply_if
 
-IN, OUT, FIXED = 0, 1, 2  # kinds of event; arrivals and departures are fixed
+# Kinds of event; arrivals and departures are fixed
+IN = 0
+OUT = 1
+FIXED = 2
 _LAST_RESORT = 1e9  # above any exponential draw over a weight
 
 
@@ -69,7 +72,7 @@ class Pending(NamedTuple):
     after: Array  # int32[events]
 
     def without(self, event: Array) -> tuple["Pending", Array]:
-        """Also gives the one that follows it."""
+        """Takes an event out, and returns also the one that follows it."""
         before = at(self.before, event)
         after = at(self.after, event)
         return Pending(put(self.before, after, before), put(self.after, before, after)), after
@@ -97,14 +100,22 @@ class Offers(NamedTuple):
     slack: Array  # if no offer is allowed, the one with the least slack is taken
 
     def winner(self, times: Array) -> Array:
-        """The allowed node with the least of these positive times. Its place is carried in the time's last bits."""
-        places, mask = jnp.arange(len(times)), (1 << (len(times) - 1).bit_length()) - 1
+        """Returns the allowed node with the least of these positive times.
+
+        Its place is carried in the time's last bits.
+        """
+        places = jnp.arange(len(times))
+        mask = (1 << (len(times) - 1).bit_length()) - 1
         times = jnp.where(self.allowed, times, _LAST_RESORT * (1 + self.slack.astype(jnp.float32)))
         return at(self.nodes, jnp.min((lax.bitcast_convert_type(times, jnp.int32) & ~mask) | places) & mask)
 
 
-class EventOrder(TrailModel, BranchingModel):
-    """A genome is an order of all events; node n is event `event_of[n]`."""
+class EventOrder(Model):
+    """A genome is a walk that visits every node once. Node n is the event `event_of[n]`.
+
+    After each visit some nodes are on offer, and an ant takes one by its weight. The weights have a row for each node,
+    and a last one for the start. A row has only `band` columns, which nodes that are never on offer together share.
+    """
 
     event_of: Array  # int32[nodes]
     events: Array  # int32[events, Event]
@@ -117,12 +128,19 @@ class EventOrder(TrailModel, BranchingModel):
     first_out: int = static()
     reach: int = static()  # how many roll-outs one can overtake
     most_offers: int = static()
+    column: Array  # int32[nodes]
+    band: int = static()
+
+    cpu_chunk = 16  # its members gain nothing by being decoded together
+    tries = 1
 
     def _first_open(self, time: Array) -> Array:
         starts, ends = self.closures
-        closure, half = jnp.int32(0), len(starts) // 2
+        closure = jnp.int32(0)
+        half = len(starts) // 2
         while half:
-            closure, half = jnp.where(at(starts, closure + half) <= time, closure + half, closure), half // 2
+            closure = jnp.where(at(starts, closure + half) <= time, closure + half, closure)
+            half = half // 2
         return jnp.maximum(time, at(ends, closure))
 
     def first_ant(self) -> Ant:
@@ -131,37 +149,45 @@ class EventOrder(TrailModel, BranchingModel):
     def offers(self, ant: Ant) -> Offers:
         events, kinds, ready, nodes, columns = ant.open.rows
         next_event = NextEvent(*(select(kinds, list(field)) for field in ant.next_events.T))
-        real, time = jnp.arange(self.most_offers) < ant.open.size, jnp.maximum(ready, next_event.earliest)
-        is_head, overtakes = events == next_event.head, (time <= next_event.latest) & (events <= next_event.furthest)
+        real = jnp.arange(self.most_offers) < ant.open.size
+        time = jnp.maximum(ready, next_event.earliest)
+        is_head = events == next_event.head
+        overtakes = (time <= next_event.latest) & (events <= next_event.furthest)
         slack = jnp.where(real, jnp.where(is_head, time, NEVER), FAILED)
         return Offers(nodes, columns, real & (time <= ant.horizon) & (is_head | overtakes), slack)
 
     def _look_ahead(self, ant: Ant) -> Ant:
         """Sets the horizon, and for each kind of event its earliest and latest time."""
-        rows, horizon = [], jnp.int32(NEVER)
+        rows = []
+        horizon = jnp.int32(NEVER)
         for kind in (IN, OUT, FIXED):
             earliest, head, _, furthest = ant.next_events[kind]
             opens, slot_due, _ = at(self.slots[kind], ant.counts[kind])
-            earliest, due = jnp.maximum(jnp.maximum(earliest, ant.now), opens), Event(*at(self.events, head)).due
+            earliest = jnp.maximum(jnp.maximum(earliest, ant.now), opens)
+            due = Event(*at(self.events, head)).due
             earliest = earliest if kind == FIXED else self._first_open(earliest)
             rows.append(jnp.stack([earliest, head, due - self.gaps[kind], furthest]))
             horizon = jnp.minimum(horizon, jnp.minimum(due, slot_due))
         return ant._replace(next_events=jnp.stack(rows), horizon=horizon)
 
     def _take_room(self, room: Array, head: Array, event: Array) -> tuple[Array, Array]:
-        """An early roll-out holds a track while those due before it come. Also gives the first left without one."""
-        events, near = head + jnp.arange(self.reach), lax.dynamic_slice_in_dim(room, head, self.reach)
+        """Takes a track of the departure yard.
+
+        An early roll-out holds a track while those due before it come. Also gives the first left without one.
+        """
+        events = head + jnp.arange(self.reach)
+        near = lax.dynamic_slice_in_dim(room, head, self.reach)
         near = jnp.where(events == event, NEVER, near - (events < event))
         return near, jnp.min(jnp.where(near <= 0, events, events[-1]))
 
     def _offer(self, number: Array, built: Array) -> Array:
-        """An event's column of `OpenEvents.rows`."""
+        """Returns an event's column of `OpenEvents.rows`."""
         event = Event(*at(self.events, number))
         ready = jnp.maximum(event.release, jnp.where(event.kind == OUT, built, 0))
         return jnp.stack([number, event.kind, ready, event.node, event.column])
 
     def _release(self, offers: OpenEvents, event: Event, built: Array) -> OpenEvents:
-        """Those that waited for this event alone go on offer, in their order."""
+        """Puts on offer, in their order, the events that waited for this one alone."""
 
         def release(order: Array, offers: OpenEvents) -> OpenEvents:
             waiter = at(self.waiter, event.first_waiter + order)
@@ -173,7 +199,10 @@ class EventOrder(TrailModel, BranchingModel):
         return lax.fori_loop(0, event.waiters, release, offers)
 
     def _without_event(self, offers: OpenEvents, number: Array, earliest: Array) -> tuple[OpenEvents, Array, Array]:
-        """The last open event takes the place of this one. Also gives this one's time, and whether it was open."""
+        """Takes an event off offer.
+
+        The last open event takes the place of this one. Also gives this one's time, and whether it was open.
+        """
         place = at(offers.places, number)
         time = jnp.maximum(at(offers.rows[2], place), earliest)
         last = at(offers.rows, offers.size - 1, 1)
@@ -182,7 +211,7 @@ class EventOrder(TrailModel, BranchingModel):
         return OpenEvents(rows, offers.size - 1, places, offers.missing), time, place >= 0
 
     def _departures_after(self, ant: Ant, number: Array, kind: Array) -> _Departures:
-        """Only a roll-out changes them."""
+        """Returns the departures after an event. Only a roll-out changes them."""
         next_event = NextEvent(*at(ant.next_events, kind))
 
         def roll_out(yard: _Departures) -> _Departures:
@@ -193,10 +222,14 @@ class EventOrder(TrailModel, BranchingModel):
         return apply_if(kind == OUT, roll_out, _Departures(ant.room, next_event.furthest, ant.rolled_out))
 
     def visit(self, ant: Ant, node: Array) -> Ant:
-        """The node's event happens as early as it can. The ant fails if that is too late, or the event is not open."""
+        """Makes the node's event happen as early as it can.
+
+        The ant fails if that is too late, or the event is not open.
+        """
         number = at(self.event_of, node)
         event = Event(*at(self.events, number))
-        next_event, done = NextEvent(*at(ant.next_events, event.kind)), at(ant.counts, event.kind)
+        next_event = NextEvent(*at(ant.next_events, event.kind))
+        done = at(ant.counts, event.kind)
         offers, time, was_open = self._without_event(ant.open, number, next_event.earliest)
         offers = self._release(offers, event, self._first_open(time + event.lag))
         deadline = jnp.minimum(event.deadline, at(at(self.slots, event.kind), done)[2])
@@ -224,13 +257,14 @@ class EventOrder(TrailModel, BranchingModel):
         return lax.scan(step, self.first_ant(), genome)[1]
 
     def random_walk(self, rng: CounterRng, weights: Array | None) -> tuple[Array, Ant]:
-        """A genome and its ant. Offers race with exponential times, so each wins in proportion to its weight.
+        """Returns a genome and its ant. Offers race with exponential times, so each wins in proportion to its weight.
 
         `weights` is flat: flattened in the loop, each look-up would divide its index.
         """
 
         def pick(ant: Ant, weights: Array | None, last: Array, number: Array) -> Array:
-            offers, times = self.offers(ant), rng.exponentials(number, self.most_offers)
+            offers = self.offers(ant)
+            times = rng.exponentials(number, self.most_offers)
             if weights is not None:
                 times /= take(weights, last * self.band + offers.columns)
             return offers.winner(times)
@@ -245,6 +279,7 @@ class EventOrder(TrailModel, BranchingModel):
         return genome, ant
 
     def construct_walks(self, rngs: CounterRng, weights: Array | None) -> tuple[Array, Array]:
+        """Returns a walk for each member, and its penalised cost. A walk that breaks a rule ranks behind the others."""
         flat = None if weights is None else weights.ravel()
 
         @kernel
@@ -259,14 +294,28 @@ class EventOrder(TrailModel, BranchingModel):
         return self.without_penalties(self.penalised_cost(self.retrace(genome)))
 
     def allocate(self, ant: Ant) -> tuple[Array, Array]:
-        """The cost, and the bowl track of each of `ant.rolled_out`."""
+        """Returns the cost, and the bowl track of each of `ant.rolled_out`."""
         events = ant.rolled_out[:-1]
         cost, tracks = self.bowl.allocate(ant.times, events - self.first_out, take(ant.times, events))
         return jnp.where(ant.failed, FAILED, cost), tracks
 
     def planned(self, ant: Ant) -> tuple[Array, Array]:
-        """Each event's time, and the bowl track of each of `ant.rolled_out`."""
+        """Returns each event's time, and the bowl track of each of `ant.rolled_out`."""
         return ant.times, self.allocate(ant)[1]
 
     def penalised_cost(self, ant: Ant) -> Array:
         return self.allocate(ant)[0]
+
+    @property
+    def genome_shape(self) -> tuple[int, ...]:
+        return self.column.shape
+
+    def is_genome(self, genome: Array) -> Array:
+        return orders.has_each(genome, jnp.ones_like(self.column))
+
+    def without_penalties(self, costs: Array) -> Array:
+        """Turns penalised costs into scaled ones."""
+        return costs
+
+    def sample(self, rngs: CounterRng) -> Array:
+        return self.construct_walks(rngs, None)[0]

@@ -1,4 +1,4 @@
-"""Ants at a yard with track lengths or pull-backs.
+"""Adapts the ants at a yard with track lengths or pull-backs.
 
 They walk as at any yard. Then the roll-ins are delayed, so that few cars are mixed; the bowl is allocated greedily
 among the tracks that fit; and the pull-backs are placed greedily.
@@ -48,9 +48,10 @@ class PullBackEventOrder(EventOrder):
     track_lengths: Array  # int32[tracks]
 
     def _delayed(self, roll_ins: Array, roll_outs: Array) -> Array:
-        """Each roll-in, last first, at its latest feasible time."""
+        """Returns each roll-in, last first, at its latest feasible time."""
         deadlines = jnp.where(self.fed >= 0, take(roll_outs, jnp.maximum(self.fed, 0)) - self.mixing.build, NEVER)
-        deadlines, (starts, ends) = deadlines.min(axis=1), self.mixing.closures
+        deadlines = deadlines.min(axis=1)
+        starts, ends = self.mixing.closures
 
         def delay(state: _Delaying, slot: Array) -> tuple[_Delaying, None]:
             train = first_least(-state.pending)[0]
@@ -62,8 +63,12 @@ class PullBackEventOrder(EventOrder):
         return lax.scan(delay, start, self.slots[IN, : len(roll_ins)], reverse=True)[0].times
 
     def _place(self, roll_ins: Array, roll_outs: Array, later: _Later, train: Array) -> tuple[_Later, Array]:
-        """The fitting track whose next train would cost least. With pull-backs, that train must have time for one."""
-        time, spare = at(roll_outs, train), len(roll_outs)
+        """Returns the fitting track whose next train would cost least.
+
+        With pull-backs, that train must have time for one.
+        """
+        time = at(roll_outs, train)
+        spare = len(roll_outs)
         waits = jnp.maximum(time - later.rolled_in, 0)
         costs = jnp.sum(later.cars * (jnp.sign(waits) if self.mixing.pulled else waits), axis=0)
         if self.mixing.pulled:
@@ -80,8 +85,10 @@ class PullBackEventOrder(EventOrder):
         ), track
 
     def allocation_of(self, ant: Ant) -> Allocation:
-        (outbound, most), tracks = self.bowl.feeders.shape, self.bowl.tracks
-        roll_outs, trains = ant.times[self.first_out :][:outbound], ant.rolled_out[:-1] - self.first_out
+        outbound, most = self.bowl.feeders.shape
+        tracks = self.bowl.tracks
+        roll_outs = ant.times[self.first_out :][:outbound]
+        trains = ant.rolled_out[:-1] - self.first_out
         roll_ins = self._delayed(ant.times[: self.first_out - 1], roll_outs)
         empty = _Later(
             train=jnp.full(tracks, outbound, jnp.int32),
@@ -94,7 +101,7 @@ class PullBackEventOrder(EventOrder):
         return Allocation(roll_ins, roll_outs, jnp.zeros_like(trains).at[trains].set(chosen), first.freed[:-1])
 
     def placings(self, allocation: Allocation) -> Array:
-        """int32[2]: the penalised costs with as few pull-backs as can be, and with every train urgent."""
+        """Returns int32[2]: the penalised costs with as few pull-backs as can be, and with every train urgent."""
 
         def cost(urgent: Array) -> Array:
             groups = self.mixing.groups(allocation.roll_ins, allocation.roll_outs, allocation.freed, urgent)

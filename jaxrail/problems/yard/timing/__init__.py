@@ -1,1 +1,1 @@
-"""A time for each event and a bowl track for each train. It serves `anneal` and `wide`."""
+"""This folder searches on a time for each event and a bowl track for each train. It serves `anneal` and `wide`."""

@@ -1,4 +1,4 @@
-"""The best bowl allocation for given times: an assignment of each train to the one before it on its track."""
+"""Finds the best bowl allocation for given times: an assignment of each train to the one before it on its track."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,8 @@ def best_tracks(windows: Windows, roll_ins: Sequence[int], roll_outs: Sequence[i
     from scipy.optimize import linear_sum_assignment  # slow to import, and only this needs it
 
     order = np.argsort(roll_outs)
-    times, rank = np.array(roll_outs)[order], np.argsort(order)
+    times = np.array(roll_outs)[order]
+    rank = np.argsort(order)
     costs = np.zeros((len(times), windows.bowl + len(times)))
     for (inbound, outbound), count in windows.cars.items():
         costs[rank[outbound], windows.bowl :] += count * np.maximum(times - roll_ins[inbound], 0)

@@ -1,4 +1,4 @@
-"""From a yard instance to the arrays of its event times."""
+"""Builds the arrays of the event times from a yard instance."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +19,8 @@ from jaxrail.problems.yard.windows import Windows
 
 
 def build(instance: Instance, windows: Windows, metres: Metres | None, events: Events, ants: EventOrder) -> EventTimes:
-    ins, outs = windows.ins, windows.outs
+    ins = windows.ins
+    outs = windows.outs
     width = rounded_up(max(len(ins.names), windows.bowl + len(outs.names)) + 1)
     first_out = width + windows.bowl
 
@@ -36,8 +37,10 @@ def build(instance: Instance, windows: Windows, metres: Metres | None, events: E
     entries = padded(links, (2 * width - 1, 0))
     numbers = [[events.number[kind, n] for n in range(len(side.names))] for kind, side in ((IN, ins), (OUT, outs))]
     event = rows(numbers[IN], numbers[OUT], -1)
-    entry, idle = np.zeros(len(events.keys), np.int32), rows([], [], -FAR)
-    entry[event[event >= 0]], idle[width:first_out] = np.flatnonzero(event >= 0), FAR
+    entry = np.zeros(len(events.keys), np.int32)
+    idle = rows([], [], -FAR)
+    entry[event[event >= 0]] = np.flatnonzero(event >= 0)
+    idle[width:first_out] = FAR
     all_ready = windows.closures.first_open(max(*ins.release, *windows.closures.ends, -outs.enters[-1]))
     sides = [(0, len(ins.names), ins.gap, min(ins.tracks, width), all_ready + len(ins.names) * ins.gap)]
     sides.append((windows.bowl, len(outs.names), outs.gap, min(outs.tracks, width), 0))

@@ -1,4 +1,4 @@
-"""A genome that holds every event's time, and which train follows which on its bowl track.
+"""Defines a genome that holds every event's time, and which train follows which on its bowl track.
 
 Row 0 holds the roll-ins. Row 1 holds an entry for the start of each bowl track and then the roll-outs, in
 mirrored time, so that in both rows later is cheaper. The last entry of a row stands for no train.
@@ -102,7 +102,10 @@ class EventTimes(Model):
         return jnp.min(jnp.where((starts <= time) & (time < ends), starts - 1, time))
 
     def _is_in_time(self, plan: Plan | Moved, entry: Array) -> Array:
-        """The rules that concern few other events: an entry's window, the closures, and its bowl track's order."""
+        """Checks the rules that concern few other events.
+
+        Those are an entry's window, the closures, and its bowl track's order.
+        """
         time = plan.time_of(entry)
         is_in_window = (time >= at(self.release, entry)) & (time <= self._latest(plan, entry))
         is_open = self._last_open(entry, time) == time
@@ -113,13 +116,18 @@ class EventTimes(Model):
         return (at(self.event, entry) < 0) | (is_in_window & is_open & is_in_order)
 
     def _groups(self, plan: Plan, entry: Array) -> _Groups:
-        """A roll-in bears on the cars that it brings, and a roll-out on the cars of the train that follows it."""
+        """Returns the groups of cars that an event bears on.
+
+        A roll-in bears on the cars that it brings, and a roll-out on the cars of the train that follows it.
+        """
         is_out = entry >= self.width
         owner = jnp.where(is_out, self.width + plan.follower_of(entry - self.width), entry)
         partners = at(self.partners, owner)
-        roll_ins, trains = jnp.where(is_out, partners, entry), jnp.where(is_out, owner, partners) - self.width
+        roll_ins = jnp.where(is_out, partners, entry)
+        trains = jnp.where(is_out, owner, partners) - self.width
         ahead = jnp.where(is_out, entry, self.width + plan.leader_of(jnp.maximum(trains, 0)))
-        own, theirs = plan.time_of(entry), plan.time_of(jnp.where(is_out, roll_ins, ahead))
+        own = plan.time_of(entry)
+        theirs = plan.time_of(jnp.where(is_out, roll_ins, ahead))
         times = jnp.where(is_out, theirs, own), jnp.where(is_out, own, theirs)
         return _Groups(at(self.cars, owner), roll_ins, trains, ahead, *times)
 
@@ -133,11 +141,12 @@ class EventTimes(Model):
         return Plan(genome[:2].ravel(), genome[2], leader, jax.vmap(room)(genome[:2], *rows).ravel())
 
     def costs_by_roll_in(self, plan: Plan) -> Array:
-        """int32[width]: of the cars that each brings."""
+        """Returns the cost of the cars that each roll-in brings, as int32[width]."""
         return jax.vmap(self._groups, (None, 0))(plan, jnp.arange(self.width)).car_minutes.sum(axis=1)
 
     def scaled_cost(self, genome: Array) -> Array:
-        plan, entries = self.plan_of(genome), jnp.arange(2 * self.width)
+        plan = self.plan_of(genome)
+        entries = jnp.arange(2 * self.width)
         in_order = jnp.sort(jnp.where(self.event >= 0, plan.times, FAR).reshape(2, -1))
         is_crowded = ((jnp.diff(in_order) < Side(*self.sides.T).gap[:, None]) & (in_order[:, 1:] < FAR)).any()
         valid = jax.vmap(self._is_in_time, (None, 0))(plan, entries).all() & ~is_crowded & (plan.room.min() >= 0)
@@ -149,7 +158,8 @@ class EventTimes(Model):
             starts = jnp.arange(self.ants.bowl.tracks)
             trains = jnp.concatenate([starts, self.entry[events] - self.width])
             tracks = jnp.concatenate([starts, tracks])
-            order, none = jnp.argsort(tracks, stable=True), self.width - 1
+            order = jnp.argsort(tracks, stable=True)
+            none = self.width - 1
             following = jnp.where(tracks[order][1:] == tracks[order][:-1], trains[order][1:], none)
             follower = jnp.full(self.width, none).at[trains[order][:-1]].set(following)
             return jnp.concatenate([times, follower], dtype=jnp.int32).reshape(3, -1)
@@ -157,17 +167,18 @@ class EventTimes(Model):
         return jax.vmap(as_genome)(*for_members(lambda rng: _random_ant(self.ants, rng), rngs))
 
     def temperature_unit(self) -> Array:
-        """A typical group of cars waits for one more roll-in."""
+        """Returns what it costs if a typical group of cars waits for one more roll-in."""
         groups = self.cars[: self.width]
         return jnp.maximum(groups.sum() / jnp.maximum(jnp.count_nonzero(groups), 1), 1) * Side(*self.sides[0]).gap
 
     def _pick(self, rng: CounterRng, scope: Scope | None, relinks: Array, step: Array) -> tuple[Array, Array]:
-        """An entry, and the one `step` places from it. A relink may also pick the start of a bowl track."""
+        """Draws an entry, and the one `step` places from it. A relink may also pick the start of a bowl track."""
         side = jnp.maximum(rng.below(1, 2), relinks)
         if scope is None:
             row = Side(*at(self.sides, side))
             skipped = jnp.where(relinks, 0, row.first)
-            first, count = side * self.width + skipped, row.first + row.trains - skipped
+            first = side * self.width + skipped
+            count = row.first + row.trains - skipped
         else:
             first, count = at(scope.ranges, side + relinks)
         number = rng.below(2, count)
@@ -175,11 +186,16 @@ class EventTimes(Model):
         return places if scope is None else (at(scope.order, places[0]), at(scope.order, places[1]))
 
     def _make_way(self, times: Array, entry: Array, time: Array, response: Array) -> Move:
-        """If another event is too near the new time, one of the two steps aside, or they trade times."""
-        gap, places = self._side(entry).gap, jnp.arange(self.width)
+        """Moves an event.
+
+        If another event is too near the new time, one of the two steps aside, or they trade times.
+        """
+        gap = self._side(entry).gap
+        places = jnp.arange(self.width)
         in_the_way = (jnp.abs(self._row(times, entry) - time) < gap) & (places != entry % self.width)
         place = jnp.where(in_the_way, places, -1).max()
-        blocked, blocker = place >= 0, entry - entry % self.width + place
+        blocked = place >= 0
+        blocker = entry - entry % self.width + place
         yields = blocked & (response < 2)
         time = jnp.where(yields, at(times, blocker) + jnp.where(response == 0, -gap, gap), time)
         other = jnp.where(blocked & ~yields, blocker, entry)
@@ -187,20 +203,27 @@ class EventTimes(Model):
         return Move(entry, time, other, jnp.where(other == entry, time, aside), jnp.bool_(False))
 
     def _push_partner(self, times: Array, move: Move, latest: Array) -> Move:
-        """An event that goes past its latest time takes along one that it shares cars with."""
+        """Pushes a partner along. An event that goes past its latest time takes along one that it shares cars with."""
         partners = at(self.partners, move.entry)
         partner = jnp.max(jnp.where(take(times, partners) + self.build + move.time > 0, partners, -1))
         pushed = move._replace(other=partner, other_time=-self.build - move.time)
         return choose((move.time > latest) & (partner >= 0), pushed, move)
 
     def propose(self, rng: CounterRng, plan: Plan, scope: Scope | None = None, jumps_far: Any = None) -> Move:
-        """One event moves, and one that is then in its way gives way; or two trade their times or their followers."""
+        """Proposes a move.
+
+        One event moves, and one that is then in its way gives way; or two trade their times or their followers.
+        """
         times = plan.times
-        kind, sign, spread = rng.one_of(0, _MOVES), 2 * rng.below(3, 2) - 1, rng.uniform(4) ** 3
+        kind = rng.one_of(0, _MOVES)
+        sign = 2 * rng.below(3, 2) - 1
+        spread = rng.uniform(4) ** 3
         kind = kind if jumps_far is None else choose(jumps_far, rng.one_of(0, _LONG_MOVES), kind)
         distance = 1 + (spread * (self.sides[1, 0] + 24)).astype(jnp.int32)
         entry, near = self._pick(rng, scope, kind["relink"], sign * distance)
-        now, release, latest = at(times, entry), at(self.release, entry), self._latest(plan, entry)
+        now = at(times, entry)
+        release = at(self.release, entry)
+        latest = self._latest(plan, entry)
 
         stepped = now + sign * (1 + (spread * 8 * self._side(entry).gap).astype(jnp.int32))
         time = jnp.where(kind["latest"], latest, stepped)
@@ -221,8 +244,12 @@ class EventTimes(Model):
         return self._is_in_time(moved, moved.change.entry) & self._is_in_time(moved, moved.change.other)
 
     def _has_room(self, before: Plan, change: Change) -> Array:
-        """In the row of the change's first entry. Events that are too near are counted, as that needs no indices."""
-        gap, is_event = self._side(change.entry).gap, at(self.event, change.entry) >= 0
+        """Says whether there is room in the row of the change's first entry.
+
+        Events that are too near are counted, as that needs no indices.
+        """
+        gap = self._side(change.entry).gap
+        is_event = at(self.event, change.entry) >= 0
         shares_row = ((change.entry >= self.width) == (change.other >= self.width)) & (change.entry != change.other)
         times, room, enters = (self._row(array, change.entry) for array in (before.times, before.room, self.enters))
 
@@ -235,20 +262,22 @@ class EventTimes(Model):
         return faults + jnp.where(shares_row, is_near(change.other_time) - is_near(other_old_time), 0) == 0
 
     def has_room(self, moved: Moved) -> Array:
-        """Whether both events keep their gaps, and no yard overflows. These rules concern a whole row."""
+        """Says whether both events keep their gaps, and no yard overflows. These rules concern a whole row."""
         return self._has_room(*moved) & self._has_room(moved.before, moved.change.reversed())
 
     def rise(self, moved: Moved) -> Array:
-        """What a move that keeps the rules adds to the cost."""
+        """Returns what a move that keeps the rules adds to the cost."""
         before, change = moved
-        low, high = jnp.minimum(change.entry, change.other), jnp.maximum(change.entry, change.other)
-        first, second = self._groups(before, low), self._groups(before, high)
+        low = jnp.minimum(change.entry, change.other)
+        high = jnp.maximum(change.entry, change.other)
+        first = self._groups(before, low)
+        second = self._groups(before, high)
         rises = [groups.after(change, self.width).car_minutes - groups.car_minutes for groups in (first, second)]
         is_counted = (low == high) | (second.roll_in == low)
         return jnp.sum(rises[0] + jnp.where(is_counted, 0, rises[1]))
 
     def with_new_ants(self, rngs: CounterRng, genomes: Array, keep: Array) -> Array:
-        """A chain whose ant found no schedule gets another ant."""
+        """Gives another ant to each chain whose ant found no schedule."""
         return choose(keep, genomes, self.sample(rngs.fold_in(-1)))
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:

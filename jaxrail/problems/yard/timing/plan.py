@@ -1,4 +1,4 @@
-"""The state of a search over event times, and that state after a move.
+"""Holds the state of a search over event times, and that state after a move.
 
 Most moves are rejected. So `Moved` answers questions about the new plan from the old one, and nothing is written
 until a move is made.
@@ -62,7 +62,7 @@ class Change(NamedTuple):
     other_follower: Array
 
     def reversed(self) -> "Change":
-        """The same change, with the other entry first."""
+        """Returns the same change, with the other entry first."""
         return Change(*self[3:6], *self[:3], self.other_train, self.train, self.other_follower, self.follower)
 
     def new_time(self, entries: Array, old: Array) -> Array:
@@ -80,8 +80,12 @@ class Change(NamedTuple):
         return jnp.where(trains == no_train, 0, added)
 
     def added_room(self, enters: Array) -> Array:
-        """`enters` is when each entry's train takes a track of its yard."""
-        width, rows = len(enters) // 2, jnp.arange(2)[:, None]
+        """Returns the room that a change adds in a yard.
+
+        `enters` is when each entry's train takes a track of its yard.
+        """
+        width = len(enters) // 2
+        rows = jnp.arange(2)[:, None]
 
         def freed_by(change: Change) -> Array:
             time = jnp.where(rows == change.entry // width, change.time, change.old_time)
@@ -90,13 +94,14 @@ class Change(NamedTuple):
         return freed_by(self) + jnp.where(self.other == self.entry, 0, freed_by(self.reversed()))
 
     def added_plan(self, enters: Array) -> Plan:
-        entries, trains = jnp.arange(len(enters)), jnp.arange(len(enters) // 2)
+        entries = jnp.arange(len(enters))
+        trains = jnp.arange(len(enters) // 2)
         links = self.added_follower(trains), self.added_leader(trains, len(trains) - 1)
         return Plan(self.added_time(entries), *links, self.added_room(enters))
 
 
 def freed(enters: Array, old_time: Array, time: Array) -> Array:
-    """The tracks that the trains which enter at these times gain, or lose, when an event moves."""
+    """Returns the tracks that the trains which enter at these times gain, or lose, when an event moves."""
     return (time <= enters).astype(jnp.int32) - (old_time <= enters)
 
 

@@ -1,4 +1,4 @@
-"""The local search at a yard with track lengths or pull-backs.
+"""Implements the local search at a yard with track lengths or pull-backs.
 
 The rules of the mixing track may be broken on the way, at a price: the chains follow an energy, and only valid
 schedules are reported. Pull-backs tie distant times together, so under `wide` the chains do not share out the week.
@@ -43,7 +43,10 @@ class PullBackSearch(MetropolisSearch):
         return jnp.maximum(self.model.build, self.model.sides[0, 2])
 
     def _guide(self, groups: Groups) -> Array:
-        """Car pull-backs do not change until a group is no longer mixed, so its minutes show the way there."""
+        """Returns a finer cost that guides the search.
+
+        Car pull-backs do not change until a group is no longer mixed, so its minutes show the way there.
+        """
         mixing = self.model.mixing
         return mixing.car_minutes(groups) * (_GUIDE / self._long_wait) if mixing.pulled else jnp.float32(0)
 
@@ -61,9 +64,10 @@ class PullBackSearch(MetropolisSearch):
         return _State(placed, mixing.penalised_cost(tally), energy, estimate)
 
     def prepare(self, rngs: CounterRng, starts: Candidate) -> tuple[TrackPlan, Array]:
-        """A chain whose only faults are on the mixing track goes on."""
+        """Prepares the chains. A chain whose only faults are on the mixing track goes on."""
         is_laid_out = jax.vmap(self.model.is_laid_out)
-        keep, old = is_laid_out(starts.genome), starts.genome
+        keep = is_laid_out(starts.genome)
+        old = starts.genome
         genomes = jax.lax.cond(keep.all(), lambda: old, lambda: self.model.with_new_ants(rngs, old, keep))
         return jax.vmap(self.model.track_plan_of)(genomes), is_laid_out(genomes)
 
@@ -74,8 +78,12 @@ class PullBackSearch(MetropolisSearch):
         return state._replace(cost=jnp.where(is_laid_out, state.cost, FAILED))
 
     def attempt(self, rng: CounterRng, state: _State, context: Context) -> tuple[Array, _State]:
-        """Three tests, each more expensive than the one before. It stops at the first that fails."""
-        model, cooling = self.model, context.cooling
+        """Tries one move, with three tests, each more expensive than the one before.
+
+        It stops at the first that fails.
+        """
+        model = self.model
+        cooling = context.cooling
         move = model.propose(rng, state.placed.plan)
         allowed = cooling.temperature * rng.coarse_exponential(8)
 

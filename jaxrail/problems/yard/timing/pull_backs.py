@@ -1,4 +1,4 @@
-"""Event times at a yard with track lengths or pull-backs.
+"""Defines the event times at a yard with track lengths or pull-backs.
 
 The moves are those of `EventTimes`, and every train stays on a track that it fits.
 """
@@ -20,7 +20,8 @@ from jaxrail.xla.indexing import at, first_least, put, take
 from jaxrail.xla.loops import apply_if
 
 _UNIT = 0.25  # of temperature, in pull-backs of a typical group
-_URGENCY, _SHORT_RELINKS = 0.03, 0.3  # shares of the moves, and of the relinks
+_URGENCY = 0.03  # of the moves
+_SHORT_RELINKS = 0.3  # of the relinks
 
 
 class TrackPlan(NamedTuple):
@@ -45,14 +46,16 @@ class PullBackEventTimes(EventTimes):
         return 4, self.width
 
     def track_plan_of(self, genome: Array) -> TrackPlan:
-        plan, entries = self.plan_of(genome[:3]), jnp.arange(self.width)
+        plan = self.plan_of(genome[:3])
+        entries = jnp.arange(self.width)
         track = jnp.where(entries < len(self.track_lengths), entries, plan.leader)
         for _ in range(self.width.bit_length()):
             track = take(track, track)
         return TrackPlan(plan, jnp.where(entries < self.sides[1, 0] + self.sides[1, 1], track, -1), genome[3])
 
     def groups(self, placed: TrackPlan) -> Groups:
-        roll_ins, roll_outs = placed.plan.times[: self.width], -placed.plan.times[self.width :]
+        roll_ins = placed.plan.times[: self.width]
+        roll_outs = -placed.plan.times[self.width :]
         return self.mixing.groups(roll_ins, roll_outs, take(roll_outs, placed.plan.leader), placed.urgent > 0)
 
     def _too_long(self, track: Array) -> Array:
@@ -62,7 +65,7 @@ class PullBackEventTimes(EventTimes):
         return _UNIT * self.mixing.group_cars if self.mixing.pulled else super().temperature_unit()
 
     def is_laid_out(self, genome: Array) -> Array:
-        """Whether it keeps all rules but those of the mixing track."""
+        """Says whether a plan keeps all rules but those of the mixing track."""
         all_fit = ~self._too_long(self.track_plan_of(genome).track).any()
         return all_fit & succeeded(EventTimes.scaled_cost(self, genome[:3]))
 
@@ -82,9 +85,12 @@ class PullBackEventTimes(EventTimes):
         return jnp.pad(super().sample(rngs), ((0, 0), (0, 1), (0, 0)))
 
     def _applied(self, placed: TrackPlan, move: Move) -> tuple[TrackPlan, Array]:
-        """Also gives the trains that change their track."""
-        times, one, two = placed.plan.times[self.width :], move.entry % self.width, move.other % self.width
-        first, second = at(placed.track, one), at(placed.track, two)
+        """Applies a change, and returns also the trains that change their track."""
+        times = placed.plan.times[self.width :]
+        one = move.entry % self.width
+        two = move.other % self.width
+        first = at(placed.track, one)
+        second = at(placed.track, two)
         tails = (placed.track == first) & (times < at(times, one))
         tails |= (placed.track == second) & (times < at(times, two))
         tails &= move.relink & (first != second)
@@ -92,13 +98,17 @@ class PullBackEventTimes(EventTimes):
         return TrackPlan(self.apply(placed.plan, move), track, placed.urgent), tails
 
     def _way_back(self, rng: CounterRng, placed: TrackPlan, move: Move, tails: Array) -> Move:
-        """Two tracks that have traded trains trade back before the first that does not fit, or sooner."""
+        """Finds where a trade of tracks ends.
+
+        Two tracks that have traded trains trade back before the first that does not fit, or sooner.
+        """
         times = placed.plan.times[self.width :]
         by_chance = (rng.uniform(11) < _SHORT_RELINKS) & (rng.fold_in(1).below(jnp.arange(self.width), 2) == 0)
         train, time = first_least(jnp.where(tails & (self._too_long(placed.track) | by_chance), -times, NEVER))
         tracks = at(placed.track, move.entry % self.width) + at(placed.track, move.other % self.width)
         earlier = (placed.track == tracks - at(placed.track, train)) & (times > -time)
-        one, two = at(placed.plan.leader, train), first_least(jnp.where(earlier, times, NEVER))[0]
+        one = at(placed.plan.leader, train)
+        two = first_least(jnp.where(earlier, times, NEVER))[0]
         return Move(self.width + one, at(times, one), self.width + two, at(times, two), time < NEVER)
 
     def varied(self, rng: CounterRng, placed: TrackPlan, move: Move) -> TrackPlan:
@@ -108,7 +118,8 @@ class PullBackEventTimes(EventTimes):
             back = self._way_back(rng, placed, move, tails)
             return self._applied(placed, back)[0]
 
-        placed, train = apply_if(move.relink, trade_back, placed), rng.below(12, self.width)
+        placed = apply_if(move.relink, trade_back, placed)
+        train = rng.below(12, self.width)
         urgent = at(placed.urgent, train) ^ (rng.uniform(13) < _URGENCY)
         return placed._replace(urgent=put(placed.urgent, train, urgent))
 

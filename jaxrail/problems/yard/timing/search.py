@@ -1,4 +1,4 @@
-"""The local search on a yard. Under `wide`, moves that lie apart in time are made together.
+"""Implements the local search on a yard. Under `wide`, moves that lie apart in time are made together.
 
 Each rule and each term of the cost compares two times. While two moves keep clear of each other's times, no such
 comparison changes its outcome, so both stay valid and their changes in cost add up exactly. So a step makes several
@@ -34,6 +34,13 @@ class _Cuts(NamedTuple):
     early: Array  # int32[]: by how many the first part is smaller
     parts: Array  # int32[]: how many there are
     turns: Array  # int32[most parts]: their numbers, in the order in which chains take them
+
+    def span_of(self, number: Array) -> tuple[Array, Array]:
+        """Returns the times at which a part begins and ends. The first and the last part are open to one side."""
+        first = number * self.size - self.early
+        begin = jnp.where(number == 0, -NEVER, at(self.times, jnp.maximum(first, 0)))
+        end = jnp.where(number == self.parts - 1, NEVER, at(self.times, first + self.size))
+        return begin, end
 
 
 class _Part(NamedTuple):
@@ -75,7 +82,10 @@ class TimingSearch(LocalSearch):
     cuts: _Cuts | None = None
 
     def _real_times(self, genome: Array) -> Array:
-        """int32[2, width]: the start of a bowl track comes before all trains, and what is no train after them."""
+        """Returns the times as int32[2, width].
+
+        The start of a bowl track comes before all trains, and padding after them.
+        """
         return jnp.stack([jnp.where(genome[0] == -FAR, FAR, genome[0]), -genome[1]])
 
     def _revived(self, rngs: CounterRng, starts: Candidate) -> Candidate:
@@ -85,27 +95,36 @@ class TimingSearch(LocalSearch):
 
         return run_if(~succeeded(starts.cost).all(), costed, starts)
 
+    def _part_size(self, rng: CounterRng, events: Array, cooling: Cooling) -> Array:
+        """Draws the events in a part. The first cooling must reach every part in each generation, so its are larger."""
+        wanted = (_EVENTS_IN_PART * 2 ** rng.uniform(0)).astype(jnp.int32)
+        one_for_each_chain = -(-events // max(self.population - 1, 1))
+        return jnp.where(cooling.is_repeat, wanted, jnp.maximum(wanted, one_for_each_chain))
+
+    def _cuts(self, rng: CounterRng, genome: Array, cooling: Cooling) -> _Cuts:
+        """Cuts time into parts with equally many events. The first is short by a random number, to move the cuts."""
+        events = self.model.sides[:, 1].sum()
+        size = self._part_size(rng, events, cooling)
+        is_cut = (events > size) & jnp.logical_or(self.population > 1, cooling.is_repeat)
+        early = jnp.where(is_cut, rng.below(1, size), 0)
+        count = -(-(events + early) // size)
+
+        times = self._real_times(genome)
+        in_order = jnp.sort(jnp.where(self.model.event >= 0, times.ravel(), NEVER))
+        part_of_roll_in = (search_sorted(in_order, times[0], "left") + early) // size
+        turns = self._turns(rng.fold_in(2), genome, part_of_roll_in, count)
+        return _Cuts(in_order, jnp.argsort(times, axis=1, stable=True), size, early, count, turns)
+
     def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
-        """Cut time into parts with equally many events, at other places in each generation."""
+        """Divides the leader among the chains. If it has no schedule, the best of a few new ants takes its place."""
         copies = jax.tree.map(lambda field: jnp.repeat(field[None], _ANTS, axis=0), leader)
         ants = self._revived(rng.split(_ANTS), copies)
         leader = jax.tree.map(lambda field: field[jnp.argmin(ants.cost)], ants)
-
-        events = self.model.sides[:, 1].sum()
-        wanted = (_EVENTS_IN_PART * 2 ** rng.uniform(0)).astype(jnp.int32)
-        # One cooling must reach every part in each generation. Later ones take a few, and mostly the expensive ones.
-        size = jnp.where(cooling.is_repeat, wanted, jnp.maximum(wanted, -(-events // max(self.population - 1, 1))))
-        is_cut = (events > size) & jnp.logical_or(self.population > 1, cooling.is_repeat)
-        early = jnp.where(is_cut, rng.below(1, size), 0)
-        times, count = self._real_times(leader.genome), -(-(events + early) // size)
-        in_order = jnp.sort(jnp.where(self.model.event >= 0, times.ravel(), NEVER))
-        of_roll_ins = (search_sorted(in_order, times[0], "left") + early) // size
-        turns = self._turns(rng.fold_in(2), leader.genome, of_roll_ins, count)
-        cuts = _Cuts(in_order, jnp.argsort(times, axis=1, stable=True), size, early, count, turns)
-        return self.replace(leader=leader, parts=jnp.minimum(count, self.population), cuts=cuts)
+        cuts = self._cuts(rng, leader.genome, cooling)
+        return self.replace(leader=leader, parts=jnp.minimum(cuts.parts, self.population), cuts=cuts)
 
     def _turns(self, rng: CounterRng, genome: Array, of_roll_ins: Array, count: Array) -> Array:
-        """A random order of the parts, drawn by the cost of the cars that roll in there."""
+        """Returns a random order of the parts, drawn by the cost of the cars that roll in there."""
         numbers = jnp.arange(2 * self.model.width // _EVENTS_IN_PART + 2)
         by_roll_in = self.model.costs_by_roll_in(self.model.plan_of(genome)).astype(jnp.float32)
         costs = jnp.sum(jnp.where(of_roll_ins == numbers[:, None], by_roll_in, 0), axis=1)
@@ -120,27 +139,31 @@ class TimingSearch(LocalSearch):
         return jax.tree.map(lambda field: jnp.broadcast_to(field, (len(starts.cost), *field.shape)), leader)
 
     def init(self, rng: CounterRng, start: _State, context: Context) -> _State:
-        """Where the week is divided, a chain's moves pick only the entries of its part."""
+        """Starts a chain. Where the week is divided, a chain's moves pick only the entries of its part."""
         if self.cuts is None or self.parts is None:
             return start
-        in_order, order, size, early, count, turns = self.cuts
-        number = at(turns, context.member % self.parts)
-        begin = jnp.where(number == 0, -NEVER, at(in_order, jnp.maximum(number * size - early, 0)))
-        end = jnp.where(number == count - 1, NEVER, at(in_order, (number + 1) * size - early))
-        times, is_event = self._real_times(start.plan.genome), (self.model.event >= 0).reshape(order.shape)
+        begin, end = self.cuts.span_of(at(self.cuts.turns, context.member % self.parts))
+        order = self.cuts.order
+        times = self._real_times(start.plan.genome)
         is_inside = (times >= begin) & (times < end) & (times < FAR)
+        is_event = (self.model.event >= 0).reshape(order.shape)
 
-        def places(row: int, chosen: Array) -> Array:
+        def run_of(row: int, chosen: Array) -> Array:
+            """Returns where the chosen entries of a row begin in the order of time, and how many they are."""
             first = jnp.where(chosen.any(), jnp.argmax(take(chosen, order[row])), self.model.sides[row, 0])
             return jnp.stack([row * self.model.width + first, jnp.maximum(jnp.sum(chosen), 1)])
 
-        ranges = places(0, is_inside[0] & is_event[0]), places(1, is_inside[1] & is_event[1]), places(1, is_inside[1])
-        scope = Scope(jnp.concatenate([order[0], self.model.width + order[1]]), jnp.stack(ranges))
+        roll_ins = run_of(0, is_inside[0] & is_event[0])
+        roll_outs = run_of(1, is_inside[1] & is_event[1])
+        bowl_entries = run_of(1, is_inside[1])
+        entries = jnp.concatenate([order[0], self.model.width + order[1]])
+        scope = Scope(entries, jnp.stack([roll_ins, roll_outs, bowl_entries]))
         return start._replace(part=_Part(scope, begin, end))
 
     def _attempt(self, rng: CounterRng, state: _State, cooling: Cooling) -> _Outcome:
-        """Three tests. It stops at the first that fails."""
-        model, plan = self.model, state.plan
+        """Tries one move, with three tests. It stops at the first that fails."""
+        model = self.model
+        plan = state.plan
         scope = state.part.scope if state.part else None
         change = change_of(plan, model.propose(rng, plan, scope, cooling.is_repeat))
         moved = Moved(plan, change)
@@ -167,8 +190,9 @@ class TimingSearch(LocalSearch):
         return apply_if(outcome.accepted, functools.partial(self._after, outcome), state)
 
     def _span(self, change: Change) -> Array:
-        """int32[2]: the real times that a move touches. A roll-in also binds roll-outs `build` later."""
-        model, entries = self.model, jnp.stack([change.entry, change.entry, change.other, change.other])
+        """Returns int32[2]: the real times that a move touches. A roll-in also binds roll-outs `build` later."""
+        model = self.model
+        entries = jnp.stack([change.entry, change.entry, change.other, change.other])
         times = jnp.stack([change.old_time, change.time, change.other_old_time, change.other_time])
         is_in = entries < model.width
         real = jnp.where(is_in, times, -times)
@@ -177,7 +201,10 @@ class TimingSearch(LocalSearch):
         )
 
     def _merged_step(self, rng: CounterRng, state: _State, part: _Part, cooling: Cooling) -> _State:
-        """A move is made if it is accepted, keeps to its part, and meets no earlier one that is accepted."""
+        """Makes many moves at once.
+
+        A move is made if it is accepted, keeps to its part, and meets no earlier one that is accepted.
+        """
 
         def merge_next(number: Array, merging: _Merging) -> _Merging:
             outcome = self._attempt(rng.fold_in(number), state, cooling)
