@@ -95,10 +95,14 @@ class Part(NamedTuple):
     table: Table
     plot: Callable[[Path, Rows], None] | None  # from the table's figures
     needs_gpu: bool = False  # to run in full
+    brief: Callable[[Rows], Rows] = list  # picks the rows of the table that the docs show
+
+    def published(self, runs: Rows) -> Rows:
+        return self.brief(self.table.rows(runs))
 
 
 def part(
-    *table: Any, plot: Any = None, needs_gpu: bool = False, **options: Any
+    *table: Any, plot: Any = None, needs_gpu: bool = False, brief: Any = list, **options: Any
 ) -> Callable[[Callable[[Bench], None]], Part]:
     """Joins an experiment to the `Table` of its runs."""
-    return lambda run: Part(run, Table(*table, **options), plot, needs_gpu)
+    return lambda run: Part(run, Table(*table, **options), plot, needs_gpu, brief)

@@ -34,7 +34,7 @@ def _keep(result: jaxrail.Result, path: Path) -> None:
     path.unlink()
 
 
-@part(["family", "seconds"], ["gap %", "first schedule s"])
+@part(["family", "seconds"], ["gap %"])
 def quality(bench: Bench) -> None:
     """Each instance has a seed of its own: its number. A solution that beats its record is kept."""
     for path in _instances(bench):

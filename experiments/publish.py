@@ -14,6 +14,7 @@ from jaxrail.io import files
 ROOT = Path(__file__).parents[1]
 RUNS = ROOT / "experiments" / "runs"
 PAGE = ROOT / "docs" / "benchmarks.md"
+_USUAL_RUNS = 5  # the page says so once
 _BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -41,11 +42,16 @@ def _sources(names: list[str], runs: Path) -> str:
 
 
 def _block(names: list[str], runs: Path) -> str:
-    """Several parts share one table."""
+    """Returns one table for these parts, with links to their runs."""
     if names == ["summary"]:
         return f"\n{tables.markdown(summary.rows(runs))}\n\n"
-    rows = [row for name in names for row in PARTS[name].table.rows(tables.read(runs / f"{name}-runs.csv"))]
-    return f"\n{tables.markdown(rows)}\n\nFrom {_sources(names, runs)}.\n"
+    rows = [row for name in names for row in PARTS[name].published(tables.read(runs / f"{name}-runs.csv"))]
+    seconds = {row.get("seconds") for row in rows}
+    has_one_limit = len(seconds) == 1 and None not in seconds
+    is_repeated = {"runs": all(row.get("runs") == _USUAL_RUNS for row in rows), "seconds": has_one_limit}
+    rows = [{column: cell for column, cell in row.items() if not is_repeated.get(column)} for row in rows]
+    limit = f"Runs of {tables.shown(*seconds)} s, from" if has_one_limit else "From"
+    return f"\n{tables.markdown(rows)}\n\n{limit} {_sources(names, runs)}.\n"
 
 
 def with_tables(page: str, runs: Path = RUNS) -> str:

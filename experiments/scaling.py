@@ -71,7 +71,7 @@ def population(bench: Bench) -> None:
             rate = bench.runs_of(case)[0]["evaluations/s"]
 
 
-@part(["instance"], ["import s", "first solve", "solve again", "check", "--help"], centre=statistics.median)
+@part(["instance"], ["first solve", "solve again", "check"], centre=statistics.median)
 def start_up(bench: Bench) -> None:
     """Whole commands of one generation, as multiples of importing JAX. Each turn begins with nothing stored."""
     for name in bench.scale(("wang-2", "wadhawan-10-10", "lines-toy", "yard-day", "ore-line", "network-demo"), ()):

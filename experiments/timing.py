@@ -13,8 +13,8 @@ import jaxrail
 from experiments.common import Bench, part
 
 speed_part = part(
-    ["instance", "method", "population", "Python/s", "compile s"],
-    ["jaxrail/s", "numba/s", "x numba"],
+    ["instance", "method", "population", "Python/s"],
+    ["jaxrail/s", "x numba"],
     centre=statistics.median,
 )
 

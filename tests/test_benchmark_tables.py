@@ -58,7 +58,7 @@ def test_an_interrupted_part_is_not_published_until_it_has_been_resumed(tmp_path
     command.main()
     assert (publish.store(results, stored), made) == ([], [0, 1, 2, 2, 3, 4])
     page = publish.with_tables("Before.\n<!-- table: own-count -->\nold\n<!-- end -->\nAfter.", stored)
-    assert "| 1.5 | 5 | 12 (10 to 14) |" in page
+    assert "| 12 (10 to 14) |\n\nRuns of 1.5 s, from" in page
     assert "on 2 cores of an early one or 4 cores of an other." in page
     assert "old" not in page
     assert page.endswith("<!-- end -->\nAfter.")

@@ -77,12 +77,19 @@ def _plot_decoders(path: Any, rows: Rows) -> None:
     charts.against(path, on_gpu, "population", ["genomes/s", "x two cores"])
 
 
+def _largest_on_the_gpu(rows: Rows) -> Rows:
+    """Keeps the last row of each instance or problem, which has the GPU's largest population."""
+    last = {row.get("instance") or row["problem"]: row for row in rows if row["on"] == "gpu"}
+    return [{column: cell for column, cell in row.items() if column != "on"} for row in last.values()]
+
+
 @part(
     ["instance", "on", "population"],
     ["genomes/s", "x two cores"],
     centre=statistics.median,
     derive=_against("genomes/s", "cpu", "x two cores", "instance"),
     plot=_plot_decoders,
+    brief=_largest_on_the_gpu,
     needs_gpu=True,
 )
 def decoders(bench: Bench) -> None:
@@ -124,6 +131,7 @@ def _in_jaxrail(instance: dict[str, Any], subject: Subject, population: int, sec
     ["problem", "method", "on", "population"],
     ["evaluations/s", "x numba"],
     derive=_against("evaluations/s", "numba", "x numba", "problem"),
+    brief=_largest_on_the_gpu,
     needs_gpu=True,
 )
 def compare(bench: Bench) -> None:

@@ -41,8 +41,9 @@ def _in_order(runs: Rows) -> Rows:
 
 
 @part(
-    ["instance", "seconds", "on"],
-    ["gap %", _TO_NEAR, "compile s"],
+    ["instance", "seconds"],
+    ["gap %", _TO_NEAR],
+    across="on",
     centre=statistics.median,
     derive=_in_order,
     needs_gpu=True,

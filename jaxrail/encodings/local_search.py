@@ -1,4 +1,11 @@
-"""Defines the interface between a problem's local search and the methods that run it."""
+"""Defines the interface between a problem's local search and the methods that run it.
+
+state = search.init(rng, start, context)    # a named tuple, with the `current` genome and its cost
+    state = search.step(rng, state, context)    # `context.steps` times
+    current, best = search.finish(state, best)
+
+The method puts a temperature in the context. `wide` adds a partner's genome, and `front` weights on two objectives.
+"""
 
 from typing import Any, ClassVar, NamedTuple, Self
 

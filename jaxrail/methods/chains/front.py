@@ -1,4 +1,8 @@
-"""Runs chains with different weights on two objectives, side by side in one population."""
+"""Runs chains with different weights on two objectives, side by side in one population.
+
+Each member anneals its own weighted sum. An archive keeps the points that no other beats in both objectives, among them
+the best for each weight. A member that falls far behind goes on from the archive.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Defines the genome of a line plan, and its cost."""
+"""Defines the genome of a line plan, and its cost.
+
+The decoder inserts the trains in turn, and each leaves a station as soon as all blocks to the next are free. With a
+fleet it then takes trains out, the last first, until the rest balance and have sets enough. Last, it routes the
+passengers. That work grows with the rides times the passenger stations, and so with the square of a network's size.
+"""
 
 import jax
 import jax.numpy as jnp

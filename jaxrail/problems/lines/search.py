@@ -1,6 +1,9 @@
 """Implements the local search on lines.
 
 Under `wide`, chains also take trains from each other, which merges their gains.
+
+A move changes a train's time or stops, adds or drops a train, or gives its path on shared track to a train of another
+route. Early in a run, each move is mirrored on the route that runs the other way.
 """
 
 from typing import NamedTuple
