@@ -77,6 +77,18 @@ class Bench:
             results.append(result)
         return results
 
+    def sweep(self, case: Row, problem: Any, methods: dict[str, Any], **options: Any) -> None:
+        """Lets several searches take turns, for the case's `seconds` each. The column `search` has their labels."""
+
+        def add(row: Row) -> None:
+            figures = {"cost": row["cost"], "lower bound": row["lower_bound"], "search s": row["seconds"]}
+            self.add(case | {"search": row["method"], "seed": row["seed"]} | figures)
+
+        for seed in self.seeds:
+            due = {name: own for name, own in methods.items() if any(self.due(case | {"search": name}, [seed]))}
+            if due:
+                jaxrail.sweep(problem, due, seeds=[seed], time_limit=case["seconds"], on_row=add, quiet=True, **options)
+
 
 def described(machine: Row) -> str:
     vectors = f" with {machine['vectors']}" if machine.get("vectors") else ""

@@ -1,6 +1,5 @@
 """dispatch: `auto` against our best and against its own time, the paper's algorithms, and both decoders' speed."""
 
-from functools import partial
 from typing import Any
 
 import jaxrail
@@ -44,12 +43,10 @@ def control(bench: Bench) -> None:
 
 @speed_part
 def speed(bench: Bench) -> None:
-    from experiments.baselines.dispatch import random_search, search
-
     for name, population in bench.scale([("ore-line", 16_384), ("ore-line-large", 2048)], [("ore-line", 100)]):
         problem = jaxrail.load(name)
-        race(bench, problem, "ga", population, partial(search, problem), variant=2)
-        race(bench, problem, "random", population, partial(random_search, problem), generations=2)
+        race(bench, problem, "ga", population, variant=2)
+        race(bench, problem, "random", population, generations=2)
 
 
 PARTS = {"quality": quality, "paper": paper, "control": control, "speed": speed}

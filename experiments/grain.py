@@ -1,6 +1,5 @@
 """grain: the paper's Tables 3 and 4, `gradient` beside `ce`, and the speed of a CE generation."""
 
-from functools import partial
 from typing import Any
 
 import jaxrail
@@ -54,10 +53,8 @@ def gradient(bench: Bench) -> None:
 
 @speed_part
 def speed(bench: Bench) -> None:
-    from experiments.baselines.grain import search
-
     for problem in map(jaxrail.load, bench.scale(["wadhawan-50-50", "grain-network"], ["wadhawan-10-10"])):
-        race(bench, problem, "ce", bench.scale(65_536, 64), partial(search, problem))
+        race(bench, problem, "ce", bench.scale(65_536, 64))
 
 
 PARTS = {"paper": paper, "large": large, "gradient": gradient, "speed": speed}

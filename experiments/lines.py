@@ -1,7 +1,6 @@
 """lines: `ce` and `auto` against our best, the thesis' experiments, and speed."""
 
 import statistics
-from functools import partial
 from typing import Any
 
 import jaxrail
@@ -66,10 +65,8 @@ def quality(bench: Bench) -> None:
 
 @speed_part
 def speed(bench: Bench) -> None:
-    from experiments.baselines.lines import search
-
     problem = network(bench)
-    race(bench, problem, "ce", bench.scale(4096, 20), partial(search, problem), generations=2)
+    race(bench, problem, "ce", bench.scale(4096, 20), generations=2)
 
 
 PARTS = {"paper": paper, "variants": variants, "quality": quality, "speed": speed}

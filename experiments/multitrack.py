@@ -1,6 +1,5 @@
 """multitrack: the paper's table, the speed of an EDA generation, and `auto` against Taillard's records."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,12 +54,10 @@ def taguchi(bench: Bench) -> None:
 
 @speed_part
 def speed(bench: Bench) -> None:
-    from experiments.baselines.multitrack import search
-
     for trains, segments, tracks in bench.scale([(100, 20, 1), (100, 10, 3)], [(20, 3, 2)]):
         instance = jaxrail.generate("multitrack", trains=trains, segments=segments, tracks=tracks).to_dict()
         problem = jaxrail.load(instance | {"name": f"{trains} trains, {segments} x {tracks} tracks"})
-        race(bench, problem, "eda", bench.scale(16_384, 64), partial(search, problem), local_steps=0)
+        race(bench, problem, "eda", bench.scale(16_384, 64), local_steps=0)
 
 
 @part(["trains", "seconds"], ["gap %"], across="class")

@@ -2,7 +2,6 @@
 
 import lzma
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import jaxrail
@@ -50,10 +49,8 @@ def quality(bench: Bench) -> None:
 
 @speed_part
 def speed(bench: Bench) -> None:
-    from experiments.baselines.network import search
-
     problem = bench.instance("network/nor1_critical_3.json", "network-demo", "network-demo")
-    race(bench, problem, "random", bench.scale(4096, 16), partial(search, problem), generations=2)
+    race(bench, problem, "random", bench.scale(4096, 16), generations=2)
 
 
 PARTS = {"quality": quality, "speed": speed}

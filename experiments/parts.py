@@ -5,7 +5,7 @@ from importlib import import_module
 from experiments.common import Part
 
 _PROBLEMS = "multitrack", "grain", "lines", "yard", "dispatch", "network", "railway"
-_MODULES = *_PROBLEMS, "bundled", "planning", "wide", "beam", "gpu", "scaling", "rivals"
+_MODULES = *_PROBLEMS, "bundled", "planning", "wide", "beam", "gpu", "scaling", "own", "rivals"
 
 PARTS: dict[str, Part] = {
     f"{module}-{name}": part

@@ -51,10 +51,8 @@ def small(bench: Bench) -> None:
 
 @proof_part
 def proofs(bench: Bench) -> None:
-    from experiments.baselines import railway_cp_sat
-
     for problem in bench.scale(_small_railways(bench), []):
-        prove(bench, problem, railway_cp_sat, 600)
+        prove(bench, problem, 600)
 
 
 @part(["closed", "without a search"], ["cost", "command s"])

@@ -42,13 +42,12 @@ def subjects(bench: Bench) -> list[tuple[jaxrail.Problem, Subject]]:
     return [(jaxrail.generate(kind, **subject.usual), subject) for kind, subject in _subjects(bench)]
 
 
-def _measure(bench: Bench, case: Row, problem: jaxrail.Problem, subject: Subject, **options: Any) -> None:
+def _measure(bench: Bench, case: Row, problem: jaxrail.Problem, subject: Subject) -> None:
     """As many generations as fit a second, and at least one. Memory is what XLA plans for all devices."""
-    options = subject.parameters | options | {"population": case["population"], "time_limit": 1}
+    options: dict[str, Any] = subject.parameters | {"population": case["population"], "time_limit": 1, "quiet": True}
     for run in bench.due(case):
-        result = jaxrail.solve(problem, subject.method, seed=run["seed"], **options)
-        rate = round((result.evaluations or 0) / (result.seconds or 1))
-        bench.add(run | {"evaluations/s": rate, "MiB": (result.memory or 0) / 2**20})
+        (row,) = jaxrail.sweep(problem, subject.method, seeds=[run["seed"]], **options)
+        bench.add(run | {"evaluations/s": round(row["evaluations"] / row["seconds"]), "MiB": row["memory"] / 2**20})
 
 
 def _rates_by(x: str) -> Any:

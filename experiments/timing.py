@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,37 +46,25 @@ def run_command(arguments: list[Any], cache: Path) -> int:
 
 
 def race(
-    bench: Bench,
-    problem: jaxrail.Problem,
-    method: str,
-    population: int,
-    baseline: Callable[[int], Callable[[], Any]],
-    generations: int = 5,
-    **parameters: Any,
+    bench: Bench, problem: jaxrail.Problem, method: str, population: int, generations: int = 5, **parameters: Any
 ) -> None:
-    """Evaluations a second over whole generations: jaxrail, numba and plain Python.
+    """Measures evaluations a second over whole generations: in jaxrail, numba and plain Python.
 
-    `baseline(population)` returns a function that runs the next generation of a fresh search. The two fast
-    sides take turns from the same start, so both see the same machine.
+    The two fast sides take turns from the same start, so both see the same machine.
     """
     from experiments.baselines.common import interpreted
 
-    def ours() -> jaxrail.Result:
-        return jaxrail.solve(problem, method, population=population, generations=generations, **parameters)
+    def rate(result: jaxrail.Result) -> float:
+        return result.parameters["population"] * len(result.history) / result.history.seconds[-1]
 
-    def theirs(size: int, count: int) -> float:
-        step = baseline(size)
-        return size * count / seconds_of(lambda: [step() for _ in range(count)])
-
+    ours = partial(jaxrail.solve, problem, method, population=population, generations=generations, **parameters)
+    theirs = partial(jaxrail.baseline, problem, "numba", algorithm=method)
     if bench.runs_of(case := {"instance": problem.name, "method": method, "population": population}):
         return
     case["compile s"] = ours().compile_seconds
-    theirs(population, 1)
-    turns = []
-    for _ in range(bench.scale(5, 1)):
-        result = ours()
-        turns.append((population * len(result.history) / result.history.seconds[-1], theirs(population, generations)))
+    in_numba = partial(theirs, population=population, generations=generations)
+    turns = [(rate(ours()), rate(in_numba())) for _ in range(bench.scale(5, 1))]
     with interpreted():
-        case["Python/s"] = theirs(bench.scale(4, 2), 1)
-    for rate, other in turns:
-        bench.add(case | {"jaxrail/s": rate, "numba/s": other, "x numba": rate / other})
+        case["Python/s"] = rate(theirs(population=bench.scale(4, 2), generations=1))
+    for own, other in turns:
+        bench.add(case | {"jaxrail/s": own, "numba/s": other, "x numba": own / other})

@@ -1,6 +1,5 @@
 """yard: `auto` against our best, the paper's update rules, and the ants' speed from one week to ten."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +49,9 @@ def paper(bench: Bench) -> None:
 
 @speed_part
 def speed(bench: Bench) -> None:
-    from experiments.baselines.yard import search
-
     weeks = [_generated("ten generated weeks", days=days) for days in bench.scale([70], [])]
     for problem in map(jaxrail.load, bench.scale([*_paths(bench, "woippy-10", "yard-1-7"), *weeks], ["yard-day"])):
-        race(bench, problem, "aco", bench.scale(1000, 2), partial(search, problem), generations=1)
+        race(bench, problem, "aco", bench.scale(1000, 2), generations=1)
 
 
 PARTS = {"quality": quality, "paper": paper, "speed": speed}

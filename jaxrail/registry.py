@@ -71,4 +71,8 @@ def name_of(problem: Problem, method: Method) -> str | None:
 
 
 def is_built_in(thing: Problem | Method) -> bool:
-    return thing.is_built_in() if isinstance(thing, Method) else type(thing) in PROBLEMS.values()
+    return (
+        thing.is_built_in()
+        if isinstance(thing, Method)
+        else type(thing).__module__.startswith("jaxrail.") and thing.kind in PROBLEMS
+    )

@@ -14,7 +14,7 @@ from tests.marks import slow
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW = "README", "beyond-railways", "gtfs", "lines", "network", "planning", "railway", "yard"
+SLOW = "README", "beyond-railways", "comparing", "gtfs", "lines", "network", "planning", "railway", "yard"
 
 
 def blocks(page, language):

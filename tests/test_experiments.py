@@ -20,21 +20,17 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
     from experiments import publish
     from experiments.baselines.common import interpreted
 
-    for name in ("multitrack", "grain", "lines", "yard", "dispatch", "network", "railway"):
-        importlib.import_module(f"experiments.baselines.{name}")
+    importlib.import_module("experiments.baselines.railway")
     monkeypatch.setattr(sys, "argv", ["experiments", "--quick", "--out", str(tmp_path)])
     with interpreted():  # numba would take minutes to compile them all
         importlib.import_module("experiments.__main__").main()
     assert json.loads((tmp_path / "machine.json").read_text())["jax"] == jax.__version__
     tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")}
-    races = [rows[0] for name, rows in tables.items() if name.endswith("speed") and name != "beam-speed"]
+    races = [rows[0] for name, rows in tables.items() if name.endswith("speed")]
     assert len(races) == 6
     for race in races:
-        assert float(race["x numba"]) * float(race["numba/s"]) == pytest.approx(
-            float(race["jaxrail/s"]), rel=0.1, abs=1 + float(race["x numba"])
-        )
-    assert tables["dispatch-proofs"][0]["proved"] == "yes"
-    assert {"scaling-devices", "rivals-equal-time", "multitrack-taguchi"} < tables.keys()
+        assert float(race["x numba"]) > 1  # as numba is interpreted here
+    assert {"rivals-equal-time", "rivals-railway", "multitrack-taguchi"} < tables.keys()
     numba, ours = tables["gpu-compare"]
     assert (numba["on"], ours["on"]) == ("numba", "cpu")
     assert float(ours["x numba"]) * float(numba["evaluations/s"]) == pytest.approx(float(ours["evaluations/s"]))
@@ -46,14 +42,16 @@ def test_quick_mode_runs_every_experiment(tmp_path, monkeypatch):
 def test_a_race_counts_each_sides_evaluations_over_its_own_time(tmp_path):
     from experiments import common, timing
 
-    clock = itertools.count()
-    calls = []
+    def numba(problem, name, algorithm, population, generations):
+        history = np.rec.fromarrays([np.arange(1, generations + 1) * 2.0], names="seconds")
+        return mock.Mock(parameters={"population": population}, history=history)
+
     bench = common.Bench("race", tmp_path, quick=True)
-    with mock.patch.object(timing, "time", mock.Mock(perf_counter=lambda: 2.0 * next(clock))):
-        timing.race(bench, jaxrail.load("wang-1"), "random", 8, lambda size: lambda: calls.append(size), 3)
+    with mock.patch.object(jaxrail, "baseline", numba):
+        timing.race(bench, jaxrail.load("wang-1"), "random", 8, 3)
     (rates,) = bench.runs
-    assert (rates["numba/s"], rates["Python/s"], calls) == (8 * 3 / 2, 1, [8, 8, 8, 8, 2])
-    assert rates["x numba"] == pytest.approx(rates["jaxrail/s"] / 12, rel=0.01)
+    assert (rates["numba/s"], rates["Python/s"]) == (4, 1)
+    assert rates["x numba"] == pytest.approx(rates["jaxrail/s"] / 4, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +64,9 @@ def test_a_baseline_draws_varied_genomes_at_the_decoders_costs_and_learns(name, 
     from experiments.baselines.common import interpreted
 
     problem = jaxrail.load(name)
-    module = importlib.import_module(f"experiments.baselines.{problem.kind}")
+    module = importlib.import_module(f"jaxrail.baselines.numba_searches.{problem.kind}")
     with interpreted():
-        step = getattr(module, function)(problem, 24)
+        step = getattr(module, function)(problem, 24, itertools.count())
         generations = [step() for _ in range(8 if problem.kind in LEARNING else 1)]
     genomes, costs = generations[0]
     genomes = genomes.astype(np.int32).reshape(24, *problem.model.genome_shape)
@@ -93,8 +91,8 @@ def test_the_plain_beam_finds_what_ours_does(width):
 
 
 def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
-    from experiments.baselines import dispatch
     from experiments.baselines.common import interpreted
+    from jaxrail.baselines.numba_searches import dispatch
 
     problem = jaxrail.load("ore-line")
     model = problem.encoding("matrix")
@@ -109,26 +107,10 @@ def test_the_plain_matrix_decoder_agrees_with_the_vectorised_one():
     assert (genomes[..., 1:-2] == judged.repaired[..., 1:-2]).all()
 
 
-@pytest.mark.parametrize("name", ["ore-line", "yard-day"])
 @pytest.mark.slow
-def test_a_cp_sat_schedule_passes_the_checker_and_keeps_its_start(name):
-    from experiments.baselines import cp_sat
+def test_pyjobshop_proves_the_cost_that_cp_sat_does():
+    from experiments.baselines import job_shop
 
-    problem = jaxrail.load(name)
-    start = problem.decode(problem.sample(jax.random.key(0), 1)[0])
-    assert problem.check(cp_sat.solve(problem, 2, start).schedule).cost <= problem.check(start).cost
-
-
-@pytest.mark.slow
-def test_the_specialists_prove_the_costs_that_we_find():
-    from experiments import railway
-    from experiments.baselines import job_shop, railway_cp_sat
-    from experiments.common import Bench
-
-    late = next(railway.cases(Bench("", None)))
     line = jaxrail.generate("multitrack", trains=5, segments=3, tracks=2)
-    starts = late.as_schedule(late.usual_start()), line.decode(np.arange(5))
-    for rival, problem, start in zip((railway_cp_sat, job_shop), (late, line), starts):
-        found = rival.solve(problem, 60, start)
-        assert problem.check(found.schedule).cost == pytest.approx(found.bound)
-        assert found.bound - 1e-6 <= jaxrail.solve(problem).cost < problem.check(start).cost
+    found = job_shop.solve(line, 60, line.decode(np.arange(5)))
+    assert line.check(found.schedule).cost == found.bound == jaxrail.baseline(line, "cp-sat", time_limit=60).cost

@@ -7,7 +7,7 @@ import jaxrail
 
 PACKAGE = Path(jaxrail.__file__).parent
 # Imports run down this list. The folders of one line do not know each other.
-LAYERS = ["cli", "api", "plotting", "engine", "io", "registry", "methods", "problems"]
+LAYERS = ["cli", "api", "baselines", "plotting", "engine", "io", "registry", "methods", "problems"]
 LAYERS += ["encodings", "parallel", "xla", "kernels", "core"]
 DEPTH = {folder: depth for depth, line in enumerate(LAYERS) for folder in line.split()}
 MODULES = {
@@ -48,10 +48,12 @@ def test_no_modules_import_each_other_in_a_circle():
     assert order.index("jaxrail.engine.loop") < order.index("jaxrail.api.solve")
 
 
-def test_the_engine_knows_no_railway_and_the_package_no_solver():
+def test_the_engine_knows_no_railway_and_only_the_baselines_a_solver():
     engine = set().union(*(imports for module, imports in IMPORTS.items() if folder_of(module) == "engine"))
     assert not {"problems", "registry"} & {folder_of(name) for name in engine & MODULES.keys()}
-    assert not {"numba", "ortools", "pymoo"} & {name.split(".")[0] for name in set().union(*IMPORTS.values())}
+    ours = set().union(*(imports for module, imports in IMPORTS.items() if folder_of(module) != "baselines"))
+    assert not {"numba", "ortools", "pymoo"} & {name.split(".")[0] for name in ours}
+    assert {name for name in ours if name.startswith("jaxrail.baselines.")} == {"jaxrail.baselines.contract"}
 
 
 def test_tables_know_no_railway_and_encodings_have_no_loops():

@@ -1,1 +1,1 @@
-"""The same generations without JAX: plain Python functions that numba can also compile."""
+"""This folder holds the rivals that only one experiment needs. The others are `jaxrail.baseline`."""

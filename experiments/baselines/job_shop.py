@@ -1,12 +1,19 @@
 """multitrack in PyJobShop: a hybrid flow shop whose jobs block their machines."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyjobshop import Model, ScheduledTask, Solution
 
 import jaxrail
-from experiments.baselines.cp_sat import WORKERS, Found, Rows
+from experiments.tables import Rows
+from jaxrail.baselines.cp_sat.search import WORKERS
+
+
+class Found(NamedTuple):
+    schedule: Rows | None
+    bound: float
+    seconds: float
 
 
 def solve(problem: jaxrail.Problem, seconds: float, start: Rows, seed: int = 0) -> Found:

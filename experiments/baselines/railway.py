@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import get_num_threads, njit, prange
 
-from experiments.baselines.common import seeded, uniform
+from jaxrail.baselines.numba_searches.common import seeded, uniform
 from jaxrail.problems.railway.stress import RUNNING, Events
 
 

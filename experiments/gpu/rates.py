@@ -1,6 +1,5 @@
 """Genomes a second on a GPU by population, against two CPU cores: decoders, papers' methods and beams."""
 
-import importlib
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -107,11 +106,12 @@ def decoders(bench: Bench) -> None:
 
 def _in_numba(instance: dict[str, Any], population: int, seconds: float) -> Iterator[Row]:
     problem = jaxrail.load(instance)
-    search = importlib.import_module(f"experiments.baselines.{problem.kind}").search
-    search(problem, 2)()  # compiles
+    search = partial(jaxrail.baseline, problem, "numba")
+    search(population=2, generations=1)  # compiles
 
     def rows() -> Iterator[Row]:
-        yield {"evaluations/s": _rate(search(problem, population), population, seconds)}
+        result = search(population=population, time_limit=seconds)
+        yield {"evaluations/s": (result.evaluations or 0) / (result.seconds or 1)}
 
     return rows()
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from jaxrail import registry
-from jaxrail.core.errors import InputError, notify, unknown
+from jaxrail import baselines, registry
+from jaxrail.core.errors import InputError, notify, require, unknown
 from jaxrail.methods.parameters import declared
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.defaults import Defaults
@@ -30,11 +30,12 @@ def candidates(problem: Problem, name: Any) -> dict[str, Defaults]:
         if problem.front_defaults is None:
             raise InputError(f"{problem.name}: a {problem.kind} instance has one objective; `front` is for {kinds}")
         return {"front": problem.front_defaults}
+    require(not baselines.is_baseline(name), f"{name} is a baseline, which only `solve`, `baseline` and `sweep` run")
     offered = problem.method_defaults()
     if name == "auto":
         return {each: offered[each] for each in _OUR_SEARCHES if each in offered}
     if name not in offered:
-        raise unknown(f"{problem.kind} method", name, ["auto", *offered])
+        raise unknown(f"{problem.kind} method", name, ["auto", *offered, *baselines.offered(problem.kind)])
     return {name: offered[name]}
 
 

@@ -67,7 +67,7 @@ def parse_seed(seed: Any) -> int:
     return parse_number("seed", seed, int, 0, 2**32 - 1)
 
 
-def _parse_population(population: Any) -> int:
+def parse_population(population: Any) -> int:
     return parse_number("population", population, int, 1, MOST_MEMBERS)
 
 
@@ -107,7 +107,7 @@ def _by_name(problem: Problem, asked: Any, population: int | None, given: Mappin
     method = registry.unbound(name, defaults)
     usual = {**defaults.parameters, **defaults.by_size, **_run_defaults(name, defaults, given, run)}
     values = hyperparameters.parse_all(method, usual | dict(given))
-    size = _parse_population(default_population(defaults, run.platform) if population is None else population)
+    size = parse_population(default_population(defaults, run.platform) if population is None else population)
     model = problem.encoding(defaults.encoding)
     method = hyperparameters.with_values(method, values).replace(model=model, population=size)
     if hyperparameters.owner_of(method, "search_type") and (search := problem.local_search(model)):
@@ -138,10 +138,14 @@ def _by_object(problem: Problem, search: Any) -> Setup:
         problem = _problem_of(model, problem)
     else:
         model = problem.model
-    if not isinstance(search, Method) or search.overrides_ask_and_tell():
-        search = AskTell.around(search, model, _parse_population(search.population))
+    if isinstance(search, AskTell):  # what its object computes may have changed since it was made
+        search = search.search
+    if not isinstance(search, Method) or search.overrides_ask_and_tell() or search.overrides("advance"):
+        search = AskTell.around(search, model, parse_population(search.population))
     if isinstance(search, AskTell):
-        values = {key: value for key, value in search.plain_attributes().items() if key != "population"}
+        values = {
+            key: value for key, value in search.plain_attributes().items() if key not in ("population", "evaluations")
+        }
         return Setup(problem, type(search.search).__name__, search, values, _OWN_LIMITS)
     name = registry.name_of(problem, search)
     limits = problem.method_defaults()[name].limits if name else _OWN_LIMITS

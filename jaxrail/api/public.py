@@ -1,6 +1,7 @@
 """Lists the public names, which `jaxrail` imports from here at their first use."""
 
 # ruff: noqa: F401
+from jaxrail.api.baseline import baseline
 from jaxrail.api.compare import Comparison, compare
 from jaxrail.api.configure import make_method
 from jaxrail.api.evaluate import evaluate
@@ -9,8 +10,9 @@ from jaxrail.api.front import Front, front
 from jaxrail.api.instances import generate, load, save
 from jaxrail.api.result import Result, load_result
 from jaxrail.api.solve import solve
+from jaxrail.api.stack import Stack, stack
 from jaxrail.api.stress import Stress, stress
-from jaxrail.api.sweep import sweep
+from jaxrail.api.sweeps.sweep import plot_sweep, sweep
 from jaxrail.core.errors import InputError
 from jaxrail.core.pytree import static
 from jaxrail.core.random import CounterRng

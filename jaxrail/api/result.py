@@ -86,6 +86,9 @@ class Result(results.ResultRecord):
         return lines + self.effort()
 
     def effort(self) -> list[str]:
+        if self.stopped_by and self.seconds is not None and "population" not in self.parameters:  # a solver's
+            took = f"{self.seconds:.2f} s (and {self.compile_seconds or 0:.2f} s to build its model)"
+            return [f"method: {self.method}, seed {self.seed}", f"search: {took}; stopped by {self.stopped_by}"]
         if not (self.generations and self.evaluations and self.seconds is not None):
             return []
         return [

@@ -53,16 +53,21 @@ class _Request(NamedTuple):
     like_for_like: bool = False
 
 
-def _request(
-    problem: Problem, method: Any, parameters: Mapping[str, Any], options: Options, resumed: Mapping[str, Any]
+def with_start(
+    problem: Problem,
+    method: Any,
+    parameters: Mapping[str, Any],
+    source: starting.Source | None,
+    like_for_like: bool | None,
+    resumed: Mapping[str, Any] | None = None,
 ) -> _Request:
-    place = options.start if isinstance(options.start, str | os.PathLike) else "start"
-    start = None if options.start is None else starting.read(problem, options.start)
+    """Reads the start, and applies what it brings along: a railway's plan in force, or the limits of like for like."""
+    place = source if isinstance(source, str | os.PathLike) else "start"
+    start = None if source is None else starting.read(problem, source)
     if problem.settings_are_what_ifs:
         others = {name: value for name, value in parameters.items() if name not in problem.settings}
         problem = starting.following(problem, start, parameters)
         parameters = others
-    like_for_like = options.like_for_like
     if like_for_like is None and problem.kind == "lines" and not hasattr(method, "model"):
         like_for_like = resumed.get("like_for_like") if resumed else starting.is_todays_timetable(start)
     if like_for_like:
@@ -135,7 +140,7 @@ def run(
             limits = options.limits.checked()
             checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
             resumed = checkpoint.identity if checkpoint else {}
-            request = _request(problem, method, parameters, options, resumed)
+            request = with_start(problem, method, parameters, options.start, options.like_for_like, resumed)
         seconds = limits.time_limit if len(limits.given()) == 1 else None
         conditions = Conditions(available[0].platform, seconds, resumed, limits.time_limit)
         setup = configure(request.problem, method, options.population, request.parameters, conditions)

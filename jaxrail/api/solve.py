@@ -4,10 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxrail.api import start as starting
+from jaxrail.api.baseline import baseline
 from jaxrail.api.conclusion import conclude
 from jaxrail.api.instances import Source
 from jaxrail.api.result import Result
 from jaxrail.api.run import Options, run
+from jaxrail.baselines import is_baseline
+from jaxrail.core.errors import require
 from jaxrail.engine.limits import Limits
 from jaxrail.engine.log import Progress
 from jaxrail.io.files import PathLike
@@ -38,7 +41,7 @@ def solve(
 
     Args:
         problem: A `Problem`, or anything that `load` takes.
-        method: A name that `jaxrail list` shows; an object from `make_method`; or your own object with
+        method: A method or a baseline that `jaxrail list` shows; an object from `make_method`; or your own with
             `population`, `init(key)`, `ask(key, state)` and `tell(key, state, genomes, costs)`, written in JAX.
         population: The genomes or chains in a generation; by default the method's own number.
         seed: With the same seed and population, a run that a count ends repeats exactly.
@@ -72,5 +75,11 @@ def solve(
         (70, dict_keys(['train', 'segment', 'track', 'enter', 'leave']))
     """
     limits = Limits(time_limit, generations, evaluations, patience)
+    if is_baseline(method):
+        only_ours = {"checkpoint": checkpoint, "devices": devices, "chunk": chunk, "like_for_like": like_for_like}
+        for name, value in (only_ours | {"backend": None if backend == "cpu" else backend}).items():
+            require(not value, f"{name} is for our own methods, and {method} is a baseline")
+        shared: dict[str, Any] = {"seed": seed, "start": start, "population": population, "on_progress": on_progress}
+        return baseline(problem, method, **shared | limits.given(), **parameters)
     options = Options(population, seed, limits, checkpoint, devices, backend, chunk, on_progress, start, like_for_like)
     return run(problem, method, parameters, options, conclude)

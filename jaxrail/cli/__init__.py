@@ -15,12 +15,13 @@ from typing import Annotated
 import typer
 
 import jaxrail
-from jaxrail.cli import inspecting, instances, output, solving, stressing
+from jaxrail.cli import inspecting, instances, output, solving, stressing, sweeping
 from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solving.solve)
 app.command()(solving.front)
+app.command()(sweeping.sweep)
 app.command()(inspecting.check)
 app.command()(inspecting.compare)
 app.command()(inspecting.plot)
@@ -49,7 +50,7 @@ def _options(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Population optimisers for railway scheduling, vectorised with JAX."""
-    if context.invoked_subcommand not in ("solve", "front", "stress", "list", "check"):
+    if context.invoked_subcommand not in ("solve", "front", "sweep", "stress", "list", "check"):
         from jaxrail.cli import startup
 
         startup.use_cpu_only()

@@ -3,6 +3,7 @@
 import jax
 
 import jaxrail
+from jaxrail import baselines
 from jaxrail.api.configure import default_population
 from jaxrail.cli import output, startup
 from jaxrail.io.formats import bundled
@@ -24,6 +25,8 @@ def _list_methods(example: jaxrail.Problem) -> None:
         for key, field in declared(kinds[name]).items():
             setting = f"{key}={'(by size)' if key in defaults.by_size else usual.get(key, field.default)}"
             output.show(f"      {setting:<30} {field.metadata['parameter'].meaning}")
+    for name in baselines.offered(example.kind):
+        output.show(f"  --method {name}: a baseline, {baselines.BASELINES[name].meaning} (needs the bench extra)")
 
 
 def list_all() -> None:

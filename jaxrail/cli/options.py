@@ -65,6 +65,11 @@ def pairs(settings: list[str] | None) -> dict[str, Any]:
     return {key.strip().replace("-", "_"): value.strip() for key, _, value in split}
 
 
+def require_no_flags(settings: Mapping[str, Any], flags: Mapping[str, Any]) -> None:
+    for name in settings.keys() & {*flags, "history", "problems", "on_row"}:
+        require(False, f"{name} is no parameter for --set; see --help")
+
+
 def is_part_of(path: str | Path, source: str | Path) -> bool:
     """Says whether reading `source` reads this file, or would once it is written."""
     real = os.path.realpath(path)

@@ -9,6 +9,7 @@ from typer import Context, Exit, Option
 
 import jaxrail
 from jaxrail.cli import options, output
+from jaxrail.core.errors import require
 from jaxrail.io.formats.displib import require_network
 from jaxrail.problems.lines.rules import require_lines
 
@@ -18,7 +19,10 @@ _PASSED_ON = "population seed time_limit generations evaluations patience checkp
 
 def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrail.Problem":
     """Joins the other processes, loads the instance, and finds any fault in the request before the search."""
+    import jax
+
     from jaxrail.api.choice import require_known
+    from jaxrail.baselines import is_baseline
     from jaxrail.cli import startup
     from jaxrail.io.formats import checkpoints
     from jaxrail.parallel import hosts
@@ -30,7 +34,10 @@ def _start(context: Context, method: Any, outputs: list[Path | None]) -> "jaxrai
     with hosts.failing_together():
         problem = jaxrail.load(flags["instance"])
         options.what_ifs(problem, flags)
-        require_known(problem, method, options.pairs(flags["settings"]))
+        if is_baseline(method):
+            require(jax.process_count() == 1, f"{method} is a baseline, and runs in one process")
+        else:
+            require_known(problem, method, options.pairs(flags["settings"]))
         if hosts.is_first():
             # A result may take the place of the one that it goes on from. A table may be the user's only copy.
             start = flags.get("start")
@@ -66,7 +73,7 @@ def _search(context: Context, function: Callable[..., T], *arguments: Any, **mor
 def solve(
     context: Context,
     instance: options.Instance,
-    method: Annotated[str, Option(help="`auto`, `wide`, `anneal`, a paper's; see `jaxrail list`.")] = "auto",
+    method: Annotated[str, Option(help="`auto`, a paper's, a baseline; see `jaxrail list`.")] = "auto",
     population: Annotated[int | None, Option(help="Genomes in a generation; for `auto`, chains.")] = None,
     seed: options.Seed = 0,
     settings: options.Settings = None,

@@ -1,6 +1,8 @@
 """Defines the interface between a problem's local search and the methods that run it.
 
-state = search.init(rng, start, context)    # a named tuple, with the `current` genome and its cost
+For each chain, the driver runs:
+
+    state = search.init(rng, start, context)    # a named tuple, with the `current` genome and its cost
     state = search.step(rng, state, context)    # `context.steps` times
     current, best = search.finish(state, best)
 
@@ -72,7 +74,7 @@ class LocalSearch(PyTree):
     population: int = static(default=1)
     tries: int = static(default=1)  # moves that one step may try
     leader: Candidate | None = None  # set by a `share` that needs it
-    parts: Array | None = None  # int32[], set by a `share` that divides the schedule; see `Wide`
+    parts: Array | None = None  # int32[], set by a `share` that divides the schedule; see `Resample`
 
     vectorised: ClassVar[bool] = False  # if so, the three functions see a batch of chains, on the first axis
     takes_partners: ClassVar[bool] = False

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
+from jaxrail.core.errors import InputError
 from jaxrail.core.pytree import PyTree
 from jaxrail.core.random import CounterRng, for_members, seed_key
 from jaxrail.core.ranking import succeeded, worst
@@ -90,6 +91,15 @@ class Model(PyTree):
         else:
             scaled = kernel_if_it_loops(self.scaled_cost, genome)
         return jnp.where(self.is_genome(genome), self.to_cost(scaled), jnp.inf)
+
+    @property
+    def dimension(self) -> int:
+        """The length of the vectors that `from_vector` takes."""
+        raise InputError(f"{type(self).__name__} must define dimension and from_vector(x) for a continuous optimiser")
+
+    def from_vector(self, x: Array) -> Array:
+        """Returns a genome for any float32[dimension]. Entries of about 1 in size give all kinds of genome."""
+        raise NotImplementedError(f"{type(self).__name__} must define from_vector(x)")
 
     def is_genome(self, genome: Array) -> Array:
         """Says whether a caller's integers are a genome at all. A search makes only genomes, and never asks."""

@@ -62,7 +62,18 @@ class SequenceModel(Model):
         return orders.has_each(genome, self.multiset)
 
     def sample(self, rngs: CounterRng) -> Array:
-        shuffled = jnp.argsort(rngs.bits(jnp.arange(self.length)).T, axis=1).astype(jnp.int32)
+        return self._sorted_by(rngs.bits(jnp.arange(self.length)).T)
+
+    @property
+    def dimension(self) -> int:
+        return self.length
+
+    def from_vector(self, x: Array) -> Array:
+        return self._sorted_by(x)
+
+    def _sorted_by(self, keys: Array) -> Array:
+        """Returns the symbols in the order of their keys. A multiset has a key for each copy of a symbol."""
+        shuffled = jnp.argsort(keys, axis=-1).astype(jnp.int32)
         if self.counts is None:
             return shuffled
         return jnp.sum(shuffled[..., None] >= jnp.cumsum(self.counts), axis=-1, dtype=jnp.int32)

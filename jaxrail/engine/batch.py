@@ -1,14 +1,16 @@
 """Makes many runs of one shape under one `vmap`. The devices share the runs, not the populations."""
 
-from collections.abc import Sequence
-from typing import Any
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxrail.engine import block
-from jaxrail.engine.block import BlockConfig, Run
+from jaxrail.engine.block import BlockConfig, Run, Trace
+from jaxrail.engine.log import RunLog
 from jaxrail.methods.base import Method
 from jaxrail.parallel import devices, memory
 from jaxrail.parallel.shards import AXIS, Shards
@@ -24,9 +26,18 @@ def _init(methods: Method, configs: BlockConfig, *, mesh: Mesh) -> Run:
 
 
 @jax.jit(static_argnames="mesh")
-def _advance(methods: Method, runs: Run, configs: BlockConfig, *, mesh: Mesh) -> Run:
-    each = jax.vmap(lambda method, run, config: block.advance(method, run, config)[0])
+def _advance(methods: Method, runs: Run, configs: BlockConfig, *, mesh: Mesh) -> tuple[Run, Trace]:
+    each = jax.vmap(block.advance)
     return block.sharded(each, mesh, PartitionSpec(AXIS), PartitionSpec(AXIS))(methods, runs, configs)
+
+
+class End(NamedTuple):
+    """One run when it has ended. It has an equal share of its batch's seconds and memory."""
+
+    log: RunLog  # its run has no state
+    together: int
+    compile_seconds: float
+    memory: int
 
 
 class _Batch:
@@ -49,12 +60,22 @@ class _Batch:
         ]
         return jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
 
-    def run(self, plans: list[_Plan]) -> list[Run]:
+    def run(self, plans: list[_Plan]) -> list[RunLog]:
+        began = time.perf_counter()
         methods, configs = self._stacked(plans, self.size)
         runs = self._init(methods, configs)
-        while not block.ended(seen := jax.device_get(runs._replace(state=None)), configs).all():
-            runs = self._advance(methods, runs, configs)
-        return [Run(None, *fields) for fields in zip(*seen[1:])][: len(plans)]
+        seen = jax.device_get(runs._replace(state=None))
+        logs = [RunLog(seen) for _ in plans]
+        while not block.ended(seen, configs).all():
+            runs, traces = self._advance(methods, runs, configs)
+            seen, traces = jax.device_get((runs._replace(state=None), traces))
+            seconds = (time.perf_counter() - began) / len(plans)
+            for (method, _), log, generation, *trace in zip(plans, logs, seen.generation, *traces):
+                if generation > log.generation:
+                    log.record(method, Trace(*trace), int(generation), seconds)
+        for log, *fields in zip(logs, *seen[1:]):
+            log.run = Run(None, *fields)
+        return logs
 
 
 def _fitting_batch(plans: list[_Plan], available: Sequence[Any]) -> _Batch:
@@ -74,7 +95,11 @@ def _fitting_batch(plans: list[_Plan], available: Sequence[Any]) -> _Batch:
     return batch
 
 
-def run_together(plans: list[_Plan], available: Sequence[Any]) -> list[Run]:
-    """Returns the end of each run, without its state."""
+def run_together(plans: list[_Plan], available: Sequence[Any]) -> Iterator[End]:
+    """Yields the end of each run, batch by batch."""
+    began = time.perf_counter()
     batch = _fitting_batch(plans, available)
-    return [run for first in range(0, len(plans), batch.size) for run in batch.run(plans[first : first + batch.size])]
+    compile_seconds = (time.perf_counter() - began) / len(plans)
+    for first in range(0, len(plans), batch.size):
+        logs = batch.run(plans[first : first + batch.size])
+        yield from (End(log, len(logs), compile_seconds, batch.memory // batch.size) for log in logs)

@@ -132,7 +132,7 @@ def is_stream(path: PathLike) -> bool:
 
 
 @contextmanager
-def _reporting_failure(path: PathLike) -> Iterator[None]:
+def reporting_failure(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -167,7 +167,7 @@ def _draft_for(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
 
 def require_writable(path: PathLike) -> None:
     """Finds a bad output path before the work is done."""
-    with _reporting_failure(path):
+    with reporting_failure(path):
         require(not Path(path).is_dir(), f"{path}: cannot write it: it is a folder")
         if (descriptor := _descriptor(path)) is not None:
             os.write(descriptor, b"")
@@ -177,7 +177,7 @@ def require_writable(path: PathLike) -> None:
 
 
 def make_folder(path: PathLike) -> None:
-    with _reporting_failure(path):
+    with reporting_failure(path):
         Path(path).mkdir(parents=True, exist_ok=True)
 
 
@@ -191,7 +191,7 @@ def _write_through(path: PathLike, content: bytes) -> None:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Yields a file to write, which takes the place of `path`, or of what that links to, only once it is whole."""
-    with _reporting_failure(path):
+    with reporting_failure(path):
         if is_stream(path):
             yield (content := io.BytesIO())  # an archive seeks as it is written
             _write_through(path, content.getvalue())
@@ -223,7 +223,7 @@ def write_folder(path: PathLike, contents: dict[str, bytes]) -> None:
     """
     target = Path(os.path.realpath(path))
     folder = target if target.is_dir() else _draft_beside(target)
-    with _reporting_failure(path):
+    with reporting_failure(path):
         try:
             folder.mkdir(exist_ok=True)
             with ExitStack() as unfinished:

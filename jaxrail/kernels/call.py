@@ -3,6 +3,7 @@
 Its `vmap` only notes the new axis, so that a batch stays one call.
 """
 
+import contextlib
 import functools
 import logging
 import math
@@ -15,6 +16,7 @@ import numpy as np
 from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 
+from jaxrail.kernels import together
 from jaxrail.kernels.program import Unsupported, flatten
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,12 +24,13 @@ Mapped = tuple[tuple[bool, ...], ...]  # for each level of `vmap`, outermost fir
 
 _log = logging.getLogger("jaxrail.kernels")
 
-# Its parameters are `jaxpr`, one member's program; `sizes`, of each level of `vmap`; and `mapped`.
+# Its parameters are `jaxpr`, one member's program; `sizes`, of each level of `vmap`; `mapped`; and `in_step`, which
+# says that the members had better step together than go their own ways.
 kernel_p = core.Primitive("kernel")
 kernel_p.multiple_results = True
 
 
-def plain(*operands: Any, jaxpr: Any, sizes: tuple[int, ...], mapped: Mapped) -> Sequence[Any]:
+def plain(*operands: Any, jaxpr: Any, mapped: Mapped, **_: Any) -> Sequence[Any]:
     """Returns what the primitive means, in ordinary JAX."""
     function = core.jaxpr_as_fun(jaxpr)
     for is_mapped in reversed(mapped):
@@ -35,7 +38,7 @@ def plain(*operands: Any, jaxpr: Any, sizes: tuple[int, ...], mapped: Mapped) ->
     return function(*operands)
 
 
-def _result_types(*operands: Any, jaxpr: Any, sizes: tuple[int, ...], mapped: Mapped) -> list[Any]:
+def _result_types(*operands: Any, jaxpr: Any, sizes: tuple[int, ...], **_: Any) -> list[Any]:
     types = list(jaxpr.out_avals)
     for size in reversed(sizes):
         types = [core.unmapped_aval(size, 0, each) for each in types]
@@ -51,7 +54,7 @@ def _batched(axis: Any, operands: Sequence[Any], axes: Sequence[int | None], **p
     in_front = [operand if own is None else jnp.moveaxis(operand, own, 0) for operand, own in zip(operands, axes)]
     sizes = (axis.size, *params["sizes"])
     mapped = (tuple(own is not None for own in axes), *params["mapped"])
-    return kernel_p.bind(*in_front, jaxpr=params["jaxpr"], sizes=sizes, mapped=mapped), [0] * count
+    return kernel_p.bind(*in_front, **params | {"sizes": sizes, "mapped": mapped}), [0] * count
 
 
 def _derivative(operands: Sequence[Any], tangents: Sequence[Any], **params: Any) -> Any:
@@ -72,21 +75,34 @@ def target_for(platform: str) -> Callable[..., Sequence[Any]]:
     return cuda.call
 
 
-def _compiled(platform: str, *operands: Any, jaxpr: Any, sizes: tuple[int, ...], mapped: Mapped) -> Sequence[Any]:
+def _in_step(*operands: Any, jaxpr: Any, mapped: Mapped) -> Sequence[Any]:
+    """Runs the members of the innermost `vmap` in a CPU's vector lanes."""
+    function = functools.partial(together.in_groups, jaxpr, mapped[-1], kernel)
+    for is_mapped in reversed(mapped[:-1]):
+        function = jax.vmap(function, tuple(0 if has_axis else None for has_axis in is_mapped))
+    return function(*operands)
+
+
+def _compiled(
+    platform: str, *operands: Any, jaxpr: Any, sizes: tuple[int, ...], mapped: Mapped, in_step: bool
+) -> Sequence[Any]:
     from jaxrail.kernels.members import Batch
 
     count = math.prod(sizes)
-    if not count:
-        return plain(*operands, jaxpr=jaxpr, sizes=sizes, mapped=mapped)
+    if not count or (in_step and (platform != "cpu" or not mapped)):
+        return plain(*operands, jaxpr=jaxpr, mapped=mapped)
     try:
         batch = Batch(flatten(jaxpr), mapped or [[False] * len(operands)])
+        if in_step:
+            with contextlib.suppress(together.GoOwnWays):
+                return _in_step(*operands, jaxpr=jaxpr, mapped=mapped)
         results = [jax.ShapeDtypeStruct((*sizes, *var.shape), var.dtype) for var in batch.program.body.outputs]
         tables = [table.constant for table in batch.program.tables]
         arguments = [np.array(sizes or [1], np.int32), *tables, *(operands[number] for number in batch.read)]
         return target_for(platform)(batch, count, results, arguments)
     except Unsupported as lack:
         _log.info("a kernel has no code for %s, so it runs as a plain vmap", lack)
-        return plain(*operands, jaxpr=jaxpr, sizes=sizes, mapped=mapped)
+        return plain(*operands, jaxpr=jaxpr, mapped=mapped)
 
 
 kernel_p.def_impl(plain)
@@ -98,21 +114,22 @@ for _platform in ("cpu", "cuda"):
     mlir.register_lowering(kernel_p, mlir.lower_fun(functools.partial(_compiled, _platform)), _platform)
 
 
-def _has_open_loop(jaxpr: Any) -> bool:
-    """Says whether a program has a loop of unknown length outside any kernel of its own."""
+def _loops(jaxpr: Any) -> set[str]:
+    """Returns the kinds of loop that a program has outside any kernel of its own."""
     equations = [equation for equation in jaxpr.eqns if equation.primitive is not kernel_p]
     inner = (jaxpr for equation in equations for jaxpr in core.jaxprs_in_params(equation.params))
-    return any(equation.primitive.name == "while" for equation in equations) or any(map(_has_open_loop, inner))
+    return ({equation.primitive.name for equation in equations} & {"while", "scan"}).union(*map(_loops, inner))
 
 
-def _bind(function: Callable[..., Any], wants_kernel: Callable[[Any], bool], *arguments: Any, **named: Any) -> Any:
+def _bind(function: Callable[..., Any], is_asked_for: bool, *arguments: Any, **named: Any) -> Any:
     closed, outline = jax.make_jaxpr(function, return_shape=True)(*arguments, **named)
     leaves = jax.tree.leaves((arguments, named))
 
     def evaluate(consts: Sequence[Any], leaves: Sequence[Any]) -> Any:
         return jax.core.eval_jaxpr(closed.jaxpr, consts, *leaves)
 
-    if closed.effects or not wants_kernel(closed.jaxpr):  # a kernel can neither print nor call back
+    loops = set() if is_asked_for else _loops(closed.jaxpr)
+    if closed.effects or not (is_asked_for or loops):  # a kernel can neither print nor call back
         results = evaluate(closed.consts, leaves)
     else:
         # What the function closes over may be traced too, so it becomes an operand.
@@ -120,7 +137,7 @@ def _bind(function: Callable[..., Any], wants_kernel: Callable[[Any], bool], *ar
         operands = [*closed.consts, *leaves]
         if jaxpr.is_high:  # from JAX 0.12 on, a function such as `searchsorted` is expanded only on request
             jaxpr = jax.jit(core.jaxpr_as_fun(jaxpr)).trace(*operands).lojax.jaxpr
-        results = kernel_p.bind(*operands, jaxpr=jaxpr, sizes=(), mapped=())
+        results = kernel_p.bind(*operands, jaxpr=jaxpr, sizes=(), mapped=(), in_step=loops == {"scan"})
     return jax.tree.unflatten(jax.tree.structure(outline), results)
 
 
@@ -148,12 +165,15 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
-        return _bind(function, lambda jaxpr: True, *arguments, **named)
+        return _bind(function, True, *arguments, **named)
 
     return jax.jit(call)  # type: ignore[return-value]
 
 
 def kernel_if_it_loops(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Calls a user's function: as a kernel if it has a `while_loop`. Else its members had better step together."""
+    """Calls a user's function: as a kernel if it has a loop.
+
+    With a `while_loop` each member goes its own way. If all its loops have a fixed length, the members step together.
+    """
     # A new function for each call, as JAX would otherwise keep its trace, and miss a change in what it reads.
-    return _bind(lambda *arguments: function(*arguments), _has_open_loop, *arguments)
+    return _bind(lambda *arguments: function(*arguments), False, *arguments)

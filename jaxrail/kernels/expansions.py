@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-_RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummin": lax.min, "cummax": lax.max}
+RUNNING = {"cumsum": lax.add, "cumprod": lax.mul, "cummin": lax.min, "cummax": lax.max}
 _TOTAL_ORDER = {"eq_to": lax.eq, "le_to": lax.le, "lt_to": lax.lt}
-_SCATTERS: dict[str, Callable[..., Array]] = {
+SCATTERS: dict[str, Callable[..., Array]] = {
     "scatter": lambda old, new: new,
     "scatter-add": jnp.add,
     "scatter-sub": jnp.subtract,
@@ -114,7 +114,7 @@ def _precedes(keys: list[Array], left: Array, right: Array) -> Array:
 
 
 def _sort(params: dict[str, Any], *operands: Array) -> list[Array]:
-    """Sorts by batcher's bitonic network, in each of whose stages all places are independent. It is stable."""
+    """Sorts by Batcher's bitonic network, in each of whose stages all places are independent. It is stable."""
     rows = [jnp.moveaxis(operand, params["dimension"], -1) for operand in operands]
     length = rows[0].shape[-1]
     if length < 2:
@@ -138,11 +138,11 @@ def find(name: str, params: dict[str, Any], first: Any) -> Callable[..., Any] | 
     if name in ("argmin", "argmax"):
         return functools.partial(_first_extreme, jnp.min if name == "argmin" else jnp.max, params)
     # A vector of integers has a rule of its own. Floats must be added in one order on every device.
-    if name in _RUNNING and (len(first.shape) > 1 or first.dtype.kind == "f"):
-        return functools.partial(_running_by_rows, _RUNNING[name], params)
+    if name in RUNNING and (len(first.shape) > 1 or first.dtype.kind == "f"):
+        return functools.partial(_running_by_rows, RUNNING[name], params)
     # `.at[].apply` is a "scatter" with a function of its own, which does not read the new value.
-    if name in _SCATTERS and not (name == "scatter" and params["update_jaxpr"] and params["update_jaxpr"].eqns):
-        return functools.partial(_scatter, _SCATTERS[name], params)
+    if name in SCATTERS and not (name == "scatter" and params["update_jaxpr"] and params["update_jaxpr"].eqns):
+        return functools.partial(_scatter, SCATTERS[name], params)
     if name in _TOTAL_ORDER:
         return functools.partial(_in_total_order, _TOTAL_ORDER[name])
     if name == "sort":

@@ -1,4 +1,4 @@
-"""Turns a traced function as a list of steps: calls are inlined, dead steps dropped, and reads put before updates."""
+"""Turns a traced function into a list of steps. It inlines calls, drops dead steps, and puts reads before updates."""
 
 import functools
 import math
@@ -26,7 +26,7 @@ ELEMENTWISE = {
     *("floor", "ceil", "round", "sqrt", "is_finite", "log", "exp", "pow"),
 }
 # For each kind of call, the parameter that holds its function.
-_CALLS = {
+CALLS = {
     "jit": "jaxpr",
     "closed_call": "call_jaxpr",
     "custom_jvp_call": "call_jaxpr",
@@ -75,6 +75,14 @@ class Body(NamedTuple):
 class Program(NamedTuple):
     body: Body
     tables: list[Var]  # the larger constants, which the kernel takes as arguments and does not hold in its code
+
+
+def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
+    """Returns how many of a `scan`'s inputs are constants, and how many it carries."""
+    if "ft_in" not in params:  # before JAX 0.11
+        return params["num_consts"], params["num_carry"]
+    consts, carry, _ = params["ft_in"].unpack()
+    return len(consts), len(carry)
 
 
 def _var(aval: Any) -> Var:
@@ -202,9 +210,8 @@ class _Flattener:
         own = {key: self.body(params[key]) for key in ("jaxpr", "cond_jaxpr", "body_jaxpr") if key in params}
         if "branches" in params:
             return params | {"branches": [self.body(branch) for branch in params["branches"]]}
-        if "ft_in" in params:  # how `scan` groups its inputs from JAX 0.11 on
-            consts, carry, _ = params["ft_in"].unpack()
-            return params | own | {"num_consts": len(consts), "num_carry": len(carry)}
+        if "length" in params:
+            return params | own | dict(zip(("num_consts", "num_carry"), scan_counts(params)))
         return params | own
 
     def _add(self, equation: Any, inputs: list[Var], steps: list[Step]) -> list[Var]:
@@ -212,8 +219,8 @@ class _Flattener:
         params = dict(equation.params)
         if name in _IDENTITIES:
             return inputs
-        if name in _CALLS:
-            return self._inline(params[_CALLS[name]], inputs, steps)
+        if name in CALLS:
+            return self._inline(params[CALLS[name]], inputs, steps)
         if name == "kernel":
             jaxpr = _pruned(params["jaxpr"])
             if not params["mapped"]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -13,7 +14,7 @@ from jaxrail.core.errors import require
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.core.random import CounterRng
 from jaxrail.core.ranking import succeeded
-from jaxrail.core.settings import standard_numerics, standard_random_bits
+from jaxrail.core.settings import standard_numerics
 from jaxrail.core.shapes import shaped
 from jaxrail.encodings.model import Model
 from jaxrail.methods import parameters
@@ -221,7 +222,10 @@ class Method(PyTree):
 
     def overrides_ask_and_tell(self) -> bool:
         """Says whether a user's subclass replaces `init`, `ask` or `tell` themselves."""
-        return any(getattr(type(self), name) is not getattr(Method, name) for name in ("init", "ask", "tell"))
+        return any(map(self.overrides, ("init", "ask", "tell")))
+
+    def overrides(self, name: str) -> bool:
+        return getattr(type(self), name) is not getattr(Method, name)
 
     @property
     def shards(self) -> Shards:
@@ -281,13 +285,23 @@ class Method(PyTree):
         return self._tell(key, state, genomes, costs), Generation(*self.shards.best(genomes, costs), costs)
 
 
-def ask_and_tell(search: Any, model: Model, shards: Shards, key: Array, state: Any) -> tuple[Any, Generation]:
-    """Runs a generation from `ask` and `tell` alone. Every device asks for all genomes, and decodes its own."""
-    with standard_random_bits():
-        ask_key, tell_key = jax.random.split(key)
+def asked(search: Any, shape: tuple[int, ...], key: Array, state: Any) -> tuple[Array, Any]:
+    """Returns the genomes of a user's `ask`, and the state: a new one if `ask` returns that too."""
+    genomes = search.ask(key, state)
+    if isinstance(genomes, tuple) and len(genomes) == 2 and np.ndim(genomes[0]) == len(shape):
+        genomes, state = genomes
     name = f"what {type(search).__name__}.ask returns"
-    genomes = shaped(name, search.ask(ask_key, state), (shards.population, *model.genome_shape))
+    genomes = shaped(name, genomes, shape)
     require(jnp.issubdtype(genomes.dtype, jnp.integer), f"{name} must be integers, not {genomes.dtype}")
+    return genomes, state
+
+
+def ask_and_tell(search: Any, model: Model, shards: Shards, key: Array, state: Any) -> tuple[Any, Generation]:
+    """Runs a generation from `ask` and `tell` alone. Every device asks for all genomes, and decodes its own.
+
+    Both get the same key, so that `tell` can draw again what `ask` drew.
+    """
+    genomes, state = asked(search, (shards.population, *model.genome_shape), key, state)
     own = shards.own(genomes.astype(jnp.int32), padding="edge")
     costs = shards.gather(shards.map(lambda _, chunk: model.scaled_costs(chunk), own))
-    return search.tell(tell_key, state, genomes, model.to_cost(costs)), Generation(*shards.best(own, costs), costs)
+    return search.tell(key, state, genomes, model.to_cost(costs)), Generation(*shards.best(own, costs), costs)

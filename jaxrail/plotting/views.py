@@ -57,11 +57,12 @@ def require_picture_path(path: files.PathLike) -> None:
 def _draw_convergence(result: ResultRecord, ax: Axes) -> None:
     history = result.history
     require(len(history), "this result has no history to draw")
-    ax.plot(history.evaluations, history["mean"], color="0.6", linewidth=0.8, label="mean of the generation")
-    ax.plot(history.evaluations, history.best, drawstyle="steps-post", marker=".", markevery=[-1], label="best so far")
+    x = "evaluations" if history.evaluations.any() else "seconds"  # a solver counts no evaluations
+    ax.plot(history[x], history["mean"], color="0.6", linewidth=0.8, label="mean of the generation")
+    ax.plot(history[x], history.best, drawstyle="steps-post", marker=".", markevery=[-1], label="best so far")
     if result.lower_bound:
         ax.axhline(result.lower_bound, color="0.2", linestyle=":", label="lower bound")
-    ax.set(xlabel="evaluations", ylabel=", in ".join(filter(None, ["cost", result.problem.cost_unit])))
+    ax.set(xlabel=x, ylabel=", in ".join(filter(None, ["cost", result.problem.cost_unit])))
     ax.legend(frameon=False)
 
 
@@ -86,18 +87,23 @@ def _import_matplotlib() -> None:
                 matplotlib.rcParams["backend"] = backend
 
 
-def _on_screen() -> Axes:
+def new_figure(on_screen: bool) -> "Figure":
     _import_matplotlib()
-    from matplotlib import pyplot
+    if on_screen:
+        from matplotlib import pyplot
 
-    return pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+        return pyplot.figure(figsize=_SIZE, layout="constrained")
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=_SIZE, layout="constrained")
+
+
+def _on_screen() -> Axes:
+    return new_figure(on_screen=True).add_subplot()
 
 
 def off_screen() -> Axes:
-    _import_matplotlib()
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=_SIZE, layout="constrained").add_subplot()
+    return new_figure(on_screen=False).add_subplot()
 
 
 def _draw_unchecked(problem: Problem, rows: list[Any], ax: Axes, view: str, options: dict[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import BATCH
+from jaxrail.baselines.numba_searches.common import BATCH
 
 GROUPS = 8
 NONE = np.float32(1e30)  # the score of no candidate; `fastmath` allows no infinity

@@ -90,6 +90,46 @@ class Problem(Rules, ABC):
         """
         return self.model.cost(genome)
 
+    @standard_numerics()
+    def neighbour(self, key: Array, genome: ArrayLike) -> Array:
+        """Makes one small random change to a genome. It is pure, and works under `jit`, `vmap` and `scan`.
+
+        Args:
+            key: A JAX random key.
+            genome: Integers in the shape that `sample` gives.
+
+        Returns:
+            int32[*genome].
+
+        Examples:
+            >>> problem = jaxrail.load("wang-2")
+            >>> bool((problem.neighbour(jax.random.key(0), jnp.arange(10)) != jnp.arange(10)).any())
+            True
+        """
+        integers = of_integers("a genome", shaped("a genome", genome, self.model.genome_shape))
+        return _neighbour(self.model, key, integers)
+
+    @property
+    def dimension(self) -> int:
+        """The length of the vectors that `from_vector` takes."""
+        return self.model.dimension
+
+    @standard_numerics()
+    def from_vector(self, x: ArrayLike) -> Array:
+        """Turns a real vector into a genome, for a continuous optimiser. It works under `jit`, `vmap` and `scan`.
+
+        Args:
+            x: [dimension] numbers. Any will do, and a standard normal distribution gives all kinds of genome.
+
+        Returns:
+            int32[*genome], for `cost` and `decode`.
+
+        Examples:
+            >>> jaxrail.load("wang-2").from_vector(-jnp.arange(10.0)).tolist()
+            [9, 8, 7, 6, 5, 4, 3, 2, 1, 0]
+        """
+        return _from_vector(self.model, shaped("a vector", x, (self.dimension,)).astype(jnp.float32))
+
     @own_settings()
     def decode(self, genome: ArrayLike, model: Model | None = None) -> Schedule:
         """Turns one genome into its schedule table.
@@ -203,6 +243,16 @@ class Problem(Rules, ABC):
 def content_of(data: dict[str, Any]) -> bytes:
     fields = {key: value for key, value in data.items() if key not in ("format", "name", "note")}
     return json.dumps(json.loads(json.dumps(fields), parse_int=float), sort_keys=True).encode()
+
+
+@jax.jit
+def _neighbour(model: Model, key: Array, genome: Array) -> Array:
+    return model.neighbour(CounterRng.from_key(key, 0), genome).astype(jnp.int32)
+
+
+@jax.jit
+def _from_vector(model: Model, x: Array) -> Array:
+    return model.from_vector(jnp.nan_to_num(x))
 
 
 @jax.jit(static_argnums=2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxrail.core.errors import InputError
+from jaxrail.problems.common.sizes import shared
 
 MOST_DECIMALS = 6
 _SCALES = [*(10**decimals for decimals in range(MOST_DECIMALS + 1)), 60, 300, 3000]  # the last are for seconds
@@ -29,9 +30,9 @@ def rounded_coarsely(size: int, least: int, steps: int = 2) -> int:
     return rounded_up(size, max((1 << (size - 1).bit_length()) // (2 * steps), 1))
 
 
-def padded(rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any:
-    """Returns ragged rows as one int32 array."""
-    width = rounded_up(max(map(len, rows)), multiple)
+def padded(name: str, rows: Sequence[Sequence[Any]], filler: Any, multiple: int = 4) -> Any:
+    """Returns ragged rows as one int32 array. Its width is shared under `name`."""
+    width = shared(name, rounded_up(max(map(len, rows)), multiple))
     array = np.full((len(rows), width, *np.shape(filler)), filler, np.int32)
     for target, row in zip(array, rows):
         if len(row):

@@ -10,6 +10,8 @@ from jaxrail.problems.dispatch.decode import advance
 from jaxrail.problems.dispatch.line import Line
 from jaxrail.problems.dispatch.traffic import AVOID, FLAG_BITS, STAY, Traffic, initial_traffic, waits_of
 
+_MOST_OFFSET = 2**24  # ticks; a gene keeps its highest bits for flags
+
 
 class Priorities(Model):
     """A genome is int32[trains, places]: a gene for each leg of each train."""
@@ -50,6 +52,15 @@ class Priorities(Model):
         avoids, stays = (rngs.fold_in(number).below(legs, 8) == 0 for number in (1, 2))
         flags = jnp.where(avoids, AVOID, 0) + jnp.where(stays, STAY, 0)
         return (self.random_gene(rngs, legs) + flags).T.reshape(-1, *self.genome_shape).astype(jnp.int32)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.line.legs)
+
+    def from_vector(self, x: Array) -> Array:
+        """Takes each entry for a leg's priority offset, in typical runs. So zeros are first come, first served."""
+        offsets = jnp.clip(jnp.round(x * self.typical_run), -_MOST_OFFSET, _MOST_OFFSET).astype(jnp.int32)
+        return (offsets << FLAG_BITS).reshape(self.genome_shape)
 
     def construct(self, rngs: CounterRng) -> Array:
         """Builds a genome that goes first come, first served."""

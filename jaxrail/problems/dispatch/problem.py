@@ -15,6 +15,7 @@ from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.common.ticks import FAR
 from jaxrail.problems.dispatch import line
 from jaxrail.problems.dispatch.instance import Instance, Row
@@ -73,7 +74,7 @@ class Dispatch(DispatchRules, Problem):
         places = self.instance.places
         legs = line.Leg(*np.asarray(self.model.line.legs).T)
         capacities = np.array([place.capacity for place in places])
-        sidings = np.arange(np.clip(capacities[1:-1].max(initial=1), 1, _MOST_SIDINGS))
+        sidings = np.arange(shared("sidings", int(np.clip(capacities[1:-1].max(initial=1), 1, _MOST_SIDINGS))))
         arrays: dict[str, Any] = {
             "mutable": np.array([[place in way[1:-1] for place in range(len(places))] for way in self._ways.values()]),
             "runs": (4 * legs.run + 2 * (legs.capacity == FAR) + (np.roll(legs.section, -1) < 0)).astype(np.int32),

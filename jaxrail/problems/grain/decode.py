@@ -60,6 +60,7 @@ class TripSequence(BeamModel):
     available: Array  # int32[trains], sorted; no more trains than trips
     unload: Array  # int32[]
     all_trips: int = static()
+    has_void_silo: bool = static(default=False)  # the last one then pads the instance, and trips to it are skipped
 
     tries = 256
     suffix = 4  # about the trips that are under way
@@ -92,7 +93,10 @@ class TripSequence(BeamModel):
         trip, loaded, port_free = self._send(network, silo)
         arrivals = _requeue(network.arrivals, trip.unused, trip.arrive)
         silos_free = assign(silo, network.silos_free, loaded)
-        return Network(arrivals, silos_free, port_free, network.in_use + trip.unused), trip
+        after = Network(arrivals, silos_free, port_free, network.in_use + trip.unused)
+        if self.has_void_silo:
+            after = jax.tree.map(lambda old, new: jnp.where(silo == self.symbols - 1, old, new), network, after)
+        return after, trip
 
     def empty_network(self, batch: tuple[int, ...]) -> Network:
         zero = jnp.zeros(batch, jnp.int32)
@@ -143,7 +147,8 @@ class TripSequence(BeamModel):
         starts = jnp.maximum(running(jnp.maximum, arrivals - queued, -NEVER), network.port_free) + queued
         unloaded = jnp.where(arrivals < NEVER, starts + self.unload, 0)
         ready = jnp.where(trains < network.in_use, unloaded, self.available).astype(jnp.float32)
-        round_trips = node.left.astype(jnp.float32) * (self.out + self.load + self.back + self.unload)
+        left = node.left.at[-1].set(0) if self.has_void_silo else node.left
+        round_trips = left.astype(jnp.float32) * (self.out + self.load + self.back + self.unload)
         return jnp.where(is_last, unloaded.max(), (pairwise_sum(ready) + pairwise_sum(round_trips)) / len(trains))
 
     def score_children(self, node: Node, level: Array) -> Array:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxrail.problems.common.schema import at_most, index_names
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.common.ticks import NEVER, padded, rounded_up
 from jaxrail.problems.lines import holds
 from jaxrail.problems.lines.crowding import Crowding
@@ -59,9 +60,10 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
     stations = index_names("stations", instance.stations)
     blocks = index_names("blocks", instance.blocks)
     first = dict(zip(paths, accumulate(map(len, paths.values()), initial=0)))
-    widest = max(len(leg.blocks) for leg in legs)
+    widest = shared("blocks of a leg", max(len(leg.blocks) for leg in legs))
+    spare_legs = shared("legs", len(legs)) - len(legs)
     at_most("blocks between two stations", widest, 200)
-    ahead = np.tile(np.array([len(blocks), 0, 1], np.int32)[:, None], (len(legs), 1, widest))
+    ahead = np.tile(np.array([len(blocks), 0, 1], np.int32)[:, None], (len(legs) + spare_legs, 1, widest))
     for row, leg in zip(ahead, legs):
         for order, (block, offset) in enumerate(
             zip(leg.blocks, accumulate((b.minutes for b in leg.blocks), initial=0))
@@ -71,7 +73,7 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
     bits = 32 * ((cycle - 1) // 32 + 2)
     single = words(np.arange(bits, dtype=np.int16) % cycle == np.arange(cycle, dtype=np.int16)[:, None])
     capacity = np.array([station.capacity for station in instance.stations] + [0])
-    digits = (capacity[:, None] >> np.arange(max(int(capacity.max()).bit_length(), 1))) & 1
+    digits = (capacity[:, None] >> np.arange(shared("digits", max(int(capacity.max()).bit_length(), 1)))) & 1
     stops = [
         (stations[s.name], s.dwell, s.headway, s.transfer, columns.get(s.name, -1), leg.minutes, len(leg.blocks))
         for leg in legs
@@ -79,14 +81,14 @@ def _railway(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route
     ]
     tables: dict[str, Any] = {
         "trains": np.array([(first[route.name], len(paths[route.name])) for route in trains], np.int32),
-        "stops": np.array(stops, np.int32),
+        "stops": np.array(stops + stops[-1:] * spare_legs, np.int32),
         "block_trains": np.array([_most_trains(block, cycle) for block in instance.blocks] + [1], np.int32),
         "room": np.repeat(-digits[..., None], bits // 32, axis=2).astype(np.uint32),
         "minutes_before": np.bitwise_xor.accumulate(np.concatenate([0 * single[:1], single, single])),
         "blocks": ahead,
     }
-    most_stops = max(map(len, paths.values()))
-    most_links = _most_links(instance, paths)
+    most_stops = shared("stops", max(map(len, paths.values())))
+    most_links = shared("links", _most_links(instance, paths))
     return Railway(**tables, cycle=cycle, most_stops=most_stops, most_links=most_links)
 
 
@@ -104,13 +106,13 @@ def _meetings(paths: dict[str, list[Leg]]) -> Any:
 
 def _paths(paths: dict[str, list[Leg]], columns: dict[str, int], most_stops: int) -> Paths:
     routes = paths.values()
-    minutes = padded([[leg.minutes for leg in legs] for legs in routes], 0, 32)
+    minutes = padded("route", [[leg.minutes for leg in legs] for legs in routes], 0, 32)
     tables: dict[str, Any] = {
         "meeting": _meetings(paths),
         "running": minutes.cumsum(axis=1, dtype=np.int32) - minutes,
-        "dwells": padded([[leg.station.dwell for leg in legs] for legs in routes], 0, 32),
+        "dwells": padded("route", [[leg.station.dwell for leg in legs] for legs in routes], 0, 32),
         "stations": padded(
-            [[-1, *(columns.get(leg.station.name, -1) for leg in legs[1:-1]), -1] for legs in routes], -1, 32
+            "route", [[-1, *(columns.get(leg.station.name, -1) for leg in legs[1:-1]), -1] for legs in routes], -1, 32
         ),
     }
     return Paths(**tables, most_stops=most_stops)
@@ -136,7 +138,7 @@ def _fleet(instance: Instance, trains: list[Route]) -> RollingStock | None:
     sets = NEVER if instance.fleet.sets is None else instance.fleet.sets
     arrays: dict[str, Any] = dict(zip(("origin", "destination"), ends.reshape(-1, 2).T.astype(np.int32)))
     arrays |= {"sets": np.int32(sets), "turnaround": np.int32(instance.fleet.turnaround)}
-    return RollingStock(**arrays, terminals=len(terminals))
+    return RollingStock(**arrays, terminals=shared("terminals", len(terminals)))
 
 
 def _crowding(instance: Instance, paths: dict[str, list[Leg]], trains: list[Route]) -> Crowding | None:
@@ -173,7 +175,7 @@ def _limits(instance: Instance, trains: list[Route], columns: int) -> ServiceLim
 def build(instance: Instance, paths: dict[str, list[Leg]]) -> LinePlan:
     columns = index_names("stations", [station for station in instance.stations if station.passenger])
     # One column is left over for demand at operational stations, which no train can serve.
-    width = (len(columns) // _COLUMN_MULTIPLE + 1) * _COLUMN_MULTIPLE
+    width = shared("columns", (len(columns) // _COLUMN_MULTIPLE + 1) * _COLUMN_MULTIPLE)
     demand: Any = np.zeros((width, width), np.float32)
     for (origin, destination), count in daily_demand(instance).items():
         demand[columns.get(origin, -1), columns.get(destination, -1)] += count

@@ -12,7 +12,7 @@ from jax import Array
 from jaxrail.core.pytree import static
 from jaxrail.core.random import CounterRng
 from jaxrail.encodings.model import Model
-from jaxrail.encodings.switched import FLAGS, Assessment, assemble
+from jaxrail.encodings.switched import CHOICE, FLAGS, USED, Assessment, assemble, pack
 from jaxrail.kernels import kernel
 from jaxrail.problems.lines.crowding import Crowding
 from jaxrail.problems.lines.fleet import RollingStock
@@ -103,6 +103,20 @@ class LineDecoder(Model):
     @property
     def genome_shape(self) -> tuple[int, ...]:
         return self.flags.shape[0], FLAGS + self.flags.shape[1]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.flags) * (FLAGS + self.railway.most_stops)
+
+    def from_vector(self, x: Array) -> Array:
+        """Takes a row for each train. It runs, and calls at a station, where the entry is above 0.
+
+        Its gate time goes once round the cycle as the second entry rises by 4.
+        """
+        rows = x.reshape(len(self.flags), -1)
+        gates = jnp.floor(rows[:, CHOICE] / 4 % 1 * self.choices).astype(jnp.int32) % self.choices
+        stops = jnp.pad(rows[:, FLAGS:] > 0, [(0, 0), (0, 32 * self.flags.shape[1] - self.railway.most_stops)])
+        return assemble(rows[:, USED] > 0, gates, pack(stops.astype(jnp.int32)) & self.flags)
 
     def sample(self, rngs: CounterRng) -> Array:
         genes = jnp.arange(len(self.flags))

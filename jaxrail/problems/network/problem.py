@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import msgspec
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -59,6 +60,9 @@ class Network(NetworkRules, Problem):
         super().__init__(instance)
         self._scale = scale
         self._room = room or lns_arrays.Room()
+
+    def with_trains(self, trains: list[list[Operation]]) -> "Network":
+        return Network(msgspec.structs.replace(self.instance, trains=trains), self._scale, self._room)
 
     @cached_property
     def model(self) -> GreedyInsertion:  # type: ignore[override]

@@ -29,7 +29,7 @@ _CLOSURES_OF_ONE = 4
 
 class Railway(RailwayRules, Problem):
     @cached_property
-    def _network(self) -> Network:
+    def network(self) -> Network:
         translation = self.translation
         room = Room(len(self.layout.ways) + _CLOSED_TRACKS, max(translation.users.values()) + _CLOSURES_OF_ONE)
         with jax.ensure_compile_time_eval():
@@ -37,32 +37,32 @@ class Railway(RailwayRules, Problem):
 
     @property
     def model(self) -> Model:  # type: ignore[override]
-        return self._network.model
+        return self.network.model
 
     def encoding(self, name: str) -> Model:
-        return self._network.encoding(name)
+        return self.network.encoding(name)
 
     def local_search(self, model: Model) -> type[LocalSearch]:
-        return self._network.local_search(model)
+        return self.network.local_search(model)
 
     def method_defaults(self) -> dict[str, Defaults]:
         """Returns the methods that suit a railway.
 
         Few of a timetable's trains are disturbed, and someone is waiting for the answer.
         """
-        offered = {name: own for name, own in self._network.method_defaults().items() if name != "reheat"}
+        offered = {name: own for name, own in self.network.method_defaults().items() if name != "reheat"}
         limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
         parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
         return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}
 
     def default_method(self, budget: float | None, platform: str) -> str:
-        return "wide" if self._network.has_room_for_wide else "anneal"
+        return "wide" if self.network.has_room_for_wide else "anneal"
 
     def cost(self, genome: ArrayLike) -> Array:
-        return self._network.cost(genome)
+        return self.network.cost(genome)
 
     def decode(self, genome: ArrayLike, model: Model | None = None) -> Schedule:
-        return super().decode(genome, self._network.model_of(genome) if model is None else model)
+        return super().decode(genome, self.network.model_of(genome) if model is None else model)
 
     def _rows(self, plan: Plan | None) -> list[Row]:
         return list(self.layout.rows(plan)) if plan else []
@@ -72,11 +72,11 @@ class Railway(RailwayRules, Problem):
 
         The times and tracks of the plan in force come back wherever they cost no more.
         """
-        plan = self.translation.plan_of(self._network.tabulate(model, genome))
+        plan = self.translation.plan_of(self.network.tabulate(model, genome))
         return self._rows(self.situation.with_least_change(plan) if all(plan.times) else plan)
 
     def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        return self._network.encode(model, self.translation.events_of(self.situation.plan_of(rows)))
+        return self.network.encode(model, self.translation.events_of(self.situation.plan_of(rows)))
 
     def usual_start(self) -> list[Row] | None:
         return self._rows(self.situation.without_a_search) or None
@@ -85,7 +85,7 @@ class Railway(RailwayRules, Problem):
         """Yields the old order and tracks, with new times. Or else the trains are placed again, in their old order."""
         plan = self.situation.plan_of(rows)
         yield self._rows(self.situation.settled(plan))
-        for events in self._network.repairs(self.translation.events_of(plan)):
+        for events in self.network.repairs(self.translation.events_of(plan)):
             yield self._rows(self.translation.plan_of(events))
 
     def attempt(self, model: Model, genome: np.ndarray) -> list[Row]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxrail.problems.common.ticks import NEVER
 from jaxrail.problems.yard.ants.arrays import Events
@@ -47,14 +47,7 @@ def _tracks_and_pull_backs(model: PullBackEventTimes, genome: Array) -> tuple[Ar
     return placed.track, model.mixing.pull_back_times(genome[0], model.groups(placed))
 
 
-@for_tables
-def _walk_by_rank(model: EventOrder, ranks: Array) -> Array:
-    def step(ant: Ant, _: None) -> tuple[Ant, Array]:
-        offers = model.offers(ant)
-        node = offers.winner(ranks[offers.nodes])
-        return model.visit(ant, node), node
-
-    return lax.scan(step, model.first_ant(), length=len(ranks))[1]
+_walk_by_rank = for_tables(EventOrder.walk_by_rank)
 
 
 def nearest_walk(model: EventOrder, order: np.ndarray) -> np.ndarray:

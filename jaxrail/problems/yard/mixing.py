@@ -155,7 +155,7 @@ def mixing_track(
 ) -> MixingTrack:
     """Builds the arrays of the mixing track. `ins` and `outs` are the numbers by which the model knows the trains."""
     groups = [(ins[i], outs[o], count, metres.groups[i, o]) for (i, o), count in windows.cars.items()]
-    table = padded([groups], (0, -1, 0, 0), 64)[0]
+    table = padded("groups", [groups], (0, -1, 0, 0), 64)[0]
     pull_back = instance.minutes.pull_back
     cars, length = np.maximum(table[:, 2:].sum(axis=0) / max(len(groups), 1), 1).astype(np.float32)
     arrays: dict[str, Any] = dict(zip(("inbound", "outbound", "cars", "lengths"), table.T)) | {

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxrail.problems.common.schema import at_most
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.common.ticks import FAR, rounded_coarsely, rounded_up
 from jaxrail.problems.dispatch.line import Leg
 from jaxrail.problems.dispatch.meets.tree import Loops, Meets, Side, TrainState
@@ -88,7 +89,8 @@ class _Pairs:
 
     @cached_property
     def levels(self) -> int:
-        return rounded_coarsely(sum(len(self._may_meet(up)) for up in self._ups) + len(self._ways), 16, steps=8)
+        pairs = sum(len(self._may_meet(up)) for up in self._ups)
+        return shared("levels", rounded_coarsely(pairs + len(self._ways), 16, steps=8))
 
     @cached_property
     def _leaders(self) -> dict[int, int]:
@@ -137,8 +139,8 @@ class _Pairs:
         spacing = np.full(self._line.places, _NO_LIMIT)
         if self._leaders[train] != _SPARE:
             ahead = self._ways[self._leaders[train]]
-            own = way.position(shared := _shared(way, ahead))
-            other = ahead.position(shared)
+            own = way.position(both := _shared(way, ahead))
+            other = ahead.position(both)
             gaps = ahead.times[other] + self._line.headway - way.times[own]
             spacing[own[:-1]] = np.maximum(gaps[:-1], gaps[1:])
         return np.maximum.reduceat(spacing, way.loops)
@@ -183,7 +185,7 @@ class _Pairs:
         for level, train in ((level, train) for level, pair in enumerate(pairs) for train in pair if train != _SPARE):
             turns[train].append(level)
         slots = self._slots(turns)
-        size = rounded_up(max(slots.values()) + 2, 4)
+        size = shared("slots", rounded_up(max(slots.values()) + 2, 4))
         following = {(train, a): b for train, own in turns.items() for a, b in itertools.pairwise(own)}
         previous = {(train, b): a for (train, a), b in following.items()}
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxrail.problems.common.schema import at_most
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.common.ticks import rounded_up
 from jaxrail.problems.network.greedy.decode import HORIZON, Bookings, Infrastructure
 from jaxrail.problems.network.greedy.model import GreedyInsertion
@@ -21,9 +22,9 @@ from jaxrail.problems.network.instance import (
 )
 
 
-def _table(rows: list[Any], width: int) -> Any:
+def _table(name: str, rows: list[Any], width: int) -> Any:
     """Builds a table with at least one spare row."""
-    table = np.zeros((rounded_up(len(rows) + 1, 64), width), np.int32)
+    table = np.zeros((shared(name, rounded_up(len(rows) + 1, 64)), width), np.int32)
     table[: len(rows)] = np.reshape(rows, (len(rows), width))
     return table
 
@@ -34,7 +35,8 @@ def _reserved(instance: Instance, resources: dict[str, int]) -> Bookings:
     A train that starts on the track is sure to hold it from its latest start to its earliest leaving.
     """
     users = Counter(name for train in instance.trains for name in {u.resource for o in train for u in o.resources})
-    shape = rounded_up(len(resources) + 1, 32), rounded_up(max(users.values(), default=0) * 3 // 2 + 2, 8)
+    bookings = shared("bookings", rounded_up(max(users.values(), default=0) * 3 // 2 + 2, 8))
+    shape = shared("booked resources", rounded_up(len(resources) + 1, 32)), bookings
     at_most("resources times trains on the busiest one", shape[0] * shape[1], 50_000_000)
     spans = np.zeros((*shape, 3), np.int32)
     counts = np.zeros(shape[0], np.int32)
@@ -77,19 +79,19 @@ def build(instance: Instance, scale: int) -> GreedyInsertion:
 
     wait, cost = typical_wait(instance)
     tables: dict[str, Any] = {
-        "nodes": _table(nodes, len(nodes[0])),
+        "nodes": _table("nodes", nodes, len(nodes[0])),
         "roots": np.array(roots, np.int32),
-        "successor": _table(successors, 1)[:, 0],
-        "usage": _table(usages, 2),
-        "term": _table(terms, 3),
+        "successor": _table("successors", successors, 1)[:, 0],
+        "usage": _table("all usages", usages, 2),
+        "term": _table("all terms", terms, 3),
         "dislikes": np.array([0, 1, wait // 2, HORIZON], np.int32),
     }
     search: dict[str, Any] = {
-        "owner": _table(owner, 1)[:, 0],
+        "owner": _table("nodes", owner, 1)[:, 0],
         "first_come": np.array(order_of_entry(instance), np.int32),
         "typical_wait": np.int32(wait),
         "typical_cost": np.float32(cost),
     }
     reserved = _reserved(instance, resources)
-    infrastructure = Infrastructure(**tables, reserved=reserved, depth=rounded_up(depth, 8))
+    infrastructure = Infrastructure(**tables, reserved=reserved, depth=shared("depth", rounded_up(depth, 8)))
     return jax.device_put(GreedyInsertion(scale=np.float32(scale), infrastructure=infrastructure, **search))

@@ -11,6 +11,8 @@ from jaxrail.kernels import kernel
 from jaxrail.problems.network.greedy.decode import DISLIKE_BITS, Infrastructure, Node, Timed, Ways
 from jaxrail.xla.indexing import take
 
+_PLACES_MOVED = 3  # by an entry of 1 in a vector
+
 
 class GreedyInsertion(Model):
     """A genome is the order of the trains, followed by a gene for each node."""
@@ -53,10 +55,25 @@ class GreedyInsertion(Model):
         nodes = jnp.arange(len(self.owner))
         order = jnp.argsort(rngs.bits(jnp.arange(self.trains)).T, axis=1)
         noise = rngs.fold_in(0).below(nodes, 256).T
+        return jnp.concatenate([order, self._genes(noise == 0, noise % 2)], axis=1, dtype=jnp.int32)
+
+    def _genes(self, holds: Array, dislikes: Array) -> Array:
         node = Node(*self.infrastructure.nodes.T)
         may_wait = node.deadline > node.earliest + self.typical_wait
-        genes = jnp.where(may_wait, jnp.where(noise == 0, self.typical_wait << DISLIKE_BITS, noise % 2), 0)
-        return jnp.concatenate([order, genes], axis=1, dtype=jnp.int32)
+        return jnp.where(may_wait, jnp.where(holds, self.typical_wait << DISLIKE_BITS, dislikes), 0)
+
+    @property
+    def dimension(self) -> int:
+        return self.genome_shape[0]
+
+    def from_vector(self, x: Array) -> Array:
+        """Moves each train by its entry from its place in first come, first served.
+
+        The other entries are the nodes'. Above 1 the train dislikes a node, and above 3 it is held there.
+        """
+        places = jnp.argsort(self.first_come) + _PLACES_MOVED * x[: self.trains]
+        of_nodes = x[self.trains :]
+        return jnp.concatenate([jnp.argsort(places), self._genes(of_nodes > 3, of_nodes > 1)], dtype=jnp.int32)
 
     def construct(self, rngs: CounterRng) -> Array:
         return self.plain(jnp.broadcast_to(self.first_come, (len(rngs.keys), self.trains)))

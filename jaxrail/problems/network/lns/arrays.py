@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxrail.problems.common.schema import at_most
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.common.ticks import FAR, NEVER, rounded_coarsely
 from jaxrail.problems.network import instance as displib
 from jaxrail.problems.network.instance import Instance, Operation, earliest_starts, least_to_exit
@@ -104,10 +105,10 @@ class Sizes:
 
 def _graphs(instance: Instance, room: Room) -> Graphs:
     numbers = displib.resource_numbers(instance)
-    sizes = Sizes.of(instance, room)
+    sizes = Sizes(**{name: shared(name, size) for name, size in vars(Sizes.of(instance, room)).items()})
     bits = _tick_bits(instance)
     at_most("trains times the size of the largest one, for `wide`,", sizes.cells, MOST_CELLS)
-    resources = rounded_coarsely(len(numbers) + 1, least=256, steps=1)
+    resources = shared("resources", rounded_coarsely(len(numbers) + 1, least=256, steps=1))
     tables = sizes.blank(resources - 1)
     most_visits = 0
     visitors: Counter[int] = Counter()
@@ -140,9 +141,9 @@ def _graphs(instance: Instance, room: Room) -> Graphs:
         tables.terms[term.train, filled[key], :, term.operation + 1] = figures
         filled[key] += 1
 
-    slots = rounded_coarsely(max([room.visitors, *visitors.values()]) + 2, least=32, steps=1)
+    slots = shared("slots", rounded_coarsely(max([room.visitors, *visitors.values()]) + 2, least=32, steps=1))
     at_most("resources times trains on the busiest one, for `wide`,", resources * slots, MOST_CELLS)
-    visits = rounded_coarsely(most_visits + 1, least=64, steps=1)
+    visits = shared("visits", rounded_coarsely(most_visits + 1, least=64, steps=1))
     return Graphs(trains=tables, tick_bits=np.int32(bits), resources=resources, visits=visits, slots=slots)  # type: ignore[arg-type]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.common.ticks import FAR, NEVER, padded, rounded_up
 from jaxrail.problems.yard.ants.bowl import Bowl
 from jaxrail.problems.yard.ants.decode import FIXED, IN, OUT, Ant, Event, EventOrder, OpenEvents, Pending
@@ -140,7 +141,7 @@ def _bowl(windows: Windows, events: Events, no_feeder: int) -> Bowl:
     feeders: list[list[tuple[int, int]]] = [[] for _ in events.out_places]
     for (inbound, outbound), count in windows.cars.items():
         feeders[events.out_places[outbound]].append((events.in_places[inbound], count))
-    table = padded(feeders, (no_feeder, 0))
+    table = padded("feeders", feeders, (no_feeder, 0))
     return Bowl(feeders=table[..., 0], cars=table[..., 1], tracks=windows.bowl)
 
 
@@ -152,19 +153,20 @@ def _fields(windows: Windows, events: Events) -> dict[str, Any]:
     out_spans = spans[inbound:][:outbound]
     # A roll-out may overtake those that are due after it comes on offer.
     overtaken = np.arange(outbound) - np.searchsorted(sorted(events.due[OUT]), out_spans[:, 0])
-    reach = rounded_up(2 + int(overtaken.max()), 16)
-    most_offers = _most_offers(windows, in_spans, out_spans)
+    reach = shared("reach", rounded_up(2 + int(overtaken.max()), 16))
+    most_offers = shared("offers", _most_offers(windows, in_spans, out_spans))
     column, band = _band(spans)
     table = _event_table(windows, events, column)
     closures = np.full((2, 1 << (len(windows.closures.ends) - 1).bit_length()), NEVER, np.int32)
     closures[:, : len(windows.closures.ends)] = windows.closures.starts, windows.closures.ends
+    waiters = [events.number[waiter] for key in events.keys for waiter in events.waiters[key]]
     return {
         "scale": np.float32(windows.ticks.scale),
         "column": column,
-        "band": rounded_up(band),
+        "band": shared("band", rounded_up(band)),
         "event_of": np.flatnonzero([n >= 0 for _, n in events.keys]).astype(np.int32),
         "events": table,
-        "waiter": padded([[events.number[waiter] for key in events.keys for waiter in events.waiters[key]]], 0, 256)[0],
+        "waiter": padded("waiters", [waiters], 0, 256)[0],
         "slots": _slot_table(windows, events),
         "gaps": np.array([windows.ins.gap, windows.outs.gap, 0], np.int32),
         "closures": closures,
@@ -185,7 +187,7 @@ def build(instance: Instance, windows: Windows, metres: Metres | None, events: E
     fields |= {
         "scale": fields["scale"] if instance.minutes.pull_back is None else np.float32(1),
         "mixing": mixing_track(instance, windows, metres, events.in_places, events.out_places),
-        "fed": padded(fed, -1),
+        "fed": padded("fed", fed, -1),
         "train_lengths": np.array(metres.trains, np.int32)[np.argsort(events.out_places)],
         "track_lengths": np.array(metres.tracks, np.int32),
     }

@@ -256,6 +256,34 @@ class EventOrder(Model):
 
         return lax.scan(step, self.first_ant(), genome)[1]
 
+    @kernel
+    def walk_by_rank(self, ranks: Array) -> Array:
+        """Returns the genome of an ant that always takes, of the nodes on offer, that of the least positive rank."""
+
+        def step(ant: Ant, _: None) -> tuple[Ant, Array]:
+            offers = self.offers(ant)
+            node = offers.winner(take(ranks, offers.nodes))
+            return self.visit(ant, node), node
+
+        return lax.scan(step, self.first_ant(), length=len(ranks))[1]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.column)
+
+    def from_vector(self, x: Array) -> Array:
+        return self.walk_by_rank(1 + jnp.argsort(jnp.argsort(x)).astype(jnp.float32))
+
+    def neighbour(self, rng: CounterRng, genome: Array) -> Array:
+        """Takes another of the nodes on offer at one step, and after that keeps to the old order as far as it may."""
+        offers = self.offers_along(genome)
+        is_other = (offers >= 0) & (offers != genome[:, None])
+        noise = rng.uniform(jnp.arange(offers.size)).reshape(offers.shape)
+        step, place = jnp.divmod(jnp.argmax(jnp.where(is_other, noise, -1)), offers.shape[1])
+        ranks = 1 + jnp.argsort(genome).astype(jnp.float32)
+        node = jnp.where(is_other.any(), offers[step, place], genome[step])
+        return self.walk_by_rank(ranks.at[node].set(step + 0.5))
+
     def random_walk(self, rng: CounterRng, weights: Array | None) -> tuple[Array, Ant]:
         """Returns a genome and its ant. Offers race with exponential times, so each wins in proportion to its weight.
 

@@ -34,7 +34,7 @@ def build(instance: Instance, windows: Windows, metres: Metres | None, events: E
         links[inbound].append((first_out + outbound, count))
         links[first_out + outbound].append((inbound, count))
     at_most("connections of one train", max(map(len, links)), 2_000)
-    entries = padded(links, (2 * width - 1, 0))
+    entries = padded("links", links, (2 * width - 1, 0))
     numbers = [[events.number[kind, n] for n in range(len(side.names))] for kind, side in ((IN, ins), (OUT, outs))]
     event = rows(numbers[IN], numbers[OUT], -1)
     entry = np.zeros(len(events.keys), np.int32)

@@ -1,13 +1,12 @@
-"""One generation of random genomes for network, on all cores: place the trains, then shift left."""
+"""Runs one generation of random genomes for network, on all cores: place the trains, then shift left."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import seeded, uniform
+from jaxrail.baselines.numba_searches.common import Step, seeded, uniform
 
 NEVER = 2**30 - 1
 FAR = NEVER // 4
@@ -149,9 +148,8 @@ def generation(instance: tuple, population: int, seed: int) -> tuple[np.ndarray,
     return genomes, costs
 
 
-def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+def search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
     layout = problem.model.infrastructure
-    seeds = itertools.count()
     tables = tuple(
         np.array(getattr(layout, name)) for name in ("nodes", "roots", "successor", "usage", "term", "dislikes")
     )

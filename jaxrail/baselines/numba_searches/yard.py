@@ -1,13 +1,13 @@
-"""One generation of ants for yard, on all cores, with the same look-ahead and the paper's update."""
+"""Runs one generation of ants for yard, on all cores, with the same look-ahead and the paper's update."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import seeded, uniform
+from jaxrail.baselines.numba_searches.common import Step, seeded, uniform
+from jaxrail.core.errors import require
 
 NEVER = 2**30 - 1
 FAILED = 2**31 - 1
@@ -134,8 +134,8 @@ def generation(instance: tuple, weights: np.ndarray, population: int, seed: int)
     return orders, costs
 
 
-def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """Each call of the result runs the next generation."""
+def search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
+    require(not problem.instance.has_lengths_or_pull_backs, "the numba baseline knows no track lengths or pull-backs")
     model = problem.model
     column = np.array(problem.model.column)
     ant = model.start
@@ -147,5 +147,4 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     )
     bowl = np.array(model.bowl.feeders), np.array(model.bowl.cars), model.bowl.tracks, model.first_out
     weights = np.ones((len(column) + 1, model.band), np.float32)
-    seeds = itertools.count()
     return lambda: generation((yard, start, bowl, column), weights, population, next(seeds))

@@ -1,13 +1,13 @@
-"""One EDA generation for multitrack, on all cores."""
+"""Runs one EDA generation for multitrack, on all cores."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import BATCH, seeded, uniform
+from jaxrail.baselines.numba_searches.common import BATCH, Step, seeded, uniform
+from jaxrail.core.errors import require
 
 
 @njit(parallel=True)
@@ -109,10 +109,13 @@ def generation(
     return orders, costs
 
 
-def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """Each call of the result runs the next generation. All segments must have the same number of tracks."""
+def search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
+    tracks = problem.model.tracks
+    require(max(tracks) <= 256, "the numba baseline takes at most 256 tracks in a segment")
     trains = problem.model.length
-    times = np.array(problem.model.times).reshape(trains, len(problem.model.tracks), -1)
+    # A narrow segment is filled up with tracks that are too slow to be chosen.
+    too_slow = min(np.asarray(problem.model.times).sum(dtype=np.int64) + 1, 2**30)
+    times = np.full((trains, len(tracks), max(tracks)), too_slow, np.int32)
+    times[:, np.arange(max(tracks)) < np.array(tracks)[:, None]] = problem.model.times
     matrix = np.full((trains, trains), 1 / trains, np.float32)
-    seeds = itertools.count()
     return lambda: generation(times, matrix, population, next(seeds))

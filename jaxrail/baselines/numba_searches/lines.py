@@ -1,13 +1,13 @@
-"""One cross entropy generation for lines, on all cores: greedy insertion, then a connection scan."""
+"""Runs one cross entropy generation for lines, on all cores: greedy insertion, then a connection scan."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import seeded, uniform
+from jaxrail.baselines.numba_searches.common import Step, seeded, uniform
+from jaxrail.core.errors import require
 
 _WORD = 0xFFFFFFFF
 _LOWEST_BIT = np.full(37, 32)  # the powers of two differ modulo 37
@@ -214,9 +214,10 @@ def generation(instance: tuple, chances: tuple, population: int, seed: int) -> t
     return genomes, costs
 
 
-def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """Each call of the result runs the next generation."""
+def search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
     model = problem.model
+    extras = model.fleet or model.crowding or model.limits
+    require(not extras, "the numba baseline knows no fleet, seats or limits on the service")
     cycle = problem.instance.cycle
     tables = (np.array(getattr(model.railway, name)) for name in ("trains", "stops", "blocks", "block_trains"))
     room, before = (np.array(table, np.int64) for table in (model.railway.room, model.railway.minutes_before))
@@ -226,5 +227,4 @@ def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.n
     instance = (*tables, room, cycle, before), *passengers, float(model.train_cost), model.railway.most_links
     flags = 0.5 * np.unpackbits(np.array(model.flags).view(np.uint8), axis=1, bitorder="little")
     chances = (np.full(len(flags), 0.5), flags, np.full((len(flags), cycle), 1 / cycle))
-    seeds = itertools.count()
     return lambda: generation(instance, chances, population, next(seeds))

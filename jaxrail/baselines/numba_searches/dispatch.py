@@ -1,13 +1,12 @@
-"""dispatch on all cores: a generation of Algorithm Two, and one of random genomes for the valid decoder."""
+"""Runs dispatch on all cores: a generation of Algorithm Two, or one of random genomes for the valid decoder."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import BATCH, seeded, uniform
+from jaxrail.baselines.numba_searches.common import BATCH, Step, seeded, uniform
 
 FAR = (2**30 - 1) // 2
 SECTION, PLACE, RUN, PLANNED, CAPACITY = range(5)
@@ -108,12 +107,13 @@ def scratch_for(line: tuple) -> tuple:
 
 
 @njit(parallel=True)
-def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Roulette, crossover, mutation and decoding. Returns the repaired children and their penalised costs."""
+def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) -> tuple[np.ndarray, ...]:
+    """Breeds and decodes. Returns the repaired children, their penalised costs, and the costs of the valid ones."""
     wheel = np.cumsum(scores.max() - scores + 1e-9)
     elite = scores.argmin()
     children = np.empty_like(parents)
     costs = np.empty_like(scores)
+    valid_costs = np.empty_like(scores)
     population, trains, places = parents.shape
     for batch in prange(-(-population // BATCH)):
         scratch = scratch_for(line)
@@ -135,7 +135,8 @@ def generation(line: tuple, parents: np.ndarray, scores: np.ndarray, seed: int) 
             child[int(draws[5] * trains), int(draws[6] * places)] ^= member != elite and draws[7] < 0.05
             cost, faults = judge(line, child, state, scratch)
             costs[member] = cost + 20 * faults**2
-    return children, costs
+            valid_costs[member] = np.inf if faults else cost
+    return children, costs, valid_costs
 
 
 @njit(forceinline=True)
@@ -243,23 +244,22 @@ def arrays(problem: Any) -> tuple:
     return *map(np.array, tables), *map(int, (line.margin, line.headway, line.steps))
 
 
-def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """Each call of the result runs the next generation of Algorithm Two."""
+def search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
+    """Runs Algorithm Two."""
     line = arrays(problem)
-    seeds = itertools.count()
-    shape = (population, *problem.model.blank_genome().shape)
-    state = np.random.default_rng(0).integers(2, size=shape, dtype=np.int8), np.zeros(population)
+    shape = (population, *problem.model.genome_shape)
+    parents = np.random.default_rng(next(seeds)).integers(2, size=shape, dtype=np.int8)
+    scores = np.zeros(population)
 
     def step() -> tuple[np.ndarray, np.ndarray]:
-        nonlocal state
-        state = generation(line, *state, next(seeds))
-        return state
+        nonlocal parents, scores
+        parents, scores, costs = generation(line, parents, scores, next(seeds))
+        return parents, costs
 
     return step
 
 
-def random_search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
+def random_search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
     line = arrays(problem)
-    seeds = itertools.count()
     typical = int(problem.model.typical_run)
     return lambda: random_generation(line, typical, population, next(seeds))

@@ -1,13 +1,13 @@
-"""One cross entropy generation for grain, on all cores."""
+"""Runs one cross entropy generation for grain, on all cores."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numba import njit, prange
 
-from experiments.baselines.common import BATCH, seeded, uniform
+from jaxrail.baselines.numba_searches.common import BATCH, Step, seeded, uniform
+from jaxrail.core.errors import require
 
 NEVER = 2**30
 
@@ -89,11 +89,10 @@ def generation(
     return sequences, costs
 
 
-def search(problem: Any, population: int) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-    """Each call of the result runs the next generation."""
+def search(problem: Any, population: int, seeds: Iterator[int]) -> Step:
     model = problem.model
+    require(model.symbols <= 256, "the numba baseline takes at most 256 silos")
     silos = np.stack([model.out, model.load, model.back], axis=1)
     instance = silos, np.array(model.trips), np.array(model.available), int(model.unload)
     matrix = np.full((model.length, model.symbols), 1 / model.symbols, np.float32)
-    seeds = itertools.count()
     return lambda: generation(instance, matrix, population, next(seeds))

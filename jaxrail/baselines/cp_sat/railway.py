@@ -1,12 +1,13 @@
-"""A railway's rules as a CP-SAT model: a time for each event, and a choice of track for each stay."""
+"""States a railway for CP-SAT: a time for each event, and a choice of track for each stay."""
 
 import math
 from collections import defaultdict
 from typing import Any
 
-from ortools.sat.python.cp_model import CpModel
+from ortools.sat.python.cp_model import CpModel, CpSolver
 
-from experiments.baselines.cp_sat import Found, Rows, run
+from jaxrail.baselines.cp_sat.model import Built
+from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Way
 
 
@@ -75,13 +76,14 @@ class _Railway:
         return way.train.weight * total
 
 
-def solve(problem: Any, seconds: float, start: Rows, seed: int = 0) -> Found:
+def build(problem: Any, start: Schedule | None) -> Built:
     layout = problem.layout
-    built = _Railway(layout, problem.situation.plan_of(problem.rows(start)))
-    solver, has_found = run(built.model, seconds, seed)
-    schedule = None
-    if has_found:
-        times = [[solver.value(time) * built.unit for time in own] for own in built.times]
-        plan = Plan(times, [list(map(solver.value, own)) for own in built.tracks])
-        schedule = problem.as_schedule(list(layout.rows(plan)))
-    return Found(schedule, solver.best_objective_bound * built.unit / 60, solver.wall_time)
+    situation = problem.situation
+    railway = _Railway(layout, situation.plan_of(problem.rows(start)) if start else situation.in_force)
+
+    def schedule(solver: CpSolver) -> Schedule:
+        times = [[solver.value(time) * railway.unit for time in own] for own in railway.times]
+        plan = Plan(times, [list(map(solver.value, own)) for own in railway.tracks])
+        return problem.as_schedule(list(layout.rows(situation.with_least_change(plan))))
+
+    return Built(railway.model, schedule, lambda objective: objective * railway.unit / 60)

@@ -1,0 +1,1 @@
+"""This folder makes many runs for one comparison, and a table of them."""

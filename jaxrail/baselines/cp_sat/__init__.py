@@ -1,0 +1,1 @@
+"""This folder states the rules of four problems as CP-SAT models. Their times are whole ticks."""
