@@ -86,8 +86,8 @@ def stress(bench: Bench) -> None:
     events = events_of(problem.layout, problem.situation.order_kept)[0]
     given = {"days": days, "seed": 0, "distribution": "exponential", "share": 0.1, "mean": 1.0}
     sides = (
-        partial(sums_over_days, events, problem, given),
-        partial(in_numba, events, problem.layout.clear, 0.1, 60.0, days),
+        partial(sums_over_days, events, given),
+        partial(in_numba, events, 0.1, 60.0, days),
     )
     ours, theirs = (side()[:, 2].mean() / days for side in sides)
     case = {"instance": problem.name, "events": len(events.train), "days": days}

@@ -41,7 +41,7 @@ def test_a_published_method_has_its_equation_its_citation_and_an_example(name):
     text = inspect.getdoc(PUBLISHED[name])
     description, _, rest = text.partition("\nReferences:\n")
     assert re.search(r"^    \S.*(=|\*|/)", description, re.MULTILINE), "an indented equation"
-    assert re.match(r"    [A-Z](.|\n)*?\b(19|20)\d\d\b", rest.partition("\nExamples:")[0]), "an author and a year"
+    assert re.match(r"    [A-Z].*, \W?[A-Z]\S*( \S+){3}", rest), "an author and a title"
     run_examples(text, name)
 
 

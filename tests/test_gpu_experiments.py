@@ -76,7 +76,7 @@ def test_every_part_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["experiments", "gpu", "--quick", "--out", str(tmp_path)])
     command.main()
     for name in ("decoders", "compare", "beam", "search"):
-        assert {"cpu", "gpu"} <= {row["on"] for row in tables.read(tmp_path / f"gpu-{name}.csv")}
+        assert {"cpu", "gpu"} <= {row["on"] for row in tables.read(tmp_path / f"gpu-{name}-runs.csv")}
     assert tables.read(tmp_path / "gpu-check.csv")[0]["as on the CPU"] == "decoder, enumerate"
 
 

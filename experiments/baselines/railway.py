@@ -10,7 +10,7 @@ from jaxrail.problems.railway.stress import RUNNING, Events
 
 
 @njit(parallel=True)
-def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, threads: int) -> np.ndarray:
+def _days(table: np.ndarray, share: float, mean: float, days: int, threads: int) -> np.ndarray:
     sums = np.zeros((threads, len(table), 4), np.int64)
     trains = table[:, 0].max() + 1
     tracks = table[:, 6].max() + 1
@@ -35,7 +35,7 @@ def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, t
                         ready += int(0.5 - mean * max(chance, 1) * math.log(number / min(chance, 1)))
                 time = max(ready, free[np.uint32(table[event, 5])])
                 last[train] = time
-                free[np.uint32(table[event, 6])] = time + clear
+                free[np.uint32(table[event, 6])] = time + table[event, 8]
                 late = max(time - table[event, 7], 0)
                 own[event, 0] += late <= 180
                 own[event, 1] += late <= 300
@@ -44,6 +44,6 @@ def _days(table: np.ndarray, clear: int, share: float, mean: float, days: int, t
     return sums.sum(axis=0)
 
 
-def stress(events: Events, clear: int, share: float, mean: float, days: int) -> np.ndarray:
+def stress(events: Events, share: float, mean: float, days: int) -> np.ndarray:
     """As `simulate` sums them, with exponential delays of `mean` seconds. It knows no closures."""
-    return _days(np.ascontiguousarray(np.transpose(events[:-1])), clear, share, mean, days, get_num_threads())
+    return _days(np.ascontiguousarray(np.transpose(events[:-1])), share, mean, days, get_num_threads())

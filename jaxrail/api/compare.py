@@ -15,6 +15,7 @@ from jaxrail.problems.common.base import Problem
 
 Table = list[dict[str, Any]]
 _MOST_NAMED = 5  # of those who gain, and of those who lose
+_MOST_DECISIONS = 20
 
 
 def _row(name: str, a: float | None, b: float | None) -> dict[str, Any]:
@@ -42,7 +43,7 @@ def _headed(heading: str, rows: Table, rounded: Callable[[float], float]) -> Tab
 
 
 def _instance_of(result: Result) -> str:
-    values = {name: value for name, value in result.problem.setting_values().items() if name != "plan"}
+    values = {name: value for name, value in result.problem.setting_values().items() if name not in ("plan", "chosen")}
     settings = "".join(f"; {name} {_joined(value)}" for name, value in values.items())
     return f"of {result.problem.name} ({result.problem.size}{settings})"
 
@@ -63,6 +64,7 @@ class Comparison:
         details: For a measure such as "cost by train", a row for each train, from the greatest gain down.
         split: Rows for the parts that the summary shows. On lines they are trains, journeys, crowding and the cap.
         cautions: Why B's gain may be less than it seems. The summary opens with them.
+        decisions: On a railway, what B decides otherwise than A, in words.
 
     Examples:
         >>> result = jaxrail.solve("wang-2", "eda")
@@ -78,6 +80,7 @@ class Comparison:
     details: dict[str, Table]
     cautions: tuple[str, ...] = ()
     split: Table = dataclasses.field(default_factory=list)
+    decisions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Comparison {self.a.problem.name!r}: cost {self.a.cost} to {self.b.cost}>"
@@ -112,6 +115,11 @@ class Comparison:
             )
             lines = ["two instances: each schedule is costed on its own", *sides, ""]
         lines += table(unit, [_row("cost", self.a.cost, self.b.cost), *parts, *self.figures])
+        if self.decisions:
+            listed = self.decisions if rounded is text.rounded else self.decisions[:_MOST_DECISIONS]
+            lines += ["", f"decisions that differ: {len(self.decisions)}", *(f"  {each}" for each in listed)]
+            unlisted = len(self.decisions) - len(listed)
+            lines += [f"  and {unlisted} more, which a report lists"] if unlisted else []
         for measure, rows in self.details.items():
             gain = [row for row in rows if row["change"] < 0]
             lose = [row for row in rows[::-1] if row["change"] > 0]
@@ -210,4 +218,6 @@ def compare(
     figures = _side_by_side(before.figures, after.figures)
     split = _side_by_side(before.split or before.parts, after.split or after.parts)
     cautions = tuple(second.problem.cautions(before, after))
-    return Comparison(first, second, (names[0], names[1]), parts, figures, details, cautions, split)
+    rows = [each.problem.rows(each.schedule) for each in (first, second)]
+    decisions = tuple(first.problem.differences(rows[0], second.problem, rows[1]))
+    return Comparison(first, second, (names[0], names[1]), parts, figures, details, cautions, split, decisions)

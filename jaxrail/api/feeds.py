@@ -87,7 +87,8 @@ def load_gtfs(
         demand_columns: The headings, or numbers from 1, of a long table's origin, destination, trips and, if it has
             one, date. By default they are found by their headings and contents.
         demand_origins: "down" or "across": where a matrix has its origins. By default as its labels say, else down.
-        railway: Make a railway with the whole day's timetable. It takes no demand and no assumptions.
+        railway: Make a railway with the whole day's timetable. It takes no demand, and of the assumptions only
+            `turnaround`, which is 5 minutes by default.
         skip_faulty_trips: Leave out each trip with faulty times or stops, with a note. Else such a trip is an error.
         **assumptions: What a feed does not say: `track`, `block_minutes`, `headway`, `capacity`, `dwell`,
             `transfer`, `cycle`, `weight`, `min_trips`, `seats`, `sets` and `turnaround`.
@@ -103,6 +104,9 @@ def load_gtfs(
         >>> jaxrail.load_gtfs("feed.zip", cycle=30, track="single").kind
         'lines'
     """
+    turnaround = assumptions.pop("turnaround", None) if railway else None
+    if turnaround is not None:
+        turnaround = parse_number("turnaround", turnaround, float, 0, 1440)
     if railway and (assumptions or demand):
         raise InputError(f"{next(iter(assumptions), 'demand')} is for a lines instance, and not for a railway")
     read = _read(
@@ -110,7 +114,7 @@ def load_gtfs(
     )
     with located(path):
         if railway:
-            return load({"name": Path(path).stem} | whole_day.convert(read[0]))
+            return load({"name": Path(path).stem} | whole_day.convert(read[0], turnaround))
         return _loaded(path, network.convert(*read))
 
 

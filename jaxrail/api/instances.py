@@ -41,7 +41,8 @@ def save(problem: Source, path: PathLike, *, displib: bool = False) -> None:
 
     Args:
         problem: A `Problem`, or anything that `load` takes.
-        path: Its ending picks the format: .json, .xlsx, for multitrack .csv, or none for a folder of CSV files.
+        path: Its ending picks the format: .json, .xlsx, or none for a folder of CSV files. One .csv holds
+            multitrack, or a railway's timetable with the stations down and the trains across.
         displib: Write a railway as the DISPLIB problem that it translates to.
 
     Raises:

@@ -8,6 +8,7 @@ from jaxrail.api.evaluate import evaluate
 from jaxrail.api.feeds import load_gtfs, load_today
 from jaxrail.api.front import Front, front
 from jaxrail.api.instances import generate, load, save
+from jaxrail.api.path import Paths, path
 from jaxrail.api.result import Result, load_result
 from jaxrail.api.solve import solve
 from jaxrail.api.stack import Stack, stack

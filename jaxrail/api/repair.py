@@ -39,7 +39,7 @@ def _has_news(problem: Problem, stored: Result) -> bool:
     """Says whether there are what-ifs that the result did not know. Then a repair needs no note."""
     if not problem.settings_are_what_ifs or stored.problem.size != problem.size:
         return False
-    before, after = (each.setting_values() | {"plan": None} for each in (stored.problem, problem))
+    before, after = (each.setting_values() | {"plan": None, "chosen": None} for each in (stored.problem, problem))
     return before != after
 
 

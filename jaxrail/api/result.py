@@ -18,6 +18,7 @@ from jaxrail.problems.common.base import Problem
 from jaxrail.problems.common.drawing import Axes
 from jaxrail.problems.common.rules import Schedule
 from jaxrail.problems.lines.rules import require_lines
+from jaxrail.problems.railway.rules import require_railway
 
 
 class Result(results.ResultRecord):
@@ -155,6 +156,57 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("lines-toy", "ce", population=8, generations=6).save_loads("loads.csv")
         """
         schedules.write_loads(path, self.loads())
+
+    def _handout(self, name: str) -> Schedule:
+        railway = require_railway(self.problem)
+        return getattr(railway, name)(railway.rows(valid_result(self.problem, self, "the result").schedule))
+
+    def orders(self) -> Schedule:
+        """Gives each station of a railway its trains, in the order in which they leave or end.
+
+        Returns:
+            Rows with `station`, `turn`, `train`, `track`, `arrive`, `depart`, `towards`, `hold (min)`, `held for`,
+            `set from` and `set to`.
+
+        Examples:
+            >>> jaxrail.solve("railway-demo", "random", population=1, generations=1).orders()[0]["station"]
+            'Alder'
+        """
+        return self._handout("orders")
+
+    def board(self) -> Schedule:
+        """Gives each station of a railway its stops, as passengers see them.
+
+        Returns:
+            Rows with `station`, `train`, `to`, `planned`, `expected`, `track` and `status`.
+
+        Examples:
+            >>> jaxrail.solve("railway-demo", "random", population=1, generations=1).board()[0]["status"]
+            'on time'
+        """
+        return self._handout("board")
+
+    def save_orders(self, path: PathLike) -> None:
+        """Writes `orders` as a table, atomically.
+
+        Args:
+            path: The file: CSV, unless its name ends in .xlsx or .tsv.
+
+        Examples:
+            >>> jaxrail.solve("railway-demo", "random", population=1, generations=1).save_orders("orders.csv")
+        """
+        schedules.write_records(path, "orders", self.orders())
+
+    def save_board(self, path: PathLike) -> None:
+        """Writes `board` as a table, atomically.
+
+        Args:
+            path: The file: CSV, unless its name ends in .xlsx or .tsv.
+
+        Examples:
+            >>> jaxrail.solve("railway-demo", "random", population=1, generations=1).save_board("board.csv")
+        """
+        schedules.write_records(path, "board", self.board())
 
     def save_report(self, path: PathLike, **options: Any) -> None:
         """Writes one HTML file that opens offline, atomically. It needs the `report` extra.

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import jax
 
 from jaxrail.api import start as starting
 from jaxrail.api.choice import FRONT, PACE, Conditions
-from jaxrail.api.conclusion import blank_result
+from jaxrail.api.conclusion import blank_result, conclude
 from jaxrail.api.configure import Setup, configure, parse_seed
 from jaxrail.api.instances import Source, load
 from jaxrail.api.result import Result
@@ -26,6 +27,10 @@ from jaxrail.engine.signals import deferred_signals, exit_if_terminated
 from jaxrail.io.files import PathLike
 from jaxrail.parallel import devices, hosts, memory
 from jaxrail.problems.common.base import Problem
+
+_SCREENING = Limits(generations=3)
+_MOST_SCREENED = 10
+_SCREENED_ROWS = 4000  # of a schedule, in all short searches together
 
 
 class Options(NamedTuple):
@@ -93,6 +98,22 @@ def _recorded_pace(setup: Setup, seed: int, limits: Limits, log: RunLog) -> dict
     return {PACE: Record(setup.digest(seed), limits.time_limit, log.generation, log.stages).as_text()}
 
 
+def _with_best_choices(problem: Problem, options: Options) -> Problem:
+    """Gives each of the best few choices a short search, as long as its bound leaves it a chance."""
+    choices = problem.choices()
+    most = _SCREENED_ROWS // max(len(choices[0][0].usual_start() or ()), _SCREENED_ROWS // _MOST_SCREENED)
+    best, least, _ = choices[0]
+    hopeful = [(chosen, bound) for chosen, _, bound in choices if bound < least]
+    short = Options(options.population, options.seed, _SCREENING, None, options.devices, options.backend, None, None)
+    for chosen, bound in hopeful[:most] if most > 1 and any(chosen is not best for chosen, _ in hopeful) else ():
+        if bound < least:
+            cost = run(chosen, "auto", {}, short, conclude).cost
+            if cost is not None and cost < least:
+                best = chosen
+                least = cost
+    return best
+
+
 def run(
     source: Source,
     method: Any,
@@ -141,6 +162,11 @@ def run(
             checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
             resumed = checkpoint.identity if checkpoint else {}
             request = with_start(problem, method, parameters, options.start, options.like_for_like, resumed)
+        choosing_seconds = 0.0
+        if request.problem.has_choices:
+            began = time.perf_counter()
+            request = request._replace(problem=_with_best_choices(request.problem, options))
+            choosing_seconds = time.perf_counter() - began
         seconds = limits.time_limit if len(limits.given()) == 1 else None
         conditions = Conditions(available[0].platform, seconds, resumed, limits.time_limit)
         setup = configure(request.problem, method, options.population, request.parameters, conditions)
@@ -168,7 +194,7 @@ def run(
             # The other points of a front go on improving after one has met the bound.
             config = block.first_config(search, limits, seed, None if method is FRONT else setup.problem.lower_bound)
             programs = Programs(search, config, start.genome if start else None, shards, mesh)
-            result.compile_seconds = programs.compile_seconds
+            result.compile_seconds = programs.compile_seconds + choosing_seconds
             result.memory = programs.memory
             log = loop.search(search, programs, config, pace, interrupted, checkpoint, report)
             return answer(log)()

@@ -80,6 +80,7 @@ def solve(
         for name, value in (only_ours | {"backend": None if backend == "cpu" else backend}).items():
             require(not value, f"{name} is for our own methods, and {method} is a baseline")
         shared: dict[str, Any] = {"seed": seed, "start": start, "population": population, "on_progress": on_progress}
-        return baseline(problem, method, **shared | limits.given(), **parameters)
+        shared.update(limits.given())
+        return baseline(problem, method, **shared, **parameters)
     options = Options(population, seed, limits, checkpoint, devices, backend, chunk, on_progress, start, like_for_like)
     return run(problem, method, parameters, options, conclude)

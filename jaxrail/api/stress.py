@@ -23,7 +23,7 @@ from jaxrail.io.tables.writing import names_a_table, write_table
 from jaxrail.parallel import devices
 from jaxrail.plotting import text
 from jaxrail.problems.railway import stress as simulation
-from jaxrail.problems.railway.layout import Plan
+from jaxrail.problems.railway.layout import Event, Layout, Link, Plan
 from jaxrail.problems.railway.problem import Railway
 from jaxrail.xla.platforms import tracing_for
 
@@ -42,6 +42,7 @@ class Stress:
         overall: `within 3 min` and `within 5 min`, in per cent of the arrivals, and their `mean delay` in minutes.
         trains, stations: A row with the same for each, the least punctual first. At a station, passing counts too.
         pairs: For two trains, the `minutes a day` that `from` makes `to` wait, and the place of most of them.
+        against: The `Stress` of the other railway, if one was given.
 
     Examples:
         >>> jaxrail.stress("railway-demo", days=256, share=0).overall
@@ -54,6 +55,7 @@ class Stress:
     trains: Table
     stations: Table
     pairs: Table
+    against: "Stress | None" = None
 
     def __repr__(self) -> str:
         return f"<Stress {self.name!r}: {self.overall['within 5 min']:.1f}% within 5 min>"
@@ -78,10 +80,26 @@ class Stress:
             f"delays: {drawn.format(percent=100 * self.parameters['share'], **self.parameters)}",
             f"arrivals: {overall.format_map(self.overall)}",
         ]
+        if self.against:
+            return "\n".join([*lines[1:2], *self._beside(self.against)])
         tables = {"least punctual trains": self.trains, "least punctual stations": self.stations}
         for heading, rows in (tables | {"pairs that pass on most delay": self.pairs}).items():
             lines += ["", f"{heading}:", *text.aligned(rows[:_MOST_LISTED])] if rows else []
         return "\n".join(lines)
+
+    def _beside(self, other: "Stress") -> list[str]:
+        def row(name: str, a: float, b: float, heading: str = "arrivals") -> dict[str, Any]:
+            return {heading: name, "A": a, "B": b, "change": text.signed(b - a)}
+
+        lines = [f"A: {self.name}", f"B: {other.name}", ""]
+        lines += text.aligned([row(name, figure, other.overall[name]) for name, figure in self.overall.items()])
+        for column, own, others in (("train", self.trains, other.trains), ("station", self.stations, other.stations)):
+            of_b = {each[column]: each["mean delay"] for each in others}
+            both = [(each[column], each["mean delay"], of_b[each[column]]) for each in own if each[column] in of_b]
+            changed = sorted((each for each in both if each[1] != each[2]), key=lambda each: -abs(each[2] - each[1]))
+            lines += ["", f"mean delay by {column}, where it changes most:"] if changed else []
+            lines += text.aligned([row(*each, column) for each in changed[:_MOST_LISTED]])
+        return lines
 
     def save(self, path: files.PathLike) -> None:
         """Writes all of it as JSON, atomically.
@@ -96,16 +114,18 @@ class Stress:
             write_table(path, "trains", [["train", *self.overall], *(list(row.values()) for row in self.trains)])
             notify(f"{path} holds the trains' rows alone; name it .json for the stations and pairs too")
         else:
-            files.write_json(path, {"format": 1} | dataclasses.asdict(self))
+            files.write_json(
+                path, {"format": 1} | {key: x for key, x in dataclasses.asdict(self).items() if x is not None}
+            )
 
 
-def _plan(problem: Any, result: Any, news: dict[str, Any]) -> tuple[Railway, Plan]:
+def _plan(problem: Any, result: Any, news: dict[str, Any]) -> tuple[Layout, Plan]:
     """Returns the plan to draw delays on. Under later what-ifs a result keeps its order and tracks, with new times."""
     if result is None:
         problem = problem.with_settings(news)
         if problem.situation.order_kept is None:
             raise InputError(f"{problem.name}: its planned order cannot be run; solve it first, and give the result")
-        return problem, problem.situation.order_kept
+        return problem.layout, problem.situation.order_kept
     source = as_result(problem, result, "the result")
     stored = source if isinstance(source, Result) else load_result(problem.as_filed(), source)
     require(stored.problem.kind == problem.kind, f"the result is of {stored.problem.kind}, and not of a railway")
@@ -114,21 +134,22 @@ def _plan(problem: Any, result: Any, news: dict[str, Any]) -> tuple[Railway, Pla
     problem = problem.following(stored.problem, stored.schedule, news)
     rows = problem.rows(stored.schedule)
     if problem.judge(rows).valid:
-        return problem, problem.situation.plan_of(rows)
+        situation = problem.facts.of_rows(rows)
+        return situation.layout, situation.plan_of(rows)
     valid_result(under_its_own, stored, place)
     if problem.situation.order_kept is None:
         raise InputError(f"{problem.name}: the result's order cannot be run under these what-ifs; solve it again")
-    return problem, problem.situation.order_kept
+    return problem.layout, problem.situation.order_kept
 
 
-def sums_over_days(events: simulation.Events, problem: Railway, given: dict[str, Any]) -> Any:
+def sums_over_days(events: simulation.Events, given: dict[str, Any]) -> Any:
     """Threads share out the days, on a CPU one for each core. Memory does not grow with the days."""
     device = jax.local_devices()[0]
     size = _DAYS_AT_ONCE.get(device.platform, _DAYS_AT_ONCE["gpu"])
     delays = simulation.Delays(*np.array([max(given["share"], 1e-30), 60 * given["mean"]], np.float32))
-    shared = events, np.int32(problem.layout.clear), delays, seed_key(given["seed"]), np.int32(given["days"])
+    shared = events, delays, seed_key(given["seed"]), np.int32(given["days"])
     shared = jax.device_put(shared, device)
-    sizes = {"trains": len(problem.layout.ways), "tracks": int(events.frees.max()) + 1, "size": size}
+    sizes = {"trains": int(events.train.max()) + 1, "tracks": int(events.frees.max()) + 1, "size": size}
     with tracing_for(device.platform):
         program = simulation.simulate.lower(*shared, np.int32(0), distribution=given["distribution"], **sizes).compile()
 
@@ -165,6 +186,7 @@ def stress(
     mean: float = 1.0,
     distribution: str = "exponential",
     seed: int = 0,
+    against: Source | None = None,
     **what_ifs: Any,
 ) -> Stress:
     """Draws small delays, and passes them on with the order on each track fixed.
@@ -181,6 +203,7 @@ def stress(
         mean: The mean minutes of such a delay.
         distribution: Of its length: "exponential", "uniform" (up to twice the mean) or "fixed".
         seed: The same seed gives the same days.
+        against: Another railway, such as this one with a new loop. A stop that both have gets the same delays.
         **what_ifs: Such as `delay` and `now`. They add to the result's own.
 
     Returns:
@@ -195,26 +218,46 @@ def stress(
         True
     """
     forks.require_own_threads()
-    railway: Any = load(problem)
-    require(isinstance(railway, Railway), f"{railway.name}: `stress` is for a railway, and this is {railway.kind}")
+    railway = _railway(problem)
     if distribution not in simulation.DISTRIBUTIONS:
         raise unknown("distribution", distribution, simulation.DISTRIBUTIONS)
     days = parse_number("days", days, int, 1, 10**8)
     given = {"days": days, "seed": parse_seed(seed), "distribution": distribution}
     given |= {"share": parse_number("share", share, float, 0, 1), "mean": parse_number("mean", mean, float, 0, 60)}
-    railway.require_settings(what_ifs)
-    railway, plan = _plan(railway, result, what_ifs)
-    events, sequence, ahead = simulation.events_of(railway.layout, plan)
-    ways = railway.layout.ways
-    sums = dict(zip(sequence, sums_over_days(events, railway, given)))
+    found = _stressed(railway, result, given, what_ifs)
+    if against is None:
+        return found
+    return dataclasses.replace(found, against=_stressed(_railway(against), None, given, what_ifs))
 
-    stations = ((number, stay.steps.start) for number, way in enumerate(ways) for stay in way.stays[2::2])
-    arrivals = [(ways[number], event, sums[number, event]) for number, event in stations]
-    at_stops = [(way.train.name, own) for way, event, own in arrivals if event in way.stops]
+
+def _railway(source: Source) -> Any:
+    railway = load(source)
+    require(isinstance(railway, Railway), f"{railway.name}: `stress` is for a railway, and this is {railway.kind}")
+    return railway
+
+
+def _stressed(railway: Any, result: Any, given: dict[str, Any], what_ifs: dict[str, Any]) -> Stress:
+    days = given["days"]
+    railway.require_settings(what_ifs)
+    layout, plan = _plan(railway, result, what_ifs)
+    events, meanings, ahead = simulation.events_of(layout, plan)
+    ways = layout.ways
+    sums = dict(zip(meanings, sums_over_days(events, given)))
+
+    calls = [(train, call) for train, first, last in layout.circulation.parts for call in range(first + 1, last + 1)]
+    ends = {(part.train, part.last) for part in layout.circulation.parts}
+    arrivals = [
+        (train, call, layout.trains.calls[train][call], sums[layout.arrival(train, call)]) for train, call in calls
+    ]
+    at_stops = [(train, own) for train, number, call, own in arrivals if call.is_stop or (train, number) in ends]
     waits: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-    for (number, event), (other, _) in ahead.items():
-        if seconds := int(sums[number, event][-1]):
-            waits[ways[other].train.name, ways[number].train.name][ways[number].places[event]] += seconds
+    causes: list[tuple[Event, Event, Event | Link]] = [(entry, left, entry) for entry, left in ahead.items()]
+    causes += [(link.target, link.source, link) for link in meanings if isinstance(link, Link)]
+    for (number, event), (other, earlier), row in causes:
+        if seconds := int(sums[row][-1]):
+            place = ways[other].places[earlier] if isinstance(row, Link) and earlier < len(ways[other].places) else None
+            pair = ways[other].keys[earlier][0], ways[number].keys[event][0]
+            waits[pair][place or ways[number].places[min(event, len(ways[number].places) - 1)]] += seconds
     pairs: Table = [
         {
             "from": first,
@@ -229,6 +272,6 @@ def stress(
         given,
         _punctuality((own for _, own in at_stops), days),
         _by("train", at_stops, days),
-        _by("station", [(way.places[event], own) for way, event, own in arrivals], days),
+        _by("station", [(call.station, own) for *_, call, own in arrivals], days),
         sorted(pairs, key=lambda row: -row["minutes a day"]),
     )

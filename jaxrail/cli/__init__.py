@@ -15,7 +15,7 @@ from typing import Annotated
 import typer
 
 import jaxrail
-from jaxrail.cli import inspecting, instances, output, solving, stressing, sweeping
+from jaxrail.cli import inspecting, instances, output, pathing, solving, stressing, sweeping
 from jaxrail.core.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -26,6 +26,7 @@ app.command()(inspecting.check)
 app.command()(inspecting.compare)
 app.command()(inspecting.plot)
 app.command()(stressing.stress)
+app.command()(pathing.path)
 app.add_typer(instances.generators, name="generate")
 app.command()(instances.convert)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Context, Exit, Option
 
@@ -15,6 +15,9 @@ from jaxrail.plotting import text
 from jaxrail.problems.common.checking import Broken
 from jaxrail.problems.kinds import RULES
 from jaxrail.problems.lines.rules import require_lines
+from jaxrail.problems.railway.rules import require_railway
+
+R = TypeVar("R", bound=results.ResultRecord)
 
 
 def _checked(result: results.ResultRecord, on_conflict: Callable[[], None] | None = None) -> results.ResultRecord:
@@ -35,6 +38,18 @@ def _checked(result: results.ResultRecord, on_conflict: Callable[[], None] | Non
     return result
 
 
+def _stored(record: type[R], problem: Any, path: Path | None) -> R:
+    if path:
+        return results.read(record, problem, path)
+    require(problem.kind == "railway", f"give the result of {problem.name} too; only a railway has a plan of its own")
+    return record(problem=problem, status="feasible")
+
+
+def _own_plan(problem: Any) -> list[dict[str, Any]]:
+    """Returns a railway's plan in force as it stands, with all its conflicts."""
+    return problem.as_schedule(problem.rows_in_force)
+
+
 def _under(problem: Any, start: Path | None, news: dict[str, Any]) -> Any:
     """Returns a result's problem with the options' what-ifs added, and with `start` as its plan in force."""
     if start is None:
@@ -47,23 +62,31 @@ def _under(problem: Any, start: Path | None, news: dict[str, Any]) -> Any:
 def check(
     context: Context,
     instance: options.Instance,
-    result: options.ResultFile,
+    result: options.ResultOrTimetable = None,
     settings: options.Settings = None,
     loads: options.Loads = None,
+    orders: options.Orders = None,
+    board: options.Board = None,
     now: options.Now = None,
     delay: options.Delay = None,
     stuck: options.Stuck = None,
     close: options.Close = None,
     reopen: options.Reopen = None,
     pin: options.Pin = None,
+    cancel: options.Cancel = None,
+    turn: options.Turn = None,
+    allow: options.Allow = None,
     start: options.InForce = None,
 ) -> None:
-    """Judge a schedule by the rules: print its cost, or each broken rule."""
-    stored = results.read(results.ResultRecord, instances.read(instance, RULES), result)
+    """Judge a schedule or a railway's timetable by the rules: print its cost, or each broken rule."""
+    stored = _stored(results.ResultRecord, instances.read(instance, RULES), result)
     changes = options.pairs(settings) | options.what_ifs(stored.problem, context.params)
     stored.problem.require_settings(changes)
     stored.problem = _under(stored.problem, start, changes)
-    options.require_outputs([loads], [instance, result, start])
+    stored.schedule = stored.schedule if result else _own_plan(stored.problem)
+    options.require_outputs([loads, orders, board], [instance, result, start])
+    if orders or board:
+        require_railway(stored.problem)
     if loads:
         require_lines(stored.problem)
     cost = _checked(stored).cost
@@ -73,6 +96,10 @@ def check(
         output.show(line)
     if loads:
         schedules.write_loads(loads, require_lines(stored.problem).loads(rows))
+    if orders:
+        schedules.write_records(orders, "orders", require_railway(stored.problem).orders(rows))
+    if board:
+        schedules.write_records(board, "board", require_railway(stored.problem).board(rows))
 
 
 def compare(
@@ -98,7 +125,7 @@ def compare(
 def plot(
     context: Context,
     instance: options.Instance,
-    result: options.ResultFile,
+    result: options.ResultOrTimetable = None,
     out: Annotated[Path | None, Option(help="The picture: .png, .svg or .pdf.")] = None,
     report: options.Report = None,
     view: options.View = None,
@@ -109,15 +136,19 @@ def plot(
     close: options.Close = None,
     reopen: options.Reopen = None,
     pin: options.Pin = None,
+    cancel: options.Cancel = None,
+    turn: options.Turn = None,
+    allow: options.Allow = None,
     start: options.InForce = None,
 ) -> None:
     """Draw a schedule. The rules that it breaks are listed, and marked in the picture."""
     from jaxrail.plotting import reports, views
 
     require(out or report, "say what to write: --out PICTURE, --report FILE, or both")
-    stored = jaxrail.load_result(instance, result)
+    stored = _stored(jaxrail.Result, jaxrail.load(instance), result)
     picture_options = options.pairs(settings)
     stored.problem = _under(stored.problem, start, options.what_ifs(stored.problem, context.params))
+    stored.schedule = stored.schedule if result else _own_plan(stored.problem)
     options.require_outputs([out, report], [instance, result, start])
     options.require_report(report)
     if out:

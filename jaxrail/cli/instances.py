@@ -53,7 +53,9 @@ def _assumed(name: str, meaning: str) -> Any:
 
 def convert(
     source: Annotated[str, Argument(help="An instance in any format, a bundled name, or a GTFS feed.")],
-    target: Annotated[str, Argument(help=".json, .xlsx, a folder for CSV files, or for multitrack one .csv.")],
+    target: Annotated[
+        str, Argument(help=".json, .xlsx, a folder for CSV files, or one .csv for multitrack or a timetable.")
+    ],
     railway: Annotated[bool | None, Option("--railway", help="GTFS: the whole day, as a railway.")] = None,
     displib: Annotated[bool, Option("--displib", help="Write a railway as a DISPLIB problem.")] = False,
     now: options.Now = None,
@@ -62,6 +64,9 @@ def convert(
     close: options.Close = None,
     reopen: options.Reopen = None,
     pin: options.Pin = None,
+    cancel: options.Cancel = None,
+    turn: options.Turn = None,
+    allow: options.Allow = None,
     demand: Annotated[Path | None, Option(help="GTFS: trips a day, as a long table or a matrix.")] = None,
     today: Annotated[Path | None, Option(help="GTFS: also write one cycle of its timetable, as a table.")] = None,
     demand_columns: Annotated[str | None, Option(help="GTFS: a long table's ORIGIN,DESTINATION,TRIPS[,DATE].")] = None,
@@ -87,7 +92,9 @@ def convert(
     ] = None,
     seats: Annotated[int | None, Option(help="GTFS: seats in a train; passengers above them cost extra.")] = None,
     sets: Annotated[int | None, Option(help="GTFS: the most train sets.")] = None,
-    turnaround: Annotated[int | None, Option(help="GTFS: minutes before a set can take another train.")] = None,
+    turnaround: Annotated[
+        int | None, Option(help="GTFS: minutes before a set can take another train [default: 5 on a railway]")
+    ] = None,
 ) -> None:
     """Write an instance in another format, or make one from a GTFS feed."""
     flags = dict(locals())
@@ -95,10 +102,7 @@ def convert(
     given = {name: value for name, value in flags.items() if value is not None and name not in not_for_feeds}
     require(today or hour is None, "--hour is for --today")
     require(not (railway and today), "--today is for a lines instance, and not for a railway")
-    for used in (source, demand or source):
-        is_same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
-        overlaps = options.is_part_of(target, used) or options.is_part_of(used, target)
-        require(not (is_same or overlaps), f"{target}: this command already uses that file")
+    options.require_new_instance(target, [source, demand])
     is_feed = archive.is_feed(source)
     for name in given:
         require(is_feed, f"--{name.replace('_', '-')} is for GTFS feeds, and {source} is not one")

@@ -16,7 +16,6 @@ from jaxrail.problems.common.rules import Rules
 from jaxrail.problems.railway import what_if
 
 Instance = Annotated[str, Argument(metavar="INSTANCE", help="A path or a bundled name.")]
-ResultFile = Annotated[Path, Argument(metavar="RESULT", help="A result file or a schedule CSV.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter; see `jaxrail list`.")]
 View = Annotated[str | None, Option(help="Which picture: `convergence`, or one that `jaxrail list` names.")]
 Report = Annotated[Path | None, Option(help="Write one HTML file with the summary, pictures and tables.")]
@@ -49,6 +48,17 @@ Reopen = Annotated[
 ]
 InForce = Annotated[Path | None, Option("--start", help="Railway: the plan in force, for a table that records none.")]
 Pin = Annotated[list[str] | None, Option(metavar="TRAIN", help="Railway: it keeps its times. `all,-9` spares train 9.")]
+Cancel = Annotated[list[str] | None, Option(metavar="TRAIN", help="Railway: it does not run.")]
+Turn = Annotated[
+    list[str] | None,
+    Option(metavar="TRAIN,STATION,TRAIN", help="Railway: one train ends there, and its set starts as the other."),
+]
+Allow = Annotated[str | None, Option(metavar="cancel,turn", help="Railway: the search may cancel, or turn short.")]
+Orders = Annotated[Path | None, Option(help="Railway: write each station's trains in order, with tracks and holds.")]
+Board = Annotated[Path | None, Option(help="Railway: write the planned and expected times at each station.")]
+ResultOrTimetable = Annotated[
+    Path | None, Argument(metavar="RESULT", help="A result file or a schedule CSV [default: a railway's timetable]")
+]
 
 
 def what_ifs(problem: Rules, flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -92,6 +102,14 @@ def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None])
         written.add(os.path.realpath(path))
         require_known_format(path)
         files.require_writable(path)
+
+
+def require_new_instance(target: str | Path, inputs: list[str | Path | None]) -> None:
+    """Refuses to write an instance, which may be a folder, over any of the inputs."""
+    for used in filter(None, inputs):
+        is_same = os.path.exists(used) and os.path.realpath(used) == os.path.realpath(target)
+        overlaps = is_part_of(target, used) or is_part_of(used, target)
+        require(not (is_same or overlaps), f"{target}: this command already uses that file")
 
 
 def require_report(path: Path | None) -> None:

@@ -12,6 +12,7 @@ from jaxrail.cli import options, output
 from jaxrail.core.errors import require
 from jaxrail.io.formats.displib import require_network
 from jaxrail.problems.lines.rules import require_lines
+from jaxrail.problems.railway.rules import require_railway
 
 T = TypeVar("T")
 _PASSED_ON = "population seed time_limit generations evaluations patience checkpoint devices backend chunk"
@@ -87,6 +88,8 @@ def solve(
     gtfs: Annotated[Path | None, Option(help="Write a lines timetable as a GTFS feed.")] = None,
     displib: Annotated[Path | None, Option(help="Write a network or railway schedule as a DISPLIB solution.")] = None,
     loads: options.Loads = None,
+    orders: options.Orders = None,
+    board: options.Board = None,
     report: options.Report = None,
     view: options.View = None,
     start: Annotated[Path | None, Option(help="Begin from this result or table, repaired if need be.")] = None,
@@ -100,6 +103,9 @@ def solve(
     close: options.Close = None,
     reopen: options.Reopen = None,
     pin: options.Pin = None,
+    cancel: options.Cancel = None,
+    turn: options.Turn = None,
+    allow: options.Allow = None,
     checkpoint: options.Checkpoint = None,
     devices: options.Devices = None,
     backend: options.Backend = None,
@@ -114,7 +120,7 @@ def solve(
     from jaxrail.parallel import hosts
     from jaxrail.plotting import views
 
-    problem = _start(context, method, [out, csv, plot, gtfs, displib, loads, report])
+    problem = _start(context, method, [out, csv, plot, gtfs, displib, loads, orders, board, report])
     with hosts.failing_together():
         views.require_view(problem, method, view, {})
         if gtfs:
@@ -123,6 +129,8 @@ def solve(
             require_network(problem)
         if loads:
             require_lines(problem)
+        if orders or board:
+            require_railway(problem)
     news = options.what_ifs(problem, context.params)
     result = _search(context, jaxrail.solve, problem, method, start=start, like_for_like=like_for_like, **news)
     if result is None:
@@ -132,6 +140,8 @@ def solve(
         (displib, result.save_displib),
         (plot, lambda path: views.save(result.plot(views.off_screen(), view=view), path)),
         (loads, result.save_loads),
+        (orders, result.save_orders),
+        (board, result.save_board),
         (gtfs, result.save_gtfs),
     ]
     found = result.status != "no-solution"

@@ -18,6 +18,7 @@ def stress(
     mean: Annotated[float, Option(help="The mean minutes of such a delay.")] = 1.0,
     distribution: Annotated[str, Option(help="Of its length: exponential, uniform or fixed.")] = "exponential",
     seed: options.Seed = 0,
+    against: Annotated[str | None, Option(metavar="RAILWAY", help="Another layout, for the same delays.")] = None,
     out: Annotated[Path | None, Option(help="Write all rows as JSON.")] = None,
     now: options.Now = None,
     delay: options.Delay = None,
@@ -25,6 +26,8 @@ def stress(
     close: options.Close = None,
     reopen: options.Reopen = None,
     pin: options.Pin = None,
+    cancel: options.Cancel = None,
+    turn: options.Turn = None,
 ) -> None:
     """Draw everyday delays and pass them on: punctuality by train and station, and who delays whom."""
     from jaxrail.cli import startup
@@ -32,7 +35,7 @@ def stress(
     startup.reserve_no_gpu_memory()
     problem = jaxrail.load(railway)
     news = options.what_ifs(problem, context.params)
-    options.require_outputs([out], [railway, result])
+    options.require_outputs([out], [railway, result, against])
     drawn: Any = {"days": days, "share": share, "mean": mean, "distribution": distribution, "seed": seed}
-    found = jaxrail.stress(problem, result, **drawn, **news)
+    found = jaxrail.stress(problem, result, against=against, **drawn, **news)
     output.deliver(found, out, [])

@@ -64,6 +64,7 @@ def test_a_run_is_the_same_under_any_setting(setting, name, method):
         problem = jaxrail.load(name)
         result = jaxrail.solve(problem, method, **TINY)
         rows = jaxrail.sweep(problem, method, population=8, generations=2) if name == "wang-2" else None
+        rows = rows and [row | {"seconds": 0, "compile_seconds": 0, "memory": 0} for row in rows]
         return result.schedule, rows, problem.decode(result.genome), jaxrail.evaluate(problem, result.genome[None])
 
     plain = outcome()

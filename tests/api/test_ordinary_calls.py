@@ -58,11 +58,12 @@ def test_a_checkpoint_of_an_own_cost_knows_its_data(tmp_path):
 
 
 def test_numpys_scalars_act_as_pythons():
-    plain = jaxrail.sweep("wang-2", "eda", seeds=2, rate=[0.1, 0.3], generations=20)
+    def untimed(**options):
+        return [row | {"seconds": 0, "compile_seconds": 0} for row in jaxrail.sweep("wang-2", "eda", **options)]
+
+    plain = untimed(seeds=2, rate=[0.1, 0.3], generations=20)
     for seeds in (np.int64(2), np.array(2), jnp.int32(2)):
-        assert (
-            jaxrail.sweep("wang-2", "eda", seeds=seeds, rate=np.float32([0.1, 0.3]), generations=np.int8(20)) == plain
-        )
+        assert untimed(seeds=seeds, rate=np.float32([0.1, 0.3]), generations=np.int8(20)) == plain
     data = jaxrail.load("lines-toy").to_dict()
     assert jaxrail.load(data | {"weight": np.float32(12.7)}).instance.weight == 12.7
     problem = jaxrail.load("wang-2")

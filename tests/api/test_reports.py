@@ -168,7 +168,7 @@ def test_a_line_with_clock_times_has_them_everywhere_and_lists_delays_and_meets(
     assert cli("plot", "line.json", "result.json", "--report", "r.html").status == 0
     find = opened(browser, "r.html")
     clock = r"\d\d:\d\d"
-    assert f"cost: {result.cost:,} weighted minutes" in find("pre")[0].text
+    assert f"Cost\n{result.cost:,} weighted minutes" in find("dl")[0].text
     assert all(re.fullmatch(clock, tick) for tick in texts(browser, "Schedule", ".xtick"))
     assert all(re.search(clock, hover) for hover in hovers(browser, "Schedule") if hover)
     assert all(re.fullmatch(clock, row["arrive"]) for row in cells(browser, "Schedule table"))

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import zlib
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
@@ -51,7 +52,7 @@ def test_it_agrees_with_a_plain_simulator(distribution):
     stations = {s.name for s in problem.instance.stations}
     stops = {t: [n for n, row in enumerate(run) if row.place in stations] for t, run in grouped(rows, "train").items()}
     legs = [
-        (train, row, b.arrive - a.depart)
+        (zlib.crc32(f"{train} {a.station} {60 * a.depart}".encode()) >> 2, train, row, b.arrive - a.depart)
         for train in names
         for row, (a, b) in zip(stops[train], pairwise(calls[train]))
     ]
@@ -59,7 +60,7 @@ def test_it_agrees_with_a_plain_simulator(distribution):
     delays = stress.Delays(np.float32(0.4), np.float32(180))
     drawn = {
         (train, row + 1): stress.draw_leg(rngs, np.int32(name), np.int32(60 * running), delays, distribution).tolist()
-        for name, (train, row, running) in enumerate(legs)
+        for name, train, row, running in legs
     }
     late = {name: [] for name in names}
     waits = Counter()
@@ -105,10 +106,8 @@ def test_the_baseline_gives_the_same_delays_on_average():
 
     problem = jaxrail.load("railway-demo")
     events = stress.events_of(problem.layout, problem.situation.order_kept)[0]
-    ours = sums_over_days(
-        events, problem, {"days": 20_000, "seed": 0, "distribution": "exponential", "share": 0.3, "mean": 2}
-    )
-    assert ours.sum(axis=0) == pytest.approx(in_numba(events, 30, 0.3, 120.0, 20_000).sum(axis=0), rel=0.03)
+    ours = sums_over_days(events, {"days": 20_000, "seed": 0, "distribution": "exponential", "share": 0.3, "mean": 2})
+    assert ours.sum(axis=0) == pytest.approx(in_numba(events, 0.3, 120.0, 20_000).sum(axis=0), rel=0.03)
 
 
 def test_long_delays_add_up_in_a_gpus_batch_of_days(monkeypatch):

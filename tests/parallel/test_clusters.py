@@ -131,7 +131,8 @@ def test_an_allocator_without_counts_leaves_it_to_the_driver(stats, tmp_path, mo
 @pytest.mark.slow
 def test_a_sweep_takes_fewer_runs_at_a_time_and_refuses_one_that_cannot_fit(monkeypatch):
     def sweep(population):
-        return jaxrail.sweep("wang-2", "random", seeds=13, population=population, generations=1)
+        rows = jaxrail.sweep("wang-2", "random", seeds=13, population=population, generations=1)
+        return [row | {"seconds": 0, "compile_seconds": 0} for row in rows]
 
     needs = []
     needed = memory.needed

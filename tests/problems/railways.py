@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import jaxrail
+from jaxrail.problems.railway import check_past, check_sets
 
 
 def railway(ways, tracks=1, blocks=1, platforms=2, **more):
@@ -41,3 +42,9 @@ def row(result, train, place):
 def past(result, now):
     """Each entry to a track before that minute."""
     return [(row["train"], row["place"], row["track"], row["enter"]) for row in result.schedule if row["enter"] < now]
+
+
+def checkers_past(problem):
+    instance = problem.instance
+    in_force = check_sets.working_of(instance, problem.rows_in_force)
+    return check_past.until_now(instance, check_past.runs_of(instance), in_force).times

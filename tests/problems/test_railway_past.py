@@ -7,9 +7,8 @@ from pathlib import Path
 import pytest
 
 import jaxrail
-from jaxrail.problems.railway import check_past
 from tests.marks import slow
-from tests.problems.railways import dispatched, past, railway, row
+from tests.problems.railways import checkers_past, dispatched, past, railway, row
 
 ONE = {"1": "Aby 08:00, Bro 08:10 08:11, Cid 08:21 08:22, Dal 08:32"}
 QUICK = {"population": 2, "generations": 2}
@@ -50,9 +49,7 @@ def a_morning(seed, plan):
 @pytest.mark.parametrize("seed", range(25))
 def test_a_later_now_changes_nothing_and_both_accounts_of_the_past_agree(seed):
     for result in a_morning(seed, dispatched):
-        situation = result.problem.situation
-        runs = check_past.runs_until_now(result.problem.instance, list(situation.timetable.rows(situation.in_force)))
-        assert [run.past for run in runs.values()] == [way.earliest[: way.happened] for way in situation.layout.ways]
+        assert checkers_past(result.problem) == result.problem.facts.past.times
 
 
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 12))])

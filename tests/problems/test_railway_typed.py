@@ -40,6 +40,15 @@ def test_a_delay_in_the_file_at_the_last_station_is_lateness():
     assert dispatched(railway(DAY, delays=[{"train": "1", "station": "Birch", "depart": "06:25"}])).cost == 15
 
 
+def test_where_a_train_stays_at_its_last_station_a_delay_says_which_time_is_late():
+    stays = {"1": "Alder 06:00, Birch 06:10 06:12"}
+    delay = {"train": "1", "station": "Birch", "depart": "06:27"}
+    cleared_late = dispatched(railway(stays, delays=[delay]))
+    assert (cleared_late.cost, cleared_late.schedule[-1]["leave"]) == (0, 387)
+    assert dispatched(railway(stays, delays=[delay | {"arrive": "06:20"}])).cost == 10
+    assert dispatched(railway(stays), delay="1,Birch,15").cost == 15
+
+
 @pytest.mark.parametrize(
     ("trains", "times", "now", "span"),
     [

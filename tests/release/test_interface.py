@@ -137,7 +137,7 @@ def test_a_program_on_problems_and_results(tmp_path):
         row.items()
         >= {
             "instance": "wang-2",
-            "method": "anneal",
+            "method": "auto",
             "initial_temperature": 0.5,
             "seed": 0,
             "cost": result.cost,

@@ -7,8 +7,10 @@ from typing import Any
 from ortools.sat.python.cp_model import CpModel, CpSolver
 
 from jaxrail.baselines.cp_sat.model import Built
+from jaxrail.core.errors import require
 from jaxrail.problems.common.rules import Schedule
-from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Way
+from jaxrail.problems.railway.layout import Layout, Link, Plan
+from jaxrail.problems.railway.ways import NEVER, Way
 
 
 class _Railway:
@@ -16,13 +18,14 @@ class _Railway:
         """Times are in the largest unit that divides them all. Every variable gets a hint from `start`."""
         closed = [time for spans in layout.closed.values() for span in spans for time in span]
         given = [time for way in layout.ways for time in (*way.least, *way.planned, *way.earliest, way.entry)]
-        self.unit = math.gcd(layout.clear, *closed, *given, *(time for own in start.times for time in own))
+        leasts = [link.least for link in (*layout.links, *layout.connections)]
+        self.unit = math.gcd(layout.clear, *leasts, *closed, *given, *(time for own in start.times for time in own))
         self.model = CpModel()
         self._clear = layout.clear // self.unit
         self._holds: defaultdict[Any, list[Any]] = defaultdict(list)
         # Late enough for the trains to run one after the other.
         last = max(*closed, *given) + sum(sum(way.least) + layout.clear for way in layout.ways)
-        self._horizon = max(last, *map(max, start.times)) // self.unit
+        self._horizon = max(last + sum(leasts), *map(max, start.times)) // self.unit
         self._layout = layout
         self.times = [self._events(way, own) for way, own in zip(layout.ways, start.times)]
         self.tracks = [self._tracks(*train) for train in zip(layout.ways, self.times, *start)]
@@ -32,7 +35,19 @@ class _Railway:
                 self._holds[resource].append(self.model.new_fixed_size_interval_var(begin // self.unit, size, ""))
         for holds in self._holds.values():
             self.model.add_no_overlap(holds)
-        self.model.minimize(sum(self._lateness(*train) for train in zip(layout.ways, self.times, start.times)))
+        for link in layout.links:
+            self.model.add(self._keeps(link))
+        lateness = sum(self._lateness(*train) for train in zip(layout.ways, self.times, start.times))
+        self.model.minimize(lateness + sum(self._missing(link, start) for link in layout.connections))
+
+    def _keeps(self, link: Link) -> Any:
+        (way, event), (other, later), least, _ = link
+        return self.times[other][later] >= self.times[way][event] + least // self.unit
+
+    def _missing(self, link: Link, start: Plan) -> Any:
+        is_missed = self._variable(0, 1, not link.is_kept(start.times))
+        self.model.add(self._keeps(link)).only_enforce_if(~is_missed)
+        return link.cost / self.unit * is_missed
 
     def _variable(self, low: int, high: int, hint: int) -> Any:
         self.model.add_hint(variable := self.model.new_int_var(low, high, ""), hint)
@@ -69,14 +84,15 @@ class _Railway:
 
     def _lateness(self, way: Way, times: list[Any], hints: list[int]) -> Any:
         total = 0
-        for event in way.counted:
+        for event, weight in way.weights.items():
             late = self._variable(0, self._horizon, max(hints[event] - way.planned[event], 0) // self.unit)
             self.model.add(late >= times[event] - way.planned[event] // self.unit)
-            total += late
-        return way.train.weight * total
+            total += weight * late
+        return total
 
 
 def build(problem: Any, start: Schedule | None) -> Built:
+    require(not problem.has_choices, "the cp-sat baseline chooses no cancellations or short turns; leave out `allow`")
     layout = problem.layout
     situation = problem.situation
     railway = _Railway(layout, situation.plan_of(problem.rows(start)) if start else situation.in_force)
@@ -86,4 +102,4 @@ def build(problem: Any, start: Schedule | None) -> Built:
         plan = Plan(times, [list(map(solver.value, own)) for own in railway.tracks])
         return problem.as_schedule(list(layout.rows(situation.with_least_change(plan))))
 
-    return Built(railway.model, schedule, lambda objective: objective * railway.unit / 60)
+    return Built(railway.model, schedule, lambda objective: (objective * railway.unit + layout.cancelling_cost) / 60)

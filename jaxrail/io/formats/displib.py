@@ -11,6 +11,7 @@ from jaxrail.problems.common.schema import FORMAT, Number, parse
 from jaxrail.problems.network.instance import Row
 from jaxrail.problems.network.rules import NetworkRules
 from jaxrail.problems.railway.rules import RailwayRules
+from jaxrail.problems.railway.translate import Translation
 
 
 class Solution(msgspec.Struct):
@@ -45,9 +46,13 @@ def as_network(problem: Rules) -> Rules:
 
 
 def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
-    network = as_network(problem)
+    require_network(problem)
+    network = problem
     rows = problem.rows(schedule)
     require(problem.judge(rows).valid, f"{path}: there is no valid schedule to write")
     if isinstance(problem, RailwayRules):
-        rows = problem.translation.events_of(problem.situation.plan_of(rows))
+        situation = problem.facts.of_rows(rows)
+        translation = problem.translation if situation is problem.situation else Translation(situation.layout)
+        network = NetworkRules(translation.instance)
+        rows = translation.events_of(situation.plan_of(rows))
     files.write_json(path, {"objective_value": network.judge(rows).cost, "events": network.as_schedule(rows)})

@@ -14,7 +14,16 @@ import msgspec
 
 from jaxrail.core.errors import InputError, located, notify, require, unknown
 from jaxrail.io import files
-from jaxrail.io.formats import bundled, displib, flow_shop, rounding, spreadsheets, track_table, typed_times
+from jaxrail.io.formats import (
+    bundled,
+    displib,
+    flow_shop,
+    rounding,
+    spreadsheets,
+    timetable_grid,
+    track_table,
+    typed_times,
+)
 from jaxrail.io.gtfs.archive import is_feed
 from jaxrail.io.tables import text
 from jaxrail.io.tables.table import Source, key_of
@@ -72,7 +81,7 @@ def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
     if files.is_archive(content):
         book = Workbook(content)
         if len(book) == 1 and key_of(next(iter(book))) != "settings":
-            return from_tables(track_table.read(next(iter(book.values()))))
+            return from_tables(_read_table(next(iter(book.values()))))
         return spreadsheets.read(book, require_tabular, from_tables)
     words = text.decode(content)
     del content  # a file at the limit of size would else be held twice
@@ -81,7 +90,11 @@ def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
     require(choice is None, "only flow shop files hold numbered instances")
     if is_json(name, words):
         return build(named | files.parse_json(words))
-    return from_tables(track_table.read(Source.of_text(words)))
+    return from_tables(_read_table(Source.of_text(words)))
+
+
+def _read_table(source: Source) -> dict[str, Any]:
+    return timetable_grid.read(source) if timetable_grid.recognises(source) else track_table.read(source)
 
 
 def is_json(path: files.PathLike, words: str) -> bool:
@@ -133,6 +146,8 @@ def write(problem: Rules, path: files.PathLike) -> None:
         spreadsheets.write_folder(path, data, require_tabular(problem.kind))
     elif suffix == ".xlsx":
         spreadsheets.write_workbook(path, data, require_tabular(problem.kind))
+    elif suffix == ".csv" and problem.kind == "railway":
+        timetable_grid.write(path, problem.instance)
     elif suffix == ".csv":
         track_table.write(path, data)
     else:

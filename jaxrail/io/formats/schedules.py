@@ -35,6 +35,11 @@ def write(path: files.PathLike, problem: Rules, schedule: Schedule) -> None:
     writing.write_table(path, "schedule", as_shown(problem, schedule))
 
 
+def write_records(path: files.PathLike, sheet: str, records: Schedule) -> None:
+    cells = [[str(cell) if isinstance(cell, str) else cell for cell in record.values()] for record in records]
+    writing.write_table(path, sheet, [list(records[0]) if records else [], *cells])
+
+
 def write_loads(path: files.PathLike, loads: Schedule) -> None:
     writing.write_table(path, "loads", [LinesRules.load_columns, *(list(ride.values()) for ride in loads)])
 

@@ -20,6 +20,7 @@ from msgspec import inspect
 from jaxrail.core.clock_text import without_colon
 from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io import files
+from jaxrail.io.formats import timetable_grid
 from jaxrail.io.tables import (
     colonless,
     dates,
@@ -129,7 +130,10 @@ def read(sheets: Mapping[str, Source], schema_of: Callable[[str], type], build: 
             with located(names[key]):
                 item = field.type.item_type
                 most_lines = None if key in _LONG else _MOST_LINES
-                table = sheets[names[key]].table(records.required_keys(item), most_lines, fields=records.keys(item))
+                source = sheets[names[key]]
+                if key == "timetable" and timetable_grid.recognises(source):
+                    source = timetable_grid.as_long_table(source)
+                table = source.table(records.required_keys(item), most_lines, fields=records.keys(item))
                 table = dates.joined(totals.left_out(table), records.time_keys(item))
                 columns = records.columns(item, table)
                 found[key] = durations.restored(records.knowing_texts(table, columns), columns), columns

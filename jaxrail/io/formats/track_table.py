@@ -76,7 +76,10 @@ def _in_heading(name: str) -> str:
 
 
 def write(path: files.PathLike, data: dict[str, Any]) -> None:
-    require(data["problem"] == "multitrack", f"{path}: only multitrack fits one CSV; give a folder or an .xlsx")
+    require(
+        data["problem"] == "multitrack",
+        f"{path}: only multitrack and a timetable fit one CSV; give a folder or an .xlsx",
+    )
     headings = [
         f"{_in_heading(each['name'])}/{track + 1}" for each in data["segments"] for track in range(each["tracks"])
     ]

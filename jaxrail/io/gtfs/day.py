@@ -38,6 +38,7 @@ class Trip(NamedTuple):
     label: str = ""  # the train's number, as passengers know it
     route_type: int = 2
     days_before: int = 0  # it belongs to an earlier day of service. Its `starts` count from the chosen day
+    block: str = ""  # shared by the trips of one set
 
 
 @dataclasses.dataclass
@@ -47,6 +48,7 @@ class Day:
     stops: dict[str, Stop]  # by id
     agency: dict[str, str]
     other_routes: int
+    onward: dict[str, str] = dataclasses.field(default_factory=dict)  # the trip that each one's set goes on as
 
     @property
     def passenger_stations(self) -> set[Station]:
@@ -70,6 +72,7 @@ class _Listed(NamedTuple):
     route: str
     route_type: int
     services: set[str]
+    block: str
     is_earlier: bool = False  # it runs only on an earlier day
 
 
@@ -206,12 +209,12 @@ def _listed_trips(
     """
     listed: dict[str, _Listed] = {}
     known: set[str] = set()
-    for place, (trip, route, service, label) in feed.rows(
-        "trips.txt", "trip_id route_id service_id", "trip_short_name"
+    for place, (trip, route, service, label, block) in feed.rows(
+        "trips.txt", "trip_id route_id service_id", "trip_short_name block_id"
     ):
         if route in rail:
             agency, kind = rail[route]
-            listed.setdefault(trip, _Listed(place, agency, label, route, kind, set())).services.add(service)
+            listed.setdefault(trip, _Listed(place, agency, label, route, kind, set(), block)).services.add(service)
         elif route not in others:
             feed.accounts.add("left out {} trips whose route is not in routes.txt", trip, place)
         if trip in known and trip in listed:
@@ -278,13 +281,21 @@ def _trips(
             feed.accounts.add("left out {} trips that serve fewer than two stations", trip, running[trip].place)
             continue
         own = running[trip]
-        trips.append(Trip(calls, starts.get(trip) or [calls[0].depart], trip, own.label, own.route_type))
+        trips.append(
+            Trip(calls, starts.get(trip) or [calls[0].depart], trip, own.label, own.route_type, block=own.block)
+        )
         if (whole := (tuple(calls), tuple(trips[-1].starts), own.is_earlier)) in seen:
             feed.accounts.add("kept {} trips that have the stops and times of another", trip, running[trip].place)
         seen.add(whole)
     if faults:
         _report(list(faults.values()), total, skip)
     return trips, stops
+
+
+def _in_seat_transfers(feed: Feed, running: Collection[str]) -> dict[str, str]:
+    """Reads the transfers that link two trips of one vehicle, whether or not passengers may stay aboard."""
+    rows = feed.rows("transfers.txt", "transfer_type", "from_trip_id to_trip_id", optional=True)
+    return {a: b for _, (kind, a, b) in rows if kind in ("4", "5", "4.0", "5.0") and a in running and b in running}
 
 
 def read(
@@ -317,4 +328,5 @@ def read(
         feed.accounts.report()
     require(trips, f"no train runs between two stations on {date}")
     trips += [trip for trip in left_over if trip.starts]
-    return Day(date, trips, stops, _agency(feed, Counter(trip.agency for trip in running.values())), len(other_routes))
+    agency = _agency(feed, Counter(trip.agency for trip in running.values()))
+    return Day(date, trips, stops, agency, len(other_routes), _in_seat_transfers(feed, running) if as_railway else {})

@@ -1,34 +1,22 @@
 """Builds a railway from a day of trips: the whole timetable, on the fewest tracks and blocks under which it runs."""
 
 import datetime
-import functools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import accumulate, pairwise, product
+from itertools import accumulate, pairwise
 from typing import Any
 
 import msgspec
-from msgspec.structs import replace
 
 from jaxrail.core.clock_text import shown
-from jaxrail.core.errors import InputError
 from jaxrail.io.gtfs.day import DAY, Day, Trip
 from jaxrail.io.gtfs.track import Hop, Track, running_times
 from jaxrail.problems.common.schema import FORMAT, at_most
-from jaxrail.problems.railway import tracks
-from jaxrail.problems.railway.instance import (
-    MOST_TRACKS,
-    MOST_TRAINS,
-    Call,
-    Instance,
-    Section,
-    Station,
-    minutes,
-    seconds,
-)
-from jaxrail.problems.railway.layout import Layout
+from jaxrail.problems.railway import inferring
+from jaxrail.problems.railway.instance import MOST_TRAINS, Call, Instance, Station, Turn, minutes, seconds
+from jaxrail.problems.railway.workings import Trains
 
-_MOST_BLOCKS = 8  # of one section; where those do not serve, it gets another track
+_TURNAROUND = 5  # minutes
 
 
 def _names(day: Day) -> Iterator[tuple[str, Trip, float]]:
@@ -67,78 +55,88 @@ def _from_midnight(calls: list[Call]) -> list[Call]:
     return calls[max(sum(call.departure <= 0 for call in calls[:-1]) - 1, 0) :]
 
 
-def _fitted_section(instance: Instance, section: Section, passages: list[tuple[Call, Call]]) -> Section:
-    """Returns the section with the fewest tracks, and then blocks, on which these passages have no conflict."""
-    ends = [Station(section.start), Station(section.end)]
-    timetable = [replace(call, train=str(number)) for number, passage in enumerate(passages) for call in passage]
-    # A train that turns, and passes again, is not in its own way.
-    trains = {passage[0].train: number for number, passage in enumerate(passages)}
-    owners = [trains[passage[0].train] for passage in passages]
-
-    @functools.cache
-    def uses_with(blocks: int) -> list[tracks.Use]:
-        widest = replace(section, tracks=MOST_TRACKS, blocks=blocks)
-        layout = Layout(replace(instance, stations=ends, sections=[widest], timetable=timetable))
-        uses = tracks.uses(layout, [way.planned for way in layout.ways])
-        return [use._replace(way=owners[use.way]) for use in uses if use.number == 1]
-
-    def narrowed(use: tracks.Use, count: int) -> tracks.Use:
-        own = tuple(range(use.stay.tracks[0], count + 1, 2)) or (1,)
-        return use._replace(stay=use.stay._replace(tracks=own))
-
-    for count, blocks in product(range(1, MOST_TRACKS + 1), range(1, _MOST_BLOCKS + 1)):
-        if not any(overlap for *_, overlap in tracks.first_free(narrowed(use, count) for use in uses_with(blocks))):
-            return replace(section, tracks=count, blocks=blocks)
-    raise InputError(f"the trains between {section.start} and {section.end} need more than {MOST_TRACKS} tracks")
-
-
-def _tracks_at(calls: list[Call], clear: int, sections: list[Section]) -> int:
-    """Returns the tracks of a station.
-
-    A station has the tracks that its trains need, those that run through it, and two at the end of double track.
-    """
-    changes = sorted(change for c in calls for change in ((seconds(c.arrival), 1), (seconds(c.departure) + clear, -1)))
-    widest, through, *_ = [*sorted((section.tracks for section in sections), reverse=True), 0, 0]
-    return max(*accumulate(step for _, step in changes), through, min(widest, 2))
+def _given_turns(day: Day, trips: dict[str, Trip], trains: Trains, turnaround: float) -> list[Turn]:
+    """Returns the turns of the feed's blocks and in-seat transfers, where a trip ends before the next starts there."""
+    once = {name: trip for name, trip in trips.items() if len(trip.starts) == 1}
+    by_id = {(trip.name, trip.days_before): name for name, trip in once.items()}
+    onward = ((name, (day.onward.get(trip.name, ""), trip.days_before)) for name, trip in once.items())
+    pairs = [(name, by_id[other]) for name, other in onward if other in by_id]
+    blocks = defaultdict(list)
+    for name, trip in once.items():
+        blocks[trip.block, trip.days_before].append(name)
+    pairs += [pair for (block, _), names in blocks.items() if block for pair in pairwise(names)]
+    turns: dict[str, Turn] = {}
+    taken = set()
+    for giver, taker in pairs:
+        end = trains[giver][-1]
+        start = trains[taker][0]
+        follows = end.arrival <= start.departure and trains[giver][0].departure < start.departure
+        if end.station == start.station and follows and giver not in turns and taker not in taken:
+            turns[giver] = Turn(giver, taker, min(turnaround, minutes(seconds(start.departure - end.arrival))))
+            taken.add(taker)
+            # A feed may give both trips of a through train its whole stop.
+            start.arrive = max(start.arrival, end.arrival)
+            end.depart = min(end.departure, start.departure)
+    return list(turns.values())
 
 
-def convert(day: Day) -> dict[str, Any]:
+def _turns(day: Day, trips: dict[str, Trip], trains: Trains, turnaround: float) -> list[Turn]:
+    """Blocks that only join the trips of through trains say nothing of the sets, so the other turns are inferred."""
+    given = _given_turns(day, trips, trains, turnaround)
+    if any(trips[turn.origin].label != trips[turn.destination].label or not trips[turn.origin].label for turn in given):
+        return given
+    under_way = [name for name, calls in trains.items() if trips[name].days_before and calls[0].departure <= 0]
+    return given + inferring.first_in_first_out(trains, turnaround, given, not_starting=under_way)
+
+
+def _on_the_sets(instance: Instance) -> Iterator[str]:
+    inferred = sum(turn.inferred for turn in instance.turns)
+    sets = len({call.train for call in instance.timetable}) - len(instance.turns)
+    given = f"{len(instance.turns) - inferred:,} are the feed's"
+    others = f"{inferred:,} are inferred, first in, first out, with {instance.turnaround:g} minutes or more"
+    yield f"Sets: {sets:,}. Of their turns, {given}, and {others}."
+    yield "A station has sidings if a set waits there for over 30 minutes, and can turn trains if it has two tracks."
+    if instance.couplings:
+        yield f"Trains that run coupled to another, as their times are the same: {len(instance.couplings):,}."
+
+
+def convert(day: Day, turnaround: float | None = None) -> dict[str, Any]:
     at_most("trains in the day", sum(len(trip.starts) for trip in day.trips), MOST_TRAINS)
     patterns = dict.fromkeys(tuple(call.station for call in trip.calls) for trip in day.trips)
     track = Track(sorted(patterns, key=len, reverse=True))
     usual = running_times([trip.calls for trip in day.trips], track, 0, both_ways=False)
-    runs = []
+    trips = {}
+    trains = {}
     for name, trip, start in sorted(_names(day), key=lambda each: each[2]):
         calls = list(_calls(name, trip, start, track, usual))
-        runs.append(_from_midnight(calls) if trip.days_before else calls)
+        trips[name] = trip
+        trains[name] = _from_midnight(calls) if trip.days_before else calls
 
-    at_station = defaultdict(list)
-    passages = defaultdict(list)
-    sections: dict[frozenset[str], Section] = {}
-    for calls in sorted(runs, key=len, reverse=True):
-        for call in calls:
-            at_station[call.station].append(call)
-        for a, b in pairwise(calls):
-            sections.setdefault(ends := frozenset((a.station, b.station)), Section(a.station, b.station, inferred=True))
-            passages[ends].append((a, b))
-
-    timetable = [call for calls in runs for call in calls]
-    instance = Instance(format=FORMAT, problem="railway", clock="00:00", stations=[], sections=[], timetable=timetable)
-    instance.sections = [_fitted_section(instance, section, passages[ends]) for ends, section in sections.items()]
     places = {call.station.name: call.station for trip in day.trips for call in trip.calls}
-    for name, calls in at_station.items():
-        adjoining = [section for section in instance.sections if name in (section.start, section.end)]
-        count = _tracks_at(calls, seconds(instance.clear), adjoining)
-        instance.stations.append(Station(name, count, lat=places[name].lat, lon=places[name].lon, inferred=True))
+    served = dict.fromkeys(call.station for calls in sorted(trains.values(), key=len, reverse=True) for call in calls)
+    least = _TURNAROUND if turnaround is None else turnaround
+    instance = Instance(
+        format=FORMAT,
+        problem="railway",
+        clock="00:00",
+        turnaround=least,
+        stations=[Station(name, lat=places[name].lat, lon=places[name].lon) for name in served],
+        sections=[],
+        timetable=[call for calls in trains.values() for call in calls],
+        turns=_turns(day, trips, trains, least),
+        couplings=list(inferring.couplings(trains)),
+    )
+    instance = inferring.with_infrastructure(instance)
     earlier = sum(len(trip.starts) for trip in day.trips if trip.days_before)
     counts = sorted(Counter(section.tracks for section in instance.sections).items())
     by_tracks = ", ".join(f"{found} with {number}" for number, found in counts)
     instance.note = "\n".join(
         [
-            f"The timetable of {day.date:%A} {day.date}, with {len(runs):,} trains.",
+            f"The timetable of {day.date:%A} {day.date}, with {len(trains):,} trains.",
             *([f"Of those, {earlier:,} belong to an earlier day, and run on after midnight."] if earlier else []),
             "Inferred, so edit them: the fewest tracks, and then blocks, under which it runs. Real ones may be more.",
             f"Sections by their tracks: {by_tracks}; none is reversible.",
+            *_on_the_sets(instance),
             "Passing times are estimated. The feed gives no least running times or dwells, so no train can catch up.",
         ]
     )

@@ -37,7 +37,7 @@ class LargeNeighbourhood(Method):
     A move removes a few trains and inserts them again, and is accepted as in `anneal`. If member i turns the schedule
     x into x_i, and M are the members whose changes are merged, the next schedule is
 
-        x + sum of (x_i - x) over i in M.
+        x_next = x + sum of (x_i - x) over i in M.
 
     References:
         Shaw, Using constraint programming and local search methods to solve vehicle routing problems, CP 1998.

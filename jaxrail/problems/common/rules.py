@@ -182,6 +182,22 @@ class Rules:
         typed = {key: number_from(key, value) for key, value in changes.items()}
         return type(self)(parse(self.to_dict() | typed, self.instance_type))
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether choices must be made before a search, such as which trains to cancel."""
+        return False
+
+    def choices(self) -> list[tuple[Self, float, float]]:
+        """Returns the problem under each choice that is worth a look, with an estimate of its cost and a bound.
+
+        The cheapest comes first.
+        """
+        raise NotImplementedError
+
+    def differences(self, rows: list[Any], other: "Rules", others: list[Any]) -> list[str]:
+        """Lists the decisions in which a valid schedule of the other problem, B, differs from this one, A."""
+        return []
+
     def with_news(self, values: Mapping[str, Any]) -> Self:
         """Does what `with_settings` does, but what-ifs add to those of the same kind that the problem has."""
         return self.with_settings(values)

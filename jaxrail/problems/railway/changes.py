@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from jaxrail.core.timeline import Duration
 from jaxrail.problems.railway import tracks
-from jaxrail.problems.railway.layout import Layout, Plan, Way
+from jaxrail.problems.railway.layout import Layout, Plan
+from jaxrail.problems.railway.ways import Way
 
 Table = list[dict[str, Any]]
 
@@ -16,6 +17,7 @@ class _Blocker(NamedTuple):
     until: int
     train: str | None  # None for a closure
     where: str  # the station or section
+    is_its_set: bool = False
 
 
 class Wait(NamedTuple):
@@ -69,9 +71,19 @@ def _ready(way: Way, times: list[int], event: int) -> int:
 def waits(layout: Layout, plan: Plan) -> Iterator[Wait]:
     """Yields each time that a train could have gone on, and by the timetable should have. Given delays are no waits."""
     occupation = tracks.occupation_of(layout, plan)
+    numbers = {part: number for number, part in enumerate(layout.circulation.parts)}
+    sets = {numbers[each.taker]: each for each in layout.circulation.handovers}
     for number, (way, times) in enumerate(zip(layout.ways, plan.times)):
-        for event, time in enumerate(times[:-1]):
-            if time > (ready := _ready(way, times, event)):
+        readies = [_ready(way, times, event) for event in range(len(times) - 1)]
+        if (handover := sets.get(number)) and len(readies) > 1:
+            arrival = plan.times[numbers[handover.giver]][-2]
+            due = way.leaves_by(0)
+            if arrival + handover.least > due:
+                cause = _Blocker(due, arrival, handover.giver.train, way.places[0], is_its_set=True)
+                yield Wait(way.train.name, way.places[0], due, arrival + handover.least, [cause])
+            readies[:2] = times[0], max(due, arrival + handover.least)
+        for event, (time, ready) in enumerate(zip(times, readies)):
+            if time > ready:
                 place = way.places[event - 1] if event else f"outside {way.places[0]}"
                 closure = _closure_ahead(layout, plan, number, event, ready)
                 blockers = _blockers(layout, plan, occupation, number, event, ready)
@@ -79,6 +91,8 @@ def waits(layout: Layout, plan: Plan) -> Iterator[Wait]:
 
 
 def _name(blocker: _Blocker) -> str:
+    if blocker.is_its_set:
+        return f"its set, from {blocker.train}"
     return blocker.train or f"the closure of {blocker.where}"
 
 

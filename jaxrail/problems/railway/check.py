@@ -1,14 +1,15 @@
 """Checks the rules of a railway's schedule and its cost, in plain Python. It knows nothing of the translation."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
 from jaxrail.core.exact import Exact, exact
 from jaxrail.problems.common.checking import Broken, Verdict, grouped, verdict
-from jaxrail.problems.railway import check_past
+from jaxrail.problems.railway import check_past, check_sets, workings
+from jaxrail.problems.railway.check_sets import Leg, Working
 from jaxrail.problems.railway.instance import Call, Instance, Row, Section, calls_by_train, seconds, sections_by_ends
 
 _Sections = dict[tuple[str, str], Section]
@@ -18,6 +19,7 @@ class _Hold(NamedTuple):
     start: Exact  # seconds
     end: Exact
     train: str
+    owner: tuple[str, int]  # its set
     entry: Exact  # when the train entered the station, or the first block of the section
 
 
@@ -52,20 +54,14 @@ def _marked(instance: Instance, faults: list[_Fault]) -> list[str]:
     ]
 
 
-def _blocks(section: Section, start: str) -> list[str]:
-    return section.block_names[:: 1 if start == section.start else -1]
-
-
-def _table_faults(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[str]:
+def _table_faults(instance: Instance, rows: list[Row], working: Working, in_force: Working) -> Iterator[str]:
     trains = calls_by_train(instance)
-    sections = sections_by_ends(instance)
-    yield from (f"the instance has no train {name}" for name in runs if name not in trains)
+    yield from (f"the instance has no train {name}" for name in grouped(rows, "train") if name not in trains)
+    faults = dict(check_sets.unpermitted(instance, working, in_force)) | dict.fromkeys(working.unfit, "")
     for name, calls in trains.items():
-        way = [calls[0].station]
-        for call, following in pairwise(calls):
-            way += [*_blocks(sections[call.station, following.station], call.station), following.station]
-        if [row.place for row in runs.get(name, ())] != way:
-            yield f"train {name}: its rows are not the stations and blocks from {way[0]} to {way[-1]}, in order"
+        if name in faults:
+            usual = f"its rows are not the stations and blocks from {calls[0].station} to {calls[-1].station}, in order"
+            yield f"train {name}: {faults[name] or usual}"
 
 
 def _running_faults(section: Section, calls: tuple[Call, Call], rows: list[Row]) -> Iterator[_Fault]:
@@ -96,37 +92,65 @@ def _what_happens(rows: list[Row], event: int, stations: dict[str, int]) -> tupl
     return "arrives at" if rows[event].place in stations else "enters", rows[event].place
 
 
-def _time_faults(
-    instance: Instance, run: check_past.Run, rows: list[Row], is_pinned: bool, stations: dict[str, int]
-) -> Iterator[_Fault]:
+class _Times:
     """Compares each event with the past, the pins, the timetable and the delays."""
-    times = [_time(time) for time in (*(row.enter for row in rows), rows[-1].leave)]
-    for event, time in enumerate(times):
-        fixed = None
-        if event < len(run.past):
-            # A timetable does not say when a train passes from block to block.
-            fixed = (run.past[event], "it did") if instance.plan or event in run.planned else None
-        elif is_pinned and event in run.planned:
-            fixed = run.planned[event], "its pinned time"
-        bounds = [(run.not_before[event], "it may")] if event in run.not_before else []
-        if instance.now is not None and event >= len(run.past) and (instance.plan or event in run.planned):
-            bounds.append((seconds(instance.now), "now"))
-        bound = next((each for each in bounds if time < each[0]), None)
-        if missed := fixed if fixed and time != fixed[0] else bound:
-            verb, place = _what_happens(rows, event, stations)
-            yield _Fault(f"train {rows[0].train}: {verb} {place} {_off(time - missed[0])} {missed[1]}", time, place)
 
+    def __init__(
+        self, instance: Instance, runs: dict[str, check_past.Run], working: Working, in_force: Working
+    ) -> None:
+        self._instance = instance
+        self._runs = runs
+        self._working = working
+        self._in_force = in_force
+        self._past = check_past.until_now(instance, runs, in_force)
+        self._within = check_past.within_a_turn(working)
+        self._pinned = {train.name for train in instance.trains if train.pinned}
+        self._stations = {station.name: station.tracks for station in instance.stations}
 
-def _past_track_faults(instance: Instance, run: check_past.Run, rows: list[Row]) -> Iterator[_Fault]:
-    """Finds the past stays whose tracks have changed.
+    def _missed(self, leg: Leg, number: int, time: Exact) -> tuple[int, str] | None:
+        """Returns the time that an event has to keep, or may not come before, if it does not."""
+        run = self._runs[leg.train]
+        event = leg.offset + number
+        key = leg.train, event
+        # A timetable does not say when a train passes from block to block.
+        is_known = (self._instance.plan or event in run.planned) and key not in self._within
+        if key in self._past.times and is_known and time != self._past.times[key]:
+            return self._past.times[key], "it did"
+        is_pinned = leg.train in self._pinned and event in run.planned and key not in self._within
+        if is_pinned and key not in self._past.times and time != run.planned[event]:
+            return run.planned[event], "its pinned time"
+        if (number or len(run.calls) == 1) and time < run.not_before.get(event, time):
+            return run.not_before[event], "it may"
+        now = self._instance.now
+        if now is not None and is_known and key not in self._past.times and time < seconds(now):
+            return seconds(now), "now"
+        return None
 
-    Without a plan in force, only the tracks that the timetable names are known.
-    """
-    named = {step for step, call in zip(run.stations, run.calls) if call.track}
-    for step, (row, taken) in enumerate(zip(rows[: len(run.past)], run.rows)):
-        if row.track != taken.track and (instance.plan or step in named):
-            rule = f"train {row.train}: it took track {taken.track} of {row.place}, and not {row.track}"
-            yield _Fault(rule, _time(row.enter), row.place)
+    def of_leg(self, leg: Leg) -> Iterator[_Fault]:
+        """Without a plan in force, only those tracks of the past are known that the timetable names."""
+        rows = leg.rows
+        for number, time in enumerate(map(_time, (*(row.enter for row in rows), rows[-1].leave))):
+            if missed := self._missed(leg, number, time):
+                verb, place = _what_happens(rows, number, self._stations)
+                yield _Fault(f"train {leg.train}: {verb} {place} {_off(time - missed[0])} {missed[1]}", time, place)
+        run = self._runs[leg.train]
+        named = {step for step, call in zip(run.stations, run.calls) if call.track}
+        for step, row in enumerate(rows, leg.offset):
+            taken = self._past.tracks.get((leg.train, step), row.track)
+            if row.track != taken and (self._instance.plan or step in named):
+                rule = f"train {row.train}: it took track {taken} of {row.place}, and not {row.track}"
+                yield _Fault(rule, _time(row.enter), row.place)
+
+    def undone(self) -> Iterator[_Fault]:
+        """Finds the trains whose past the schedule lacks. One that has only taken its first track may be cancelled."""
+        events = {(leg.train, leg.offset + n) for leg in self._working.legs for n in range(len(leg.rows) + 1)}
+        for leg in self._in_force.legs:
+            happened = [n for n in range(1, len(leg.rows) + 1) if (leg.train, leg.offset + n) in self._past.times]
+            for number in happened:
+                if (key := (leg.train, leg.offset + number)) not in events or key in self._within:
+                    verb, place = _what_happens(leg.rows, number, self._stations)
+                    yield _Fault(f"train {leg.train}: it {verb} {place} before now", self._past.times[key], place)
+                    break
 
 
 def _train_faults(calls: list[Call], rows: list[Row], tracks: dict[str, int], sections: _Sections) -> Iterator[_Fault]:
@@ -146,35 +170,85 @@ def _train_faults(calls: list[Call], rows: list[Row], tracks: dict[str, int], se
         yield from _running_faults(sections[ends[0].station, ends[1].station], ends, rows[first + 1 : last])
 
 
-def _holds(instance: Instance, runs: dict[str, list[Row]]) -> dict[tuple[str, int], list[_Hold]]:
+def _set_faults(working: Working) -> Iterator[_Fault]:
+    for leg in working.without_a_set:
+        row = leg.rows[0]
+        yield _Fault(f"train {leg.train}: it has no set at {row.place}", _time(row.leave), row.place)
+    for leg in working.stranded:
+        row = leg.rows[-1]
+        yield _Fault(
+            f"train {leg.train}: it ends short at {row.place}, and no train takes its set", _time(row.enter), row.place
+        )
+    for giver, taker, least, holds_track in working.turns:
+        last = giver.rows[-1]
+        first = taker.rows[0]
+        who = f"train {taker.train}"
+        as_before = f"its set, which comes as train {giver.train}"
+        if (lack := least - _time(first.leave) + _time(last.enter)) > 0:
+            yield _Fault(
+                f"{who}: departs from {first.place} {_minutes(lack)} too soon for {as_before}",
+                _time(first.leave),
+                first.place,
+            )
+        elif _time(first.enter) < _time(last.enter) or (holds_track and _time(first.leave) < _time(last.leave)):
+            yield _Fault(
+                f"{who}: its stay at {first.place} comes before that of {as_before}", _time(first.enter), first.place
+            )
+        if holds_track and first.track != last.track:
+            yield _Fault(
+                f"{who}: at {first.place} it is not on the track of {as_before}", _time(first.enter), first.place
+            )
+
+
+def _coupling_faults(working: Working, carried: dict[check_past.Event, check_past.Event]) -> Iterator[_Fault]:
+    """A portion has its leader's track, and its stays lie within the leader's. In between they have the same times."""
+    runs = {leg.train: leg.rows for leg in working.legs}
+    for (portion, number), (leader, other) in carried.items():
+        own = runs[portion][number]
+        led = runs[leader][other]
+        later = _time(own.enter) - _time(led.enter)
+        sooner = _time(led.leave) - _time(own.leave)
+        enters_well = later == 0 or (later > 0 and (portion, number - 1) not in carried)
+        leaves_well = sooner == 0 or (sooner > 0 and (portion, number + 1) not in carried)
+        if not (own.track == led.track and enters_well and leaves_well):
+            yield _Fault(f"train {portion}: at {own.place} it is not with train {leader}", _time(own.enter), own.place)
+
+
+def _holds(
+    instance: Instance, working: Working, carried: Container[check_past.Event]
+) -> dict[tuple[str, int], list[_Hold]]:
     stations = {station.name for station in instance.stations}
+    onward = {check_past.arrival_of(turn.giver): turn.taker.rows[0] for turn in working.turns if turn.holds_track}
+    within = check_past.within_a_turn(working)
     holds = defaultdict(list)
-    for train, rows in runs.items():
+    for leg, owner in zip(working.legs, check_past.on_one_track(working)):
         entry: Exact = 0
-        for step, row in enumerate(rows):
-            if row.place in stations or rows[step - 1].place in stations:
+        for step, row in enumerate(leg.rows):
+            key = leg.train, leg.offset + step
+            if row.place in stations or leg.rows[step - 1].place in stations:
                 entry = _time(row.enter)
-            end = _time(row.leave) + seconds(instance.clear)
-            holds[row.place, row.track].append(_Hold(_time(row.enter), end, train, entry))
+            if key not in carried and key not in within:
+                end = _time(onward.get(key, row).leave) + seconds(instance.clear)
+                holds[row.place, row.track].append(_Hold(_time(row.enter), end, leg.train, owner, entry))
     return holds
 
 
-def _conflicts(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[_Fault]:
+def _conflicts(instance: Instance, held: dict[tuple[str, int], list[_Hold]]) -> Iterator[_Fault]:
     """Finds the trains that hold a track together.
 
     Each hold is set against one earlier train, the one that stays longest, so the work grows with the rows.
     """
     closed = check_past.closed_spans(instance)
-    for (place, track), holds in _holds(instance, runs).items():
+    for (place, track), holds in held.items():
         where = f"{place}, track {track}"
-        longest: list[_Hold] = []  # of two trains, as a train may overlap its own hold
+        longest: list[_Hold] = []  # of two sets, as a set may overlap its own hold
         for hold in sorted(holds, key=lambda hold: hold.start):
-            other = next((other for other in longest if other.train != hold.train), None)
+            other = next((other for other in longest if other.owner != hold.owner), None)
             if other and other.end > hold.start:
                 overlap = _minutes(min(hold.end, other.end) - hold.start)
                 rule = f"{where}: train {other.train} and train {hold.train} overlap by {overlap}"
                 yield _Fault(rule, hold.start, place)
-            by_train = {each.train: each for each in sorted([*longest, hold], key=lambda each: each.end)}
+            by_train = {each.owner: each for each in sorted([*longest, hold], key=lambda each: each.end)}
             longest = sorted(by_train.values(), key=lambda each: -each.end)[:2]
             for start, end in closed.get((place, track), ()):
                 runs_clear = instance.now is not None and hold.entry < min(start, seconds(instance.now))
@@ -185,33 +259,63 @@ def _conflicts(instance: Instance, runs: dict[str, list[Row]]) -> Iterator[_Faul
                     break
 
 
-def lateness(instance: Instance, rows: list[Row]) -> Iterator[tuple[Row, Exact]]:
-    """Yields each arrival that counts, with its minutes after the planned time."""
-    names = {station.name for station in instance.stations}
-    runs = grouped(rows, "train")
-    for train, calls in calls_by_train(instance).items():
-        for call, row in list(zip(calls, (row for row in runs[train] if row.place in names)))[1:]:
-            if call.is_stop or call is calls[-1]:
-                yield row, Fraction(max(_time(row.enter) - seconds(call.arrival), 0), 60)
+class Costs(NamedTuple):
+    """The parts of a schedule's cost, in weighted minutes. Each item has a train, a station and a cost."""
+
+    lateness: list[tuple[str, str, Exact]]
+    unserved: list[tuple[str, str, Exact]]
+    missed: list[tuple[str, str, Exact]]  # connections, by the train that leaves
+
+
+def costs_of(instance: Instance, working: Working) -> Costs:
+    trains = calls_by_train(instance)
+    stations = {station.name for station in instance.stations}
+    weights = defaultdict(lambda: 1, {train.name: exact(train.weight) for train in instance.trains})
+    costs = Costs([], [], [])
+    arrivals = {}
+    departures = {}
+    for leg in working.legs:
+        for number, row in enumerate((row for row in leg.rows if row.place in stations), leg.first):
+            call = trains[leg.train][number]
+            departures[leg.train, number] = _time(row.leave) if number < leg.last else None
+            arrivals[leg.train, number] = _time(row.enter) if number > leg.first else None
+            late = Fraction(_time(row.enter) - seconds(call.arrival), 60)
+            if late > 0 and number > leg.first and (call.is_stop or number == leg.last):
+                costs.lateness.append((leg.train, row.place, weights[leg.train] * late))
+    for train, calls in trains.items():
+        for number, call in enumerate(calls):
+            if (train, number) not in arrivals and (call.is_stop or number in (0, len(calls) - 1)):
+                costs.unserved.append(
+                    (train, call.station, weights[train] * Fraction(seconds(instance.cancel_cost), 60))
+                )
+    for connection in instance.connections:
+        feeding, leaving = workings.connection_calls(connection, trains)
+        arrival = arrivals.get((connection.origin, feeding))
+        departure = departures.get((connection.destination, leaving))
+        if arrival is not None and departure is not None and departure < arrival + seconds(connection.minutes):
+            costs.missed.append((connection.destination, connection.station, exact(connection.cost)))
+    return costs
 
 
 def check(instance: Instance, rows: list[Row], in_force: Sequence[Row]) -> Verdict:
     """Checks a schedule.
 
-    `in_force` are the rows of the plan in force. Only the past needs them, so without `now` they may be left out.
+    `in_force` are the rows of the plan in force. They may be left out if there is neither a `now` nor a `plan`.
     """
-    runs = grouped(rows, "train")
-    if broken := list(_table_faults(instance, runs)):
+    working = check_sets.working_of(instance, rows)
+    before = check_sets.working_of(instance, in_force)
+    if broken := list(_table_faults(instance, rows, working, before)):
         return verdict(broken)
-    listed = {train.name: train for train in instance.trains}
     stations = {station.name: station.tracks for station in instance.stations}
     sections = sections_by_ends(instance)
+    runs = check_past.runs_of(instance)
+    times = _Times(instance, runs, working, before)
+    carried = check_past.carried_rows(instance, runs)
     faults: list[_Fault] = []
-    for name, run in check_past.runs_until_now(instance, in_force).items():
-        faults += _train_faults(run.calls, runs[name], stations, sections)
-        faults += _time_faults(instance, run, runs[name], name in listed and listed[name].pinned, stations)
-        faults += _past_track_faults(instance, run, runs[name])
-    faults += _conflicts(instance, runs)
-    broken = _marked(instance, faults)
-    weights = {name: exact(train.weight) for name, train in listed.items()}
-    return verdict(broken, sum(weights.get(row.train, 1) * late for row, late in lateness(instance, rows) if late))
+    for leg in working.legs:
+        faults += _train_faults(runs[leg.train].calls[leg.first : leg.last + 1], leg.rows, stations, sections)
+        faults += times.of_leg(leg)
+    faults += (*times.undone(), *_set_faults(working), *_coupling_faults(working, carried))
+    faults += _conflicts(instance, _holds(instance, working, carried))
+    cost = sum(cost for items in costs_of(instance, working) for *_, cost in items)
+    return verdict(_marked(instance, faults), cost)

@@ -6,11 +6,14 @@ move is safe if the trains can still reach their ends one after the other. It al
 it is used only around the times at which a run without it got stuck.
 """
 
+import functools
 import heapq
+import itertools
 from collections import defaultdict
 from typing import NamedTuple
 
-from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Resource, Span, Stay
+from jaxrail.problems.railway.layout import Event, Layout, Link, Plan, Resource, Span
+from jaxrail.problems.railway.ways import NEVER, Stay
 
 _CAREFUL = 45 * 60  # seconds before and after a deadlock
 _MOST_RUNS = 6  # the last one is careful throughout
@@ -39,6 +42,10 @@ class _Simulation:
         self._timed: set[tuple[int, _Request]] = set()  # so that no request is due twice at one time
         self._waiting: dict[str | None, set[_Request]] = defaultdict(set)  # for a place, or for any train's next stay
         self._off_plan: set[int] = set()  # while no train is, the plan in force shows that no move locks the line
+        self._links: dict[Event, list[Link]] = defaultdict(list)  # by their targets
+        self._held_for: dict[Event, list[int]] = defaultdict(list)  # the trains that wait for an event of another
+        for link in layout.links:
+            self._links[link.target].append(link)
         past = ((way.fixed[event], n, event) for n, way in enumerate(layout.ways) for event in range(way.happened))
         for time, train, event in sorted(past):
             self._move(train, time, [*in_force.tracks[train], 0][event])
@@ -56,6 +63,11 @@ class _Simulation:
             ready = max(way.earliest[event], way.planned[event], times[-1] + way.least[event - 1])
         else:  # a train that starts late takes no track until it needs one
             ready = way.entry if way.earliest[1] == way.planned[1] else way.earliest[0]
+        for (other, earlier), _, least, _ in self._links.get((train, event), ()):
+            if earlier >= len(self.plan.times[other]):
+                self._held_for[other, earlier].append(train)
+                return
+            ready = max(ready, self.plan.times[other][earlier] + least)
         if ready != self._in_force.times[train][event]:
             self._off_plan.add(train)
         self._try_at(ready, _Request(ready, train, event))
@@ -84,6 +96,8 @@ class _Simulation:
         if entered != self._position.get(train):
             self._relocate(train, entered)
             self._wake(None, time)
+        for other in self._held_for.pop((train, event), ()):
+            self._announce(other)
 
     def _relocate(self, train: int, position: tuple[int, int] | None) -> None:
         stays = self._layout.ways[train].stays
@@ -93,6 +107,11 @@ class _Simulation:
             self._position[train] = position
             self._inside[stays[position[0]].name, position[1]].append(train)
 
+    def _is_of_this_run(self, train: int, number: int, stay: Stay) -> bool:
+        """Says whether a set reaches a stay as the train that it is now. Looking further would hold it without need."""
+        way = self._layout.ways[train]
+        return way.keys[stay.steps.start][0] == way.keys[way.stays[number].steps.stop][0]
+
     def _can_finish(self, train: int, known: dict[int, bool]) -> bool:
         """Says whether it can reach its end, once those in its way have reached theirs."""
         if train not in known:
@@ -101,7 +120,8 @@ class _Simulation:
             number, track = self._position[train]
             queue = self._inside[stays[number].name, track]
             can_leave = all(self._can_finish(other, known) for other in queue[: queue.index(train)])
-            known[train] = can_leave and all(self._can_pass(train, stay, known) for stay in stays[number + 1 :])
+            ahead = itertools.takewhile(functools.partial(self._is_of_this_run, train, number), stays[number + 1 :])
+            known[train] = can_leave and all(self._can_pass(train, stay, known) for stay in ahead)
         return known[train]
 
     def _can_pass(self, train: int, stay: Stay, known: dict[int, bool]) -> bool:
@@ -188,7 +208,9 @@ class _Simulation:
             if request.event == len(self.plan.times[request.train]):  # else it has been served meanwhile
                 self._try(time, request)
         waiting = (request for requests in self._waiting.values() for request in requests)
-        return min((each.ready for each in waiting if each.event == len(self.plan.times[each.train])), default=None)
+        stuck = [each.ready for each in waiting if each.event == len(self.plan.times[each.train])]
+        held = [self._layout.ways[way].earliest[event] for way, event in self._held_for]
+        return min(stuck or held, default=None)
 
 
 def dispatched(layout: Layout, in_force: Plan) -> Plan | None:

@@ -2,15 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from jaxrail.core.errors import require
+from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.common.schema import at_most, header
+from jaxrail.problems.railway.inferring import first_in_first_out
+from jaxrail.problems.railway.instance import Call, Connection
 
 _FIRST = 6 * 60  # minutes
 _LONGEST_STAY = 15  # minutes
+_CHANGE = 3  # minutes, from one train to another
 Track = tuple[int, bool]  # a place, counting stations and sections in turn; and whether it is the track up the line
 
 
@@ -47,10 +53,37 @@ class _Line:
         return times
 
 
-def generate(stations: int = 7, trains: int = 10, interval: int = 30, seed: int = 0) -> dict[str, Any]:
+def _ties(timetable: list[dict[str, Any]], turnaround: int | None, connections: int, rng: Any) -> dict[str, Any]:
+    """Returns turns that go first in, first out, and connections between random trains that call one after another."""
+    calls = msgspec.convert(timetable, list[Call])
+    trains = grouped(calls, "train")
+    pairs = [
+        (feeder, onward)
+        for own in (grouped(calls, "station").values() if connections else ())
+        for feeder, onward in pairwise(sorted(own, key=lambda call: call.arrival))
+        if feeder is not trains[feeder.train][0] and onward is not trains[onward.train][-1]
+        if onward.departure >= feeder.arrival + _CHANGE
+    ]
+    chosen = [pairs[number] for number in rng.permutation(len(pairs))[:connections]]
+    ties = {
+        "turns": [] if turnaround is None else first_in_first_out(trains, turnaround, []),
+        "connections": [Connection(a.train, b.train, a.station, _CHANGE, int(rng.integers(5, 40))) for a, b in chosen],
+    }
+    return {name: msgspec.to_builtins(records) for name, records in ties.items() if records}
+
+
+def generate(
+    stations: int = 7,
+    trains: int = 10,
+    interval: int = 30,
+    seed: int = 0,
+    turnaround: int | None = None,
+    connections: int | None = None,
+) -> dict[str, Any]:
     """Generates a line whose first third is double track, with one delay, and a train each way about every `interval`.
 
-    Each train is planned around those before it, so the timetable has no conflict.
+    Each train is planned around those before it, so the timetable has no conflict. With a `turnaround`, sets turn in
+    sidings at the two ends, and can turn short at every station.
     """
     require(stations >= 2, "stations must be at least 2")
     at_most("trains times stations", trains * stations, 10**4)
@@ -72,13 +105,17 @@ def generate(stations: int = 7, trains: int = 10, interval: int = 30, seed: int 
             timetable.append(call | {"arrive": times[step], "depart": times[step + 1]} | run)
     late = timetable[trains // 3 * stations + (stations - 1) // 2]
     delay = {"train": late["train"], "station": late["station"], "depart": late["depart"] + int(rng.integers(10, 25))}
+    ends = {"sidings": True} if turnaround else {}
+    inner = {"can_turn": True} if turnaround else {}
+    ties = _ties(timetable, turnaround, connections or 0, rng) | ({"turnaround": turnaround} if turnaround else {})
     return header("railway", stations, trains, seed) | {
         "clock": "00:00",
-        "stations": [{"name": name} for name in names],
+        "stations": [{"name": name} | (ends if name in (names[0], names[-1]) else inner) for name in names],
         "sections": [
             {"from": a, "to": b, "blocks": 2} | ({"tracks": 2, "reversible": True} if number < double else {})
             for number, (a, b) in enumerate(zip(names, names[1:]))
         ],
         "timetable": timetable,
         "delays": [delay],
+        **ties,
     }

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
 import msgspec
@@ -16,6 +17,8 @@ from jaxrail.problems.common.schema import Amount, EventTime, Name, NonEmpty, Po
 MOST_TRAINS = 4_000
 MOST_TRACKS = 50
 MOST_BLOCKS = 100
+CHOICES = "cancel", "turn"
+NOT_RUN = 0
 _MOST_ROWS = 2_000_000  # of a schedule
 _LONGEST = 60 * 1440  # minutes
 Tracks = Annotated[int, Meta(ge=1, le=MOST_TRACKS)]
@@ -28,6 +31,8 @@ class Station(schema.Record):
     lat: Annotated[float, Meta(ge=-90, le=90)] | None = None
     lon: Annotated[float, Meta(ge=-180, le=180)] | None = None
     inferred: bool = False
+    sidings: bool = False  # a set that waits here between two trains holds no track
+    can_turn: bool = False  # trains may end and start short here
 
     units: ClassVar = {"km": "km"}
 
@@ -102,6 +107,7 @@ class Delay(schema.Record):
     depart: EventTime
     planned: EventTime | None = None  # the timetable's departure, to say which call is meant
     block: Annotated[int, Meta(ge=1, le=MOST_BLOCKS)] | None = None  # it stands in this block after the station
+    arrive: EventTime | None = None  # the new earliest arrival
 
 
 class Closure(schema.Record, kw_only=True):
@@ -113,8 +119,48 @@ class Closure(schema.Record, kw_only=True):
     end: EventTime
 
 
+class Turn(schema.Record):
+    """One train's set goes on as another."""
+
+    origin: Name = msgspec.field(name="from")
+    destination: Name = msgspec.field(name="to")
+    minutes: Amount
+    inferred: bool = False
+
+    units: ClassVar = {"minutes": "min"}
+
+
+class Connection(schema.Record):
+    origin: Name = msgspec.field(name="from")
+    destination: Name = msgspec.field(name="to")
+    station: Name
+    minutes: Amount
+    cost: Amount
+
+    units: ClassVar = {"minutes": "min"}
+
+
+class Coupling(schema.Record):
+    """A portion runs coupled to a leader wherever the two have the same times."""
+
+    train: Name
+    leader: Name = msgspec.field(name="with")
+
+
+class Cancellation(schema.Record):
+    train: Name
+
+
+class ShortTurn(schema.Record):
+    """One train ends at a station on its way, and its set starts there as another."""
+
+    origin: Name = msgspec.field(name="from")
+    station: Name
+    destination: Name = msgspec.field(name="to")
+
+
 class PlannedRow(schema.Record):
-    """A row of the plan in force."""
+    """A row of the plan in force. A train that is cancelled has one, whose track is `NOT_RUN`."""
 
     train: Name
     place: Name
@@ -126,15 +172,29 @@ class PlannedRow(schema.Record):
 class Instance(schema.Timed, kw_only=True):
     now: EventTime | None = None
     clear: PositiveAmount = 0.5
+    turnaround: Amount = 5  # where no turn is planned
+    cancel_cost: Amount = 60  # of a stop that is not served
+    allow: str = ""  # what the search may choose: any of `CHOICES`, with commas
     stations: Annotated[list[Station], NonEmpty]
     sections: list[Section]
     trains: list[Train] = msgspec.field(default_factory=list)
     timetable: Annotated[list[Call], NonEmpty]
     delays: list[Delay] = msgspec.field(default_factory=list)
     closures: list[Closure] = msgspec.field(default_factory=list)
+    turns: list[Turn] = msgspec.field(default_factory=list)
+    connections: list[Connection] = msgspec.field(default_factory=list)
+    couplings: list[Coupling] = msgspec.field(default_factory=list)
+    cancellations: list[Cancellation] = msgspec.field(default_factory=list)
+    short_turns: list[ShortTurn] = msgspec.field(default_factory=list)
     plan: list[PlannedRow] = msgspec.field(default_factory=list)  # in force; without it, the timetable is
 
-    units: ClassVar = {"clear": "min"}
+    units: ClassVar = {"clear": "min", "turnaround": "min"}
+
+    @property
+    def may_cancel(self) -> bool:
+        """Whether a valid schedule may lack any part of a train."""
+        has_gaps = self.plan and len(self.plan) != sum(1 for _ in _places(self))
+        return bool(self.allow or self.cancellations or self.short_turns or has_gaps)
 
     @property
     def timeline(self) -> Timeline:
@@ -173,6 +233,23 @@ def sections_by_ends(instance: Instance) -> dict[tuple[str, str], Section]:
     return {ends: each for each in instance.sections for ends in ((each.start, each.end), (each.end, each.start))}
 
 
+def _places(instance: Instance) -> Iterator[str]:
+    """Yields the station or block of each row that the whole timetable has."""
+    sections = sections_by_ends(instance)
+    for calls in calls_by_train(instance).values():
+        yield calls[0].station
+        for call, following in pairwise(calls):
+            yield from (*sections[call.station, following.station].block_names, following.station)
+
+
+def parse_allow(text: str) -> str:
+    """Returns the choices in a text such as `turn, cancel`, in one spelling. `none` stands for no choice."""
+    words = {word.strip().casefold() for word in text.split(",")} - {"", "none"}
+    for word in words - set(CHOICES):
+        raise unknown("choice", word, CHOICES)
+    return ",".join(choice for choice in CHOICES if choice in words)
+
+
 def delayed_call(calls: list[Call], delay: Delay) -> int:
     """Returns the number of the call that a delay is of.
 
@@ -197,7 +274,7 @@ def _require_known(what: str, name: str, known: Iterable[str]) -> None:
 
 
 def _figures(record: schema.Record) -> Iterator[tuple[str, float]]:
-    names = "now", "clear", "arrive", "depart", "run", "dwell", "start", "end"
+    names = "now", "clear", "arrive", "depart", "run", "dwell", "start", "end", "minutes", "turnaround", "cancel_cost"
     return ((name, value) for name in names if (value := getattr(record, name, None)) is not None)
 
 
@@ -239,6 +316,12 @@ def _validate_call(instance: Instance, call: Call, before: Call | None, joined: 
         )
 
 
+def delayed_arrival(calls: list[Call], delay: Delay) -> float | None:
+    """Returns the earliest arrival that a delay gives. A last call with one time has no departure of its own."""
+    has_one_time = delayed_call(calls, delay) == len(calls) - 1 and calls[-1].arrival == calls[-1].departure
+    return delay.depart if has_one_time and delay.arrive is None else delay.arrive
+
+
 def validate_delay(instance: Instance, delay: Delay, trains: dict[str, list[Call]]) -> None:
     _require_known("train", delay.train, trains)
     calls = trains[delay.train]
@@ -251,6 +334,7 @@ def validate_delay(instance: Instance, delay: Delay, trains: dict[str, list[Call
         raise InputError(f"train {delay.train} is not planned to leave {delay.station} at {when}")
     early = f"`depart` is the new time of departure, and the planned one is later, {instance.at(planned)}"
     require(seconds(delay.depart) >= planned, early)
+    require(delay.arrive is None or delay.arrive <= delay.depart, "`arrive` must not be after `depart`")
     if delay.block:
         require(number + 1 < len(calls), f"train {delay.train} ends at {delay.station}, so no block follows")
         section = sections_by_ends(instance)[delay.station, calls[number + 1].station]
@@ -322,6 +406,14 @@ def validate(instance: Instance) -> None:
     for number, closure in enumerate(instance.closures):
         with located(f"closures[{number}]"):
             validate_closure(closure, stations, sections)
+    for table in ("turns", "connections"):
+        for number, record in enumerate(getattr(instance, table)):
+            with located(f"{table}[{number}]"):
+                _require_seconds(record)
+                require(record.minutes <= _LONGEST, f"its minutes are more than the limit of {_LONGEST // 1440} days")
+    require(instance.turnaround <= _LONGEST, f"turnaround is more than the limit of {_LONGEST // 1440} days")
+    with located("allow"):
+        instance.allow = parse_allow(instance.allow)
     require_span(instance)
 
 

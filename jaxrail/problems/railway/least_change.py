@@ -6,10 +6,12 @@ to their tracks, whole trains go back to their times, and what is left is tried 
 
 from collections.abc import Callable, Iterable
 from itertools import accumulate
+from typing import Any
 
 from jaxrail.problems.railway import order, tracks
-from jaxrail.problems.railway.layout import NEVER, Layout, Plan
+from jaxrail.problems.railway.layout import Layout, Link, Plan
 from jaxrail.problems.railway.tracks import Use, track_of
+from jaxrail.problems.railway.ways import NEVER
 
 _Placing = tuple[Use, int]  # a stay with its times, and a track for it
 _MOST_RETIMED = 300_000  # events, in all tries together: about two seconds
@@ -23,6 +25,10 @@ class _Board:
         self.plan = Plan(list(plan.times), [list(own) for own in plan.tracks])
         self.uses = [tracks.uses_of(layout, way, times) for way, times in enumerate(plan.times)]
         self.occupation = tracks.occupation_of(layout, plan)
+        self.links: list[list[Link]] = [[] for _ in layout.ways]
+        for link in (*layout.links, *layout.connections):
+            for way, _ in link[:2]:
+                self.links[way].append(link)
 
     def is_open(self, use: Use, track: int) -> bool:
         closures = self.layout.closures_for((use.holds[0][0], track), use.start)
@@ -108,6 +114,14 @@ def _can_run(layout: Layout, number: int, times: list[int]) -> bool:
     return in_time and slow_enough and all(times[event] == time for event, time in way.fixed.items())
 
 
+def _keeps_links(board: _Board, wanted: Plan, group: set[int]) -> bool:
+    """Says whether every link that holds now would still hold with these ways at their wanted times."""
+    links = [link for way in group for link in board.links[way] if link.is_kept(board.plan.times)]
+    ends = {way for link in links for way, _ in link[:2]}
+    times: Any = {way: (wanted if way in group else board.plan).times[way] for way in ends}
+    return all(link.is_kept(times) for link in links)
+
+
 def _restore_trains(board: _Board, wanted: Plan) -> None:
     """Puts each train back on its wanted times and tracks, together with all trains that are in its way there."""
     layout = board.layout
@@ -128,7 +142,7 @@ def _restore_trains(board: _Board, wanted: Plan) -> None:
             rise = sum(
                 layout.cost_of(way, wanted.times[way]) - layout.cost_of(way, board.plan.times[way]) for way in group
             )
-            if rise <= 0 and board.place(placings):
+            if rise <= 0 and _keeps_links(board, wanted, set(group)) and board.place(placings):
                 for way in group:
                     board.plan.times[way] = wanted.times[way]
 
@@ -141,7 +155,7 @@ def _spare(layout: Layout, plan: Plan, use: Use) -> int:
     if entry in way.fixed:
         return 0
     reached = list(accumulate(way.least[entry:], initial=times[entry]))
-    later = (event for event in way.counted if event >= entry and way.train.weight)
+    later = (event for event, weight in way.weights.items() if event >= entry and weight)
     return min((max(times[event], way.planned[event]) - reached[event - entry] for event in later), default=NEVER)
 
 

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Way
+from jaxrail.problems.railway.layout import Layout, Plan
+from jaxrail.problems.railway.ways import NEVER, Way
 
 
 class _Need(NamedTuple):
@@ -22,7 +23,7 @@ def _needs(layout: Layout, way: Way) -> Iterator[tuple[str, _Need]]:
     for event in reversed(range(len(way.planned))):
         latest = way.fixed.get(event, None if latest is None else latest - way.least[event])
         if latest is not None and event < len(way.places) and latest < (end := way.earliest[event + 1] + layout.clear):
-            yield way.places[event], _Need(latest, end, tracks[event], f"train {way.train.name}")
+            yield way.places[event], _Need(latest, end, tracks[event], f"train {way.keys[event][0]}")
 
 
 def _crowding(layout: Layout, place: str, needs: list[_Need]) -> Iterator[str]:
@@ -46,7 +47,7 @@ def in_a_circle(layout: Layout, in_force: Plan, forward: Plan) -> Iterator[str]:
     What has happened is not known if the plan in force has trains that wait for each other before now.
     """
     waiting = [
-        (planned[event], way.train.name, way.places[max(event - 1, 0)])
+        (planned[event], way.keys[event][0], way.places[max(event - 1, 0)])
         for way, planned, times in zip(layout.ways, in_force.times, forward.times)
         if times[-1] == NEVER
         for event in [times.index(NEVER)]
@@ -58,12 +59,14 @@ def in_a_circle(layout: Layout, in_force: Plan, forward: Plan) -> Iterator[str]:
 
 
 def find(layout: Layout) -> Iterator[str]:
+    for train in layout.undone:
+        yield f"train {train} has run too far by now to be cancelled or turned short like that"
     needs: dict[str, list[_Need]] = defaultdict(list)
     for way in layout.ways:
         if late := [event for event, time in sorted(way.fixed.items()) if way.earliest[event] > time]:
             place = next(stay.name for stay in way.stays[::2] if late[0] <= stay.steps.stop)
             times = layout.instance.at(way.fixed[late[0]]), layout.instance.at(way.earliest[late[0]])
-            yield f"train {way.train.name} must keep {times[0]} at {place}, but cannot do better than {times[1]}"
+            yield f"train {way.keys[late[0]][0]} must keep {times[0]} at {place}, but cannot do better than {times[1]}"
         for place, need in () if late else _needs(layout, way):
             needs[place].append(need)
     for (place, track), spans in layout.closed.items():

@@ -4,9 +4,10 @@ import heapq
 from collections import defaultdict
 from itertools import pairwise
 
-from jaxrail.problems.railway.layout import NEVER, Layout, Plan, Resource, Way
+from jaxrail.problems.railway.layout import Event, Layout, Link, Plan, Resource
+from jaxrail.problems.railway.ways import NEVER, Way
 
-Event = tuple[int, int]  # a way, and one of its events
+Ties = dict[Event, list[tuple[Event, int]]]  # for an event, others and the least seconds between it and each
 
 
 def trains_ahead(layout: Layout, plan: Plan) -> dict[Event, Event]:
@@ -25,24 +26,47 @@ def trains_ahead(layout: Layout, plan: Plan) -> dict[Event, Event]:
     return {(way, step): (other, left + 1) for (_, _, other, left), (_, _, way, step) in pairs if other != way}
 
 
-def in_sequence(plan: Plan, ahead: dict[Event, Event]) -> list[Event]:
+def binding(layout: Layout, plan: Plan) -> list[Link]:
+    """Returns the links that new times must keep: those of the sets, and the connections that the plan keeps."""
+    return [*layout.links, *(link for link in layout.connections if link.is_kept(plan.times))]
+
+
+def _awaited(layout: Layout, ahead: dict[Event, Event], links: list[Link]) -> Ties:
+    awaited = {entry: [(left, layout.clear)] for entry, left in ahead.items()}
+    for link in links:
+        awaited.setdefault(link.target, []).append((link.source, link.least))
+    return awaited
+
+
+def _followers(awaited: Ties) -> Ties:
+    followers: Ties = {}
+    for event, earlier in awaited.items():
+        for other, least in earlier:
+            followers.setdefault(other, []).append((event, least))
+    return followers
+
+
+def _in_sequence(plan: Plan, awaited: Ties) -> list[Event]:
     """Lists the events, each after those that it waits for. Events that wait for each other are left out."""
-    behind = {left: entry for entry, left in ahead.items()}
-    missing = {
-        (way, event): (event > 0) + ((way, event) in ahead)
-        for way, own in enumerate(plan.times)
-        for event in range(len(own))
-    }
-    ready = sorted((plan.times[way][event], way, event) for (way, event), count in missing.items() if not count)
+    followers = _followers(awaited)
+    missing = [[0] + [1] * (len(own) - 1) for own in plan.times]
+    for (way, event), earlier in awaited.items():
+        missing[way][event] += len(earlier)
+    ready = sorted((own[0], way, 0) for way, own in enumerate(plan.times) if not missing[way][0])
     sequence = []
     while ready:
         _, way, event = heapq.heappop(ready)
         sequence.append((way, event))
-        for later in filter(missing.__contains__, ((way, event + 1), behind.get((way, event), (-1, -1)))):
-            missing[later] -= 1
-            if not missing[later]:
-                heapq.heappush(ready, (plan.times[later[0]][later[1]], *later))
+        onward = [(way, event + 1)] if event + 1 < len(missing[way]) else []
+        for other, later in onward + [each for each, _ in followers.get((way, event), ())]:
+            missing[other][later] -= 1
+            if not missing[other][later]:
+                heapq.heappush(ready, (plan.times[other][later], other, later))
     return sequence
+
+
+def in_sequence(layout: Layout, plan: Plan, ahead: dict[Event, Event]) -> list[Event]:
+    return _in_sequence(plan, _awaited(layout, ahead, binding(layout, plan)))
 
 
 def _wait_for_closures(layout: Layout, plan: Plan, floors: list[list[int]]) -> bool:
@@ -60,7 +84,7 @@ def _wait_for_closures(layout: Layout, plan: Plan, floors: list[list[int]]) -> b
 
 
 def _earliest(
-    layout: Layout, plan: Plan, ahead: dict[Event, Event], sequence: list[Event], floors: list[list[int]]
+    layout: Layout, plan: Plan, awaited: Ties, sequence: list[Event], floors: list[list[int]]
 ) -> list[list[int]]:
     """Returns the least times at or above the floors. An event that is not in the sequence never happens."""
     while True:
@@ -69,8 +93,8 @@ def _earliest(
             time = floors[way][event]
             if event:
                 time = max(time, times[way][event - 1] + layout.ways[way].least[event - 1])
-            if left := ahead.get((way, event)):
-                time = max(time, times[left[0]][left[1]] + layout.clear)
+            for (other, earlier), least in awaited.get((way, event), ()):
+                time = max(time, times[other][earlier] + least)
             times[way][event] = time
         if not (layout.closed and _wait_for_closures(layout, Plan(times, plan.tracks), floors)):
             return times
@@ -85,8 +109,8 @@ def run_forward(layout: Layout, plan: Plan) -> Plan:
     for way, own in zip(layout.ways, floors):
         for event, time in way.not_before.items():
             own[event] = max(own[event], time)
-    ahead = trains_ahead(layout, plan)
-    return Plan(_earliest(layout, plan, ahead, in_sequence(plan, ahead), floors), plan.tracks)
+    awaited = _awaited(layout, trains_ahead(layout, plan), layout.links)
+    return Plan(_earliest(layout, plan, awaited, _in_sequence(plan, awaited), floors), plan.tracks)
 
 
 def _wanted_time(layout: Layout, way: Way, event: int, times: list[int], in_force: list[int]) -> int:
@@ -97,9 +121,9 @@ def _wanted_time(layout: Layout, way: Way, event: int, times: list[int], in_forc
     """
     if event in way.fixed:
         return times[event]
-    if event and event in way.stops:
+    if event and (event in way.weights or event in way.stops):
         return min(in_force[event], way.planned[event])
-    enters_a_block = event < len(way.places) and way.places[event] not in layout.stations
+    enters_a_block = event < len(way.places) and way.places[event] in layout.trains.blocks
     is_held = enters_a_block and times[event + 1] > max(in_force[event + 1], way.delayed.get(event + 1, -NEVER))
     return NEVER if is_held else in_force[event]
 
@@ -109,12 +133,12 @@ def retimed(layout: Layout, plan: Plan, in_force: Plan) -> Plan | None:
 
     Events that are fixed may move too, so the result needs checking. It is None if the order cannot be run.
     """
-    ahead = trains_ahead(layout, plan)
-    sequence = in_sequence(plan, ahead)
+    awaited = _awaited(layout, trains_ahead(layout, plan), binding(layout, plan))
+    sequence = _in_sequence(plan, awaited)
     if len(sequence) < sum(map(len, plan.times)):
         return None
-    times = _earliest(layout, plan, ahead, sequence, [[way.entry, *way.earliest[1:]] for way in layout.ways])
-    behind = {left: entry for entry, left in ahead.items()}
+    times = _earliest(layout, plan, awaited, sequence, [[way.entry, *way.earliest[1:]] for way in layout.ways])
+    followers = _followers(awaited)
     for number, event in reversed(sequence):
         way = layout.ways[number]
         own = times[number]
@@ -123,8 +147,8 @@ def retimed(layout: Layout, plan: Plan, in_force: Plan) -> Plan | None:
             continue
         if event < len(way.places):
             latest = min(latest, own[event + 1] - way.least[event])
-        if entry := behind.get((number, event)):
-            latest = min(latest, times[entry[0]][entry[1]] - layout.clear)
+        for (other, later), least in followers.get((number, event), ()):
+            latest = min(latest, times[other][later] - least)
         if event:
             closed = layout.closed.get((way.places[event - 1], plan.tracks[number][event - 1]), ())
             latest = min([latest, *(start - layout.clear for start, _ in closed if start > own[event])])

@@ -7,16 +7,19 @@ from typing import Any
 from jaxrail.core.errors import require
 from jaxrail.problems.common import drawing
 from jaxrail.problems.common.drawing import Axes
-from jaxrail.problems.railway import changes
+from jaxrail.problems.railway import changes, handouts
 from jaxrail.problems.railway.instance import Instance, Row, sections_by_ends
-from jaxrail.problems.railway.layout import Layout, Way
-from jaxrail.problems.railway.situation import Situation
+from jaxrail.problems.railway.layout import Layout, Plan
+from jaxrail.problems.railway.situation import Facts
 from jaxrail.problems.railway.typed import Times
+from jaxrail.problems.railway.ways import Way, cut
 
 _PLANNED: dict[str, Any] = {"color": "0.6", "linewidth": 0.9, "linestyle": "--"}
 _ON_TIME: dict[str, Any] = {"color": "#4c78a8", "linewidth": 1.1}
 _CHANGED: dict[str, Any] = {"color": "#d9480f", "linewidth": 1.8}
 _WAIT: dict[str, Any] = drawing.WAIT_LINE | {"linewidth": 5, "alpha": 0.35}
+_CANCELLED: dict[str, Any] = {"color": "#862e9c", "linewidth": 1.1, "linestyle": ":"}
+_TURN: dict[str, Any] = {"color": "#862e9c", "linewidth": 3}
 _NOW: dict[str, Any] = {"color": "#2b8a3e", "linewidth": 1.5}
 _CLOSED: dict[str, Any] = {"facecolors": "#ffe8cc", "edgecolors": "#e8590c", "hatch": "////", "linewidths": 0.5}
 _LONG_DAY = 300  # minutes
@@ -32,7 +35,7 @@ class _Heights:
         self.stations: list[tuple[str, float]] = []
         self.ends: dict[str, dict[str, float]] = {}  # of each section
         top = gap = 0.0
-        for way in sorted(layout.ways, key=lambda way: -len(way.stays)):
+        for way in sorted(layout.trains.ways.values(), key=lambda way: -len(way.stays)):
             is_new_branch = True
             for before, section, after in zip(way.stays[::2], way.stays[1::2], way.stays[2::2]):
                 if section.name in self.ends:
@@ -73,9 +76,12 @@ def _window(layout: Layout, times: list[list[int]], start: float | str | None, e
     Works at a time without trains are no such part.
     """
     pairs = [(a / 60, b / 60) for way, own in zip(layout.ways, times) for a, b in zip(way.planned, own)]
-    low = min(map(min, pairs))
-    high = max(map(max, pairs))
+    whole = [time / 60 for way in layout.trains.ways.values() for time in (way.planned[0], way.planned[-1])]
+    low = min([*whole, *map(min, pairs)])
+    high = max([*whole, *map(max, pairs)])
     changed = [time for pair in pairs if pair[1] > pair[0] for time in pair]
+    for train, first, last in handouts.gaps(layout):
+        changed += layout.trains.calls[train][first].departure, layout.trains.calls[train][last].arrival
     for closure in layout.instance.closures:
         if closure.start < high and closure.end > low:
             changed += closure.start, closure.end
@@ -101,12 +107,24 @@ def _draw_closures(instance: Instance, heights: _Heights, ax: Axes) -> None:
             drawing.bars(ax, [((low + high) / 2, closure.start, closure.end)], high - low, [about], zorder=1, **_CLOSED)
 
 
+def _draw_gaps(layout: Layout, plan: Plan, heights: _Heights, ax: Axes) -> list[tuple[str, dict[str, Any]]]:
+    """Draws the planned paths that are cancelled, and the sets that turn short. Returns their entries in the key."""
+    gaps = [cut(layout.trains.ways[train], first, last) for train, first, last in handouts.gaps(layout)]
+    paths = [(way.train.name, [point for point, _ in path]) for way in gaps for path in heights.paths(way, way.planned)]
+    about = [{"train": name, "path": "cancelled"} for name, _ in paths]
+    drawing.lines(ax, [path for _, path in paths], about, **_CANCELLED)
+    ways = dict(zip(layout.circulation.parts, zip(layout.ways, plan.times)))
+    turns = [each for each in layout.circulation.handovers if each.taker.first]
+    ends = [(list(heights.paths(*ways[each.giver]))[-1][-2][0], ways[each.taker][1][1] / 60) for each in turns]
+    about = [{"train": each.giver.train, "turns into": each.taker.train} for each in turns]
+    drawing.lines(ax, [[arrival, (departure, arrival[1])] for arrival, departure in ends], about, **_TURN)
+    return [("cancelled", _CANCELLED)] * bool(gaps) + [("short turn", _TURN)] * bool(turns)
+
+
 def draw(
     instance: Instance, rows: list[Row], ax: Axes, start: float | str | None = None, end: float | str | None = None
 ) -> None:
-    situation = Situation(instance)
-    layout = situation.timetable
-    plan = layout.plan_of(rows, situation.in_force)
+    layout, plan, _ = Facts(instance).view(rows)
     heights = _Heights(layout)
     low, high = _window(layout, plan.times, start, end)
     ends = {(wait.train, wait.end) for wait in changes.waits(layout, plan)}
@@ -142,6 +160,7 @@ def draw(
     for is_changed, (paths, about) in groups.items():
         drawing.lines(ax, paths, about, **_CHANGED if is_changed else _ON_TIME)
     key = [("as planned", _ON_TIME), ("later", _CHANGED), ("its planned path", _PLANNED), ("wait", _WAIT)]
+    key += _draw_gaps(layout, plan, heights, ax)
     key += [("closure", _CLOSED)] if instance.closures else []
     if instance.now is not None:
         ax.plot([instance.now] * 2, ax.get_ylim(), scaley=False, **_NOW)

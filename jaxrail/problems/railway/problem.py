@@ -51,7 +51,7 @@ class Railway(RailwayRules, Problem):
         Few of a timetable's trains are disturbed, and someone is waiting for the answer.
         """
         offered = {name: own for name, own in self.network.method_defaults().items() if name != "reheat"}
-        limits = {"generations": min(max(1500 // len(self.layout.ways), 20), 60)}
+        limits = {"generations": min(max(1500 // len(self.facts.sets.trains.ways), 20), 60)}
         parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
         return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}
 
@@ -75,8 +75,13 @@ class Railway(RailwayRules, Problem):
         plan = self.translation.plan_of(self.network.tabulate(model, genome))
         return self._rows(self.situation.with_least_change(plan) if all(plan.times) else plan)
 
-    def encode(self, model: Any, rows: list[Row]) -> np.ndarray:
-        return self.network.encode(model, self.translation.events_of(self.situation.plan_of(rows)))
+    def encode(self, model: Any, rows: list[Row]) -> np.ndarray | None:
+        """Returns a genome for these rows. If they run other trains than this search does, it is the usual start's."""
+        situation = self.situation
+        plan: Plan | None = situation.plan_of(rows)
+        if self.instance.may_cancel and self.facts.of_rows(rows).circulation != situation.circulation:
+            plan = situation.without_a_search
+        return plan and self.network.encode(model, self.translation.events_of(plan))
 
     def usual_start(self) -> list[Row] | None:
         return self._rows(self.situation.without_a_search) or None
@@ -97,4 +102,5 @@ class Railway(RailwayRules, Problem):
 
         The plan in force is left out: a search depends only on the past that follows from it.
         """
-        return content_of({key: value for key, value in self.to_dict().items() if key != "plan"})
+        data = {key: value for key, value in self.to_dict().items() if key != "plan"}
+        return content_of(data | ({"circulation": self.situation.circulation} if self.instance.may_cancel else {}))

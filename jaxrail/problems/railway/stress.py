@@ -1,6 +1,8 @@
 """Passes everyday delays on from train to train, with each track's order fixed. A day is one scan over the events."""
 
 import functools
+import zlib
+from collections import defaultdict
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,7 +13,8 @@ from jax import Array, lax
 
 from jaxrail.core.random import CounterRng
 from jaxrail.problems.railway import order
-from jaxrail.problems.railway.layout import Layout, Plan, Way
+from jaxrail.problems.railway.layout import Event, Layout, Link, Plan
+from jaxrail.problems.railway.ways import Way
 from jaxrail.xla.calls import native
 from jaxrail.xla.indexing import at, put
 from jaxrail.xla.loops import apply_if
@@ -34,6 +37,7 @@ class Events(NamedTuple):
     takes: Array  # the track that it must find free; else the last one but one, which always is
     frees: Array  # the track that it leaves; else the last one
     planned: Array  # its time in the timetable
+    clears: Array  # the seconds after which what it frees is free
     closures: Array  # int32[events, closures, 2]: the train must enter by the first time, or else wait for the second
 
 
@@ -61,38 +65,63 @@ def _closures_ahead(layout: Layout, way: Way, times: list[int], tracks: list[int
     return found
 
 
-def events_of(layout: Layout, plan: Plan) -> tuple[Events, list[order.Event], dict[order.Event, order.Event]]:
-    """Returns a valid plan's events. Also gives which event each row is, and the train ahead of each.
+def _draw_name(way: Way, stop: int) -> int:
+    """Names a stop by its train, its station and its planned time. So two layouts of one timetable draw alike."""
+    train = way.keys[stop + 1][0]
+    return zlib.crc32(f"{train} {way.places[stop]} {way.planned[stop + 1]}".encode()) >> 2
+
+
+def events_of(layout: Layout, plan: Plan) -> tuple[Events, list[Event | Link], dict[Event, Event]]:
+    """Returns a valid plan's events. Also gives which event or link each row is, and the train ahead of each event.
 
     A delay is drawn at a stop, for that stop and for the run to the next. So a new timing point adds no delay.
+    A link is like a track that its source frees, in a row after it, and its target takes, in a row before it.
     """
     ahead = order.trains_ahead(layout, plan)
-    sequence = order.in_sequence(plan, ahead)
     origin = min(map(min, plan.times))
-    tracks: dict[tuple[str, int], int] = {}
+    tracks: dict[Any, int] = {}
     used = [
         [tracks.setdefault(each, len(tracks)) for each in zip(way.places, own)]
         for way, own in zip(layout.ways, plan.tracks)
     ]
-    legs = [(number, *ends) for number, way in enumerate(layout.ways) for ends in pairwise(way.stops)]
-    departures = {(number, stop + 1): (name, next_stop) for name, (number, stop, next_stop) in enumerate(legs)}
+    freed = defaultdict(list)
+    taken = defaultdict(list)
+    for link in order.binding(layout, plan):
+        tracks[link] = len(tracks)
+        freed[link.source].append(link)
+        taken[link.target].append(link)
+    always_free = len(tracks)
+    unused = len(tracks) + 1
+    next_stops = [dict(pairwise(way.stops)) for way in layout.ways]
     closures = [_closures_ahead(layout, *train) for train in zip(layout.ways, *plan)]
-    most = max(len(spans) for own in closures for spans in (*own.values(), ()))
-    closed = np.full((len(sequence), most, 2), origin, np.int64)
-    rows = []
-    for row, (number, event) in enumerate(sequence):
+    rows: list[tuple[int, ...]] = []
+    meanings: list[Any] = []
+    closed = {}
+    for number, event in order.in_sequence(layout, plan, ahead):
         way = layout.ways[number]
-        draws, next_stop = departures.get((number, event), (-1, event)) if event >= way.happened else (-1, event)
-        running = way.planned[next_stop] - way.planned[event]
-        takes = used[number][event] if (number, event) in ahead else len(tracks)
-        frees = used[number][event - 1] if event else len(tracks) + 1
+        draws = event >= way.happened and event - 1 in next_stops[number]
+        name = _draw_name(way, event - 1) if draws else -1
+        running = way.planned[next_stops[number][event - 1]] - way.planned[event] if draws else 0
         least = way.least[event - 1] if event else 0
         floor = plan.times[number][event] - origin
-        rows.append((number, floor, least, draws, running, takes, frees, way.planned[event] - origin))
-        if spans := closures[number].get(event):
-            closed[row, : len(spans)] = spans
-    columns: Any = (*np.array(rows, np.int32).T, (closed - origin).astype(np.int32))
-    return Events(*columns), sequence, ahead
+        for link in taken[number, event]:
+            rows.append((number, floor, least, -1, 0, tracks[link], unused, floor, 0))
+            meanings.append(link)
+            least = 0
+        takes = used[number][event] if (number, event) in ahead else always_free
+        frees = used[number][event - 1] if event else unused
+        closed[len(rows)] = closures[number].get(event, [])
+        rows.append((number, floor, least, name, running, takes, frees, way.planned[event] - origin, layout.clear))
+        meanings.append((number, event))
+        for link in freed[number, event]:
+            rows.append((number, floor, 0, -1, 0, always_free, tracks[link], floor, link.least))
+            meanings.append(None)
+    spans = np.full((len(rows), max(map(len, closed.values())), 2), origin, np.int64)
+    for row, own in closed.items():
+        if own:
+            spans[row, : len(own)] = own
+    columns: Any = (*np.array(rows, np.int32).T, (spans - origin).astype(np.int32))
+    return Events(*columns), meanings, ahead
 
 
 def draw(rng: CounterRng, counter: Array, delays: Delays, distribution: str) -> Array:
@@ -137,7 +166,6 @@ def totals(sums: Array) -> np.ndarray:
 @functools.partial(jax.jit, static_argnames=("distribution", "trains", "tracks", "size"))
 def simulate(
     events: Events,
-    clear: Array,
     delays: Delays,
     key: Array,
     days: Array,
@@ -150,7 +178,7 @@ def simulate(
 ) -> Array:
     """Returns int32[events, 6], summed over `size` days, at most 32,768. `totals` reads it."""
 
-    def all_events(table: Array, clear: Array, delays: Delays, rngs: CounterRng, is_real: Array) -> Array:
+    def all_events(table: Array, delays: Delays, rngs: CounterRng, is_real: Array) -> Array:
         none = jnp.zeros(len(is_real), jnp.int32)
 
         def step(day: _Day, number: Array) -> tuple[_Day, Array]:
@@ -164,7 +192,7 @@ def simulate(
             # A sum of whole seconds could overflow, so their upper and lower bits are summed apart.
             figures = *(late <= 60 * limit for limit in LIMITS), *_halves(late), *_halves(wait)
             sums = jnp.stack([jnp.sum(jnp.where(is_real, figure, 0)) for figure in figures])
-            return _Day(put(day.trains, event.train, time), put(day.free, event.frees, time + clear)), sums
+            return _Day(put(day.trains, event.train, time), put(day.free, event.frees, time + event.clears)), sums
 
         first = _Day(jnp.tile(none, (trains, 1)), jnp.tile(none, (tracks, 1)))
         return lax.scan(step, first, jnp.arange(len(table)))[1]
@@ -174,4 +202,4 @@ def simulate(
         [*events[:columns], events.closures.reshape(len(events.train), 2 * events.closures.shape[1])]
     )
     numbers = first_day + jnp.arange(size)
-    return native(all_events, table, clear, delays, CounterRng.from_key(key, numbers), numbers < days)
+    return native(all_events, table, delays, CounterRng.from_key(key, numbers), numbers < days)

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from jaxrail.problems.railway.layout import Layout, Plan, Resource, Stay
+from jaxrail.problems.railway.layout import Layout, Plan, Resource
+from jaxrail.problems.railway.ways import Stay
 
 
 class Use(NamedTuple):
@@ -123,7 +124,7 @@ def planned(layout: Layout) -> Plan:
     unnamed = []
     for use in uses(layout, times):
         is_station = use.number % 2 == 0
-        if is_station and (named := layout.ways[use.way].calls[use.number // 2].track):
+        if is_station and (named := layout.ways[use.way].calls[use.number // 2].track) in use.stay.tracks:
             occupation.add(use, named)
             set_track(plan, use, named)
         else:

@@ -11,13 +11,24 @@ from typing import Any, NamedTuple
 from msgspec.structs import astuple, replace
 
 from jaxrail.core.errors import InputError, located, require, unknown
-from jaxrail.problems.common.checking import grouped
 from jaxrail.problems.railway import instance as schema
-from jaxrail.problems.railway.instance import Closure, Delay, Instance, PlannedRow, Train, minutes, seconds
-from jaxrail.problems.railway.situation import Situation
+from jaxrail.problems.railway.circulation import Decisions
+from jaxrail.problems.railway.instance import (
+    NOT_RUN,
+    Cancellation,
+    Closure,
+    Delay,
+    Instance,
+    PlannedRow,
+    ShortTurn,
+    Train,
+    minutes,
+    seconds,
+)
+from jaxrail.problems.railway.situation import Facts, Runs
 
-FLAGS = "now", "delay", "stuck", "close", "reopen", "pin"
-NAMES = *FLAGS, "plan"
+FLAGS = "now", "delay", "stuck", "close", "reopen", "pin", "cancel", "turn", "allow"
+NAMES = *FLAGS, "plan", "chosen"
 
 
 class Stuck(NamedTuple):
@@ -35,6 +46,10 @@ class WhatIfs:
     reopen: tuple[Closure, ...] = ()  # each ends the file's own closures of its place at its `start`
     pin: tuple[str, ...] = ()
     plan: tuple[PlannedRow, ...] | None = None  # the trains in which the plan in force differs from the file's
+    cancel: tuple[str, ...] = ()
+    turn: tuple[ShortTurn, ...] = ()
+    allow: str | None = None
+    chosen: Decisions | None = None  # all cancellations and short turns, once a search has chosen among those allowed
 
 
 def place_of(closure: Closure) -> frozenset[str | None]:
@@ -73,40 +88,56 @@ def pinned(instance: Instance, names: Iterable[str]) -> list[Train]:
     return list((listed | changed).values())
 
 
-def _as_delay(filed: Situation, instance: Instance, stuck: Stuck) -> Delay:
+def _as_delay(filed: Facts, instance: Instance, stuck: Stuck) -> Delay:
     """Finds where the train was when it got stuck. In a block it still has the rest of its running time to go."""
-    situation = Situation(replace(instance, now=stuck.since), filed)
-    number, way = next(each for each in enumerate(situation.timetable.ways) if each[1].train.name == stuck.train)
-    times = situation.forward.times[number]
+    facts = Facts(replace(instance, now=stuck.since), filed)
+    trains = facts.sets.trains
+    way = trains.ways[stuck.train]
+    rows = (row for row in facts.running.timetable.rows(facts.forward) if row.train == stuck.train)
     since = seconds(stuck.since)
-    step = max(sum(time < since for time in times) - 1, 0)
-    require(step < len(way.places), f"train {stuck.train} has ended by {instance.at(since)}")
+    parts = trains.parts_in(rows)
+    require(parts, f"train {stuck.train} is cancelled")
+    part, own = next((each for each in parts.items() if seconds(each[1][-1].leave) >= since), (None, []))
+    if part is None:
+        raise InputError(f"train {stuck.train} has ended by {instance.at(since)}")
+    first = trains.step_of(stuck.train, part.first)
+    times = {step: seconds(row.enter) for step, row in enumerate(own, first)}
+    step = max((step for step, time in times.items() if time < since), default=first)
     call = max(number for number, arrival in enumerate(way.arrivals) if arrival <= step)
     block = step - way.arrivals[call]
     goes_on = (max(times[step] + way.least[step], since) if block else since) + seconds(stuck.minutes)
     planned = way.calls[call].departure
-    if not step and times[0] >= since and goes_on <= seconds(planned):
+    if step == first and times[first] >= since and goes_on <= seconds(planned):
         raise InputError(f"train {stuck.train} does not start until {instance.at(seconds(planned))}")
     return Delay(stuck.train, way.calls[call].station, max(minutes(goes_on), planned), planned, block or None)
 
 
-def _in_force(filed: Situation, rows: Iterable[PlannedRow]) -> list[PlannedRow]:
-    """Completes these trains' rows with the file's plan in force."""
-    plan = filed.timetable.plan_of(rows, filed.in_force)
-    return [PlannedRow(*astuple(row)) for row in filed.timetable.rows(plan)]
+def as_plan(filed: Facts, runs: Runs) -> Iterator[PlannedRow]:
+    for train, rows in runs.items():
+        first = filed.sets.trains.calls[train][0]
+        yield from (PlannedRow(*astuple(row)) for row in rows)
+        if not rows:
+            yield PlannedRow(train, first.station, NOT_RUN, first.departure, first.departure)
 
 
-def differing(filed: Situation, rows: Iterable[Any]) -> tuple[PlannedRow, ...]:
-    """Returns the rows of the trains that do not run as in the file's plan in force."""
-    layout = filed.timetable
-    usual = grouped(layout.rows(filed.in_force), "train")
-    own = grouped(layout.rows(layout.plan_of(rows, filed.in_force)), "train")
-    return tuple(PlannedRow(*astuple(row)) for train, run in own.items() if run != usual[train] for row in run)
+def differing(filed: Facts, rows: Iterable[Any], cancelled: Iterable[str] = ()) -> tuple[PlannedRow, ...]:
+    """Returns the rows of the trains that do not run as in the file's plan in force.
+
+    A train without rows runs as it does there, unless it is one of the `cancelled`.
+    """
+    rows = list(rows)
+    usual = filed.runs_in_force
+    gone = sorted(set(cancelled).intersection(usual) - {row.train for row in rows})
+    runs = filed.overlaid(usual, [*rows, *as_plan(filed, {train: [] for train in gone})])
+    changed = {train: own for train, own in runs.items() if list(map(astuple, own)) != list(map(astuple, usual[train]))}
+    return tuple(as_plan(filed, changed))
 
 
-def applied(situation: Situation, what_ifs: WhatIfs) -> Instance:
-    """Returns the situation's instance under the what-ifs."""
-    filed = situation.instance
+def applied(facts: Facts, what_ifs: WhatIfs) -> Instance:
+    """Returns the instance under the what-ifs."""
+    filed = facts.instance
+    cancellations = [*filed.cancellations, *map(Cancellation, what_ifs.cancel)]
+    plan = what_ifs.plan
     closures = filed.closures
     for reopening in what_ifs.reopen:
         closures = list(reopened(filed, closures, reopening))
@@ -116,17 +147,23 @@ def applied(situation: Situation, what_ifs: WhatIfs) -> Instance:
         delays=[*filed.delays, *(delay for delay in what_ifs.delay if delay not in filed.delays)],
         closures=[*closures, *(closure for closure in what_ifs.close if closure not in closures)],
         trains=pinned(filed, what_ifs.pin) if what_ifs.pin else filed.trains,
-        plan=filed.plan if what_ifs.plan is None else _in_force(situation, what_ifs.plan),
+        plan=filed.plan if plan is None else list(as_plan(facts, facts.overlaid(facts.runs_in_force, plan))),
+        cancellations=list({each.train: each for each in cancellations}.values()),
+        short_turns=[*filed.short_turns, *(turn for turn in what_ifs.turn if turn not in filed.short_turns)],
+        allow=filed.allow if what_ifs.allow is None else what_ifs.allow,
     )
     schema.require_span(instance)
     for stuck in sorted(what_ifs.stuck, key=lambda stuck: stuck.since):
         with located(f"stuck {stuck.train}"):
-            instance = replace(instance, delays=[*instance.delays, _as_delay(situation, instance, stuck)])
+            instance = replace(instance, delays=[*instance.delays, _as_delay(facts, instance, stuck)])
     return instance
 
 
 def with_news(earlier: WhatIfs, news: WhatIfs) -> WhatIfs:
-    """Adds later what-ifs. A new figure for the same call, closure or stuck train takes the old one's place."""
+    """Adds later what-ifs. A new figure for the same call, closure or stuck train takes the old one's place.
+
+    What a search has chosen is dropped, as the news may call for other choices.
+    """
     delays = {(delay.train, delay.station, delay.planned): delay for delay in (*earlier.delay, *news.delay)}
     stuck = {(each.train, each.since): each for each in (*earlier.stuck, *news.stuck)}
     revised = {(place_of(closure), closure.track, closure.start) for closure in news.close}
@@ -139,6 +176,9 @@ def with_news(earlier: WhatIfs, news: WhatIfs) -> WhatIfs:
         reopen=(*earlier.reopen, *(each for each in news.reopen if each not in earlier.reopen)),
         pin=(*(name for name in earlier.pin if name not in news.pin), *news.pin),
         plan=earlier.plan if news.plan is None else news.plan,
+        cancel=tuple(dict.fromkeys((*earlier.cancel, *news.cancel))),
+        turn=tuple({(each.origin, each.station): each for each in (*earlier.turn, *news.turn)}.values()),
+        allow=earlier.allow if news.allow is None else news.allow,
     )
 
 
@@ -149,5 +189,7 @@ def of_trains_in(filed: Instance, what_ifs: WhatIfs) -> WhatIfs:
         what_ifs,
         delay=tuple(delay for delay in what_ifs.delay if delay.train in trains),
         stuck=tuple(stuck for stuck in what_ifs.stuck if stuck.train in trains),
+        cancel=tuple(name for name in what_ifs.cancel if name in trains),
+        turn=tuple(turn for turn in what_ifs.turn if turn.origin in trains and turn.destination in trains),
         pin=tuple(name for name in what_ifs.pin if name == "all" or name in trains or name[1:] in trains),
     )

@@ -11,14 +11,16 @@ from jaxrail.core.arguments import parse_number, plain
 from jaxrail.core.errors import InputError, located, require, unknown
 from jaxrail.problems.common.schema import parse
 from jaxrail.problems.railway import instance as schema
-from jaxrail.problems.railway import typed
-from jaxrail.problems.railway.instance import Closure, Delay, Instance, PlannedRow, minutes, seconds
-from jaxrail.problems.railway.situation import Situation
+from jaxrail.problems.railway import typed, workings
+from jaxrail.problems.railway.circulation import Decisions, Reversal
+from jaxrail.problems.railway.instance import Closure, Delay, Instance, PlannedRow, ShortTurn, minutes, seconds
+from jaxrail.problems.railway.situation import Facts
 from jaxrail.problems.railway.what_if import NAMES, Stuck, WhatIfs, applied, pinned, place_of, reopened, with_news
 
 _FORMS = {
     "delay": "TRAIN,STATION,MINUTES[,PLANNED TIME]",
     "stuck": "TRAIN,MINUTES",
+    "turn": "TRAIN,STATION,TRAIN",
     "close": "FROM,TO,START,END[,TRACK] or STATION,START,END[,TRACK]",
     "reopen": "FROM,TO,TIME[,TRACK] or STATION,TIME[,TRACK]",
 }
@@ -52,9 +54,9 @@ def _time_text(part: str) -> str:
 class Reader:
     """Adds typed what-ifs to those that are known. An error names the what-if that it lies in."""
 
-    def __init__(self, situation: Situation, known: WhatIfs, literal: bool = False) -> None:
-        self._situation = situation
-        self._filed = filed = situation.instance
+    def __init__(self, facts: Facts, known: WhatIfs, literal: bool = False) -> None:
+        self._facts = facts
+        self._filed = filed = facts.instance
         self._what_ifs = known
         self._literal = literal
         self._times = typed.Times(filed, literal)
@@ -79,6 +81,7 @@ class Reader:
                 now = self._times.next_now(_time_text(_text(given["now"])), self._now)
                 self._add(now=minutes(seconds(now)))
         readers = {"close": self._close, "reopen": self._reopen, "delay": self._delay, "stuck": self._stuck}
+        readers["turn"] = self._turn
         for name, reader in readers.items():
             for parts in _entries(given.get(name, ())):
                 with located(f"{name} {','.join(parts)!r}"):
@@ -86,7 +89,23 @@ class Reader:
         if "pin" in given:
             with located("pin"):
                 self._pin(given["pin"])
+        if "cancel" in given:
+            with located("cancel"):
+                self._cancel(given["cancel"])
+        if "allow" in given:
+            with located("allow"):
+                words = given["allow"] if isinstance(given["allow"], list | tuple | set) else [given["allow"]]
+                self._add(allow=schema.parse_allow(",".join(map(str, words))))
+        if "chosen" in given:
+            with located("chosen"):
+                self._what_ifs = dataclasses.replace(self._what_ifs, chosen=self._chosen(given["chosen"]))
         return self._what_ifs
+
+    def _chosen(self, value: Any) -> Decisions:
+        cancelled, reversals = parse(value, tuple[list[str], list[tuple[str, int, str, int]]])
+        calls = [(name, 0) for name in cancelled] + [end for each in reversals for end in (each[:2], each[2:])]
+        require(all(0 <= call < len(self._trains.get(name, ())) for name, call in calls), "it is of another timetable")
+        return Decisions(frozenset(cancelled), frozenset(Reversal(*each) for each in reversals))
 
     def _moment(self, part: str) -> float:
         return minutes(seconds(self._times.moment(_time_text(part), self._now)))
@@ -120,9 +139,9 @@ class Reader:
         """Returns the first of these calls that the train has not left by now, or else the last."""
         if len(calls) == 1 or self._now is None or self._literal:
             return calls[0]
-        so_far = Situation(applied(self._situation, self._what_ifs), self._situation)
-        way = next(way for way in so_far.layout.ways if way.train.name == train)
-        return next((call for call in calls if way.arrivals[call] + 1 >= way.happened), calls[-1])
+        so_far = Facts(applied(self._facts, self._what_ifs), self._facts)
+        departures = {call: (train, so_far.sets.trains.step_of(train, call) + 1) for call in calls}
+        return next((call for call in calls if departures[call] not in so_far.past.times), calls[-1])
 
     def _delay(self, parts: list[str]) -> None:
         require(len(parts) in (3, 4), f"expected {_FORMS['delay']}")
@@ -137,10 +156,13 @@ class Reader:
             chosen = [n for n in visits if seconds(calls[n].arrival) <= time <= seconds(calls[n].departure)]
             times = " and ".join(self._filed.at(seconds(calls[number].departure)) for number in visits)
             require(chosen, f"train {train} is planned to leave {station} at {times}")
-            planned = calls[chosen[0]].departure
+            call = calls[chosen[0]]
         else:
-            planned = calls[self._coming_call(train, visits)].departure
-        delay = Delay(train, station, (seconds(planned) + seconds(late)) / 60, planned if visits[1:] else None)
+            call = calls[self._coming_call(train, visits)]
+        planned = call.departure if visits[1:] else None
+        # At a train's last station nobody waits for its departure, so it is the arrival that is late.
+        arrive = minutes(seconds(call.arrival) + seconds(late)) if call is calls[-1] else None
+        delay = Delay(train, station, minutes(seconds(call.departure) + seconds(late)), planned, arrive=arrive)
         self._add(delay=(delay,))
 
     def _stuck(self, parts: list[str]) -> None:
@@ -185,10 +207,27 @@ class Reader:
             is_repeated = any(place_of(each) == place_of(where) and each.end == time for each in given)
             require(is_repeated, f"no closure holds there at {self._filed.at(seconds(time))}")
 
-    def _pin(self, value: Any) -> None:
+    def _names(self, value: Any) -> tuple[str, ...]:
         texts = map(str, value if isinstance(value, list | tuple | set) else [value])
         entries = (entry for text in texts for entry in ([[text]] if text in self._trains else _entries(text)))
-        names = tuple(name for entry in entries for name in entry)
+        return tuple(name for entry in entries for name in entry)
+
+    def _cancel(self, value: Any) -> None:
+        names = tuple(map(self._train, self._names(value)))
+        for name in names:
+            workings.validate_cancellation(self._filed, name, self._trains)
+        self._add(cancel=names)
+
+    def _turn(self, parts: list[str]) -> None:
+        require(len(parts) == 3, f"expected {_FORMS['turn']}")
+        giver, taker = (self._train(name, parts[1]) for name in parts[::2])
+        own = dict.fromkeys(call.station for call in self._trains[giver])
+        turn = ShortTurn(giver, typed.station_named(parts[1], own, self._stations, f"station of train {giver}"), taker)
+        workings.validate_short_turn(self._filed, turn, self._trains)
+        self._add(turn=(turn,))
+
+    def _pin(self, value: Any) -> None:
+        names = self._names(value)
         pinned(self._filed, names)
         self._add(pin=names)
 
@@ -214,6 +253,10 @@ def recorded(filed: Instance, what_ifs: WhatIfs) -> dict[str, Any]:
         "close": [closure(each, each.start, each.end) for each in what_ifs.close],
         "reopen": [closure(each, each.start) for each in what_ifs.reopen],
         "pin": list(what_ifs.pin),
+        "cancel": list(what_ifs.cancel),
+        "turn": [list(astuple(turn)) for turn in what_ifs.turn],
+        "allow": None if what_ifs.allow is None else what_ifs.allow or "none",
+        "chosen": what_ifs.chosen and [sorted(what_ifs.chosen.cancelled), sorted(map(list, what_ifs.chosen.reversals))],
     }
     plan = {} if what_ifs.plan is None else {"plan": [list(astuple(row)) for row in what_ifs.plan]}
     return {name: value for name, value in values.items() if value} | plan
