@@ -30,7 +30,7 @@ def dispatched(problem, start=None, **news):
     problem = problem.following(start and start.problem, start and start.schedule, news)
     schedule = problem.as_schedule(problem.usual_start())
     verdict = problem.check(schedule)
-    assert verdict.broken == ()
+    assert verdict.broken == (), verdict.broken
     fields = {"schedule": schedule, "cost": verdict.cost, "parameters": problem.setting_values()}
     return jaxrail.Result(problem=problem, status="feasible", **fields)
 

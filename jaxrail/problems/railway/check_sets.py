@@ -76,6 +76,12 @@ class _Pairing:
         self._starting = {leg.train: leg for leg in working.legs if leg.first == 0}
         self._ending = {leg.train: leg for leg in working.legs if leg.last == len(trains[leg.train]) - 1}
 
+    def _need(self, leg: Leg) -> tuple[int, object]:
+        """Ranks a leg by when its set must have arrived. A train may take its track long before it leaves."""
+        call = self._trains[leg.train][leg.first]
+        dwell = seconds(call.departure) - seconds(call.arrival) if call.dwell is None else seconds(call.dwell)
+        return seconds(leg.rows[0].enter) - max(self._turnaround - dwell, 0), leg[:3]
+
     def planned_turns(self) -> None:
         coupled = {call for stretch in workings.stretches(self._instance, self._trains) for call in stretch.ends()}
         for turn in self._instance.turns:
@@ -99,7 +105,7 @@ class _Pairing:
                     legs[row.place, None if row.place in self._sidings else row.track].append(leg)
         for place in list(dict.fromkeys([*ends, *starts])):
             givers = sorted(ends[place], key=lambda leg: (leg.rows[-1].enter, leg[:3]))
-            takers = sorted(starts[place], key=lambda leg: (leg.rows[0].leave, leg[:3]))
+            takers = sorted(starts[place], key=self._need if place[1] is None else lambda leg: leg.rows[0].leave)
             self._working.turns.extend(
                 Turn(*pair, self._turnaround, place[1] is not None) for pair in zip(givers, takers)
             )
@@ -116,7 +122,7 @@ class _Pairing:
             idle = sum(self._trains[name][0].station == station for name in never_left)
             arrived = (leg for name, leg in self._ending.items() if after.get(name) not in self._starting)
             givers = sorted(_by_station(list(arrived), -1)[station], key=lambda leg: (leg.rows[-1].enter, leg[:3]))
-            takers = sorted(takers, key=lambda leg: (leg.rows[0].leave, leg[:3]))[idle:]
+            takers = sorted(takers, key=self._need)[idle:]
             self._working.turns.extend(Turn(*pair, self._turnaround, False) for pair in zip(givers, takers))
             self._working.without_a_set.extend(takers[len(givers) :])
 

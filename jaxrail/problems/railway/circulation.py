@@ -140,9 +140,16 @@ class Sets:
         circulation = Circulation(
             tuple(part for train in self._whole for part in running[train]), tuple(sorted(handovers))
         )
+        if not circulation.parts:
+            raise NoCirculation("no train would be left to run")
         if decisions.reversals and len(list(in_order_of_sets(circulation))) < len(circulation.parts):
             raise NoCirculation("the short turns hand one set round in a circle")
         return circulation
+
+    def _needed_at(self, part: Part, row: Any) -> int:
+        """Returns when a set must have arrived, to come from the sidings for this first row."""
+        dwell = self.trains.ways[part.train].least[self.trains.step_of(part.train, part.first)]
+        return seconds(row.enter) - max(self.turnaround - dwell, 0)
 
     def _short_turns(self, rows: Mapping[Part, list[Any]]) -> Iterator[Handover]:
         """Pairs the trains that end and start short, in their order on each track, or at a station with sidings."""
@@ -150,9 +157,11 @@ class Sets:
         starts = defaultdict(list)
         for part, own in rows.items():
             if not self.reaches_its_end(part):
-                ends[own[-1].place, own[-1].place in self._sidings or own[-1].track].append((own[-1].enter, part))
+                ends[own[-1].place, None if own[-1].place in self._sidings else own[-1].track].append((own[-1].enter, part))
             if part.first:
-                starts[own[0].place, own[0].place in self._sidings or own[0].track].append((own[0].leave, part))
+                has_sidings = own[0].place in self._sidings
+                rank = self._needed_at(part, own[0]) if has_sidings else own[0].leave
+                starts[own[0].place, None if has_sidings else own[0].track].append((rank, part))
         for place in ends.keys() | starts.keys():
             if len(ends[place]) != len(starts[place]):
                 raise NoCirculation(f"as many trains must start short at {place[0]} as end short there")
@@ -175,7 +184,8 @@ class Sets:
             elif turn and train in starting and turn.origin in ending:
                 handovers.append(self.handover(ending[turn.origin], starting[train], seconds(turn.minutes)))
             elif turn and train in starting:
-                needy[self.station(train, 0)].append((rows[starting[train]][0].leave, starting[train]))
+                part = starting[train]
+                needy[self.station(train, 0)].append((self._needed_at(part, rows[part][0]), part))
         for station, takers in needy.items():
             pairs = zip(sorted(spare[station]), sorted(takers))
             handovers += [Handover(giver, taker, self.turnaround, False) for (_, giver), (_, taker) in pairs if giver]

@@ -4,6 +4,7 @@ import functools
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise, product
+from typing import Any
 
 from msgspec.structs import replace
 

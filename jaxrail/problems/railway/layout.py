@@ -48,6 +48,11 @@ class Past(NamedTuple):
     entries: set[Key]  # those that only took a first track. Such a train may still be cancelled
     begun_with_a_train: set[tuple[Resource, Span]]  # closures
 
+    def has(self, way: Way, event: int) -> bool:
+        """Says whether the event has happened. To leave for the sidings and to run on are not the same event."""
+        key = way.keys[event]
+        return key in self.times and (key in self.tracks) == (event < len(way.places))
+
 
 def _with_bounds(way: Way, past: list[int], now: int | None, floors: dict[int, int]) -> Way:
     """Fills in the earliest and the fixed times. `past` has the times of the events that have happened."""
@@ -230,7 +235,7 @@ class Layout:
         pasts = []
         kept = set()
         for way in self._ways:
-            count = next((event for event, key in enumerate(way.keys) if key not in past.times), len(way.keys))
+            count = next((event for event in range(len(way.keys)) if not past.has(way, event)), len(way.keys))
             kept.update(way.keys[:count])
             pasts.append([past.times[key] for key in way.keys[:count]])
             begun = [stay for stay in way.stays if stay.steps.start < count]
