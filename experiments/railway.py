@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jaxrail
+from experiments import railway_sets
 from experiments.common import Bench, part
 from experiments.proofs import proof_part, prove
 from experiments.references import case_of
@@ -97,4 +98,4 @@ def stress(bench: Bench) -> None:
         bench.add(run | {"jaxrail s": own, "numba s": other, "x numba": other / own} | lateness)
 
 
-PARTS = {"small": small, "proofs": proofs, "disturbed": disturbed, "stress": stress}
+PARTS = {"small": small, "proofs": proofs, "disturbed": disturbed, "stress": stress} | railway_sets.PARTS

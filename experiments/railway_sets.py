@@ -118,7 +118,9 @@ def paths(bench: Bench) -> None:
 def growth(bench: Bench) -> None:
     """A two-hour blockade on ever longer days, with short turns allowed: the whole call, once it is compiled."""
     for trains in bench.scale((100, 300, 1000), (10,)):
-        day = jaxrail.generate("railway", stations=8, trains=trains, interval=50, turnaround=5, connections=trains // 10)
+        day = jaxrail.generate(
+            "railway", stations=8, trains=trains, interval=50, turnaround=5, connections=trains // 10
+        )
         what_ifs: dict[str, Any] = {"now": 480, "close": [("S4", "S5", 490, 610)], "allow": "cancel,turn"}
 
         def solve(seed: int, tables: Any = day.to_dict(), given: Any = what_ifs) -> None:  # noqa: B008

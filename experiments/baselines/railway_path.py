@@ -28,7 +28,9 @@ def _stays(instance: Any, like: str) -> list[Stay]:
     return stays
 
 
-def quickest(instance: Any, schedule: Any, like: str, depart: tuple[int, int], arrive: int, margin: int) -> float | None:
+def quickest(
+    instance: Any, schedule: Any, like: str, depart: tuple[int, int], arrive: int, margin: int
+) -> float | None:
     """Returns the minutes of the quickest path, or None if there is none. The arguments' times are minutes too."""
     apart = seconds(instance.clear + margin)
     taken = defaultdict(list)

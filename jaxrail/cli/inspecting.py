@@ -162,7 +162,10 @@ def plot(
         if out:
             views.save(stored.plot(views.off_screen(), view=view, **picture_options), out)
 
-    if report or view not in views.OF_THE_RUN:
+    if not (result or report) and (broken := stored.problem.check(stored.schedule).broken):
+        # To see the timetable's own conflicts is what was asked for, so they are no failure.
+        output.show("\n".join(f"broken: {rule}" for rule in broken))
+    elif report or view not in views.OF_THE_RUN:
         _checked(stored, on_conflict=draw)
     draw()
     if report:

@@ -145,7 +145,9 @@ def test_a_random_morning_keeps_its_sets_and_its_past(seed):
         later = chosen(problem, plan, now=now, close=close, allow=rng.choice(["turn", "cancel", "cancel,turn"]))
         assert sets_at_the_end(problem, list(later.schedule)) == sets
         assert checkers_past(later.problem) == later.problem.facts.past.times
-        entered = [{(r["train"], r["place"], r["enter"]) for r in each.schedule if r["enter"] < now} for each in (plan, later)]
+        entered = [
+            {(r["train"], r["place"], r["enter"]) for r in each.schedule if r["enter"] < now} for each in (plan, later)
+        ]
         assert {each for each in entered[0] if "/" in each[1]} == {each for each in entered[1] if "/" in each[1]}
         plan = later
     assert chosen(problem, plan, now=now + 20).cost <= plan.cost

@@ -157,7 +157,9 @@ class Sets:
         starts = defaultdict(list)
         for part, own in rows.items():
             if not self.reaches_its_end(part):
-                ends[own[-1].place, None if own[-1].place in self._sidings else own[-1].track].append((own[-1].enter, part))
+                ends[own[-1].place, None if own[-1].place in self._sidings else own[-1].track].append(
+                    (own[-1].enter, part)
+                )
             if part.first:
                 has_sidings = own[0].place in self._sidings
                 rank = self._needed_at(part, own[0]) if has_sidings else own[0].leave

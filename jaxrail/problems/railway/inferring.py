@@ -24,6 +24,7 @@ from jaxrail.problems.railway.instance import (
 from jaxrail.problems.railway.situation import Facts
 from jaxrail.problems.railway.workings import Trains
 
+_COUPLED_MINUTES = 20  # with the same times; or half of the shorter train's way
 _MOST_BLOCKS = 8  # of one section; where those do not serve, it gets another track
 _LONGEST_AT_A_PLATFORM = 30  # minutes of a turn. A station that has a longer one is taken to have sidings
 
@@ -48,6 +49,12 @@ def first_in_first_out(
     return turns
 
 
+def _is_no_coincidence(portion: list[Call], leader: list[Call], first: int, last: int) -> bool:
+    """On a busy trunk with several tracks, two separate trains often have the same minutes for a few stations."""
+    shorter = min(calls[-1].arrival - calls[0].departure for calls in (portion, leader))
+    return portion[last].arrival - portion[first].departure >= min(_COUPLED_MINUTES, shorter / 2)
+
+
 def couplings(trains: Trains) -> Iterator[Coupling]:
     """Finds the trains that start or end together, and have the same times for two sections or all their way."""
     alike = defaultdict(list)
@@ -61,7 +68,8 @@ def couplings(trains: Trains) -> Iterator[Coupling]:
         for leader, portion in product(names, names) if len(names) > 1 else ():
             is_free = leader != portion and leader not in portions and portion not in portions | leaders
             shared = workings.shared_calls(trains[portion], trains[leader]) if is_free else None
-            if shared and workings.lies_within(trains[portion], trains[leader], shared):
+            both = trains[portion], trains[leader]
+            if shared and workings.lies_within(*both, shared) and _is_no_coincidence(*both, *shared[:2]):
                 leaders.add(leader)
                 portions.add(portion)
                 yield Coupling(portion, leader)

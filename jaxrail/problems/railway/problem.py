@@ -88,6 +88,8 @@ class Railway(RailwayRules, Problem):
 
     def repairs(self, rows: list[Row]) -> Iterator[list[Row]]:
         """Yields the old order and tracks, with new times. Or else the trains are placed again, in their old order."""
+        if self.instance.may_cancel and self.facts.of_rows(rows).circulation != self.situation.circulation:
+            yield self.usual_start() or []  # other trains run now, so the old order says little
         plan = self.situation.plan_of(rows)
         yield self._rows(self.situation.settled(plan))
         for events in self.network.repairs(self.translation.events_of(plan)):
