@@ -70,6 +70,17 @@ def test_commands(page, cli, data):
         assert without_the_machine(cli(*shlex.split(command)).out) == without_the_machine(shown)
 
 
+@pytest.mark.slow
+def test_the_morning_on_caltrain(cli, data):
+    pytest.importorskip("plotly")
+    shutil.copy(data("gtfs/caltrain-2017.zip"), ".")
+    (commands,) = blocks(ROOT / "docs/railway.md", "shell")
+    outcomes = [cli(*shlex.split(command)[1:]) for command in commands.splitlines()]
+    assert [outcome.status for outcome in outcomes] == [0] * 6
+    assert all("sets: 18, and no train needs another" in outcome.out for outcome in outcomes[1:5])
+    assert "could not be repaired" not in "".join(outcome.err for outcome in outcomes)
+
+
 @pages_with("json")
 def test_instances(page):
     assert [jaxrail.load(json.loads(block)).kind for block in blocks(page, "json")] == [page.stem]

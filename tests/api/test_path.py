@@ -1,4 +1,4 @@
-"""`path`: by hand, against the checker, and against CP-SAT."""
+"""`path`: on worked examples, against the checker, and against CP-SAT."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""Turns, connections, couplings, cancellations and short turns: right values by hand, and the checker on random days."""
+"""Turns, connections, couplings, cancellations and short turns: worked examples, and the checker on random days."""
 
 import random
 from collections import Counter
