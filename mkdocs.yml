@@ -19,7 +19,7 @@ nav:
   - index.md
   - tutorial.md
   - concepts.md
-  - Problems: [multitrack.md, grain.md, lines.md, yard.md, dispatch.md, network.md, railway.md]
+  - Problems: [multitrack.md, grain.md, lines.md, yard.md, dispatch.md, network.md, railway.md, periodic.md]
   - Using it: [command-line.md, api.md, comparing.md, planning.md, large-runs.md, formats.md, gtfs.md, beyond-railways.md]
   - API reference: reference.md
   - Evidence: [benchmarks.md, papers.md, Records: experiments/records/README.md]

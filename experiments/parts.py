@@ -4,7 +4,7 @@ from importlib import import_module
 
 from experiments.common import Part
 
-_PROBLEMS = "multitrack", "grain", "lines", "yard", "dispatch", "network", "railway"
+_PROBLEMS = "multitrack", "grain", "lines", "yard", "dispatch", "network", "railway", "periodic"
 _MODULES = *_PROBLEMS, "bundled", "planning", "wide", "beam", "gpu", "scaling", "own", "rivals"
 
 PARTS: dict[str, Part] = {

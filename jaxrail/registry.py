@@ -24,10 +24,13 @@ from jaxrail.problems.grain.problem import Grain
 from jaxrail.problems.lines.problem import Lines
 from jaxrail.problems.multitrack.problem import Multitrack
 from jaxrail.problems.network.problem import Network
+from jaxrail.problems.periodic.problem import Periodic
 from jaxrail.problems.railway.problem import Railway
 from jaxrail.problems.yard.problem import Yard
 
-PROBLEMS: dict[str, type[Problem]] = {p.kind: p for p in (Multitrack, Grain, Lines, Yard, Dispatch, Network, Railway)}
+PROBLEMS: dict[str, type[Problem]] = {
+    p.kind: p for p in (Multitrack, Grain, Lines, Yard, Dispatch, Network, Railway, Periodic)
+}
 METHODS: dict[str, Callable[..., Method]] = {
     "anneal": recipes.anneal,
     "wide": recipes.wide,

@@ -66,7 +66,7 @@ def test_tables_know_no_railway_and_encodings_have_no_loops():
 
 def test_no_checker_imports_jax_or_a_decoder():
     checkers = [module for module in MODULES if re.fullmatch(r"jaxrail\.problems\.\w+\.check", module)]
-    assert len(checkers) == 7
+    assert len(checkers) == 8
     own_parts = "journeys", "check_past", "check_sets", "workings"
     for module in checkers:
         reached = IMPORTS[module].union(*(IMPORTS[name] for name in IMPORTS[module] if name.endswith(own_parts)))

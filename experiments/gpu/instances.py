@@ -42,6 +42,7 @@ OTHERS = {
     **_generated("yard", "yard with pull-backs", days=2, pull_back=10, car_length=20),
     **_bundled("grain", "wadhawan-10-10"),
     **_bundled("dispatch", "ore-line"),
+    **_bundled("periodic", "periodic-demo"),
     "lines with sets and seats": Instance(
         "lines", partial(_lines_with, fleet={"sets": 60, "turnaround": 5}, seats={"train": 419})
     ),

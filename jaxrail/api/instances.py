@@ -19,8 +19,8 @@ def load(source: Source) -> Problem:
     """Loads an instance.
 
     Args:
-        source: A bundled name; a JSON, CSV, workbook, flow shop or DISPLIB file; a folder of CSV files; or a
-            dictionary in the JSON form. `FILE:3` is the third instance of a flow shop file. A `Problem`
+        source: A bundled name; a JSON, CSV, workbook, flow shop, DISPLIB or PESPlib file; a folder of CSV files;
+            or a dictionary in the JSON form. `FILE:3` is the third instance of a flow shop file. A `Problem`
             is returned as it is.
 
     Returns:
@@ -60,7 +60,7 @@ def generate(problem: str, **sizes: Any) -> Problem:
     """Makes a random instance.
 
     Args:
-        problem: "multitrack", "grain", "lines", "yard", "dispatch", "network" or "railway".
+        problem: "multitrack", "grain", "lines", "yard", "dispatch", "network", "railway" or "periodic".
         **sizes: `seed`, and the whole numbers that `jaxrail generate PROBLEM --help` lists.
 
     Returns:

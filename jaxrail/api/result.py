@@ -10,7 +10,7 @@ from jaxrail.api.instances import Source, load
 from jaxrail.core.errors import InputError, located, notify, require
 from jaxrail.io import files
 from jaxrail.io.files import PathLike
-from jaxrail.io.formats import displib, results, schedules
+from jaxrail.io.formats import displib, periodic, results, schedules
 from jaxrail.io.gtfs import export
 from jaxrail.io.tables.writing import names_a_table
 from jaxrail.plotting import reports, text, views
@@ -245,6 +245,17 @@ class Result(results.ResultRecord):
             >>> jaxrail.solve("network-demo", "random", population=8, generations=1).save_displib("solution.json")
         """
         displib.write(path, self.problem, self.schedule)
+
+    def save_solution(self, path: PathLike) -> None:
+        """Writes a periodic timetable as its library does, atomically.
+
+        Args:
+            path: The file. It gets LinTim's `event; time` if the instance has demand, and else PESPlib's durations.
+
+        Examples:
+            >>> jaxrail.solve("periodic-demo", generations=2).save_solution("Timetable.csv")
+        """
+        periodic.write_solution(path, self.problem, self.schedule)
 
     def plot(self, ax: Axes | None = None, *, view: str | None = None, **options: Any) -> Axes:
         """Draws the schedule, or another view. The rules that a schedule breaks are marked in red.

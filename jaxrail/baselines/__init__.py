@@ -21,7 +21,11 @@ class Baseline(NamedTuple):
 
 BASELINES = {
     "cp-sat": Baseline(
-        "cp_sat.search", "ortools", ("multitrack", "yard", "dispatch", "railway"), "OR-Tools' exact solver", False
+        "cp_sat.search",
+        "ortools",
+        ("multitrack", "yard", "dispatch", "railway", "periodic"),
+        "OR-Tools' exact solver",
+        False,
     ),
     "numba": Baseline(
         "numba_searches.search",

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from jaxrail.core.errors import require
 from jaxrail.io import files
-from jaxrail.io.formats import instances
+from jaxrail.io.formats import instances, periodic
 from jaxrail.io.gtfs import archive
 from jaxrail.io.tables.writing import require_known_format
 from jaxrail.problems.common.rules import Rules
@@ -87,9 +87,10 @@ def is_part_of(path: str | Path, source: str | Path) -> bool:
         return os.path.exists(source) and real == os.path.realpath(source)
     if archive.is_feed(source):
         return Path(real).is_relative_to(os.path.realpath(source)) and Path(real).suffix.lower() == ".txt"
+    names_a_table = periodic.is_lintim_table if periodic.is_lintim(source) else instances.names_a_table_of_a_folder
     beside = [Path(real)] if os.path.dirname(real) == os.path.realpath(source) else []
     linked = [each for each in Path(source).iterdir() if os.path.realpath(each) == real]
-    return any(map(instances.names_a_table_of_a_folder, [*beside, *linked]))
+    return any(map(names_a_table, [*beside, *linked]))
 
 
 def require_outputs(outputs: list[Path | None], inputs: list[str | Path | None]) -> None:

@@ -11,6 +11,7 @@ import jaxrail
 from jaxrail.cli import options, output
 from jaxrail.core.errors import require
 from jaxrail.io.formats.displib import require_network
+from jaxrail.io.formats.periodic import require_periodic
 from jaxrail.problems.lines.rules import require_lines
 from jaxrail.problems.railway.rules import require_railway
 
@@ -86,6 +87,7 @@ def solve(
     csv: Annotated[Path | None, Option(help="Write the schedule table: CSV, or .xlsx.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the schedule: .png, .svg or .pdf.")] = None,
     gtfs: Annotated[Path | None, Option(help="Write a lines timetable as a GTFS feed.")] = None,
+    solution: Annotated[Path | None, Option(help="Write a periodic timetable as PESPlib or LinTim does.")] = None,
     displib: Annotated[Path | None, Option(help="Write a network or railway schedule as a DISPLIB solution.")] = None,
     loads: options.Loads = None,
     orders: options.Orders = None,
@@ -120,13 +122,15 @@ def solve(
     from jaxrail.parallel import hosts
     from jaxrail.plotting import views
 
-    problem = _start(context, method, [out, csv, plot, gtfs, displib, loads, orders, board, report])
+    problem = _start(context, method, [out, csv, plot, gtfs, displib, solution, loads, orders, board, report])
     with hosts.failing_together():
         views.require_view(problem, method, view, {})
         if gtfs:
             export.require_exportable(problem)
         if displib:
             require_network(problem)
+        if solution:
+            require_periodic(problem)
         if loads:
             require_lines(problem)
         if orders or board:
@@ -138,6 +142,7 @@ def solve(
     of_schedule: list[output.Output] = [
         (csv, result.save_csv),
         (displib, result.save_displib),
+        (solution, result.save_solution),
         (plot, lambda path: views.save(result.plot(views.off_screen(), view=view), path)),
         (loads, result.save_loads),
         (orders, result.save_orders),

@@ -157,6 +157,11 @@ def _railway(problem: Any, problems: Sequence[Any]) -> Padded:
     return Padded(padded)
 
 
+def _periodic(problem: Any, _: Sequence[Any]) -> Padded:
+    """Its arrays take their shared sizes as they are built."""
+    return Padded(type(problem)(problem.instance))
+
+
 _BY_KIND: dict[str, Callable[[Any, Sequence[Any]], Padded]] = {
     "multitrack": _multitrack,
     "grain": _grain,
@@ -165,6 +170,7 @@ _BY_KIND: dict[str, Callable[[Any, Sequence[Any]], Padded]] = {
     "dispatch": _dispatch,
     "network": _network,
     "railway": _railway,
+    "periodic": _periodic,
 }
 
 

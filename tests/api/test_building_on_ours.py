@@ -16,7 +16,7 @@ PROBLEMS = [
     "wadhawan-10-10",
     "ore-line",
     "yard-day",
-    *map(slow, ["lines-toy", "network-demo", "railway-demo"]),
+    *map(slow, ["lines-toy", "network-demo", "railway-demo", "periodic-demo"]),
 ]
 
 

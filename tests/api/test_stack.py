@@ -19,6 +19,7 @@ SIZES = {
     "dispatch": [{"places": 6, "trains": 4}, {"places": 4, "trains": 7}],
     "network": [{"stations": 4, "trains": 5}, {"stations": 6, "trains": 3}],
     "railway": [{"stations": 4, "trains": 5}, {"stations": 6, "trains": 3}],
+    "periodic": [{"stops": 5, "lines": 4, "pairs": 9}, {"stops": 8, "lines": 3, "pairs": 14}],
 }
 SHORT = {"steps": 2, "rounds": 2, "tries": 2, "width": 8, "moves": 16, "part_moves": 8}
 

@@ -91,6 +91,8 @@ SHALLOW = {"steps": 3, "tries": 2, "rounds": 2}
         slow("dispatch", {"places": 12, "trains": 14}, SHALLOW),
         slow("network", {"stations": 4, "trains": 6}, {"moves": 9}),
         slow("railway", {"stations": 4, "trains": 6}, {"moves": 9}),
+        slow("periodic", {"stops": 5, "lines": 3}, SHALLOW),
+        slow("periodic", {"stops": 5, "lines": 3, "pairs": 8}, SHALLOW),
     ],
 )
 def test_each_way_runs_the_same_chains(kind, sizes, parameters):

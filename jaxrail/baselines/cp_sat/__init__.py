@@ -1,1 +1,1 @@
-"""This folder states the rules of four problems as CP-SAT models. Their times are whole ticks."""
+"""This folder states the rules of five problems as CP-SAT models. Their times are whole ticks."""

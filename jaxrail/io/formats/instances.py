@@ -18,6 +18,7 @@ from jaxrail.io.formats import (
     bundled,
     displib,
     flow_shop,
+    periodic,
     rounding,
     spreadsheets,
     timetable_grid,
@@ -74,6 +75,8 @@ def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
         return rounding.as_fine_as_fits(build, named | data)
 
     require(not is_feed(name), "this is a GTFS feed; make an instance from it with `jaxrail convert`")
+    if os.path.isdir(name) and periodic.is_lintim(name):
+        return build(named | periodic.read_lintim(name))
     if os.path.isdir(name):
         return spreadsheets.read(spreadsheets.Folder(name), require_tabular, from_tables)
     content = files.read_bytes(name)
@@ -85,6 +88,8 @@ def _read_file(name: str, build: Callable[[dict[str, Any]], R]) -> R:
         return spreadsheets.read(book, require_tabular, from_tables)
     words = text.decode(content)
     del content  # a file at the limit of size would else be held twice
+    if periodic.is_pesplib(words) and choice is None:
+        return build(named | periodic.read_pesplib(words))
     if flow_shop.recognises(words):
         return build(flow_shop.read(words, Path(name).stem, choice))
     require(choice is None, "only flow shop files hold numbered instances")

@@ -10,7 +10,7 @@ import numpy as np
 from jaxrail.core import history
 from jaxrail.core.errors import InputError, located, require
 from jaxrail.io import files
-from jaxrail.io.formats import displib, schedules
+from jaxrail.io.formats import displib, periodic, schedules
 from jaxrail.io.formats.earlier_names import under_todays_names
 from jaxrail.io.formats.instances import is_json, only_table
 from jaxrail.io.tables import text
@@ -119,6 +119,8 @@ def read(record: type[R], problem: Any, path: files.PathLike) -> R:
         if words is not None and is_json(path, words):
             return _from_dict(record, problem, displib.as_result(_chosen(files.parse_json(words), choice)))
         require(choice is None, _NO_FRONT)
+        if words is not None and periodic.is_solution(words, problem):
+            return record(problem=problem, status="feasible", schedule=periodic.read_solution(words, problem))
         table = only_table(content) if words is None else Source.of_text(words)
         return record(problem=problem, status="feasible", schedule=schedules.read(table, problem))
 

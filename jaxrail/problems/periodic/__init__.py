@@ -1,0 +1,1 @@
+"""Event times that repeat every period, as PESPlib and TimPassLib state the problem."""
