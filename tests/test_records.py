@@ -3,6 +3,7 @@
 import csv
 import lzma
 import re
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -64,3 +65,15 @@ def test_each_displib_solution_is_valid_and_costs_what_its_table_says(data, tmp_
     listed = re.findall(r"^\| (\w+_\d+) \|.* ([\d,]+) \| ([\d,]+) \| [\d.]+% \|$", page, re.MULTILINE)
     assert len(costs) == len(list(PATH.parent.glob("*.solution.json.xz")))
     assert sorted(listed) == sorted((name, f"{records[name]:,}", f"{cost:,.0f}") for name, cost in costs.items())
+
+
+@pytest.mark.slow
+def test_the_pesplib_solution_is_valid_and_below_its_record(data, tmp_path):
+    with tarfile.open(data("periodic/pesplib.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    (tmp_path / "solution.txt").write_bytes(lzma.decompress(PATH.with_name("R4L4.solution.txt.xz").read_bytes()))
+    problem = jaxrail.load(tmp_path / "R4L4.txt")
+    cost = problem.check(jaxrail.load_result(problem, tmp_path / "solution.txt").schedule).cost
+    records = {row["instance"]: row for row in csv.DictReader(data("periodic/records.csv").read_text().splitlines())}
+    assert cost < int(records["R4L4"]["record"])
+    assert f"costs {cost:,}." in PATH.with_name("README.md").read_text("utf-8")
