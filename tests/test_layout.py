@@ -67,6 +67,7 @@ def test_tables_know_no_railway_and_encodings_have_no_loops():
 def test_no_checker_imports_jax_or_a_decoder():
     checkers = [module for module in MODULES if re.fullmatch(r"jaxrail\.problems\.\w+\.check", module)]
     assert len(checkers) == 8
+    assert not [name for name in IMPORTS["jaxrail.core.errors"] if name.startswith("jax")]
     own_parts = "journeys", "check_past", "check_sets", "workings"
     for module in checkers:
         reached = IMPORTS[module].union(*(IMPORTS[name] for name in IMPORTS[module] if name.endswith(own_parts)))
@@ -76,6 +77,7 @@ def test_no_checker_imports_jax_or_a_decoder():
             "workings",
             "checking",
             "clock_text",
+            "errors",
             "exact",
             "instance",
             "journeys",

@@ -97,7 +97,7 @@ def test_numba_compiles_and_takes_segments_of_different_widths():
 @pytest.mark.parametrize(
     ("instance", "name", "options", "message"),
     [
-        ("wadhawan-10-10", "cp-sat", {}, "cp-sat is a baseline for multitrack, yard, dispatch, railway, and not"),
+        ("wadhawan-10-10", "cp-sat", {}, "for multitrack, yard, dispatch, railway, periodic, and not for grain"),
         ("wang-1", "gurobi", {}, "baseline 'gurobi'"),
         ("wang-1", "cp-sat", {"generations": 3}, "give it a time limit"),
         ("wang-1", "pymoo", {"rate": 0.1}, "pymoo parameter 'rate'"),

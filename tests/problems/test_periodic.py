@@ -112,6 +112,8 @@ def test_activities_that_contradict_each_other_are_named(tmp_path):
     ("text", "encoding"),
     [
         ("# from; to\n\n" + TRIANGLE, "utf-8"),
+        (TRIANGLE.replace("; ", ","), "utf-8"),
+        (TRIANGLE.replace("; ", "\t"), "utf-8"),
         ("3 3 60\n" + TRIANGLE.replace(" ", ""), "utf-8-sig"),
         (TRIANGLE.replace("\n", ";\r\n").replace("; 5;", "; 5.0;"), "utf-16"),
     ],
@@ -129,6 +131,7 @@ def test_a_file_as_people_save_it_is_the_same_instance(text, encoding, tmp_path)
         (TRIANGLE + "4; 1; 2; 1.5; 3; 0\n", "line 4: lower must be a whole number"),
         (TRIANGLE + "3; 1; 2; 1; 3; 0\n", "the id 3 is repeated"),
         (TRIANGLE + "4; 1; 2; 5; 3; 0\n", "activity 4: its lower bound"),
+        ("#N/A; 1; 2; 1; 3; 0\n" + TRIANGLE, "line 1: id must be a number"),
         ("4 3 60\n" + TRIANGLE, "says 4 activities, but it has 3"),
     ],
 )

@@ -21,10 +21,11 @@ from jaxrail.problems.periodic.instance import Instance
 
 _HEADER = {"format": FORMAT, "problem": "periodic"}
 _USUAL_PERIOD = 60
-_COMMENTS = r"(?:[^\S\r\n]*(?:#[^\r\n]*)?(?:\r\n?+|\n))*+[^\S\r\n]*"
+_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"  # of a spreadsheet. A line that starts with one is no comment
+_COMMENTS = rf"(?:[^\S\r\n]*(?:(?!{_ERROR})#[^\r\n]*)?(?:\r\n?+|\n))*+[^\S\r\n]*"
 _SIZES = r"(\d+)[ \t]+(\d+)[ \t]+(\d+)[ \t]*(?=[\r\n])"
-_FIGURE = r'[ \t"]*-?[\d.]+[ \t"]*'
-_PESPLIB = re.compile(rf"{_COMMENTS}(?:{_SIZES}{_COMMENTS})?(?={_FIGURE}(?:;{_FIGURE}){{5}})")
+_FIGURE = rf'[ "]*(?:-?[\d.]+(?:[eE][-+]?\d+)?|{_ERROR})[ "]*'
+_PESPLIB = re.compile(rf"{_COMMENTS}(?:{_SIZES}{_COMMENTS})?(?={_FIGURE}(?:([;,\t]){_FIGURE}){{5}})")
 _SOLUTION = re.compile(rf"{_COMMENTS}{_FIGURE};{_FIGURE};?[ \t]*(?:[#\r\n]|$)")
 
 # The fields of each table, in their order.
@@ -47,12 +48,13 @@ def _value(name: str, kind: type, cell: str) -> Any:
     return int(number) if number.is_integer() else number
 
 
-def _records(words: str, fields: Fields, skipped: int = 0) -> Iterator[dict[str, Any]]:
+def _records(words: str, fields: Fields, skipped: int = 0, separator: str = ";") -> Iterator[dict[str, Any]]:
     for number, line in enumerate(words.splitlines()[skipped:], skipped + 1):
-        if line.strip(" \t;") and not line.lstrip(' \t"').startswith("#"):
+        line = line.rstrip(" \t" + separator)
+        if line and not re.match(rf'[ \t"]*(?!{_ERROR})#', line):
             with located(f"line {number}"):
                 require(len(line) < 10_000, "it is too long")
-                cells = next(csv.reader([line.rstrip(" \t;")], delimiter=";", skipinitialspace=True))
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
                 require(len(cells) == len(fields), f"expected {'; '.join(fields)}, but it has {len(cells)} fields")
                 record = {name: _value(name, kind, cell.strip()) for (name, kind), cell in zip(fields.items(), cells)}
             yield record
@@ -65,11 +67,11 @@ def is_pesplib(words: str) -> bool:
 def read_pesplib(words: str) -> dict[str, Any]:
     opening: Any = _PESPLIB.match(words)
     skipped = len(words[: opening.end(3)].splitlines()) if opening[1] else 0
-    activities = list(_records(words, _ACTIVITY, skipped))
+    activities = list(_records(words, _ACTIVITY, skipped, separator=opening[4]))
     events = {activity[end] for activity in activities for end in ("from", "to")}
     period = _USUAL_PERIOD
     if opening[1]:
-        count, event_count, period = (int(figure[:12]) for figure in opening.groups())
+        count, event_count, period = (int(figure[:12]) for figure in opening.groups()[:3])
         require(count == len(activities), f"its first line says {count:,} activities, but it has {len(activities):,}")
         at_most("events", event_count, 100_000)
         first = min(*events, 1)
