@@ -43,6 +43,7 @@ METHODS: dict[str, Callable[..., Method]] = {
     "decision beam-wide": recipes.decision_beam_wide,
     "lns": LargeNeighbourhood,
     "lns reheat": LocalRestarts,
+    "lns resample": recipes.resample,
     "front": WeightedChains,
     "eda": EDA,
     "ce": CrossEntropy,

@@ -11,7 +11,7 @@ from jaxrail.problems.common.defaults import Defaults
 
 FRONT = object()  # in place of a method's name: only `front` may ask for that search
 PACE = "pace"  # among a result's parameters; it belongs to the run, and not to the method
-_OUR_SEARCHES = "anneal", "wide", "reheat", "beam-anneal", "beam-wide"
+_OUR_SEARCHES = "anneal", "wide", "reheat", "resample", "beam-anneal", "beam-wide"
 
 
 class Conditions(NamedTuple):

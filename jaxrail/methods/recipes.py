@@ -6,6 +6,7 @@ Each function takes the `model` and the `population` that every `Method` has, an
 from typing import Any
 
 from jaxrail.methods.chains.cooling import Geometric, Reheating
+from jaxrail.methods.chains.large_neighbourhood import Reinsertions
 from jaxrail.methods.chains.method import Chains
 from jaxrail.methods.chains.moves import LongRuns, ShortRuns
 from jaxrail.methods.chains.selection import Resample, Restart
@@ -68,6 +69,23 @@ def reheat(**binding: Any) -> Chains:
         'feasible'
     """
     return Chains(moves=ShortRuns(), cooling=Reheating(), select=Resample(), **binding)
+
+
+def resample(**binding: Any) -> Chains:
+    """It is the population annealing of `wide`, on a network: each chain has a whole schedule of its own.
+
+    A move removes a few trains and inserts them again. Who meets whom, and where, freezes early in a cooling, and in
+    one of many ways. Selection follows the best of them, where a single schedule has to keep the one that it met.
+
+    References:
+        Hukushima and Iba, Population annealing and its application to a spin glass, AIP Conference Proceedings
+        690, 2003.
+
+    Examples:
+        >>> jaxrail.solve("network-demo", "resample", population=4, steps=10, generations=2).status
+        'feasible'
+    """
+    return Chains(moves=Reinsertions(), cooling=Geometric(), select=Resample(), **binding)
 
 
 def beam_anneal(**binding: Any) -> Then:

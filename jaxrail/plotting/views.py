@@ -129,6 +129,7 @@ def draw(
     view = require_view(problem, result.method, view, options)
     require(view in OF_THE_RUN or result.status != "no-solution", "there is no schedule to draw")
     ax = _on_screen() if ax is None else ax
+    require(hasattr(ax, "set_title"), f"ax must be matplotlib axes, not {ax!r}; to save, use `plot().figure.savefig`")
     cost = "" if result.cost is None else f": cost {with_unit(result.cost, problem)}"
     ax.set_title(literal(problem.name) + cost)
     if view in OF_THE_RUN:

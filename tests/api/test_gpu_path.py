@@ -148,6 +148,7 @@ def test_a_users_products_are_in_full_float32_unless_they_ask_for_less(asked, ex
         slow(SEATS, "wide", SHALLOW),
         slow("ore-line", "beam", {}),
         slow("network-demo", "reheat", {"moves": 16, "part_moves": 4}),
+        slow("network-demo", "resample", {"steps": 3}),
         *[slow(name, "anneal", {"steps": 3}) for name in (SHORT_LINE, "lines-toy", "yard-day", PULLED, "network-demo")],
     ],
 )

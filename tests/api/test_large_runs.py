@@ -31,6 +31,7 @@ RUNS = [
     slow("ore-line", "auto", {"steps": 5}),
     slow("ore-line", "beam-anneal", {"width": 50, "steps": 5}),
     slow("network-demo", "reheat", {"moves": 37, "part_moves": 3, "part_trains": 3}),
+    slow("network-demo", "resample", {"steps": 3, "rounds": 2}),
     slow("ta001", "wide", {"steps": 2, "rounds": 2}),
     slow("network-demo", "auto", {"moves": 37}),
 ]

@@ -90,6 +90,7 @@ SHALLOW = {"steps": 3, "tries": 2, "rounds": 2}
         slow("yard", {"days": 1, "trains": 8, "bowl": 3, "pull_back": 10}, SHALLOW | {"steps": 30}),
         slow("dispatch", {"places": 12, "trains": 14}, SHALLOW),
         slow("network", {"stations": 4, "trains": 6}, {"moves": 9}),
+        slow("network", {"stations": 4, "trains": 6}, {"method": "resample", "steps": 4}),
         slow("railway", {"stations": 4, "trains": 6}, {"moves": 9}),
         slow("periodic", {"stops": 5, "lines": 3}, SHALLOW),
         slow("periodic", {"stops": 5, "lines": 3, "pairs": 8}, SHALLOW),
@@ -101,5 +102,6 @@ def test_each_way_runs_the_same_chains(kind, sizes, parameters):
         state, info = method.advance(key, method.init(key), 0.5)
         return [field for name, field in vars(state).items() if name != "temperature_unit"], info.best_scaled_cost
 
-    method = jaxrail.make_method(jaxrail.generate(kind, seed=1, **sizes), "wide", population=3, **parameters)
+    problem = jaxrail.generate(kind, seed=1, **sizes)
+    method = jaxrail.make_method(problem, **{"method": "wide", "population": 3} | parameters)
     in_each_way(generation, method, KEY)

@@ -68,7 +68,10 @@ def test_restarted_parts_of_a_network_are_valid_and_merged_only_where_they_gain(
         (120, "gpu", 60, {}, "wide"),
         (120, "cpu", 60, {"remove": 5}, "reheat"),
         (120, "cpu", 600, {}, "reheat"),
-        (20, "cpu", 10**9, {}, "wide"),
+        (20, "cpu", 10**9, {}, "resample"),
+        (20, "cpu", 40, {}, "resample"),
+        (20, "cpu", 40, {"moves": 100}, "wide"),
+        (5, "cpu", 20, {}, "wide"),
         (20, "cpu", 20, {}, "wide"),
         (20, "cpu", None, {}, "wide"),
         (20, "gpu", 60, {}, "wide"),
@@ -80,7 +83,9 @@ def test_auto_goes_beyond_one_cooling_of_a_network_if_a_cpu_has_the_time(trains,
     assert configure(problem, "auto", None, given, Conditions(platform, seconds, time_limit=seconds)).name == chosen
 
 
-@pytest.mark.parametrize(("name", "method"), [("yard-week", "reheat"), ("network-demo", "reheat")])
+@pytest.mark.parametrize(
+    ("name", "method"), [("yard-week", "reheat"), ("network-demo", "reheat"), ("network-demo", "resample")]
+)
 def test_autos_recorded_parameters_choose_the_same_method_again(name, method):
     problem = jaxrail.load(name)
     run = Conditions("cpu", 60)

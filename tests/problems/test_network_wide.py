@@ -58,6 +58,37 @@ def test_every_merged_schedule_is_valid_and_spoiled_ones_cost_infinity(seed):
         assert np.isfinite(costs(method.model, genomes)).any()
 
 
+@jax.jit
+def last_state(method, key):
+    def step(state, key):
+        return method.advance(key, state, 0.0)[0], None
+
+    return jax.lax.scan(step, method.init(key), jax.random.split(key, 3))[0]
+
+
+@given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
+def test_every_chain_of_resample_has_a_valid_schedule_at_its_claimed_cost(seed):
+    problem = jaxrail.load(random_instance(seed))
+    method = jaxrail.make_method(problem, "resample", population=3, steps=8, cull=0.4, initial_temperature=10)
+    with tracing_for("cpu"):
+        state = last_state(method, jax.random.key(seed))
+    checked = [problem.check(problem.decode(genome, method.model)).cost for genome in state.genomes]
+    assert checked == state.scaled_costs.tolist()
+
+
+@pytest.mark.slow
+def test_the_chains_of_resample_go_their_own_ways_and_move_in_every_round():
+    problem = jaxrail.generate("network", stations=6, trains=24, interval=1100)
+    ends = []
+    for rounds in (1, 12):
+        method = jaxrail.make_method(problem, "resample", population=4, steps=5, rounds=rounds, cull=0)
+        state = last_state(method, jax.random.key(0))
+        assert len({genome.tobytes() for genome in np.asarray(state.genomes)}) == 4
+        ends.append(state.scaled_costs.mean())
+    assert ends[1] < ends[0]
+
+
 @pytest.mark.slow
 def test_each_better_schedule_can_be_reached_and_none_waits_without_need():
     problem = jaxrail.generate("network", stations=6, trains=24, interval=1100)
@@ -114,6 +145,11 @@ def test_a_picture_shows_the_chosen_trains_and_times(demo):
     ax = demo.plot(Figure().add_subplot(), trains="0,2-3", start="600", end=3000)
     assert ax.get_xlim() == (600, 3000)
     assert [text.get_text() for text in ax.get_legend().texts][:-2] == ["train 0", "train 2", "train 3"]
+
+
+def test_a_path_in_place_of_axes_is_refused(demo):
+    with pytest.raises(jaxrail.InputError, match="ax must be matplotlib axes"):
+        demo.plot("plan.png")
 
 
 def test_the_delays_add_up_to_the_cost(demo):

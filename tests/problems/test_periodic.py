@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import jaxrail
+from jaxrail.api.choice import Conditions
+from jaxrail.api.configure import configure
 from jaxrail.problems.periodic import blocks
 from tests.marks import slow
 
@@ -183,3 +185,10 @@ def test_the_libraries_own_timetables_have_their_known_costs(data, tmp_path):
         schedule = jaxrail.load_result(problem, tmp_path / name / "Timetable.csv").schedule
         assert problem.check(schedule).cost == cost
         assert float(problem.cost(np.array([row["time"] for row in schedule]))) == pytest.approx(cost, rel=1e-6)
+
+
+def test_a_long_run_on_a_small_network_cools_again_from_a_higher_temperature():
+    problem = jaxrail.load("periodic-demo")
+    short, long = (configure(problem, "auto", None, {}, Conditions("cpu", seconds)).values for seconds in (0.01, 600))
+    assert short["coolings"] == 1 < long["coolings"]
+    assert long["initial_temperature"] > short["initial_temperature"]

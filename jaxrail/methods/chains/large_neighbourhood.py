@@ -13,8 +13,8 @@ from jaxrail.methods.base import Generation, Method
 from jaxrail.methods.chains import driver
 from jaxrail.methods.chains.cooling import Geometric
 from jaxrail.methods.chains.moves import WORK_OF_A_CHAIN
-from jaxrail.methods.parameters import parameter, part
-from jaxrail.problems.network.lns.search import RemoveAndInsert, WholeSchedule
+from jaxrail.methods.parameters import parameter, part, same_parameter
+from jaxrail.problems.network.lns.search import OwnSchedules, RemoveAndInsert, WholeSchedule
 
 _MOST_MERGED = 64  # changes in one generation
 
@@ -126,3 +126,14 @@ class LargeNeighbourhood(Method):
 
     def largest_chunk(self) -> int:
         return self.search.cpu_chunk
+
+
+class Reinsertions(PyTree):
+    """This part gives the same moves to `Chains`, where each member has a schedule of its own."""
+
+    steps: int = parameter(100, "moves of each chain between two resamplings", low=1, high=10**6)
+    remove: int = same_parameter(LargeNeighbourhood, "remove")
+    push: float = same_parameter(LargeNeighbourhood, "push")
+
+    def search(self, model: Any, population: int) -> LocalSearch:
+        return OwnSchedules(model=model, population=population, remove=self.remove, push=self.push)

@@ -34,6 +34,11 @@ from jaxrail.xla.compiling import for_tables
 
 _LONG_DAY = 100  # trains: enough for parts that hardly touch
 _TRAINS_A_SECOND = 12  # that a first cooling settles on a CPU; a slower one gains less than restarts do
+_SECONDS_A_TRAIN = 2  # from which a CPU has the time to settle many schedules
+_LEAST_SECONDS = 30  # for that, however few the trains
+# A longer run of `resample` has more generations. It culls less in each, or all chains would soon be alike.
+_MOST_CULL = 0.15
+_CULL_SECONDS = 8
 
 _decode = for_tables(GreedyInsertion.decode)
 
@@ -96,10 +101,20 @@ class Network(NetworkRules, Problem):
             algorithm="lns reheat",
             by_seconds=first_share,
         )
+        many_schedules = Defaults(
+            48,
+            {"generations": 100},
+            cooling(0.5, 0.05, rounds=1, cull=_MOST_CULL, remove=5),
+            by_seconds=lambda seconds: {"cull": round(min(_CULL_SECONDS / seconds, _MOST_CULL), 4)},
+            encoding="schedule",
+            algorithm="lns resample",
+            gpu_population=512,
+        )
         return {
             "anneal": defaults.anneal(cooling(1.2, 0.05, steps=100), by_size={"coolings": coolings}),
             "wide": dataclasses.replace(lns, encoding="schedule", by_seconds=repeats),
             "reheat": restarts,
+            "resample": many_schedules,
             "eda": dataclasses.replace(defaults.EDA, encoding="order"),
             "ce": dataclasses.replace(defaults.FOR_SEQUENCES["ce"], encoding="order"),
             "random": defaults.FEWER_RANDOM,
@@ -118,8 +133,12 @@ class Network(NetworkRules, Problem):
     def default_method(self, budget: float | None, platform: str) -> str:
         if not self.has_room_for_wide:
             return "anneal"
-        has_time_to_spare = platform == "cpu" and budget is not None and budget >= 1.5 * self._settling
-        return "reheat" if has_time_to_spare and len(self.instance.trains) >= _LONG_DAY else "wide"
+        if platform != "cpu" or budget is None:
+            return "wide"
+        trains = len(self.instance.trains)
+        if trains >= _LONG_DAY:
+            return "reheat" if budget >= 1.5 * self._settling else "wide"
+        return "resample" if budget >= max(_SECONDS_A_TRAIN * trains, _LEAST_SECONDS) else "wide"
 
     def model_of(self, genome: ArrayLike) -> Model:
         """Returns the model that a genome belongs to.

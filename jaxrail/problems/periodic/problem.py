@@ -10,11 +10,16 @@ from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
 from jaxrail.problems.common import defaults
 from jaxrail.problems.common.base import Problem
-from jaxrail.problems.common.defaults import Defaults, cooling
+from jaxrail.problems.common.defaults import Defaults, cooling, coolings_in
 from jaxrail.problems.periodic.instance import Row
 from jaxrail.problems.periodic.model import EventTimes
 from jaxrail.problems.periodic.rules import PeriodicRules
 from jaxrail.problems.periodic.search import Sweeps
+
+# A cooling settles so many events in a second, and twice as many in four. A longer one gains less than a further one.
+_EVENTS_IN_A_SECOND = 160
+# Selection leaves all chains alike. A further cooling must start this hot, or it ends where the last did.
+_MELTING = 30
 
 
 class Periodic(PeriodicRules, Problem):
@@ -28,9 +33,14 @@ class Periodic(PeriodicRules, Problem):
 
     def method_defaults(self) -> dict[str, Defaults]:
         wide = cooling(4, 0.05, steps=5, tries=1, rounds=2, cull=0.3)
+
+        def repeats(seconds: float) -> dict[str, float]:
+            coolings = coolings_in(seconds, each=(len(self.instance.events) / _EVENTS_IN_A_SECOND) ** 2)
+            return {"coolings": coolings, "initial_temperature": _MELTING} if coolings > 1 else {}
+
         return {
             "anneal": Defaults(None, {"generations": 500}, cooling(3, 0.05, steps=10), gpu_population=512),
-            "wide": Defaults(64, {"generations": 60}, wide, gpu_population=512),
+            "wide": Defaults(64, {"generations": 60}, wide, by_seconds=repeats, gpu_population=512),
             "random": defaults.FEWER_RANDOM,
         }
 

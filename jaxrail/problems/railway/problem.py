@@ -50,7 +50,8 @@ class Railway(RailwayRules, Problem):
 
         Few of a timetable's trains are disturbed, and someone is waiting for the answer.
         """
-        offered = {name: own for name, own in self.network.method_defaults().items() if name != "reheat"}
+        for_long_runs = "reheat", "resample"
+        offered = {name: own for name, own in self.network.method_defaults().items() if name not in for_long_runs}
         limits = {"generations": min(max(1500 // len(self.facts.sets.trains.ways), 20), 60)}
         parameters = {**offered["wide"].parameters, "remove": 5}  # larger moves find nothing cheaper here
         return offered | {"wide": dataclasses.replace(offered["wide"], limits=limits, parameters=parameters)}

@@ -15,7 +15,7 @@ from jaxrail.problems.network.lns.schedule import from_starts, of_visits
 
 
 def is_complete(starts: Array) -> Array:
-    return starts[0, 1] >= 0
+    return starts[..., 0, 1] >= 0
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -35,7 +36,7 @@ class _State(NamedTuple):
     def current(self) -> Candidate:
         starts = self.kept.timings.starts
         costs = self.kept.timings.cost
-        return Candidate(starts, jnp.where(is_complete(starts), jnp.sum(costs), jnp.inf))
+        return Candidate(starts, jnp.where(is_complete(starts), jnp.sum(costs, axis=-1), jnp.inf))
 
 
 def _weights(model: StartTimes, schedule: Schedule) -> Array:
@@ -98,16 +99,22 @@ class RemoveAndInsert(LocalSearch):
         centre = jnp.maximum(jnp.minimum(at(ranks, self._train_at(focus)), last - size / 2), size / 2)
         return is_real & (jnp.abs(ranks - centre) <= size / 2)
 
-    def _draw(self, rng: CounterRng, state: _State, context: Context) -> move.Move:
-        """Draws a train near the focus.
+    def _first_train(self, rng: CounterRng, state: _State) -> Array:
+        """Draws the train that a move starts from, near the focus."""
+        return self._train_at(state.focus + rng.uniform(1) / (2 * self.population))
 
-        A repeat begins with all trains of its part, at any cost, and then keeps to them.
-        """
+    def _lots(self, rng: CounterRng, state: _State) -> Array:
+        """Returns float32[trains]. A train has the least lot as often as its weight says."""
+        weights = _weights(self.model, state.kept)
+        return rng.fold_in(2).exponential(jnp.arange(len(weights))) / weights
+
+    def _draw(self, rng: CounterRng, state: _State, context: Context) -> move.Move:
+        """Draws a move. A repeat begins with all trains of its part, at any cost, and then keeps to them."""
         model = self.model
         temperature, _, is_repeat = context.cooling
-        train = self._train_at(state.focus + rng.uniform(1) / (2 * self.population))
+        train = self._first_train(rng, state)
         if state.part is not None:
-            draws = rng.fold_in(2).exponential(jnp.arange(len(state.part))) / _weights(model, state.kept)
+            draws = self._lots(rng, state)
             train = jnp.where(is_repeat, first_least(jnp.where(state.part, draws, jnp.inf))[0], train)
             temperature *= jnp.where(is_repeat, self.fall ** (1 - state.moves_left / context.steps), 1)
         most = jnp.floor(state.most)
@@ -158,6 +165,28 @@ class RemoveAndInsert(LocalSearch):
         return Chain(state.current, state.current if state.part is None else best)
 
 
+class OwnSchedules(RemoveAndInsert):
+    """Each chain makes the same moves on a schedule of its own, anywhere in the day."""
+
+    def share(self, rng: CounterRng, leader: Candidate, cooling: Cooling) -> Self:
+        return self
+
+    def prepare(self, rngs: CounterRng, starts: Candidate) -> Schedule:
+        return jax.vmap(from_starts, (None, 0))(self.model.graphs, starts.genome)
+
+    def init(self, rng: CounterRng, start: Any, context: Context) -> _State:
+        most = jnp.minimum(jnp.float32(_FIRST), self.remove)
+        return _State(start, start, self.model.first_turns, jnp.int32(context.steps), jnp.float32(0), most, None)
+
+    def _first_train(self, rng: CounterRng, state: _State) -> Array:
+        return first_least(self._lots(rng, state))[0]
+
+    def step(self, rng: CounterRng, state: _State, context: Context) -> _State:
+        # Only the tries for a first schedule are rationed, as each takes as long as many moves.
+        moves_left = jnp.where(is_complete(state.kept.timings.starts), 1, state.moves_left)
+        return super().step(rng, state._replace(moves_left=moves_left), context)
+
+
 class WholeSchedule(StartTimes):
     """Its random genomes and neighbours come from the moves, as no other change would keep a schedule valid."""
 
@@ -176,6 +205,10 @@ class WholeSchedule(StartTimes):
 
     def sample(self, rngs: CounterRng) -> Array:
         return self._random_walks(rngs, self.blank_genome(), 8)
+
+    def construct(self, rngs: CounterRng) -> Array:
+        """Returns blank genomes. A chain's first move builds its schedule, so nothing more is compiled for that."""
+        return jnp.broadcast_to(self.blank_genome(), (*rngs.keys.shape, *self.genome_shape))
 
     def neighbour(self, rng: CounterRng, genome: Array) -> Array:
         return self._random_walks(rng.split(1), genome, 1)[0]
