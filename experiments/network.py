@@ -10,7 +10,7 @@ from experiments.references import case_of, published
 from experiments.timing import race, speed_part
 from jaxrail.io import files
 
-_LONG = "nor4", "nor5"  # get 120 s, and the others 60
+_LONG = "nor4", "nor5", "wab"  # get 120 s, and the others 60
 
 
 def _instances(bench: Bench) -> Iterator[Path]:

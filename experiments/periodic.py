@@ -27,10 +27,14 @@ def _cases(bench: Bench) -> Iterator[tuple[dict[str, Any], Any]]:
 
 @part(["instance", "seconds", "reference"], ["gap %"], across="search")
 def records(bench: Bench) -> None:
-    """A solution that beats its record is kept. CP-SAT has no model of passengers."""
+    """PESPlib's many instances get one run each. CP-SAT has no model of passengers.
+
+    A solution that beats its record is kept.
+    """
     for case, problem in _cases(bench):
         case |= {"seconds": bench.seconds(120 if problem.instance.demand else 300)}
-        for result in bench.solve(case | {"search": "auto"}, problem):
+        seeds = bench.seeds if problem.instance.demand else [0]
+        for result in bench.solve(case | {"search": "auto"}, problem, seeds=seeds):
             if result.cost is not None and result.cost < (case["reference"] or 0):
                 result.save_solution(bench.out / f"{problem.name}-{result.cost}.solution.txt")
         for run in () if problem.instance.demand else bench.due(case | {"search": "cp-sat"}, [0]):

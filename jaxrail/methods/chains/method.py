@@ -10,7 +10,7 @@ from jaxrail.core.random import CounterRng, for_members
 from jaxrail.encodings.local_search import Candidate, LocalSearch, accepts
 from jaxrail.methods.base import Generation, Method, per_member
 from jaxrail.methods.chains.cooling import Geometric
-from jaxrail.methods.chains.moves import WORK_OF_A_CHAIN, LongRuns, ShortRuns
+from jaxrail.methods.chains.moves import WORK_OF_A_CHAIN, Moves
 from jaxrail.methods.chains.selection import Resample, Restart, Task
 from jaxrail.methods.parameters import part
 from jaxrail.xla.indexing import choose
@@ -36,7 +36,7 @@ class Chains(Method):
     `ask` proposes one plain neighbour for each chain, and `tell` cools over `horizon` calls.
     """
 
-    moves: LongRuns | ShortRuns = part()
+    moves: Moves = part()
     cooling: Geometric = part()
     select: Restart | Resample = part()
 

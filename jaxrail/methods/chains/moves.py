@@ -1,5 +1,7 @@
 """These parts of a method say how many of the problem's moves a chain makes at a time."""
 
+from typing import Protocol
+
 from jaxrail.core.pytree import PyTree, static
 from jaxrail.encodings.local_search import LocalSearch
 from jaxrail.encodings.model import Model
@@ -7,6 +9,13 @@ from jaxrail.methods.chains.neighbours import NeighbourSearch
 from jaxrail.methods.parameters import parameter
 
 WORK_OF_A_CHAIN = 1000  # evaluations: any chain is worth a device, and its steps must not change the layout
+
+
+class Moves(Protocol):
+    @property
+    def steps(self) -> int: ...
+
+    def search(self, model: Model, population: int) -> LocalSearch: ...
 
 
 class LongRuns(PyTree):
