@@ -148,12 +148,19 @@ def test_a_faulty_file_names_its_place(text, message, tmp_path):
     [
         ({"OD": "3; 1; 4\n"}, "no way leads from stop 3 to stop 1"),
         ({"OD": "1; 2; many\n"}, "OD.csv: line 1: customers"),
+        ({"OD": "n/a; 2; 1\n"}, "OD.csv: line 1: a stop must be a number, not 'n/a'"),
         ({"Config": "ptn_name; x\n"}, "lacks period_length"),
     ],
 )
 def test_a_faulty_folder_names_its_place(changes, message, tmp_path):
     with pytest.raises(jaxrail.InputError, match=message):
         jaxrail.load(folder(tmp_path / "net", **changes))
+
+
+def test_a_stop_is_the_same_however_its_number_is_written(tmp_path):
+    clean = jaxrail.load(folder(tmp_path / "clean")).instance
+    saved = jaxrail.load(folder(tmp_path / "saved", OD=LINTIM["OD.csv"].replace("1; 2;", "1.0; 02;"))).instance
+    assert saved.demand == clean.demand
 
 
 def test_the_command_writes_each_librarys_solution_and_reads_it_again(cli):

@@ -31,6 +31,7 @@ _SOLUTION = re.compile(rf"{_COMMENTS}{_FIGURE};{_FIGURE};?[ \t]*(?:[#\r\n]|$)")
 # The fields of each table, in their order.
 Fields = Mapping[str, type]
 _ACTIVITY: Fields = {"id": int, "from": int, "to": int, "lower": int, "upper": int, "weight": float}
+_STOPS = "stop", "origin", "destination"  # LinTim numbers them, so 1.0 is stop 1
 _LINTIM: dict[str, Fields] = {
     "Config.csv": {"key": str, "value": str},
     "Events.csv": {"id": int, "type": str, "stop": str, "line": str, "direction": str, "repetition": int},
@@ -40,6 +41,8 @@ _LINTIM: dict[str, Fields] = {
 
 
 def _value(name: str, kind: type, cell: str) -> Any:
+    if name in _STOPS:
+        return str(_value("a stop", int, cell))
     if kind is str:
         return cell
     require(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", cell), f"{name} must be a number, not {cell!r}")
