@@ -76,6 +76,9 @@ def resample(**binding: Any) -> Chains:
 
     A move removes a few trains and inserts them again. Who meets whom, and where, freezes early in a cooling, and in
     one of many ways. Selection follows the best of them, where a single schedule has to keep the one that it met.
+    A longer run has more generations, so by default it culls less in each:
+
+        cull = min(0.15, 8 / seconds).
 
     References:
         Hukushima and Iba, Population annealing and its application to a spin glass, AIP Conference Proceedings

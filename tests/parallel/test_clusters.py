@@ -132,15 +132,18 @@ def test_an_allocator_without_counts_leaves_it_to_the_driver(stats, tmp_path, mo
 def test_a_sweep_takes_fewer_runs_at_a_time_and_refuses_one_that_cannot_fit(monkeypatch):
     def sweep(population):
         rows = jaxrail.sweep("wang-2", "random", seeds=13, population=population, generations=1)
-        return [row | {"seconds": 0, "compile_seconds": 0} for row in rows]
+        at_a_time = max(row["together"] for row in rows)
+        return [row | dict.fromkeys(("seconds", "compile_seconds", "together", "memory")) for row in rows], at_a_time
 
     needs = []
     needed = memory.needed
     monkeypatch.setattr(memory, "needed", lambda program: needs.append(needed(program)) or needs[-1])
-    together = sweep(500)
+    rows, with_room = sweep(500)
     free = max(needs) * 0.7
     monkeypatch.setattr(memory, "available", lambda mesh: free)
-    assert sweep(500) == together
+    again, at_a_time = sweep(500)
+    assert again == rows
+    assert at_a_time < with_room
     assert needs[-1] <= free
     with pytest.raises(jaxrail.InputError, match=r"a population of 4,000,000 needs .* would fit"):
         sweep(4_000_000)
