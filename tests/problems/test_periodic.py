@@ -116,6 +116,8 @@ def test_activities_that_contradict_each_other_are_named(tmp_path):
         ("# from; to\n\n" + TRIANGLE, "utf-8"),
         (TRIANGLE.replace("; ", ","), "utf-8"),
         (TRIANGLE.replace("; ", "\t"), "utf-8"),
+        (TRIANGLE.replace("; ", ";\t"), "utf-8"),
+        (TRIANGLE.replace("; ", "\t; "), "utf-8"),
         ("3 3 60\n" + TRIANGLE.replace(" ", ""), "utf-8-sig"),
         (TRIANGLE.replace("\n", ";\r\n").replace("; 5;", "; 5.0;"), "utf-16"),
     ],

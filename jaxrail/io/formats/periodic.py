@@ -24,7 +24,8 @@ _USUAL_PERIOD = 60
 _ERROR = r"#(?:N/A|[A-Z/0]+[!?])"  # of a spreadsheet. A line that starts with one is no comment
 _COMMENTS = rf"(?:[^\S\r\n]*(?:(?!{_ERROR})#[^\r\n]*)?(?:\r\n?+|\n))*+[^\S\r\n]*"
 _SIZES = r"(\d+)[ \t]+(\d+)[ \t]+(\d+)[ \t]*(?=[\r\n])"
-_FIGURE = rf'[ "]*(?:-?[\d.]+(?:[eE][-+]?\d+)?|{_ERROR})[ "]*'
+# A tab may pad a figure, or separate two. After a figure it is padding only if a semicolon follows.
+_FIGURE = rf'[ \t"]*(?:-?[\d.]+(?:[eE][-+]?\d+)?|{_ERROR})(?:[ \t"]*(?=;)|[ "]*)'
 _PESPLIB = re.compile(rf"{_COMMENTS}(?:{_SIZES}{_COMMENTS})?(?={_FIGURE}(?:([;,\t]){_FIGURE}){{5}})")
 _SOLUTION = re.compile(rf"{_COMMENTS}{_FIGURE};{_FIGURE};?[ \t]*(?:[#\r\n]|$)")
 
