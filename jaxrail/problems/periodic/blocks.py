@@ -15,8 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrail.problems.common.sizes import shared
-from jaxrail.problems.periodic.network import Network
+from jaxrail.problems.periodic.network import Network, padded
 
 GROUPINGS = 8  # different ways to group the components; a sweep takes one of them
 _LEVELS = 6  # of one grouping. Each joins the groups of the level before in pairs
@@ -122,13 +121,13 @@ def _groups(network: Network, weights: Sequence[float], seed: int) -> Iterator[_
 
 
 def _firsts(name: str, lists: Sequence[Sequence[Any]]) -> np.ndarray:
-    firsts = np.cumsum([0, *map(len, lists)], dtype=np.int32)
-    return np.pad(firsts, (0, shared(name, len(firsts)) - len(firsts)), "edge")
+    firsts = np.cumsum([0, *map(len, lists)])
+    return padded(name, firsts, firsts[-1])
 
 
 def _flat(name: str, lists: Sequence[Sequence[Any]], blank: Any = 0) -> np.ndarray:
     entries = [entry for own in lists for entry in own]
-    return np.array(entries + [blank] * (shared(name, len(entries) + 1) - len(entries)), np.int32)
+    return padded(name, [*entries, blank], blank)
 
 
 def blocks_of(network: Network, weights: Sequence[float], counts: Sequence[bool]) -> Blocks:

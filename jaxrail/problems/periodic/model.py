@@ -1,6 +1,6 @@
 """A periodic timetable's genome is the time of each event, so its decoder only adds up the cost."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jaxrail.core.random import CounterRng
 from jaxrail.encodings.model import Model
 from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.periodic.blocks import Blocks, blocks_of, link_weight
-from jaxrail.problems.periodic.network import Network
+from jaxrail.problems.periodic.network import Network, padded
 from jaxrail.problems.periodic.passengers import Passengers
 from jaxrail.xla.compiling import for_tables
 from jaxrail.xla.indexing import pairwise_sum, take
@@ -23,10 +23,6 @@ _routed = for_tables(Passengers.routed)
 class Costed(NamedTuple):
     cost: Array  # float32[]: infinite if an activity takes too long
     weights: Array  # float32[activities]: what a unit of slack costs, while the passengers keep their routes
-
-
-def _filled(name: str, entries: Any, blank: float = 0, dtype: Any = np.int32) -> Any:
-    return np.pad(np.array(entries, dtype), (0, shared(name, len(entries)) - len(entries)), constant_values=blank)
 
 
 class EventTimes(Model):
@@ -55,7 +51,7 @@ class EventTimes(Model):
         passengers = Passengers.of(network) if network.instance.demand else None
         weights = [each.weight for each in activities]
         if passengers:
-            no_slack = _filled("activities", [0] * len(activities))
+            no_slack = padded("activities", [0] * len(activities))
             weights = _routed(passengers, no_slack)[1][: len(activities)].tolist()
         binds = [span < network.period - 1 for span in network.spans]
         counts = [bool(passengers or weight or own) for weight, own in zip(weights, binds)]
@@ -63,14 +59,14 @@ class EventTimes(Model):
         widest = max(span for span in (0, *network.spans) if span <= network.most_tight_span)
         model = cls(
             scale=np.float32(1),
-            tails=_filled("activities", network.tails),
-            heads=_filled("activities", network.heads),
-            lowers=_filled("activities", np.remainder(network.lowers, network.period)),
-            spans=_filled("activities", network.spans),
-            weights=_filled("activities", weights, dtype=np.float32),
-            nodes=_filled("events", network.nodes.labels),
-            components=_filled("events", network.components.labels),
-            offsets=_filled("events", network.components.offsets),
+            tails=padded("activities", network.tails),
+            heads=padded("activities", network.heads),
+            lowers=padded("activities", np.remainder(network.lowers, network.period)),
+            spans=padded("activities", network.spans),
+            weights=padded("activities", weights, dtype=np.float32),
+            nodes=padded("events", network.nodes.labels),
+            components=padded("events", network.components.labels),
+            offsets=padded("events", network.components.offsets),
             link_weight=jnp.asarray(np.float32(link_weight(network, weights))),
             blocks=blocks,
             passengers=passengers,

@@ -7,12 +7,18 @@ join nodes into *components*. On a railway, a component is a line in one directi
 
 from collections import defaultdict
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxrail.core.exact import Exact, exact
+from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.periodic.instance import Instance
+
+
+def padded(name: str, entries: Any, blank: Any = 0, dtype: Any = np.int32) -> Any:
+    """Returns the entries as an array, with blanks up to the size that stacked instances share under this name."""
+    return np.array([*entries, *[blank] * (shared(name, len(entries)) - len(entries))], dtype)
 
 
 class Joined(NamedTuple):

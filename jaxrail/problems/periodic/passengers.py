@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxrail.problems.common.sizes import shared
 from jaxrail.problems.periodic.instance import TRAVELLED, travelling
-from jaxrail.problems.periodic.network import Network
+from jaxrail.problems.periodic.network import Network, padded
 from jaxrail.xla.indexing import at, pairwise_sum, put
 
 _FAR = 2**30
@@ -23,10 +23,6 @@ _AT_ORIGIN = -1
 class _Ways(NamedTuple):
     distance: Array  # int32[events, origins]
     via: Array  # int32[events, origins]: the last arc of the way
-
-
-def _padded(name: str, entries: Any, blank: Any, dtype: Any = np.int32) -> np.ndarray:
-    return np.array([*entries, *[blank] * (shared(name, len(entries)) - len(entries))], dtype)
 
 
 def _first_of_each(keys: list[int], count: int) -> np.ndarray:
@@ -57,13 +53,13 @@ class Passengers(NamedTuple):
         departures = [origins.get(event.stop or "", -1) if event.type == "departure" else -1 for _, event in events]
         return cls(
             _first_of_each([network.heads[each] for each in used], shared("events", network.events)),
-            _padded("arcs", [(n, network.tails[n], network.lowers[n] + penalties[n]) for n in used], (0, 0, 0)),
-            _padded("events", departures, -1),
+            padded("arcs", [(n, network.tails[n], network.lowers[n] + penalties[n]) for n in used], (0, 0, 0)),
+            padded("events", departures, -1),
             np.arange(shared("origins", -(-len(origins) // 8) * 8), dtype=np.int32),
             _first_of_each([stop for stop, _ in arrivals], shared("stops", len(stops))),
-            _padded("arrivals", [event for _, event in arrivals], 0),
-            _padded("pairs", [(origins[pair.origin], stops[pair.destination]) for pair in pairs], (0, 0)),
-            _padded("pairs", [pair.customers for pair in pairs], 0, np.float32),
+            padded("arrivals", [event for _, event in arrivals], 0),
+            padded("pairs", [(origins[pair.origin], stops[pair.destination]) for pair in pairs], (0, 0)),
+            padded("pairs", [pair.customers for pair in pairs], 0, np.float32),
         )
 
     def _shortest(self, slacks: Array) -> _Ways:
